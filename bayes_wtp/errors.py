@@ -1,0 +1,51 @@
+"""What the toolkit raises and warns with."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where something stands in a user's input."""
+
+    source: str = ""
+    line: int | None = None
+    key: str = ""
+
+    def __str__(self) -> str:
+        line = f"line {self.line}" if self.line else ""
+        return ", ".join(piece for piece in (self.source, line, self.key) if piece)
+
+
+class InputError(Exception):
+    """A plant, a record or an option cannot be used. The message says where, and what to do."""
+
+    def __init__(self, message: str, place: Place | None = None) -> None:
+        super().__init__(f"{place}: {message}" if place and str(place) else message)
+
+
+class InputWarning(UserWarning):
+    """The input was usable, but something in it deserves a look."""
+
+
+class TrustWarning(UserWarning):
+    """A result was computed, but failed one of its checks."""
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """Name the known word nearest to a mistyped one, or else list the known words."""
+    by_lower = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(str(word).lower(), by_lower, n=1)
+    if near:
+        return f"Did you mean '{by_lower[near[0]]}'?"
+    return f"Choose from: {listed(by_lower.values(), most=16)}."
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """Join items for a message, cutting a long list short."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

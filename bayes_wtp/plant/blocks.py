@@ -1,0 +1,106 @@
+"""Blocks: how assets combine into a plant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec
+
+INLET, OUTLET = "in", "out"
+
+
+def _member(given: Any) -> Any:
+    if isinstance(given, Mapping):
+        return Block.model_validate(given)
+    if given is None or isinstance(given, list | tuple):
+        raise Mistake("expected a name, or a block such as {parallel: [P1, P2]}.")
+    return given if isinstance(given, Block) else str(given)
+
+
+def _as_list(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+Members = Annotated[
+    tuple[Annotated["str | Block", BeforeValidator(_member)], ...],
+    BeforeValidator(_as_list),
+    Field(min_length=1),
+]
+
+
+class Block(Spec):
+    """Members in series, in parallel, k out of n, or in a network from `in` to `out`."""
+
+    series: Members | None = None
+    parallel: Members | None = None
+    at_least: Annotated[int, Field(ge=1)] | None = None
+    of: Members | None = None
+    network: dict[Name, Annotated[tuple[Name, ...], BeforeValidator(_as_list)]] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        keys = {key for key, value in self if value is not None}
+        if keys not in ({"series"}, {"parallel"}, {"at_least", "of"}, {"network"}):
+            raise Mistake(
+                "a block takes exactly one of: series, parallel, at_least with of, network."
+            )
+        if self.network is not None:
+            _check_network(self.network)
+        return self
+
+    @property
+    def members(self) -> dict[Keys, str | Block]:
+        """Each member, by the keys that lead to it."""
+        if self.network is not None:
+            return {("network", name): name for name in self.network if name != INLET}
+        key = "series" if self.series else "parallel" if self.parallel else "of"
+        return {(key, index): member for index, member in enumerate(getattr(self, key))}
+
+    def needs(self, size: int) -> int:
+        """Return how many of its `size` members must be up, unless it is a network."""
+        return self.at_least or (size if self.series else 1)
+
+    def walk(self, *keys: str | int) -> Iterator[tuple[Keys, Block]]:
+        """Yield this block and those written inside it, each with its keys."""
+        yield keys, self
+        for more, member in self.members.items():
+            if isinstance(member, Block):
+                yield from member.walk(*keys, *more)
+
+    def names(self) -> Iterator[str]:
+        """Yield the names that this block, or one written inside it, refers to."""
+        for member in self.members.values():
+            yield from member.names() if isinstance(member, Block) else [member]
+
+
+def _check_network(feeds: Mapping[str, tuple[str, ...]]) -> None:
+    if INLET not in feeds:
+        raise Mistake("'in' is missing. List what the inlet feeds, as in: [P1, P2].", "network")
+    if OUTLET in feeds:
+        raise Mistake("'out' feeds nothing. Remove this line.", "network", OUTLET)
+    if OUTLET in feeds[INLET]:
+        raise Mistake(
+            "'in' feeds 'out', so this block never fails. Remove 'out'.", "network", INLET
+        )
+    fed_by: dict[str, list[str]] = {}
+    for name, targets in feeds.items():
+        for index, target in enumerate(targets):
+            if target != OUTLET and target not in feeds:
+                message = f"'{target}' has no line of its own. Mend the name, or say what it feeds."
+                raise Mistake(message, "network", name, index)
+            fed_by.setdefault(target, []).append(name)
+    on_a_path = _reached(INLET, feeds) & _reached(OUTLET, fed_by)
+    for name in feeds:
+        if name not in on_a_path:
+            message = f"'{name}' is on no path from 'in' to 'out'. Connect it, or remove it."
+            raise Mistake(message, "network", name)
+
+
+def _reached(start: str, links: Mapping[str, Any]) -> set[str]:
+    seen, front = {start}, {start}
+    while front := {target for name in front for target in links.get(name, ())} - seen:
+        seen |= front
+    return seen

@@ -1,0 +1,36 @@
+"""A duration that is the same every time."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from bayes_wtp.plant.laws.base import Law
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.priors import NotNegativeParameter
+
+
+class Fixed(Law):
+    """Always `value`."""
+
+    distribution: Literal["fixed"] = "fixed"
+    value: NotNegativeParameter
+
+    location: ClassVar[str] = "value"
+    is_random: ClassVar[bool] = False
+
+    def survival(self, time: Array) -> Array:
+        return 1.0 * (time < self.value)
+
+    def partial_moment(self, time: Array, order: int) -> Array:
+        return self.value**order * (time >= self.value)
+
+    def quantile(self, share: Array) -> Array:
+        return self.value + 0 * share
+
+    def mean(self) -> Array:
+        return self.value
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return np.full(size, self.value)

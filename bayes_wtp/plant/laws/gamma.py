@@ -1,0 +1,65 @@
+"""The gamma law."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from scipy import special
+
+from bayes_wtp.plant.laws.base import FittedLaw
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.priors import LognormalPrior, PositiveParameter, Prior
+
+# A double-exponential rule for integrals from 0 to infinity.
+_STEPS = np.arange(-3.2, 4.7, 0.125)
+_NODES = np.exp(_STEPS - np.exp(-_STEPS))
+_WEIGHTS = 0.125 * _NODES * (1 + np.exp(-_STEPS))
+
+
+class Gamma(FittedLaw):
+    """Density proportional to time^(shape - 1) exp(-time / scale)."""
+
+    distribution: Literal["gamma"] = "gamma"
+    shape: PositiveParameter = None
+    scale: PositiveParameter = None
+
+    default_form: ClassVar[Prior] = LognormalPrior(mu=math.log(3), sigma=1.5)
+    scatter_power: ClassVar[float] = -0.5
+    drift: ClassVar[float] = -1.0
+
+    def survival(self, time: Array) -> Array:
+        return special.gammaincc(self.shape, time / self.scale)
+
+    def partial_moment(self, time: Array, order: int) -> Array:
+        whole = self.scale**order * special.poch(self.shape, order)
+        return whole * special.gammainc(self.shape + order, time / self.scale)
+
+    def quantile(self, share: Array) -> Array:
+        return self.scale * special.gammaincinv(self.shape, share)
+
+    def mean(self) -> Array:
+        return self.shape * self.scale
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self.scale * rng.standard_gamma(self.shape, size)
+
+    @staticmethod
+    def log_density(xp: Any, log_ratio: Array, log_form: Array) -> Array:
+        shape = xp.exp(log_form)
+        return shape * log_ratio - xp.exp(log_ratio) - xp.gammaln(shape)
+
+    @staticmethod
+    def log_survival(xp: Any, log_ratio: Array, log_form: Array) -> Array:
+        # The incomplete gamma function underflows in the tail and has no compiled gradient in
+        # its shape, so the density is integrated instead, from the time outwards.
+        shape, ratio = xp.exp(log_form), xp.exp(log_ratio)
+        late = ratio > shape
+        width = 1 / xp.sqrt((ratio - shape) ** 2 + ratio)
+        away = xp.minimum((xp.where(late, width, -width))[..., None] * _NODES, 50.0)
+        fall = xp.exp(shape[..., None] * away - ratio[..., None] * xp.expm1(away))
+        log_tail = Gamma.log_density(xp, log_ratio, log_form) + xp.log(
+            width * (fall * _WEIGHTS).sum(axis=-1)
+        )
+        return xp.where(late, log_tail, xp.log1p(-xp.exp(xp.minimum(log_tail, -1e-12))))

@@ -1,0 +1,85 @@
+"""The Weibull law, and the laws and failure processes that share its mathematics."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from scipy import special
+
+from bayes_wtp.plant.laws.base import FittedLaw
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.priors import LognormalPrior, PositiveParameter, Prior
+
+
+class PowerHazard(FittedLaw):
+    """Cumulative hazard (time / scale)^shape, with shape 1 where the law has none."""
+
+    scale: PositiveParameter = None
+
+    scatter_power: ClassVar[float] = -1.0
+
+    @property
+    def power(self) -> Array:
+        """The shape."""
+        return getattr(self, "shape", 1.0)
+
+    def cumulative_hazard(self, time: Array) -> Array:
+        """Return the mean number of failures by an age, under minimal repair."""
+        with np.errstate(over="ignore"):
+            return (time / self.scale) ** self.power
+
+    def survival(self, time: Array) -> Array:
+        return np.exp(-self.cumulative_hazard(time))
+
+    def partial_moment(self, time: Array, order: int) -> Array:
+        hazard = self.cumulative_hazard(time)
+        if order == 0:
+            return -np.expm1(-hazard)
+        power = 1 + order / self.power
+        return self.scale**order * special.gamma(power) * special.gammainc(power, hazard)
+
+    def quantile(self, share: Array) -> Array:
+        return self.scale * (-np.log1p(-share)) ** (1 / self.power)
+
+    def mean(self) -> Array:
+        return self.scale * special.gamma(1 + 1 / self.power)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self.scale * rng.standard_exponential(size) ** (1 / self.power)
+
+    @staticmethod
+    def log_density(xp: Any, log_ratio: Array, log_form: Array) -> Array:
+        log_hazard = xp.exp(log_form) * log_ratio
+        return log_form + log_hazard - xp.exp(log_hazard)
+
+    @staticmethod
+    def log_survival(xp: Any, log_ratio: Array, log_form: Array) -> Array:
+        return -xp.exp(xp.exp(log_form) * log_ratio)
+
+
+class Weibull(PowerHazard):
+    distribution: Literal["weibull"] = "weibull"
+    shape: PositiveParameter = None
+
+    default_form: ClassVar[Prior] = LognormalPrior(mu=math.log(2), sigma=0.9)
+
+
+class Exponential(PowerHazard):
+    distribution: Literal["exponential"] = "exponential"
+
+    form: ClassVar[str | None] = None
+
+
+class PowerLawProcess(PowerHazard):
+    process: Literal["power_law"] = "power_law"
+    shape: PositiveParameter = None
+
+    default_form: ClassVar[Prior] = LognormalPrior(mu=math.log(1.3), sigma=0.7)
+
+
+class ConstantProcess(PowerHazard):
+    process: Literal["constant"] = "constant"
+
+    form: ClassVar[str | None] = None

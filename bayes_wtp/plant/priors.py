@@ -1,0 +1,225 @@
+"""Priors on single parameters, and the parameter types that may hold one."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, model_validator
+from scipy import special
+
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.spec import Mistake, Positive, Spec, number, pick
+
+
+class Prior(Spec):
+    """What is believed of one parameter before the records are seen."""
+
+    prior: str
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The lowest and highest value that the prior allows."""
+        return 0.0, math.inf
+
+    @property
+    def settings(self) -> dict[str, float]:
+        """The prior's own numbers, by name."""
+        return self.model_dump(exclude={"prior"})
+
+    @abstractmethod
+    def quantile(self, share: Array) -> Array:
+        """Return the value below which `share` of the prior lies."""
+
+    @abstractmethod
+    def cdf(self, value: Array) -> Array:
+        """Return the share of the prior below `value`."""
+
+    @staticmethod
+    @abstractmethod
+    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
+        """Return the log density up to a constant, given `settings` in their order."""
+
+    def __str__(self) -> str:
+        numbers = ", ".join(f"{name} {value:.4g}" for name, value in self.settings.items())
+        return f"{self.prior}({numbers})"
+
+
+class NormalPrior(Prior):
+    prior: Literal["normal"] = "normal"
+    mu: float
+    sigma: Positive
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def quantile(self, share: Array) -> Array:
+        return self.mu + self.sigma * special.ndtri(share)
+
+    def cdf(self, value: Array) -> Array:
+        return special.ndtr((value - self.mu) / self.sigma)
+
+    @staticmethod
+    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
+        mu, sigma = settings
+        return -0.5 * ((value - mu) / sigma) ** 2
+
+
+class LognormalPrior(Prior):
+    prior: Literal["lognormal"] = "lognormal"
+    mu: float
+    sigma: Positive
+
+    @model_validator(mode="after")
+    def _on_log_scale(self) -> Self:
+        if abs(self.mu) > 50:
+            raise Mistake(
+                f"mu is the natural logarithm of the median, so {self.mu:g} is out of all range. "
+                f"For a median of {abs(self.mu):g}, write mu: {math.log(abs(self.mu)):.3f}.",
+                "mu",
+            )
+        return self
+
+    def quantile(self, share: Array) -> Array:
+        return np.exp(self.mu + self.sigma * special.ndtri(share))
+
+    def cdf(self, value: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return special.ndtr((np.log(value) - self.mu) / self.sigma)
+
+    @staticmethod
+    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
+        return NormalPrior.log_density(xp, xp.log(value), *settings) - xp.log(value)
+
+
+class HalfNormalPrior(Prior):
+    prior: Literal["half_normal"] = "half_normal"
+    sigma: Positive
+
+    def quantile(self, share: Array) -> Array:
+        return self.sigma * math.sqrt(2) * special.erfinv(share)
+
+    def cdf(self, value: Array) -> Array:
+        return special.erf(value / self.sigma / math.sqrt(2))
+
+    @staticmethod
+    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
+        return -0.5 * (value / settings[0]) ** 2
+
+
+class GammaPrior(Prior):
+    prior: Literal["gamma"] = "gamma"
+    shape: Positive
+    rate: Positive
+
+    def quantile(self, share: Array) -> Array:
+        return special.gammaincinv(self.shape, share) / self.rate
+
+    def cdf(self, value: Array) -> Array:
+        return special.gammainc(self.shape, value * self.rate)
+
+    @staticmethod
+    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
+        shape, rate = settings
+        return (shape - 1) * xp.log(value) - rate * value
+
+
+class UniformPrior(Prior):
+    prior: Literal["uniform"] = "uniform"
+    lower: float
+    upper: float
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.lower >= self.upper:
+            raise Mistake("lower must be below upper.", "lower")
+        return self
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    def quantile(self, share: Array) -> Array:
+        return self.lower + share * (self.upper - self.lower)
+
+    def cdf(self, value: Array) -> Array:
+        return (value - self.lower) / (self.upper - self.lower)
+
+    @staticmethod
+    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
+        return 0 * value
+
+
+class BetaPrior(Prior):
+    prior: Literal["beta"] = "beta"
+    a: Positive
+    b: Positive
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def quantile(self, share: Array) -> Array:
+        return special.betaincinv(self.a, self.b, share)
+
+    def cdf(self, value: Array) -> Array:
+        return special.betainc(self.a, self.b, value)
+
+    @staticmethod
+    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
+        a, b = settings
+        return (a - 1) * xp.log(value) + (b - 1) * xp.log1p(-value)
+
+
+AnyPrior = NormalPrior | LognormalPrior | HalfNormalPrior | GammaPrior | UniformPrior | BetaPrior
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The values that a parameter can take. A prior that reaches beyond them is cut off."""
+
+    low: float
+    high: float
+    closed: bool
+    words: str
+
+    def read(self, given: Any) -> float | Prior | None:
+        """Validate what a plant file gives for the parameter."""
+        if given is None:
+            return None
+        if isinstance(given, Mapping | Prior):
+            prior = pick("prior", AnyPrior, given)
+            low, high = self.bounds(prior)
+            if low >= high or prior.cdf(high) - prior.cdf(low) < 0.5:
+                raise Mistake(f"must be {self.words}, but most of this prior is not.")
+            return prior
+        value = number(given)
+        if not (self.low < value < self.high or (self.closed and value in (self.low, self.high))):
+            raise Mistake(f"must be {self.words}, not {value:g}.")
+        return value
+
+    def bounds(self, prior: Prior) -> tuple[float, float]:
+        """Return the range that both the parameter and its prior allow."""
+        return max(self.low, prior.support[0]), min(self.high, prior.support[1])
+
+    def quantile(self, prior: Prior, share: Array) -> Array:
+        """Return a quantile of the prior, cut off at the ends of the domain."""
+        low, high = (prior.cdf(end) for end in self.bounds(prior))
+        return prior.quantile(low + share * (high - low))
+
+
+REAL = Domain(-math.inf, math.inf, False, "a number")
+POSITIVE = Domain(0, math.inf, False, "above zero")
+NOT_NEGATIVE = Domain(0, math.inf, True, "zero or more")
+FRACTION = Domain(0, 1, True, "from 0 to 1")
+
+# In a plant a parameter is a number, a prior or None; in a law that is `given` draws, an array.
+RealParameter = Annotated[Any, REAL, BeforeValidator(REAL.read)]
+PositiveParameter = Annotated[Any, POSITIVE, BeforeValidator(POSITIVE.read)]
+NotNegativeParameter = Annotated[Any, NOT_NEGATIVE, BeforeValidator(NOT_NEGATIVE.read)]
+FractionParameter = Annotated[Any, FRACTION, BeforeValidator(FRACTION.read)]

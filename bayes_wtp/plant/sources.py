@@ -1,0 +1,134 @@
+"""Where a component's records are, and how they are to be read."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+
+from bayes_wtp.plant.spec import Mistake, Spec
+from bayes_wtp.plant.units import Unit, days
+
+EPOCH = dt.datetime(1970, 1, 1)
+
+
+def _file_or_frame(given: Any) -> str | pd.DataFrame:
+    if isinstance(given, pd.DataFrame):
+        return given.copy()
+    if not isinstance(given, str | Path) or not str(given).strip():
+        raise Mistake("expected the name of a file (or, in Python, a DataFrame).")
+    return str(given)
+
+
+def _as_list(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+class Source(Spec):
+    """A table of records: a file, or a DataFrame in its place."""
+
+    file: Annotated[
+        Any,
+        BeforeValidator(_file_or_frame),
+        PlainSerializer(lambda file: file if isinstance(file, str) else "<DataFrame>"),
+    ]
+    sheet: str | None = None
+    columns: dict[str, str] = {}
+    where: dict[str, Annotated[tuple[str, ...], BeforeValidator(_as_list)]] = {}
+    time_unit: Unit | None = None
+    dates: Literal["day_first", "month_first"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    duplicates: Literal["count_once", "keep"] | None = None
+
+
+def _moment(given: Any) -> dt.datetime | float:
+    """Read a date, or a time from an origin of the user's choice, in days."""
+    if isinstance(given, dt.timedelta):
+        return days(given, zero=True)
+    text = str(given).strip()
+    if text == "0":
+        return 0.0
+    try:
+        moment = dt.datetime.fromisoformat(text)
+    except ValueError:
+        try:
+            return days(text, zero=True)
+        except Mistake:
+            raise Mistake(
+                f"'{given}' is neither a date such as 2017-05-01 (year, month, day) "
+                "nor a time with its unit, such as '761 days'."
+            ) from None
+    return moment.astimezone(dt.UTC).replace(tzinfo=None) if moment.tzinfo else moment
+
+
+Moment = Annotated[
+    dt.datetime | float,
+    BeforeValidator(_moment),
+    PlainSerializer(lambda at: f"{at!r} days" if isinstance(at, float) else at.isoformat()),
+]
+
+
+def day_number(moment: dt.datetime | float) -> float:
+    """Return a moment in days: a date counts from 1970."""
+    return moment if isinstance(moment, float) else (moment - EPOCH) / dt.timedelta(days=1)
+
+
+class Window(Spec):
+    """The period in which every failure of every asset was logged."""
+
+    start: Moment | None = Field(None, alias="from")
+    to: Moment
+    installed: Moment | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        moments = [at for at in (self.installed, self.start, self.to) if at is not None]
+        if len({isinstance(at, float) for at in moments}) > 1:
+            raise Mistake("dates and numbers are mixed. Use one kind for all of the window.")
+        if len(moments) == 1 and not isinstance(self.to, float):
+            raise Mistake("'from' is missing. Add the date on which the log begins.")
+        numbers = [day_number(at) for at in moments]
+        if numbers != sorted(numbers) or numbers[-1] == ([0.0, *numbers])[-2]:
+            raise Mistake("the order must be: installed, then from, then to.", "to")
+        return self
+
+
+def _source(given: Any) -> Source:
+    return Source.model_validate(given if isinstance(given, Mapping | Source) else {"file": given})
+
+
+def _window_or_source(given: Any) -> Window | Source:
+    if isinstance(given, Window) or (isinstance(given, Mapping) and "file" not in given):
+        return Window.model_validate(given)
+    return _source(given)
+
+
+AnySource = Annotated[Source, BeforeValidator(_source)]
+
+
+class Records(Spec):
+    """A component's records, by kind."""
+
+    failures: AnySource | None = None
+    observed: Annotated[Window | Source, BeforeValidator(_window_or_source)] | None = None
+    spells: AnySource | None = None
+    repairs: AnySource | None = None
+
+    @property
+    def kinds(self) -> list[str]:
+        """The kinds of record that are given."""
+        return [kind for kind, source in self if source is not None]
+
+    @model_validator(mode="after")
+    def _failures_with_window(self) -> Self:
+        if self.failures and not self.observed:
+            raise Mistake(
+                "'observed' is missing. Time without a failure is evidence too: add the period "
+                "that the log covers, as observed: {from: 2005-01-01, to: 2025-01-01}.",
+                "failures",
+            )
+        return self

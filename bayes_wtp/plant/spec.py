@@ -1,0 +1,84 @@
+"""The base of every type that a plant file is read into."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from bayes_wtp.errors import suggest
+
+Keys = tuple[str | int, ...]
+
+
+class Mistake(ValueError):
+    """A validation failure, with the keys that lead to it from the value being validated."""
+
+    def __init__(self, message: str, *keys: str | int) -> None:
+        super().__init__(message)
+        self.keys: Keys = keys
+
+
+class Spec(BaseModel):
+    """A frozen set of keys that refuses any it does not know."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        coerce_numbers_to_str=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in given:
+                if key not in known:
+                    raise Mistake(f"unknown key '{key}'. {suggest(key, known)}", str(key))
+        return given
+
+
+def pick(tag: str, union: Any, given: Any) -> Any:
+    """Validate a mapping as the member of a union that its `tag` key names."""
+    kinds = get_args(union)
+    if isinstance(given, kinds):
+        return given
+    named = {kind.model_fields[tag].default: kind for kind in kinds}
+    if not isinstance(given, Mapping):
+        raise Mistake(f"expected keys and values, such as {{{tag}: {next(iter(named))}, ...}}.")
+    if tag not in given:
+        known = {key for kind in kinds for key in kind.model_fields}
+        for key in given:
+            if key not in known:
+                raise Mistake(f"unknown key '{key}'. {suggest(key, sorted(known))}", str(key))
+        raise Mistake(f"'{tag}' is missing. Add it with one of: {', '.join(named)}.")
+    if str(given[tag]) not in named:
+        raise Mistake(f"unknown {tag} '{given[tag]}'. {suggest(given[tag], named)}", tag)
+    return named[given[tag]].model_validate(given)
+
+
+def tagged(tag: str, union: Any) -> BeforeValidator:
+    """Annotate a union whose members are told apart by their `tag` key."""
+    return BeforeValidator(lambda given: pick(tag, union, given))
+
+
+def number(given: Any) -> float:
+    """Read a finite number, which the YAML reader hands over as text."""
+    try:
+        value = float(given)
+    except (TypeError, ValueError):
+        value = math.nan
+    if isinstance(given, bool) or not math.isfinite(value):
+        raise Mistake(f"'{given}' is not a number. Write one such as 2.5 or 1e-3, with no unit.")
+    return value
+
+
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+Positive = Annotated[float, Field(gt=0)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
