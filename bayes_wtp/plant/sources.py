@@ -40,7 +40,7 @@ class Source(Spec):
     columns: dict[str, str] = {}
     where: dict[str, Annotated[tuple[str, ...], BeforeValidator(_as_list)]] = {}
     time_unit: Unit | None = None
-    dates: Literal["day_first", "month_first"] | None = None
+    dates: Literal["day_first", "month_first", "excel"] | None = None
     decimal: Literal["point", "comma"] | None = None
     duplicates: Literal["count_once", "keep"] | None = None
 

@@ -1,0 +1,202 @@
+"""The cells of a table as columns of text, whatever they were stored in."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayes_wtp.errors import InputError, Place
+from bayes_wtp.records.tables.table import Faults
+
+MOST_BYTES = 500_000_000
+MOST_ROWS = 5_000_000
+MOST_CELLS = 50_000_000
+HEAD_ROWS = 100
+
+_DASHES = ("-", "--", "\u2013", "\u2014")
+_ABSENT = "na n/a n.a. #n/a #n/b <na> nan nat null (null) \\n none nvt n.v.t. (blank)"
+MISSING = ("", *_DASHES, *_ABSENT.split())
+UNKNOWN = ("?", "unknown", "missing", "onbekend")
+_PADDING = " \t\n\r\u00a0\u202f\u2009\u3000\u200b\ufeff"
+_DIGITS_ALIKE = bytes.maketrans(b"012345678", b"999999999")
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One column. `typed` marks the cells that were stored as numbers or dates, not as text."""
+
+    text: pa.Array
+    typed: np.ndarray
+
+    @classmethod
+    def of_text(cls, text: pa.Array) -> Cells:
+        """Hold text, without its padding."""
+        return cls(pc.utf8_trim(text.fill_null(""), _PADDING), np.zeros(len(text), bool))
+
+    @classmethod
+    def of_values(cls, values: Sequence[Any]) -> Cells:
+        """Hold values of any types."""
+        text = cls.of_text(pa.array(map(as_text, values), pa.string())).text
+        return cls(text, np.array([not isinstance(value, str) for value in values], bool))
+
+    @classmethod
+    def of_series(cls, series: pd.Series) -> Cells:
+        """Hold a column of a DataFrame."""
+        if isinstance(series.dtype, pd.StringDtype):
+            return cls.of_text(_arrow_text(series))
+        if series.dtype.kind in "biufM":
+            if isinstance(series.dtype, pd.DatetimeTZDtype):
+                series = series.dt.tz_convert("UTC")
+            return cls(_arrow_text(series).fill_null(""), np.ones(len(series), bool))
+        return cls.of_values(series.tolist())
+
+    def take(self, rows: np.ndarray) -> Cells:
+        """Return the cells of some rows."""
+        return Cells(self.text.take(rows), self.typed[rows])
+
+    def among(self, words: Sequence[str]) -> np.ndarray:
+        """Mark the cells that hold one of these lower-case words, in any case."""
+        return np.asarray(pc.is_in(self._lower, pa.array(words, pa.string())))
+
+    def distinct(self) -> tuple[np.ndarray, list[str]]:
+        """Return each cell's number among the distinct texts, and those texts."""
+        encoded = self.text.dictionary_encode()
+        return np.asarray(encoded.indices), encoded.dictionary.to_pylist()
+
+    def shapes(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Yield each shape of text (lower case, every digit a 9) with the rows that have it.
+
+        A million dates have a handful of shapes. Each shape is parsed once, and its rows are
+        then cut at the same places.
+        """
+        lower = self._lower
+        if not len(lower):
+            return
+        valid, offsets, data = lower.buffers()
+        data = pa.py_buffer(data.to_pybytes().translate(_DIGITS_ALIKE))
+        shapes = pa.Array.from_buffers(
+            lower.type, len(lower), [valid, offsets, data], offset=lower.offset
+        ).dictionary_encode()
+        codes = np.asarray(shapes.indices)
+        order, ends = np.argsort(codes, kind="stable"), np.bincount(codes).cumsum().tolist()
+        for shape, start, end in zip(shapes.dictionary.to_pylist(), [0, *ends], ends, strict=False):
+            yield shape, order[start:end]
+
+    @cached_property
+    def empty(self) -> np.ndarray:
+        """Which cells hold nothing at all."""
+        return np.asarray(pc.equal(self.text, ""))
+
+    @cached_property
+    def _lower(self) -> pa.Array:
+        return pc.ascii_lower(self.text)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The rows below a header. `doubts` are warnings, each with the lines that it is about."""
+
+    columns: list[Cells]
+    lines: np.ndarray
+    widths: np.ndarray | None = None  # of the rows of a text file
+    doubts: list[tuple[list[int], str]] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """Somewhere the table may be: a sheet, or a text file cut at one separator.
+
+    `head` holds the first rows, and `below` reads everything under one of them.
+    """
+
+    source: str
+    head: list[list[str]]
+    below: Callable[[int], Grid]
+    separator: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A column being read. All of its rows are evidence, but only those `used` can be faulty."""
+
+    header: str
+    cells: Cells
+    lines: np.ndarray
+    used: np.ndarray
+    faults: Faults
+
+    @cached_property
+    def blank(self) -> np.ndarray:
+        """Which cells say that there is no value."""
+        return self.cells.among(MISSING + UNKNOWN)
+
+    def refuse(self, faulty: np.ndarray, message: str) -> None:
+        """Note a fault, in a sentence that starts with the first faulty cell."""
+        self._tell(self.faults.add, faulty & self.used, message)
+
+    def warn(self, doubtful: np.ndarray, message: str) -> None:
+        """Warn once, in a sentence that starts with the first doubtful cell."""
+        doubtful = doubtful & self.used
+        self._tell(self.faults.warn, doubtful & (doubtful.cumsum() == 1), message)
+
+    def example(self, rows: np.ndarray) -> str:
+        """Quote the first of some cells, with its line."""
+        row = int(rows.argmax())
+        return f"{quoted(self.cells.text[row].as_py())} on line {self.lines[row]}"
+
+    def _tell(self, to: Callable[[np.ndarray, str], None], rows: np.ndarray, message: str) -> None:
+        if rows.any():
+            cell = quoted(self.cells.text[int(rows.argmax())].as_py())
+            to(self.lines[rows], f"{cell} in column '{self.header}' {message}")
+
+
+def as_text(value: Any) -> str:
+    """Write a stored value in a form that reads back in one way only."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        return "" if value != value else str(value).removesuffix(".0")
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, dt.timedelta | np.timedelta64):
+        return "" if pd.isna(value) else f"{value / np.timedelta64(1, 's')} s"
+    return str(value)
+
+
+def quoted(text: str) -> str:
+    """Quote a cell for a message: short, on one line, with hidden characters shown."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def cut(text: pa.Array, span: tuple[int, int]) -> pa.Array:
+    """Cut the same characters out of every text."""
+    return pc.utf8_slice_codeunits(text, *span)
+
+
+def floats(text: pa.Array) -> np.ndarray:
+    """Convert texts that are known to be plain numbers."""
+    return np.asarray(text.cast(pa.float64()))
+
+
+def check_size(rows: int, columns: int, source: str) -> None:
+    """Refuse a table that would take too much memory."""
+    if rows > MOST_ROWS or rows * columns > MOST_CELLS:
+        raise InputError(
+            f"{rows:,} rows by {columns:,} columns is over the limit of {MOST_ROWS:,} rows or "
+            f"{MOST_CELLS:,} cells. Keep only the rows and columns that are needed.",
+            Place(source),
+        )
+
+
+def _arrow_text(series: pd.Series) -> pa.Array:
+    if isinstance(series.dtype, pd.SparseDtype):
+        series = series.sparse.to_dense()
+    return pa.table({"cells": series})["cells"].cast(pa.string()).combine_chunks()

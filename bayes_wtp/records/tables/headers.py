@@ -1,0 +1,212 @@
+"""Finding the header among a source's first rows, and the wanted columns in it."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from bayes_wtp.errors import InputError, Place, listed, suggest
+from bayes_wtp.plant.units import SPELLINGS
+from bayes_wtp.records.tables.cells import Page, quoted
+from bayes_wtp.records.tables.names import folded, matcher
+from bayes_wtp.records.tables.table import Column, warn
+
+_UNIT_LAST = re.compile(r"(.+?)[\s_(\[]+(?:in[\s_])?([a-z]+)[)\]]?", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """A row that may be the header, and where in it each column (or, if wide, each asset) is."""
+
+    page: Page
+    row: int
+    positions: dict[str, list[int]]
+    wide: bool = False
+
+    @property
+    def cells(self) -> list[str]:
+        """The headers, each on one line."""
+        return [" ".join(cell.split()) for cell in self.page.head[self.row]]
+
+    @property
+    def unused(self) -> list[str]:
+        """The headers that stand for nothing that was asked for."""
+        taken = {position for positions in self.positions.values() for position in positions}
+        return [cell for at, cell in enumerate(self.cells) if cell and at not in taken]
+
+    @property
+    def place(self) -> Place:
+        """Where the header stands."""
+        return Place(self.page.source, self.row + 1 if len(self.page.head) > 1 else None)
+
+
+def find_header(
+    pages: list[Page], columns: Sequence[Column], mapping: dict[str, str], assets: tuple[str, ...]
+) -> Header:
+    """Find the first row that names every needed column or, failing that, names `assets`."""
+    needed = [column.name for column in columns if column.required or column.name in mapping]
+    rows = [
+        Header(page, row, _positions(cells, columns, mapping))
+        for page in pages
+        for row, cells in enumerate(page.head)
+        if any(cell.strip() for cell in cells)
+    ]
+    if not rows:
+        message = f"there is nothing in it. It needs a header with: {listed(needed)}."
+        raise InputError(message, Place(pages[0].source))
+    found = [row for row in rows if row.positions and all(name in row.positions for name in needed)]
+    if not found and assets and not mapping:
+        found = [header for page in pages if (header := _wide_header(page, assets))]
+    if not found:
+        raise _not_found(rows, needed, mapping)
+    sheets = dict.fromkeys(header.page.source for header in found)
+    if len(sheets) > 1:
+        raise InputError(
+            f"several sheets hold such a table ({'; '.join(sheets)}). Name one with 'sheet'."
+        )
+    header = min(found, key=lambda row: (row.row, -len(row.positions), -len(row.cells)))
+    _check(header, columns, assets)
+    return header
+
+
+def positions_of(wanted: str, cells: Sequence[str]) -> list[int]:
+    """Find a header by its text: as written if possible, else by its words alone."""
+    for key in (str.strip, folded, _squashed):
+        found = [at for at, cell in enumerate(cells) if key(cell) == key(wanted) != ""]
+        if found:
+            break
+    return found
+
+
+def header_unit(header: str) -> str | None:
+    """Return the one unit of time that a header names."""
+    words = _words(header)
+    # Abbreviations are ordinary letters anywhere but at the end.
+    units = {SPELLINGS[word] for word in words[-1:] if word in SPELLINGS}
+    units |= {SPELLINGS[word] for word in words if word in SPELLINGS.values()}
+    scaled = re.search(r"10{2,}|10\^|1[.,]000|thousand|million|/\s*\w+[)\]]|\bper\b", header, re.I)
+    return units.pop() if len(units) == 1 and not scaled else None
+
+
+@lru_cache(maxsize=4096)
+def _words(header: str) -> tuple[str, ...]:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header[:200])
+    return tuple(re.findall(r"[^\W_]+", folded(spaced)))
+
+
+def _squashed(header: str) -> str:
+    return "".join(_words(header))
+
+
+def _stem(header: str) -> str:
+    """Return a header's words without the unit that ends them."""
+    words = _words(header)
+    if len(words) > 1 and words[-1] in SPELLINGS:
+        words = words[:-2] if words[-2] == "in" else words[:-1]
+    return "".join(words)
+
+
+def _positions(
+    cells: list[str], columns: Sequence[Column], mapping: dict[str, str]
+) -> dict[str, list[int]]:
+    found = {name: positions_of(header, cells) for name, header in mapping.items()}
+    taken = {position for positions in found.values() for position in positions}
+    for column in columns:
+        if column.name not in mapping:
+            keys = (_squashed, _stem) if column.kind in ("moment", "duration") else (_squashed,)
+            found[column.name] = [
+                at
+                for at, cell in enumerate(cells)
+                if at not in taken and any(key(cell) == _squashed(column.name) for key in keys)
+            ]
+    return {name: positions for name, positions in found.items() if positions}
+
+
+def _wide_header(page: Page, assets: tuple[str, ...]) -> Header | None:
+    """Find a row of assets. In a long table they recur further down, and have times beside them."""
+    match = matcher(assets)
+
+    def asset(cell: str) -> str | None:
+        parts = _UNIT_LAST.fullmatch(cell.strip()[:300])
+        return match(cell) or (match(parts[1]) if parts and parts[2].lower() in SPELLINGS else None)
+
+    for row, cells in enumerate(page.head):
+        positions: dict[str, list[int]] = {}
+        for at, cell in enumerate(cells):
+            if name := asset(cell):
+                positions.setdefault(name, []).append(at)
+        if positions:
+            header = Header(page, row, positions, wide=True)
+            below = (cell for cells in page.head[row + 1 :] for cell in cells)
+            recur = any(match(cell) for cell in below if not cell[:1].isdigit())
+            beside = header.unused
+            if recur or len(beside) > len(positions) or any(c[0].isdigit() for c in beside):
+                return None
+            return header
+    return None
+
+
+def _check(header: Header, columns: Sequence[Column], assets: tuple[str, ...]) -> None:
+    """Refuse a header that can be read in two ways, and warn of columns that may be missed."""
+    owners: dict[int, str] = {}
+    for name, (at, *more) in header.positions.items():
+        if more:
+            headers = " and ".join(f"'{header.cells[position]}'" for position in (at, *more))
+            raise InputError(
+                f"the columns {headers} could each be '{name}'. Rename all but one, or choose "
+                "one under 'columns'.",
+                header.place,
+            )
+        if owners.setdefault(at, name) != name:
+            raise InputError(
+                f"the column '{header.cells[at]}' is given as both '{owners[at]}' and '{name}'. "
+                "Correct 'columns'.",
+                header.place,
+            )
+    if header.wide:
+        for cell in header.unused:
+            message = f"the column '{cell}' is not an asset, and is left out."
+            warn(f"{message} {suggest(cell, assets)}", header.place)
+        return
+    for column in columns:
+        if column.name not in header.positions and (near := _nearest(column.name, header.unused)):
+            warn(
+                f"the column '{near}' is not read. If it holds '{column.name}', rename it or add "
+                f'columns: {{{column.name}: "{near}"}}.',
+                header.place,
+            )
+
+
+def _nearest(name: str, headers: list[str], least: float = 0.75) -> str | None:
+    def likeness(header: str) -> float:
+        ours, theirs = _squashed(name), _stem(header)
+        within = name in _words(header) or (len(ours) > 4 and ours in theirs)
+        return max(difflib.SequenceMatcher(None, ours, theirs).ratio(), 0.75 * within)
+
+    nearest = max(headers, key=likeness, default=None)
+    return nearest if nearest and likeness(nearest) >= least else None
+
+
+def _not_found(rows: list[Header], needed: list[str], mapping: dict[str, str]) -> InputError:
+    def promise(row: Header) -> tuple[int, int, int]:
+        wordy = sum(any(map(str.isalpha, cell)) for cell in row.cells)
+        return len(row.positions), wordy, -row.row
+
+    header = max(rows, key=promise)
+    missing = [name for name in needed if name not in header.positions]
+    free, proposed = header.unused, dict(mapping)
+    for name in missing:
+        near = _nearest(mapping.get(name, name), free, least=0.5)
+        proposed[name] = near or "<its header>"
+        free = [cell for cell in free if cell != near]
+    sought = listed(f"'{mapping.get(name, name)}'" for name in missing) or "that is of use"
+    present = listed((quoted(cell) for cell in header.cells if cell), most=30)
+    setting = ", ".join(f'{name}: "{cell}"' for name, cell in proposed.items())
+    return InputError(
+        f"there is no column {sought}. The headers seem to be {present}. Rename them, or say "
+        f"which is which: columns: {{{setting}}}.",
+        header.place,
+    )

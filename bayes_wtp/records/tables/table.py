@@ -1,0 +1,89 @@
+"""What is asked of a table, what comes back, and how its faults are told."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_wtp.errors import InputError, InputWarning, Place, listed
+
+MOST_LISTED = 50
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column to read. `blanks` allows empty cells; `known` holds the names that are allowed."""
+
+    name: str
+    kind: Literal["name", "moment", "duration", "flag", "number"]
+    required: bool = True
+    blanks: bool = False
+    known: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Records by the line they stand on. Times are in days, and dates count from 1970.
+
+    `dated` tells whether the moments were dates; it is false when there are none. `account`
+    counts the file's rows by what became of them.
+    """
+
+    frame: pd.DataFrame
+    source: str
+    dated: bool
+    account: dict[str, int]
+
+    def refuse(self, faulty: ArrayLike, message: str) -> None:
+        """Raise one error for all the faulty rows, if there are any."""
+        if isinstance(faulty, pd.Series) and not faulty.index.equals(self.frame.index):
+            # A mask made from a sorted or filtered frame still carries its lines.
+            lines = faulty.index[faulty.to_numpy(bool)]
+        else:
+            lines = self.frame.index[np.asarray(faulty, bool)]
+        faults = Faults(self.source)
+        faults.add(lines, message)
+        faults.settle()
+
+
+@dataclass
+class Faults:
+    """Gathers a table's faults, so that the user can mend them all in one go."""
+
+    source: str
+    found: list[tuple[int, str]] = field(default_factory=list)
+
+    def add(self, lines: ArrayLike, message: str) -> None:
+        """Note a fault that these lines share."""
+        if np.size(lines):
+            self.found.append(_on_lines(lines, message))
+
+    def warn(self, lines: ArrayLike, message: str) -> None:
+        """Warn of something that these lines share."""
+        if np.size(lines):
+            line, message = _on_lines(lines, message)
+            warn(message, Place(self.source, line))
+
+    def settle(self) -> None:
+        """Raise the faults noted so far."""
+        if self.found:
+            (line, first), *rest = sorted(self.found)
+            others = [f"{Place(self.source, at)}: {message}" for at, message in rest]
+            raise InputError("\n".join([first, *others]), Place(self.source, line))
+
+
+def warn(message: str, place: Place) -> None:
+    """Warn of something at a place in the input."""
+    warnings.warn(f"{place}: {message}", InputWarning, stacklevel=2)
+
+
+def _on_lines(lines: ArrayLike, message: str) -> tuple[int, str]:
+    first, *rest = np.unique(lines).tolist()
+    if rest:
+        message += f" Also on line{'s' * (len(rest) > 1)} {listed(rest, MOST_LISTED)}."
+    return first, message
