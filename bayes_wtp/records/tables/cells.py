@@ -13,12 +13,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes_wtp.errors import InputError, Place
 from bayes_wtp.records.tables.table import Faults
 
-MOST_BYTES = 500_000_000
-MOST_ROWS = 5_000_000
-MOST_CELLS = 50_000_000
 HEAD_ROWS = 100
 
 _DASHES = ("-", "--", "\u2013", "\u2014")
@@ -52,9 +48,12 @@ class Cells:
         """Hold a column of a DataFrame."""
         if isinstance(series.dtype, pd.StringDtype):
             return cls.of_text(_arrow_text(series))
+        if isinstance(series.dtype, pd.DatetimeTZDtype):
+            series = series.dt.tz_convert(None)
+        if series.dtype.kind == "m":
+            text = pc.binary_join_element_wise(_arrow_text(series.dt.total_seconds()), "s", " ")
+            return cls(text.fill_null(""), np.ones(len(series), bool))
         if series.dtype.kind in "biufM":
-            if isinstance(series.dtype, pd.DatetimeTZDtype):
-                series = series.dt.tz_convert("UTC")
             return cls(_arrow_text(series).fill_null(""), np.ones(len(series), bool))
         return cls.of_values(series.tolist())
 
@@ -167,7 +166,7 @@ def as_text(value: Any) -> str:
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, dt.timedelta | np.timedelta64):
-        return "" if pd.isna(value) else f"{value / np.timedelta64(1, 's')} s"
+        return "" if pd.isna(value) else f"{pd.Timedelta(value).total_seconds()} s"
     return str(value)
 
 
@@ -184,16 +183,6 @@ def cut(text: pa.Array, span: tuple[int, int]) -> pa.Array:
 def floats(text: pa.Array) -> np.ndarray:
     """Convert texts that are known to be plain numbers."""
     return np.asarray(text.cast(pa.float64()))
-
-
-def check_size(rows: int, columns: int, source: str) -> None:
-    """Refuse a table that would take too much memory."""
-    if rows > MOST_ROWS or rows * columns > MOST_CELLS:
-        raise InputError(
-            f"{rows:,} rows by {columns:,} columns is over the limit of {MOST_ROWS:,} rows or "
-            f"{MOST_CELLS:,} cells. Keep only the rows and columns that are needed.",
-            Place(source),
-        )
 
 
 def _arrow_text(series: pd.Series) -> pa.Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -12,14 +13,17 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from bayes_wtp.errors import InputError, Place
-from bayes_wtp.records.tables.cells import HEAD_ROWS, Cells, Grid, Page, check_size
+from bayes_wtp.records.tables.cells import HEAD_ROWS, Cells, Grid, Page
+from bayes_wtp.records.tables.guards import check_size
 
 _SEPARATORS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=([\t -!#-~])"?[\t;,]*\n', re.IGNORECASE)
 _QUOTE_REMEDY = 'Remove the stray quotation mark ("), or save the file again from a spreadsheet.'
+_UNCLOSED = f"a quoted cell starts here and does not end properly. {_QUOTE_REMEDY}"
 
 
 def text_pages(text: str, source: str) -> list[Page]:
@@ -46,14 +50,30 @@ def _below(text: str, separator: str, source: str, header: int) -> Grid:
     first = reader.line_num + 1
     body = text[sum(map(len, islice(_lines(text), first - 1))) :]
     check_size(body.count("\n"), width, source)
-    return _regular(body, separator, width, first) or _irregular(
-        body, separator, width, first, source
+    columns, widths = _regular(body, separator, width) or _ragged(
+        body, separator, width, Place(source, first)
     )
+    spans = np.ones(len(widths), int)
+    if len(widths) != body.count("\n"):
+        spans += sum(np.asarray(pc.count_substring(column, "\n")) for column in columns)
+    starts = spans.cumsum() - spans
+    # A stray quotation mark would swallow the rows after it without a sound.
+    long_rows = np.flatnonzero(spans > 1)
+    lines = body.split("\n") if len(long_rows) else []
+    swallowing = []
+    for start, span in zip(starts[long_rows].tolist(), spans[long_rows].tolist(), strict=True):
+        spanned = lines[start : start + span]
+        if not _well_quoted(spanned, separator):
+            raise InputError(_UNCLOSED, Place(source, first + start))
+        if all(line.count(separator) >= width - 1 for line in spanned if line):
+            swallowing.append(first + start)
+    doubt = f"a quoted cell runs over lines that look like records. If they are: {_QUOTE_REMEDY}"
+    return Grid(list(map(Cells.of_text, columns)), first + starts, widths, [(swallowing, doubt)])
 
 
-def _regular(body: str, separator: str, width: int, first: int) -> Grid | None:
-    """Read quickly, provided that every line is one row of the header's width."""
-    if f'{separator} "' in body:
+def _regular(body: str, separator: str, width: int) -> tuple[list[pa.Array], np.ndarray] | None:
+    """Cut quickly, provided that every row has the header's width."""
+    if f'{separator} "' in body:  # Arrow would not take this for the start of a quoted cell.
         return None
     names = [str(position) for position in range(width)]
     try:
@@ -67,45 +87,37 @@ def _regular(body: str, separator: str, width: int, first: int) -> Grid | None:
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != body.count("\n"):
-        return None
-    columns = [Cells.of_text(column.combine_chunks()) for column in table.columns]
-    return Grid(columns, first + np.arange(len(table)), np.full(len(table), width))
+    columns = [column.combine_chunks() for column in table.columns]
+    if any(column[-1].as_py().endswith("\n") for column in columns):
+        return None  # Perhaps a quoted cell that never ends.
+    return columns, np.full(len(table), width)
 
 
-def _irregular(body: str, separator: str, width: int, first: int, source: str) -> Grid:
-    """Read rows of any width, and cells that run over several lines."""
-    lines = body.split("\n")[:-1]
-    reader = _reader(lines, separator)
+def _ragged(
+    body: str, separator: str, width: int, start: Place
+) -> tuple[list[pa.Array], np.ndarray]:
+    """Cut rows of any width. The empty line added at the end shows up an unclosed quote."""
+    reader = _reader(io.StringIO(body + "\n"), separator)
     cells: list[str] = []
-    ends, line_ends = [0], [0]
-    swallowing = []
+    ends, lines_done = [0], [0]
     try:
         for row in reader:
             cells += row
             ends.append(len(cells))
-            line_ends.append(reader.line_num)
-        starts = np.array(line_ends[:-1], int)
-        for at in np.flatnonzero(np.diff(line_ends) > 1):
-            # A stray quotation mark would swallow the rows after it without a sound.
-            spanned = lines[line_ends[at] : line_ends[at + 1]]
-            if not _well_quoted(spanned, separator):
-                del line_ends[at + 1 :]
-                raise csv.Error
-            if all(line.count(separator) >= width - 1 for line in spanned if line):
-                swallowing.append(first + line_ends[at])
+            lines_done.append(reader.line_num)
+        unclosed = lines_done[-2] if ends[-1] > ends[-2] else None
     except csv.Error:
-        message = f"a quoted cell starts here and does not end properly. {_QUOTE_REMEDY}"
-        raise InputError(message, Place(source, first + line_ends[-1])) from None
-    flat, widths, offsets = pa.array(cells, pa.string()), np.diff(ends), np.array(ends[:-1], int)
+        unclosed = lines_done[-1]
+    if unclosed is not None:
+        raise InputError(_UNCLOSED, Place(start.source, (start.line or 0) + unclosed))
+    flat, offsets = pa.array(cells, pa.string()), np.array(ends[:-1])
+    widths = np.diff(offsets)
     widest = int(widths.max(initial=width))
-    check_size(len(widths), widest, source)
-    columns = [
-        Cells.of_text(flat.take(pa.array(offsets + position, mask=widths <= position)))
+    check_size(len(widths), widest, start.source)
+    return [
+        flat.take(pa.array(offsets[:-1] + position, mask=widths <= position)).fill_null("")
         for position in range(widest)
-    ]
-    doubt = f"a quoted cell runs over lines that look like records. If they are: {_QUOTE_REMEDY}"
-    return Grid(columns, first + starts, widths, [(swallowing, doubt)])
+    ], widths
 
 
 def _well_quoted(lines: list[str], separator: str) -> bool:

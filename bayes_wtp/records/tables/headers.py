@@ -39,8 +39,9 @@ class Header:
 
     @property
     def place(self) -> Place:
-        """Where the header stands."""
-        return Place(self.page.source, self.row + 1 if len(self.page.head) > 1 else None)
+        """Where the header stands. That of a DataFrame, alone in its head, is on no line."""
+        on_line = self.page.separator or len(self.page.head) > 1
+        return Place(self.page.source, self.row + 1 if on_line else None)
 
 
 def find_header(
@@ -61,7 +62,7 @@ def find_header(
     if not found and assets and not mapping:
         found = [header for page in pages if (header := _wide_header(page, assets))]
     if not found:
-        raise _not_found(rows, needed, mapping)
+        raise _not_found(rows, [column for column in columns if column.name in needed], mapping)
     sheets = dict.fromkeys(header.page.source for header in found)
     if len(sheets) > 1:
         raise InputError(
@@ -84,9 +85,9 @@ def positions_of(wanted: str, cells: Sequence[str]) -> list[int]:
 def header_unit(header: str) -> str | None:
     """Return the one unit of time that a header names."""
     words = _words(header)
-    # Abbreviations are ordinary letters anywhere but at the end.
-    units = {SPELLINGS[word] for word in words[-1:] if word in SPELLINGS}
-    units |= {SPELLINGS[word] for word in words if word in SPELLINGS.values()}
+    # "Min", "day" and single letters are ordinary words anywhere but at the end.
+    plurals = [word for word in words if word.endswith("s") and word != "s"]
+    units = {SPELLINGS[word] for word in (*plurals, *words[-1:]) if word in SPELLINGS}
     scaled = re.search(r"10{2,}|10\^|1[.,]000|thousand|million|/\s*\w+[)\]]|\bper\b", header, re.I)
     return units.pop() if len(units) == 1 and not scaled else None
 
@@ -94,7 +95,7 @@ def header_unit(header: str) -> str | None:
 @lru_cache(maxsize=4096)
 def _words(header: str) -> tuple[str, ...]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header[:200])
-    return tuple(re.findall(r"[^\W_]+", folded(spaced)))
+    return tuple(re.findall(r"[^\W_]+|[%$€]", folded(spaced)))
 
 
 def _squashed(header: str) -> str:
@@ -184,29 +185,43 @@ def _nearest(name: str, headers: list[str], least: float = 0.75) -> str | None:
     def likeness(header: str) -> float:
         ours, theirs = _squashed(name), _stem(header)
         within = name in _words(header) or (len(ours) > 4 and ours in theirs)
+        within |= len(theirs) > 3 and ours.startswith(theirs)
         return max(difflib.SequenceMatcher(None, ours, theirs).ratio(), 0.75 * within)
 
     nearest = max(headers, key=likeness, default=None)
     return nearest if nearest and likeness(nearest) >= least else None
 
 
-def _not_found(rows: list[Header], needed: list[str], mapping: dict[str, str]) -> InputError:
+def _not_found(rows: list[Header], needed: list[Column], mapping: dict[str, str]) -> InputError:
     def promise(row: Header) -> tuple[int, int, int]:
         wordy = sum(any(map(str.isalpha, cell)) for cell in row.cells)
         return len(row.positions), wordy, -row.row
 
     header = max(rows, key=promise)
-    missing = [name for name in needed if name not in header.positions]
+    missing = [column for column in needed if column.name not in header.positions]
     free, proposed = header.unused, dict(mapping)
-    for name in missing:
-        near = _nearest(mapping.get(name, name), free, least=0.5)
-        proposed[name] = near or "<its header>"
+    for column in missing:
+        near = _nearest(mapping.get(column.name, column.name), free, least=0.6)
+        near = near or next((cell for cell in free if _could_hold(header, cell, column)), None)
+        proposed[column.name] = near or "<its header>"
         free = [cell for cell in free if cell != near]
-    sought = listed(f"'{mapping.get(name, name)}'" for name in missing) or "that is of use"
+    names = (mapping.get(column.name, column.name) for column in missing)
+    sought = " or ".join(f"'{name}'" for name in names) or "that is of use"
     present = listed((quoted(cell) for cell in header.cells if cell), most=30)
     setting = ", ".join(f'{name}: "{cell}"' for name, cell in proposed.items())
     return InputError(
         f"there is no column {sought}. The headers seem to be {present}. Rename them, or say "
-        f"which is which: columns: {{{setting}}}.",
+        f"which is which, perhaps as columns: {{{setting}}}.",
         header.place,
     )
+
+
+def _could_hold(header: Header, cell: str, column: Column) -> bool:
+    """Judge a column by its first cells. This only ever makes a suggestion."""
+    at = header.cells.index(cell)
+    below = [row[at].strip() for row in header.page.head[header.row + 1 :] if at < len(row)]
+    if column.kind == "moment":
+        return any(re.match(r"\d{1,4}([-/.])\w{1,3}\1\d{2}", text) for text in below)
+    if column.kind == "duration":
+        return header_unit(cell) is not None
+    return any(map(matcher(column.known), below))

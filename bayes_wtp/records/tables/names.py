@@ -61,10 +61,11 @@ def read_names(field: Field, known: tuple[str, ...]) -> tuple[pa.Array, np.ndarr
     if unknown.any():
         first, *others = (texts[code] for code in dict.fromkeys(codes[unknown].tolist()))
         also = f" Nor is {listed(map(quoted, others))}." if others else ""
+        keep = ", ".join(known if len(known) <= 8 else (*known[:3], "..."))
         field.refuse(
             unknown,
             f"is not a known name. {suggest(first[:200], known)}{also} To leave such rows out, "
-            f"list those to keep: where: {{{field.header}: [{listed(known, 4)}]}}.",
+            f"list those to keep: where: {{{field.header}: [{keep}]}}.",
         )
     # An asset may well be called NA, and a repair none.
     return pa.array(names, pa.string()).take(codes), unmatched & field.blank

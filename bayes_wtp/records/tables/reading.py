@@ -61,6 +61,7 @@ def read_table(
     rows = Rows.under(header)
     _check_titles(header, by_name, rows)
     rows.drop_layout(() if header.wide else columns)
+    rows.check_units_row()
     rows.check_widths(header.page.separator)
     if wide and header.wide:
         rows.stack(*wide)
@@ -78,6 +79,7 @@ def read_table(
     values, dated = _read_fields(fields, source, header.page.separator)
     rows.faults.settle()
     frame = pd.DataFrame(values).set_axis(pd.Index(rows.grid.lines[rows.used], name="line"))
+    _check_sum(frame, fields)
     return Table(frame, header.page.source, dated, rows.account | {"used": len(frame)})
 
 
@@ -138,14 +140,22 @@ def _amounts(field: Field, column: Column, source: Source, separator: str) -> np
         return amounts.values
     field.refuse(unread & ~field.blank, "is not a duration. Write one such as 2.5, 2:30 or 3 days.")
     field.refuse(amounts.values < 0, "is negative. A duration is zero or more.")
-    days = in_days(field, amounts, source.time_unit)
-    rows = np.flatnonzero(field.used & (days > 0))
-    if len(rows) > 4 and np.isclose(days[rows[-1]], days[rows[:-1]].sum(), rtol=1e-6, atol=0):
-        field.warn(
-            np.arange(len(days)) == rows[-1],
-            "is the sum of the cells above, but counts as a record. If it is a total, remove it.",
-        )
-    return days
+    return in_days(field, amounts, source.time_unit)
+
+
+def _check_sum(frame: pd.DataFrame, fields: dict[Column, Field]) -> None:
+    """Warn of a total without a label, which only a missing name or moment would give away."""
+    if any(column.kind in ("name", "moment") for column in fields) or len(frame) < 4:
+        return
+    for column, field in fields.items():
+        if column.kind == "duration":
+            days = frame[column.name]
+            if days.iloc[-1] > 0 and np.isclose(days.iloc[-1], days.iloc[:-1].sum(), 1e-6, 0):
+                field.warn(
+                    field.lines == frame.index[-1],
+                    "is the sum of the cells above, but counts as a record. If it is a total, "
+                    "remove it.",
+                )
 
 
 def _compact(field: Field, source: Source) -> bool:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_wtp.errors import InputError, Place, suggest
+from bayes_wtp.plant.units import SPELLINGS
 from bayes_wtp.records.tables.cells import MISSING, Cells, Grid
 from bayes_wtp.records.tables.headers import Header, header_unit, positions_of
 from bayes_wtp.records.tables.names import folded, matcher, unpadded
@@ -56,7 +57,7 @@ class Rows:
         self.drop(np.logical_and.reduce([column.empty for column in cells]), "empty")
         again = [pc.equal(cells[at].text, self.headers[at]) for at in self.positions.values()]
         self.drop(np.logical_and.reduce([np.asarray(same) for same in again]), "header")
-        # Nearly every cell of a record can say "Total", so first rule out the rows with a key.
+        # A remark or a severity can say "Total" too, so a row with a name or a moment is none.
         keys = [
             column
             for column in columns
@@ -75,6 +76,18 @@ class Rows:
         lines = self.drop(totals, "totals")
         if not keys and not np.array_equal(lines, self.grid.lines[self.used | totals][-1:]):
             self.faults.warn(lines, "this row is taken for a total and left out.")
+
+    def check_units_row(self) -> None:
+        """Refuse a second header that holds the units, before it is taken for a faulty record."""
+        for row in np.flatnonzero(self.used)[:1]:
+            texts = [self.grid.columns[at].text[row].as_py() for at in self.positions.values()]
+            units = [text for text in texts if text.strip("([])").lower() in SPELLINGS]
+            if units and not any(map(str.isdigit, "".join(texts))):
+                raise InputError(
+                    "this row holds units. Move each into its header, as 'downtime (hours)', and "
+                    "remove the row.",
+                    Place(self.faults.source, int(self.grid.lines[row])),
+                )
 
     def check_widths(self, separator: str) -> None:
         """Find the rows of a text file whose cells may have slipped into other columns."""

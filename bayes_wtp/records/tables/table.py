@@ -41,7 +41,7 @@ class Table:
 
     def refuse(self, faulty: ArrayLike, message: str) -> None:
         """Raise one error for all the faulty rows, if there are any."""
-        if isinstance(faulty, pd.Series) and not faulty.index.equals(self.frame.index):
+        if isinstance(faulty, pd.Series) and faulty.index.name == self.frame.index.name:
             # A mask made from a sorted or filtered frame still carries its lines.
             lines = faulty.index[faulty.to_numpy(bool)]
         else:
