@@ -58,7 +58,9 @@ def main() -> None:
         ours = partial(read_table, Source(file=path.name), COLUMNS, path.parent, Place())
         for name, (separator, decimal, dates, remark) in DIALECTS.items():
             dialect = {"sep": separator, "decimal": decimal, "date_format": dates}
-            theirs = partial(pd.read_csv, path, parse_dates=["failed_at"], **dialect)
+            # pandas reads ISO dates fastest when it is not told their format.
+            hints = dialect | ({"date_format": None} if dates.startswith("%Y") else {})
+            theirs = partial(pd.read_csv, path, parse_dates=["failed_at"], **hints)
             for rows in (250_000, 1_000_000):
                 # Each file is new and read once, so the reader's cache is of no help.
                 work_orders(rows, remark, seed=rows).to_csv(path, index=False, **dialect)

@@ -246,12 +246,13 @@ def saved_records(draw):
     order, separator = draw(st.permutations(range(5))), pick(",", ";", "\t", "|")
     file, lines = io.StringIO(), []
     file.write(pick("", f"sep={separator}\n", "Failures, all; 2020\n\n"))
+    gaps = ("", "", "\n", separator * 2 + "\n", separator * pick(1, 7) + "\n")
     quoting = pick(csv.QUOTE_MINIMAL, csv.QUOTE_ALL)
     writer = csv.writer(file, delimiter=separator, quoting=quoting, lineterminator="\n")
     for row in (header, *rows):
         lines.append(file.getvalue().count("\n") + 1)
         writer.writerow([row[at] for at in order])
-        file.write(pick("", "", "", "\n", separator * 2 + "\n"))
+        file.write(pick(*gaps))
     text = file.getvalue().replace("\n", pick("\n", "\r\n", "\r"))
     return records, lines[1:], text.encode(pick("utf-8", "utf-8-sig", "utf-16", "cp1252"))
 

@@ -85,13 +85,13 @@ def _read(shape: str, text: pa.Array) -> tuple[np.ndarray, bool, int] | None:
         if match := _CLOCK.match(shape, at):
             parts = 3 if match[3] else 2
             for group, unit in enumerate(("hours", "minutes", "seconds")[:parts], 1):
-                part = floats(cut(text, match.span(group)))
+                part = floats(cut(text, match, group))
                 total += np.where((part < 60) | (group == 1), part * DAYS_IN[unit], np.nan)
         elif match := _TERM.match(shape, at):
             bare = at == start and match.end(1) == len(shape)
             if not bare and match[2] not in SPELLINGS:
                 return None
-            digits = cut(text, match.span(1))
+            digits = cut(text, match, 1)
             scale = 1 if bare else DAYS_IN[SPELLINGS[match[2]]]
             total += np.array([_number(match[1], digits, mark) for mark in ".,"]) * scale
         else:

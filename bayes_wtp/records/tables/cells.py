@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -22,7 +23,7 @@ _ABSENT = "na n/a n.a. #n/a #n/b <na> nan nat null (null) \\n none nvt n.v.t. (b
 MISSING = ("", *_DASHES, *_ABSENT.split())
 UNKNOWN = ("?", "unknown", "missing", "onbekend")
 _PADDING = " \t\n\r\u00a0\u202f\u2009\u3000\u200b\ufeff"
-_DIGITS_ALIKE = bytes.maketrans(b"012345678", b"999999999")
+_SHAPE = bytes.maketrans(b"012345678", b"999999999").lower()
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,10 @@ class Cells:
 
     def among(self, words: Sequence[str]) -> np.ndarray:
         """Mark the cells that hold one of these lower-case words, in any case."""
-        return np.asarray(pc.is_in(self._lower, pa.array(words, pa.string())))
+        short = np.asarray(pc.binary_length(self.text)) <= max(len(w.encode()) for w in words)
+        found = np.zeros(len(short), bool)
+        found[short] = pc.is_in(pc.ascii_lower(self.text.filter(short)), pa.array(words))
+        return found
 
     def distinct(self) -> tuple[np.ndarray, list[str]]:
         """Return each cell's number among the distinct texts, and those texts."""
@@ -76,15 +80,15 @@ class Cells:
         A million dates have a handful of shapes. Each shape is parsed once, and its rows are
         then cut at the same places.
         """
-        lower = self._lower
-        if not len(lower):
+        text = self.text
+        if not len(text):
             return
-        valid, offsets, data = lower.buffers()
-        data = pa.py_buffer(data.to_pybytes().translate(_DIGITS_ALIKE))
+        valid, offsets, data = text.buffers()
+        data = pa.py_buffer(data.to_pybytes().translate(_SHAPE))
         shapes = pa.Array.from_buffers(
-            lower.type, len(lower), [valid, offsets, data], offset=lower.offset
+            text.type, len(text), [valid, offsets, data], offset=text.offset
         ).dictionary_encode()
-        codes = np.asarray(shapes.indices)
+        codes = np.asarray(shapes.indices, np.min_scalar_type(len(shapes.dictionary)))
         order, ends = np.argsort(codes, kind="stable"), np.bincount(codes).cumsum().tolist()
         for shape, start, end in zip(shapes.dictionary.to_pylist(), [0, *ends], ends, strict=False):
             yield shape, order[start:end]
@@ -93,10 +97,6 @@ class Cells:
     def empty(self) -> np.ndarray:
         """Which cells hold nothing at all."""
         return np.asarray(pc.equal(self.text, ""))
-
-    @cached_property
-    def _lower(self) -> pa.Array:
-        return pc.ascii_lower(self.text)
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,9 +175,10 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def cut(text: pa.Array, span: tuple[int, int]) -> pa.Array:
-    """Cut the same characters out of every text."""
-    return pc.utf8_slice_codeunits(text, *span)
+def cut(text: pa.Array, match: re.Match[str], group: int | str) -> pa.Array:
+    """Cut out of texts of one shape what a group matched in that shape."""
+    start, end = (len(match.string[:at].encode()) for at in match.span(group))
+    return pc.binary_slice(text.view(pa.binary()), start, end).view(pa.string())
 
 
 def floats(text: pa.Array) -> np.ndarray:

@@ -152,7 +152,16 @@ def _proofs(dates: Dates) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _part(match: re.Match[str], text: pa.Array, name: str) -> np.ndarray:
-    return floats(cut(text, match.span(name))) if match[name] else np.zeros(len(text))
+    """Return the number that a group matched. Texts of one shape form a matrix of bytes."""
+    shape = match[name] or ""
+    if "." in shape:
+        return floats(cut(text, match, name))
+    matrix = np.frombuffer(text.buffers()[2], np.uint8, len(text) * len(match.string.encode()))
+    number = np.zeros(len(text), np.int32)
+    start = len(match.string[: match.start(name)].encode())
+    for digit in matrix.reshape(len(text), -1).T[start : start + len(shape)]:
+        number = number * 10 + (digit - ord("0"))
+    return number
 
 
 def _seconds(match: re.Match[str], text: pa.Array) -> np.ndarray:
@@ -176,7 +185,7 @@ def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray, seconds: np.ndar
     months = np.where(valid, (year - FIRST_YEAR) * 12 + month - 1, 0).astype(int)
     number = _MONTH_STARTS[months] + day - 1
     valid &= number < _MONTH_STARTS[months + 1]
-    return np.where(valid, (number * 86400 + seconds) / 86400, np.nan)
+    return np.where(valid, (number * 86400.0 + seconds) / 86400, np.nan)
 
 
 _MONTH_STARTS = (

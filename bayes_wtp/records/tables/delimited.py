@@ -21,6 +21,7 @@ from bayes_wtp.records.tables.cells import HEAD_ROWS, Cells, Grid, Page
 from bayes_wtp.records.tables.guards import check_size
 
 _SEPARATORS = "\t;,|"
+_MOST_ODD_ROWS = 10_000
 _DECLARED = re.compile(r'"?sep=([\t -!#-~])"?[\t;,]*\n', re.IGNORECASE)
 _QUOTE_REMEDY = 'Remove the stray quotation mark ("), or save the file again from a spreadsheet.'
 _UNCLOSED = f"a quoted cell starts here and does not end properly. {_QUOTE_REMEDY}"
@@ -49,12 +50,13 @@ def _below(text: str, separator: str, source: str, header: int) -> Grid:
     width = len(next(islice(reader, header, None)))
     first = reader.line_num + 1
     body = text[sum(map(len, islice(_lines(text), first - 1))) :]
-    check_size(body.count("\n"), width, source)
-    columns, widths = _regular(body, separator, width) or _ragged(
+    height = body.count("\n")
+    check_size(height, width, source)
+    columns, widths = _quickly(body, separator, width) or _ragged(
         body, separator, width, Place(source, first)
     )
     spans = np.ones(len(widths), int)
-    if len(widths) != body.count("\n"):
+    if len(widths) != height:
         spans += sum(np.asarray(pc.count_substring(column, "\n")) for column in columns)
     starts = spans.cumsum() - spans
     # A stray quotation mark would swallow the rows after it without a sound.
@@ -71,26 +73,47 @@ def _below(text: str, separator: str, source: str, header: int) -> Grid:
     return Grid(list(map(Cells.of_text, columns)), first + starts, widths, [(swallowing, doubt)])
 
 
-def _regular(body: str, separator: str, width: int) -> tuple[list[pa.Array], np.ndarray] | None:
-    """Cut quickly, provided that every row has the header's width."""
-    if f'{separator} "' in body:  # Arrow would not take this for the start of a quoted cell.
-        return None
+def _quickly(body: str, separator: str, width: int) -> tuple[list[pa.Array], np.ndarray] | None:
+    """Cut quickly, provided that few rows differ from the header in width."""
+    if '"' in body and f'{separator} "' in body:
+        return None  # Arrow would not take this for the start of a quoted cell.
     names = [str(position) for position in range(width)]
+    odd: dict[int, str] = {}
+
+    def set_aside(row: Any) -> str:
+        odd[row.number - 1] = row.text + "\n"
+        return "skip" if len(odd) <= _MOST_ODD_ROWS else "error"
+
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(body.encode()),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
             pyarrow.csv.ParseOptions(
-                delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
+                delimiter=separator,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
-    except pa.ArrowInvalid:
+        extra, odd_widths = _ragged("".join(odd.values()), separator, width, Place())
+    except (pa.ArrowInvalid, InputError):
         return None
-    columns = [column.combine_chunks() for column in table.columns]
+    if len(extra) > width or len(odd_widths) != len(odd):
+        return None
+    order = np.insert(
+        np.arange(len(table)),
+        np.array(list(odd), int) - np.arange(len(odd)),
+        len(table) + np.arange(len(odd)),
+    )
+    columns = [
+        pa.concat_arrays([*column.chunks, rest])
+        for column, rest in zip(table.columns, extra, strict=True)
+    ]
+    columns = [column.take(order) for column in columns] if odd else columns
     if any(column[-1].as_py().endswith("\n") for column in columns):
         return None  # Perhaps a quoted cell that never ends.
-    return columns, np.full(len(table), width)
+    return columns, np.append(np.full(len(table), width), odd_widths)[order]
 
 
 def _ragged(

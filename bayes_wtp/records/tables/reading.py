@@ -66,8 +66,6 @@ def read_table(
     if wide and header.wide:
         rows.stack(*wide)
     rows.keep_where(source.where, named_at)
-    if source.duplicates == "count_once" or not (ties or source.duplicates):
-        rows.drop_duplicates()
 
     fields = {
         column: Field(
@@ -79,6 +77,8 @@ def read_table(
     values, dated = _read_fields(fields, source, header.page.separator)
     rows.faults.settle()
     frame = pd.DataFrame(values).set_axis(pd.Index(rows.grid.lines[rows.used], name="line"))
+    if source.duplicates == "count_once" or not (ties or source.duplicates):
+        frame = rows.drop_duplicates(frame)
     _check_sum(frame, fields)
     return Table(frame, header.page.source, dated, rows.account | {"used": len(frame)})
 
@@ -169,6 +169,8 @@ def _moments(
     """Return a column's moments in days, and which of them are dates."""
     field = dates.field
     others = ~dates.shaped & ~field.blank
+    if not others.any():
+        return settle_order(dates, table, source.dates), dates.shaped
     amounts = read_amounts(field, source.decimal, separator, others)
     numbers = np.where(amounts.clock > 0, np.nan, amounts.values)
     field.refuse(

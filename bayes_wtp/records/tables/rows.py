@@ -81,8 +81,8 @@ class Rows:
         """Refuse a second header that holds the units, before it is taken for a faulty record."""
         for row in np.flatnonzero(self.used)[:1]:
             texts = [self.grid.columns[at].text[row].as_py() for at in self.positions.values()]
-            units = [text for text in texts if text.strip("([])").lower() in SPELLINGS]
-            if units and not any(map(str.isdigit, "".join(texts))):
+            words = {text.strip("([])").lower() for text in texts}
+            if words & SPELLINGS.keys() and words <= {*SPELLINGS, *MISSING}:
                 raise InputError(
                     "this row holds units. Move each into its header, as 'downtime (hours)', and "
                     "remove the row.",
@@ -167,9 +167,13 @@ class Rows:
             self.faults.warn(self.grid.lines[possible & ~kept], message)
             self.drop(~kept, "filtered")
 
-    def drop_duplicates(self) -> None:
-        """Count rows that are alike in every column once."""
-        rows = np.flatnonzero(self.used)
+    def drop_duplicates(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the frame of the used rows, with those that are alike in every column once."""
+        framed = self.used
+        # Comparing text is slow, so first rule out the rows whose numbers differ.
+        sums = np.nansum(frame.select_dtypes(float).to_numpy(float), axis=1)
+        ordered = np.sort(sums)
+        rows = np.flatnonzero(framed)[pd.Series(sums).isin(ordered[1:][np.diff(ordered) == 0])]
         group = np.zeros(len(rows), np.int64)
         for column in self.grid.columns:
             codes = np.asarray(column.text.take(rows).dictionary_encode().indices)
@@ -183,6 +187,7 @@ class Rows:
             "this row repeats an earlier one in every column, and counts once. If they are "
             "separate events, add duplicates: keep.",
         )
+        return frame[self.used[framed]] if len(rows) else frame
 
     def _with_units(self) -> list[int]:
         """Return the assets' columns if any has a unit. The D of 'Pump D' is not one."""
