@@ -1,0 +1,52 @@
+"""Bayesian availability forecasts for water treatment plants."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayes_wtp.errors import InputError, InputWarning, TrustWarning
+    from bayes_wtp.forecasting.forecast import forecast
+    from bayes_wtp.forecasting.result import Forecast
+    from bayes_wtp.inference.fitting import fit
+    from bayes_wtp.inference.posterior import Posterior
+    from bayes_wtp.plant.plant import Plant, load
+    from bayes_wtp.reporting.report import report
+
+__all__ = [
+    "Forecast",
+    "InputError",
+    "InputWarning",
+    "Plant",
+    "Posterior",
+    "TrustWarning",
+    "fit",
+    "forecast",
+    "load",
+    "report",
+]
+
+# Each name is imported when first used, so that the command line starts quickly.
+_HOMES = {
+    "Forecast": "forecasting.result",
+    "InputError": "errors",
+    "InputWarning": "errors",
+    "Plant": "plant.plant",
+    "Posterior": "inference.posterior",
+    "TrustWarning": "errors",
+    "fit": "inference.fitting",
+    "forecast": "forecasting.forecast",
+    "load": "plant.plant",
+    "report": "reporting.report",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("bayes-wtp")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayes_wtp' has no attribute '{name}'")
+    return getattr(import_module(f"bayes_wtp.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import difflib
+import numbers
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -31,6 +33,11 @@ class InputWarning(UserWarning):
     """The input was usable, but something in it deserves a look."""
 
 
+def warn(message: str, place: Place | None = None) -> None:
+    """Warn of something at a place in the input."""
+    warnings.warn(str(InputError(message, place)), InputWarning, stacklevel=2)
+
+
 class TrustWarning(UserWarning):
     """A result was computed, but failed one of its checks."""
 
@@ -49,3 +56,12 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def check_range(option: str, value: float, low: float, high: float) -> float:
+    """Return an option's value, or refuse it. Whole limits ask for a whole number."""
+    kind = numbers.Integral if isinstance(low, int) else numbers.Real
+    if not (isinstance(value, kind) and low <= value <= high):
+        what = "a whole number" if isinstance(low, int) else "a number"
+        raise InputError(f"{option} must be {what} from {low:,} to {high:,}, not {value}.")
+    return value

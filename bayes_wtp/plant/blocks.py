@@ -53,9 +53,9 @@ class Block(Spec):
 
     @property
     def members(self) -> dict[Keys, str | Block]:
-        """Each member, by the keys that lead to it."""
+        """Each member, by the keys that lead to it. A network's are in order from its inlet."""
         if self.network is not None:
-            return {("network", name): name for name in self.network if name != INLET}
+            return {("network", name): name for name in _reached(INLET, self.network)[1:] if name != OUTLET}
         key = "series" if self.series else "parallel" if self.parallel else "of"
         return {(key, index): member for index, member in enumerate(getattr(self, key))}
 
@@ -92,15 +92,16 @@ def _check_network(feeds: Mapping[str, tuple[str, ...]]) -> None:
                 message = f"'{target}' has no line of its own. Mend the name, or say what it feeds."
                 raise Mistake(message, "network", name, index)
             fed_by.setdefault(target, []).append(name)
-    on_a_path = _reached(INLET, feeds) & _reached(OUTLET, fed_by)
+    on_a_path = set(_reached(INLET, feeds)) & set(_reached(OUTLET, fed_by))
     for name in feeds:
         if name not in on_a_path:
             message = f"'{name}' is on no path from 'in' to 'out'. Connect it, or remove it."
             raise Mistake(message, "network", name)
 
 
-def _reached(start: str, links: Mapping[str, Any]) -> set[str]:
-    seen, front = {start}, {start}
-    while front := {target for name in front for target in links.get(name, ())} - seen:
-        seen |= front
-    return seen
+def _reached(start: str, links: Mapping[str, Any]) -> list[str]:
+    order, seen = [start], {start}
+    for name in order:
+        order += [target for target in dict.fromkeys(links.get(name, ())) if target not in seen]
+        seen.update(links.get(name, ()))
+    return order

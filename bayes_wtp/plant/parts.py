@@ -34,6 +34,11 @@ class Part(Spec):
         return [name for name, value in self.parameters.items() if not isinstance(value, float)]
 
     @property
+    def unstated(self) -> list[str]:
+        """The parameters that are left to the records."""
+        return [name for name, value in self.parameters.items() if value is None]
+
+    @property
     def unit(self) -> str:
         """The unit of time that the parameters are in, if they have one."""
         return ""

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
-from bayes_wtp.errors import InputError, Place, suggest
+from bayes_wtp.errors import InputError, Place, listed, suggest, warn
 from bayes_wtp.plant.blocks import INLET, OUTLET, Block
 from bayes_wtp.plant.components import AnyComponent
 from bayes_wtp.plant.document import Origin, read_document
@@ -79,6 +79,9 @@ class Plant(Spec):
             message, at = _explain(error.errors()[0])
             raise InputError(message, origin.place(*at)) from None
         self._origin = origin
+        if spare := _outside_the_system(self):
+            message = f"the system does not depend on {listed(spare)}. If it should, add them to it."
+            warn(message, origin.place(SYSTEM))
 
     @property
     def assets(self) -> dict[str, str]:
@@ -156,6 +159,26 @@ def expand(plant: Plant, block: Block) -> list[str | Block]:
 def specification(plant: Plant) -> str:
     """Return the plant as JSON, in the keys of a plant file."""
     return plant.model_dump_json(by_alias=True, exclude_none=True)
+
+
+def reached(plant: Plant, *starts: str) -> list[str]:
+    """Return the blocks, components and assets within some blocks, in the order they are met."""
+    blocks = all_blocks(plant)
+    seen: dict[str, None] = {}
+    stack = list(reversed(starts))
+    while stack:
+        if (name := stack.pop()) not in seen:
+            seen[name] = None
+            if name in blocks:
+                stack += reversed(list(blocks[name].names()))
+            elif name in plant.components:
+                stack += reversed(assets_of(plant, name))
+    return list(seen)
+
+
+def _outside_the_system(plant: Plant) -> list[str]:
+    within = set(reached(plant, SYSTEM))
+    return [asset for asset in plant.assets if asset not in within]
 
 
 def _names(plant: Plant) -> dict[str, str]:

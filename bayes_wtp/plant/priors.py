@@ -27,9 +27,9 @@ class Prior(Spec):
         return 0.0, math.inf
 
     @property
-    def settings(self) -> dict[str, float]:
-        """The prior's own numbers, by name."""
-        return self.model_dump(exclude={"prior"})
+    @abstractmethod
+    def standard(self) -> tuple[float, ...]:
+        """The prior as origin + stretch * a standard variate: those two, then the variate's own."""
 
     @abstractmethod
     def quantile(self, share: Array) -> Array:
@@ -42,10 +42,10 @@ class Prior(Spec):
     @staticmethod
     @abstractmethod
     def log_density(xp: Any, value: Array, *settings: Array) -> Array:
-        """Return the log density up to a constant, given `settings` in their order."""
+        """Return the log density of the standard variate, up to a constant."""
 
     def __str__(self) -> str:
-        numbers = ", ".join(f"{name} {value:.4g}" for name, value in self.settings.items())
+        numbers = ", ".join(f"{name} {value:.4g}" for name, value in self if name != "prior")
         return f"{self.prior}({numbers})"
 
 
@@ -58,6 +58,10 @@ class NormalPrior(Prior):
     def support(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
+    @property
+    def standard(self) -> tuple[float, ...]:
+        return self.mu, self.sigma
+
     def quantile(self, share: Array) -> Array:
         return self.mu + self.sigma * special.ndtri(share)
 
@@ -66,8 +70,7 @@ class NormalPrior(Prior):
 
     @staticmethod
     def log_density(xp: Any, value: Array, *settings: Array) -> Array:
-        mu, sigma = settings
-        return -0.5 * ((value - mu) / sigma) ** 2
+        return -0.5 * value**2
 
 
 class LognormalPrior(Prior):
@@ -85,6 +88,10 @@ class LognormalPrior(Prior):
             )
         return self
 
+    @property
+    def standard(self) -> tuple[float, ...]:
+        return 0.0, math.exp(self.mu), self.sigma
+
     def quantile(self, share: Array) -> Array:
         return np.exp(self.mu + self.sigma * special.ndtri(share))
 
@@ -94,12 +101,16 @@ class LognormalPrior(Prior):
 
     @staticmethod
     def log_density(xp: Any, value: Array, *settings: Array) -> Array:
-        return NormalPrior.log_density(xp, xp.log(value), *settings) - xp.log(value)
+        return -0.5 * (xp.log(value) / settings[0]) ** 2 - xp.log(value)
 
 
 class HalfNormalPrior(Prior):
     prior: Literal["half_normal"] = "half_normal"
     sigma: Positive
+
+    @property
+    def standard(self) -> tuple[float, ...]:
+        return 0.0, self.sigma
 
     def quantile(self, share: Array) -> Array:
         return self.sigma * math.sqrt(2) * special.erfinv(share)
@@ -109,13 +120,17 @@ class HalfNormalPrior(Prior):
 
     @staticmethod
     def log_density(xp: Any, value: Array, *settings: Array) -> Array:
-        return -0.5 * (value / settings[0]) ** 2
+        return -0.5 * value**2
 
 
 class GammaPrior(Prior):
     prior: Literal["gamma"] = "gamma"
     shape: Positive
     rate: Positive
+
+    @property
+    def standard(self) -> tuple[float, ...]:
+        return 0.0, 1 / self.rate, self.shape
 
     def quantile(self, share: Array) -> Array:
         return special.gammaincinv(self.shape, share) / self.rate
@@ -125,8 +140,7 @@ class GammaPrior(Prior):
 
     @staticmethod
     def log_density(xp: Any, value: Array, *settings: Array) -> Array:
-        shape, rate = settings
-        return (shape - 1) * xp.log(value) - rate * value
+        return (settings[0] - 1) * xp.log(value) - value
 
 
 class UniformPrior(Prior):
@@ -143,6 +157,10 @@ class UniformPrior(Prior):
     @property
     def support(self) -> tuple[float, float]:
         return self.lower, self.upper
+
+    @property
+    def standard(self) -> tuple[float, ...]:
+        return self.lower, self.upper - self.lower
 
     def quantile(self, share: Array) -> Array:
         return self.lower + share * (self.upper - self.lower)
@@ -163,6 +181,10 @@ class BetaPrior(Prior):
     @property
     def support(self) -> tuple[float, float]:
         return 0.0, 1.0
+
+    @property
+    def standard(self) -> tuple[float, ...]:
+        return 0.0, 1.0, self.a, self.b
 
     def quantile(self, share: Array) -> Array:
         return special.betaincinv(self.a, self.b, share)

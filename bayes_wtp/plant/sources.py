@@ -11,9 +11,10 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from bayes_wtp.plant.spec import Mistake, Spec
-from bayes_wtp.plant.units import Unit, days
+from bayes_wtp.plant.units import Duration, Unit, days
 
 EPOCH = dt.datetime(1970, 1, 1)
+LAST_FAILURE = "last_failure"
 
 
 def _file_or_frame(given: Any) -> str | pd.DataFrame:
@@ -43,6 +44,8 @@ class Source(Spec):
     dates: Literal["day_first", "month_first", "excel"] | None = None
     decimal: Literal["point", "comma"] | None = None
     duplicates: Literal["count_once", "keep"] | None = None
+    overlaps: Literal["merge", "keep"] | None = None
+    rounded_to: Duration | None = None
 
 
 def _moment(given: Any) -> dt.datetime | float:
@@ -65,11 +68,11 @@ def _moment(given: Any) -> dt.datetime | float:
     return moment.astimezone(dt.UTC).replace(tzinfo=None) if moment.tzinfo else moment
 
 
-Moment = Annotated[
-    dt.datetime | float,
-    BeforeValidator(_moment),
-    PlainSerializer(lambda at: f"{at!r} days" if isinstance(at, float) else at.isoformat()),
-]
+def _written(moment: dt.datetime | float | str) -> str:
+    return f"{moment!r} days" if isinstance(moment, float) else str(moment)
+
+
+Moment = Annotated[dt.datetime | float, BeforeValidator(_moment), PlainSerializer(_written)]
 
 
 def day_number(moment: dt.datetime | float) -> float:
@@ -81,24 +84,34 @@ class Window(Spec):
     """The period in which every failure of every asset was logged."""
 
     start: Moment | None = Field(None, alias="from")
-    to: Moment
+    to: Annotated[
+        Any,
+        BeforeValidator(lambda given: given if given == LAST_FAILURE else _moment(given)),
+        PlainSerializer(_written),
+    ]
     installed: Moment | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        moments = [at for at in (self.installed, self.start, self.to) if at is not None]
+        moments = [at for at in (self.installed, self.start, self.to) if at not in (None, LAST_FAILURE)]
         if len({isinstance(at, float) for at in moments}) > 1:
             raise Mistake("dates and numbers are mixed. Use one kind for all of the window.")
-        if len(moments) == 1 and not isinstance(self.to, float):
+        if len(moments) == 1 and isinstance(self.to, dt.datetime):
             raise Mistake("'from' is missing. Add the date on which the log begins.")
         numbers = [day_number(at) for at in moments]
-        if numbers != sorted(numbers) or numbers[-1] == ([0.0, *numbers])[-2]:
+        is_empty = self.to != LAST_FAILURE and numbers[-1] == [0.0, *numbers][-2]
+        if numbers != sorted(numbers) or is_empty:
             raise Mistake("the order must be: installed, then from, then to.", "to")
         return self
 
 
 def _source(given: Any) -> Source:
     return Source.model_validate(given if isinstance(given, Mapping | Source) else {"file": given})
+
+
+def _log(given: Any) -> Source:
+    nothing = pd.DataFrame({"asset": [], "failed_at": []})
+    return _source(nothing if isinstance(given, str) and given.lower() == "none" else given)
 
 
 def _window_or_source(given: Any) -> Window | Source:
@@ -113,7 +126,7 @@ AnySource = Annotated[Source, BeforeValidator(_source)]
 class Records(Spec):
     """A component's records, by kind."""
 
-    failures: AnySource | None = None
+    failures: Annotated[Source, BeforeValidator(_log)] | None = None
     observed: Annotated[Window | Source, BeforeValidator(_window_or_source)] | None = None
     spells: AnySource | None = None
     repairs: AnySource | None = None

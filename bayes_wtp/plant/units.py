@@ -7,9 +7,11 @@ import math
 import re
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator, PlainSerializer
 
 from bayes_wtp.errors import suggest
+from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.spec import Mistake
 
 YEAR = 365.25
@@ -58,12 +60,13 @@ def days(given: Any, *, zero: bool = False) -> float:
         value = float(match[1]) * DAYS_IN[unit_name(match[2])]
     if not math.isfinite(value) or value < 0 or (value == 0 and not zero):
         raise Mistake(f"'{given}' must be a duration above zero.")
-    return tidy(value)
-
-
-def tidy(value: float) -> float:
-    """Drop the last bits of a converted number, so that its unit leaves no trace in results."""
     return float(f"{value:.12g}")
+
+
+def tidy(value: Array, bits: int = 40) -> Array:
+    """Drop the last bits of a converted number, so that its unit leaves no trace in results."""
+    mantissa, exponent = np.frexp(value)
+    return np.ldexp(np.rint(mantissa * 2.0**bits), exponent - bits)
 
 
 def in_words(duration: float) -> str:

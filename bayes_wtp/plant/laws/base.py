@@ -12,7 +12,7 @@ import numpy as np
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Part
 from bayes_wtp.plant.priors import LognormalPrior, NormalPrior, Prior
-from bayes_wtp.plant.units import DAYS_IN, YEAR, Unit
+from bayes_wtp.plant.units import DAYS_IN, YEAR, Unit, tidy
 
 # Default priors are set in days, so that they mean the same whatever the law's unit of time.
 USUAL_UP_TIME = 5 * YEAR
@@ -39,10 +39,14 @@ class Law(Part):
 
     def given(self, values: Mapping[str, Array]) -> Self:
         values = {**self.parameters, **values}
-        unit = DAYS_IN[self.time_unit]
-        stated = values[self.location]
-        in_days = stated + math.log(unit) if self.location_is_log else stated * unit
+        shift, factor = self.to_days(self.location)
+        in_days = tidy(shift + factor * values[self.location])
         return super().given({**values, self.location: in_days, "time_unit": "days"})
+
+    def to_days(self, parameter: str) -> tuple[float, float]:
+        """Return the shift and the factor that bring a parameter from the law's unit to days."""
+        unit = DAYS_IN[self.time_unit] if parameter == self.location else 1.0
+        return (math.log(unit), 1.0) if self.location_is_log else (0.0, unit)
 
     @abstractmethod
     def survival(self, time: Array) -> Array:
@@ -81,10 +85,6 @@ class FittedLaw(Law):
 
     form: ClassVar[str | None] = "shape"
     default_form: ClassVar[Prior]
-    scatter_power: ClassVar[float]
-    """The standard deviation of log durations goes as the form to this power."""
-    drift: ClassVar[float] = 0.0
-    """At a fixed typical duration, the log location changes by this times the log form."""
 
     def prior(self, parameter: str, *, repair: bool) -> Prior:
         """Return a parameter's prior: the stated one, or else the default."""

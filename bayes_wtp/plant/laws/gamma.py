@@ -26,8 +26,6 @@ class Gamma(FittedLaw):
     scale: PositiveParameter = None
 
     default_form: ClassVar[Prior] = LognormalPrior(mu=math.log(3), sigma=1.5)
-    scatter_power: ClassVar[float] = -0.5
-    drift: ClassVar[float] = -1.0
 
     def survival(self, time: Array) -> Array:
         return special.gammaincc(self.shape, time / self.scale)

@@ -26,7 +26,6 @@ class Lognormal(FittedLaw):
     location_is_log: ClassVar[bool] = True
     form: ClassVar[str | None] = "sigma"
     default_form: ClassVar[Prior] = LognormalPrior(mu=math.log(0.6), sigma=0.9)
-    scatter_power: ClassVar[float] = 1.0
 
     @model_validator(mode="after")
     def _on_log_scale(self) -> Self:

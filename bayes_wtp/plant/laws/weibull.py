@@ -18,7 +18,6 @@ class PowerHazard(FittedLaw):
 
     scale: PositiveParameter = None
 
-    scatter_power: ClassVar[float] = -1.0
 
     @property
     def power(self) -> Array:

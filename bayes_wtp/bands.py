@@ -1,0 +1,25 @@
+"""The one place where draws become a mean and a band."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bayes_wtp.errors import check_range
+
+COLUMNS = ("mean", "lower", "median", "upper")
+
+
+def band(draws: Any, probability: float) -> Any:
+    """Return the mean and the equal-tailed band, as in `COLUMNS`, of draws along the first axis."""
+    tail = (1 - check_range("probability", probability, 0.01, 0.999)) / 2
+    # One sort along contiguous memory is several times quicker than `np.quantile`.
+    ordered = np.moveaxis(draws, 0, -1).copy()
+    ordered.sort()
+    rank = np.array([tail, 0.5, 1 - tail]) * (len(draws) - 1)
+    below, above = (ordered[..., end(rank).astype(int)].astype(float) for end in (np.floor, np.ceil))
+    edges = np.moveaxis(below + rank % 1 * (above - below), -1, 0)
+    # Rounding must not move the mean of equal draws off their value.
+    mean = np.clip(ordered.mean(axis=-1, dtype=float), ordered[..., 0], ordered[..., -1])
+    return np.stack([mean, *edges])

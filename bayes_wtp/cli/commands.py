@@ -1,0 +1,112 @@
+"""The commands and their options. Each imports what it needs, so that `--help` is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+app = typer.Typer(
+    help="Forecast how available a treatment plant will be, and how sure that is.",
+    epilog="Exit status: 0 done; 2 bad input; 3 results written but not to be trusted.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+Plants = Annotated[
+    list[Path],
+    Argument(metavar="PLANT...", help="A plant file. Several each get a folder within --out."),
+]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
+Seed = Annotated[
+    int | None, Option(help="The same seed gives the same numbers.", show_default="0")
+]
+Probability = Annotated[float, Option(help="The probability of the equal-tailed band.")]
+Workers = Annotated[int | None, Option(help="Threads to use.", show_default="one a core")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask scheduler whose workers do the work.")
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"bayes-wtp {version('bayes-wtp')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, Argument(help="The example to copy.")] = None,
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to copy it.")] = Path(),
+) -> None:
+    """List the examples, or copy one with its records into DIR."""
+    from bayes_wtp.cli import examples
+
+    if name is None:
+        examples.show_all()
+    else:
+        examples.copy(name, folder)
+
+
+@app.command()
+def check(
+    plant: Annotated[Path, Argument(help="A plant file.")],
+    as_json: Annotated[bool, Option("--json", help="Print JSON, for scripts.")] = False,
+) -> None:
+    """Validate a plant file and its records, and show what was read."""
+    from bayes_wtp.cli.checking import show
+
+    show(plant, as_json)
+
+
+@app.command()
+def fit(
+    plants: Plants,
+    out: Out = Path("results"),
+    seed: Seed = None,
+    draws: Annotated[int, Option(help="Draws to keep; at least 4,000 are.")] = 4000,
+    probability: Probability = 0.9,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit the parameters to the records: posterior.nc and parameters.csv."""
+    from bayes_wtp.cli.runs import Run
+
+    raise typer.Exit(Run(plants, out, seed, draws, probability, workers, scheduler).fit())
+
+
+@app.command()
+def forecast(
+    plants: Plants,
+    out: Out = Path("results"),
+    posterior: Annotated[
+        Path | None, Option(metavar="FILE", help="Use this fit of the same plant.")
+    ] = None,
+    seed: Seed = None,
+    draws: Annotated[int | None, Option(help="Posterior draws.", show_default="2000")] = None,
+    step: Annotated[str, Option(help="The time between the points of a curve.")] = "1 week",
+    probability: Probability = 0.9,
+    engine: Annotated[str, Option(metavar="auto|exact|simulate", help="How to compute.")] = "auto",
+    tolerance: Annotated[float, Option(help="Simulation noise, relative to the mean.")] = 0.005,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit if need be, then forecast: report.html, the tables and forecast.nc."""
+    from bayes_wtp.cli.runs import Run
+    from bayes_wtp.forecasting.options import Options
+
+    options = Options(seed or 0, draws, step, probability, engine, tolerance)
+    run = Run(plants, out, seed, draws or 1, probability, workers, scheduler, posterior)
+    raise typer.Exit(run.forecast(options))

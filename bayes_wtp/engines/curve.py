@@ -1,0 +1,145 @@
+"""What an engine returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numba
+import numpy as np
+
+from bayes_wtp.plant.behaviour import Behaviour, Step
+from bayes_wtp.plant.laws import Law
+from bayes_wtp.plant.maths import Array
+
+# Moments this close, in days, are the same: an outage due on a day of the grid has begun by then.
+SAME_MOMENT = 1e-7
+
+
+class Piece(Protocol):
+    def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
+        """Add, by draw, the unavailability on each day and the days down in each cell."""
+
+
+@dataclass
+class Curve:
+    """The unavailability of one asset in each draw, as a sum of pieces, and its events."""
+
+    draws: int
+    pieces: list[Piece] = field(default_factory=list)
+    starts: dict[Step, Array] = field(default_factory=dict)
+    """The expected number of repairs that begin within the horizon, by step and draw."""
+    unsettled: Array = 0.0
+    """By draw, the relative error that is left where the finest lattice was not fine enough."""
+
+    def count(self, starts: Mapping[Step, Array]) -> None:
+        """Add to the expected number of repairs."""
+        for step, number in starts.items():
+            self.starts[step] = self.starts.get(step, 0.0) + number
+
+    def events(self, behaviour: Behaviour) -> Array:
+        """Return the expected number of each of the behaviour's events, by event and draw."""
+        counts = np.zeros((len(behaviour.events), self.draws))
+        for step, number in self.starts.items():
+            counts[[behaviour.events.index(event) for event in step.events]] += number
+        return np.maximum(counts, 0)
+
+    def on(self, days: Array, edges: Array) -> Array:
+        """Return, by draw, the unavailability on each day and then its average over each cell."""
+        points, downtime = np.zeros((self.draws, len(days))), np.zeros((self.draws, len(edges) - 1))
+        for piece in self.pieces:
+            piece.add_to(points, days, downtime, edges)
+        values = np.hstack([points, downtime / np.diff(edges)])
+        return np.clip(values, 0, 1, out=values)
+
+
+@dataclass(frozen=True)
+class Level:
+    """An unavailability that never changes."""
+
+    value: Array
+
+    def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
+        points += self.value[:, None]
+        downtime += self.value[:, None] * np.diff(edges)
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A repair that begins at a known moment."""
+
+    begins: Array
+    law: Law
+
+    def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
+        begins, law = self.begins[:, None], self.law.take((slice(None), None))
+        window = begins.min() - 1, (begins + law.quantile(1 - 1e-15)).max() + 1
+        first, last = np.searchsorted(days, window)
+        since = days[first:last] - begins + SAME_MOMENT
+        points[:, first:last] += law.survival(np.maximum(since, 0)) * (since >= 0)
+        first, last = np.searchsorted(edges, window) + np.array([-1, 1])
+        first = max(first, 0)
+        since = np.maximum(edges[first:last] - begins, 0)
+        so_far = law.partial_moment(since, 1) + since * law.survival(since)
+        downtime[:, first : last - 1] += np.diff(so_far)
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """Stretches of curves, each known at evenly spaced nodes from its `origin` over its `span`."""
+
+    draw: Array
+    origin: Array
+    span: Array
+    used_from: Array
+    """The time after the origin from which the stretch counts."""
+    nodes: Array
+
+    def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
+        stretches = self.draw, self.origin, self.span, self.used_from, self.nodes
+        _interpolate(*stretches, points, days, downtime, edges)
+
+
+@numba.njit(inline="always", fastmath=True)
+def _cubic(nodes: Array, at: float) -> float:
+    left = min(max(int(at) - 1, 0), len(nodes) - 4)
+    x = at - left
+    a, b, c, d = nodes[left], nodes[left + 1], nodes[left + 2], nodes[left + 3]
+    third = (d - a + 3 * (b - c)) * (1 / 6)
+    return a + x * (b - a + (x - 1) * ((a + c) * 0.5 - b + (x - 2) * third))
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _interpolate(
+    draw: Array,
+    origin: Array,
+    span: Array,
+    used_from: Array,
+    nodes: Array,
+    points: Array,
+    days: Array,
+    downtime: Array,
+    edges: Array,
+) -> None:
+    gauss = 0.5 / np.sqrt(3.0)
+    for row in range(len(draw)):
+        values, zero, own = nodes[row], origin[row], draw[row]
+        rate = (len(values) - 1) / span[row]
+        low, high = zero + used_from[row], zero + span[row]
+        day = np.searchsorted(days, low + SAME_MOMENT)
+        while day < len(days) and days[day] < high + SAME_MOMENT:
+            points[own, day] += _cubic(values, (days[day] - zero) * rate)
+            day += 1
+        cell = max(np.searchsorted(edges, low) - 1, 0)
+        while cell < len(edges) - 1 and edges[cell] < high:
+            left = (max(edges[cell], low) - zero) * rate
+            length = (min(edges[cell + 1], high) - zero) * rate - left
+            slices = int(length) + 1
+            width, total = length / slices, 0.0
+            for index in range(slices):
+                middle = left + (index + 0.5) * width
+                total += _cubic(values, middle - gauss * width)
+                total += _cubic(values, middle + gauss * width)
+            downtime[own, cell] += 0.5 * total * width / rate
+            cell += 1

@@ -1,0 +1,135 @@
+"""Chooses lattices, and refines them until the curve has settled.
+
+One lattice covers the horizon, the next its first quarter, and so on down to the length of a
+repair; each is used for its last three quarters. Early times thus keep their relative precision.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_wtp.engines.curve import Curve, Stretches
+from bayes_wtp.engines.lattice import Lattice
+from bayes_wtp.engines.mesh import Grid
+from bayes_wtp.engines.outline import Clusters, shortest_repair
+from bayes_wtp.plant.behaviour import Behaviour, Step
+from bayes_wtp.plant.maths import Array
+
+Method = Callable[[Lattice], Mapping[Step, Array]]
+"""Returns, for each step, the transform of the times at which its repair begins."""
+
+FEWEST_CELLS, MOST_CELLS = 32, 2**18
+ERROR = 2e-4
+"""The relative error aimed at, as a root mean square. A single point may have ten times this."""
+_NODES_AT_ONCE = 40_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The lattices to begin with, one to a row."""
+
+    draw: Array
+    origin: Array
+    span: Array
+    is_first: Array
+    """Whether the lattice is its draw's shortest, which is used from its origin."""
+    cells: Array
+
+
+def plan(behaviour: Behaviour, grid: Grid, origin: Array, found: Clusters | None) -> Plan:
+    """Lay out the lattices of each draw from its origin, fine enough to see its clusters."""
+    reach = grid.horizon - origin
+    shortest = np.minimum(6 * shortest_repair(behaviour), 4 * grid.step)
+    spans = reach[:, None] / 4.0 ** np.arange(24)
+    needed = (np.arange(24) == 0) | (4 * spans > shortest[:, None])
+    draw, level = np.nonzero(needed & (reach[:, None] > 0))
+    span = spans[draw, level]
+    cells = np.full(len(draw), float(FEWEST_CELLS))
+    if found is not None:
+        # Two lattices that both blur the clusters away would agree, and be wrong.
+        seen = found.distinct & (found.width > 0)
+        spacing = np.where(seen, found.width / np.sqrt(found.terms), np.inf).min(axis=1)
+        first = np.where(seen, found.centre - 6 * found.width, np.inf).min(axis=1) - origin
+        last = np.where(seen, found.centre + 4 * found.width, 0).max(axis=1) - origin
+        within = (span > first[draw]) & (span / 4 < last[draw])
+        cells = np.where(within, np.maximum(cells, span / spacing[draw]), cells)
+    cells = 2 ** np.ceil(np.log2(np.minimum(cells, 2 * MOST_CELLS))).astype(int)
+    return Plan(draw, origin[draw], span, span <= np.maximum(shortest, 0)[draw], cells)
+
+
+def refine(
+    curve: Curve,
+    behaviour: Behaviour,
+    rows: Plan,
+    method: Method,
+    *,
+    error: float = ERROR,
+    most: int = MOST_CELLS,
+) -> None:
+    """Add to a curve what a method gives, doubling each lattice until two answers agree."""
+    first_cells = np.minimum(rows.cells, most // 2)
+    unsettled = np.where(rows.cells > most, 1.0, 0.0)
+    waiting = np.arange(len(rows.draw))
+    while len(waiting):
+        cells = int(first_cells[waiting].min())
+        batch = waiting[first_cells[waiting] == cells][: max(1, 16 * _NODES_AT_ONCE // cells)]
+        waiting = np.setdiff1d(waiting, batch)
+        steps, coarse, coarse_counts = _solve(behaviour, rows, batch, cells, method)
+        best = coarse
+        while len(batch):
+            cells *= 2
+            _, fine, counts = _solve(behaviour, rows, batch, cells, method)
+            better = _extrapolate(coarse, fine)
+            gap = _gap(best, better[:, ::2])
+            done = (gap <= error) | (cells >= most)
+            unsettled[batch] = np.maximum(unsettled[batch], np.where(done & (gap > error), gap, 0))
+            kept = batch[done]
+            used_from = np.where(rows.is_first[kept], 0, rows.span[kept] / 4)
+            place = rows.draw[kept], rows.origin[kept], rows.span[kept], used_from
+            curve.pieces.append(Stretches(*place, better[done]))
+            totals = (counts + (counts - coarse_counts) / 3)[done].T
+            by_draw = (np.bincount(rows.draw[kept], total, curve.draws) for total in totals)
+            curve.count(dict(zip(steps, by_draw, strict=True)))
+            batch, best, coarse, coarse_counts = (a[~done] for a in (batch, better, fine, counts))
+    worst = np.zeros(curve.draws)
+    np.maximum.at(worst, rows.draw, unsettled)
+    curve.unsettled = np.maximum(curve.unsettled, worst)
+
+
+def _solve(
+    behaviour: Behaviour, rows: Plan, batch: Array, cells: int, method: Method
+) -> tuple[list[Step], Array, Array]:
+    """Return the steps, the unavailability by row and node, and the repairs by row and step."""
+    values, counts = [], []
+    # Small batches stay in the processor's cache.
+    for some in np.array_split(batch, min(len(batch), 1 + len(batch) * cells // _NODES_AT_ONCE)):
+        lattice = Lattice(behaviour, rows.draw[some], rows.span[some], cells)
+        starts = method(lattice)
+        values.append(lattice.unavailability(starts))
+        begun = lattice.invert(np.stack(list(starts.values()), axis=1))
+        quarter = cells // 4
+        early = begun[..., :quarter].sum(axis=-1) + begun[..., quarter] / 2
+        whole = begun.sum(axis=-1) - begun[..., -1] / 2
+        counts.append(whole - early * ~rows.is_first[some, None])
+    return list(starts), np.concatenate(values), np.concatenate(counts)
+
+
+def _extrapolate(coarse: Array, fine: Array) -> Array:
+    """Remove the error that goes as the square of the spacing (Richardson)."""
+    change = (fine[:, ::2] - coarse) / 3
+    better = fine.copy()
+    better[:, ::2] += change
+    better[:, 1::2] += (change[:, 1:] + change[:, :-1]) / 2
+    better[:, 0] = 0
+    return better
+
+
+def _gap(one: Array, other: Array) -> Array:
+    used = slice(one.shape[1] // 4, None)
+    size = np.abs(other[:, used])
+    floor = np.maximum(1e-3 * size.max(axis=1, keepdims=True), 1e-10)
+    relative = np.abs(one[:, used] - other[:, used]) / np.maximum(size, floor)
+    return np.maximum(np.sqrt((relative**2).mean(axis=1)), relative.max(axis=1) / 10)

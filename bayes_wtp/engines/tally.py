@@ -1,0 +1,53 @@
+"""The plain estimate of a curve: the share of simulated histories that are down."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_wtp.engines.curve import SAME_MOMENT, Curve
+from bayes_wtp.engines.histories import Outages
+from bayes_wtp.engines.mesh import Grid, mesh
+from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.plant.maths import Array
+
+
+@dataclass(frozen=True)
+class _Tally:
+    draw: int
+    points: Array
+    edges: Array
+    downtime: Array
+
+    def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
+        points[self.draw] += self.points
+        downtime[self.draw] += np.diff(np.interp(edges, self.edges, np.r_[0, self.downtime.cumsum()]))
+
+
+def tally(
+    behaviour: Behaviour, grid: Grid, histories: int, lives: Sequence[Iterable[Outages]]
+) -> Curve:
+    """Count the histories that are down on each day, and their time down in each cell."""
+    curve = Curve(behaviour.draws)
+    for draw, batches in enumerate(lives):
+        edges, _ = mesh([behaviour.take([draw])], grid)
+        days, lengths = grid.days + SAME_MOMENT, np.diff(edges)
+        flips, whole, part = np.zeros(len(days) + 1), np.zeros(len(edges)), np.zeros(len(lengths))
+        counts = np.zeros(len(behaviour.steps))
+        for outages in batches:
+            inside = outages.began < grid.horizon - SAME_MOMENT
+            counts += np.bincount(outages.step, inside, len(counts))
+            for sign, moment in ((1, outages.began), (-1, outages.ended)):
+                np.add.at(flips, np.searchsorted(days, moment), sign)
+                moment = np.minimum(moment, grid.horizon)
+                cell = np.minimum(np.searchsorted(edges, moment, "right"), len(lengths)) - 1
+                np.add.at(whole, cell + 1, sign)
+                np.add.at(part, cell, sign * (edges[cell + 1] - moment))
+        downtime = whole.cumsum()[:-1] * lengths + part
+        points = flips.cumsum()[:-1]
+        curve.pieces.append(_Tally(draw, points / histories, edges, downtime / histories))
+        for step, count in zip(behaviour.steps, counts, strict=True):
+            curve.count({step: count / histories * (np.arange(curve.draws) == draw)})
+    return curve

@@ -1,0 +1,1 @@
+"""Sends each posterior draw through the engines and the structure, and summarises at the end."""

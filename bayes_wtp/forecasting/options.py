@@ -1,0 +1,46 @@
+"""The settings of a forecast, checked before any work begins."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass
+
+from bayes_wtp.errors import InputError, check_range, suggest
+from bayes_wtp.inference.fitting import MOST_DRAWS, MOST_SEED
+from bayes_wtp.plant.spec import Mistake
+from bayes_wtp.plant.units import days, in_words
+
+USUAL_DRAWS = 2000
+MOST_POINTS = 500_000
+ENGINES = ("auto", "exact", "simulate")
+
+
+@dataclass(frozen=True)
+class Options:
+    seed: int
+    draws: int | None
+    step: str | dt.timedelta
+    probability: float
+    engine: str
+    tolerance: float
+
+    def __post_init__(self) -> None:
+        check_range("seed", self.seed, 0, MOST_SEED)
+        check_range("draws", 1 if self.draws is None else self.draws, 1, MOST_DRAWS)
+        check_range("probability", self.probability, 0.01, 0.999)
+        check_range("tolerance", self.tolerance, 0.0001, 0.5)
+        if self.engine not in ENGINES:
+            raise InputError(f"unknown engine '{self.engine}'. {suggest(self.engine, ENGINES)}")
+
+    def step_within(self, horizon: float) -> float:
+        """Return the step in days."""
+        try:
+            step = days(self.step)
+        except Mistake as mistake:
+            raise InputError(f"step: {mistake}") from None
+        if horizon / step > MOST_POINTS:
+            raise InputError(
+                f"a step of {in_words(step)} gives more than {MOST_POINTS:,} points over "
+                f"{in_words(horizon)}. Choose a longer one: yearly downtime does not depend on it."
+            )
+        return step

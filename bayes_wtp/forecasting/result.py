@@ -1,0 +1,191 @@
+"""The result of a forecast."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_wtp.bands import COLUMNS, band
+from bayes_wtp.errors import InputError, suggest
+from bayes_wtp.files import replacing
+from bayes_wtp.forecasting.spool import Spool
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.storage import PathLike, opened
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CURVE = ("block", "draw", "day")
+
+
+class Forecast:
+    """A plant's availability over its horizon, draw by draw. `forecast` makes one.
+
+    A ``block`` is a component (the mean of its assets), a block, or ``"system"``.
+    """
+
+    def __init__(self, data: xr.Dataset, spool: Spool) -> None:
+        self._data, self._spool = data, spool
+
+    @classmethod
+    def load(cls, path: PathLike) -> Forecast:
+        """Read a ``forecast.nc``.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Returns
+        -------
+        Forecast
+
+        Raises
+        ------
+        InputError
+            If the file is damaged, or was written by a newer version.
+        """
+        with opened(path, "forecast") as tree:
+            curves = tree["unavailability"]
+            spool = Spool(*curves.shape)
+            for block in range(len(curves)):
+                spool.write(block, 0, curves[block].to_numpy())
+            result = cls(tree.to_dataset().drop_vars("unavailability").load(), spool)
+            _ = result.curves(), result.downtime(), result.events(), result.doubts, result.engines
+        return result
+
+    def save(self, path: PathLike) -> None:
+        """Write the forecast as netCDF. An older file is replaced only by a whole new one.
+
+        Parameters
+        ----------
+        path : str or path
+        """
+        with replacing(Path(path).parent) as staging:
+            write(self, staging / Path(path).name)
+
+    @property
+    def unavailability(self) -> xr.DataArray:
+        """The chance of being down, by ``block``, ``draw`` and ``day``, read from disk as used."""
+        coordinates = {name: self._data[name] for name in _CURVE}
+        return xr.DataArray(self._spool.mapped(), coordinates, _CURVE, "unavailability")
+
+    @property
+    def availability(self) -> xr.DataArray:
+        """The chance of being up, by ``block``, ``draw`` and ``day``, all in memory."""
+        return (np.float64(1) - self.unavailability).rename("availability")
+
+    @property
+    def hours_down(self) -> xr.DataArray:
+        """The expected hours down, by ``block``, ``draw`` and ``year``."""
+        return self._data["hours_down"]
+
+    @property
+    def probability(self) -> float:
+        """The probability of the equal-tailed band from ``lower`` to ``upper``."""
+        return float(self._data.attrs["probability"])
+
+    @property
+    def engines(self) -> dict[str, str]:
+        """For each component, ``"exact"`` or ``"simulate"``."""
+        return json.loads(self._data.attrs["engines"])
+
+    @property
+    def histories(self) -> dict[str, int]:
+        """For each simulated component, the number of histories in a draw."""
+        return json.loads(self._data.attrs["histories"])
+
+    @property
+    def doubts(self) -> list[str]:
+        """The reasons not to trust the forecast. A sound one has none."""
+        return json.loads(self._data.attrs["doubts"])
+
+    def curves(self) -> pd.DataFrame:
+        """Return the availability of each block on each day, with its band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table of ``availability.csv``.
+        """
+        down = self._data["unavailability_band"].sel(statistic=["mean", "upper", "median", "lower"])
+        return self._table(1 - down.to_numpy().swapaxes(0, 1), "unavailability_mc_error")
+
+    def downtime(self) -> pd.DataFrame:
+        """Return the expected hours down of each block in each year, with its band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table of ``downtime.csv``.
+        """
+        draws = self.hours_down.to_numpy().swapaxes(0, 1)
+        return self._table(band(draws, self.probability), "hours_down_mc_error")
+
+    def events(self) -> pd.DataFrame:
+        """Return the expected number of each event over the horizon, for all assets together.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table of ``events.csv``.
+        """
+        counts = self._data["events"]
+        labels = {name: counts[name].to_numpy() for name in ("component", "event")}
+        values = band(counts.to_numpy().T, self.probability)
+        return pd.DataFrame(labels | dict(zip(COLUMNS, values, strict=True)))
+
+    def plot(self, block: str = "system", *, yearly: bool = False, ax: Axes | None = None) -> Axes:
+        """Plot a block's availability against time, with its band.
+
+        Parameters
+        ----------
+        block : str
+            A component, a block or ``"system"``.
+        yearly : bool
+            Whether to plot the hours down in each year instead.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from bayes_wtp.reporting.plots import plot_availability, plot_downtime
+
+        if block not in (known := self._data["block"].to_numpy().tolist()):
+            raise InputError(f"unknown block '{block}'. {suggest(block, known)}")
+        own = self._data.sel(block=block)
+        if yearly:
+            hours = band(own["hours_down"].to_numpy(), self.probability)
+            return plot_downtime(block, float(own["day"][-1]), hours, self.probability, ax)
+        down = own["unavailability_band"].to_numpy()
+        return plot_availability(block, own["day"].to_numpy(), down, self.probability, ax)
+
+    def _table(self, values: Array, noise: str) -> pd.DataFrame:
+        table = self._data[noise].to_dataframe("mc_error").reset_index()
+        for at, (name, column) in enumerate(zip(COLUMNS, values, strict=True), 2):
+            table.insert(at, name, column.ravel())
+        return table
+
+    def __repr__(self) -> str:
+        sizes = self._data.sizes
+        return f"<Forecast: {sizes['block']} blocks, {sizes['year']} years, {sizes['draw']:,} draws>"
+
+
+def write(result: Forecast, path: Path) -> None:
+    """Write the file, with no care for what is there."""
+    import h5netcdf
+
+    result._data.to_netcdf(path, engine="h5netcdf")
+    blocks, draws, days = result._spool.shape
+    packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
+    chunks = (1, min(draws, 1 + 2**17 // days), days)
+    with h5netcdf.File(path, "a") as file:
+        curves = file.create_variable("unavailability", _CURVE, "f4", chunks=chunks, **packing)
+        for block in range(blocks):
+            curves[block] = result._spool.read(block)

@@ -1,0 +1,163 @@
+"""The result of a fit."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_wtp.bands import COLUMNS, band
+from bayes_wtp.errors import listed
+from bayes_wtp.files import replacing
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.storage import PathLike, opened
+
+CHAINS = 4
+MOST_R_HAT = 1.01
+LEAST_ESS = 400
+_LABELS = ("component", "part", "parameter", "time_unit")
+
+
+class Posterior:
+    """What is known of a plant's parameters, as draws. `fit` makes one."""
+
+    def __init__(self, tree: xr.DataTree) -> None:
+        self._tree = tree
+
+    @property
+    def data(self) -> Any:
+        """The draws as ArviZ takes them: a ``DataTree``, or ``InferenceData`` before ArviZ 1.
+
+        The ``posterior`` group has a variable ``component.part.parameter`` for each uncertain
+        parameter, in its law's unit of time.
+        """
+        from bayes_wtp.inference.diagnostics import for_arviz
+
+        return for_arviz(self._tree)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Posterior:
+        """Read a ``posterior.nc``.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Returns
+        -------
+        Posterior
+
+        Raises
+        ------
+        InputError
+            If the file is damaged, or was written by a newer version.
+        """
+        with opened(path, "posterior") as tree:
+            posterior = cls(tree.load())
+            # Reading it all now finds any damage here, not halfway through a forecast.
+            _ = posterior.summary(), posterior.doubts, fingerprints(posterior)
+            _ = [note(posterior, name) for name in ("seed", "input_hash", "attempts")]
+            if not all(np.isfinite(values).all() for values in variables(posterior)):
+                raise ValueError("a draw is not a number")
+        return posterior
+
+    def save(self, path: PathLike) -> None:
+        """Write the posterior as netCDF. An older file is replaced only by a whole new one.
+
+        Parameters
+        ----------
+        path : str or path
+        """
+        with replacing(Path(path).parent) as staging:
+            write(self, staging / Path(path).name)
+
+    @property
+    def draws(self) -> int:
+        """The number of draws, which is 1 if no parameter is uncertain."""
+        sizes = self._tree["posterior"].sizes
+        return sizes["chain"] * sizes["draw"]
+
+    def summary(self, probability: float = 0.9) -> pd.DataFrame:
+        """Summarise each uncertain parameter.
+
+        Parameters
+        ----------
+        probability : float
+            The probability of the equal-tailed interval from ``lower`` to ``upper``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table of ``parameters.csv``. A parameter with a unit is in ``time_unit``.
+        """
+        rows = []
+        for values in variables(self):
+            draws, notes = values.to_numpy().ravel(), values.attrs
+            mean, *edges = band(draws, probability)
+            labels = [notes[label] for label in _LABELS]
+            if "asset" in notes:
+                labels[2] += f"[{notes['asset']}]"
+            rows.append([*labels, mean, draws.std(ddof=1), *edges, notes["r_hat"], notes["ess"]])
+        return pd.DataFrame(rows, columns=[*_LABELS, "mean", "sd", *COLUMNS[1:], "r_hat", "ess"])
+
+    @property
+    def doubts(self) -> list[str]:
+        """The reasons not to trust the fit. A healthy one has none."""
+        faults = []
+        if count := divergences(self):
+            faults.append(f"{count} of its steps diverged")
+        for fault, is_bad in (
+            (f"R-hat is above {MOST_R_HAT}", lambda notes: notes["r_hat"] > MOST_R_HAT),
+            (f"the effective size is below {LEAST_ESS}", lambda notes: notes["ess"] < LEAST_ESS),
+        ):
+            if names := [values.name for values in variables(self) if is_bad(values.attrs)]:
+                faults.append(f"{fault} for {listed(names, 4)}")
+        remedy = "State a prior, fix a parameter or choose a simpler law where records are few."
+        return [f"The fit did not converge: {'; '.join(faults)}. {remedy}"] if faults else []
+
+    def __repr__(self) -> str:
+        return f"<Posterior: {len(variables(self))} parameters, {self.draws:,} draws>"
+
+
+def write(posterior: Posterior, path: Path) -> None:
+    """Write the file, with no care for what is there."""
+    posterior._tree.to_netcdf(path, engine="h5netcdf")
+
+
+def variables(posterior: Posterior) -> list[xr.DataArray]:
+    """Return the draws of each parameter, whose attributes say what it is."""
+    return list(posterior._tree["posterior"].to_dataset().data_vars.values())
+
+
+def divergences(posterior: Posterior) -> int:
+    """Return the number of divergent steps."""
+    sampled = "sample_stats" in posterior._tree.children
+    return int(posterior._tree["sample_stats"]["diverging"].sum()) if sampled else 0
+
+
+def note(posterior: Posterior, name: str) -> Any:
+    """Return something that was stored with the draws, such as the seed."""
+    return posterior._tree.attrs[name]
+
+
+def fingerprints(posterior: Posterior) -> dict[str, str]:
+    """Return the hash of what each part was fitted from."""
+    return json.loads(note(posterior, "fingerprints"))
+
+
+def thinned(posterior: Posterior, draws: int) -> dict[tuple[Any, ...], dict[str, Array]]:
+    """Return draws spread evenly over the chains, by (component, asset, part) and parameter.
+
+    The asset is None for what holds for all of them.
+    """
+    chosen = np.arange(draws) * posterior.draws // draws
+    found: dict[tuple[Any, ...], dict[str, Array]] = {}
+    for values in variables(posterior):
+        notes = values.attrs
+        own = found.setdefault((notes["component"], notes.get("asset"), notes["part"]), {})
+        own[notes["parameter"]] = values.to_numpy().ravel()[chosen]
+    return found

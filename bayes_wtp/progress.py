@@ -1,0 +1,42 @@
+"""Progress on standard error: a bar on a terminal, and one line anywhere else."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import progress as bars
+from rich.console import Console
+
+
+def is_live() -> bool:
+    """Say whether a bar can be drawn."""
+    console = Console(stderr=True)
+    in_main = threading.current_thread() is threading.main_thread()
+    return in_main and (console.is_interactive or console.is_jupyter)
+
+
+def announce(what: str) -> None:
+    """Say what is being done."""
+    print(f"{what} ...", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def working(what: str, total: int | None, *, show: bool) -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes the amount of work done so far."""
+    if not (show and is_live()):
+        if show:
+            announce(what)
+        yield lambda done: None
+        return
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as display:
+        task = display.add_task(what, total=total)
+        yield lambda done: display.update(task, completed=done)

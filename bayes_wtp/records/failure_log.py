@@ -1,0 +1,216 @@
+"""A log of failures, with the period that it covers for each asset."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_wtp.errors import Place, listed, warn
+from bayes_wtp.plant.behaviour import Clock
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.sources import EPOCH, LAST_FAILURE, Window, day_number
+from bayes_wtp.plant.units import in_words
+from bayes_wtp.records.durations import asset_index, column
+from bayes_wtp.records.observations import Observations
+from bayes_wtp.records.tables import Column, Table
+
+
+def failure_columns(assets: tuple[str, ...]) -> list[Column]:
+    """Return the columns of a failure log."""
+    return [
+        Column("asset", "name", required=len(assets) > 1, known=assets),
+        Column("failed_at", "moment"),
+        Column("downtime", "duration", required=False, blanks=True),
+        Column("restored_at", "moment", required=False, blanks=True),
+    ]
+
+
+def window_columns(assets: tuple[str, ...]) -> list[Column]:
+    """Return the columns of a table of observation windows."""
+    return [
+        Column("asset", "name", required=len(assets) > 1, known=assets),
+        Column("from", "moment", required=False, blanks=True),
+        Column("to", "moment"),
+        Column("installed", "moment", required=False, blanks=True),
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """By asset, in days: when it was new, and when its log begins and ends."""
+
+    installed: Array
+    start: Array
+    end: Array
+    """Infinite where the log ends with the asset's last failure."""
+    dated: bool
+
+    @classmethod
+    def for_all(cls, window: Window, assets: int) -> Windows:
+        """Give every asset the same window."""
+        start = window.start if window.start is not None else window.installed or 0.0
+        installed = window.installed if window.installed is not None else start
+        end = np.inf if window.to == LAST_FAILURE else day_number(window.to)
+        days = day_number(installed), day_number(start), end
+        installed_on, start_on, end_on = (np.full(assets, day) for day in days)
+        return cls(installed_on, start_on, end_on, not isinstance(start, float))
+
+    @classmethod
+    def from_table(cls, table: Table, assets: tuple[str, ...]) -> Windows:
+        """Read a window for each asset. One that is not listed was not watched."""
+        frame, index = table.frame, asset_index(table.frame, assets)
+        start, installed = column(frame, "from", np.nan), column(frame, "installed", np.nan)
+        start = np.where(np.isnan(start), installed, start)
+        table.refuse(np.isnan(start) & table.dated, "'from' is missing. Add the log's first day.")
+        start, end = np.nan_to_num(start), column(frame, "to", np.nan)
+        installed = np.where(np.isnan(installed), start, installed)
+        table.refuse((installed > start) | (start > end), "the order must be: installed, from, to.")
+        table.refuse(pd.Index(index).duplicated(), "this asset has a window already. Keep one.")
+        if missing := [name for at, name in enumerate(assets) if at not in index]:
+            warn(
+                f"no window is given for {listed(missing)}, so the fit learns nothing from the "
+                "time they ran. Add a row for each that was watched, even if it never failed.",
+                Place(table.source),
+            )
+        days = np.full((3, len(assets)), np.nan)
+        days[:, index] = installed, start, end
+        return cls(days[0], days[1], days[2], table.dated)
+
+    def moment(self, day: float) -> str:
+        """Write a moment as the user would."""
+        if not self.dated:
+            return f"{day:g} days"
+        return str(EPOCH + pd.Timedelta(days=day).round("min")).removesuffix(" 00:00:00")
+
+
+@dataclass(frozen=True, eq=False)
+class FailureLog:
+    """Failures in order of asset and time, in days."""
+
+    windows: Windows
+    asset: Array
+    failed_at: Array
+    downtime: Array
+    """Not a number where it was not recorded."""
+    still_open: Array
+    merged: int = 0
+
+    @property
+    def is_last(self) -> Array:
+        """Whether each failure is its asset's last."""
+        return np.diff(self.asset, append=-1) != 0
+
+    def repairs(self) -> Observations:
+        """Return the repair times."""
+        known = ~np.isnan(self.downtime) & ~(self.still_open & (self.downtime == 0))
+        upper = np.where(self.still_open, np.inf, self.downtime)
+        return Observations.of(self.downtime[known], upper[known], asset=self.asset[known])
+
+    def stopped(self) -> Array:
+        """Return the time down after each failure, which the next failure or the log's end cuts."""
+        following = np.where(self.is_last, self.windows.end[self.asset], np.roll(self.failed_at, -1))
+        return np.minimum(np.nan_to_num(self.downtime), following - self.failed_at)
+
+    def runs(self, clock: Clock | None) -> tuple[Array, Array, Array, Array]:
+        """Return each run from a restart: asset, first age, last age, and whether it failed.
+
+        Without a clock, each repair makes the asset new.
+        """
+        windows, stopped = self.windows, self.stopped()
+        watched = np.flatnonzero(~np.isnan(windows.end))
+        # Each asset's failures, and then the end of its log.
+        at = np.searchsorted(self.asset, watched, "right")
+        asset, ended = np.insert(self.asset, at, watched), np.insert(self.failed_at, at, windows.end[watched])
+        failed, stopped = np.insert(np.ones(len(stopped), bool), at, False), np.insert(stopped, at, 0)
+        is_first = np.diff(asset, prepend=-1) != 0
+        began = np.where(is_first, windows.start[asset], np.roll(ended + stopped, 1))
+        origin = windows.installed[asset]
+        if clock == "operating":
+            origin = origin + pd.Series(stopped).groupby(asset).cumsum().to_numpy() - stopped
+        elif clock is None:
+            origin = np.where(is_first, origin, began)
+        # Whole milliseconds, so that a run begins exactly where the one before it ended.
+        first, last = (np.rint((time - origin) * 864e5) / 864e5 for time in (began, ended))
+        return asset, np.minimum(first, last), last, failed
+
+    def failures(self, clock: Clock | None, place: Place) -> Observations:
+        """Return the evidence on when failures come."""
+        asset, first, last, failed = self.runs(clock)
+        if (at_once := failed & (last == 0)).any():
+            soon = min(0.5, last[last > 0].min(initial=1.0) / 2)
+            warn(
+                f"{at_once.sum()} of the failures come at an age of zero, which no law allows. "
+                f"They are taken to come after {in_words(soon)}. Give the time of day if you can.",
+                place,
+            )
+            last = np.where(at_once, soon, last)
+        return Observations.of(last, np.where(failed, last, np.inf), first, asset=asset)
+
+
+def read_log(table: Table, windows: Windows, assets: tuple[str, ...], merge: bool) -> FailureLog:
+    """Check a table of failures against its windows, and put it in order."""
+    frame, asset = table.frame, asset_index(table.frame, assets)
+    failed_at = column(frame, "failed_at", np.nan)
+    kinds = ["numbers", "dates"]
+    table.refuse(
+        np.arange(len(frame)) < (table.dated != windows.dated),
+        f"the failures are {kinds[table.dated]}, but 'observed' is in {kinds[windows.dated]}. "
+        "Use one kind for both.",
+    )
+    windows = _checked(table, windows, asset, failed_at)
+    between = column(frame, "restored_at", np.nan) - failed_at
+    table.refuse(between < 0, "'restored_at' is before 'failed_at'. Correct one of them.")
+    downtime = column(frame, "downtime", np.nan)
+    downtime = np.where(np.isnan(downtime), np.rint(between * 864e5) / 864e5, downtime)
+
+    order = np.lexsort((downtime, failed_at, asset))
+    log = FailureLog(windows, asset[order], failed_at[order], downtime[order], np.zeros(len(order), bool))
+    if "restored_at" in frame and (still_open := log.is_last & np.isnan(log.downtime)).any():
+        so_far = windows.end[log.asset] - log.failed_at
+        warn(
+            f"{still_open.sum()} of the orders have no end and are their asset's last, so count as "
+            f"repairs still under way, for up to {in_words(so_far[still_open].max())}. If such a "
+            "repair did end, fill in when.",
+            Place(table.source, frame.index[order[still_open]].min()),
+        )
+        log = replace(log, downtime=np.where(still_open, so_far, log.downtime), still_open=still_open)
+    return _merged(log) if merge and len(order) else log
+
+
+def _checked(table: Table, windows: Windows, asset: Array, failed_at: Array) -> Windows:
+    """Refuse a failure outside its window, and close the windows that end with a failure."""
+    start, end = windows.start[asset], windows.end[asset]
+    table.refuse(np.isnan(end), "this asset has no window under 'observed'. Add a row for it.")
+    # A window that ends on a date takes in the whole of that day.
+    late = failed_at >= end + 1 if windows.dated else failed_at > end * (1 + 1e-9)
+    late |= windows.dated & (end % 1 > 0) & (failed_at > end)
+    if (outside := late | (failed_at < start - 1e-7)).any():
+        row = outside.argmax()
+        until = windows.moment(end[row]) if np.isfinite(end[row]) else "the last failure"
+        table.refuse(
+            outside,
+            f"the failure at {windows.moment(failed_at[row])} is outside the observation window, "
+            f"{windows.moment(start[row])} to {until}. Correct it, or widen 'observed'.",
+        )
+    end = np.where(np.isinf(windows.end), windows.start, windows.end)
+    np.maximum.at(end, asset, failed_at)
+    return replace(windows, end=end)
+
+
+def _merged(log: FailureLog) -> FailureLog:
+    """Make one outage of the rows that overlap or touch."""
+    ends = pd.Series(log.failed_at + np.nan_to_num(log.downtime)).groupby(log.asset).cummax()
+    begins = np.roll(log.is_last, 1) | (log.failed_at > np.roll(ends, 1) + 1e-8)
+    first = np.flatnonzero(begins)
+    downtime = np.maximum.reduceat(ends.to_numpy(), first) - log.failed_at[first]
+    unknown = np.logical_and.reduceat(np.isnan(log.downtime), first)
+    return FailureLog(
+        log.windows,
+        log.asset[first],
+        log.failed_at[first],
+        np.where(unknown, np.nan, np.rint(downtime * 864e5) / 864e5),
+        np.logical_or.reduceat(log.still_open, first),
+        len(begins) - len(first),
+    )

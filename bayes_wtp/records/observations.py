@@ -1,0 +1,78 @@
+"""The one form that every record of a duration or a failure takes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.units import tidy
+
+NO_ASSET = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Durations in days, each watched from `entry` on and found to end from `lower` to `upper`.
+
+    The two are equal for a known duration, and `upper` is infinite for one still under way. A
+    failure under minimal repair is a duration that is watched from the restart before it.
+    """
+
+    lower: Array
+    upper: Array
+    entry: Array
+    count: Array
+    asset: Array
+    """The asset's index in its component, or `NO_ASSET`."""
+
+    @classmethod
+    def of(
+        cls, lower: Any, upper: Any, entry: Any = 0.0, count: Any = 1.0, asset: Any = NO_ASSET
+    ) -> Observations:
+        """Sort and merge the rows, so that neither their order nor their unit leaves a trace."""
+        times = (tidy(np.asarray(time, float), 32) for time in (lower, upper, entry))
+        *keys, counts = np.broadcast_arrays(*times, asset, count)
+        order = np.lexsort(keys)
+        keys = [key[order] for key in keys]
+        is_new = np.ones(len(order), bool)
+        is_new[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
+        merged = np.bincount(np.cumsum(is_new) - 1, counts[order]).astype(float)
+        lower, upper, entry, asset = (key[is_new] for key in keys)
+        return cls(lower, upper, entry, merged, asset.astype(np.int64))
+
+    @classmethod
+    def none(cls) -> Observations:
+        """Return no observations."""
+        return cls.of([], [])
+
+    def columns(self) -> list[Array]:
+        """Return the arrays, in the order that `of` takes them."""
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def where(self, keep: Array) -> Observations:
+        """Return some of the rows."""
+        return Observations(*(column[keep] for column in self.columns()))
+
+    def __add__(self, other: Observations) -> Observations:
+        return self.of(*map(np.concatenate, zip(self.columns(), other.columns(), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+    @property
+    def middle(self) -> Array:
+        """Each duration as one number: the middle of its interval, or how long it had lasted."""
+        return np.where(np.isinf(self.upper), self.lower, (self.lower + self.upper) / 2)
+
+    @property
+    def ended(self) -> int:
+        """The number of durations that were seen to end."""
+        return round(self.count[np.isfinite(self.upper)].sum())
+
+    @property
+    def censored(self) -> int:
+        """The number of durations that were still under way."""
+        return round(self.count.sum()) - self.ended

@@ -1,0 +1,71 @@
+"""The forecast in plain words."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+from bayes_wtp.bands import band
+from bayes_wtp.forecasting.result import Forecast
+from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, expand
+from bayes_wtp.plant.units import HOURS_A_DAY, YEAR, in_words
+from bayes_wtp.reporting.words import figure, percent_up
+
+
+@dataclass(frozen=True)
+class Period:
+    """The plant's downtime in one year."""
+
+    when: str
+    hours: str
+    band: str
+    availability: str
+
+    def __str__(self) -> str:
+        within = f" ({self.band})" if self.band else ""
+        return f"{self.when} the plant is expected to be down for {self.hours} hours{within}."
+
+
+def last_year(plant: Plant) -> int:
+    """Return the last whole year of the horizon, or 1."""
+    return max(1, int(plant.horizon / YEAR + 1e-9))
+
+
+def periods(plant: Plant, result: Forecast) -> list[Period]:
+    """Return the first year and the last."""
+    found, length = [], min(plant.horizon, YEAR)
+    for year in sorted({1, last_year(plant)}):
+        draws = result.hours_down.sel(block=SYSTEM, year=year).to_numpy()
+        mean, lower, _, upper = band(draws, result.probability)
+        edges = f"{100 * result.probability:g}% band {figure(lower, 2)} to {figure(upper, 2)}"
+        when = f"In year {year}" if length == YEAR else f"In these {in_words(length)}"
+        up = percent_up(mean / (length * HOURS_A_DAY))
+        found.append(Period(when, figure(mean, 2), edges if len(draws) > 1 else "", up))
+    return found
+
+
+def cause(plant: Plant, result: Forecast) -> str:
+    """Say which of the system's members is down the most, in the first year and the last."""
+    system, owner = all_blocks(plant)[SYSTEM], plant.assets
+    members = expand(plant, system)
+    # An asset's curve is its component's.
+    stages = Counter(owner.get(m, m) for m in members if isinstance(m, str))
+    if len(members) < 2 or not stages:
+        return ""
+    sentences = []
+    for year in sorted({1, last_year(plant)}):
+        hours = result.hours_down.sel(year=year).mean("draw").to_series()
+        own = {name: count * hours[name] for name, count in stages.items()}
+        worst = max(own, key=own.__getitem__)
+        if not hours[SYSTEM] > 0:
+            continue
+        if not system.series:
+            told = f"the member that is down most is {worst}, for {figure(own[worst], 2)} hours"
+        else:
+            # Blocks without a name have no curve of their own, and make up the rest.
+            total = max(sum(own.values()), hours[SYSTEM])
+            told = f"{worst} causes {100 * own[worst] / total:.0f}% of the downtime"
+            if total - sum(own.values()) > own[worst]:
+                told = "most of the downtime comes from blocks that have no name"
+        sentences.append(f"In year {year}, {told}.")
+    return " ".join(sentences)

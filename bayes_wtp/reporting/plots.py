@@ -1,0 +1,72 @@
+"""Banded curves over the horizon."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
+
+INK, WASH, ACCENT = "#14507a", "#bcd7ea", "#c2571a"
+_HOURS_A_YEAR = YEAR * HOURS_A_DAY
+
+
+def axes(ax: Axes | None, title: str) -> Axes:
+    """Return axes in the toolkit's style, in a new figure if none are given."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(7.5, 3.8), layout="constrained")[1]
+    # A user's name is text, whatever dollar signs it holds.
+    ax.set_title(title, loc="left", fontweight="bold", fontsize=11, parse_math=False)
+    ax.grid(color="#e3e7ea", linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plot_availability(
+    block: str, days: Array, down: Array, probability: float, ax: Axes | None
+) -> Axes:
+    """Plot availability, given the band of the unavailability."""
+    ax = axes(ax, block)
+    _banded(ax, days / YEAR, 1 - down, probability)
+    depth = min(max(1.06 * float(np.nanmax(down)), 1e-12), 1.02)
+    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, depth)
+    decimals = max(0, -math.floor(math.log10(100 * (ticks[1] - ticks[0])) + 1e-9))
+    ax.set_yticks(1 - np.asarray(ticks))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda up, _: f"{100 * up:.{decimals}f}%"))
+    ax.set(ylim=(1 - depth, 1 + 0.02 * depth), ylabel="Availability")
+    hours = ax.secondary_yaxis(
+        "right", functions=(lambda up: (1 - up) * _HOURS_A_YEAR, lambda h: 1 - h / _HOURS_A_YEAR)
+    )
+    hours.set_ylabel("Hours down a year")
+    hours.yaxis.set_major_formatter("{x:,g}")
+    return ax
+
+
+def plot_downtime(
+    block: str, horizon: float, hours: Array, probability: float, ax: Axes | None
+) -> Axes:
+    """Plot yearly downtime, given its band. A last, short year is scaled up to a whole one."""
+    ax = axes(ax, block)
+    edges = np.minimum(np.arange(hours.shape[1] + 1), horizon / YEAR)
+    _banded(ax, np.repeat(edges, 2)[1:-1], np.repeat(hours / np.diff(edges), 2, axis=1), probability)
+    ax.set_ylim(bottom=0)
+    ax.set_ylabel("Expected hours down a year")
+    ax.yaxis.set_major_formatter("{x:,g}")
+    return ax
+
+
+def _banded(ax: Axes, years: Array, values: Array, probability: float) -> None:
+    mean, lower, _, upper = values
+    ax.plot(years, mean, color=INK, linewidth=1.5, label="mean")
+    if (lower != upper).any():
+        label = f"{100 * probability:g}% band"
+        ax.fill_between(years, lower, upper, color=WASH, linewidth=0, label=label)
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, fontsize=9)
+    ax.set(xlim=(0, years[-1]), xlabel="Years from the start")

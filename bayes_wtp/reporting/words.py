@@ -1,0 +1,28 @@
+"""Numbers as a reader wants them."""
+
+from __future__ import annotations
+
+import math
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """Write a number to a few significant digits, with an exponent only if it is extreme."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    rounded = float(f"{value:.{digits}g}")
+    if not 1e-4 <= abs(rounded) < 1e9:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}"
+
+
+def percent_up(unavailability: float) -> str:
+    """Write an availability with two significant digits of what is missing from 100%."""
+    if not unavailability > 1e-14:
+        return "100%"
+    decimals = max(0, 1 - math.floor(math.log10(100 * unavailability)))
+    return f"{100 * (1 - unavailability):.{decimals}f}%"
+
+
+def counted(number: int, noun: str) -> str:
+    """Write a number with its noun."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

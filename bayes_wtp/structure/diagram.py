@@ -1,0 +1,78 @@
+"""A binary decision diagram in plain arrays, and the probability that it gives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+
+from bayes_wtp.plant.maths import Array
+
+_DOWN, _UP = 0, 1
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """Nodes that each ask whether one asset is up. A node comes after those it leads to.
+
+    Node 0 means that the block is down, and node 1 that it is up.
+    """
+
+    assets: tuple[str, ...]
+    blocks: tuple[str, ...]
+    roots: Array
+    asks: Array
+    if_up: Array
+    if_down: Array
+
+    @classmethod
+    def of(cls, assets: Sequence[str], is_up: Mapping[str, Any], manager: Any) -> Diagram:
+        """Copy OxiDD functions, whose variables are the assets in order."""
+        index = {manager.false(): _DOWN, manager.true(): _UP}
+        nodes = [(0, _DOWN, _DOWN), (0, _UP, _UP)]
+        stack = list(is_up.values())
+        while stack:
+            if (function := stack.pop()) in index:
+                continue
+            branches = function.cofactors()
+            if missing := [branch for branch in branches if branch not in index]:
+                stack += [function, *missing]
+            else:
+                index[function] = len(nodes)
+                nodes.append((function.node_var(), index[branches[0]], index[branches[1]]))
+        roots = np.array([index[function] for function in is_up.values()])
+        return cls(tuple(assets), tuple(is_up), roots, *np.array(nodes).T.copy())
+
+    def unavailability(self, curves: Array, curve_of: Array) -> Array:
+        """Return each block's unavailability, by block and case.
+
+        `curves` holds unavailabilities by curve and case, and `curve_of` each asset's curve.
+        """
+        tile = int(np.clip(2**17 // len(self.asks), 8, 256))
+        return _evaluate(curves, curve_of[self.asks], self.if_up, self.if_down, self.roots, tile)
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+def _evaluate(
+    curves: Array, asks: Array, if_up: Array, if_down: Array, roots: Array, tile: int
+) -> Array:
+    # Every term is positive, so a block at 1e-12 keeps all its digits.
+    cases = curves.shape[1]
+    result = np.empty((len(roots), cases))
+    values = np.zeros((len(asks), tile))
+    values[_DOWN] = 1.0
+    for first in range(0, cases, tile):
+        size = min(tile, cases - first)
+        for node in range(2, len(asks)):
+            chance = curves[asks[node], first : first + size]
+            own, down, up = values[node], values[if_down[node]], values[if_up[node]]
+            for case in range(size):
+                own[case] = chance[case] * down[case] + (1 - chance[case]) * up[case]
+        for block in range(len(roots)):
+            target, own = result[block, first : first + size], values[roots[block]]
+            for case in range(size):
+                target[case] = own[case]
+    return result
