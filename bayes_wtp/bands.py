@@ -18,7 +18,9 @@ def band(draws: Any, probability: float) -> Any:
     ordered = np.moveaxis(draws, 0, -1).copy()
     ordered.sort()
     rank = np.array([tail, 0.5, 1 - tail]) * (len(draws) - 1)
-    below, above = (ordered[..., end(rank).astype(int)].astype(float) for end in (np.floor, np.ceil))
+    below, above = (
+        ordered[..., end(rank).astype(int)].astype(float) for end in (np.floor, np.ceil)
+    )
     edges = np.moveaxis(below + rank % 1 * (above - below), -1, 0)
     # Rounding must not move the mean of equal draws off their value.
     mean = np.clip(ordered.mean(axis=-1, dtype=float), ordered[..., 0], ordered[..., -1])

@@ -7,12 +7,11 @@ import os
 import shutil
 import signal
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bayes_wtp.errors import InputError, InputWarning, Place, suggest
+from bayes_wtp.errors import InputError, Place, suggest, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,10 +48,7 @@ def decode(content: bytes, place: Place) -> str:
         text = content.decode(encoding)
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
-        message = (
-            f"{place}: not UTF-8, so read as Windows-1252. If names look wrong, save as UTF-8."
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn("not UTF-8, so read as Windows-1252. If names look wrong, save as UTF-8.", place)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError("this is not a text file. Save it as UTF-8 text.", place)

@@ -62,7 +62,9 @@ def client_of(scheduler: Any) -> Iterator[Any]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError("a scheduler needs Dask. Install bayes-wtp with its [dask] extra.") from None
+        raise InputError(
+            "a scheduler needs Dask. Install bayes-wtp with its [dask] extra."
+        ) from None
     try:
         if not scheduler.strip():
             raise ValueError("no address")  # Dask would start a cluster of its own.

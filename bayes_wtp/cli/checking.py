@@ -26,7 +26,9 @@ def show(file: Path, as_json: bool) -> None:
 
 
 def _show_component(name: str, component: dict[str, Any]) -> None:
-    seen = f", {counted(component['failures'], 'failure')}, {component['downtime_hours']:,.0f} h down"
+    seen = (
+        f", {counted(component['failures'], 'failure')}, {component['downtime_hours']:,.0f} h down"
+    )
     print(f"\n{name} ({component['model']}): {counted(component['assets'], 'asset')}", end="")
     print(seen if component["records"] else "")
     for account in component["records"].values():

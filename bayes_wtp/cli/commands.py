@@ -19,9 +19,7 @@ Plants = Annotated[
     Argument(metavar="PLANT...", help="A plant file. Several each get a folder within --out."),
 ]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
-Seed = Annotated[
-    int | None, Option(help="The same seed gives the same numbers.", show_default="0")
-]
+Seed = Annotated[int | None, Option(help="The same seed gives the same numbers.", show_default="0")]
 Probability = Annotated[float, Option(help="The probability of the equal-tailed band.")]
 Workers = Annotated[int | None, Option(help="Threads to use.", show_default="one a core")]
 Scheduler = Annotated[

@@ -71,7 +71,9 @@ class Run:
         with self._fitted(jobs) as (client, fits):
             for job, posterior, _ in fits:
                 plant, evidence = job.plant, job.evidence
-                result = forecast_with(plant, evidence, posterior, options, self.workers, client, True)
+                result = forecast_with(
+                    plant, evidence, posterior, options, self.workers, client, True
+                )
                 page = render(plant, evidence, posterior, result)
                 with replacing(job.folder) as staging:
                     self._write_fit(posterior, staging)
@@ -105,7 +107,9 @@ class Run:
         return [Job(plant, gather(plant), at) for plant, at in zip(plants, folders, strict=True)]
 
     @contextmanager
-    def _fitted(self, jobs: list[Job]) -> Iterator[tuple[Any, Iterator[tuple[Job, Posterior, bool]]]]:
+    def _fitted(
+        self, jobs: list[Job]
+    ) -> Iterator[tuple[Any, Iterator[tuple[Job, Posterior, bool]]]]:
         """Yield the cluster, if any, and the fits. On a cluster they run side by side."""
         with client_of(self.scheduler) as client, pool(min(len(jobs), 32)) as waiting:
             yield client, (waiting.map if client else map)(partial(self._posterior, client), jobs)
@@ -127,7 +131,9 @@ class Run:
         try:
             earlier = Posterior.load(file)
         except InputError as error:
-            raise InputError(f"{error} To fit afresh, remove it or choose another folder.") from None
+            raise InputError(
+                f"{error} To fit afresh, remove it or choose another folder."
+            ) from None
         same_inputs = note(earlier, "input_hash") == input_hash(job.plant, job.evidence)
         same_seed = self.seed in (None, note(earlier, "seed"))
         enough = earlier.draws >= self.draws or earlier.draws == 1

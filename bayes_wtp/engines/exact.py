@@ -48,7 +48,9 @@ def solve(behaviour: Behaviour, grid: Grid) -> Curve:
         _add_timetable(curve, behaviour, grid)
     elif behaviour.clock and behaviour.hazard.form:
         operating = behaviour.clock == "operating"
-        method = minimal_repair.on_operating_clock if operating else minimal_repair.on_calendar_clock
+        method = (
+            minimal_repair.on_operating_clock if operating else minimal_repair.on_calendar_clock
+        )
         rows = plan(behaviour, grid, np.zeros(curve.draws), None)
         refine(curve, behaviour, rows, method, most=minimal_repair.MOST_CELLS)
     else:
@@ -93,7 +95,7 @@ def _add_timetable(curve: Curve, behaviour: Behaviour, grid: Grid) -> None:
         else:
             found = _drift(behaviour, earliest, before)
             rows = plan(behaviour, grid, earliest, found)
-            counted = sum(curve.starts.values())
+            counted: Array = sum(curve.starts.values())
             refine(curve, behaviour, rows, partial(_after, before, step))
             if (sum(curve.starts.values()) - counted).max() < 1e-9:
                 return

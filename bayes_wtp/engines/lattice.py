@@ -56,7 +56,9 @@ class Lattice:
 
     def failures_by(self, times: Array) -> Array:
         """Return the cumulative hazard, capped where an asset fails again at once."""
-        return np.minimum(self.behaviour.hazard.cumulative_hazard(times), 1e15 * times / self.spacing)
+        return np.minimum(
+            self.behaviour.hazard.cumulative_hazard(times), 1e15 * times / self.spacing
+        )
 
     def hazard_shares(self) -> tuple[Array, Array]:
         """Return the hazard in each cell that goes to its left node, and to its right."""

@@ -1,7 +1,7 @@
 """The times at which curves are computed.
 
 A curve has a value on each day of the grid, and an average over each cell of a mesh. Yearly
-downtime comes from the cells. They follow the curves' own detail, so it does not depend on the grid.
+downtime comes from the cells, which follow the curves' own detail and not the grid.
 """
 
 from __future__ import annotations

@@ -23,7 +23,9 @@ class _Tally:
 
     def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
         points[self.draw] += self.points
-        downtime[self.draw] += np.diff(np.interp(edges, self.edges, np.r_[0, self.downtime.cumsum()]))
+        downtime[self.draw] += np.diff(
+            np.interp(edges, self.edges, np.r_[0, self.downtime.cumsum()])
+        )
 
 
 def tally(

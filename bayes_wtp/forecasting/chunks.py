@@ -70,7 +70,9 @@ class Chunk:
             half = len(self.draws) // 2
             halves = [vars(self.take(part).run()) for part in (slice(half), slice(half, None))]
             return Outcome(**{k: np.concatenate([h[k] for h in halves], axis=1) for k in halves[0]})
-        values = np.empty((len(self.cohorts), len(self.draws), len(self.grid.days) + len(edges) - 1))
+        values = np.empty(
+            (len(self.cohorts), len(self.draws), len(self.grid.days) + len(edges) - 1)
+        )
         unsettled = np.zeros(values.shape[:2])
         row_of = {event: row for row, event in enumerate(self.events)}
         events = np.zeros((len(row_of), len(self.draws)))
@@ -96,7 +98,9 @@ class Chunk:
         for name in self.components:
             sizes = {at: len(c.assets) for at, c in enumerate(self.cohorts) if c.component == name}
             first, *others = sizes
-            means.append(np.average(values[[*sizes]], 0, [*sizes.values()]) if others else values[first])
+            means.append(
+                np.average(values[[*sizes]], 0, [*sizes.values()]) if others else values[first]
+            )
         for curve in (*means, *blocks.reshape(-1, *values.shape[1:])):
             yield curve[:, :days], np.add.reduceat(curve[:, days:] * hours, years, axis=1)
 

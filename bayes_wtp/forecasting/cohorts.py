@@ -82,7 +82,7 @@ def _refuse_endless(plant: Plant, name: str, behaviour: Behaviour, horizon: floa
         message = f"{what}. Check the values and their time_unit."
         if behaviour.draws > 1:
             message = (
-                f"the prior is too wide: in {100 * share:.2g}% of the draws {what}. State a narrower "
-                "prior, on the shape above all, and check its time_unit."
+                f"the prior is too wide: in {100 * share:.2g}% of the draws {what}. State a "
+                "narrower prior, on the shape above all, and check its time_unit."
             )
         raise InputError(message, place_of_part(plant, name, part))

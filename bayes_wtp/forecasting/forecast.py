@@ -144,14 +144,18 @@ def forecast_with(
         "probability": options.probability,
         "engines": json.dumps(_engines(whole.cohorts)),
         "histories": json.dumps({c.component: c.histories for c in whole.cohorts if c.simulated}),
-        "doubts": json.dumps(posterior.doubts + _doubts(cohorts, np.hstack(unsettled), noise, data)),
+        "doubts": json.dumps(
+            posterior.doubts + _doubts(cohorts, np.hstack(unsettled), noise, data)
+        ),
     }
     return Forecast(data, spool)
 
 
 def _solve_once(whole: Chunk, team: Pool) -> Chunk:
     """Solve the cohorts that are the same in every draw, which thus get a band of no width."""
-    curves = team.map(partial(_curve, whole.grid, whole.seed), [c for c in whole.cohorts if not c.varies])
+    curves = team.map(
+        partial(_curve, whole.grid, whole.seed), [c for c in whole.cohorts if not c.varies]
+    )
     cohorts = [c if c.varies else replace(c, solved=next(curves)) for c in whole.cohorts]
     return replace(whole, cohorts=cohorts)
 
@@ -187,7 +191,9 @@ def _engines(cohorts: Sequence[Cohort]) -> dict[str, str]:
     return {c.component: "simulate" if c.component in simulated else "exact" for c in cohorts}
 
 
-def _doubts(cohorts: Sequence[Cohort], unsettled: Array, noise: Noise, data: xr.Dataset) -> list[str]:
+def _doubts(
+    cohorts: Sequence[Cohort], unsettled: Array, noise: Noise, data: xr.Dataset
+) -> list[str]:
     doubts = []
     # A few extreme draws among thousands move neither the mean nor the band.
     rough = (np.minimum(unsettled, 0.2).mean(axis=1) > 0.002).nonzero()[0]

@@ -50,7 +50,7 @@ class Forecast:
             If the file is damaged, or was written by a newer version.
         """
         with opened(path, "forecast") as tree:
-            curves = tree["unavailability"]
+            curves = tree.to_dataset()["unavailability"]
             spool = Spool(*curves.shape)
             for block in range(len(curves)):
                 spool.write(block, 0, curves[block].to_numpy())
@@ -174,7 +174,9 @@ class Forecast:
 
     def __repr__(self) -> str:
         sizes = self._data.sizes
-        return f"<Forecast: {sizes['block']} blocks, {sizes['year']} years, {sizes['draw']:,} draws>"
+        return (
+            f"<Forecast: {sizes['block']} blocks, {sizes['year']} years, {sizes['draw']:,} draws>"
+        )
 
 
 def write(result: Forecast, path: Path) -> None:

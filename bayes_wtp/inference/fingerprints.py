@@ -42,7 +42,9 @@ def input_hash(plant: Plant, evidence: Mapping[str, Evidence]) -> str:
     return digest.hexdigest()
 
 
-def check_match(posterior: Posterior, plant: Plant, evidence: Mapping[str, Evidence], place: Place | None = None) -> None:
+def check_match(
+    posterior: Posterior, plant: Plant, evidence: Mapping[str, Evidence], place: Place | None = None
+) -> None:
     """Refuse a posterior that was fitted from other laws, priors or records."""
     fitted = fingerprints(posterior)
     if stale := [k for k, now in fingerprints_of(plant, evidence).items() if fitted.get(k) != now]:

@@ -122,15 +122,24 @@ def fit_evidence(
 
     variables = {}
     for (name, key), part in parts.items():
-        values, r_hat, ess = fitted.get((name, key)) or _from_priors(part, f"{name}.{key}", each, seed)
+        values, r_hat, ess = fitted.get((name, key)) or _from_priors(
+            part, f"{name}.{key}", each, seed
+        )
         for parameter in part.uncertain:
-            labels = {"component": name, "part": key, "parameter": parameter, "time_unit": part.unit}
+            labels = {
+                "component": name,
+                "part": key,
+                "parameter": parameter,
+                "time_unit": part.unit,
+            }
             notes = labels | {"r_hat": r_hat[parameter], "ess": ess[parameter]}
             variables[_name(name, key, parameter)] = ("chain", "draw"), values[parameter], notes
     shape = (CHAINS, each) if variables else (1, 1)
     coordinates = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
     groups = {"posterior": xr.Dataset(variables), **groups}
-    data = xr.DataTree.from_dict({k: group.assign_coords(coordinates) for k, group in groups.items()})
+    data = xr.DataTree.from_dict(
+        {k: group.assign_coords(coordinates) for k, group in groups.items()}
+    )
     data.attrs = stamp("posterior") | {
         "specification": specification(plant),
         "input_hash": input_hash(plant, evidence),

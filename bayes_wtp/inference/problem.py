@@ -76,7 +76,9 @@ class Problem:
     def _coordinates(self, xp: Any, free: Array) -> tuple[Array, Array]:
         is_free, laws = self.slots.is_free, len(self.unknowns)
         spread = free[..., np.maximum(np.cumsum(is_free) - 1, 0)] * is_free
-        location, form, log_jacobian = self.transport.apply(xp, spread[..., :laws], spread[..., laws:])
+        location, form, log_jacobian = self.transport.apply(
+            xp, spread[..., :laws], spread[..., laws:]
+        )
         return xp.concatenate([location, form], axis=-1), log_jacobian
 
     def _terms(self, xp: Any, coordinates: Array) -> tuple[Array, list[Term]]:

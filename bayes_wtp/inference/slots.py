@@ -47,12 +47,11 @@ class Slots:
         self.has_low, self.has_high = np.isfinite(low), np.isfinite(high)
         self.low = np.where(self.has_low, low, 0.0)
         self.range = np.where(self.has_high, high - self.low, 1.0)
-        kinds = np.array([type(slot.stated) for slot in slots])
-        self.families = {
-            kind: (index, np.array([slots[at].stated.standard[2:] for at in index]).T)  # type: ignore[union-attr]
-            for kind in sorted(set(kinds[self.is_free]), key=str)
-            for index in [np.flatnonzero([each is kind for each in kinds])]
-        }
+        priors = {at: s.stated for at, s in enumerate(slots) if isinstance(s.stated, Prior)}
+        self.families = {}
+        for kind in sorted({type(prior) for prior in priors.values()}, key=str):
+            own = {at: prior.standard[2:] for at, prior in priors.items() if type(prior) is kind}
+            self.families[kind] = np.array([*own]), np.array([*own.values()]).T
 
     def values(self, xp: Any, coordinates: Array) -> tuple[Array, list[Term]]:
         """Return the parameters in days, and the log prior of their coordinates by slot."""
@@ -61,7 +60,10 @@ class Slots:
             squash = self.has_high * xp.logaddexp(0.0, coordinates)
             log_reach, log_slope = coordinates - squash, coordinates - 2 * squash
         standard = xp.where(self.has_low, self.low + self.range * xp.exp(log_reach), coordinates)
-        terms = [(np.arange(len(self.slots)), self.has_low * log_slope), *self._priors(xp, standard)]
+        terms = [
+            (np.arange(len(self.slots)), self.has_low * log_slope),
+            *self._priors(xp, standard),
+        ]
         return self.origin + self.stretch * standard, terms
 
     def _priors(self, xp: Any, standard: Array) -> Iterator[Term]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from pytensor.tensor import as_tensor_variable as constant
 from pytensor.tensor import (
-    as_tensor_variable as constant,
     concatenate,
     erfc,
     exp,

@@ -55,7 +55,11 @@ class Block(Spec):
     def members(self) -> dict[Keys, str | Block]:
         """Each member, by the keys that lead to it. A network's are in order from its inlet."""
         if self.network is not None:
-            return {("network", name): name for name in _reached(INLET, self.network)[1:] if name != OUTLET}
+            return {
+                ("network", name): name
+                for name in _reached(INLET, self.network)[1:]
+                if name != OUTLET
+            }
         key = "series" if self.series else "parallel" if self.parallel else "of"
         return {(key, index): member for index, member in enumerate(getattr(self, key))}
 

@@ -80,7 +80,9 @@ class Plant(Spec):
             raise InputError(message, origin.place(*at)) from None
         self._origin = origin
         if spare := _outside_the_system(self):
-            message = f"the system does not depend on {listed(spare)}. If it should, add them to it."
+            message = (
+                f"the system does not depend on {listed(spare)}. If it should, add them to it."
+            )
             warn(message, origin.place(SYSTEM))
 
     @property

@@ -93,7 +93,9 @@ class Window(Spec):
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        moments = [at for at in (self.installed, self.start, self.to) if at not in (None, LAST_FAILURE)]
+        moments = [
+            at for at in (self.installed, self.start, self.to) if at not in (None, LAST_FAILURE)
+        ]
         if len({isinstance(at, float) for at in moments}) > 1:
             raise Mistake("dates and numbers are mixed. Use one kind for all of the window.")
         if len(moments) == 1 and isinstance(self.to, dt.datetime):

@@ -74,7 +74,9 @@ class _Reader:
         if isinstance(window, Window):
             windows = Windows.for_all(window, len(self.assets))
         else:
-            windows = Windows.from_table(self._table("observed", window_columns(self.assets)), self.assets)
+            windows = Windows.from_table(
+                self._table("observed", window_columns(self.assets)), self.assets
+            )
         table = self._table("failures", failure_columns(self.assets), wide=("asset", "failed_at"))
         log = self.evidence.log = read_log(table, windows, self.assets, source.overlaps == "merge")
         step, where = self.behaviour.steps[0], Place(table.source)
@@ -118,7 +120,9 @@ class _Reader:
         self._add_list(repair, self._list("repairs"), True, source)
 
     def _list(self, kind: str) -> Table:
-        return self._table(kind, duration_columns(self.assets), ties=True, wide=("asset", "duration"))
+        return self._table(
+            kind, duration_columns(self.assets), ties=True, wide=("asset", "duration")
+        )
 
     def _add_list(self, part: str, table: Table, keep: Any, source: Source) -> None:
         # The records of a fixed part are only counted, so their rounding is of no interest.
@@ -126,7 +130,9 @@ class _Reader:
         self._add(part, listed_durations(table, keep, self.assets, rounded_to))
 
     def _add(self, part: str, found: Observations) -> None:
-        self.evidence.parts[part] += found.where(np.isfinite(found.upper) | (found.lower > found.entry))
+        self.evidence.parts[part] += found.where(
+            np.isfinite(found.upper) | (found.lower > found.entry)
+        )
 
     def _table(self, kind: str, columns: Sequence[Column], **options: Any) -> Table:
         source = getattr(self.records, kind)

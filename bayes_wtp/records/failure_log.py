@@ -110,7 +110,9 @@ class FailureLog:
 
     def stopped(self) -> Array:
         """Return the time down after each failure, which the next failure or the log's end cuts."""
-        following = np.where(self.is_last, self.windows.end[self.asset], np.roll(self.failed_at, -1))
+        following = np.where(
+            self.is_last, self.windows.end[self.asset], np.roll(self.failed_at, -1)
+        )
         return np.minimum(np.nan_to_num(self.downtime), following - self.failed_at)
 
     def runs(self, clock: Clock | None) -> tuple[Array, Array, Array, Array]:
@@ -122,8 +124,14 @@ class FailureLog:
         watched = np.flatnonzero(~np.isnan(windows.end))
         # Each asset's failures, and then the end of its log.
         at = np.searchsorted(self.asset, watched, "right")
-        asset, ended = np.insert(self.asset, at, watched), np.insert(self.failed_at, at, windows.end[watched])
-        failed, stopped = np.insert(np.ones(len(stopped), bool), at, False), np.insert(stopped, at, 0)
+        asset, ended = (
+            np.insert(self.asset, at, watched),
+            np.insert(self.failed_at, at, windows.end[watched]),
+        )
+        failed, stopped = (
+            np.insert(np.ones(len(stopped), bool), at, False),
+            np.insert(stopped, at, 0),
+        )
         is_first = np.diff(asset, prepend=-1) != 0
         began = np.where(is_first, windows.start[asset], np.roll(ended + stopped, 1))
         origin = windows.installed[asset]
@@ -166,7 +174,9 @@ def read_log(table: Table, windows: Windows, assets: tuple[str, ...], merge: boo
     downtime = np.where(np.isnan(downtime), np.rint(between * 864e5) / 864e5, downtime)
 
     order = np.lexsort((downtime, failed_at, asset))
-    log = FailureLog(windows, asset[order], failed_at[order], downtime[order], np.zeros(len(order), bool))
+    log = FailureLog(
+        windows, asset[order], failed_at[order], downtime[order], np.zeros(len(order), bool)
+    )
     if "restored_at" in frame and (still_open := log.is_last & np.isnan(log.downtime)).any():
         so_far = windows.end[log.asset] - log.failed_at
         warn(
@@ -175,7 +185,9 @@ def read_log(table: Table, windows: Windows, assets: tuple[str, ...], merge: boo
             "repair did end, fill in when.",
             Place(table.source, frame.index[order[still_open]].min()),
         )
-        log = replace(log, downtime=np.where(still_open, so_far, log.downtime), still_open=still_open)
+        log = replace(
+            log, downtime=np.where(still_open, so_far, log.downtime), still_open=still_open
+        )
     return _merged(log) if merge and len(order) else log
 
 
@@ -194,9 +206,9 @@ def _checked(table: Table, windows: Windows, asset: Array, failed_at: Array) -> 
             f"the failure at {windows.moment(failed_at[row])} is outside the observation window, "
             f"{windows.moment(start[row])} to {until}. Correct it, or widen 'observed'.",
         )
-    end = np.where(np.isinf(windows.end), windows.start, windows.end)
-    np.maximum.at(end, asset, failed_at)
-    return replace(windows, end=end)
+    closed: Array = np.where(np.isinf(windows.end), windows.start, windows.end)
+    np.maximum.at(closed, asset, failed_at)
+    return replace(windows, end=closed)
 
 
 def _merged(log: FailureLog) -> FailureLog:

@@ -101,7 +101,9 @@ def _series(members: Sequence[Shape]) -> Shape:
     width, svg, y = max(line.width for line in lines) + _GAP, "", 0.0
     for line in lines:
         start, end = (_GAP / 2, y + line.inlet), (_GAP / 2 + line.width, y + line.outlet)
-        top = [(width - 4, y - _GAP / 2), (4, y - _GAP / 2), (4, start[1])] if y else [(0, start[1])]
+        top = (
+            [(width - 4, y - _GAP / 2), (4, y - _GAP / 2), (4, start[1])] if y else [(0, start[1])]
+        )
         below = y + line.height + _GAP / 2
         tail = [(width, end[1])] if line is lines[-1] else [(width - 4, end[1]), (width - 4, below)]
         svg += _line(*top, start) + line.at(start[0], y) + _line(end, *tail)
@@ -132,7 +134,9 @@ def _parallel(members: Sequence[Shape]) -> Shape:
     for member in members:
         left, inlet, outlet = (width - member.width) / 2, y + member.inlet, y + member.outlet
         svg += _line((0, middle), (bus, middle), (bus, inlet), (left, inlet)) + member.at(left, y)
-        svg += _line((width - left, outlet), (width - bus, outlet), (width - bus, middle), (width, middle))
+        svg += _line(
+            (width - left, outlet), (width - bus, outlet), (width - bus, middle), (width, middle)
+        )
         y += member.height + 8
     return Shape(width, height, middle, middle, svg)
 
@@ -173,6 +177,8 @@ def _network(feeds: Mapping[str, Sequence[str]], members: Mapping[str, Shape]) -
             crosses = any(x1 < a < x2 and abs(b - (y1 + y2) / 2) < _HEIGHT for a, b in ins.values())
             bow = -1.4 * _HEIGHT if skips and (crosses or x2 <= x1) else 0
             tip = "" if fed == OUTLET else ' marker-end="url(#arrow)"'
-            path = f"M{x1:g},{y1:g} C{x1 + 20:g},{y1 + bow:g} {x2 - 24:g},{y2 + bow:g} {x2:g},{y2:g}"
+            path = (
+                f"M{x1:g},{y1:g} C{x1 + 20:g},{y1 + bow:g} {x2 - 24:g},{y2 + bow:g} {x2:g},{y2:g}"
+            )
             links += f'<path d="{path}"{tip}/>'
     return Shape(x, height, height / 2, height / 2, links + boxes)

@@ -41,9 +41,7 @@ def plot_availability(
     ax.set_yticks(1 - np.asarray(ticks))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda up, _: f"{100 * up:.{decimals}f}%"))
     ax.set(ylim=(1 - depth, 1 + 0.02 * depth), ylabel="Availability")
-    hours = ax.secondary_yaxis(
-        "right", functions=(lambda up: (1 - up) * _HOURS_A_YEAR, lambda h: 1 - h / _HOURS_A_YEAR)
-    )
+    hours = ax.secondary_yaxis("right", functions=(_hours_down, _availability))
     hours.set_ylabel("Hours down a year")
     hours.yaxis.set_major_formatter("{x:,g}")
     return ax
@@ -55,7 +53,9 @@ def plot_downtime(
     """Plot yearly downtime, given its band. A last, short year is scaled up to a whole one."""
     ax = axes(ax, block)
     edges = np.minimum(np.arange(hours.shape[1] + 1), horizon / YEAR)
-    _banded(ax, np.repeat(edges, 2)[1:-1], np.repeat(hours / np.diff(edges), 2, axis=1), probability)
+    _banded(
+        ax, np.repeat(edges, 2)[1:-1], np.repeat(hours / np.diff(edges), 2, axis=1), probability
+    )
     ax.set_ylim(bottom=0)
     ax.set_ylabel("Expected hours down a year")
     ax.yaxis.set_major_formatter("{x:,g}")
@@ -70,3 +70,11 @@ def _banded(ax: Axes, years: Array, values: Array, probability: float) -> None:
         ax.fill_between(years, lower, upper, color=WASH, linewidth=0, label=label)
         ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, fontsize=9)
     ax.set(xlim=(0, years[-1]), xlabel="Years from the start")
+
+
+def _hours_down(availability: Array) -> Array:
+    return (1 - availability) * _HOURS_A_YEAR
+
+
+def _availability(hours_down: Array) -> Array:
+    return 1 - hours_down / _HOURS_A_YEAR

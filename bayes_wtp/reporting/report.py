@@ -28,7 +28,12 @@ from bayes_wtp.reporting.words import figure
 from bayes_wtp.storage import PathLike
 
 MOST_PLOTS = 12
-_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "report", "font.size": 10, "text.usetex": False}
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "report",
+    "font.size": 10,
+    "text.usetex": False,
+}
 
 
 def report(plant: Plant, posterior: Posterior, result: Forecast, path: PathLike) -> None:
@@ -88,7 +93,9 @@ def render(
         components=section(list(plant.components)),
         noise=(downtime["mc_error"] / downtime["mean"])[SYSTEM][last],
         events=result.events().to_dict("records"),
-        parameters=posterior.summary(result.probability).set_index(["component", "part", "parameter"]),
+        parameters=posterior.summary(result.probability).set_index(
+            ["component", "part", "parameter"]
+        ),
         inventory=inventory(plant, evidence)["components"],
         fit={
             "attempts": note(posterior, "attempts"),

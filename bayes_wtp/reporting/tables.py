@@ -14,5 +14,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     safe = table.copy()
     for name, column in table.select_dtypes(exclude="number").items():
         names = pd.Series(column.unique(), dtype=object)
-        safe[name] = column.map(dict(zip(names, names.str.replace(_STARTS_A_FORMULA, "'", regex=True), strict=True)))
+        safe[name] = column.map(
+            dict(zip(names, names.str.replace(_STARTS_A_FORMULA, "'", regex=True), strict=True))
+        )
     safe.to_csv(path, index=False, float_format="%.15g", lineterminator="\n")

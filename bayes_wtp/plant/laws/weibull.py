@@ -18,7 +18,6 @@ class PowerHazard(FittedLaw):
 
     scale: PositiveParameter = None
 
-
     @property
     def power(self) -> Array:
         """The shape."""

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from bayes_wtp.errors import InputError, Place, listed, suggest
+from bayes_wtp.errors import InputError, Place, listed, suggest, warn
 from bayes_wtp.plant.units import SPELLINGS
 from bayes_wtp.records.tables.cells import Page, quoted
 from bayes_wtp.records.tables.names import folded, matcher
-from bayes_wtp.records.tables.table import Column, warn
+from bayes_wtp.records.tables.table import Column
 
 _UNIT_LAST = re.compile(r"(.+?)[\s_(\[]+(?:in[\s_])?([a-z]+)[)\]]?", re.IGNORECASE)
 

@@ -10,12 +10,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes_wtp.errors import InputError, Place, suggest
+from bayes_wtp.errors import InputError, Place, suggest, warn
 from bayes_wtp.plant.units import SPELLINGS
 from bayes_wtp.records.tables.cells import MISSING, Cells, Grid
 from bayes_wtp.records.tables.headers import Header, header_unit, positions_of
 from bayes_wtp.records.tables.names import folded, matcher, unpadded
-from bayes_wtp.records.tables.table import Column, Faults, warn
+from bayes_wtp.records.tables.table import Column, Faults
 
 _SUMMARY = (
     r"(?i)^((grand|sub|eind)[ -]?)?(totals?|totaal|sum|som|summe|gesamt|average|mean|count)"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_wtp.errors import InputError, InputWarning, Place, listed
+from bayes_wtp.errors import InputError, Place, listed, warn
 
 MOST_LISTED = 50
 
@@ -75,11 +74,6 @@ class Faults:
             (line, first), *rest = sorted(self.found)
             others = [f"{Place(self.source, at)}: {message}" for at, message in rest]
             raise InputError("\n".join([first, *others]), Place(self.source, line))
-
-
-def warn(message: str, place: Place) -> None:
-    """Warn of something at a place in the input."""
-    warnings.warn(f"{place}: {message}", InputWarning, stacklevel=2)
 
 
 def _on_lines(lines: ArrayLike, message: str) -> tuple[int, str]:
