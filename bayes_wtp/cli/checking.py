@@ -32,7 +32,8 @@ def _show_component(name: str, component: dict[str, Any]) -> None:
     print(f"\n{name} ({component['model']}): {counted(component['assets'], 'asset')}", end="")
     print(seen if component["records"] else "")
     for account in component["records"].values():
-        rows = ", ".join(f"{n:,} {fate}" for fate, n in account.items() if fate != "source" and n)
+        fates = {fate: n for fate, n in account.items() if fate not in ("source", "header") and n}
+        rows = ", ".join(f"{n:,} {fate}" for fate, n in fates.items())
         print(f"  {account['source']}: rows {rows or '0'}")
     for key, part in component["parts"].items():
         unit = f" in {part['time_unit']}" if part["time_unit"] else ""

@@ -28,7 +28,7 @@ class Lattice:
         # The last node's share needs the cell beyond it.
         self.times = self.spacing * np.arange(cells + 2)
         self.damping = np.exp(-_DAMPING / cells * np.arange(cells + 1))
-        self._moments: dict[tuple[str, int], Array] = {}
+        self._moments: dict[str, list[Array]] = {}
         self._transforms: dict[str, Array] = {}
 
     def transform(self, masses: Array) -> Array:
@@ -50,9 +50,10 @@ class Lattice:
 
     def still_down(self, repair: str) -> Array:
         """Return the unavailability at each node that one repair, begun around node 0, causes."""
-        ended, first, second = (self._moment(repair, order) for order in range(3))
-        area = self.times * (first + 0.5 * self.times * (1 - ended)) - 0.5 * second
-        return self._split(area) / self.spacing
+        times, ended, first, second = self._moments_of(repair, 3)
+        return (
+            self._split(times * (first + 0.5 * times * (1 - ended)) - 0.5 * second) / self.spacing
+        )
 
     def failures_by(self, times: Array) -> Array:
         """Return the cumulative hazard, capped where an asset fails again at once."""
@@ -76,21 +77,28 @@ class Lattice:
         return self.invert(total)
 
     def _masses(self, name: str) -> Array:
-        first = self._moment(name, 1)
-        masses = self._split(self.times * self._moment(name, 0) - first)
+        times, ended, first = self._moments_of(name, 2)
+        masses = self._split(times * ended - first)
         # Splitting a duration far shorter than a cell adds a variance that falls only slowly with
         # the spacing. A second difference takes it out again.
         second = self.behaviour.law(name).partial_moment(self.spacing, 2)
         masses[:, :3] -= (first[:, 1:2] - second / self.spacing) / self.spacing * [0.5, -1, 0.5]
         return masses
 
-    def _moment(self, name: str, order: int) -> Array:
-        if (name, order) not in self._moments:
-            self._moments[name, order] = self.behaviour.law(name).partial_moment(self.times, order)
-        return self._moments[name, order]
+    def _moments_of(self, name: str, orders: int) -> list[Array]:
+        """Return the nodes that a law reaches, and its first few partial moments at them."""
+        law = self.behaviour.law(name)
+        if name not in self._moments:
+            reach = np.minimum(law.quantile(1 - 1e-13) / self.spacing, self.cells).max()
+            self._moments[name] = [self.times[:, : int(reach) + 4]]
+        known = self._moments[name]
+        known += [law.partial_moment(known[0], order) for order in range(len(known) - 1, orders)]
+        return known[: orders + 1]
 
     def _split(self, area: Array) -> Array:
-        """Return the nodes' shares of a measure, given its second integral at the nodes."""
-        shares = area[:, 1:] - area[:, :-1]
-        shares[:, 1:] -= shares[:, :-1].copy()
-        return shares / self.spacing
+        """Return the nodes' shares of a measure, given its second integral at the first nodes."""
+        shares = np.zeros((len(area), self.cells + 1))
+        slope = np.diff(area) / self.spacing
+        shares[:, : slope.shape[1]] = slope
+        shares[:, 1 : slope.shape[1]] -= slope[:, :-1]
+        return shares

@@ -16,12 +16,14 @@ class Part(Spec):
     @classmethod
     def domains(cls) -> dict[str, Domain]:
         """Name each parameter with the values it can take."""
-        return {
+        found = {
             name: note
             for name, field in cls.model_fields.items()
             for note in field.metadata
             if isinstance(note, Domain)
         }
+        # Engineers name the shape before the scale.
+        return dict(sorted(found.items(), key=lambda item: item[0] != "shape"))
 
     @property
     def parameters(self) -> dict[str, Any]:

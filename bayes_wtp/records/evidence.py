@@ -86,15 +86,17 @@ class _Reader:
 
         if unknown := int(np.isnan(log.downtime).sum()):
             self.evidence.notes.append(
-                f"{unknown} of {len(log.asset)} failures have no downtime. They count as failures, "
-                "and as no time out of service."
+                f"The downtime is missing for {unknown} of {len(log.asset)} failures. Such a "
+                "failure counts, with no time out of service."
             )
         overlaps = int(((log.stopped() < log.downtime - 1e-8) & ~log.is_last).sum())
-        told = f"{overlaps} of {len(log.asset)} outages run past the asset's next failure"
+        told = f"in {overlaps} of {len(log.asset)} outages the asset fails again before the end"
         if overlaps > max(2, len(log.asset) / 20) and source.overlaps is None:
             warn(f"{told}. Add overlaps: merge if they are one outage, or overlaps: keep.", where)
         elif overlaps:
-            self.evidence.notes.append(f"{told}. Each is a repair time in full.")
+            self.evidence.notes.append(
+                f"{told.capitalize()}. Such an outage is a repair time in full."
+            )
 
     def observed(self, source: Source | Window) -> None:
         if self.records.failures is None:

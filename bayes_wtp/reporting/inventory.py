@@ -34,6 +34,8 @@ def _component(plant: Plant, name: str, evidence: Evidence) -> dict[str, Any]:
     else:
         failures = sum(found.ended + found.censored for found in repairs)
         days_down = sum(found.count @ found.middle for found in repairs)
+    # The end of a log cuts short no duration that a reader would know of.
+    process = behaviour.hazard if behaviour.clock else None
     records = {kind: {"source": t.source, **t.account} for kind, t in evidence.tables.items()}
     if log and log.merged:
         records["failures"] |= {"used": len(log.asset), "merged": log.merged}
@@ -48,7 +50,7 @@ def _component(plant: Plant, name: str, evidence: Evidence) -> dict[str, Any]:
                 "law": str(part),
                 "time_unit": part.unit,
                 "ended": evidence.parts[key].ended,
-                "censored": evidence.parts[key].censored,
+                "censored": 0 if part is process else evidence.parts[key].censored,
                 "parameters": {each: _stated(behaviour, key, each) for each in part.parameters},
             }
             for key, part in behaviour.parts.items()

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import SYSTEM
 from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
 
 INK, WASH, ACCENT = "#14507a", "#bcd7ea", "#c2571a"
@@ -33,7 +34,7 @@ def plot_availability(
     block: str, days: Array, down: Array, probability: float, ax: Axes | None
 ) -> Axes:
     """Plot availability, given the band of the unavailability."""
-    ax = axes(ax, block)
+    ax = axes(ax, _title(block))
     _banded(ax, days / YEAR, 1 - down, probability)
     depth = min(max(1.06 * float(np.nanmax(down)), 1e-12), 1.02)
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, depth)
@@ -51,7 +52,7 @@ def plot_downtime(
     block: str, horizon: float, hours: Array, probability: float, ax: Axes | None
 ) -> Axes:
     """Plot yearly downtime, given its band. A last, short year is scaled up to a whole one."""
-    ax = axes(ax, block)
+    ax = axes(ax, _title(block))
     edges = np.minimum(np.arange(hours.shape[1] + 1), horizon / YEAR)
     _banded(
         ax, np.repeat(edges, 2)[1:-1], np.repeat(hours / np.diff(edges), 2, axis=1), probability
@@ -60,6 +61,10 @@ def plot_downtime(
     ax.set_ylabel("Expected hours down a year")
     ax.yaxis.set_major_formatter("{x:,g}")
     return ax
+
+
+def _title(block: str) -> str:
+    return "The whole plant" if block == SYSTEM else block
 
 
 def _banded(ax: Axes, years: Array, values: Array, probability: float) -> None:

@@ -1,0 +1,37 @@
+from dataclasses import dataclass
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+from bayes_wtp.cli import main
+
+matplotlib.use("agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process. A traceback fails the test."""
+
+    def command(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as exit:
+            main([str(argument) for argument in arguments])
+        return Ran(exit.value.code or 0, *capsys.readouterr())
+
+    return command

@@ -1,0 +1,96 @@
+"""Short ways to write plants, and what several test files share."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_wtp as bw
+
+ROOT = Path(__file__).parents[1]
+MODELS, DATA = ROOT / "models", ROOT / "tests" / "data"
+YEAR = 365.25
+
+
+def law(distribution, unit="days", **parameters):
+    return {"distribution": distribution, "time_unit": unit, **parameters}
+
+
+def weibull(shape, scale, unit="days"):
+    return law("weibull", unit, shape=shape, scale=scale)
+
+
+def exponential(scale, unit="days"):
+    return law("exponential", unit, scale=scale)
+
+
+def lognormal(mu, sigma, unit="days"):
+    return law("lognormal", unit, mu=mu, sigma=sigma)
+
+
+def fixed(value, unit="days"):
+    return law("fixed", unit, value=value)
+
+
+def around(median, sigma=0.3):
+    return {"prior": "lognormal", "mu": float(np.log(median)), "sigma": sigma}
+
+
+def alternating(up, down, **more):
+    """An asset that is as good as new after each repair."""
+    cycle = [{"repair": "down", "to": "up"}]
+    return {"model": "smp", "states": {"up": up}, "repairs": {"down": down}, "cycle": cycle, **more}
+
+
+def power_law(shape, scale, repair, **more):
+    failures = {"process": "power_law", "time_unit": "days", "shape": shape, "scale": scale}
+    return {"model": "nhpp", "failures": failures, "repair": repair, **more}
+
+
+def constant(scale, repair, **more):
+    failures = {"process": "constant", "time_unit": "days", "scale": scale}
+    return {"model": "nhpp", "failures": failures, "repair": repair, **more}
+
+
+def single(component, horizon="10 years", **more):
+    """A plant of one component, `unit`. Several assets stand side by side."""
+    more.setdefault("system", {"parallel": ["unit"]})
+    return bw.Plant(horizon=horizon, components={"unit": component}, **more)
+
+
+def side_by_side(components, horizon="1 year", **more):
+    return bw.Plant(
+        horizon=horizon, components=components, system={"parallel": list(components)}, **more
+    )
+
+
+def run(plant, posterior=None, **options):
+    return bw.forecast(plant, posterior, progress=False, **options)
+
+
+def hours(result, block="system"):
+    """The mean hours down in each year."""
+    return result.hours_down.sel(block=block).mean("draw").to_numpy()
+
+
+def curve(result, block="system"):
+    """The days, and the mean unavailability on each."""
+    down = result.unavailability.sel(block=block)
+    return down["day"].to_numpy(), down.astype(float).mean("draw").to_numpy()
+
+
+def events(result, event="failure", component="unit"):
+    return result.events().set_index(["component", "event"]).loc[(component, event), "mean"]
+
+
+def draws_of(posterior, name):
+    return posterior.data["posterior"][name].to_numpy().ravel()
+
+
+def public(name, **options):
+    """Read a public data set, or skip the test."""
+    if not (folder := os.environ.get("BAYES_WTP_PUBLIC_DATA")):
+        pytest.skip("BAYES_WTP_PUBLIC_DATA is not set")
+    return pd.read_csv(Path(folder) / name, **options)
