@@ -1,6 +1,8 @@
 """Short ways to write plants, and what several test files share."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -70,6 +72,10 @@ def run(plant, posterior=None, **options):
     return bw.forecast(plant, posterior, progress=False, **options)
 
 
+def fit(plant, **options):
+    return bw.fit(plant, progress=False, **options)
+
+
 def hours(result, block="system"):
     """The mean hours down in each year."""
     return result.hours_down.sel(block=block).mean("draw").to_numpy()
@@ -87,6 +93,25 @@ def events(result, event="failure", component="unit"):
 
 def draws_of(posterior, name):
     return posterior.data["posterior"][name].to_numpy().ravel()
+
+
+def assert_posterior(posterior, name, values, log_weights):
+    """Hold a parameter's draws against weights on a grid, within four sampling errors."""
+    values, log_weights = (a.ravel() for a in np.broadcast_arrays(values, log_weights))
+    log_weights = np.where(np.isfinite(log_weights), log_weights, -np.inf)
+    nodes, at = np.unique(values, return_inverse=True)
+    weights = np.bincount(at, np.exp(log_weights - log_weights.max()))
+    below = (weights.cumsum() - weights / 2) / weights.sum()
+    draws, ess = draws_of(posterior, name), posterior.data["posterior"][name].attrs["ess"]
+    for share in (0.05, 0.5, 0.95):
+        found = np.interp(np.quantile(draws, share), nodes, below)
+        assert found == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share) / ess)), name
+
+
+def python(*arguments, **options):
+    """Run Python in a process of its own."""
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=500, **options)
 
 
 def public(name, **options):

@@ -130,6 +130,8 @@ def _extrapolate(coarse: Array, fine: Array) -> Array:
 def _gap(one: Array, other: Array) -> Array:
     used = slice(one.shape[1] // 4, None)
     size = np.abs(other[:, used])
-    floor = np.maximum(1e-3 * size.max(axis=1, keepdims=True), 1e-10)
+    # Rounding errors follow the lattice's highest value, even where that is not used.
+    noise = np.maximum(1e-5 * np.abs(other).max(axis=1, keepdims=True), 1e-10)
+    floor = np.maximum(1e-3 * size.max(axis=1, keepdims=True), noise)
     relative = np.abs(one[:, used] - other[:, used]) / np.maximum(size, floor)
     return np.maximum(np.sqrt((relative**2).mean(axis=1)), relative.max(axis=1) / 10)

@@ -65,7 +65,8 @@ def cause(plant: Plant, result: Forecast) -> str:
             # Blocks without a name have no curve of their own, and make up the rest.
             total = max(sum(own.values()), hours[SYSTEM])
             share = own[worst] / total
-            told = f"{worst} causes {f'{share:.0%}' if share < 0.995 else 'nearly all'} of the downtime"
+            how_much = f"{share:.0%}" if share < 0.995 else "nearly all"
+            told = f"{worst} causes {how_much} of the downtime"
             if total - sum(own.values()) > own[worst]:
                 told = "most of the downtime comes from blocks that have no name"
         sentences.append(f"In year {year}, {told}.")

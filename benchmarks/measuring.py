@@ -1,0 +1,43 @@
+"""Clocks, and one way to print a ratio beside its target."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+MODELS = Path(__file__).parents[1] / "models"
+
+
+def timed(job, repeats=3):
+    """Return the least wall time of a job in seconds, and its result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = job()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def in_a_process(*arguments, env=None):
+    """Run Python. Return its wall time in seconds, its peak memory in GB, and what it printed."""
+    start, peak = time.perf_counter(), 0
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": env}
+    with psutil.Popen([sys.executable, *map(str, arguments)], **pipes) as process:
+        while True:
+            peak = max(peak, process.memory_info().rss)
+            try:
+                out, err = process.communicate(timeout=0.02)
+                break
+            except subprocess.TimeoutExpired:
+                pass
+    if process.returncode:
+        raise RuntimeError(err)
+    return time.perf_counter() - start, peak / 1e9, out
+
+
+def show(what, detail, ratio, *, least=None, most=None):
+    target = f"at least {least}" if least else f"at most {most}"
+    verdict = "met" if (ratio >= least if least else ratio <= most) else "MISSED"
+    print(f"{what}: {detail}; {ratio:.3g} ({target}: {verdict})", flush=True)

@@ -1,0 +1,45 @@
+"""The model of leiduin-stated-priors.yaml, as an analyst would write it in PyMC."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from benchmarks.measuring import MODELS
+
+DATA = MODELS.parent / "data" / "leiduin"
+START, END = pd.Timestamp("1983-05-01"), pd.Timestamp("2017-05-01")
+
+
+def repair(name, times, mu):
+    centre, spread = pm.Normal(f"{name}.mu", mu, 3), pm.HalfNormal(f"{name}.sigma", 1.5)
+    pm.LogNormal(name, centre, spread, observed=times)
+
+
+def minimal_repair(name, shape, scale):
+    log = pd.read_csv(DATA / f"{name}_failures.csv", parse_dates=["failed_at"])
+    down = log["downtime_hours"].fillna(0) / 24
+    ages = (log["failed_at"] - START).dt.days - (down.groupby(log["asset"]).cumsum() - down)
+    ends = (END - START).days - down.groupby(log["asset"]).sum()
+    intensity = pm.math.log(shape / scale) + (shape - 1) * pm.math.log(ages.to_numpy() / scale)
+    pm.Potential(name, intensity.sum() - ((ends.to_numpy() / scale) ** shape).sum())
+    repair(f"{name}.repair", log["downtime_hours"].dropna(), 4)
+
+
+def fit(seed):
+    """Sample as many draws as bayes-wtp does, with the same sampler, and check them."""
+    with pm.Model():
+        minimal_repair("filter", np.float64(1), pm.LogNormal("filter.failures.scale", 6.5, 2))
+        shape = pm.LogNormal("reactor.failures.shape", 0, 1)
+        minimal_repair("reactor", shape, pm.LogNormal("reactor.failures.scale", 8, 2))
+        for name in ("ozone", "pump"):
+            spells = pd.read_csv(DATA / f"{name}_spells.csv", dtype={"state": str})
+            for state, days in spells.groupby("state")["duration_days"]:
+                if state in "123":
+                    shape = pm.LogNormal(f"{name}.{state}.shape", 1.2, 0.8)
+                    scale = pm.LogNormal(f"{name}.{state}.scale", 4, 1.5)
+                    pm.Weibull(f"{name}.{state}", shape, scale, observed=days / 7)
+                elif state != "4":
+                    repair(f"{name}.{state}", days, 1)
+        data = pm.sample(1000, chains=4, nuts_sampler="nutpie", random_seed=seed, progressbar=False)
+    pm.stats.rhat(data), pm.stats.ess(data)
+    return data

@@ -1,0 +1,51 @@
+"""The report and the plots."""
+
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+from plants import MODELS, constant, fit, fixed, run, single
+
+import bayes_wtp as bw
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    plant, path = bw.load(MODELS / "leiduin-published.yaml"), tmp_path_factory.mktemp("report")
+    posterior = fit(plant)
+    bw.report(plant, posterior, run(plant, posterior), path / "report.html")
+    return path / "report.html"
+
+
+def test_the_report_opens_with_the_answer(page):
+    text = page.read_text("utf-8")
+    opening = re.sub("<[^>]*>", "", text[text.index("<body>") : text.index("<h2>")])
+    assert "In year 30 the plant is expected to be down for 44 hours" in opening
+    assert "softening causes 99% of the downtime" in opening
+    assert all(link.startswith("data:") for link in re.findall('(?:src|href)="(.{5})', text))
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_a_browser_loads_the_report_with_no_error(page, tmp_path):
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    flags += ["--dump-dom", "--enable-logging=stderr"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    command = [shutil.which("chromium"), *flags, f"--user-data-dir={tmp_path}", page.as_uri()]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert "44 hours" in shown.stdout
+    # The page's policy forbids every request, and a forbidden one is logged on the console.
+    assert "default-src 'none'" in shown.stdout
+    assert ":CONSOLE" not in shown.stderr
+
+
+def test_a_plot_stays_readable_at_six_nines():
+    ax = run(single(constant(1000, fixed(1), count=2))).plot()
+    ax.figure.canvas.draw()
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    assert len(set(labels)) == len(labels) > 3
+    assert "99.99990%" in labels
+    assert ax.get_xlabel().startswith("Years")
