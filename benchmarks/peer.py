@@ -3,7 +3,6 @@
 import numpy as np
 import surpyval
 from repyability import PerfectReliability, RepairableRBD
-from surpyval.recurrent import CrowAMSAA
 
 import bayes_wtp as bw
 from bayes_wtp.inference.posterior import thinned
@@ -59,7 +58,7 @@ def bands(draws=2000, peer_draws=20):
     def lives(draw):
         return {
             filters: surpyval.Exponential.from_params([1 / means["scale"][draw]]),
-            reactors: CrowAMSAA.from_params([ages["scale"][draw], ages["shape"][draw]]),
+            reactors: surpyval.Weibull.from_params([ages["scale"][draw], ages["shape"][draw]]),
         }
 
     def diagram(draw):
@@ -72,6 +71,8 @@ def bands(draws=2000, peer_draws=20):
             for k, life in lives(draw).items()
             for asset in k
         }
+        for asset in reactors:
+            components[asset]["repair"] = {"model": "kijima1", "q": 1.0}
         edges, votes = k_of_n([(filters, 4), (reactors, 3)])
         return RepairableRBD(edges, components | {"vote0": PerfectReliability}, k=votes)
 

@@ -18,6 +18,8 @@ from bayes_wtp.progress import announce, is_live, working
 with warnings.catch_warnings(action="ignore"):
     import nutpie
     import pymc as pm
+    from pytensor.compile.builders import OpFromGraph
+    from pytensor.tensor import tensor
 
     from bayes_wtp.inference import tensor_maths
 
@@ -49,9 +51,12 @@ class Sample:
 
 def model_of(problem: Problem) -> Any:
     """Return the PyMC model."""
+    point = tensor("point", shape=(problem.size,))
+    # nutpie simplifies a graph before it differentiates, which the formulas do not need and which
+    # never ends if it finds a zero divided by a variable. It does not look inside an Op.
+    density = OpFromGraph([point], [problem.log_density(tensor_maths, point)], inline=True)
     with pm.Model() as model:
-        free = pm.Flat("free", shape=problem.size)
-        pm.Potential("log_posterior", problem.log_density(tensor_maths, free))
+        pm.Potential("log_posterior", density(pm.Flat("free", shape=problem.size)))
     return model
 
 
