@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bayes_wtp.errors import InputError, InputWarning, TrustWarning
     from bayes_wtp.forecasting.forecast import forecast
+    from bayes_wtp.forecasting.reliability import Reliability, reliability
     from bayes_wtp.forecasting.result import Forecast
     from bayes_wtp.inference.fitting import fit
     from bayes_wtp.inference.posterior import Posterior
     from bayes_wtp.plant.plant import Plant, load
+    from bayes_wtp.reporting.inventory import check
     from bayes_wtp.reporting.report import report
 
 __all__ = [
@@ -18,10 +20,13 @@ __all__ = [
     "InputWarning",
     "Plant",
     "Posterior",
+    "Reliability",
     "TrustWarning",
+    "check",
     "fit",
     "forecast",
     "load",
+    "reliability",
     "report",
 ]
 
@@ -32,10 +37,13 @@ _HOMES = {
     "InputWarning": "errors",
     "Plant": "plant.plant",
     "Posterior": "inference.posterior",
+    "Reliability": "forecasting.reliability",
     "TrustWarning": "errors",
+    "check": "reporting.inventory",
     "fit": "inference.fitting",
     "forecast": "forecasting.forecast",
     "load": "plant.plant",
+    "reliability": "forecasting.reliability",
     "report": "reporting.report",
 }
 

@@ -56,6 +56,10 @@ def constant(scale, repair, **more):
     return {"model": "nhpp", "failures": failures, "repair": repair, **more}
 
 
+def renewal(life, repair, **more):
+    return {"model": "renewal", "life": life, "repair": repair, **more}
+
+
 def single(component, horizon="10 years", **more):
     """A plant of one component, `unit`. Several assets stand side by side."""
     more.setdefault("system", {"parallel": ["unit"]})
@@ -89,6 +93,11 @@ def curve(result, block="system"):
 
 def events(result, event="failure", component="unit"):
     return result.events().set_index(["component", "event"]).loc[(component, event), "mean"]
+
+
+def measures(plant, **options):
+    found = bw.reliability(plant, **options).measures
+    return found.set_index(["component", "measure"])["mean"]
 
 
 def draws_of(posterior, name):

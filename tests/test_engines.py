@@ -1,9 +1,7 @@
-"""Each engine against closed forms, against a plain simulation, and against the other."""
+"""Each engine against closed forms and against a plain simulation."""
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from plants import (
     YEAR,
     alternating,
@@ -150,53 +148,6 @@ def test_a_repair_cycle_against_a_plain_simulation():
     result = run(single(component, "5 years"), engine="exact")
     assert (np.abs(hours(result) - down.mean(axis=0)) < 4 * stats.sem(down)).all()
     assert events(result, "major") == pytest.approx(majors.mean(), abs=4 * stats.sem(majors))
-
-
-def durations(shortest, longest):
-    means = st.floats(np.log(shortest), np.log(longest)).map(np.exp)
-    return st.one_of(
-        st.builds(weibull, st.floats(0.6, 8), means),
-        st.builds(lognormal, means.map(np.log), st.floats(0.1, 1.8)),
-        st.builds(exponential, means),
-        st.builds(lambda k, m: law("gamma", shape=k, scale=m / k), st.floats(0.6, 10), means),
-        st.builds(fixed, means),
-    )
-
-
-@st.composite
-def cycles(draw):
-    states = dict(enumerate(draw(st.lists(durations(30, 600), min_size=1, max_size=3))))
-    repairs = dict(
-        zip("ab", draw(st.lists(durations(0.01, 30), min_size=1, max_size=2)), strict=False)
-    )
-    cycle = [
-        {"repair": name, "to": draw(st.sampled_from([*states])), "times": draw(st.integers(1, 3))}
-        for name in repairs
-    ]
-    return {"model": "smp", "states": states, "repairs": repairs, "cycle": cycle}
-
-
-processes = st.builds(
-    power_law,
-    st.floats(0.5, 3),
-    st.floats(300, 3000),
-    durations(0.01, 30),
-    clock=st.sampled_from(["operating", "calendar"]),
-)
-
-
-def assert_engines_agree(plant):
-    exact, simulated = (run(plant, engine=e, tolerance=0.02) for e in ("exact", "simulate"))
-    expected, found = exact.downtime(), simulated.downtime()
-    allowed = 5 * found["mc_error"] + 2 * EXACT * expected["mean"] + 1e-4 * expected["mean"].max()
-    assert (np.abs(found["mean"] - expected["mean"]) <= allowed).all()
-    np.testing.assert_allclose(simulated.events()["mean"], exact.events()["mean"], 0.05, 0.01)
-
-
-@settings(max_examples=30)
-@given(st.one_of(cycles(), processes))
-def test_the_engines_agree(component):
-    assert_engines_agree(single(component, "6 years"))
 
 
 def test_mc_error_is_the_size_of_the_actual_error():

@@ -9,7 +9,7 @@ from typing import Protocol
 import numba
 import numpy as np
 
-from bayes_wtp.plant.behaviour import Behaviour, Step
+from bayes_wtp.plant.behaviour import Behaviour, Stop
 from bayes_wtp.plant.laws import Law
 from bayes_wtp.plant.maths import Array
 
@@ -27,29 +27,41 @@ class Curve:
     """The unavailability of one asset in each draw, as a sum of pieces, and its events."""
 
     draws: int
+    count_at: Array
     pieces: list[Piece] = field(default_factory=list)
-    starts: dict[Step, Array] = field(default_factory=dict)
-    """The expected number of repairs that begin within the horizon, by step and draw."""
+    starts: dict[Stop, Array] = field(default_factory=dict)
+    """The expected number of each stop that has begun, by draw and each time in `count_at`."""
     unsettled: Array = 0.0
     """By draw, the relative error that is left where the finest lattice was not fine enough."""
 
-    def count(self, starts: Mapping[Step, Array]) -> None:
+    def count(self, starts: Mapping[Stop, Array]) -> None:
         """Add to the expected number of repairs."""
-        for step, number in starts.items():
-            self.starts[step] = self.starts.get(step, 0.0) + number
+        for stop, number in starts.items():
+            self.starts[stop] = self.starts.get(stop, 0.0) + number
+
+    def add_outage(self, begins: Array, stop: Stop, law: Law, chance: Array) -> None:
+        """Add a stop that begins at a known moment, if it comes."""
+        self.pieces.append(Outage(begins, law, chance))
+        self.count({stop: chance[:, None] * (begins[:, None] < self.count_at - SAME_MOMENT)})
 
     def events(self, behaviour: Behaviour) -> Array:
-        """Return the expected number of each of the behaviour's events, by event and draw."""
-        counts = np.zeros((len(behaviour.events), self.draws))
-        for step, number in self.starts.items():
-            counts[[behaviour.events.index(event) for event in step.events]] += number
-        return np.maximum(counts, 0)
+        """Return the expected number of each event, by event, draw and period of counting."""
+        names = behaviour.events
+        counts = np.zeros((len(names), self.draws, len(self.count_at)))
+        for stop, number in self.starts.items():
+            counts[[names.index(event) for event in stop.events]] += number
+        return np.maximum(np.diff(counts, prepend=0), 0)
 
-    def on(self, days: Array, edges: Array) -> Array:
-        """Return, by draw, the unavailability on each day and then its average over each cell."""
+    def sums(self, days: Array, edges: Array) -> tuple[Array, Array]:
+        """Return, by draw, the unavailability on each day and the days down in each cell."""
         points, downtime = np.zeros((self.draws, len(days))), np.zeros((self.draws, len(edges) - 1))
         for piece in self.pieces:
             piece.add_to(points, days, downtime, edges)
+        return points, downtime
+
+    def on(self, days: Array, edges: Array) -> Array:
+        """Return, by draw, the unavailability on each day and then its average over each cell."""
+        points, downtime = self.sums(days, edges)
         values = np.hstack([points, downtime / np.diff(edges)])
         return np.clip(values, 0, 1, out=values)
 
@@ -71,18 +83,19 @@ class Outage:
 
     begins: Array
     law: Law
+    chance: Array
 
     def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
-        begins, law = self.begins[:, None], self.law.take((slice(None), None))
-        window = begins.min() - 1, (begins + law.quantile(1 - 1e-15)).max() + 1
+        begins, chance = self.begins[:, None], self.chance[:, None]
+        law = self.law.take((slice(None), None))
+        window = begins.min() - 1e-3, (begins + law.quantile(1 - 1e-12)).max() + 1e-3
         first, last = np.searchsorted(days, window)
         since = days[first:last] - begins + SAME_MOMENT
-        points[:, first:last] += law.survival(np.maximum(since, 0)) * (since >= 0)
+        points[:, first:last] += chance * law.survival(np.maximum(since, 0)) * (since >= 0)
         first, last = np.searchsorted(edges, window) + np.array([-1, 1])
-        first = max(first, 0)
-        since = np.maximum(edges[first:last] - begins, 0)
+        since = np.maximum(edges[(first := max(first, 0)) : last] - begins, 0)
         so_far = law.partial_moment(since, 1) + since * law.survival(since)
-        downtime[:, first : last - 1] += np.diff(so_far)
+        downtime[:, first : last - 1] += chance * np.diff(so_far)
 
 
 @dataclass(frozen=True)
@@ -143,3 +156,20 @@ def _interpolate(
                 total += _cubic(values, middle + gauss * width)
             downtime[own, cell] += 0.5 * total * width / rate
             cell += 1
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def counted_by(masses: Array, origin: Array, span: Array, used_from: Array, times: Array) -> Array:
+    """Return how much of some masses, by row, kind and node, lies in the stretch before each time."""
+    counts = np.zeros((len(masses), masses.shape[1], len(times)))
+    cells = masses.shape[2] - 1
+    for row in range(len(masses)):
+        rate = cells / span[row]
+        for kind in range(masses.shape[1]):
+            so_far = np.cumsum(masses[row, kind]) - masses[row, kind] / 2
+            skipped = so_far[round(used_from[row] * rate)] if used_from[row] else 0.0
+            for index, time in enumerate(times):
+                if time - origin[row] > used_from[row]:
+                    at = min((time - origin[row]) * rate, cells)
+                    counts[row, kind, index] = _cubic(so_far, at) - skipped
+    return counts

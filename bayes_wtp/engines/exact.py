@@ -1,116 +1,184 @@
-"""The exact engine: curves by transforms on a lattice, with no sampling noise."""
+"""The exact engine: curves by transforms on a lattice, with no sampling noise.
+
+Outages at known moments are sharp, so they are added one by one. All others share their lattices.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from itertools import chain, cycle
+from itertools import chain, islice
 
 import numpy as np
 
-from bayes_wtp.engines import minimal_repair
-from bayes_wtp.engines.curve import SAME_MOMENT, Curve, Level, Outage
-from bayes_wtp.engines.lattice import Lattice
-from bayes_wtp.engines.mesh import Grid
-from bayes_wtp.engines.outline import Clusters, clusters, fixed_time, outages, typical
+from bayes_wtp.engines import minimal_repair, outline
+from bayes_wtp.engines.curve import SAME_MOMENT, Curve, Level
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.engines.lattice import Lattice, chance_of
 from bayes_wtp.engines.refinement import plan, refine
-from bayes_wtp.plant.behaviour import Behaviour, Step
+from bayes_wtp.engines.windows import by_window
+from bayes_wtp.plant.behaviour import Behaviour, Step, Stop, Way
 from bayes_wtp.plant.maths import Array
 
 MOST_DRIFTING_OUTAGES = 2000
+Starts = dict[Stop, Array]
 
 
 def obstacle(behaviour: Behaviour, grid: Grid) -> str | None:
     """Say what, if anything, keeps this engine from a behaviour."""
-    if _drifts(behaviour) and outages(behaviour, grid.horizon).max() > MOST_DRIFTING_OUTAGES:
+    if behaviour.inspections or behaviour.effect:
+        return "it has " + ("imperfect repair" if behaviour.effect else "inspections")
+    if not behaviour.steps:
+        return None
+    if outline.on_timetable(behaviour) and any(len(step.ways) > 1 for step in behaviour.steps):
+        return "it has fixed times up and repairs with several outcomes"
+    if _drifting_outages(behaviour, grid).max() > MOST_DRIFTING_OUTAGES:
         return f"it has fixed times up, random repairs and over {MOST_DRIFTING_OUTAGES:,} outages"
     return None
 
 
 def suits(behaviour: Behaviour, grid: Grid) -> bool:
     """Say whether this engine can take a behaviour, and in reasonable time."""
-    slow = _drifts(behaviour) and (outages(behaviour, grid.horizon) ** 2).sum() > 4e6
-    return not slow and not obstacle(behaviour, grid)
+    return not obstacle(behaviour, grid) and (_drifting_outages(behaviour, grid) ** 2).sum() <= 4e6
 
 
-def _drifts(behaviour: Behaviour) -> bool:
-    """Say whether random repairs shift a timetable, whose outages are then solved one by one."""
-    return behaviour.on_timetable and any(behaviour.law(n).is_random for n in behaviour.parts)
+def _drifting_outages(behaviour: Behaviour, grid: Grid) -> Array:
+    """Count the outages of a timetable that random repairs shift, which are solved one by one."""
+    ways = (
+        [outline.fixed_way(behaviour, step) for step in behaviour.route[1]]
+        if behaviour.steps
+        else []
+    )
+    drifts = all(ways) and any(way and behaviour.law(way.stop.repair).is_random for way in ways)
+    return outline.outages(behaviour, grid.horizon) if drifts else np.zeros(1)
 
 
 def solve(behaviour: Behaviour, grid: Grid) -> Curve:
     """Return the curve of a behaviour that has been given its draws."""
-    curve = Curve(behaviour.draws)
     if not behaviour.steps:
-        curve.pieces.append(Level(behaviour.constant_unavailability()))
-    elif behaviour.on_timetable:
-        _add_timetable(curve, behaviour, grid)
-    elif behaviour.clock and behaviour.hazard.form:
+        return Curve(behaviour.draws, grid.count_at, [Level(behaviour.constant_unavailability())])
+    return by_window(_solve, behaviour, grid)
+
+
+def _solve(behaviour: Behaviour, grid: Grid) -> Curve:
+    curve = timetable(behaviour, grid)
+    if outline.on_timetable(behaviour):
+        return curve
+    origin = outline.onset(behaviour)
+    if behaviour.ages:
         operating = behaviour.clock == "operating"
         method = (
             minimal_repair.on_operating_clock if operating else minimal_repair.on_calendar_clock
         )
-        rows = plan(behaviour, grid, np.zeros(curve.draws), None)
-        refine(curve, behaviour, rows, method, most=minimal_repair.MOST_CELLS)
+        refine(
+            curve,
+            behaviour,
+            plan(behaviour, grid, origin, None),
+            method,
+            most=minimal_repair.MOST_CELLS,
+        )
+        return curve
+    # A constant hazard has no memory, so on either clock it makes a cycle of one step.
+    found = outline.clusters(behaviour, grid.horizon)
+    if way := outline.fixed_way(behaviour, outline.first_open_step(behaviour)):
+        way = outline.fixed_way(behaviour, behaviour.route[1][0]) or way
+        widest = np.maximum(outline.fixed_time(behaviour, way.holding), grid.horizon / 100) / 128
+        rows = plan(behaviour, grid, origin, found, widest)
+        refine(curve, behaviour, rows, _off_the_timetable, has_steps=True)
     else:
-        # A constant hazard has no memory, so on either clock it makes a cycle of one step.
-        origin = fixed_time(behaviour, behaviour.steps[0].holding)
-        rows = plan(behaviour, grid, origin, clusters(behaviour, grid.horizon))
-        refine(curve, behaviour, rows, _round_the_cycle)
+        refine(curve, behaviour, plan(behaviour, grid, origin, found), _round_the_cycle)
     return curve
 
 
-def first_failure(lattice: Lattice) -> Array:
-    """Return the transform of the first time up. Its fixed part is in the lattice's origin."""
+def take_step(
+    lattice: Lattice,
+    step: Step,
+    ways: Sequence[Way],
+    begun: Array,
+    starts: Starts,
+    skip: tuple[str, ...] = (),
+) -> Array:
+    """Add to `starts` the stops of a step, given when it begins. Return when it ends."""
+    ended: Array = 0.0
+    for way in ways:
+        stopped = begun * lattice.time_up(step, way, skip)
+        starts[way.stop] = starts.get(way.stop, 0.0) + stopped
+        ended = ended + stopped * lattice.duration([way.stop.repair])
+    return ended
+
+
+def first_stops(lattice: Lattice, starts: Starts, ways: Sequence[Way] | None = None) -> Array:
+    """Take the first open step. What is fixed before its end is in the lattice's origin."""
     behaviour = lattice.behaviour
-    return lattice.duration(n for n in behaviour.steps[0].holding if behaviour.law(n).is_random)
+    step, begun = (
+        outline.first_open_step(behaviour),
+        lattice.duration(outline.random_repairs(behaviour)),
+    )
+    ways = step.ways if ways is None else ways
+    return take_step(lattice, step, ways, begun, starts, outline.sure_parts(behaviour))
 
 
-def _round_the_cycle(lattice: Lattice) -> dict[Step, Array]:
-    first, *repeating = lattice.behaviour.steps
-    within: dict[Step, Array] = {}
-    elapsed: Array = 1.0
-    for step in repeating:
-        elapsed = elapsed * lattice.duration(step.holding)
-        within[step] = within.get(step, 0.0) + elapsed
-        elapsed = elapsed * lattice.duration([step.repair])
-    failure = first_failure(lattice)
-    rounds = failure * lattice.duration([first.repair]) / (1 - elapsed)
-    starts = {step: rounds * start for step, start in within.items()}
-    return starts | {first: starts.get(first, 0.0) + failure}
+def _round_the_cycle(
+    lattice: Lattice, ways_of: Callable[[Step], Sequence[Way]] = lambda step: step.ways
+) -> Starts:
+    behaviour = lattice.behaviour
+    (once, loop), done = behaviour.route, len(outline.certain_steps(behaviour)) + 1
+    steps = list(
+        islice(outline.steps_in_turn(behaviour), done - 1, max(done, len(once)) + len(loop))
+    )
+    starts: Starts = {}
+    within: Starts = {}
+    begun, gain = first_stops(lattice, starts, ways_of(steps[0])), 1.0
+    for step in steps[1 : -len(loop)]:
+        begun = take_step(lattice, step, ways_of(step), begun, starts)
+    for step in steps[-len(loop) :]:
+        gain = take_step(lattice, step, ways_of(step), gain, within)
+    rounds = begun / (1 - gain)
+    return {s: starts.get(s, 0.0) + rounds * within.get(s, 0.0) for s in chain(starts, within)}
 
 
-def _add_timetable(curve: Curve, behaviour: Behaviour, grid: Grid) -> None:
-    """Add the outages one by one, each on lattices that begin at its earliest moment."""
-    earliest = np.zeros(curve.draws)
+def _off_the_timetable(lattice: Lattice) -> Starts:
+    """Leave out the histories that have kept to the fixed ways, which `timetable` has."""
+    kept = _round_the_cycle(
+        lattice, lambda s: [*filter(None, [outline.fixed_way(lattice.behaviour, s)])]
+    )
+    return {stop: own - kept.get(stop, 0.0) for stop, own in _round_the_cycle(lattice).items()}
+
+
+def timetable(behaviour: Behaviour, grid: Grid) -> Curve:
+    """Return the outages of the histories that keep to fixed ways, each on its own lattices."""
+    curve = Curve(behaviour.draws, grid.count_at)
+    earliest, chance = np.zeros(curve.draws), np.ones(curve.draws)
     before: Counter[str] = Counter()
-    for step in chain(behaviour.steps[:1], cycle(behaviour.steps[1:])):
-        earliest = earliest + fixed_time(behaviour, step.holding)
-        if not before:
-            if earliest.min() > grid.horizon + SAME_MOMENT:
-                return
-            curve.pieces.append(Outage(earliest, behaviour.law(step.repair)))
-            curve.count({step: 1.0 * (earliest < grid.horizon - SAME_MOMENT)})
-        else:
-            found = _drift(behaviour, earliest, before)
+    for step in outline.steps_in_turn(behaviour):
+        if not (way := outline.fixed_way(behaviour, step)):
+            break
+        earliest = earliest + outline.fixed_time(behaviour, way.holding)
+        chance, repair = chance * chance_of(behaviour, step, way), way.stop.repair
+        found = _drift(behaviour, earliest, before)
+        if (
+            found.centre - 8 * found.width
+        ).min() > grid.horizon + SAME_MOMENT or chance.max() < 1e-9:
+            break
+        if before:
             rows = plan(behaviour, grid, earliest, found)
-            counted: Array = sum(curve.starts.values())
-            refine(curve, behaviour, rows, partial(_after, before, step))
-            if (sum(curve.starts.values()) - counted).max() < 1e-9:
-                return
-        if behaviour.law(step.repair).is_random:
-            before[step.repair] += 1
-        earliest = earliest + fixed_time(behaviour, (step.repair,))
+            refine(curve, behaviour, rows, partial(_after, before, way.stop, chance))
+        else:
+            curve.add_outage(earliest, way.stop, behaviour.law(repair), chance)
+        if behaviour.law(repair).is_random:
+            before[repair] += 1
+        earliest = earliest + outline.fixed_time(behaviour, (repair,))
+    return curve
 
 
-def _drift(behaviour: Behaviour, earliest: Array, before: Mapping[str, int]) -> Clusters:
+def _drift(behaviour: Behaviour, earliest: Array, before: Mapping[str, int]) -> outline.Clusters:
     laws = [(behaviour.law(name), times) for name, times in before.items()]
-    centre = (earliest + sum(times * typical(law) for law, times in laws))[:, None]
-    width = np.sqrt(sum(times * law.spread() ** 2 for law, times in laws))[:, None]
-    return Clusters(centre, width, sum(before.values()), np.ones(centre.shape, bool))
+    centre = (earliest + sum(times * outline.typical(law) for law, times in laws))[:, None]
+    width = np.sqrt(sum((times * law.spread() ** 2 for law, times in laws), 0 * earliest))[:, None]
+    return outline.Clusters(centre, width, sum(before.values()), np.ones(centre.shape, bool))
 
 
-def _after(before: Mapping[str, int], step: Step, lattice: Lattice) -> dict[Step, Array]:
+def _after(before: Mapping[str, int], stop: Stop, chance: Array, lattice: Lattice) -> Starts:
     powers = [lattice.duration([name]) ** times for name, times in before.items()]
-    return {step: np.prod(powers, axis=0)}
+    return {stop: chance[lattice.draw, None] * np.prod(powers, axis=0)}

@@ -6,109 +6,107 @@ from these pools, and pauses when one runs dry.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Iterator
 
-import numba
 import numpy as np
 
-from bayes_wtp.plant.behaviour import Behaviour
-from bayes_wtp.plant.maths import Array
+from bayes_wtp.engines import kernel
+from bayes_wtp.engines.kernel import Outages, Rules
+from bayes_wtp.engines.starting import part_of
+from bayes_wtp.plant.behaviour import EFFECT, FAILURE, Behaviour, Step
 
 _BATCH = 16_384
-_CLOCKS = {None: 0, "operating": 1, "calendar": 2}
-
-
-class Outages(NamedTuple):
-    """Outages in the order in which they happen, one history after another."""
-
-    began: Array
-    ended: Array
-    step: Array
-    """The index in the behaviour's steps, which is 0 for the first outage of a history."""
-    age: Array
-    """Under minimal repair, the age at failure."""
 
 
 def simulate_outages(
-    behaviour: Behaviour, horizon: float, histories: int, expected: float, rng: np.random.Generator
+    behaviour: Behaviour,
+    horizon: float,
+    histories: int,
+    expected: float,
+    rng: np.random.Generator,
+    *,
+    spells: bool = False,
+    until_failure: bool = False,
 ) -> Iterator[Outages]:
     """Yield batches of the outages up to the horizon, for a behaviour with plain numbers.
 
     `expected` is the rough number of outages in a history. A batch is overwritten by the next.
+    With `spells`, each time in a state is a row too, whose stop is -1 less its index in `timed`.
     """
-    names, steps = list(behaviour.parts), behaviour.steps
-    samplers: list[Callable[[int], Array]] = [partial(behaviour.law(n).sample, rng) for n in names]
-    scale = shape = 1.0
-    if behaviour.clock:
-        samplers[names.index(steps[0].holding[0])] = rng.standard_exponential
-        scale, shape = float(behaviour.hazard.scale), float(behaviour.hazard.power)
-    # Each step's pools in turn: its holding times, and last its repair.
-    route = np.array([names.index(n) for step in steps for n in (*step.holding, step.repair)])
-    bounds = np.cumsum([0, *(len(step.holding) + 1 for step in steps)])
-    size = int(np.clip(histories * (expected + 1) / 4, 256, _BATCH))
-    pools, used = np.empty((len(names), size)), np.full(len(names), size)
-    outages = Outages(np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH, int), np.empty(_BATCH))
-    place, clock = np.array([histories, 0, 0]), np.zeros(3)
-    process = _CLOCKS[behaviour.clock], scale, shape
+    names = timed(behaviour)
+    rules = _rules(behaviour, names, horizon, spells, until_failure)
+    # What is left of a duration is needed once in a history.
+    often = [part_of(name) == name and not until_failure for name in names]
+    sizes = np.clip(histories * (expected * np.array(often) + 1) / 4, 256, _BATCH).astype(int)
+    ends = np.cumsum(sizes)
+    pools, cursor = np.empty(ends[-1]), ends.copy()
+    outages = Outages(*(np.empty(_BATCH + len(names), kind) for kind in "dddqqq"))
+    place, clock = np.array([histories, -1, 0, 0, 0]), np.zeros(5)
     while place[0]:
-        dry = _run(route, bounds, pools, used, *process, horizon, place, clock, *outages)
+        dry = kernel.run(rules, pools, cursor, ends, rng, place, clock, outages)
         if dry >= 0:
-            pools[dry], used[dry] = samplers[dry](size), 0
+            cursor[dry] = ends[dry] - sizes[dry]
+            pools[cursor[dry] : ends[dry]] = behaviour.law(names[dry]).sample(rng, sizes[dry])
         else:
-            yield Outages(*(column[: place[2]] for column in outages))
-            place[2] = 0
+            yield Outages(*(column[: place[3]] for column in outages))
+            place[3] = 0
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
-def _run(
-    route: Array,
-    bounds: Array,
-    pools: Array,
-    used: Array,
-    clock_kind: int,
-    scale: float,
-    shape: float,
-    horizon: float,
-    place: Array,
-    clock: Array,
-    began: Array,
-    ended: Array,
-    steps: Array,
-    ages: Array,
-) -> int:
-    """Go on from `place` and `clock`. Return the pool that is dry, or -1 when a batch is ready."""
-    left, step, count = place[0], place[1], place[2]
-    now, age, hazard = clock[0], clock[1], clock[2]
-    dry = -1
-    while left and count < len(began):
-        first, last = bounds[step], bounds[step + 1] - 1
-        for index in range(first, last + 1):
-            if used[route[index]] == pools.shape[1]:
-                dry = route[index]
-        if dry >= 0:
-            break
-        up = 0.0
-        for index in range(first, last):
-            up += pools[route[index], used[route[index]]]
-            used[route[index]] += 1
-        if clock_kind:
-            if clock_kind == 2:
-                age, hazard = now, (now / scale) ** shape
-            hazard += up
-            older = scale * (hazard if shape == 1 else hazard ** (1 / shape))
-            up, age = max(older - age, 0.0), older
-        now += up
-        if now <= horizon:
-            began[count], steps[count], ages[count] = now, step, age
-            now += pools[route[last], used[route[last]]]
-            used[route[last]] += 1
-            ended[count] = now
-            count += 1
-            step = step + 1 if step + 2 < len(bounds) else 1
-        if not now <= horizon:
-            left, step, now, age, hazard = left - 1, 0, 0.0, 0.0, 0.0
-    place[0], place[1], place[2] = left, step, count
-    clock[0], clock[1], clock[2] = now, age, hazard
-    return dry
+def timed(behaviour: Behaviour) -> list[str]:
+    """Return the parts whose durations are drawn."""
+    ways = [way for step in behaviour.steps[bool(behaviour.clock) :] for way in step.ways]
+    names = [name for way in ways for name in way.holding]
+    return list(dict.fromkeys([*names, *(stop.repair for stop in behaviour.stops)]))
+
+
+def _rules(
+    behaviour: Behaviour, names: list[str], horizon: float, spells: bool, until_failure: bool
+) -> Rules:
+    steps, stops, inspections = behaviour.steps, behaviour.stops, behaviour.inspections
+    ways = [way for step in steps for way in step.ways]
+    on_clock = len(steps[0].ways) * bool(behaviour.clock)
+    holding = [() if at < on_clock else way.holding for at, way in enumerate(ways)]
+    hazards = behaviour.hazards if behaviour.clock else []
+    overhauls, relief = behaviour.overhauls, behaviour.relief
+
+    def kind(step: Step) -> int:
+        if behaviour.clock and step is steps[0]:
+            return kernel.HAZARDS
+        return kernel.RACE if step.is_race else kernel.CHOICE
+
+    def whole(values: object) -> np.ndarray:
+        return np.array(values, np.int64)
+
+    def real(values: object) -> np.ndarray:
+        return np.array(values, float)
+
+    return Rules(
+        kind=whole([kind(step) for step in steps]),
+        then=whole([(step.then, step.if_inspected) for step in steps]),
+        first_way=whole(np.cumsum([0, *(len(step.ways) for step in steps)])),
+        chance=real([behaviour.chance(way) for way in ways]),
+        stop=whole([stops.index(way.stop) for way in ways]),
+        first_holding=whole(np.cumsum([0, *map(len, holding)])),
+        holding=whole([names.index(name) for own in holding for name in own]),
+        repair=whole([names.index(stop.repair) for stop in stops]),
+        is_last=np.array([until_failure and FAILURE in stop.events for stop in stops]),
+        renews=np.array([stop.events == ("overhaul",) for stop in stops]),
+        acts=real([inspections.acts.get(part_of(name), 0) if inspections else 0 for name in names]),
+        hazards=real([(law.scale, law.power) for law in hazards]).reshape(-1, 2),
+        reliefs=real([relief.values, relief.weights] if relief else [[0], [1]]),
+        first=behaviour.first,
+        age=float(behaviour.age),
+        begins=-float(behaviour.lead),
+        horizon=float(horizon),
+        calendar=behaviour.clock == "calendar",
+        effect=kernel.EFFECTS.index(behaviour.effect),
+        efficiency=float(behaviour.parts[EFFECT].efficiency) if behaviour.effect else 0.0,
+        inspection=stops.index(inspections.stop) if inspections else -1,
+        inspections=(float(inspections.first), float(inspections.every))
+        if inspections
+        else (0.0, 1.0),
+        at_random=bool(inspections and inspections.at_random),
+        overhaul=stops.index(overhauls.stop) if overhauls else -1,
+        overhauls=(float(overhauls.first), float(overhauls.every)) if overhauls else (np.inf, 1.0),
+        spells=spells,
+    )

@@ -1,4 +1,4 @@
-"""The times at which curves are computed.
+"""The cells over which curves are averaged.
 
 A curve has a value on each day of the grid, and an average over each cell of a mesh. Yearly
 downtime comes from the cells, which follow the curves' own detail and not the grid.
@@ -6,15 +6,15 @@ downtime comes from the cells, which follow the curves' own detail and not the g
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from bayes_wtp.engines.outline import clusters, fixed_time, shortest_repair, step_order
+from bayes_wtp.engines import outline
+from bayes_wtp.engines.grid import Grid, up_to
+from bayes_wtp.engines.windows import windows
 from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.plant.laws import Law
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.units import YEAR
 
@@ -23,28 +23,10 @@ _MONTH = YEAR / 12
 _CELLS_A_WIDTH = 12
 # Each halving of the cells reaches this many patches of this many cells to either side.
 _REACH, _PATCH = 4, 16
+_SHARES = np.r_[0.001, 0.01, np.linspace(0, 1, 25)[1:-1], 1 - 0.04 / 2.0 ** np.arange(1, 10)]
 
-
-@dataclass(frozen=True)
-class Grid:
-    """The horizon and the step of the results, in days."""
-
-    horizon: float
-    step: float
-
-    @cached_property
-    def days(self) -> Array:
-        """Every step from zero, and the horizon."""
-        return _up_to(self.horizon, self.step)
-
-    @cached_property
-    def year_edges(self) -> Array:
-        """The start of each year, and the horizon."""
-        return _up_to(self.horizon, YEAR)
-
-
-def _up_to(end: float, step: float) -> Array:
-    return np.append(np.arange(math.ceil(end / step * (1 - 1e-11))) * step, end)
+Detail = tuple[Array, Array, Array]
+"""The centres and the widths of a curve's details, and edges that it needs as they are."""
 
 
 def mesh(behaviours: Iterable[Behaviour], grid: Grid) -> tuple[Array, bool]:
@@ -52,11 +34,15 @@ def mesh(behaviours: Iterable[Behaviour], grid: Grid) -> tuple[Array, bool]:
 
     Months are halved, and halved again, around each moment at which a curve has detail.
     """
-    details = [_detail(behaviour, grid.horizon) for behaviour in behaviours if behaviour.steps]
+    details = [
+        detail for each in behaviours if each.steps for detail in _details(each, grid.horizon)
+    ]
     centre, width, jumps = (
         np.concatenate([[], *(detail[kind] for detail in details)]) for kind in range(3)
     )
-    edges = np.unique(np.r_[_up_to(grid.horizon, _MONTH), jumps[jumps < grid.horizon]])
+    edges = np.unique(
+        np.r_[up_to(grid.horizon, _MONTH), jumps[(jumps > 0) & (jumps < grid.horizon)]]
+    )
     size = _MONTH
     while (sharp := width < size * _CELLS_A_WIDTH).any():
         centre, width, size = centre[sharp], width[sharp], size / 2
@@ -71,22 +57,50 @@ def mesh(behaviours: Iterable[Behaviour], grid: Grid) -> tuple[Array, bool]:
     return edges, True
 
 
-def _detail(behaviour: Behaviour, horizon: float) -> tuple[Array, Array, Array]:
-    """Return the centres and widths of a curve's details, and the moments at which it jumps."""
-    repair = shortest_repair(behaviour)
-    onset = fixed_time(behaviour, behaviour.steps[0].holding)
-    if behaviour.clock:
-        return onset, np.minimum(repair, np.maximum(behaviour.hazard.scale, 1e-6)), np.empty(0)
-    found = clusters(behaviour, horizon)
-    laws = [behaviour.law(step.repair) for step in behaviour.steps]
-    order = step_order(behaviour, found.centre.shape[1])
-    ends = found.centre + np.stack([law.quantile(0.5) for law in laws], axis=-1)[:, order]
-    fading = np.stack([law.spread() for law in laws], axis=-1)[:, order]
-    end_width = np.hypot(found.width, fading)
+def _details(whole: Behaviour, horizon: float) -> Iterator[Detail]:
+    nothing = np.empty(0)
+    for window in windows(whole, horizon):
+        behaviour, starts, length = window.behaviour, window.starts[:, None], window.length(horizon)
+        is_overhauled = whole.overhauls and whole.overhauls.stop == behaviour.steps[-1].ways[0].stop
+        if is_overhauled:
+            yield (
+                nothing,
+                nothing,
+                _around(starts, behaviour.law(behaviour.steps[-1].ways[0].stop.repair)),
+            )
+        else:
+            yield outline.onset(behaviour) + starts[0], _first_rise(behaviour), nothing
+        if (plan := behaviour.inspections) and not plan.at_random:
+            yield (
+                nothing,
+                nothing,
+                _around(starts + plan.times(length), behaviour.law(plan.stop.repair)),
+            )
+        for found in outline.all_clusters(behaviour, length):
+            centre, width, jumps = _of_clusters(behaviour, found, skip=int(bool(is_overhauled)))
+            yield (starts + centre).ravel(), np.tile(width, len(starts)), (starts + jumps).ravel()
+
+
+def _first_rise(behaviour: Behaviour) -> Array:
+    scales = [hazard.scale for hazard in behaviour.hazards] if behaviour.clock else []
+    return np.maximum(np.min([outline.shortest_repair(behaviour), *scales], axis=0), 1e-6)
+
+
+def _around(starts: Array, law: Law) -> Array:
+    """Return edges between which like shares of the repairs end that begin at known moments."""
+    ends = np.array([law.quantile(share) for share in _SHARES])
+    ends = np.median(ends, axis=1) if law.is_random else np.unique(ends)
+    return (starts.reshape(-1, 1) + np.r_[0, ends]).ravel()
+
+
+def _of_clusters(behaviour: Behaviour, found: outline.Clusters, skip: int) -> Detail:
+    laws = [behaviour.law(way.stop.repair) for way in found.ways]
+    ends = found.centre + np.stack([law.quantile(0.5) for law in laws], axis=-1)[:, found.order]
+    fading = np.stack([law.spread() for law in laws], axis=-1)[:, found.order]
+    end_width, repair = np.hypot(found.width, fading), outline.shortest_repair(behaviour)
     # A curve falls from a jump as fast as the repairs end.
     start_width = np.where(found.width > 0, found.width, np.minimum(fading, repair[:, None]))
-    keep = found.distinct
-    centre = np.r_[onset, found.centre[keep], ends[keep]]
-    width = np.r_[repair, start_width[keep], end_width[keep]]
+    keep = found.distinct & (np.arange(len(found.order)) >= skip)
+    centre, width = np.r_[found.centre[keep], ends[keep]], np.r_[start_width[keep], end_width[keep]]
     jumps = np.r_[found.centre[keep & (found.width == 0)], ends[keep & (end_width == 0)]]
     return centre[width > 0], np.maximum(width[width > 0], 1e-6), jumps

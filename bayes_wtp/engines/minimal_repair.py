@@ -6,47 +6,64 @@ import numba
 import numpy as np
 
 from bayes_wtp.engines.lattice import Lattice
-from bayes_wtp.plant.behaviour import Step
+from bayes_wtp.engines.outline import random_repairs
+from bayes_wtp.plant.behaviour import Stop
 from bayes_wtp.plant.maths import Array
 
 # The work on both clocks goes as the square of the number of cells.
 MOST_CELLS = 2**13
 
 
-def on_operating_clock(lattice: Lattice) -> dict[Step, Array]:
+def on_operating_clock(lattice: Lattice) -> dict[Stop, Array]:
     """Sum, over n, the age at failure n + 1 convolved with n repairs.
 
     The repairs before age a are Poisson in number, so their total has the transform
     exp(-H(a) (1 - G)), for cumulative hazard H and repair transform G. One pass over the ages thus
-    sums over every n, however many failures there are.
+    sums over every n, however many failures there are. Each mode adds its own term to the exponent.
     """
-    step = lattice.behaviour.steps[0]
-    loss = 1 - lattice.duration([step.repair])
-    around_nodes = lattice.failures_by(np.maximum(lattice.times - lattice.spacing / 2, 0))
+    behaviour = lattice.behaviour
+    stops = [way.stop for way in behaviour.modes]
+    loss = np.stack([1 - lattice.duration([stop.repair]) for stop in stops], axis=1)
+    around_nodes = np.maximum(lattice.times - lattice.spacing / 2, 0)
+    hazard = np.stack([lattice.failures_by(law, around_nodes) for law in behaviour.hazards], axis=1)
     delay = lattice.transform(np.eye(1, lattice.cells + 1, 1)[0])
     parts = loss.real, loss.imag, delay.real, delay.imag
-    return {step: _sum_over_ages(np.diff(around_nodes), *map(np.ascontiguousarray, parts))}
+    starts = _sum_over_ages(np.diff(hazard), *map(np.ascontiguousarray, parts))
+    before = lattice.duration(random_repairs(behaviour))
+    return {stop: before * starts[:, mode] for mode, stop in enumerate(stops)}
 
 
-def on_calendar_clock(lattice: Lattice) -> dict[Step, Array]:
+def on_calendar_clock(lattice: Lattice) -> dict[Stop, Array]:
     """Solve the Volterra equation: failures come at the hazard times the chance of being up."""
-    step = lattice.behaviour.steps[0]
-    left, right = lattice.hazard_shares()
-    left[:, 1:] += right[:, :-1]
-    return {step: lattice.transform(_volterra(left, lattice.still_down(step.repair)))}
+    behaviour, shares = lattice.behaviour, []
+    for law in behaviour.hazards:
+        left, right = lattice.hazard_shares(law)
+        left[:, 1:] += right[:, :-1]
+        shares.append(left)
+    stops = [way.stop for way in behaviour.modes]
+    down = sum(map(lattice.still_down, random_repairs(behaviour)), 0 * left)
+    # Only half of node 0 lies after the start.
+    down[:, 0] *= 2
+    still_down = np.stack([lattice.still_down(stop.repair) for stop in stops], axis=1)
+    begun = lattice.transform(_volterra(np.stack(shares, axis=1), still_down, down))
+    return {stop: begun[:, mode] for mode, stop in enumerate(stops)}
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _volterra(hazard: Array, still_down: Array) -> Array:
+def _volterra(hazard: Array, still_down: Array, down: Array) -> Array:
     begun = np.empty_like(hazard)
-    for row in range(len(hazard)):
-        down = np.zeros(hazard.shape[1])
-        for node in range(len(down)):
-            rate = hazard[row, node]
-            begun[row, node] = mass = rate * (1 - down[node]) / (1 + rate * still_down[row, 0])
-            later, weights = down[node:], still_down[row]
-            for lag in range(len(later)):
-                later[lag] += mass * weights[lag]
+    rows, modes, nodes = hazard.shape
+    for row in range(rows):
+        for node in range(nodes):
+            at_once = 1.0
+            for mode in range(modes):
+                at_once += hazard[row, mode, node] * still_down[row, mode, 0]
+            up = (1 - down[row, node]) / at_once
+            for mode in range(modes):
+                begun[row, mode, node] = mass = hazard[row, mode, node] * up
+                later, weights = down[row, node:], still_down[row, mode]
+                for lag in range(len(later)):
+                    later[lag] += mass * weights[lag]
     return begun
 
 
@@ -55,39 +72,56 @@ def _sum_over_ages(
     hazard: Array, loss_re: Array, loss_im: Array, delay_re: Array, delay_im: Array
 ) -> Array:
     # Real and imaginary parts are kept apart so that the loops over frequency vectorise.
-    size = loss_re.shape[1]
+    rows, modes, size = loss_re.shape
     result = np.empty(loss_re.shape, np.complex128)
-    mean_re, mean_im = np.empty(size), np.empty(size)
-    for row in range(len(hazard)):
-        c_re, c_im = loss_re[row], loss_im[row]
-        sum_re, sum_im = np.zeros(size), np.zeros(size)
-        largest = np.sqrt((c_re**2 + c_im**2).max())
-        for node in range(hazard.shape[1] - 1, -1, -1):
+    x_re, x_im, m_re, m_im = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    for row in range(rows):
+        sum_re, sum_im = np.zeros((modes, size)), np.zeros((modes, size))
+        # The transform of the calendar time at which the asset reaches the age in hand.
+        at_re, at_im = np.ones(size), np.zeros(size)
+        largest = np.sqrt((loss_re[row] ** 2 + loss_im[row] ** 2).max())
+        for node in range(hazard.shape[2]):
             # With x = hazard * loss: (1 - exp(-x)) / x, by its series at x / 2^k and k doublings.
-            mass = small = hazard[row, node]
-            doublings = 0
-            while small * largest > 0.04 and doublings < 80:
-                small, doublings = small / 2, doublings + 1
+            part, total = 1.0, hazard[row, :, node].sum()
+            while part * total * largest > 0.04 and part > 1e-24:
+                part /= 2
+            for mode in range(modes):
+                mass, c_re, c_im = hazard[row, mode, node], loss_re[row, mode], loss_im[row, mode]
+                if mode:
+                    for k in range(size):
+                        x_re[k], x_im[k] = x_re[k] + mass * c_re[k], x_im[k] + mass * c_im[k]
+                else:
+                    for k in range(size):
+                        x_re[k], x_im[k] = mass * c_re[k], mass * c_im[k]
             for k in range(size):
-                x_re, x_im = small * c_re[k], small * c_im[k]
-                a_re, a_im = 1 / 6 - x_re * (1 / 24), -x_im * (1 / 24)
-                b_re, b_im = 0.5 - x_re * a_re + x_im * a_im, -x_re * a_im - x_im * a_re
-                mean_re[k], mean_im[k] = 1 - x_re * b_re + x_im * b_im, -x_re * b_im - x_im * b_re
-            for _ in range(doublings):
+                y_re, y_im = part * x_re[k], part * x_im[k]
+                a_re, a_im = 1 / 6 - y_re * (1 / 24), -y_im * (1 / 24)
+                b_re, b_im = 0.5 - y_re * a_re + y_im * a_im, -y_re * a_im - y_im * a_re
+                m_re[k], m_im[k] = 1 - y_re * b_re + y_im * b_im, -y_re * b_im - y_im * b_re
+            while part < 1:
                 for k in range(size):
-                    m_re, m_im = mean_re[k], mean_im[k]
-                    f_re = 1 - 0.5 * small * (c_re[k] * m_re - c_im[k] * m_im)
-                    f_im = -0.5 * small * (c_re[k] * m_im + c_im[k] * m_re)
-                    mean_re[k], mean_im[k] = m_re * f_re - m_im * f_im, m_re * f_im + m_im * f_re
-                small *= 2
-            # Horner's rule: this age's failures, and all later ones delayed by its repairs.
+                    a_re, a_im = m_re[k], m_im[k]
+                    f_re = 1 - 0.5 * part * (x_re[k] * a_re - x_im[k] * a_im)
+                    f_im = -0.5 * part * (x_re[k] * a_im + x_im[k] * a_re)
+                    m_re[k], m_im[k] = a_re * f_re - a_im * f_im, a_re * f_im + a_im * f_re
+                part *= 2
             for k in range(size):
-                z_re = sum_re[k] * delay_re[k] - sum_im[k] * delay_im[k]
-                z_im = sum_re[k] * delay_im[k] + sum_im[k] * delay_re[k]
-                r_re = mass * (1 - c_re[k] * z_re + c_im[k] * z_im)
-                r_im = -mass * (c_re[k] * z_im + c_im[k] * z_re)
-                sum_re[k] = z_re + mean_re[k] * r_re - mean_im[k] * r_im
-                sum_im[k] = z_im + mean_re[k] * r_im + mean_im[k] * r_re
-        for k in range(size):
-            result[row, k] = complex(sum_re[k], sum_im[k])
+                a_re, a_im = m_re[k], m_im[k]
+                m_re[k], m_im[k] = (
+                    at_re[k] * a_re - at_im[k] * a_im,
+                    at_re[k] * a_im + at_im[k] * a_re,
+                )
+            for mode in range(modes):
+                mass, own_re, own_im = hazard[row, mode, node], sum_re[mode], sum_im[mode]
+                for k in range(size):
+                    own_re[k], own_im[k] = own_re[k] + mass * m_re[k], own_im[k] + mass * m_im[k]
+            for k in range(size):
+                # The tiny term keeps the numbers out of the processor's slow, subnormal range.
+                a_re = at_re[k] - x_re[k] * m_re[k] + x_im[k] * m_im[k] + 1e-100
+                a_im = at_im[k] - x_re[k] * m_im[k] - x_im[k] * m_re[k]
+                at_re[k] = a_re * delay_re[k] - a_im * delay_im[k]
+                at_im[k] = a_re * delay_im[k] + a_im * delay_re[k]
+        for mode in range(modes):
+            for k in range(size):
+                result[row, mode, k] = complex(sum_re[mode, k], sum_im[mode, k])
     return result

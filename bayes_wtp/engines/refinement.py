@@ -11,15 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_wtp.engines.curve import Curve, Stretches
+from bayes_wtp.engines.curve import Curve, Stretches, counted_by
+from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.lattice import Lattice
-from bayes_wtp.engines.mesh import Grid
 from bayes_wtp.engines.outline import Clusters, shortest_repair
-from bayes_wtp.plant.behaviour import Behaviour, Step
+from bayes_wtp.plant.behaviour import Behaviour, Stop
 from bayes_wtp.plant.maths import Array
 
-Method = Callable[[Lattice], Mapping[Step, Array]]
-"""Returns, for each step, the transform of the times at which its repair begins."""
+Method = Callable[[Lattice], Mapping[Stop, Array]]
+"""Returns, for each stop, the transform of the times at which it begins."""
 
 FEWEST_CELLS, MOST_CELLS = 32, 2**18
 ERROR = 2e-4
@@ -38,16 +38,25 @@ class Plan:
     """Whether the lattice is its draw's shortest, which is used from its origin."""
     cells: Array
 
+    @property
+    def used_from(self) -> Array:
+        return np.where(self.is_first, 0, self.span / 4)
 
-def plan(behaviour: Behaviour, grid: Grid, origin: Array, found: Clusters | None) -> Plan:
-    """Lay out the lattices of each draw from its origin, fine enough to see its clusters."""
+
+def plan(
+    behaviour: Behaviour, grid: Grid, origin: Array, found: Clusters | None, widest: Array = np.inf
+) -> Plan:
+    """Lay out the lattices of each draw from its origin, fine enough to see its clusters.
+
+    No cell is longer than `widest`, unless that takes thousands of them.
+    """
     reach = grid.horizon - origin
     shortest = np.minimum(6 * shortest_repair(behaviour), 4 * grid.step)
     spans = reach[:, None] / 4.0 ** np.arange(24)
     needed = (np.arange(24) == 0) | (4 * spans > shortest[:, None])
     draw, level = np.nonzero(needed & (reach[:, None] > 0))
     span = spans[draw, level]
-    cells = np.full(len(draw), float(FEWEST_CELLS))
+    cells = np.clip(span / np.broadcast_to(widest, len(origin))[draw], FEWEST_CELLS, 2**13)
     if found is not None:
         # Two lattices that both blur the clusters away would agree, and be wrong.
         seen = found.distinct & (found.width > 0)
@@ -68,8 +77,12 @@ def refine(
     *,
     error: float = ERROR,
     most: int = MOST_CELLS,
+    has_steps: bool = False,
 ) -> None:
-    """Add to a curve what a method gives, doubling each lattice until two answers agree."""
+    """Add to a curve what a method gives, doubling each lattice until two answers agree.
+
+    No lattice follows a curve that `has_steps` through them, so then only averages need agree.
+    """
     first_cells = np.minimum(rows.cells, most // 2)
     unsettled = np.where(rows.cells > most, 1.0, 0.0)
     waiting = np.arange(len(rows.draw))
@@ -77,22 +90,22 @@ def refine(
         cells = int(first_cells[waiting].min())
         batch = waiting[first_cells[waiting] == cells][: max(1, 16 * _NODES_AT_ONCE // cells)]
         waiting = np.setdiff1d(waiting, batch)
-        steps, coarse, coarse_counts = _solve(behaviour, rows, batch, cells, method)
+        stops, coarse, coarse_counts = _solve(behaviour, rows, batch, cells, method, curve.count_at)
         best = coarse
         while len(batch):
             cells *= 2
-            _, fine, counts = _solve(behaviour, rows, batch, cells, method)
+            _, fine, counts = _solve(behaviour, rows, batch, cells, method, curve.count_at)
             better = _extrapolate(coarse, fine)
-            gap = _gap(best, better[:, ::2])
+            pair = best, better[:, ::2]
+            gap = _gap(*map(_averages, pair)) / 5 if has_steps else _gap(*pair)
             done = (gap <= error) | (cells >= most)
             unsettled[batch] = np.maximum(unsettled[batch], np.where(done & (gap > error), gap, 0))
             kept = batch[done]
-            used_from = np.where(rows.is_first[kept], 0, rows.span[kept] / 4)
-            place = rows.draw[kept], rows.origin[kept], rows.span[kept], used_from
+            place = rows.draw[kept], rows.origin[kept], rows.span[kept], rows.used_from[kept]
             curve.pieces.append(Stretches(*place, better[done]))
-            totals = (counts + (counts - coarse_counts) / 3)[done].T
-            by_draw = (np.bincount(rows.draw[kept], total, curve.draws) for total in totals)
-            curve.count(dict(zip(steps, by_draw, strict=True)))
+            totals = np.zeros((curve.draws, *counts.shape[1:]))
+            np.add.at(totals, rows.draw[kept], (counts + (counts - coarse_counts) / 3)[done])
+            curve.count(dict(zip(stops, totals.swapaxes(0, 1), strict=True)))
             batch, best, coarse, coarse_counts = (a[~done] for a in (batch, better, fine, counts))
     worst = np.zeros(curve.draws)
     np.maximum.at(worst, rows.draw, unsettled)
@@ -100,20 +113,18 @@ def refine(
 
 
 def _solve(
-    behaviour: Behaviour, rows: Plan, batch: Array, cells: int, method: Method
-) -> tuple[list[Step], Array, Array]:
-    """Return the steps, the unavailability by row and node, and the repairs by row and step."""
+    behaviour: Behaviour, rows: Plan, batch: Array, cells: int, method: Method, count_at: Array
+) -> tuple[list[Stop], Array, Array]:
+    """Return the stops, the unavailability by row and node, and counts by row, stop and time."""
     values, counts = [], []
     # Small batches stay in the processor's cache.
     for some in np.array_split(batch, min(len(batch), 1 + len(batch) * cells // _NODES_AT_ONCE)):
-        lattice = Lattice(behaviour, rows.draw[some], rows.span[some], cells)
+        lattice = Lattice(behaviour, rows.draw[some], rows.span[some], cells, rows.origin[some])
         starts = method(lattice)
         values.append(lattice.unavailability(starts))
         begun = lattice.invert(np.stack(list(starts.values()), axis=1))
-        quarter = cells // 4
-        early = begun[..., :quarter].sum(axis=-1) + begun[..., quarter] / 2
-        whole = begun.sum(axis=-1) - begun[..., -1] / 2
-        counts.append(whole - early * ~rows.is_first[some, None])
+        place = rows.origin[some], rows.span[some], rows.used_from[some]
+        counts.append(counted_by(begun, *place, count_at))
     return list(starts), np.concatenate(values), np.concatenate(counts)
 
 
@@ -125,6 +136,10 @@ def _extrapolate(coarse: Array, fine: Array) -> Array:
     better[:, 1::2] += (change[:, 1:] + change[:, :-1]) / 2
     better[:, 0] = 0
     return better
+
+
+def _averages(values: Array) -> Array:
+    return (values[:, 1:] + values[:, :-1]).reshape(len(values), 16, -1).mean(axis=-1) / 2
 
 
 def _gap(one: Array, other: Array) -> Array:

@@ -5,72 +5,90 @@ A history does not say whether the asset is down on a day, but how likely that i
 - In a cycle it marks the moment each step begins. That step's time up and its repair are then
   integrated out, by convolution.
 - Under minimal repair it marks when the asset is up. The hazard and the repair are integrated out.
+- Otherwise it marks the moment each stop begins, and the repair is integrated out.
 """
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numba
 import numpy as np
 
-from bayes_wtp.engines import exact
+from bayes_wtp.engines import exact, outline
 from bayes_wtp.engines.curve import SAME_MOMENT, Curve
-from bayes_wtp.engines.histories import Outages, simulate_outages
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.engines.histories import simulate_outages
+from bayes_wtp.engines.kernel import Outages
 from bayes_wtp.engines.lattice import Lattice
-from bayes_wtp.engines.mesh import Grid
-from bayes_wtp.engines.outline import clusters, fixed_time, outages
 from bayes_wtp.engines.refinement import MOST_CELLS, Plan, plan, refine
 from bayes_wtp.engines.tally import tally
-from bayes_wtp.plant.behaviour import Behaviour, Step
+from bayes_wtp.engines.windows import by_window
+from bayes_wtp.plant.behaviour import Behaviour
 from bayes_wtp.plant.maths import Array
 
 # The lattices reach a little past the horizon, and so must the histories.
 _OVERRUN = 1 + 1 / 32
+Seeds = Sequence[Sequence[int]]
 
 
 def lives(
-    behaviour: Behaviour, grid: Grid, histories: int, seeds: Sequence[Sequence[int]]
+    behaviour: Behaviour, until: float, histories: int, seeds: Seeds, **options: bool
 ) -> list[Iterable[Outages]]:
     """Return each draw's histories. They depend on its seed alone, not on who runs them."""
-    expected = outages(behaviour, grid.horizon)
-    until = grid.horizon * _OVERRUN + SAME_MOMENT
-    rngs = (np.random.Generator(np.random.SFC64(seed)) for seed in seeds)
+    expected = outline.outages(behaviour, until)
+    rngs = (np.random.Generator(np.random.SFC64([*seed, behaviour.first])) for seed in seeds)
     return [
-        simulate_outages(behaviour.take(draw), until, histories, expected[draw], rng)
+        simulate_outages(behaviour.take(draw), until, histories, expected[draw], rng, **options)
         for draw, rng in enumerate(rngs)
     ]
 
 
-def simulate(
-    behaviour: Behaviour, grid: Grid, histories: int, seeds: Sequence[Sequence[int]]
-) -> Curve:
+def simulate(behaviour: Behaviour, grid: Grid, histories: int, seeds: Seeds) -> Curve:
     """Return the curve of a behaviour that has been given its draws, with a seed for each."""
-    batches = lives(behaviour, grid, histories, seeds)
-    if behaviour.on_timetable:
+    steps = outline.first_open_step(behaviour), behaviour.steps[0]
+    if outline.on_timetable(behaviour) or any(outline.fixed_way(behaviour, step) for step in steps):
+        batches = lives(behaviour, grid.horizon + SAME_MOMENT, histories, seeds)
         return tally(behaviour, grid, histories, batches)
-    origin = fixed_time(behaviour, behaviour.steps[0].holding)
-    found = None if behaviour.clock else clusters(behaviour, grid.horizon)
-    rows = plan(behaviour, grid, origin, found)
+    return by_window(partial(_simulate, histories, seeds), behaviour, grid)
+
+
+def _simulate(histories: int, seeds: Seeds, behaviour: Behaviour, grid: Grid) -> Curve:
+    found, widest = None, np.inf
+    if not behaviour.ages:
+        found = outline.clusters(behaviour, grid.horizon)
+    if behaviour.effect:
+        widest = np.maximum(behaviour.hazards[0].spread(), grid.horizon / 256)
+    if inspections := behaviour.inspections:
+        widest = inspections.every / (2 if inspections.at_random else 8)
+    rows = plan(behaviour, grid, outline.onset(behaviour), found, widest)
     # The lattice's error is kept well below the noise, which falls with the histories.
-    finer = 2 ** max(1, round(math.log2(histories) / 4 - 1.5))
-    rows = replace(rows, cells=rows.cells * finer)
-    marks = _Marks(rows, 2 if behaviour.clock else len(behaviour.kinds), histories)
-    for draw, life in enumerate(batches):
-        (_mark_hazard if behaviour.clock else _mark_steps)(marks, behaviour, draw, life)
-    curve = Curve(behaviour.draws)
-    method = marks.under_hazard if behaviour.clock else marks.after_steps
-    refine(curve, behaviour, rows, method, error=math.inf)
+    rows = replace(rows, cells=rows.cells * 2 ** max(1, round(math.log2(histories) / 4 - 1.5)))
+    kind: type[_Marks] = _StopMarks
+    if not (behaviour.ages or inspections):
+        kind = _StepMarks
+    elif not (inspections or behaviour.effect or behaviour.first or len(behaviour.modes) > 1):
+        kind = _HazardMarks
+    marks = kind(behaviour, rows, histories, grid.horizon)
+    for draw, life in enumerate(lives(behaviour, grid.horizon * _OVERRUN, histories, seeds)):
+        marks.mark(draw, life)
+    curve = exact.timetable(behaviour, grid)
+    refine(curve, behaviour, rows, marks.starts, error=math.inf)
+    marks.add_sharp(curve)
     return curve
 
 
-class _Marks:
+class _Marks(ABC):
     """Weighted moments from the histories, in several channels, gathered on each row's lattice."""
 
-    def __init__(self, rows: Plan, channels: int, histories: int) -> None:
-        self.rows, self.histories = rows, histories
+    def __init__(self, behaviour: Behaviour, rows: Plan, histories: int, horizon: float) -> None:
+        self.behaviour, self.rows, self.histories = behaviour, rows, histories
+        self.certain = len(outline.certain_steps(behaviour))
+        channels = self.prepare(horizon)
         self.cells = np.minimum(2 * rows.cells, MOST_CELLS)
         self.offsets = np.r_[0, np.cumsum(self.cells + 4)]
         self.masses = np.zeros((channels, self.offsets[-1]))
@@ -95,53 +113,124 @@ class _Marks:
         coarse[..., 1:] += between[..., :-1]
         return coarse
 
-    def after_steps(self, lattice: Lattice) -> dict[Step, Array]:
-        kinds = lattice.behaviour.kinds
-        begun = zip(kinds, lattice.transform(self.on(lattice)), strict=True)
-        starts = {step: marks * lattice.duration(step.holding) for step, marks in begun}
-        starts[kinds[0]] += exact.first_failure(lattice)
+    @abstractmethod
+    def prepare(self, horizon: float) -> int:
+        """Get ready, and return the number of channels."""
+
+    @abstractmethod
+    def mark(self, draw: int, life: Iterable[Outages]) -> None:
+        """Gather one draw's histories."""
+
+    @abstractmethod
+    def starts(self, lattice: Lattice) -> exact.Starts:
+        """Return the transform of when each stop begins."""
+
+    def add_sharp(self, curve: Curve) -> None:
+        """Add the stops that begin at known moments, which a lattice would blur."""
+        return
+
+
+class _StepMarks(_Marks):
+    def prepare(self, horizon: float) -> int:
+        steps = self.behaviour.steps
+        self.kinds = list({steps[step.then].ways: steps[step.then] for step in steps}.values())
+        known = [kind.ways for kind in self.kinds]
+        self.channel = np.array([known.index(s.ways) if s.ways in known else 0 for s in steps])
+        return len(known)
+
+    def mark(self, draw: int, life: Iterable[Outages]) -> None:
+        for batch in life:
+            self.add(
+                draw, batch.ended, self.channel[batch.then], 1.0 * (batch.number >= self.certain)
+            )
+
+    def starts(self, lattice: Lattice) -> exact.Starts:
+        starts: exact.Starts = {}
+        exact.first_stops(lattice, starts)
+        for step, begun in zip(self.kinds, lattice.transform(self.on(lattice)), strict=True):
+            exact.take_step(lattice, step, step.ways, begun, starts)
         return starts
 
-    def under_hazard(self, lattice: Lattice) -> dict[Step, Array]:
-        switches, begun = self.on(lattice)
-        up = 1 + switches.cumsum(axis=1)
-        left, right = lattice.hazard_shares()
-        begun = begun + up * left
-        begun[:, 1:] += (up * right)[:, :-1]
-        return {lattice.behaviour.steps[0]: lattice.transform(begun)}
 
-
-def _mark_steps(marks: _Marks, behaviour: Behaviour, draw: int, life: Iterable[Outages]) -> None:
-    steps, kinds = behaviour.steps, behaviour.kinds
-    following = np.array([kinds.index(step) for step in (*steps[1:], steps[1])])
-    for batch in life:
-        marks.add(draw, batch.ended, following[batch.step], np.ones(len(batch.step)))
-
-
-def _mark_hazard(marks: _Marks, behaviour: Behaviour, draw: int, life: Iterable[Outages]) -> None:
-    """Split the failure rate into a share of the hazard at calendar age, and a remainder.
+class _HazardMarks(_Marks):
+    """Splits the failure rate into a share of the hazard at calendar age, and a remainder.
 
     The share is set at each restart and marked as a switch. The remainder, which downtime on the
     operating clock leaves, is marked at the failures themselves. Their sum has no bias.
     """
-    growth = behaviour.take(draw).hazard.power - 1 if behaviour.clock == "operating" else 0.0
-    carried = 1.0
-    for batch in life:
-        if not (size := len(batch.step)):
-            continue
-        share = before = np.ones(size)
-        if growth:
-            age = np.maximum(batch.age, 1e-100)
-            if growth > 0:
-                share = np.minimum(age / np.maximum(batch.ended, age), 1) ** growth
-            before = np.where(batch.step == 0, 1.0, np.r_[carried, share[:-1]])
-            carried = share[-1]
-            # The first factor is never above the second's inverse; logs keep both in range.
-            with np.errstate(divide="ignore"):
-                ratio = np.log(before) + growth * np.log(np.maximum(batch.began, age) / age)
-            marks.add(draw, batch.began, np.ones(size, int), -np.expm1(ratio))
-        marks.add(draw, batch.began, np.zeros(size, int), -before)
-        marks.add(draw, batch.ended, np.zeros(size, int), share)
+
+    def prepare(self, horizon: float) -> int:
+        return 2
+
+    def mark(self, draw: int, life: Iterable[Outages]) -> None:
+        behaviour, carried = self.behaviour, 1.0
+        growth = (
+            behaviour.take(draw).hazards[0].power - 1 if behaviour.clock == "operating" else 0.0
+        )
+        for batch in life:
+            if not (size := len(batch.stop)):
+                continue
+            share = before = np.ones(size)
+            if growth:
+                age = np.maximum(batch.age, 1e-100)
+                began, ended = (np.maximum(behaviour.age + at, age) for at in batch[:2])
+                share = (age / ended) ** growth if growth > 0 else share
+                before = np.where(batch.number == 0, 1.0, np.r_[carried, share[:-1]])
+                carried = share[-1]
+                # The first factor is never above the second's inverse; logs keep both in range.
+                with np.errstate(divide="ignore"):
+                    ratio = np.log(before) + growth * np.log(began / age)
+                self.add(draw, batch.began, np.ones(size, int), -np.expm1(ratio))
+            self.add(draw, batch.began, np.zeros(size, int), -before)
+            self.add(draw, batch.ended, np.zeros(size, int), share)
+
+    def starts(self, lattice: Lattice) -> exact.Starts:
+        switches, begun = self.on(lattice)
+        up = 1 + switches.cumsum(axis=1)
+        left, right = lattice.hazard_shares(lattice.behaviour.hazards[0])
+        begun = begun + up * left
+        begun[:, 1:] += (up * right)[:, :-1]
+        return {self.behaviour.modes[0].stop: lattice.transform(begun)}
+
+
+class _StopMarks(_Marks):
+    def prepare(self, horizon: float) -> int:
+        behaviour, plan = self.behaviour, self.behaviour.inspections
+        # Early failures are rare, and so noisy. Where the first has a known law, that is used.
+        unsure = behaviour.relief or (
+            behaviour.clock == "calendar" and outline.random_repairs(behaviour)
+        )
+        self.first_is_known = behaviour.ages and not unsure
+        self.rounds = plan.times(horizon) if plan and not plan.at_random else np.empty(0)
+        self.found = np.zeros((behaviour.draws, len(self.rounds) + 1))
+        return len(behaviour.stops)
+
+    def mark(self, draw: int, life: Iterable[Outages]) -> None:
+        plan = self.behaviour.inspections
+        for batch in life:
+            counts = batch.number >= self.certain + self.first_is_known
+            if plan and not plan.at_random:
+                is_sharp = batch.stop == self.behaviour.stops.index(plan.stop)
+                at = np.searchsorted(self.rounds, batch.began[is_sharp] - SAME_MOMENT)
+                self.found[draw] += np.bincount(at, minlength=len(self.rounds) + 1)
+                counts &= ~is_sharp
+            self.add(draw, batch.began, batch.stop, 1.0 * counts)
+
+    def starts(self, lattice: Lattice) -> exact.Starts:
+        behaviour = lattice.behaviour
+        starts = dict(zip(behaviour.stops, lattice.transform(self.on(lattice)), strict=True))
+        if self.first_is_known:
+            before = lattice.duration(outline.random_repairs(behaviour))
+            hazards = [partial(lattice.failures_by, law) for law in behaviour.hazards]
+            for at, way in enumerate(behaviour.modes):
+                starts[way.stop] += before * lattice.first_of(hazards[at:] + hazards[:at])
+        return starts
+
+    def add_sharp(self, curve: Curve) -> None:
+        for time, found in zip(self.rounds, self.found.T / self.histories, strict=False):
+            if (plan := self.behaviour.inspections) and found.any():
+                law = self.behaviour.law(plan.stop.repair)
+                curve.add_outage(np.full(curve.draws, time), plan.stop, law, found)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")

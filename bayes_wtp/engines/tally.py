@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_wtp.engines.curve import SAME_MOMENT, Curve
-from bayes_wtp.engines.histories import Outages
-from bayes_wtp.engines.mesh import Grid, mesh
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.engines.kernel import Outages
+from bayes_wtp.engines.mesh import mesh
 from bayes_wtp.plant.behaviour import Behaviour
 from bayes_wtp.plant.maths import Array
 
@@ -32,24 +33,24 @@ def tally(
     behaviour: Behaviour, grid: Grid, histories: int, lives: Sequence[Iterable[Outages]]
 ) -> Curve:
     """Count the histories that are down on each day, and their time down in each cell."""
-    curve = Curve(behaviour.draws)
+    curve = Curve(behaviour.draws, grid.count_at)
+    stops, periods = behaviour.stops, len(grid.count_at) + 2
+    counts = np.zeros((len(stops), curve.draws, periods))
     for draw, batches in enumerate(lives):
         edges, _ = mesh([behaviour.take([draw])], grid)
         days, lengths = grid.days + SAME_MOMENT, np.diff(edges)
         flips, whole, part = np.zeros(len(days) + 1), np.zeros(len(edges)), np.zeros(len(lengths))
-        counts = np.zeros(len(behaviour.steps))
         for outages in batches:
-            inside = outages.began < grid.horizon - SAME_MOMENT
-            counts += np.bincount(outages.step, inside, len(counts))
+            period = np.searchsorted(np.r_[0, grid.count_at], outages.began + SAME_MOMENT)
+            np.add.at(counts[:, draw], (outages.stop, period), 1)
             for sign, moment in ((1, outages.began), (-1, outages.ended)):
                 np.add.at(flips, np.searchsorted(days, moment), sign)
-                moment = np.minimum(moment, grid.horizon)
+                moment = np.clip(moment, 0, grid.horizon)
                 cell = np.minimum(np.searchsorted(edges, moment, "right"), len(lengths)) - 1
                 np.add.at(whole, cell + 1, sign)
                 np.add.at(part, cell, sign * (edges[cell + 1] - moment))
         downtime = whole.cumsum()[:-1] * lengths + part
         points = flips.cumsum()[:-1]
         curve.pieces.append(_Tally(draw, points / histories, edges, downtime / histories))
-        for step, count in zip(behaviour.steps, counts, strict=True):
-            curve.count({step: count / histories * (np.arange(curve.draws) == draw)})
+    curve.count(dict(zip(stops, counts[..., 1:-1].cumsum(axis=-1) / histories, strict=True)))
     return curve

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_wtp.engines.mesh import Grid, mesh
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.engines.mesh import mesh
 from bayes_wtp.forecasting.cohorts import Cohort
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.units import HOURS_A_DAY, tidy
@@ -28,6 +29,7 @@ class Outcome:
     hours_down: Array
     """By block, draw and year."""
     events: Array
+    """By event, draw and year."""
     unsettled: Array
     """By cohort and draw: the relative error that could not be refined away."""
 
@@ -75,7 +77,7 @@ class Chunk:
         )
         unsettled = np.zeros(values.shape[:2])
         row_of = {event: row for row, event in enumerate(self.events)}
-        events = np.zeros((len(row_of), len(self.draws)))
+        events = np.zeros((len(row_of), len(self.draws), len(self.grid.count_at)), np.float32)
         for index, cohort in enumerate(self.cohorts):
             curve = cohort.curve(self.grid, [(self.seed, draw) for draw in self.draws])
             values[index], unsettled[index] = curve.on(self.grid.days, edges), curve.unsettled

@@ -3,22 +3,31 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayes_wtp.engines import exact, simulation
 from bayes_wtp.engines.curve import Curve
-from bayes_wtp.engines.mesh import Grid
-from bayes_wtp.engines.outline import outages
-from bayes_wtp.errors import InputError
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.engines.outline import failures, outages
+from bayes_wtp.engines.remaining import Remaining
+from bayes_wtp.engines.starting import part_of, started
+from bayes_wtp.errors import InputError, listed, warn
 from bayes_wtp.inference.posterior import Posterior, thinned
+from bayes_wtp.inference.studies import effect_name
 from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.plant.components import Component
+from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, assets_of, place, place_of_part
+from bayes_wtp.plant.units import in_words
+from bayes_wtp.records import Evidence
+from bayes_wtp.records.inspections import wearing_states
 
-MOST_OUTAGES = 1_000_000
+MOST_OUTAGES, MOST_ROUNDS = 1_000_000, 20_000
 
 
 @dataclass(frozen=True)
@@ -39,45 +48,104 @@ class Cohort:
 
     def curve(self, grid: Grid, seeds: Sequence[Sequence[int]]) -> Curve:
         """Run the engine, with a seed for each draw."""
-        if self.solved:
-            return self.solved
+        return self.solved or self.engine(self.seeded(seeds))(self.behaviour, grid)
+
+    def seeded(self, seeds: Sequence[Sequence[int]]) -> list[list[int]]:
+        """Add the name to each seed, so that a change elsewhere leaves these histories alone."""
+        return [[zlib.crc32(self.assets[0].encode()), *seed] for seed in seeds]
+
+    def engine(self, seeds: Sequence[Sequence[int]]) -> Callable[[Behaviour, Grid], Curve]:
+        """Return the function that gives its curves."""
         if not self.simulated:
-            return exact.solve(self.behaviour, grid)
-        # Seeded by name, so that a change elsewhere in the plant leaves these histories alone.
-        own = zlib.crc32(self.assets[0].encode())
-        return simulation.simulate(self.behaviour, grid, self.histories, [[own, *s] for s in seeds])
+            return exact.solve
+        return partial(simulation.simulate, histories=self.histories, seeds=seeds)
 
 
 def cohorts_of(
-    plant: Plant, posterior: Posterior, draws: int, grid: Grid, engine: str
+    plant: Plant,
+    evidence: Mapping[str, Evidence],
+    posterior: Posterior,
+    draws: int,
+    grid: Grid,
+    engine: str,
 ) -> list[Cohort]:
-    """Give each component its draws and its engine."""
-    values = thinned(posterior, draws)
-    found = []
+    """Give each component's assets their draws, their start and their engine."""
+    values, found = thinned(posterior, draws), []
     for name, component in plant.components.items():
-        stated = component.behaviour()
-        own = {k: values[name, None, k] for k, part in stated.parts.items() if part.uncertain}
-        behaviour = stated.given(own, draws if own else 1)
-        _refuse_endless(plant, name, behaviour, grid.horizon)
-        if engine == "exact" and (obstacle := exact.obstacle(behaviour, grid)):
-            message = f"the exact engine cannot take this component: {obstacle}. Use engine auto."
-            raise InputError(message, place(plant, "components", name))
-        by_choice = engine == "simulate" or (engine == "auto" and not exact.suits(behaviour, grid))
-        simulated = by_choice and bool(behaviour.steps)
-        found.append(Cohort(name, assets_of(plant, name), behaviour, bool(own), simulated))
+        own, stated, assets = evidence[name], component.behaviour(), assets_of(plant, name)
+        varies = any(part.uncertain for part in stated.parts.values())
+        alike: dict[Any, list[int]] = {}
+        for index, start in enumerate(own.starts):
+            traits = (each[index] for each in own.covariates.values())
+            alike.setdefault((start, index if own.pooling else None, *traits), []).append(index)
+        for (start, *_), members in alike.items():
+            given = {
+                key: values.get((name, None, key), {})
+                | values.get((name, assets[members[0]], key), {})
+                for key in stated.parts
+            }
+            _add_covariates(given, component, own, members[0])
+            behaviour = started(stated.given(given, draws if varies else 1), start)
+            names = tuple(assets[index] for index in members)
+            _refuse_endless(plant, name, behaviour, grid.horizon)
+            _remark_on_overdue(plant, name, names, behaviour)
+            if engine == "exact" and (obstacle := exact.obstacle(behaviour, grid)):
+                message = (
+                    f"the exact engine cannot take this component: {obstacle}. Use engine auto."
+                )
+                raise InputError(message, place(plant, "components", name))
+            by_choice = engine == "simulate" or (
+                engine == "auto" and not exact.suits(behaviour, grid)
+            )
+            found.append(
+                Cohort(name, names, behaviour, varies, by_choice and bool(behaviour.steps))
+            )
     return found
+
+
+def _add_covariates(
+    given: dict[str, dict[str, Array]], component: Component, evidence: Evidence, asset: int
+) -> None:
+    """Move the scale of each fitted state to where an asset's covariates put it."""
+    behaviour = component.behaviour()
+    for state in wearing_states(behaviour) if evidence.covariates else ():
+        if (law := behaviour.parts[state]).uncertain:
+            faster = sum(
+                given[state].get(effect_name(key), component.covariate_priors[key]) * values[asset]
+                for key, values in evidence.covariates.items()
+            )
+            given[state]["scale"] = given[state].get("scale", law.scale) * np.exp(-faster)
+
+
+def _remark_on_overdue(
+    plant: Plant, name: str, assets: Sequence[str], behaviour: Behaviour
+) -> None:
+    for key, part in behaviour.parts.items():
+        if isinstance(part, Remaining):
+            least = part.elapsed.values.min(axis=-1)
+            if np.mean(part.law.survival(least)) < 1e-4:
+                warn(
+                    f"{listed(assets)} has been in '{part_of(key)}' for {in_words(np.median(least))}, "
+                    "which its law all but rules out. It is forecast to leave soon. Check that its "
+                    "records are up to date.",
+                    place(plant, "components", name),
+                )
 
 
 def _refuse_endless(plant: Plant, name: str, behaviour: Behaviour, horizon: float) -> None:
     if not behaviour.steps:
         return
+    for kind in ("inspection", "overhaul"):
+        if (plan := getattr(behaviour, f"{kind}s")) and horizon / plan.every > MOST_ROUNDS:
+            message = f"this makes over {MOST_ROUNDS:,} rounds within the horizon. Check its unit."
+            raise InputError(message, place(plant, "components", name, kind, "every"))
     share = np.mean(~(outages(behaviour, horizon) <= MOST_OUTAGES))
     if behaviour.clock:
         # Repairs bound the count, so a rare wild draw is harmless. Many of them are a mistake.
-        wild = np.mean(behaviour.hazard.cumulative_hazard(horizon) > MOST_OUTAGES)
+        wild = np.mean(failures(behaviour, horizon) > MOST_OUTAGES)
         share = max(share, wild * (wild > 0.01))
     if share:
-        part = behaviour.steps[-1].holding[0]
+        part = behaviour.steps[0].ways[0].holding[0]
         what = f"an asset would fail more than {MOST_OUTAGES:,} times within the horizon"
         message = f"{what}. Check the values and their time_unit."
         if behaviour.draws > 1:

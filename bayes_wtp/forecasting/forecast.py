@@ -15,19 +15,21 @@ import xarray as xr
 
 from bayes_wtp.bands import COLUMNS, band
 from bayes_wtp.engines.curve import Curve
-from bayes_wtp.engines.mesh import Grid
-from bayes_wtp.errors import InputError, TrustWarning, listed
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.errors import InputError, TrustWarning, listed, warn
 from bayes_wtp.forecasting.chunks import Chunk
 from bayes_wtp.forecasting.cohorts import Cohort, cohorts_of
 from bayes_wtp.forecasting.noise import Noise, choose_histories
 from bayes_wtp.forecasting.options import USUAL_DRAWS, Options
 from bayes_wtp.forecasting.result import Forecast
+from bayes_wtp.forecasting.sensitivity import leaning
 from bayes_wtp.forecasting.spool import Spool
 from bayes_wtp.inference.fingerprints import check_match
 from bayes_wtp.inference.fitting import fit_evidence
 from bayes_wtp.inference.posterior import Posterior, note
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import Plant, specification
+from bayes_wtp.plant.plant import Plant, last_year, specification
+from bayes_wtp.plant.sources import as_date
 from bayes_wtp.progress import working
 from bayes_wtp.records import Evidence, gather
 from bayes_wtp.storage import stamp
@@ -89,12 +91,16 @@ def forecast(
     -----
     TrustWarning
         For each of the result's `doubts`.
+    InputWarning
+        For each of its `cautions`.
     """
     options = Options(seed, draws, step, probability, engine, tolerance)
     evidence = gather(plant)
     if posterior is None:
         posterior = fit_evidence(plant, evidence, seed, draws or 1, workers, scheduler, progress)
     result = forecast_with(plant, evidence, posterior, options, workers, scheduler, progress)
+    for caution in result.cautions:
+        warn(caution)
     for doubt in result.doubts:
         warnings.warn(doubt, TrustWarning, stacklevel=2)
     return result
@@ -116,7 +122,7 @@ def forecast_with(
     if 1 < posterior.draws < draws:
         message = f"the posterior has {posterior.draws:,} draws. Ask for fewer, or fit with more."
         raise InputError(message)
-    cohorts = cohorts_of(plant, posterior, draws, grid, options.engine)
+    cohorts = cohorts_of(plant, evidence, posterior, draws, grid, options.engine)
     draws = draws if any(cohort.varies for cohort in cohorts) else 1
     whole = Chunk(grid, diagram_of(plant), cohorts, np.arange(draws), options.seed)
 
@@ -137,6 +143,8 @@ def forecast_with(
         bands = list(team.map(lambda block: band(spool.read(block), options.probability), blocks))
 
     data = _labelled(whole, np.stack(bands), np.hstack(hours), np.hstack(events), noise)
+    today, year = next(iter(evidence.values())).today, last_year(plant)
+    plant_hours = data["hours_down"].to_numpy()[-1]
     data.attrs = stamp("forecast") | {
         "specification": specification(plant),
         "input_hash": note(posterior, "input_hash"),
@@ -144,6 +152,10 @@ def forecast_with(
         "probability": options.probability,
         "engines": json.dumps(_engines(whole.cohorts)),
         "histories": json.dumps({c.component: c.histories for c in whole.cohorts if c.simulated}),
+        "start": "" if today is None else as_date(today),
+        "cautions": json.dumps(
+            posterior.cautions + leaning(posterior, plant_hours[:, year - 1], year)
+        ),
         "doubts": json.dumps(
             posterior.doubts + _doubts(cohorts, np.hstack(unsettled), noise, data)
         ),
@@ -172,7 +184,7 @@ def _labelled(whole: Chunk, bands: Array, hours: Array, events: Array, noise: No
             "unavailability_mc_error": (("block", "day"), noise.by_day),
             "hours_down": (("block", "draw", "year"), hours),
             "hours_down_mc_error": (("block", "year"), noise.by_year),
-            "events": (("count", "draw"), events),
+            "events": (("count", "draw", "year"), events),
         },
         coords={
             "block": whole.blocks,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,6 +16,8 @@ from bayes_wtp.errors import InputError, suggest
 from bayes_wtp.files import replacing
 from bayes_wtp.forecasting.spool import Spool
 from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.sources import day_number
+from bayes_wtp.plant.units import YEAR
 from bayes_wtp.storage import PathLike, opened
 
 if TYPE_CHECKING:
@@ -56,6 +59,7 @@ class Forecast:
                 spool.write(block, 0, curves[block].to_numpy())
             result = cls(tree.to_dataset().drop_vars("unavailability").load(), spool)
             _ = result.curves(), result.downtime(), result.events(), result.doubts, result.engines
+            _ = result.cautions
         return result
 
     def save(self, path: PathLike) -> None:
@@ -104,6 +108,17 @@ class Forecast:
         """The reasons not to trust the forecast. A sound one has none."""
         return json.loads(self._data.attrs["doubts"])
 
+    @property
+    def cautions(self) -> list[str]:
+        """Where a prior conflicts with the records, or the answer is sensitive to one."""
+        return json.loads(self._data.attrs["cautions"])
+
+    @property
+    def start(self) -> dt.datetime | None:
+        """The date of day 0, if the forecast has one."""
+        text = self._data.attrs["start"]
+        return dt.datetime.fromisoformat(text) if text else None
+
     def curves(self) -> pd.DataFrame:
         """Return the availability of each block on each day, with its band.
 
@@ -136,7 +151,7 @@ class Forecast:
         """
         counts = self._data["events"]
         labels = {name: counts[name].to_numpy() for name in ("component", "event")}
-        values = band(counts.to_numpy().T, self.probability)
+        values = band(counts.to_numpy().sum(axis=-1, dtype=float).T, self.probability)
         return pd.DataFrame(labels | dict(zip(COLUMNS, values, strict=True)))
 
     def plot(self, block: str = "system", *, yearly: bool = False, ax: Axes | None = None) -> Axes:
@@ -162,21 +177,34 @@ class Forecast:
         own = self._data.sel(block=block)
         if yearly:
             hours = band(own["hours_down"].to_numpy(), self.probability)
-            return plot_downtime(block, float(own["day"][-1]), hours, self.probability, ax)
+            return plot_downtime(
+                block, float(own["day"][-1]), hours, self.probability, self.start, ax
+            )
         down = own["unavailability_band"].to_numpy()
-        return plot_availability(block, own["day"].to_numpy(), down, self.probability, ax)
+        return plot_availability(
+            block, own["day"].to_numpy(), down, self.probability, self.start, ax
+        )
 
     def _table(self, values: Array, noise: str) -> pd.DataFrame:
         table = self._data[noise].to_dataframe("mc_error").reset_index()
         for at, (name, column) in enumerate(zip(COLUMNS, values, strict=True), 2):
             table.insert(at, name, column.ravel())
-        return table
+        return with_dates(table, self.start and day_number(self.start))
 
     def __repr__(self) -> str:
         sizes = self._data.sizes
         return (
             f"<Forecast: {sizes['block']} blocks, {sizes['year']} years, {sizes['draw']:,} draws>"
         )
+
+
+def with_dates(table: pd.DataFrame, today: float | None) -> pd.DataFrame:
+    """Add the date of each day, or of each year's beginning, if the forecast starts on one."""
+    if today is None:
+        return table
+    days = table["day"] if "day" in table else (table["year"] - 1) * YEAR
+    dates = np.floor(today + days.to_numpy(float) + 1e-6).astype("datetime64[D]")
+    return table.assign(date=dates.astype("datetime64[s]"))
 
 
 def write(result: Forecast, path: Path) -> None:

@@ -5,13 +5,16 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from bayes_wtp.errors import InputError, Place, listed
 from bayes_wtp.inference.posterior import Posterior, fingerprints
-from bayes_wtp.plant.plant import Plant
+from bayes_wtp.plant.behaviour import EFFECT
+from bayes_wtp.plant.plant import Plant, assets_of
 from bayes_wtp.records import Evidence
+from bayes_wtp.records.inspections import wearing_states
 
 
 def fingerprints_of(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str, str]:
@@ -21,14 +24,33 @@ def fingerprints_of(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str,
     """
     found = {}
     for name, component in plant.components.items():
-        behaviour = component.behaviour()
+        behaviour, own = component.behaviour(), evidence[name]
         for key, part in behaviour.parts.items():
-            if part.uncertain:
-                stated = part.model_dump(mode="json", exclude_none=True)
-                digest = hashlib.sha256(json.dumps(stated, sort_keys=True).encode())
-                digest.update(bytes([behaviour.is_repair(key)]))
-                digest.update(np.array(evidence[name].parts[key].columns(), "<f8").tobytes())
-                found[f"{name}.{key}"] = digest.hexdigest()
+            if not part.uncertain:
+                continue
+            stated: list[Any] = [behaviour.is_repair(key), own.outcomes.get(key)]
+            together, arrays = [key], own.parts[key].columns()
+            if own.stays and key in wearing_states(behaviour):
+                together, arrays = wearing_states(behaviour), [*arrays, *own.stays]
+                stated += [component.model_dump(mode="json", include={"covariates"})]
+                arrays += own.covariates.values()
+            elif behaviour.effect and not behaviour.is_repair(key):
+                together, arrays = [behaviour.modes[0].holding[0], EFFECT], [*(own.runs or ())]
+            for each in together:
+                law = behaviour.parts[each]
+                stated += [law.model_dump(mode="json", exclude_defaults=True), str(law)]
+                if len(judgements := getattr(law, "judgement", None) or ()) > 1:
+                    stated += [f"{own.experts['weight'][one.expert]:.9g}" for one in judgements]
+                if pooling := own.pooling.get(each):
+                    stated += [
+                        pooling,
+                        assets_of(plant, name),
+                        component.model_dump(mode="json", include={"spread"}),
+                    ]
+            digest = hashlib.sha256(json.dumps(stated, sort_keys=True).encode())
+            for array in arrays:
+                digest.update(np.asarray(array, "<f8").tobytes())
+            found[f"{name}.{key}"] = digest.hexdigest()
     return found
 
 

@@ -6,22 +6,22 @@ import json
 import math
 import warnings
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import numpy as np
 import xarray as xr
 
-from bayes_wtp.errors import InputError, TrustWarning, check_range
+from bayes_wtp.errors import InputError, TrustWarning, check_range, warn
+from bayes_wtp.inference.estimates import Estimate, Inquiry, without_sampling
 from bayes_wtp.inference.fingerprints import fingerprints_of, input_hash
 from bayes_wtp.inference.posterior import CHAINS, Posterior
-from bayes_wtp.inference.problem import Problem, Unknown
-from bayes_wtp.plant.laws import FittedLaw
-from bayes_wtp.plant.maths import Array
+from bayes_wtp.inference.problem import Problem
+from bayes_wtp.inference.studies import Study, studies_of
 from bayes_wtp.plant.parts import Part
-from bayes_wtp.plant.plant import Plant, place, specification
+from bayes_wtp.plant.plant import Plant, assets_of, place, specification
 from bayes_wtp.records import Evidence, gather
 from bayes_wtp.storage import stamp
 from bayes_wtp.workers import cores, pool
@@ -71,8 +71,12 @@ def fit(
     -----
     TrustWarning
         If the fit fails its checks even when it is tried again with more care.
+    InputWarning
+        If a prior and the records contradict each other.
     """
     posterior = fit_evidence(plant, gather(plant), seed, draws, workers, scheduler, progress)
+    for caution in posterior.cautions:
+        warn(caution)
     for doubt in posterior.doubts:
         warnings.warn(doubt, TrustWarning, stacklevel=2)
     return posterior
@@ -90,53 +94,47 @@ def fit_evidence(
     """Do the work of `fit`, on records that have been read."""
     check_range("seed", seed, 0, MOST_SEED)
     each = math.ceil(max(check_range("draws", draws, 1, MOST_DRAWS), FEWEST_DRAWS) / CHAINS)
-    parts: dict[tuple[str, str], Part] = {}
-    unknowns = {}
-    for name, component in plant.components.items():
-        behaviour = component.behaviour()
-        for key, part in behaviour.parts.items():
-            if part.uncertain:
-                parts[name, key] = part
-                if len(observations := evidence[name].parts[key]):
-                    law = cast(FittedLaw, part)
-                    unknowns[name, key] = Unknown(law, behaviour.is_repair(key), observations)
-
-    groups, fitted, attempts = {}, {}, 0
-    if unknowns:
+    inquiries = {
+        name: [
+            Inquiry.of(study, evidence[name].experts)
+            for study in studies_of(component, evidence[name], len(assets_of(plant, name)))
+        ]
+        for name, component in plant.components.items()
+    }
+    studies = [study for own in inquiries.values() for one in own for study in one.to_sample()]
+    groups, attempts = {}, 0
+    sampled: Iterator[Any] = iter(())
+    if studies:
         job = partial(_sample, draws=each, seed=seed, threads=cores(workers))
         try:
             if scheduler is None:
-                sample = job(list(unknowns.values()), progress=progress)
+                sample = job(studies, progress=progress)
             else:
                 with pool(scheduler=scheduler) as cluster:
-                    sample = cluster.submit(job, list(unknowns.values())).result()
+                    sample = cluster.submit(job, studies).result()
         except RuntimeError as error:
             raise InputError(
                 "the fit cannot start: the records are impossible under the fixed values and "
                 "priors. Check each law's time_unit, and widen its priors.",
                 place(plant, "components"),
             ) from error
-        results = zip(sample.parameters, sample.r_hat, sample.ess, strict=True)
-        fitted = dict(zip(unknowns, results, strict=True))
+        sampled = zip(sample.parameters, sample.health, strict=True)
         groups["sample_stats"], attempts = sample.statistics, sample.attempts
 
-    variables = {}
-    for (name, key), part in parts.items():
-        values, r_hat, ess = fitted.get((name, key)) or _from_priors(
-            part, f"{name}.{key}", each, seed
-        )
-        for parameter in part.uncertain:
-            labels = {
-                "component": name,
-                "part": key,
-                "parameter": parameter,
-                "time_unit": part.unit,
-            }
-            notes = labels | {"r_hat": r_hat[parameter], "ess": ess[parameter]}
-            variables[_name(name, key, parameter)] = ("chain", "draw"), values[parameter], notes
-    shape = (CHAINS, each) if variables else (1, 1)
+    size, variables, scores = (CHAINS, each), {}, {}
+    for name, component in plant.components.items():
+        parts, assets = component.behaviour().parts, assets_of(plant, name)
+        for found in _estimates(name, parts, evidence[name], inquiries[name], sampled, seed, size):
+            r_hat, ess = found.health or (1.0, float(CHAINS * each))
+            labels = {"component": name, "part": found.part, "parameter": found.parameter}
+            labels |= {} if found.asset is None else {"asset": assets[found.asset]}
+            notes = labels | {"time_unit": parts[found.part].unit, "r_hat": r_hat, "ess": ess}
+            variables[_name(*labels.values())] = ("chain", "draw"), found.values, notes
+            if found.scores is not None:
+                scores[_name(*labels.values())] = ("chain", "draw"), found.scores.astype("f4")
+    shape = size if variables else (1, 1)
     coordinates = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-    groups = {"posterior": xr.Dataset(variables), **groups}
+    groups = {"posterior": xr.Dataset(variables), "prior_scores": xr.Dataset(scores), **groups}
     data = xr.DataTree.from_dict(
         {k: group.assign_coords(coordinates) for k, group in groups.items()}
     )
@@ -151,22 +149,40 @@ def fit_evidence(
 
 
 def _sample(
-    unknowns: Sequence[Unknown], draws: int, seed: int, threads: int, progress: bool = False
+    studies: Sequence[Study], draws: int, seed: int, threads: int, progress: bool = False
 ) -> Sample:
     from bayes_wtp.inference.sampling import sample
 
-    return sample(Problem(unknowns), draws, seed, threads, progress)
+    return sample(Problem(studies), draws, seed, threads, progress)
 
 
-def _from_priors(part: Part, name: str, draws: int, seed: int) -> tuple[dict[str, Array], ...]:
-    """Draw a part that has no records. Independent draws need no check."""
-    rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
-    values = {
-        parameter: part.domains()[parameter].quantile(prior, rng.random((CHAINS, draws)))
-        for parameter, prior in part.parameters.items()
-        if parameter in part.uncertain
-    }
-    return values, dict.fromkeys(values, 1.0), dict.fromkeys(values, float(CHAINS * draws))
+def _estimates(
+    component: str,
+    parts: Mapping[str, Part],
+    evidence: Evidence,
+    inquiries: Sequence[Inquiry],
+    sampled: Iterator[Any],
+    seed: int,
+    size: tuple[int, int],
+) -> list[Estimate]:
+    """Return the draws of a component's parameters, in the order of the plant file."""
+
+    def rng(part: str, asset: int | None = None) -> np.random.Generator:
+        return np.random.default_rng([seed, zlib.crc32(f"{component}.{part}.{asset}".encode())])
+
+    found: list[Estimate] = []
+    for each in inquiries:
+        found += each.estimates(sampled, rng(each.study.unknowns[0].part, each.study.asset), size)
+    for name in {k for k, part in parts.items() if part.uncertain} - {each.part for each in found}:
+        found += without_sampling(
+            name, parts[name], evidence.outcomes.get(name, {}), rng(name), size
+        )
+
+    def position(each: Estimate) -> tuple[int, int, int]:
+        named = [*parts[each.part].parameters, each.parameter].index(each.parameter)
+        return [*parts].index(each.part), -1 if each.asset is None else each.asset, named
+
+    return sorted(found, key=position)
 
 
 def _name(*pieces: str) -> str:

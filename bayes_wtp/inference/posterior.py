@@ -19,6 +19,7 @@ from bayes_wtp.storage import PathLike, opened
 CHAINS = 4
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
+MOST_CONFLICT = 3.0
 _LABELS = ("component", "part", "parameter", "time_unit")
 
 
@@ -33,7 +34,7 @@ class Posterior:
         """The draws as ArviZ takes them: a ``DataTree``, or ``InferenceData`` before ArviZ 1.
 
         The ``posterior`` group has a variable ``component.part.parameter`` for each uncertain
-        parameter, in its law's unit of time.
+        parameter, in its law's unit of time. An asset's own has its name added.
         """
         from bayes_wtp.inference.diagnostics import for_arviz
 
@@ -59,7 +60,7 @@ class Posterior:
         with opened(path, "posterior") as tree:
             posterior = cls(tree.load())
             # Reading it all now finds any damage here, not halfway through a forecast.
-            _ = posterior.summary(), posterior.doubts, fingerprints(posterior)
+            _ = posterior.summary(), posterior.doubts, posterior.cautions, fingerprints(posterior)
             _ = [note(posterior, name) for name in ("seed", "input_hash", "attempts")]
             if not all(np.isfinite(values).all() for values in variables(posterior)):
                 raise ValueError("a draw is not a number")
@@ -98,11 +99,41 @@ class Posterior:
         for values in variables(self):
             draws, notes = values.to_numpy().ravel(), values.attrs
             mean, *edges = band(draws, probability)
-            labels = [notes[label] for label in _LABELS]
-            if "asset" in notes:
-                labels[2] += f"[{notes['asset']}]"
+            labels = [*labels_of(values), notes["time_unit"]]
             rows.append([*labels, mean, draws.std(ddof=1), *edges, notes["r_hat"], notes["ess"]])
         return pd.DataFrame(rows, columns=[*_LABELS, "mean", "sd", *COLUMNS[1:], "r_hat", "ess"])
+
+    def influence(self) -> pd.DataFrame:
+        """Say, for each parameter, whether its prior or the records decide it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table of ``influence.csv``. ``narrowed`` is the share of the prior's squared error that
+            the records remove, on a scale where the prior is normal. ``decided_by`` is ``data``
+            from 0.75 up, ``prior`` below 0.25, and otherwise ``both``. ``conflict`` is how many
+            standard deviations the records lie above what the prior led one to expect.
+        """
+        rows, scores = [], prior_scores(self)
+        for values in variables(self):
+            if (own := scores.get(str(values.name))) is not None:
+                mean, variance = own.mean(dtype=float), own.var(dtype=float)
+                narrowed = max(1 - variance / (1 + mean**2), 0.0)
+                by = "data" if narrowed >= 0.75 else "prior" if narrowed < 0.25 else "both"
+                conflict = mean / np.sqrt(max(1 - variance, 0.25))
+                rows.append([*labels_of(values), by, narrowed, conflict])
+        return pd.DataFrame(rows, columns=[*_LABELS[:3], "decided_by", "narrowed", "conflict"])
+
+    @property
+    def cautions(self) -> list[str]:
+        """Where a prior and the records contradict each other."""
+        return [
+            f"The records and the prior conflict on {row.parameter} of {row.component}, "
+            f"{row.part}: the records point far {'above' if row.conflict > 0 else 'below'} it. The "
+            "fit is a compromise that neither supports. Check the units of both, or widen the prior."
+            for row in self.influence().itertuples()
+            if abs(row.conflict) > MOST_CONFLICT
+        ]
 
     @property
     def doubts(self) -> list[str]:
@@ -133,6 +164,24 @@ def variables(posterior: Posterior) -> list[xr.DataArray]:
     return list(posterior._tree["posterior"].to_dataset().data_vars.values())
 
 
+def labels_of(values: xr.DataArray) -> list[str]:
+    """Return a variable's component, part and parameter, as tables name them."""
+    notes = values.attrs
+    whose = f"[{notes['asset']}]" if "asset" in notes else ""
+    return [notes["component"], notes["part"], notes["parameter"] + whose]
+
+
+def prior_scores(posterior: Posterior) -> dict[str, Array]:
+    """Return where each parameter's draws lie in its prior, as standard normal scores."""
+    scores = posterior._tree["prior_scores"].to_dataset().data_vars
+    return {str(name): values.to_numpy().ravel() for name, values in scores.items()}
+
+
+def chosen_draws(posterior: Posterior, draws: int) -> Array:
+    """Return the indices of some draws, spread evenly over the chains."""
+    return np.arange(draws) * posterior.draws // draws
+
+
 def divergences(posterior: Posterior) -> int:
     """Return the number of divergent steps."""
     sampled = "sample_stats" in posterior._tree.children
@@ -154,7 +203,7 @@ def thinned(posterior: Posterior, draws: int) -> dict[tuple[Any, ...], dict[str,
 
     The asset is None for what holds for all of them.
     """
-    chosen = np.arange(draws) * posterior.draws // draws
+    chosen = chosen_draws(posterior, draws)
     found: dict[tuple[Any, ...], dict[str, Array]] = {}
     for values in variables(posterior):
         notes = values.attrs

@@ -10,9 +10,9 @@ from typing import Any
 import xarray as xr
 
 from bayes_wtp.inference.diagnostics import diagnose
+from bayes_wtp.inference.estimates import Health
 from bayes_wtp.inference.posterior import CHAINS, LEAST_ESS, MOST_R_HAT
-from bayes_wtp.inference.problem import Problem
-from bayes_wtp.plant.maths import Array
+from bayes_wtp.inference.problem import Parameters, Problem
 from bayes_wtp.progress import announce, is_live, working
 
 with warnings.catch_warnings(action="ignore"):
@@ -40,11 +40,10 @@ ATTEMPTS = (Care(400, 0.85), Care(1000, 0.97, 2), Care(2000, 0.995, 4, low_rank=
 
 @dataclass(frozen=True)
 class Sample:
-    """Draws by chain, with their health. The first three hold each law's parameters by name."""
+    """Each law's draws by chain, with their health."""
 
-    parameters: list[dict[str, Array]]
-    r_hat: list[dict[str, float]]
-    ess: list[dict[str, float]]
+    parameters: list[Parameters]
+    health: list[Health]
     statistics: xr.Dataset
     attempts: int
 
@@ -75,11 +74,9 @@ def sample(problem: Problem, draws: int, seed: int, cores: int, progress: bool) 
         if r_hat.max() <= MOST_R_HAT and ess.min() >= LEAST_ESS and not statistics.diverging.any():
             break
 
-    def by_law(values: Array) -> list[dict[str, float]]:
-        flat = iter(values.tolist())
-        return [{name: next(flat) for name in own} for own in parameters]
-
-    return Sample(parameters, by_law(r_hat), by_law(ess), statistics, attempt)
+    checks = zip(r_hat.tolist(), ess.tolist(), strict=True)
+    health = [{key: next(checks) for key in own} for own in parameters]
+    return Sample(parameters, health, statistics, attempt)
 
 
 def _run(compiled: Any, care: Care, draws: int, seed: int, cores: int, bars: bool) -> Any:

@@ -18,15 +18,20 @@ Term = tuple[Array, Array]
 
 @dataclass(frozen=True)
 class Slot:
-    """One parameter: a number or a prior as stated, and the way from its unit to days."""
+    """One parameter: a number or a prior as stated, and the way from its unit to days.
 
-    stated: float | Prior
+    None stands for a prior that is flat on the coordinate, to which a belief is then added.
+    """
+
+    stated: float | Prior | None
     domain: Domain
     to_days: tuple[float, float] = (0.0, 1.0)
 
     def layout(self) -> tuple[float, float, float, float]:
         """Return the origin and stretch in days, and the bounds of the standard variate."""
         shift, factor = self.to_days
+        if self.stated is None:
+            return 0.0, 1.0, self.domain.low, self.domain.high
         if not isinstance(self.stated, Prior):
             return shift + factor * self.stated, 0.0, -np.inf, np.inf
         origin, stretch = self.stated.standard[:2]
@@ -44,6 +49,8 @@ class Slots:
         self.origin = np.where(np.abs(origin) < 1e-11, 0.0, tidy(origin, 28))
         self.stretch, low, high = (tidy(values, 28) for values in (stretch, low, high))
         self.is_free = self.stretch > 0
+        self.is_flat = np.array([slot.stated is None for slot in slots])
+        self.size = int(self.is_free.sum())
         self.has_low, self.has_high = np.isfinite(low), np.isfinite(high)
         self.low = np.where(self.has_low, low, 0.0)
         self.range = np.where(self.has_high, high - self.low, 1.0)
@@ -61,10 +68,18 @@ class Slots:
             log_reach, log_slope = coordinates - squash, coordinates - 2 * squash
         standard = xp.where(self.has_low, self.low + self.range * xp.exp(log_reach), coordinates)
         terms = [
-            (np.arange(len(self.slots)), self.has_low * log_slope),
+            (np.arange(len(self.slots)), (self.has_low & ~self.is_flat) * log_slope),
             *self._priors(xp, standard),
         ]
         return self.origin + self.stretch * standard, terms
+
+    def spread_out(self, free: Array) -> Array:
+        """Give each slot its own of the free coordinates, and a fixed one zero."""
+        if not self.size:
+            return np.zeros(
+                (*free.shape[:-1], len(self.slots)) if free.ndim > 1 else len(self.slots)
+            )
+        return free[..., np.maximum(np.cumsum(self.is_free) - 1, 0)] * self.is_free
 
     def _priors(self, xp: Any, standard: Array) -> Iterator[Term]:
         for kind, (index, settings) in self.families.items():

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
+from pytensor import scan
 from pytensor.tensor import as_tensor_variable as constant
 from pytensor.tensor import (
     concatenate,
@@ -27,6 +29,7 @@ __all__ = [
     "constant",
     "exp",
     "expm1",
+    "fold",
     "gammaln",
     "log",
     "log1p",
@@ -36,6 +39,7 @@ __all__ = [
     "minimum",
     "sqrt",
     "where",
+    "whole",
 ]
 
 
@@ -48,3 +52,13 @@ def log_ndtr(score: Array) -> Array:
     outer = erfc(where(near < 0, -near, near) / math.sqrt(2)) / 2
     body = where(near < 0, log(where(near < 0, outer, 1.0)), log1p(-outer))
     return where(score < -25, tail, body)
+
+
+def whole(values: Array) -> Array:
+    """Round down to indices."""
+    return values.astype("int64")
+
+
+def fold(step: Callable[..., Array], state: Array, *sequences: Array) -> Array:
+    """Return every state that `step(*items, state)` leads to, along the sequences' first axis."""
+    return scan(step, [*map(constant, sequences)], [constant(state)], return_updates=False)

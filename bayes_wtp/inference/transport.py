@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -106,11 +107,11 @@ def _cross_section(log_density: LogDensity, form: Array, is_free: Array) -> tupl
     return ridge, height, *sides
 
 
-def highest(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+def highest(function: Callable[[Array], Array], low: Array, high: Array, steps: int = 34) -> Array:
     """Return where each of many functions with one peak is highest, by golden section."""
     inner = low + _GOLDEN * (high - low)
     best = function(inner)
-    for _ in range(34):
+    for _ in range(steps):
         trial = low + high - inner
         value = function(trial)
         # Likelihoods underflow where the location is too short, so ties go to the longer.
@@ -122,3 +123,41 @@ def highest(function: Callable[[Array], Array], low: Array, high: Array) -> Arra
         span = high - low
         inner = np.where(inner - low > span / 2, low + _GOLDEN * span, high - _GOLDEN * span)
     return inner
+
+
+@dataclass(frozen=True)
+class Shear:
+    """By law: how the ridge moves with a third parameter, such as the efficiency of repair."""
+
+    weights: Array
+
+    def shift(self, xp: Any, along: Array, third: Array) -> Array:
+        """Return what to add to the location's coordinate."""
+        return sum(
+            term * own for term, own in zip(_cross(xp, along, third), self.weights, strict=True)
+        )
+
+    @classmethod
+    def measure(
+        cls, log_density: Callable[..., Array], transport: Transport, moves: Array
+    ) -> Shear:
+        """Fit the true ridge of the laws that move, on a grid of the form and the third."""
+        knots = np.array(
+            [(along, third) for along in (-2, 0, 2, 4.5) for third in (-5, -2, 0, 2, 5)]
+        )
+        shifts = []
+        for along, third in knots:
+            form, ridge = (
+                transport.centre + transport.width * along,
+                transport.ridge(maths, along)[0],
+            )
+            with np.errstate(all="ignore"):
+                height = partial(log_density, form=form, third=third)
+                shifts.append(highest(height, ridge - 12, ridge + 12, steps=18) - ridge)
+        design = np.stack(np.broadcast_arrays(*_cross(maths, *knots.T)), axis=1)
+        return cls((np.linalg.pinv(design) @ np.array(shifts) * moves).round(4))
+
+
+def _cross(xp: Any, along: Array, third: Array) -> list[Array]:
+    x, y = along / xp.sqrt(9 + along**2), third / xp.sqrt(16 + third**2)
+    return [one * other for one in (1.0, x, x**2) for other in (1.0, y, y**2, y**3)]

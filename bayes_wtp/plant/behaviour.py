@@ -1,90 +1,174 @@
 """How an asset behaves, in terms that every component model reduces to.
 
-Records, the fit and the engines know these terms, and nothing of `smp`, `nhpp` or `average`.
+Records, the fit and the engines know these terms, and nothing of `smp`, `nhpp` or `renewal`. An
+asset takes steps. In each it is up, in one of the step's ways, and then down for that way's stop.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, cast
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
-from bayes_wtp.plant.laws import Law, PowerHazard
+from bayes_wtp.plant.laws import Law
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.parts import Part, Share
 
 Clock = Literal["operating", "calendar"]
+FAILURE, EFFECT = "failure", "repair_effect"
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A time down: the part that gives its length, and what its start counts as."""
+
+    repair: str
+    events: tuple[str, ...] = (FAILURE,)
+
+
+@dataclass(frozen=True)
+class Way:
+    """Up for the holding times in turn, and then a stop. Each time names a part."""
+
+    holding: tuple[str, ...]
+    stop: Stop
+    chance: tuple[str, str] | None = None
+    """The part and the parameter that give the way's probability."""
 
 
 @dataclass(frozen=True)
 class Step:
-    """Up for the holding times in turn, then down for a repair. Each names a part."""
+    """Ways with chances are chosen among. Ways without them race, and the first to end counts."""
 
-    holding: tuple[str, ...]
-    repair: str
-    events: tuple[str, ...] = ("failure",)
-    """What the start of the repair counts as."""
+    ways: tuple[Way, ...]
+    then: int = 0
+    """The index of the next step."""
+    if_inspected: int = 0
+    """The index of the next step after a repair that an inspection called for."""
+
+    @property
+    def is_race(self) -> bool:
+        return len(self.ways) > 1 and self.ways[0].chance is None
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A stop that falls due by the calendar, in days."""
+
+    stop: Stop
+    every: float
+    first: float
+
+    def times(self, horizon: float) -> Array:
+        """Return when it falls due, up to and at the horizon."""
+        count = int(np.floor((horizon - self.first) / self.every + 1e-9)) + 1
+        return self.first + self.every * np.arange(max(count, 0))
+
+
+@dataclass(frozen=True)
+class Inspections(Schedule):
+    at_random: bool
+    acts: Mapping[str, float]
+    """By state, the chance that an inspection calls for the stop."""
 
 
 @dataclass(frozen=True)
 class Behaviour:
-    """An asset that goes round a cycle of steps or, without any, has a constant availability."""
+    """An asset that takes steps or, without any, has a constant availability."""
 
-    parts: Mapping[str, Part]
+    parts: Mapping[str, Any]
     steps: tuple[Step, ...] = ()
-    """The first step, taken once, and then the steps that repeat."""
+    """A new asset takes step 0. Step n is the one that it takes after n failures."""
     clock: Clock | None = None
-    """Under minimal repair, the clock that the hazard of the one holding time runs on."""
+    """If set, step 0 races hazards that run on this clock, and a repair does not renew them."""
+    effect: str | None = None
+    """The model of what a repair takes off the hazard, if it takes anything."""
+    inspections: Inspections | None = None
+    overhauls: Schedule | None = None
+
+    first: int = 0
+    """The step that the asset takes first."""
+    age: float = 0.0
+    """The clock at the start."""
+    relief: Any = None
+    """What earlier repairs took off the hazard."""
+    lead: float = 0.0
+    """How long the asset has been taking its steps when the forecast begins."""
+
+    @cached_property
+    def stops(self) -> list[Stop]:
+        """The distinct stops."""
+        planned = [each.stop for each in (self.inspections, self.overhauls) if each]
+        return list(dict.fromkeys([way.stop for step in self.steps for way in step.ways] + planned))
 
     @property
     def events(self) -> list[str]:
         """The events that are counted."""
-        return list(dict.fromkeys(event for step in self.steps for event in step.events))
+        return list(dict.fromkeys(event for stop in self.stops for event in stop.events))
 
     @property
-    def kinds(self) -> list[Step]:
-        """The distinct steps."""
-        return list(dict.fromkeys(self.steps))
+    def modes(self) -> list[Way]:
+        """The ways in which a new asset can fail."""
+        return [way for way in self.steps[0].ways if FAILURE in way.stop.events]
 
     @property
-    def hazard(self) -> PowerHazard:
-        """The failure process of an asset under minimal repair."""
-        return cast(PowerHazard, self.parts[self.steps[0].holding[0]])
+    def hazards(self) -> list[Any]:
+        """The law of each way to fail, where each has a single one."""
+        return [self.parts[way.holding[0]] for way in self.modes]
+
+    @property
+    def ages(self) -> bool:
+        """Whether the asset has a clock, and its hazard depends on it."""
+        return bool(self.clock) and any(hazard.form for hazard in self.hazards)
 
     @property
     def draws(self) -> int:
         """The number of draws that the behaviour has been `given`."""
         return len(next(iter(next(iter(self.parts.values())).parameters.values())))
 
-    @property
-    def on_timetable(self) -> bool:
-        """Whether every time up is fixed, so that outages come at all but known moments."""
-        laws = [self.law(name) for step in self.kinds for name in step.holding]
-        return bool(laws) and not any(law.is_random for law in laws)
+    @cached_property
+    def route(self) -> tuple[list[Step], list[Step]]:
+        """The steps from the first on, if only failures stop the asset: once, and for ever."""
+        order: dict[int, int] = {}
+        index = self.first
+        while index not in order:
+            order[index], index = len(order), self.steps[index].then
+        steps = [self.steps[at] for at in order]
+        return steps[: order[index]], steps[order[index] :]
 
     def law(self, name: str) -> Law:
         """Return the law of a holding time or a repair."""
-        return cast(Law, self.parts[name])
+        return self.parts[name]
+
+    def chance(self, way: Way) -> Array:
+        """Return the probability that a way is chosen."""
+        return self.parts[way.chance[0]].parameters[way.chance[1]] if way.chance else 1.0
+
+    def is_fixed(self, way: Way) -> bool:
+        """Say whether a way's time up is always the same."""
+        return not any(self.law(name).is_random for name in way.holding)
 
     def is_repair(self, name: str) -> bool:
         """Say whether a part is a time down."""
-        return any(step.repair == name for step in self.steps)
+        return any(stop.repair == name for stop in self.stops)
 
     def constant_unavailability(self) -> Array:
         """Return the unavailability of an asset that has no steps."""
         (share,) = self.parts.values()
-        return 1 - cast(Share, share).availability
+        return 1 - share.availability
 
     def given(self, values: Mapping[str, Mapping[str, Array]], draws: int) -> Behaviour:
         """Make every parameter an array of draws, in days. `values` go by part and parameter."""
         parts = {}
         for name, part in self.parts.items():
-            stated = part.parameters | dict(values.get(name, {}))
+            own = values.get(name, {})
+            stated = {key: own.get(key, value) for key, value in part.parameters.items()}
             parts[name] = part.given({k: np.broadcast_to(v, draws) for k, v in stated.items()})
         return replace(self, parts=parts)
 
     def take(self, index: Any) -> Behaviour:
         """Index the draws."""
-        return replace(self, parts={name: part.take(index) for name, part in self.parts.items()})
+        parts = {name: part.take(index) for name, part in self.parts.items()}
+        return replace(self, parts=parts, relief=self.relief and self.relief.take(index))

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec
+from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec, as_list
 
 INLET, OUTLET = "in", "out"
 
@@ -20,13 +20,9 @@ def _member(given: Any) -> Any:
     return given if isinstance(given, Block) else str(given)
 
 
-def _as_list(given: Any) -> Any:
-    return [given] if isinstance(given, str) else given
-
-
 Members = Annotated[
     tuple[Annotated["str | Block", BeforeValidator(_member)], ...],
-    BeforeValidator(_as_list),
+    BeforeValidator(as_list),
     Field(min_length=1),
 ]
 
@@ -38,7 +34,7 @@ class Block(Spec):
     parallel: Members | None = None
     at_least: Annotated[int, Field(ge=1)] | None = None
     of: Members | None = None
-    network: dict[Name, Annotated[tuple[Name, ...], BeforeValidator(_as_list)]] | None = None
+    network: dict[Name, Annotated[tuple[Name, ...], BeforeValidator(as_list)]] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

@@ -6,6 +6,7 @@ A density takes them as its `xp` argument: this module for NumPy arrays, or its 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ __all__ = [
     "constant",
     "exp",
     "expm1",
+    "fold",
     "gammaln",
     "log",
     "log1p",
@@ -26,6 +28,7 @@ __all__ = [
     "minimum",
     "sqrt",
     "where",
+    "whole",
 ]
 
 Array = Any
@@ -35,3 +38,13 @@ Array = Any
 def constant(values: Any) -> Array:
     """Bring data into a formula."""
     return np.asarray(values)
+
+
+def whole(values: Array) -> Array:
+    """Round down to indices."""
+    return np.nan_to_num(values).astype(np.int64)
+
+
+def fold(step: Callable[..., Array], state: Array, *sequences: Array) -> Array:
+    """Return every state that `step(*items, state)` leads to, along the sequences' first axis."""
+    return np.stack([state := step(*items, state) for items in zip(*sequences, strict=True)])

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
 
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.priors import Domain, FractionParameter
-from bayes_wtp.plant.spec import Spec
+from bayes_wtp.plant.priors import Domain, FractionParameter, Prior, UniformPrior
+from bayes_wtp.plant.spec import Mistake, Spec
+from bayes_wtp.plant.units import Duration
 
 
 class Part(Spec):
@@ -51,13 +55,87 @@ class Part(Spec):
 
     def take(self, index: Any) -> Self:
         """Index every parameter of a part that has been `given` arrays."""
-        return self.model_copy(update={k: v[index] for k, v in self.parameters.items()})
+        return Part.given(self, {k: v[index] for k, v in self.parameters.items()})
+
+    def prior(self, parameter: str, *, repair: bool = False) -> Prior:
+        """Return a parameter's prior: the stated one, or else the default."""
+        return getattr(self, parameter)
+
+    def draw(self, rng: np.random.Generator, size: Any) -> dict[str, Array]:
+        """Draw the uncertain parameters from what is stated, in the part's own unit."""
+        domains = self.domains()
+        return {k: domains[k].quantile(self.prior(k), rng.random(size)) for k in self.uncertain}
+
+
+class Service(Spec):
+    """What an asset with no finer model has been through."""
+
+    observed: Duration
+    failures: Annotated[int, Field(ge=0)]
+    downtime: Duration | None = None
+    repair_time: Duration | None = None
+
+    @model_validator(mode="after")
+    def _tells_a_repair_time(self) -> Self:
+        if self.failures and (self.downtime is None or self.repair_time):
+            raise Mistake("give the total 'downtime' of these failures, and no 'repair_time'.")
+        if not self.failures and (self.repair_time is None or self.downtime):
+            raise Mistake("with no failure, give the 'repair_time' to expect, and no 'downtime'.")
+        if (self.downtime or 0) >= self.observed:
+            raise Mistake("the downtime must be shorter than the time observed.", "downtime")
+        return self
 
 
 class Share(Part):
     """The share of time that an asset is up."""
 
-    availability: FractionParameter
+    availability: FractionParameter = None
+    evidence: Service | None = None
+
+    @property
+    def unstated(self) -> list[str]:
+        return []
+
+    def draw(self, rng: np.random.Generator, size: Any) -> dict[str, Array]:
+        if not (seen := self.evidence):
+            return super().draw(rng, size)
+        # The rate has Jeffreys' prior. The mean of n repairs is in doubt by 1 / sqrt(n).
+        rate = rng.gamma(seen.failures + 0.5, 1 / (seen.observed - (seen.downtime or 0)), size)
+        repair = seen.repair_time or (seen.downtime or 0) / seen.failures
+        repair *= np.exp(rng.standard_normal(size) / np.sqrt(max(seen.failures, 1)))
+        return {"availability": 1 / (1 + rate * repair)}
 
     def __str__(self) -> str:
         return "constant availability"
+
+
+class RepairEffect(Part):
+    """How much good a repair does: 0 leaves the asset as bad as old."""
+
+    model: Literal["kijima1", "kijima2", "ari1", "ari", "brown_proschan"]
+    efficiency: FractionParameter = None
+
+    def prior(self, parameter: str, *, repair: bool = False) -> Prior:
+        return self.efficiency or UniformPrior(lower=0, upper=1)
+
+    def __str__(self) -> str:
+        return self.model
+
+
+class Chances(Part):
+    """The probabilities of outcomes that exclude each other. None leaves them to the records."""
+
+    of: dict[str, Any]
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.of
+
+    def given(self, values: Mapping[str, Array]) -> Self:
+        return self.model_copy(update={"of": self.of | dict(values)})
+
+    def take(self, index: Any) -> Self:
+        return self.given({name: chance[index] for name, chance in self.of.items()})
+
+    def __str__(self) -> str:
+        return "chances"

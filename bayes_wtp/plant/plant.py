@@ -8,18 +8,30 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PrivateAttr, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from bayes_wtp.errors import InputError, Place, listed, suggest, warn
 from bayes_wtp.plant.blocks import INLET, OUTLET, Block
 from bayes_wtp.plant.components import AnyComponent
 from bayes_wtp.plant.document import Origin, read_document
+from bayes_wtp.plant.sources import Experts, read_moment
 from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec
 from bayes_wtp.plant.units import YEAR, Duration
 
 FORMAT = 1
 SYSTEM = "system"
 LONGEST_HORIZON = 1000 * YEAR
+
+
+def _start(given: Any) -> Any:
+    if given in (None, "records"):
+        return given
+    try:
+        if not isinstance(moment := read_moment(given), float):
+            return moment
+    except Mistake:
+        pass
+    raise Mistake(f"expected records, or a date such as 2017-05-01, not '{given}'.")
 
 
 class Plant(Spec):
@@ -39,6 +51,11 @@ class Plant(Spec):
         The block that is the whole plant. A plant with one asset needs none.
     name : str, optional
         The title of the report.
+    start : "records" or datetime.date, optional
+        Forecast from the last day of the records, or from a later day, with each asset as its
+        records leave it. By default the assets are new.
+    experts : dict, optional
+        The weight of each expert, or their answers to calibration questions.
 
     Raises
     ------
@@ -62,6 +79,8 @@ class Plant(Spec):
     components: Annotated[dict[Name, AnyComponent], Field(min_length=1)]
     blocks: dict[Name, Block] = {}
     system: Block | None = None
+    start: Annotated[Any, BeforeValidator(_start)] = None
+    experts: Experts | None = None
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 
@@ -132,6 +151,11 @@ def place(plant: Plant, *keys: str | int) -> Place:
 def place_of_part(plant: Plant, component: str, part: str) -> Place:
     """Locate a part in the plant's file."""
     return place(plant, "components", component, *plant.components[component].keys_of(part))
+
+
+def last_year(plant: Plant) -> int:
+    """Return the last whole year of the horizon, or 1."""
+    return max(1, int(plant.horizon / YEAR + 1e-9))
 
 
 def folder(plant: Plant) -> Path:

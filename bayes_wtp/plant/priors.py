@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, field_validator, model_validator
 from scipy import special
 
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.spec import Mistake, Positive, Spec, number, pick
+from bayes_wtp.plant.spec import Mistake, Positive, Probability, Spec, number, pick
 
 
 class Prior(Spec):
@@ -201,6 +201,32 @@ class BetaPrior(Prior):
 AnyPrior = NormalPrior | LognormalPrior | HalfNormalPrior | GammaPrior | UniformPrior | BetaPrior
 
 
+class Between(Spec):
+    """A range that a value is believed to lie in, with equal doubt on either side."""
+
+    between: tuple[float, float]
+    probability: Probability = 0.9
+
+    @field_validator("between", mode="before")
+    @classmethod
+    def _two_ends(cls, given: Any) -> Any:
+        if not isinstance(given, list | tuple) or len(given) != 2:
+            raise Mistake("expected the two ends of a range, as in between: [2, 5].")
+        low, high = map(cls.read_end, given)
+        if low >= high:
+            raise Mistake("the first end must be below the second.")
+        return low, high
+
+    @staticmethod
+    def read_end(given: Any) -> float:
+        return number(given)
+
+    @property
+    def score(self) -> float:
+        """How many standard deviations each end is from the middle."""
+        return float(special.ndtri((1 + self.probability) / 2))
+
+
 @dataclass(frozen=True)
 class Domain:
     """The values that a parameter can take. A prior that reaches beyond them is cut off."""
@@ -214,6 +240,8 @@ class Domain:
         """Validate what a plant file gives for the parameter."""
         if given is None:
             return None
+        if isinstance(given, Mapping) and "between" in given:
+            return self._between(Between.model_validate(given))
         if isinstance(given, Mapping | Prior):
             prior = pick("prior", AnyPrior, given)
             low, high = self.bounds(prior)
@@ -224,6 +252,38 @@ class Domain:
         if not (self.low < value < self.high or (self.closed and value in (self.low, self.high))):
             raise Mistake(f"must be {self.words}, not {value:g}.")
         return value
+
+    def _between(self, stated: Between) -> Prior:
+        """Return the prior that leaves equal tails outside a range."""
+        (low, high), score = stated.between, stated.score
+        if low <= self.low or high >= self.high:
+            edge = self.low if low <= self.low else self.high
+            raise Mistake(
+                f"the parameter must be {self.words}, which leaves no room for doubt beyond "
+                f"{edge:g}. Move that end inwards, or use a uniform prior.",
+                "between",
+            )
+        if self.low < 0:
+            return NormalPrior(mu=(low + high) / 2, sigma=(high - low) / 2 / score)
+        if self.high > 1:
+            return LognormalPrior(
+                mu=math.log(low * high) / 2, sigma=math.log(high / low) / 2 / score
+            )
+        tail = (1 - stated.probability) / 2
+
+        def excess(log_a: float) -> float:
+            a = math.exp(log_a)
+            return special.betaincc(a, special.btdtrib(a, tail, low), high) - tail
+
+        from scipy.optimize import brentq
+
+        a = math.exp(brentq(excess, -12, 25))
+        return BetaPrior(a=a, b=special.btdtrib(a, tail, low))
+
+    def score(self, prior: Prior, value: Array) -> Array:
+        """Return where values lie in the prior, as standard normal scores."""
+        low, high = (prior.cdf(end) for end in self.bounds(prior))
+        return special.ndtri(np.clip((prior.cdf(value) - low) / (high - low), 1e-15, 1 - 1e-15))
 
     def bounds(self, prior: Prior) -> tuple[float, float]:
         """Return the range that both the parameter and its prior allow."""
@@ -238,6 +298,7 @@ class Domain:
 REAL = Domain(-math.inf, math.inf, False, "a number")
 POSITIVE = Domain(0, math.inf, False, "above zero")
 NOT_NEGATIVE = Domain(0, math.inf, True, "zero or more")
+AT_LEAST_ONE = Domain(1, math.inf, True, "1 or more")
 FRACTION = Domain(0, 1, True, "from 0 to 1")
 
 # In a plant a parameter is a number, a prior or None; in a law that is `given` draws, an array.

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
-from bayes_wtp.plant.spec import Mistake, Spec
+from bayes_wtp.plant.spec import Fraction, Mistake, Name, Probability, Spec, as_list
 from bayes_wtp.plant.units import Duration, Unit, days
 
 EPOCH = dt.datetime(1970, 1, 1)
@@ -25,10 +25,6 @@ def _file_or_frame(given: Any) -> str | pd.DataFrame:
     return str(given)
 
 
-def _as_list(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else [given]
-
-
 class Source(Spec):
     """A table of records: a file, or a DataFrame in its place."""
 
@@ -39,7 +35,7 @@ class Source(Spec):
     ]
     sheet: str | None = None
     columns: dict[str, str] = {}
-    where: dict[str, Annotated[tuple[str, ...], BeforeValidator(_as_list)]] = {}
+    where: dict[str, Annotated[tuple[str, ...], BeforeValidator(as_list)]] = {}
     time_unit: Unit | None = None
     dates: Literal["day_first", "month_first", "excel"] | None = None
     decimal: Literal["point", "comma"] | None = None
@@ -48,7 +44,7 @@ class Source(Spec):
     rounded_to: Duration | None = None
 
 
-def _moment(given: Any) -> dt.datetime | float:
+def read_moment(given: Any) -> dt.datetime | float:
     """Read a date, or a time from an origin of the user's choice, in days."""
     if isinstance(given, dt.timedelta):
         return days(given, zero=True)
@@ -72,12 +68,17 @@ def _written(moment: dt.datetime | float | str) -> str:
     return f"{moment!r} days" if isinstance(moment, float) else str(moment)
 
 
-Moment = Annotated[dt.datetime | float, BeforeValidator(_moment), PlainSerializer(_written)]
+Moment = Annotated[dt.datetime | float, BeforeValidator(read_moment), PlainSerializer(_written)]
 
 
 def day_number(moment: dt.datetime | float) -> float:
     """Return a moment in days: a date counts from 1970."""
     return moment if isinstance(moment, float) else (moment - EPOCH) / dt.timedelta(days=1)
+
+
+def as_date(day: float) -> str:
+    """Write a day that counts from 1970, with its time if it has one."""
+    return str(EPOCH + dt.timedelta(minutes=round(day * 1440))).removesuffix(" 00:00:00")
 
 
 class Window(Spec):
@@ -86,10 +87,12 @@ class Window(Spec):
     start: Moment | None = Field(None, alias="from")
     to: Annotated[
         Any,
-        BeforeValidator(lambda given: given if given == LAST_FAILURE else _moment(given)),
+        BeforeValidator(lambda given: given if given == LAST_FAILURE else read_moment(given)),
         PlainSerializer(_written),
     ]
     installed: Moment | None = None
+    ongoing: bool = False
+    """Whether the log is still kept, so that it reaches to the plant's latest record."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -131,7 +134,10 @@ class Records(Spec):
     failures: Annotated[Source, BeforeValidator(_log)] | None = None
     observed: Annotated[Window | Source, BeforeValidator(_window_or_source)] | None = None
     spells: AnySource | None = None
+    lifetimes: AnySource | None = None
+    inspections: AnySource | None = None
     repairs: AnySource | None = None
+    overhauls: AnySource | None = None
 
     @property
     def kinds(self) -> list[str]:
@@ -145,5 +151,30 @@ class Records(Spec):
                 "'observed' is missing. Time without a failure is evidence too: add the period "
                 "that the log covers, as observed: {from: 2005-01-01, to: 2025-01-01}.",
                 "failures",
+            )
+        if self.overhauls and not self.failures:
+            raise Mistake("overhauls are read beside a log of failures. Add it.", "overhauls")
+        return self
+
+
+class Experts(Spec):
+    """How much each expert counts: as stated, or by Cooke's model from calibration questions."""
+
+    weights: dict[Name, Annotated[float, Field(ge=0)]] | None = None
+    answers: AnySource | None = None
+    questions: AnySource | None = None
+    quantiles: tuple[Probability, ...] = (0.05, 0.5, 0.95)
+    overshoot: Probability = 0.1
+    cutoff: Fraction = 0.0
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.weights is None) != bool(self.answers) or bool(self.answers) != bool(
+            self.questions
+        ):
+            raise Mistake("give either 'weights', or both 'answers' and 'questions'.")
+        if not self.quantiles or list(self.quantiles) != sorted(set(self.quantiles)):
+            raise Mistake(
+                "list the quantiles in rising order, as in [0.05, 0.5, 0.95].", "quantiles"
             )
         return self

@@ -79,6 +79,18 @@ def number(given: Any) -> float:
     return value
 
 
+def share(given: Any) -> float:
+    """Read a number, which may be a percentage."""
+    text = str(given).strip()
+    return number(text[:-1]) / 100 if text.endswith("%") else number(given)
+
+
+def as_list(given: Any) -> Any:
+    """Let a single entry stand for a list of one."""
+    return given if isinstance(given, list | tuple) else [given]
+
+
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Positive = Annotated[float, Field(gt=0)]
-Probability = Annotated[float, Field(gt=0, lt=1)]
+Probability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(share)]
+Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(share)]

@@ -43,9 +43,13 @@ def column(frame: pd.DataFrame, name: str, default: float) -> Array:
 
 
 def listed_durations(
-    table: Table, keep: Array, assets: tuple[str, ...], rounded_to: float | None
+    table: Table,
+    keep: Array,
+    assets: tuple[str, ...],
+    rounded_to: float | None,
+    rival: Array = False,
 ) -> Observations:
-    """Return the observations in some rows of a list of durations."""
+    """Return the observations in some rows of a list. Rows that a `rival` ended are censored."""
     frame = table.frame
     lower, entry = column(frame, "duration", np.nan), column(frame, "entry", 0.0)
     at_most, count = column(frame, "at_most", np.nan), column(frame, "count", 1.0)
@@ -56,6 +60,7 @@ def listed_durations(
     whole = (count >= 0) & (count <= _MOST_COUNT) & (count == np.round(count))
     table.refuse(~whole, "'count' must be a whole number from 0 to 1,000,000,000.")
     upper = np.where(censored, np.inf, np.where(np.isnan(at_most), lower, at_most))
+    upper = np.where(rival, np.inf, upper)
     found = Observations.of(lower, upper, entry, count * keep, asset_index(frame, assets))
     return allow_for_rounding(found.where(found.count > 0), rounded_to, Place(table.source))
 

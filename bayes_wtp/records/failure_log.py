@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,13 @@ import pandas as pd
 from bayes_wtp.errors import Place, listed, warn
 from bayes_wtp.plant.behaviour import Clock
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.sources import EPOCH, LAST_FAILURE, Window, day_number
+from bayes_wtp.plant.sources import LAST_FAILURE, Window, as_date, day_number
 from bayes_wtp.plant.units import in_words
 from bayes_wtp.records.durations import asset_index, column
 from bayes_wtp.records.observations import Observations
 from bayes_wtp.records.tables import Column, Table
+
+_OVERHAUL = -2
 
 
 def failure_columns(assets: tuple[str, ...]) -> list[Column]:
@@ -25,6 +28,12 @@ def failure_columns(assets: tuple[str, ...]) -> list[Column]:
         Column("downtime", "duration", required=False, blanks=True),
         Column("restored_at", "moment", required=False, blanks=True),
     ]
+
+
+def overhaul_columns(assets: tuple[str, ...]) -> list[Column]:
+    """Return the columns of a list of overhauls."""
+    asset, _, downtime, _ = failure_columns(assets)
+    return [asset, Column("overhauled_at", "moment"), downtime]
 
 
 def window_columns(assets: tuple[str, ...]) -> list[Column]:
@@ -48,11 +57,12 @@ class Windows:
     dated: bool
 
     @classmethod
-    def for_all(cls, window: Window, assets: int) -> Windows:
-        """Give every asset the same window."""
+    def for_all(cls, window: Window, assets: int, latest: float) -> Windows:
+        """Give every asset the same window, which if it is ongoing reaches the latest record."""
         start = window.start if window.start is not None else window.installed or 0.0
         installed = window.installed if window.installed is not None else start
         end = np.inf if window.to == LAST_FAILURE else day_number(window.to)
+        end = max(end, latest) if window.ongoing else end
         days = day_number(installed), day_number(start), end
         installed_on, start_on, end_on = (np.full(assets, day) for day in days)
         return cls(installed_on, start_on, end_on, not isinstance(start, float))
@@ -80,9 +90,19 @@ class Windows:
 
     def moment(self, day: float) -> str:
         """Write a moment as the user would."""
-        if not self.dated:
-            return f"{day:g} days"
-        return str(EPOCH + pd.Timedelta(days=day).round("min")).removesuffix(" 00:00:00")
+        return as_date(day) if self.dated else f"{day:g} days"
+
+
+class Runs(NamedTuple):
+    """Each time up from a restart, in order of asset and time. Ages are in days."""
+
+    asset: Array
+    first: Array
+    last: Array
+    mode: Array
+    """The mode of the failure that ends the run, or -1."""
+    is_new: Array
+    """Whether no failure is on record since the asset was new or overhauled."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +115,19 @@ class FailureLog:
     downtime: Array
     """Not a number where it was not recorded."""
     still_open: Array
+    mode: Array
     merged: int = 0
+    overhauls: Array = field(default_factory=lambda: np.empty((3, 0)))
+    """The asset, the start and the downtime of each overhaul."""
 
     @property
     def is_last(self) -> Array:
         """Whether each failure is its asset's last."""
         return np.diff(self.asset, append=-1) != 0
 
-    def repairs(self) -> Observations:
-        """Return the repair times."""
-        known = ~np.isnan(self.downtime) & ~(self.still_open & (self.downtime == 0))
+    def repairs(self, keep: Array) -> Observations:
+        """Return the repair times of some of the failures."""
+        known = keep & ~np.isnan(self.downtime) & ~(self.still_open & (self.downtime == 0))
         upper = np.where(self.still_open, np.inf, self.downtime)
         return Observations.of(self.downtime[known], upper[known], asset=self.asset[known])
 
@@ -115,49 +138,59 @@ class FailureLog:
         )
         return np.minimum(np.nan_to_num(self.downtime), following - self.failed_at)
 
-    def runs(self, clock: Clock | None) -> tuple[Array, Array, Array, Array]:
-        """Return each run from a restart: asset, first age, last age, and whether it failed.
-
-        Without a clock, each repair makes the asset new.
-        """
-        windows, stopped = self.windows, self.stopped()
+    def runs(self, clock: Clock | None, place: Place | None = None) -> Runs:
+        """Return the runs, with ages on a clock. Without one, each repair makes the asset new."""
+        windows = self.windows
         watched = np.flatnonzero(~np.isnan(windows.end))
-        # Each asset's failures, and then the end of its log.
-        at = np.searchsorted(self.asset, watched, "right")
-        asset, ended = (
-            np.insert(self.asset, at, watched),
-            np.insert(self.failed_at, at, windows.end[watched]),
-        )
-        failed, stopped = (
-            np.insert(np.ones(len(stopped), bool), at, False),
-            np.insert(stopped, at, 0),
-        )
+        overhauled, at, lasted = self.overhauls
+        # Each asset's failures and overhauls, and then the end of its log.
+        asset = np.r_[self.asset, overhauled, watched].astype(int)
+        ended = np.r_[self.failed_at, at, windows.end[watched]]
+        mode = np.r_[self.mode, np.full(len(at), _OVERHAUL), np.full(len(watched), -1)]
+        stopped = np.nan_to_num(np.r_[self.downtime, lasted, np.zeros(len(watched))])
+        order = np.lexsort((ended, asset))
+        asset, ended, mode, stopped = asset[order], ended[order], mode[order], stopped[order]
+        stopped = np.clip(np.roll(ended, -1) - ended, 0, stopped)
+
         is_first = np.diff(asset, prepend=-1) != 0
-        began = np.where(is_first, windows.start[asset], np.roll(ended + stopped, 1))
-        origin = windows.installed[asset]
+        is_new = is_first | (np.roll(mode, 1) == _OVERHAUL)
+        began = np.where(is_first, windows.installed[asset], np.roll(ended + stopped, 1))
+        origin = began
+        if clock:
+            renewed = np.flatnonzero(is_new)[np.cumsum(is_new) - 1]
+            origin = np.where(is_first | (clock == "operating"), began, np.roll(ended, 1))[renewed]
         if clock == "operating":
-            origin = origin + pd.Series(stopped).groupby(asset).cumsum().to_numpy() - stopped
-        elif clock is None:
-            origin = np.where(is_first, origin, began)
+            origin = origin + pd.Series(stopped).groupby(renewed).cumsum().to_numpy() - stopped
+        began = np.maximum(began, windows.start[asset])
         # Whole milliseconds, so that a run begins exactly where the one before it ended.
         first, last = (np.rint((time - origin) * 864e5) / 864e5 for time in (began, ended))
-        return asset, np.minimum(first, last), last, failed
-
-    def failures(self, clock: Clock | None, place: Place) -> Observations:
-        """Return the evidence on when failures come."""
-        asset, first, last, failed = self.runs(clock)
-        if (at_once := failed & (last == 0)).any():
+        if (at_once := (mode >= 0) & (last == 0)).any():
             soon = min(0.5, last[last > 0].min(initial=1.0) / 2)
-            warn(
-                f"{at_once.sum()} of the failures come at an age of zero, which no law allows. "
-                f"They are taken to come after {in_words(soon)}. Give the time of day if you can.",
-                place,
-            )
+            if place:
+                warn(
+                    f"{at_once.sum()} of the failures come at an age of zero, which no law allows. "
+                    f"They are taken to come after {in_words(soon)}. Give the time of day if you can.",
+                    place,
+                )
             last = np.where(at_once, soon, last)
-        return Observations.of(last, np.where(failed, last, np.inf), first, asset=asset)
+        return Runs(asset, np.minimum(first, last), last, np.maximum(mode, -1), is_new)
+
+    def with_overhauls(self, table: Table, assets: tuple[str, ...]) -> FailureLog:
+        """Add a table of overhauls. One before the log begins still makes its asset new."""
+        asset, at = asset_index(table.frame, assets), column(table.frame, "overhauled_at", np.nan)
+        inside = (at >= self.windows.installed[asset]) & (at <= self.windows.end[asset])
+        table.refuse(
+            ~inside | (table.dated != self.windows.dated),
+            "the overhaul is not between 'installed' and 'to'. Correct it, or widen 'observed'.",
+        )
+        return replace(
+            self, overhauls=np.stack([asset, at, column(table.frame, "downtime", np.nan)])
+        )
 
 
-def read_log(table: Table, windows: Windows, assets: tuple[str, ...], merge: bool) -> FailureLog:
+def read_log(
+    table: Table, windows: Windows, assets: tuple[str, ...], mode: Array, merge: bool
+) -> FailureLog:
     """Check a table of failures against its windows, and put it in order."""
     frame, asset = table.frame, asset_index(table.frame, assets)
     failed_at = column(frame, "failed_at", np.nan)
@@ -175,7 +208,12 @@ def read_log(table: Table, windows: Windows, assets: tuple[str, ...], merge: boo
 
     order = np.lexsort((downtime, failed_at, asset))
     log = FailureLog(
-        windows, asset[order], failed_at[order], downtime[order], np.zeros(len(order), bool)
+        windows,
+        asset[order],
+        failed_at[order],
+        downtime[order],
+        np.zeros(len(order), bool),
+        mode[order],
     )
     if "restored_at" in frame and (still_open := log.is_last & np.isnan(log.downtime)).any():
         so_far = windows.end[log.asset] - log.failed_at
@@ -197,7 +235,7 @@ def _checked(table: Table, windows: Windows, asset: Array, failed_at: Array) -> 
     table.refuse(np.isnan(end), "this asset has no window under 'observed'. Add a row for it.")
     # A window that ends on a date takes in the whole of that day.
     late = failed_at >= end + 1 if windows.dated else failed_at > end * (1 + 1e-9)
-    late |= windows.dated & (end % 1 > 0) & (failed_at > end)
+    late |= windows.dated & (end > np.floor(end)) & (failed_at > end)
     if (outside := late | (failed_at < start - 1e-7)).any():
         row = outside.argmax()
         until = windows.moment(end[row]) if np.isfinite(end[row]) else "the last failure"
@@ -224,5 +262,6 @@ def _merged(log: FailureLog) -> FailureLog:
         log.failed_at[first],
         np.where(unknown, np.nan, np.rint(downtime * 864e5) / 864e5),
         np.logical_or.reduceat(log.still_open, first),
+        log.mode[first],
         len(begins) - len(first),
     )

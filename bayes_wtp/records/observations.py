@@ -56,6 +56,10 @@ class Observations:
         """Return some of the rows."""
         return Observations(*(column[keep] for column in self.columns()))
 
+    def of_asset(self, asset: int) -> Observations:
+        """Return the rows of one asset."""
+        return self.where(self.asset == asset)
+
     def __add__(self, other: Observations) -> Observations:
         return self.of(*map(np.concatenate, zip(self.columns(), other.columns(), strict=True)))
 

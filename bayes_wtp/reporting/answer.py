@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections import Counter
 from dataclasses import dataclass
 
 from bayes_wtp.bands import band
 from bayes_wtp.forecasting.result import Forecast
-from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, expand
+from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, expand, last_year
 from bayes_wtp.plant.units import HOURS_A_DAY, YEAR, in_words
 from bayes_wtp.reporting.words import figure, percent_up
 
@@ -26,11 +27,6 @@ class Period:
         return f"{self.when} the plant is expected to be down for {self.hours} hours{within}."
 
 
-def last_year(plant: Plant) -> int:
-    """Return the last whole year of the horizon, or 1."""
-    return max(1, int(plant.horizon / YEAR + 1e-9))
-
-
 def periods(plant: Plant, result: Forecast) -> list[Period]:
     """Return the first year and the last."""
     found, length = [], min(plant.horizon, YEAR)
@@ -38,7 +34,7 @@ def periods(plant: Plant, result: Forecast) -> list[Period]:
         draws = result.hours_down.sel(block=SYSTEM, year=year).to_numpy()
         mean, lower, _, upper = band(draws, result.probability)
         edges = f"{100 * result.probability:g}% band {figure(lower, 2)} to {figure(upper, 2)}"
-        when = f"In year {year}" if length == YEAR else f"In these {in_words(length)}"
+        when = f"In {_year(result, year)}" if length == YEAR else f"In these {in_words(length)}"
         up = percent_up(mean / (length * HOURS_A_DAY))
         found.append(Period(when, figure(mean, 2), edges if len(draws) > 1 else "", up))
     return found
@@ -69,5 +65,12 @@ def cause(plant: Plant, result: Forecast) -> str:
             told = f"{worst} causes {how_much} of the downtime"
             if total - sum(own.values()) > own[worst]:
                 told = "most of the downtime comes from blocks that have no name"
-        sentences.append(f"In year {year}, {told}.")
+        sentences.append(f"In {_year(result, year)}, {told}.")
     return " ".join(sentences)
+
+
+def _year(result: Forecast, year: int) -> str:
+    if result.start is None:
+        return f"year {year}"
+    begins = result.start + dt.timedelta(days=(year - 1) * YEAR + 1)
+    return f"year {year} (from {begins:%B %Y})"

@@ -35,7 +35,7 @@ def _component(plant: Plant, name: str, evidence: Evidence) -> dict[str, Any]:
         failures = sum(found.ended + found.censored for found in repairs)
         days_down = sum(found.count @ found.middle for found in repairs)
     # The end of a log cuts short no duration that a reader would know of.
-    process = behaviour.hazard if behaviour.clock else None
+    processes = [way.holding[0] for way in behaviour.modes] if behaviour.clock else []
     records = {kind: {"source": t.source, **t.account} for kind, t in evidence.tables.items()}
     if log and log.merged:
         records["failures"] |= {"used": len(log.asset), "merged": log.merged}
@@ -50,7 +50,7 @@ def _component(plant: Plant, name: str, evidence: Evidence) -> dict[str, Any]:
                 "law": str(part),
                 "time_unit": part.unit,
                 "ended": evidence.parts[key].ended,
-                "censored": 0 if part is process else evidence.parts[key].censored,
+                "censored": 0 if key in processes else evidence.parts[key].censored,
                 "parameters": {each: _stated(behaviour, key, each) for each in part.parameters},
             }
             for key, part in behaviour.parts.items()

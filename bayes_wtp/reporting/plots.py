@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 
 import numpy as np
@@ -13,6 +14,8 @@ from bayes_wtp.plant.plant import SYSTEM
 from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
 
 INK, WASH, ACCENT = "#14507a", "#bcd7ea", "#c2571a"
+COLOURS = (INK, ACCENT, "#2e8b57", "#8e5ba6", "#a8891a", "#5f6b73")
+Date = dt.datetime | None
 _HOURS_A_YEAR = YEAR * HOURS_A_DAY
 
 
@@ -31,11 +34,11 @@ def axes(ax: Axes | None, title: str) -> Axes:
 
 
 def plot_availability(
-    block: str, days: Array, down: Array, probability: float, ax: Axes | None
+    block: str, days: Array, down: Array, probability: float, start: Date, ax: Axes | None
 ) -> Axes:
     """Plot availability, given the band of the unavailability."""
     ax = axes(ax, _title(block))
-    _banded(ax, days / YEAR, 1 - down, probability)
+    banded(ax, days / YEAR, 1 - down, probability, start)
     depth = min(max(1.06 * float(np.nanmax(down)), 1e-12), 1.02)
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, depth)
     decimals = max(0, -math.floor(math.log10(100 * (ticks[1] - ticks[0])) + 1e-9))
@@ -49,14 +52,13 @@ def plot_availability(
 
 
 def plot_downtime(
-    block: str, horizon: float, hours: Array, probability: float, ax: Axes | None
+    block: str, horizon: float, hours: Array, probability: float, start: Date, ax: Axes | None
 ) -> Axes:
     """Plot yearly downtime, given its band. A last, short year is scaled up to a whole one."""
     ax = axes(ax, _title(block))
     edges = np.minimum(np.arange(hours.shape[1] + 1), horizon / YEAR)
-    _banded(
-        ax, np.repeat(edges, 2)[1:-1], np.repeat(hours / np.diff(edges), 2, axis=1), probability
-    )
+    steps = np.repeat(hours / np.diff(edges), 2, axis=1)
+    banded(ax, np.repeat(edges, 2)[1:-1], steps, probability, start)
     ax.set_ylim(bottom=0)
     ax.set_ylabel("Expected hours down a year")
     ax.yaxis.set_major_formatter("{x:,g}")
@@ -67,14 +69,41 @@ def _title(block: str) -> str:
     return "The whole plant" if block == SYSTEM else block
 
 
-def _banded(ax: Axes, years: Array, values: Array, probability: float) -> None:
-    mean, lower, _, upper = values
+def calendar(ax: Axes, years: Array, start: Date) -> Array:
+    """Lay out the time axis, and return where on it some years from the start lie."""
+    if start:
+        years = years + start.year + (start - dt.datetime(start.year, 1, 1)).days / YEAR
+        ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
+    ax.set(xlim=(years[0], years[-1]), xlabel="Year" if start else "Years from the start")
+    return years
+
+
+def legend(ax: Axes, columns: int = 2) -> None:
+    """Put a legend above the axes, on the right."""
+    box = ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 0.98),
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+        handlelength=1.2,
+        columnspacing=0.9,
+        handletextpad=0.4,
+        borderpad=0.2,
+    )
+    for text in box.get_texts():
+        text.set_parse_math(False)
+
+
+def banded(ax: Axes, years: Array, values: Array, probability: float, start: Date) -> None:
+    """Plot a mean with its band against time."""
+    (mean, lower, _, upper), years = values, calendar(ax, years, start)
     ax.plot(years, mean, color=INK, linewidth=1.5, label="mean")
     if (lower != upper).any():
         label = f"{100 * probability:g}% band"
         ax.fill_between(years, lower, upper, color=WASH, linewidth=0, label=label)
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, fontsize=9)
-    ax.set(xlim=(0, years[-1]), xlabel="Years from the start")
+        legend(ax)
 
 
 def _hours_down(availability: Array) -> Array:

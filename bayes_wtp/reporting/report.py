@@ -19,7 +19,7 @@ from bayes_wtp.files import replacing
 from bayes_wtp.forecasting.result import Forecast
 from bayes_wtp.inference.fingerprints import check_match
 from bayes_wtp.inference.posterior import LEAST_ESS, MOST_R_HAT, Posterior, divergences, note
-from bayes_wtp.plant.plant import SYSTEM, Plant, place
+from bayes_wtp.plant.plant import SYSTEM, Plant, last_year, place
 from bayes_wtp.plant.units import in_words
 from bayes_wtp.records import Evidence, gather
 from bayes_wtp.reporting import answer, diagram
@@ -60,7 +60,7 @@ def render(
 ) -> str:
     """Return the report."""
     downtime = result.downtime().set_index(["block", "year"])
-    last = answer.last_year(plant)
+    last = last_year(plant)
 
     def section(names: list[str]) -> dict[str, Any]:
         worst = set(downtime["mean"].groupby("block").sum()[names].nlargest(MOST_PLOTS).index)

@@ -5,6 +5,7 @@ from typing import Annotated
 from bayes_wtp.plant.laws.base import FittedLaw, Law
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.laws.gamma import Gamma
+from bayes_wtp.plant.laws.herz import Herz
 from bayes_wtp.plant.laws.lognormal import Lognormal
 from bayes_wtp.plant.laws.weibull import (
     ConstantProcess,
@@ -15,7 +16,7 @@ from bayes_wtp.plant.laws.weibull import (
 )
 from bayes_wtp.plant.spec import tagged
 
-Laws = Weibull | Lognormal | Exponential | Gamma | Fixed
+Laws = Weibull | Lognormal | Exponential | Gamma | Herz | Fixed
 Processes = ConstantProcess | PowerLawProcess
 AnyLaw = Annotated[Laws, tagged("distribution", Laws)]
 AnyProcess = Annotated[Processes, tagged("process", Processes)]

@@ -5,18 +5,24 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
+from pydantic import BeforeValidator, model_validator
 
+from bayes_wtp.plant.beliefs import Belief, belief_of
+from bayes_wtp.plant.judgement import Judgement
+from bayes_wtp.plant.laws import quadrature
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Part
-from bayes_wtp.plant.priors import LognormalPrior, NormalPrior, Prior
+from bayes_wtp.plant.priors import HalfNormalPrior, LognormalPrior, NormalPrior, Prior
+from bayes_wtp.plant.spec import Mistake, as_list
 from bayes_wtp.plant.units import DAYS_IN, YEAR, Unit, tidy
 
 # Default priors are set in days, so that they mean the same whatever the law's unit of time.
 USUAL_UP_TIME = 5 * YEAR
 USUAL_REPAIR_TIME = 1.0
+USUAL_DELAY = 30 * YEAR
 DEFAULT_DOUBT = 3.0
 
 
@@ -31,6 +37,8 @@ class Law(Part):
     location: ClassVar[str] = "scale"
     """The parameter that stretches time."""
     location_is_log: ClassVar[bool] = False
+    delay: ClassVar[str | None] = None
+    """The parameter, if any, that gives a time before which no duration ends."""
     is_random: ClassVar[bool] = True
 
     @property
@@ -39,13 +47,14 @@ class Law(Part):
 
     def given(self, values: Mapping[str, Array]) -> Self:
         values = {**self.parameters, **values}
-        shift, factor = self.to_days(self.location)
-        in_days = tidy(shift + factor * values[self.location])
-        return super().given({**values, self.location: in_days, "time_unit": "days"})
+        for name in filter(None, (self.location, self.delay)):
+            shift, factor = self.to_days(name)
+            values[name] = tidy(shift + factor * values[name])
+        return super().given({**values, "time_unit": "days"})
 
     def to_days(self, parameter: str) -> tuple[float, float]:
         """Return the shift and the factor that bring a parameter from the law's unit to days."""
-        unit = DAYS_IN[self.time_unit] if parameter == self.location else 1.0
+        unit = DAYS_IN[self.time_unit] if parameter in (self.location, self.delay) else 1.0
         return (math.log(unit), 1.0) if self.location_is_log else (0.0, unit)
 
     @abstractmethod
@@ -80,19 +89,97 @@ class FittedLaw(Law):
     """A law that records can be fitted to.
 
     Its likelihood is written in logarithms: of the time in days, of the location in days, and of
-    the form, which is the parameter without a unit.
+    the form, which is the parameter without a unit. Beyond that it needs only its cumulative
+    hazard and the inverse; closed forms for the rest make it quicker.
     """
 
     form: ClassVar[str | None] = "shape"
     default_form: ClassVar[Prior]
 
-    def prior(self, parameter: str, *, repair: bool) -> Prior:
-        """Return a parameter's prior: the stated one, or else the default."""
+    judgement: Annotated[tuple[Judgement, ...], BeforeValidator(as_list)] | None = None
+
+    @model_validator(mode="after")
+    def _judged(self) -> Self:
+        if not self.judgement:
+            return self
+        if self.delay or getattr(self, self.location) is not None:
+            fault = f"a {self} law takes none" if self.delay else f"'{self.location}' is given too"
+            raise Mistake(f"{fault}. State either the parameters or a judgement.", "judgement")
+        names = [each.expert for each in self.judgement]
+        if len(names) > 1 and (None in names or len(set(names)) < len(names)):
+            raise Mistake("give each judgement its own 'expert'.", "judgement")
+        beliefs = self.beliefs()
+        if all(each.statements[0].sigma for each in beliefs):
+            return self
+        if len(beliefs) > 1:
+            raise Mistake("among several experts, none can be exact. Add doubt.", "judgement")
+        exact = {self.location: float(self.stated_location(beliefs[0].table[0, 0]))}
+        return self.model_copy(update=exact | ({self.form: beliefs[0].form} if self.form else {}))
+
+    @property
+    def unstated(self) -> list[str]:
+        if beliefs := self.beliefs():
+            return [str(self.form)] * any(belief.form is None for belief in beliefs)
+        return super().unstated
+
+    def beliefs(self) -> list[Belief]:
+        """Return each expert's prior. An exact judgement has become the parameters instead."""
+        found = []
+        for index, judgement in enumerate(self.judgement or ()):
+            if getattr(self, self.location) is None:
+                try:
+                    found.append(belief_of(self, judgement))
+                except Mistake as mistake:
+                    raise Mistake(str(mistake), "judgement", index, *mistake.keys) from None
+        return found
+
+    def at(self, log_location: Array, log_form: Array) -> Self:
+        """Return the law in days, given the logs of its location in days and of its form."""
+        values = {self.location: log_location if self.location_is_log else np.exp(log_location)}
+        values |= {self.form: np.exp(log_form)} if self.form else {}
+        return self.model_copy(update=values | {"time_unit": "days"})
+
+    def log_location(self, stated: Array) -> Array:
+        """Return the log of the location in days, from the parameter in the law's unit."""
+        unit = math.log(DAYS_IN[self.time_unit])
+        return unit + (stated if self.location_is_log else np.log(stated))
+
+    def stated_location(self, log_location: Array) -> Array:
+        """Undo `log_location`."""
+        own = log_location - math.log(DAYS_IN[self.time_unit])
+        return own if self.location_is_log else np.exp(own)
+
+    @abstractmethod
+    def cumulative_hazard(self, time: Array) -> Array:
+        """Return -log P(X > time), far into the tail."""
+
+    @abstractmethod
+    def time_at(self, hazard: Array) -> Array:
+        """Undo `cumulative_hazard`."""
+
+    def survival(self, time: Array) -> Array:
+        return np.exp(-self.cumulative_hazard(time))
+
+    def quantile(self, share: Array) -> Array:
+        return self.time_at(-np.log1p(-share))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self.time_at(rng.standard_exponential(size))
+
+    def mean(self) -> Array:
+        return quadrature.mean(self.time_at)
+
+    def partial_moment(self, time: Array, order: int) -> Array:
+        return quadrature.partial_moment([self.cumulative_hazard], time, order)
+
+    def prior(self, parameter: str, *, repair: bool = False) -> Prior:
         stated = getattr(self, parameter)
         if isinstance(stated, Prior):
             return stated
         if parameter == self.form:
             return self.default_form
+        if parameter == self.delay:
+            return HalfNormalPrior(sigma=USUAL_DELAY / DAYS_IN[self.time_unit])
         usual = (USUAL_REPAIR_TIME if repair else USUAL_UP_TIME) / DAYS_IN[self.time_unit]
         family = NormalPrior if self.location_is_log else LognormalPrior
         return family(mu=math.log(usual), sigma=DEFAULT_DOUBT)

@@ -9,13 +9,11 @@ import numpy as np
 from scipy import special
 
 from bayes_wtp.plant.laws.base import FittedLaw
+from bayes_wtp.plant.laws.quadrature import NODES, WEIGHTS
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.priors import LognormalPrior, PositiveParameter, Prior
 
-# A double-exponential rule for integrals from 0 to infinity.
-_STEPS = np.arange(-3.2, 4.7, 0.125)
-_NODES = np.exp(_STEPS - np.exp(-_STEPS))
-_WEIGHTS = 0.125 * _NODES * (1 + np.exp(-_STEPS))
+_FAR = 600.0
 
 
 class Gamma(FittedLaw):
@@ -29,6 +27,15 @@ class Gamma(FittedLaw):
 
     def survival(self, time: Array) -> Array:
         return special.gammaincc(self.shape, time / self.scale)
+
+    def cumulative_hazard(self, time: Array) -> Array:
+        # So far out that the survival underflows, the hazard has reached one over the scale.
+        near = np.minimum(time, self.scale * special.gammainccinv(self.shape, np.exp(-_FAR)))
+        return (time - near) / self.scale - np.log(self.survival(near))
+
+    def time_at(self, hazard: Array) -> Array:
+        near = np.minimum(hazard, _FAR)
+        return self.scale * (special.gammainccinv(self.shape, np.exp(-near)) + hazard - near)
 
     def partial_moment(self, time: Array, order: int) -> Array:
         whole = self.scale**order * special.poch(self.shape, order)
@@ -55,9 +62,9 @@ class Gamma(FittedLaw):
         shape, ratio = xp.exp(log_form), xp.exp(log_ratio)
         late = ratio > shape
         width = 1 / xp.sqrt((ratio - shape) ** 2 + ratio)
-        away = xp.minimum((xp.where(late, width, -width))[..., None] * _NODES, 50.0)
+        away = xp.minimum((xp.where(late, width, -width))[..., None] * NODES, 50.0)
         fall = xp.exp(shape[..., None] * away - ratio[..., None] * xp.expm1(away))
         log_tail = Gamma.log_density(xp, log_ratio, log_form) + xp.log(
-            width * (fall * _WEIGHTS).sum(axis=-1)
+            width * (fall * WEIGHTS).sum(axis=-1)
         )
         return xp.where(late, log_tail, xp.log1p(-xp.exp(xp.minimum(log_tail, -1e-12))))

@@ -46,6 +46,12 @@ class Lognormal(FittedLaw):
     def survival(self, time: Array) -> Array:
         return special.ndtr(-self._score(time))
 
+    def cumulative_hazard(self, time: Array) -> Array:
+        return -special.log_ndtr(-self._score(time))
+
+    def time_at(self, hazard: Array) -> Array:
+        return np.exp(self.mu - self.sigma * special.ndtri_exp(-hazard))
+
     def partial_moment(self, time: Array, order: int) -> Array:
         # The cap bites only where the other factor has underflowed.
         whole = np.exp(np.minimum(order * self.mu + (order * self.sigma) ** 2 / 2, 700))

@@ -24,12 +24,11 @@ class PowerHazard(FittedLaw):
         return getattr(self, "shape", 1.0)
 
     def cumulative_hazard(self, time: Array) -> Array:
-        """Return the mean number of failures by an age, under minimal repair."""
         with np.errstate(over="ignore"):
             return (time / self.scale) ** self.power
 
-    def survival(self, time: Array) -> Array:
-        return np.exp(-self.cumulative_hazard(time))
+    def time_at(self, hazard: Array) -> Array:
+        return self.scale * hazard ** (1 / self.power)
 
     def partial_moment(self, time: Array, order: int) -> Array:
         hazard = self.cumulative_hazard(time)
@@ -38,14 +37,8 @@ class PowerHazard(FittedLaw):
         power = 1 + order / self.power
         return self.scale**order * special.gamma(power) * special.gammainc(power, hazard)
 
-    def quantile(self, share: Array) -> Array:
-        return self.scale * (-np.log1p(-share)) ** (1 / self.power)
-
     def mean(self) -> Array:
         return self.scale * special.gamma(1 + 1 / self.power)
-
-    def sample(self, rng: np.random.Generator, size: int) -> Array:
-        return self.scale * rng.standard_exponential(size) ** (1 / self.power)
 
     @staticmethod
     def log_density(xp: Any, log_ratio: Array, log_form: Array) -> Array:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from bayes_wtp.inference.slots import Term
+from bayes_wtp.plant import maths
 from bayes_wtp.plant.laws import FittedLaw
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.records import Observations
@@ -17,26 +18,47 @@ from bayes_wtp.records import Observations
 class Durations:
     """Observations gathered by formula, so that the graph does not grow with the plant."""
 
-    def __init__(self, observed: Sequence[tuple[FittedLaw, Observations]]) -> None:
+    def __init__(self, observed: Iterable[tuple[FittedLaw, Observations]]) -> None:
         found: dict[tuple[Any, ...], list[Array]] = defaultdict(list)
         for index, (law, observations) in enumerate(observed):
-            for formula, columns in _rows(observations):
+            for formula, columns in _rows(observations) if len(observations) else ():
                 if len(columns[0]):
-                    key = formula, law.log_density, law.log_survival
+                    key = formula, law.log_density, law.log_survival, bool(law.delay)
                     found[key].append(np.stack([np.full(len(columns[0]), index), *columns]))
         self.groups = {key: np.hstack(rows) for key, rows in found.items()}
 
-    def terms(self, xp: Any, log_location: Array, log_form: Array) -> Iterator[Term]:
-        """Yield log likelihoods by law, given the logs of each law's parameters in days."""
-        for (formula, density, survival), (owner, count, *log_times) in self.groups.items():
-            index = owner.astype(int)
+    def terms(self, xp: Any, log_location: Array, log_form: Array, delay: Array) -> Iterator[Term]:
+        """Yield log likelihoods by law, given each law's parameters in days."""
+        for (formula, density, survival, delayed), (owner, count, *columns) in self.groups.items():
+            index, log_times = owner.astype(int), columns[:2]
+            if delayed:
+                since = (np.exp(time) - delay[..., index] for time in log_times)
+                log_times = [xp.log(xp.maximum(time, 1e-30)) for time in since]
             location, form = log_location[..., index], log_form[..., index]
-            ratios = [time - location for time in log_times[:2]]
+            ratios = [time - location for time in log_times]
             if formula == "between":
                 lower, upper = (survival(xp, ratio, form) for ratio in ratios)
-                yield index, count * log_difference(xp, log_times[2] * lower, upper)
+                yield index, count * log_difference(xp, columns[2] * lower, upper)
+            elif formula == "beyond":
+                yield index, count * survival(xp, ratios[0], form)
             else:
-                yield index, count * (density if formula == "at" else survival)(xp, ratios[0], form)
+                stretch = columns[0] - log_times[0] if delayed else 0.0
+                yield index, count * (density(xp, ratios[0], form) + stretch)
+
+
+def by_row(law: FittedLaw, found: Observations, log_location: Array, log_form: Array) -> Array:
+    """Return the log likelihood of each row, counted once, along the last axis."""
+
+    def log_survival(time: Array) -> Array:
+        logs = np.log(np.where((time > 0) & np.isfinite(time), time, 1.0)) - log_location
+        inner = law.log_survival(maths, *np.broadcast_arrays(logs, log_form))
+        return np.where(time > 0, np.where(np.isinf(time), -np.inf, inner), 0.0)
+
+    with np.errstate(all="ignore"):
+        density = law.log_density(maths, np.log(found.lower) - log_location, log_form)
+        between = log_difference(maths, log_survival(found.lower), log_survival(found.upper))
+        rows = np.where(found.lower == found.upper, density, between) - log_survival(found.entry)
+    return np.where(np.isfinite(rows), rows, -np.inf)
 
 
 def log_difference(xp: Any, larger: Array, smaller: Array) -> Array:
@@ -63,7 +85,7 @@ def _merged(times: Array, counts: Array) -> list[Array]:
     return [counts[keep], np.log(times[keep])]
 
 
-def totals(terms: Iterator[Term] | Sequence[Term], size: int) -> Array:
+def totals(terms: Iterable[Term], size: int) -> Array:
     """Add up NumPy terms by what they belong to. What cannot be computed is impossible."""
     total: Array = 0.0
     for index, values in terms:

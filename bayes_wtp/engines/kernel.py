@@ -1,0 +1,226 @@
+"""The one compiled loop that takes any asset through its steps."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from bayes_wtp.plant.maths import Array
+
+CHOICE, RACE, HAZARDS = range(3)
+EFFECTS = (None, "kijima1", "kijima2", "brown_proschan", "ari1", "ari")
+_KIJIMA1, _KIJIMA2, _BY_CHANCE, _ARI1, _ARI = range(1, 6)
+
+
+class Outages(NamedTuple):
+    """Outages in the order in which they happen, one history after another."""
+
+    began: Array
+    ended: Array
+    age: Array
+    """The clock at the failure."""
+    stop: Array
+    """The index in the behaviour's stops."""
+    then: Array
+    """The step that follows."""
+    number: Array
+    """How many outages the history has had before."""
+
+
+class Rules(NamedTuple):
+    """A behaviour in plain arrays. Each `first_` array says where the next one's rows begin."""
+
+    kind: Array
+    then: Array
+    first_way: Array
+    chance: Array
+    stop: Array
+    first_holding: Array
+    holding: Array
+    repair: Array
+    is_last: Array
+    renews: Array
+    acts: Array
+    hazards: Array
+    reliefs: Array
+    first: int
+    age: float
+    begins: float
+    horizon: float
+    calendar: bool
+    effect: int
+    efficiency: float
+    inspection: int
+    inspections: tuple[float, float]
+    at_random: bool
+    overhaul: int
+    overhauls: tuple[float, float]
+    spells: bool
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def run(
+    rules: Rules,
+    pools: Array,
+    cursor: Array,
+    ends: Array,
+    rng: Any,
+    place: Array,
+    clock: Array,
+    out: Outages,
+) -> int:
+    """Go on from `place` and `clock`. Return the pool that is dry, or -1 when a batch is ready."""
+    kind, then, first_way, chance, stops, first_holding, holding, repair = rules[:8]
+    is_last, renews, acts, hazards, reliefs = rules[8:13]
+    began, ended, ages, stop_of, then_of, number_of = out
+    left, step, number, count, window = place[0], place[1], place[2], place[3], place[4]
+    now, age, relief, overhaul_at, inspect_at = clock[0], clock[1], clock[2], clock[3], clock[4]
+    every, room, dry, budget = rules.inspections[1], len(began) - len(ends) - 1, -1, 0
+    while left and count < room:
+        # A step takes at most one duration from each pool.
+        if not budget:
+            budget = len(pools)
+            for pool in range(len(ends)):
+                if ends[pool] - cursor[pool] < budget:
+                    budget, dry = ends[pool] - cursor[pool], pool
+            if not budget:
+                break
+            dry = -1
+        budget -= 1
+        if step < 0:
+            step, number, now, age, relief = rules.first, 0, rules.begins, rules.age, reliefs[0, 0]
+            overhaul_at, inspect_at, window = rules.overhauls[0], -np.inf, -1
+            if rules.begins:
+                window -= math.ceil((rules.inspections[0] - rules.begins) / every)
+            if reliefs.shape[1] > 1:
+                relief = reliefs[0, _choose(reliefs[1], 0, reliefs.shape[1], rng.random())]
+
+        low, high, until = first_way[step], first_way[step + 1], min(overhaul_at, rules.horizon)
+        way, stop, following, up = low, -1, then[step, 0], np.inf
+        if kind[step] == CHOICE:
+            if high - low > 1:
+                way = _choose(chance, low, high, rng.random())
+            for index in range(first_holding[way], first_holding[way + 1]):
+                pool, entered = holding[index], now
+                now += pools[cursor[pool]]
+                cursor[pool] += 1
+                while acts[pool] and inspect_at < min(now, until):
+                    if inspect_at >= entered and (acts[pool] == 1 or rng.random() < acts[pool]):
+                        now, stop, following = inspect_at, rules.inspection, then[step, 1]
+                        inspect_at = -np.inf
+                        break
+                    # Inspections count from the last overhaul. Each ends a window, or lies in it.
+                    base = rules.inspections[0] - every
+                    if overhaul_at > rules.overhauls[0]:
+                        base = overhaul_at - rules.overhauls[1]
+                    window = max(window + 1, math.ceil((entered - base) / every) - 1)
+                    inspect_at = base + every * (
+                        window + (rng.random() if rules.at_random else 1.0)
+                    )
+                if rules.spells:
+                    began[count], ended[count] = entered, min(now, overhaul_at)
+                    stop_of[count], number_of[count] = -1 - pool, number
+                    count += 1
+                if stop >= 0 or now > until:
+                    break
+        else:
+            for rival in range(low, high):
+                if kind[step] == RACE:
+                    pool = holding[first_holding[rival]]
+                    time = pools[cursor[pool]]
+                    cursor[pool] += 1
+                else:
+                    scale, shape, luck = (
+                        hazards[rival, 0],
+                        hazards[rival, 1],
+                        rng.standard_exponential(),
+                    )
+                    if rules.effect >= _ARI1:
+                        time = _under_less_intensity(scale, shape, age, relief, luck)
+                    else:
+                        time = _from_age(scale, shape, max(age - relief, 0.0), luck)
+                if time < up:
+                    way, up = rival, time
+            now, age = now + up, age + up
+        stop = stops[way] if stop < 0 else stop
+        if now >= overhaul_at:
+            now, stop, following = overhaul_at, rules.overhaul, 0
+            overhaul_at, inspect_at, window = overhaul_at + rules.overhauls[1], -np.inf, -1
+
+        if now <= rules.horizon:
+            began[count], ages[count], stop_of[count] = now, age, stop
+            down = min(pools[cursor[repair[stop]]], overhaul_at - now)
+            cursor[repair[stop]] += 1
+            now, step = now + down, following
+            ended[count], then_of[count], number_of[count] = now, step, number
+            count, number = count + 1, number + 1
+            if renews[stop]:
+                age, relief = down * rules.calendar, 0.0
+            else:
+                age += down * rules.calendar
+                if rules.effect:
+                    luck = rng.random() if rules.effect == _BY_CHANCE else 0.0
+                    scale, shape = hazards[0, 0], hazards[0, 1]
+                    relief = _relief(
+                        rules.effect, rules.efficiency, scale, shape, age, relief, luck
+                    )
+            if is_last[stop] and began[count - 1] >= 0:
+                now = np.inf
+        if not now <= rules.horizon:
+            left, step = left - 1, -1
+    place[0], place[1], place[2], place[3], place[4] = left, step, number, count, window
+    clock[0], clock[1], clock[2], clock[3], clock[4] = now, age, relief, overhaul_at, inspect_at
+    return dry
+
+
+@numba.njit(inline="always")
+def _choose(chances: Array, low: int, high: int, luck: float) -> int:
+    while low < high - 1 and luck >= chances[low]:
+        luck, low = luck - chances[low], low + 1
+    return low
+
+
+@numba.njit(inline="always", error_model="numpy")
+def _from_age(scale: float, shape: float, age: float, hazard: float) -> float:
+    """Return the time in which a power law builds up some more hazard."""
+    if shape == 1:
+        return scale * hazard
+    return max(scale * ((age / scale) ** shape + hazard) ** (1 / shape) - age, 0.0)
+
+
+@numba.njit(error_model="numpy")
+def _under_less_intensity(
+    scale: float, shape: float, age: float, relief: float, hazard: float
+) -> float:
+    time, before = _from_age(scale, shape, age, hazard), (age / scale) ** shape
+    # The hazard is convex in the time, so Newton's method closes in from above.
+    for _ in range(100):
+        total = ((age + time) / scale) ** shape
+        rate = shape * total / (age + time) - relief
+        if not rate > 0:
+            return np.inf
+        change = (total - before - relief * time - hazard) / rate
+        time -= change
+        if abs(change) <= 1e-7 * time:
+            break
+    return time
+
+
+@numba.njit(inline="always", error_model="numpy")
+def _relief(
+    effect: int,
+    efficiency: float,
+    scale: float,
+    shape: float,
+    age: float,
+    relief: float,
+    luck: float,
+) -> float:
+    """Return the relief after a repair that ends at an age."""
+    if effect == _BY_CHANCE:
+        return age if luck < efficiency else relief
+    base = shape / scale * (age / scale) ** (shape - 1) if effect >= _ARI1 else age
+    return efficiency * base + (1 - efficiency) * relief * (effect in (_KIJIMA2, _ARI))

@@ -1,0 +1,253 @@
+"""Reliability: when failures come, which state an asset is in, and its long-run rates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, islice
+
+import numpy as np
+from scipy import special
+
+from bayes_wtp.engines import exact, outline
+from bayes_wtp.engines.curve import SAME_MOMENT, Curve
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.engines.histories import timed
+from bayes_wtp.engines.lattice import Lattice, hazards_in_race
+from bayes_wtp.engines.refinement import plan
+from bayes_wtp.engines.simulation import Seeds, lives
+from bayes_wtp.engines.starting import part_of
+from bayes_wtp.plant.behaviour import FAILURE, Behaviour, Step, Stop
+from bayes_wtp.plant.laws import quadrature
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.units import YEAR
+
+LONGEST_LIFE = 2000 * YEAR
+_EVENTS_A_DRAW, _EVENTS_IN_ALL = 40_000, 4_000_000
+
+
+@dataclass(frozen=True)
+class Life:
+    """An asset's reliability, by draw. Times are in days."""
+
+    survival: Array
+    """By the number of the failure, draw and day: the chance that it has not yet come."""
+    states: Array
+    """By state, draw and day."""
+    remaining: Array
+    """The mean time to the next failure."""
+    down: Array
+    """The share of time down."""
+    failures: Array
+    """Failures a day."""
+    repairing: Array
+    """The share of time down after failures."""
+
+
+def states_of(behaviour: Behaviour) -> tuple[str, ...]:
+    """Return the condition states, if there is more than one."""
+    states = behaviour.steps[0].ways[0].holding
+    return states if len(states) > 1 else ()
+
+
+def has_long_run(behaviour: Behaviour) -> bool:
+    """Say whether an asset settles down, or else ages for ever."""
+    forgets = behaviour.effect in ("kijima2", "brown_proschan")
+    forgets = forgets and bool((behaviour.parts["repair_effect"].efficiency > 0).all())
+    return forgets or bool(behaviour.overhauls) or not behaviour.ages
+
+
+def is_solvable(behaviour: Behaviour) -> bool:
+    """Say whether survival and states can be had without simulation."""
+    if behaviour.inspections or behaviour.overhauls or behaviour.effect or behaviour.lead:
+        return False
+    if behaviour.ages:
+        return behaviour.clock == "operating" and len(behaviour.modes) == 1 and not behaviour.first
+    return not any(behaviour.is_fixed(way) for step in chain(*behaviour.route) for way in step.ways)
+
+
+def life_of(
+    behaviour: Behaviour,
+    grid: Grid,
+    failures: int,
+    engine: Callable[[Behaviour, Grid], Curve],
+    seeds: Seeds,
+    simulate: bool,
+) -> Life:
+    """Return an asset's reliability. `engine` gives curves, where a rate needs one."""
+    if simulate or not is_solvable(behaviour):
+        curves = _simulated(behaviour, grid, failures, seeds)
+    else:
+        curves = (*_solved(behaviour, grid, failures), _mean_life(behaviour))
+    down, stops = _rates(behaviour, grid, engine, seeds)
+    own = [(stop, rate) for stop, rate in stops.items() if FAILURE in stop.events]
+    repairing = sum(rate * behaviour.law(stop.repair).mean() for stop, rate in own)
+    return Life(*curves, down, sum(rate for _, rate in own), repairing)
+
+
+def _solved(behaviour: Behaviour, grid: Grid, failures: int) -> tuple[Array, Array]:
+    draws, states = behaviour.draws, states_of(behaviour)
+    found = None if behaviour.ages else outline.clusters(behaviour, grid.horizon)
+    needed = 4 * plan(behaviour, grid, np.zeros(draws), found).cells.max(initial=1)
+    cells = int(np.clip(needed, 512 if draws > 1 else 8192, 8192))
+    lattice = Lattice(behaviour, np.arange(draws), np.full(draws, grid.horizon), cells)
+    times: list[Array] = []
+    if behaviour.ages:
+        hazard = partial(lattice.failures_by, lattice.behaviour.hazards[0])
+        repair = lattice.duration([behaviour.modes[0].stop.repair])
+        for before in range(failures):
+            age = lattice.first_of([partial(_hazard_of_later, hazard, before + 1)])
+            times.append(age * repair**before)
+    begun: Array = 1.0
+    for step in islice(outline.steps_in_turn(behaviour), failures - len(times)):
+        starts: exact.Starts = {}
+        begun = exact.take_step(lattice, step, step.ways, begun, starts)
+        times.append(sum(starts.values()))
+    masses = lattice.invert(np.stack(times))
+    survival = 1 - masses.cumsum(axis=-1) + masses / 2
+    survival[..., 0] = 1
+    at = grid.days / grid.horizon * cells
+    left = np.minimum(at.astype(int), cells - 1)
+    return tuple(
+        np.clip(nodes[..., left] + (at - left) * np.diff(nodes)[..., left], 0, 1)
+        for nodes in (survival, _in_states(lattice, states))
+    )
+
+
+def _hazard_of_later(hazard: Callable[[Array], Array], number: int, time: Array) -> Array:
+    return -np.log(np.maximum(special.gammaincc(number, hazard(time)), 1e-300))
+
+
+def _in_states(lattice: Lattice, states: tuple[str, ...]) -> Array:
+    """Return the chance of each state at each node."""
+    behaviour = lattice.behaviour
+    found = np.zeros((len(states), len(lattice.draw), lattice.cells + 1))
+    if not states:
+        return found
+
+    def walk(steps: list[Step]) -> tuple[dict[str, Array], Array]:
+        entries: dict[str, Array] = {}
+        begun: Array = 1.0
+        for step in steps:
+            for way in step.ways:
+                entered = begun * behaviour.chance(way)
+                for name in way.holding:
+                    entries[name] = entries.get(name, 0.0) + entered
+                    entered = entered * lattice.duration([name])
+            begun = exact.take_step(lattice, step, step.ways, begun, {})
+        return entries, begun
+
+    (once, reached), (loop, gain) = map(walk, behaviour.route)
+    for name in once | loop:
+        entered = once.get(name, 0.0) + loop.get(name, 0.0) * reached / (1 - gain)
+        lasting = lattice.transform(lattice.still_down(name))
+        found[states.index(part_of(name))] += lattice.invert(entered * lasting)
+    found[..., 0] = 0
+    for way in behaviour.steps[behaviour.first].ways:
+        found[states.index(part_of(way.holding[0])), :, :1] += behaviour.chance(way)
+    return found
+
+
+def _mean_life(behaviour: Behaviour) -> Array:
+    if not behaviour.ages:
+        return _step_means(behaviour, behaviour.steps[behaviour.first])[0]
+    law, age = behaviour.hazards[0], behaviour.age
+    return quadrature.mean(lambda hazard: law.time_at(law.cumulative_hazard(age) + hazard) - age)
+
+
+def _step_means(behaviour: Behaviour, step: Step) -> tuple[Array, list[Array]]:
+    """Return a step's mean time up, and the chance of each of its ways."""
+    if not step.is_race:
+        chances = [behaviour.chance(way) for way in step.ways]
+        lengths = (sum(behaviour.law(name).mean() for name in way.holding) for way in step.ways)
+        return sum(p * length for p, length in zip(chances, lengths, strict=True)), chances
+    reach = np.min([behaviour.law(way.holding[0]).quantile(1 - 1e-12) for way in step.ways], axis=0)
+    times = reach[:, None] * np.linspace(0, 1, 1000) ** 3
+    hazards = np.stack([h(times) for h in hazards_in_race(behaviour.take((..., None)), step.ways)])
+    left = np.exp(-hazards.sum(axis=0))
+    shares = np.diff(hazards) / np.maximum(np.diff(hazards).sum(axis=0), 1e-300)
+    won = iter((-np.diff(left) * shares).sum(axis=-1))
+    chances = [left[:, -1] if behaviour.is_fixed(way) else next(won) for way in step.ways]
+    return np.trapezoid(left, times), chances
+
+
+def _rates(
+    behaviour: Behaviour, grid: Grid, engine: Callable[[Behaviour, Grid], Curve], seeds: Seeds
+) -> tuple[Array, dict[Stop, Array]]:
+    """Return the share of time down and the rate of each stop: in the long run, if there is one."""
+    if behaviour.overhauls or not has_long_run(behaviour):
+        span = grid.horizon
+        if schedule := behaviour.overhauls:
+            span = schedule.every
+            behaviour = replace(behaviour, overhauls=replace(schedule, first=0.0), lead=0.0)
+        curve = engine(behaviour, Grid(span, grid.step, (span,)))
+        down = curve.sums(np.empty(0), np.linspace(0, span, 65))[1].sum(axis=1)
+        return down / span, {stop: count[:, 0] / span for stop, count in curve.starts.items()}
+    counts: dict[Stop, Array] = {}
+    if behaviour.inspections or behaviour.effect:
+        rate = outline.outages(behaviour, grid.horizon).mean() / grid.horizon
+        length = _events(behaviour) / rate
+        found = np.zeros((len(behaviour.stops), behaviour.draws))
+        for draw, batches in enumerate(lives(behaviour, length, 1, seeds)):
+            for batch in batches:
+                found[:, draw] += np.bincount(batch.stop, minlength=len(found))
+        counts = dict(zip(behaviour.stops, found, strict=True))
+    else:
+        length = 0.0
+        for step in behaviour.route[1]:
+            up, chances = _step_means(behaviour, step)
+            length += up
+            for way, chance in zip(step.ways, chances, strict=True):
+                counts[way.stop] = counts.get(way.stop, 0.0) + chance
+                length += chance * behaviour.law(way.stop.repair).mean()
+    rates = {stop: count / length for stop, count in counts.items()}
+    return sum(rate * behaviour.law(stop.repair).mean() for stop, rate in rates.items()), rates
+
+
+def _events(behaviour: Behaviour) -> float:
+    return max(_EVENTS_A_DRAW, _EVENTS_IN_ALL * (behaviour.draws == 1))
+
+
+def _simulated(behaviour: Behaviour, grid: Grid, failures: int, seeds: Seeds) -> tuple[Array, ...]:
+    states, days = states_of(behaviour), grid.days + SAME_MOMENT
+    histories = int(
+        np.clip(
+            _events(behaviour) / (outline.outages(behaviour, grid.horizon).mean() + 1), 100, 1e6
+        )
+    )
+    is_failure = np.array([FAILURE in stop.events for stop in behaviour.stops])
+    state_of = np.array(
+        [[*states, part_of(name)].index(part_of(name)) for name in timed(behaviour)]
+    )
+    flips = np.zeros((failures + len(states), behaviour.draws, len(days) + 1))
+    for draw, batches in enumerate(
+        lives(behaviour, days[-1], histories, seeds, spells=bool(states))
+    ):
+        carried = 0
+        for batch in batches:
+            is_spell = batch.stop < 0
+            rows = failures + state_of[-1 - batch.stop[is_spell]]
+            for sign, moments in ((1, batch.began), (-1, batch.ended)):
+                np.add.at(flips[:, draw], (rows, np.searchsorted(days, moments[is_spell])), sign)
+            began, stop, number = (
+                batch.began[~is_spell],
+                batch.stop[~is_spell],
+                batch.number[~is_spell],
+            )
+            failed = is_failure[stop] & (began >= 0)
+            so_far = carried + failed.cumsum()
+            so_far -= np.maximum.accumulate(np.where(number == 0, so_far - failed, 0))
+            carried = so_far[-1] if len(so_far) else carried
+            own = failed & (so_far <= failures)
+            np.add.at(flips[:, draw], (so_far[own] - 1, np.searchsorted(days, began[own])), 1)
+    shares = flips.cumsum(axis=-1)[..., :-1] / histories
+
+    remaining = np.full(behaviour.draws, LONGEST_LIFE)
+    for draw, batches in enumerate(
+        lives(behaviour, LONGEST_LIFE, histories, seeds, until_failure=True)
+    ):
+        for batch in batches:
+            failed = is_failure[batch.stop] & (batch.began >= 0)
+            remaining[draw] -= (LONGEST_LIFE - batch.began[failed]).sum() / histories
+    return 1 - shares[:failures], shares[failures:], remaining

@@ -1,0 +1,84 @@
+"""An overhaul makes an asset new, so its life is one window up to the first and then like ones.
+
+Each kind of window is solved once, and put in its places on the calendar.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_wtp.engines.curve import SAME_MOMENT, Curve
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.engines.starting import opening_with
+from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.plant.maths import Array
+
+
+@dataclass(frozen=True)
+class Window:
+    """A behaviour with no lead and no overhauls, which holds from each start to its end."""
+
+    behaviour: Behaviour
+    starts: Array
+    ends: Array
+
+    def length(self, horizon: float) -> float:
+        """Return how much of the behaviour is needed."""
+        return max(float((np.minimum(self.ends, horizon) - self.starts).max()), 1e-3)
+
+
+def windows(behaviour: Behaviour, horizon: float) -> list[Window]:
+    """Cut a behaviour at its overhauls."""
+    plan, lead = behaviour.inspections, behaviour.lead
+    shifted = plan and replace(plan, first=(plan.first + lead) % plan.every or plan.every)
+    plain = replace(behaviour, overhauls=None, lead=0.0, inspections=shifted if lead else plan)
+    times = behaviour.overhauls.times(horizon) if behaviour.overhauls else np.empty(0)
+    ends = np.r_[times, np.inf]
+    found = [Window(plain, np.array([-lead]), ends[:1])] * bool(ends[0] + lead > 0)
+    if behaviour.overhauls and len(times):
+        new = replace(
+            plain, age=0.0, relief=None, inspections=plan and replace(plan, first=plan.every)
+        )
+        found.append(Window(opening_with(new, behaviour.overhauls.stop, 0), times, ends[1:]))
+    return found
+
+
+def by_window(solve: Callable[[Behaviour, Grid], Curve], behaviour: Behaviour, grid: Grid) -> Curve:
+    """Return a behaviour's curve, given an engine for one with no lead and no overhauls."""
+    if not (behaviour.overhauls or behaviour.lead):
+        return solve(behaviour, grid)
+    whole = Curve(behaviour.draws, grid.count_at)
+    for window in windows(behaviour, grid.horizon):
+        reached = np.minimum(np.r_[0, grid.count_at][:, None], window.ends) - window.starts
+        times, at = np.unique(np.maximum(reached, 0), return_inverse=True)
+        curve = solve(window.behaviour, Grid(window.length(grid.horizon), grid.step, tuple(times)))
+        whole.pieces.append(_Placed(curve, window.starts, window.ends))
+        uses = np.array(
+            [np.bincount(row, minlength=len(times)) for row in at.reshape(reached.shape)]
+        )
+        whole.count({stop: own @ (uses[1:] - uses[0]).T for stop, own in curve.starts.items()})
+        whole.unsettled = np.maximum(whole.unsettled, curve.unsettled)
+    return whole
+
+
+@dataclass(frozen=True)
+class _Placed:
+    curve: Curve
+    starts: Array
+    ends: Array
+
+    def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
+        for start, end in zip(self.starts, self.ends, strict=True):
+            own = slice(*np.searchsorted(days, np.array([start, end]) - SAME_MOMENT))
+            first = min(max(np.searchsorted(edges, start, "right") - 1, 0), len(edges) - 2)
+            last = np.clip(np.searchsorted(edges, end), first + 1, len(edges) - 1)
+            local = (
+                np.maximum(days[own] - start, 0),
+                np.clip(edges[first : last + 1], start, end) - start,
+            )
+            values, down = self.curve.sums(*local)
+            points[:, own] += values
+            downtime[:, first:last] += down

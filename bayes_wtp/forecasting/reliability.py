@@ -1,0 +1,181 @@
+"""Reliability beside availability: survival, condition, remaining life and long-run rates."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_wtp.bands import COLUMNS, band
+from bayes_wtp.engines import lifetimes
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.errors import check_range
+from bayes_wtp.forecasting.cohorts import Cohort, cohorts_of
+from bayes_wtp.forecasting.options import Options
+from bayes_wtp.forecasting.result import with_dates
+from bayes_wtp.inference.fingerprints import check_match
+from bayes_wtp.inference.fitting import fit_evidence
+from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import Plant
+from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
+from bayes_wtp.records import Evidence, gather
+from bayes_wtp.workers import pool
+
+USUAL_DRAWS, USUAL_FAILURES = 400, 3
+_DRAWS_AT_ONCE = 100
+
+
+@dataclass(frozen=True)
+class Reliability:
+    """The reliability of each component, as the mean of its assets. `reliability` makes one.
+
+    Each table has ``mean``, ``lower``, ``median`` and ``upper`` over the posterior.
+
+    Attributes
+    ----------
+    survival : pandas.DataFrame
+        By ``component``, ``failure`` and ``day``: the chance that an asset's first failure, its
+        second and so on has not yet come.
+    states : pandas.DataFrame
+        By ``component``, ``state`` and ``day``: the chance that an asset is in a condition state.
+    measures : pandas.DataFrame
+        By ``component`` and ``measure``: ``remaining_life_years``, ``failures_a_year``,
+        ``availability``, ``mtbf_hours`` and ``mttr_hours``. The last four hold in the long run
+        or, where ``over`` says ``horizon`` because the asset ages for ever, over the horizon.
+    """
+
+    survival: pd.DataFrame
+    states: pd.DataFrame
+    measures: pd.DataFrame
+
+
+def reliability(
+    plant: Plant,
+    posterior: Posterior | None = None,
+    *,
+    failures: int = USUAL_FAILURES,
+    seed: int = 0,
+    draws: int | None = None,
+    step: str | dt.timedelta = "1 month",
+    probability: float = 0.9,
+    engine: str = "auto",
+    workers: int | None = None,
+) -> Reliability:
+    """Forecast when each component's assets fail, and what condition they are in.
+
+    Parameters
+    ----------
+    plant : Plant
+    posterior : Posterior, optional
+        A fit of the same laws, priors and records. Without one, the plant is fitted first.
+    failures : int
+        Survival is given to the first failure, the second, and so on up to this one.
+    draws : int, optional
+        The number of posterior draws; 400 by default.
+    seed, step, probability, engine, workers
+        As for `forecast`.
+
+    Returns
+    -------
+    Reliability
+    """
+    options, evidence = Options(seed, draws, step, probability, engine, 0.005), gather(plant)
+    check_range("failures", failures, 1, 100)
+    if posterior is None:
+        posterior = fit_evidence(plant, evidence, seed, draws or 1, workers, None, True)
+    check_match(posterior, plant, evidence)
+    return reliability_with(plant, evidence, posterior, options, failures, workers)
+
+
+def reliability_with(
+    plant: Plant,
+    evidence: Mapping[str, Evidence],
+    posterior: Posterior,
+    options: Options,
+    failures: int,
+    workers: int | None,
+) -> Reliability:
+    """Do the work of `reliability`, with records that have been read."""
+    grid = Grid(plant.horizon, options.step_within(plant.horizon))
+    draws = min(options.draws or USUAL_DRAWS, posterior.draws)
+    by_name: dict[str, list[Cohort]] = {}
+    for cohort in cohorts_of(plant, evidence, posterior, draws, grid, options.engine):
+        if cohort.behaviour.steps:
+            by_name.setdefault(cohort.component, []).append(cohort)
+    tables: list[list[pd.DataFrame]] = [[], [], []]
+    with pool(workers) as team:
+        for found in team.map(partial(_tables, grid, options, failures), by_name.values()):
+            for table, rows in zip(tables, found, strict=True):
+                table += rows
+    today = next(iter(evidence.values())).today
+    keys = (["failure", "day"], ["state", "day"], ["measure", "over"])
+    survival, states, measures = (
+        pd.concat(rows, ignore_index=True)
+        if rows
+        else pd.DataFrame(columns=["component", *own, *COLUMNS])
+        for rows, own in zip(tables, keys, strict=True)
+    )
+    return Reliability(with_dates(survival, today), with_dates(states, today), measures)
+
+
+def _tables(
+    grid: Grid, options: Options, failures: int, cohorts: Sequence[Cohort]
+) -> tuple[list[pd.DataFrame], ...]:
+    assets = sum(len(cohort.assets) for cohort in cohorts)
+    mean: dict[str, Array] = {}
+    for cohort in cohorts:
+        for name, values in _life(grid, options, failures, cohort).items():
+            mean[name] = mean.get(name, 0.0) + values * len(cohort.assets) / assets
+
+    def table(values: Array, **labels: Any) -> pd.DataFrame:
+        edges = band(values.reshape(len(values), -1), options.probability)
+        return pd.DataFrame(
+            {"component": cohorts[0].component, **labels, **dict(zip(COLUMNS, edges, strict=True))}
+        )
+
+    behaviour = cohorts[0].behaviour
+    over = "long_run" if lifetimes.has_long_run(behaviour) else "horizon"
+    rate = np.maximum(mean["failures"], 1e-30)
+    measures = {
+        "failures_a_year": mean["failures"] * YEAR,
+        "availability": 1 - mean["down"],
+        "mtbf_hours": (1 - mean["down"]) / rate * HOURS_A_DAY,
+        "mttr_hours": mean["repairing"] / rate * HOURS_A_DAY,
+    }
+    states = zip(lifetimes.states_of(behaviour), mean["states"], strict=True)
+    return (
+        [
+            table(own, failure=number, day=grid.days)
+            for number, own in enumerate(mean["survival"], 1)
+        ],
+        [table(own, state=state, day=grid.days) for state, own in states],
+        [
+            table(mean["remaining"] / YEAR, measure="remaining_life_years", over="from_start"),
+            *(table(values, measure=name, over=over) for name, values in measures.items()),
+        ],
+    )
+
+
+def _life(grid: Grid, options: Options, failures: int, cohort: Cohort) -> dict[str, Array]:
+    draws, pieces = np.arange(cohort.behaviour.draws), []
+    for some in np.array_split(draws, -(-len(draws) // _DRAWS_AT_ONCE)):
+        own = replace(cohort.take(some), histories=2000 if cohort.varies else 200_000)
+        seeds = own.seeded([(options.seed, draw) for draw in some])
+        simulate = options.engine == "simulate"
+        life = lifetimes.life_of(own.behaviour, grid, failures, own.engine(seeds), seeds, simulate)
+        pieces.append(
+            {
+                k: v if np.ndim(v) > 1 else np.broadcast_to(v, len(some))
+                for k, v in vars(life).items()
+            }
+        )
+    return {
+        k: np.concatenate([each[k] for each in pieces], axis=v.ndim // 2)
+        for k, v in pieces[0].items()
+    }

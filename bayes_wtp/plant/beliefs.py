@@ -1,0 +1,145 @@
+"""Turns an expert's statements into a prior on a law's parameters.
+
+The statements pin the location once the form is known, so the prior is one on the form, times a
+normal one on the log location given the form. Two or more statements also say what the form is.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayes_wtp.plant import maths
+from bayes_wtp.plant.judgement import Judgement, Statement
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.priors import POSITIVE, LognormalPrior, Prior
+from bayes_wtp.plant.spec import Mistake
+
+_FIRST, _SPACING, _KNOTS = -5.0, 0.01, 1001
+LOG_FORMS = _FIRST + _SPACING * np.arange(_KNOTS)
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """One expert's prior. Locations are in days."""
+
+    expert: str | None
+    form: float | Prior | None
+    """None if neither the expert nor the law states it."""
+    table: Array
+    """The mean of the log location, and the log of its deviation, at each of `LOG_FORMS`."""
+    statements: Sequence[Statement] = ()
+
+    def location(self, log_form: Array) -> tuple[Array, Array]:
+        """Return the mean and the standard deviation of the log location."""
+        mean, log_sigma = look_up(maths, self.table[:, None], 0, log_form)
+        return mean, np.exp(log_sigma)
+
+
+def look_up(xp: Any, tables: Array, row: Array, log_form: Array) -> list[Array]:
+    """Interpolate in the tables of beliefs, which go by quantity, belief and form."""
+    at = xp.minimum(xp.maximum((log_form - _FIRST) / _SPACING, 0.0), _KNOTS - 1.001)
+    left = xp.whole(at)
+    index = row * _KNOTS + left
+    return [
+        xp.constant(table.ravel())[index]
+        + (at - left) * xp.constant(np.diff(table.ravel(), append=0))[index]
+        for table in tables
+    ]
+
+
+def belief_of(law: Any, judgement: Judgement) -> Belief:
+    """Return the prior that a judgement stands for, or refuse one that the law cannot meet."""
+    statements = judgement.statements()
+    if judgement.failures_a_year and not hasattr(law, "process"):
+        message = "a rate at an age needs the nhpp model. State the mean or the median here."
+        raise Mistake(message, "failures_a_year")
+    stated = getattr(law, law.form) if law.form else 1.0
+    if judgement.shape:
+        if law.form != "shape" or stated is not None:
+            fault = "is given twice" if law.form == "shape" else f"is not part of the {law} law"
+            raise Mistake(f"the shape {fault}. Remove it here.", "shape")
+        stated = _lognormal(*judgement.centre_and_doubt(judgement.shape, "shape"))
+    form = stated
+    if len({(each.ended, each.age or None) for each in statements}) > 1 and stated is None:
+        form = _implied_form(law, statements)
+    shares = np.linspace(0.005, 0.995, 199)
+    forms = POSITIVE.quantile(form, shares) if isinstance(form, Prior) else np.array([form or 1.0])
+    _check(law, statements, np.log(forms))
+    mean, sigma, _ = _solve(law, statements, LOG_FORMS)
+    if isinstance(form, float):
+        mean, sigma, _ = _solve(law, statements, np.full(_KNOTS, math.log(form)))
+    elif not sigma.any():
+        raise Mistake(
+            f"an exact statement needs a fixed {law.form}. Give one, or raise the doubt.", "doubt"
+        )
+    return Belief(judgement.expert, form, np.stack([mean, np.log(sigma + 1e-300)]), statements)
+
+
+def _lognormal(median: float, sigma: float) -> float | Prior:
+    return LognormalPrior(mu=math.log(median), sigma=sigma) if sigma else median
+
+
+def _solve(law: Any, statements: Sequence[Statement], log_form: Array) -> tuple[Array, ...]:
+    """Return, by form, the best log location, its doubt, and what each statement is missed by."""
+    with np.errstate(all="ignore"):
+        unit = law.at(0 * log_form, log_form)
+        lines = [np.broadcast_arrays(*each.line(unit), log_form)[:2] for each in statements]
+    slope, intercept = np.moveaxis(np.array(lines), 1, 0)
+    sigma = np.array([each.sigma for each in statements])[:, None]
+    weight = sigma**-2 if sigma.any() else np.ones(sigma.shape)
+    weight /= weight.sum()
+    left = np.log([each.value for each in statements])[:, None] - intercept
+    steepness = (weight * slope**2).sum(axis=0)
+    mean = (weight * slope * left).sum(axis=0) / steepness
+    # One person's errors go together, so more statements do not make the location surer.
+    return mean, np.sqrt((weight * sigma**2).sum() / steepness), left - slope * mean
+
+
+def _implied_form(law: Any, statements: Sequence[Statement]) -> float | Prior:
+    from scipy.optimize import minimize_scalar
+
+    def misses(log_form: Array) -> Array:
+        return _solve(law, statements, np.atleast_1d(log_form))[2]
+
+    misfit = (misses(LOG_FORMS) ** 2).sum(axis=0)
+    dips = 1 + np.flatnonzero((misfit[1:-1] < misfit[:-2]) & (misfit[1:-1] <= misfit[2:]))
+    dips = dips[misfit[dips] < misfit.min() + 0.01]
+    if not len(dips):
+        raise Mistake(
+            f"no {law} law has these values together. Check them, or choose another law.",
+            *statements[-1].keys,
+        )
+    # A mean and a longest time are met twice, the second time by a wildly skewed law.
+    at = dips[0 if law.location_is_log else -1]
+    best = minimize_scalar(
+        lambda log_form: (misses(log_form) ** 2).sum(),
+        bounds=LOG_FORMS[[at - 1, at + 1]],
+        options={"xatol": 1e-10},
+    ).x
+    sigma = np.array([each.sigma for each in statements])
+    if not sigma.any():
+        return math.exp(best)
+    # What independent errors would leave open, but no more than the statements' own doubt.
+    change = np.diff(misses(best + np.array([-0.01, 0.01])))[:, 0] / 0.02
+    return _lognormal(math.exp(best), min(((change / sigma) ** 2).sum() ** -0.5, sigma.max()))
+
+
+def _check(law: Any, statements: Sequence[Statement], log_forms: Array) -> None:
+    allowed = np.array([max(special.ndtri(0.95) * each.sigma, 0.01) for each in statements])
+    misses = _solve(law, statements, log_forms)[2]
+    misses = misses[:, np.abs(misses / allowed[:, None]).max(axis=0).argmin()]
+    if (np.abs(misses) > allowed).any():
+        at = np.abs(misses / allowed).argmax()
+        worst = statements[at]
+        raise Mistake(
+            f"these statements cannot all hold under this {law} law. At best {worst.what} is "
+            f"{worst.written(worst.value * math.exp(-misses[at]))}, not "
+            f"{worst.written(worst.value)}. Check them, or choose another law.",
+            *worst.keys,
+        )

@@ -1,0 +1,30 @@
+"""An asset with no finer model."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.plant.components.base import Component
+from bayes_wtp.plant.parts import Service, Share
+from bayes_wtp.plant.priors import FractionParameter
+from bayes_wtp.plant.spec import Mistake
+
+
+class Average(Component):
+    """Has the same availability at all times."""
+
+    model: Literal["average"] = "average"
+    availability: FractionParameter = None
+    evidence: Service | None = None
+
+    def check(self) -> None:
+        if (self.availability is None) == (self.evidence is None):
+            raise Mistake(
+                "give either 'availability', or the 'evidence' for it, such as "
+                "{observed: 34 years, failures: 1, downtime: 2 days}."
+            )
+
+    def behaviour(self) -> Behaviour:
+        share = Share(availability=self.availability, evidence=self.evidence)
+        return Behaviour({"availability": share})

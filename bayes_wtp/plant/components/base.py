@@ -1,0 +1,170 @@
+"""The keys that component models share."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
+
+from bayes_wtp.errors import suggest
+from bayes_wtp.plant.behaviour import Behaviour, Schedule, Stop
+from bayes_wtp.plant.laws import AnyLaw, FittedLaw
+from bayes_wtp.plant.priors import HalfNormalPrior, NotNegativeParameter, RealParameter
+from bayes_wtp.plant.sources import Moment, Records
+from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec
+from bayes_wtp.plant.units import Age, Duration
+
+OVERHAUL = "overhaul"
+Pooling = Literal["full", "partial", "none"]
+
+
+def one_or_each(kind: Any) -> Any:
+    """Return the type of a value that holds for all, or is given by name."""
+
+    def read(given: Any) -> Any:
+        own: Any = dict[Name, kind] if isinstance(given, Mapping) else kind
+        return TypeAdapter(own, config={"coerce_numbers_to_str": True}).validate_python(given)
+
+    return Annotated[Any, BeforeValidator(lambda given: None if given is None else read(given))]
+
+
+class Condition(Spec):
+    """Where in its life an asset is."""
+
+    state: Name | None = None
+    """A state, or a repair that is under way."""
+    elapsed: Age = Field(0.0, alias="for")
+    repairs_done: Annotated[int, Field(ge=0)] = 0
+
+
+def _start(given: Any) -> Any:
+    if given is None or given in ("records", "new"):
+        return given
+    if not isinstance(given, Mapping):
+        raise Mistake("expected records, new, or a condition such as {state: worn, for: 2 years}.")
+    if given and all(isinstance(value, Mapping) for value in given.values()):
+        return TypeAdapter(dict[str, Condition]).validate_python(given)
+    return Condition.model_validate(given)
+
+
+class Periodic(Spec):
+    """Work that is done by the calendar."""
+
+    every: Duration
+    first: Age | None = None
+    stagger: bool = False
+
+    def due(self, since: float, asset: int, assets: int) -> float:
+        """Return when an asset's turn first comes, given the time since the work was last done."""
+        due = max(self.every - since, 0.0) if self.first is None else self.first
+        due -= self.stagger * self.every * asset / assets
+        return due if due >= 0 else due + self.every
+
+
+class Overhaul(Periodic):
+    duration: AnyLaw
+    stagger: bool = True
+
+
+class Component(Spec):
+    """A kind of equipment with one set of parameters."""
+
+    model: str
+    assets: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+    count: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    records: Records = Records()
+    age: one_or_each(Age) = None  # type: ignore[valid-type]
+    installed: one_or_each(Moment) = None  # type: ignore[valid-type]
+    start: Annotated[Any, BeforeValidator(_start)] = None
+    pooling: one_or_each(Pooling) = "full"  # type: ignore[valid-type]
+    spread: NotNegativeParameter = HalfNormalPrior(sigma=0.5)
+
+    reads: ClassVar[tuple[str, ...]] = ()
+    """The kinds of record that the model can learn from."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.assets and self.count and self.count != len(self.assets):
+            raise Mistake(
+                f"count is {self.count}, but {len(self.assets)} assets are listed.", "count"
+            )
+        for kind in self.records.kinds:
+            if kind not in self.reads:
+                takes = ", ".join(self.reads) or "no records"
+                raise Mistake(
+                    f"the {self.model} model cannot use '{kind}' records. It takes: {takes}.",
+                    "records",
+                    kind,
+                )
+        if self.age is not None and self.installed is not None:
+            raise Mistake("'age' is given too. Keep one of them.", "installed")
+        self.check()
+        parts = self.behaviour().parts
+        laws = [name for name, part in parts.items() if isinstance(part, FittedLaw)]
+        for name in self.pooling if isinstance(self.pooling, dict) else ():
+            if name not in laws:
+                raise Mistake(f"'{name}' is no law that varies. {suggest(name, laws)}", "pooling")
+        if "spread" in self.model_fields_set and "partial" not in map(self.pooling_of, laws):
+            raise Mistake("a spread needs pooling: partial. Add that, or remove this.", "spread")
+        return self
+
+    def check(self) -> None:
+        """Refuse keys of the model's own that contradict each other."""
+
+    def asset_names(self, name: str) -> tuple[str, ...]:
+        """Return the names of the assets, given the component's own."""
+        if self.assets:
+            return self.assets
+        return tuple(f"{name}_{i + 1}" for i in range(self.count)) if self.count else (name,)
+
+    def pooling_of(self, part: str) -> Pooling:
+        """Return how far the assets share a part's parameters."""
+        return self.pooling.get(part, "full") if isinstance(self.pooling, dict) else self.pooling
+
+    @property
+    def covariate_priors(self) -> Mapping[str, RealParameter]:
+        """The columns of the records by which assets differ, each with the prior on its effect."""
+        return {}
+
+    @property
+    def schedules(self) -> dict[str, Periodic]:
+        """The periodic work, by its field in a `Behaviour`."""
+        return {}
+
+    @abstractmethod
+    def behaviour(self) -> Behaviour:
+        """Say how one new asset behaves."""
+
+    def keys_of(self, part: str) -> Keys:
+        """Return the keys under which a part is written."""
+        return (part,)
+
+
+class Repairable(Component):
+    """A component whose assets fail and are repaired, and may be overhauled."""
+
+    overhaul: Overhaul | None = None
+
+    @abstractmethod
+    def between_overhauls(self) -> Behaviour:
+        """Say how one new asset behaves if it is never overhauled."""
+
+    @property
+    def schedules(self) -> dict[str, Periodic]:
+        return {"overhauls": self.overhaul} if self.overhaul else {}
+
+    def behaviour(self) -> Behaviour:
+        behaviour = self.between_overhauls()
+        if not (plan := self.overhaul):
+            return behaviour
+        if OVERHAUL in behaviour.parts:
+            raise Mistake("a state, a mode or a repair is also called that. Rename it.", OVERHAUL)
+        overhauls = Schedule(Stop(OVERHAUL, (OVERHAUL,)), plan.every, plan.every)
+        parts = {**behaviour.parts, OVERHAUL: plan.duration}
+        return replace(behaviour, parts=parts, overhauls=overhauls)
+
+    def keys_of(self, part: str) -> Keys:
+        return (OVERHAUL, "duration") if part == OVERHAUL else (part,)

@@ -1,0 +1,169 @@
+"""Assets that wear through condition states."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BeforeValidator, Field, TypeAdapter
+
+from bayes_wtp.errors import suggest
+from bayes_wtp.plant.behaviour import FAILURE, Behaviour, Inspections, Step, Stop, Way
+from bayes_wtp.plant.components.base import Periodic, Repairable, one_or_each
+from bayes_wtp.plant.laws import AnyLaw
+from bayes_wtp.plant.parts import Chances
+from bayes_wtp.plant.priors import RealParameter
+from bayes_wtp.plant.spec import Fraction, Keys, Mistake, Name, Spec, as_list
+
+FAILED = "failed"
+"""What an inspection finds of an asset that has left its last state."""
+
+
+def _outcomes(given: Any) -> dict[str, float | None]:
+    """Read a state, states with their chances, or a list whose chances are to be fitted."""
+    if not isinstance(given, Mapping):
+        names = dict.fromkeys(map(str, as_list(given)))
+        if not names:
+            raise Mistake("this is empty. Name the state that the repair leads to.")
+        return dict.fromkeys(names, 1.0 if len(names) == 1 else None)
+    chances = TypeAdapter(dict[str, Fraction]).validate_python({str(k): given[k] for k in given})
+    if not math.isclose(total := sum(chances.values()), 1, abs_tol=0.011):
+        raise Mistake(f"the chances add up to {total:g}. Make them add up to 1.")
+    return {name: chance / total for name, chance in chances.items() if chance}
+
+
+Outcomes = Annotated[dict[str, float | None], BeforeValidator(_outcomes)]
+
+
+class CycleEntry(Spec):
+    repair: Name
+    to: Outcomes
+    times: Annotated[int, Field(ge=1, le=1000)] = 1
+
+
+class Inspection(Periodic):
+    timing: Literal["fixed", "random"] = "fixed"
+    act_from: Name
+    repair: Name
+    to: Outcomes
+    misjudged: one_or_each(one_or_each(Fraction)) = 0.0  # type: ignore[valid-type]
+
+    def seen_as(self, state: str, states: list[str]) -> dict[str, float]:
+        """Return the chance of each wrong finding, for an asset that is truly in a state."""
+        wrong = self.misjudged
+        wrong = wrong.get(state, 0.0) if isinstance(wrong, dict) else wrong
+        if isinstance(wrong, dict):
+            return wrong
+        at = states.index(state)
+        neighbours = states[max(at - 1, 0) : at] + states[at + 1 : at + 2]
+        return {name: wrong / len(neighbours) for name in neighbours}
+
+    def acts(self, states: list[str]) -> dict[str, float]:
+        """Return, by true state, the chance that the finding calls for the repair."""
+        bad, found = states[states.index(self.act_from) :], {}
+        for state in states:
+            wrong = self.seen_as(state, states)
+            right = (1 - sum(wrong.values())) * (state in bad)
+            found[state] = right + sum(chance for name, chance in wrong.items() if name in bad)
+        return found
+
+
+def _covariates(given: Any) -> Any:
+    return given if isinstance(given, Mapping) else dict.fromkeys(as_list(given))
+
+
+class SemiMarkov(Repairable):
+    """Wears through condition states, and is repaired by a repeating cycle."""
+
+    model: Literal["smp"] = "smp"
+    states: Annotated[dict[Name, AnyLaw], Field(min_length=1)]
+    repairs: Annotated[dict[Name, AnyLaw], Field(min_length=1)]
+    cycle: Annotated[tuple[CycleEntry, ...], Field(min_length=1)]
+    inspection: Inspection | None = None
+    covariates: Annotated[dict[Name, RealParameter], BeforeValidator(_covariates)] = {}
+
+    reads: ClassVar[tuple[str, ...]] = ("spells", "inspections", "repairs", "observed")
+
+    def check(self) -> None:
+        for keys, kind, name in self._mentions():
+            if name not in (known := self.repairs if kind == "repair" else self.states):
+                raise Mistake(f"unknown {kind} '{name}'. {suggest(name, known)}", *keys)
+        for name in self.repairs:
+            if name in self.states or name in (FAILURE, FAILED):
+                taken = "a state" if name in self.states else "an event"
+                raise Mistake(f"'{name}' also names {taken}. Rename the repair.", "repairs", name)
+            if all(entry.repair != name for _, entry in self._entries()):
+                message = f"the cycle never uses '{name}'. Add it to the cycle, or remove it."
+                raise Mistake(message, "repairs", name)
+        if all(
+            not law.is_random and law.parameters == {"value": 0} for law in self.states.values()
+        ):
+            raise Mistake("the asset is never up. Give a state a duration above zero.", "states")
+        for keys, entry in self._entries():
+            others = (other for _, other in self._entries() if other.repair == entry.repair)
+            if None in entry.to.values() and any(other.to != entry.to for other in others):
+                message = f"fitted chances need every '{entry.repair}' to lead to the same list."
+                raise Mistake(message, *keys, "to")
+        for state in self.states if self.inspection else ():
+            if self.inspection and sum(self.inspection.seen_as(state, [*self.states]).values()) > 1:
+                message = f"the chances for state '{state}' add up to more than 1."
+                raise Mistake(message, "inspection", "misjudged")
+        if self.covariates and not self.records.inspections:
+            raise Mistake("covariates are columns of the inspections. Add those.", "covariates")
+
+    def _entries(self) -> Iterator[tuple[Keys, CycleEntry | Inspection]]:
+        yield from ((("cycle", index), entry) for index, entry in enumerate(self.cycle))
+        if self.inspection:
+            yield ("inspection",), self.inspection
+
+    def _mentions(self) -> Iterator[tuple[Keys, str, str]]:
+        for keys, entry in self._entries():
+            yield (*keys, "repair"), "repair", entry.repair
+            yield from (((*keys, "to"), "state", name) for name in entry.to)
+        if self.inspection:
+            yield ("inspection", "act_from"), "state", self.inspection.act_from
+            if isinstance(wrong := self.inspection.misjudged, dict):
+                seen = [name for each in wrong.values() if isinstance(each, dict) for name in each]
+                yield from ((("inspection", "misjudged"), "state", n) for n in [*wrong, *seen])
+
+    @property
+    def covariate_priors(self) -> Mapping[str, RealParameter]:
+        return self.covariates
+
+    @property
+    def schedules(self) -> dict[str, Periodic]:
+        return super().schedules | ({"inspections": self.inspection} if self.inspection else {})
+
+    def between_overhauls(self) -> Behaviour:
+        states, plan = list(self.states), self.inspection
+        parts: dict[str, Any] = {**self.states, **self.repairs}
+        entries = [entry for entry in self.cycle for _ in range(entry.times)]
+
+        def step(done: int, after: CycleEntry | Inspection | None) -> Step:
+            """Return the step that follows a repair, when `done` of the cycle's have been made."""
+            at = done % len(entries)
+            stop = Stop(entries[at].repair, (FAILURE, entries[at].repair))
+            to, name = after.to if after else {states[0]: 1.0}, None
+            if after and len(to) > 1:
+                name = f"after {after.repair}"
+                while parts.setdefault(name, Chances(of=to)) != Chances(of=to):
+                    name += "'"
+            ways = [Way(tuple(states[states.index(s) :]), stop, name and (name, s)) for s in to]
+            return Step(tuple(ways), at + 1, len(entries) + 1 + at)
+
+        steps = [step(done, after) for done, after in enumerate([None, *entries])]
+        if not plan:
+            return Behaviour(parts, tuple(steps))
+        steps += [step(done, plan) for done in range(len(entries))]
+        stop, at_random = Stop(plan.repair, (plan.repair,)), plan.timing == "random"
+        inspections = Inspections(stop, plan.every, plan.every, at_random, plan.acts(states))
+        return Behaviour(parts, tuple(steps), inspections=inspections)
+
+    def keys_of(self, part: str) -> Keys:
+        if part in self.states or part in self.repairs:
+            return ("states" if part in self.states else "repairs", part)
+        own = (
+            keys for keys, entry in self._entries() if part.rstrip("'") == f"after {entry.repair}"
+        )
+        return next(((*keys, "to") for keys in own), super().keys_of(part))

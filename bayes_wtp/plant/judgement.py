@@ -1,0 +1,157 @@
+"""What an expert says about a duration or a failure rate, in terms that can be observed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+from scipy import special
+
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.priors import Between
+from bayes_wtp.plant.spec import Keys, Mistake, Name, Probability, Spec, number, share
+from bayes_wtp.plant.units import YEAR, Duration, days, in_words
+
+LONGEST = 0.99
+"""The share of durations that the `longest` is taken to exceed."""
+
+
+class Span(Between):
+    """A range of durations."""
+
+    @staticmethod
+    def read_end(given: Any) -> float:
+        return days(given)
+
+
+class Range(Between):
+    """A range of numbers above zero."""
+
+    @staticmethod
+    def read_end(given: Any) -> float:
+        if (value := number(given)) <= 0:
+            raise Mistake(f"must be above zero, not {value:g}.")
+        return value
+
+
+class Rate(Range):
+    """A handbook's bounds on the number of failures `per` some time."""
+
+    per: Duration
+
+
+def _value_or(kind: type[Between]) -> BeforeValidator:
+    return BeforeValidator(
+        lambda given: (
+            kind.model_validate(given) if isinstance(given, Mapping) else kind.read_end(given)
+        )
+    )
+
+
+Time = Annotated[float | Span, _value_or(Span)]
+Number = Annotated[float | Range, _value_or(Range)]
+
+
+@dataclass(frozen=True)
+class Statement:
+    """That something is about `value`, in days or per day, with a doubt `sigma` on its log."""
+
+    keys: Keys
+    what: str
+    value: float
+    sigma: float
+    ended: float | None = None
+    """For a quantile, the share of durations that have ended by then."""
+    age: float | None = None
+    """For a failure rate, the age at which it holds. Zero stands for one over the mean."""
+
+    def line(self, law: Any) -> tuple[Array, Array]:
+        """Return the slope and intercept of its log in the log location, for a law at 1 day."""
+        if self.age:
+            return -law.power, np.log(law.power) + (law.power - 1) * math.log(self.age)
+        time = law.mean() if self.ended is None else law.quantile(self.ended)
+        sign = 1.0 if self.age is None else -1.0
+        return sign, sign * np.log(np.clip(time, 1e-300, 1e300))
+
+    def written(self, value: float) -> str:
+        """Write a value of what the statement is about."""
+        return in_words(value) if self.age is None else f"{value * YEAR:.3g} a year"
+
+
+class Judgement(Spec):
+    """One expert's statements about one law.
+
+    The statements describe how durations vary. The expert's own doubt is apart from that: a
+    range in place of a value, or `doubt`, the factor within which the values hold.
+    """
+
+    expert: Name | None = None
+    mean: Time | None = None
+    mtbf: Time | None = None
+    median: Time | None = None
+    longest: Time | None = None
+    waiting: Annotated[float, Field(ge=0, le=100), BeforeValidator(share)] = 0.0
+    still_after: dict[Duration, Probability] = {}
+    failures_a_year: dict[Duration, Number] = {}
+    rate: Rate | None = None
+    shape: Number | None = None
+    doubt: Annotated[float, Field(ge=1, le=1000)] | None = None
+    probability: Probability = 0.9
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        found = {statement.keys[0]: statement for statement in self.statements()}
+        if not found:
+            raise Mistake("it says nothing of time. Add a mean, a median or a failure rate, say.")
+        doubts = [statement.sigma for statement in self.statements()]
+        doubts += [self.centre_and_doubt(self.shape, "shape")[1]] if self.shape else []
+        if any(doubts) and not all(doubts):
+            raise Mistake("a doubt of 1 makes values exact, so it cannot go with a range.", "doubt")
+        if self.waiting and not (self.mean or self.median):
+            raise Mistake("waiting is added to the mean or the median. Give one.", "waiting")
+        for key in ("mean", "median"):
+            if key in found and self.longest and found[key].value >= found["longest"].value:
+                usual = f"{key}{', with waiting,' * bool(self.waiting)}"
+                message = f"the longest must be above the {usual} of {in_words(found[key].value)}."
+                raise Mistake(message, "longest")
+        shares = [self.still_after[time] for time in sorted(self.still_after)]
+        if shares != sorted(set(shares), reverse=True):
+            raise Mistake("the share that is left must fall as time goes on.", "still_after")
+        return self
+
+    def centre_and_doubt(self, said: float | Between, key: str) -> tuple[float, float]:
+        """Return the value that is meant, and the standard deviation of its logarithm."""
+        if isinstance(said, Between):
+            low, high = said.between
+            return math.sqrt(low * high), math.log(high / low) / 2 / said.score
+        if self.doubt is None:
+            raise Mistake(
+                "how sure is this? Give a range such as {between: [8 years, 12 years]}, or add "
+                "doubt: 1.5 (right within that factor) or doubt: 1 (exact).",
+                key,
+            )
+        return said, math.log(self.doubt) / float(special.ndtri((1 + self.probability) / 2))
+
+    def statements(self) -> list[Statement]:
+        """Return all that is said of time."""
+        found = []
+
+        def note(key: str, what: str, said: Any, factor: float = 1.0, **kind: Any) -> None:
+            if said is not None:
+                value, sigma = self.centre_and_doubt(said, key)
+                found.append(Statement((key,), what, value * factor, sigma, **kind))
+
+        note("mean", "the mean", self.mean, 1 + self.waiting)
+        note("mtbf", "the MTBF", self.mtbf)
+        note("median", "the median", self.median, 1 + self.waiting, ended=0.5)
+        note("longest", "the longest of a hundred", self.longest, ended=LONGEST)
+        for time, left in self.still_after.items():
+            note("still_after", f"the time that {100 * left:g}% outlast", time, ended=1 - left)
+        for age, said in self.failures_a_year.items():
+            note("failures_a_year", f"the failure rate at {in_words(age)}", said, 1 / YEAR, age=age)
+        note("rate", "the failure rate", self.rate, 1 / self.rate.per if self.rate else 1, age=0.0)
+        return found

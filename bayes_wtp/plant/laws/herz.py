@@ -1,0 +1,49 @@
+"""Herz's law for the life of pipes."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from bayes_wtp.plant.laws.base import FittedLaw
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.priors import LognormalPrior, NotNegativeParameter, PositiveParameter, Prior
+
+
+class Herz(FittedLaw):
+    """Survival (shape + 1) / (shape + exp((time - resistance) / scale)) after the resistance time.
+
+    Herz writes a for the shape, b for one over the scale, and c for the resistance time.
+    """
+
+    distribution: Literal["herz"] = "herz"
+    shape: PositiveParameter = None
+    scale: PositiveParameter = None
+    resistance: NotNegativeParameter = None
+
+    delay: ClassVar[str | None] = "resistance"
+    default_form: ClassVar[Prior] = LognormalPrior(mu=math.log(20), sigma=2)
+
+    def cumulative_hazard(self, time: Array) -> Array:
+        worn = np.maximum(time - self.resistance, 0) / self.scale
+        near = np.minimum(worn, 600)
+        return np.log1p(np.expm1(near) / (self.shape + 1)) + worn - near
+
+    def time_at(self, hazard: Array) -> Array:
+        worn = hazard + np.log1p(-self.shape * np.expm1(-hazard))
+        return self.resistance + self.scale * worn
+
+    def mean(self) -> Array:
+        return self.resistance + self.scale * (1 + 1 / self.shape) * np.log1p(self.shape)
+
+    @staticmethod
+    def log_density(xp: Any, log_ratio: Array, log_form: Array) -> Array:
+        worn = xp.exp(log_ratio)
+        hazard = log_ratio - xp.logaddexp(log_form - worn, 0.0)
+        return hazard + Herz.log_survival(xp, log_ratio, log_form)
+
+    @staticmethod
+    def log_survival(xp: Any, log_ratio: Array, log_form: Array) -> Array:
+        return xp.logaddexp(log_form, 0.0) - xp.logaddexp(log_form, xp.exp(log_ratio))

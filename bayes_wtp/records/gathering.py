@@ -1,0 +1,238 @@
+"""Reads each component's records into its evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_wtp.errors import InputError, Place, warn
+from bayes_wtp.plant.laws import PowerHazard
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.parts import Chances
+from bayes_wtp.plant.plant import Plant, assets_of, folder, place, place_of_part
+from bayes_wtp.plant.sources import Source, Window
+from bayes_wtp.records import failure_log, inspections
+from bayes_wtp.records.durations import (
+    allow_for_rounding,
+    asset_index,
+    duration_columns,
+    listed_durations,
+)
+from bayes_wtp.records.evidence import Evidence
+from bayes_wtp.records.experts import weigh_experts
+from bayes_wtp.records.failure_log import FailureLog, Windows
+from bayes_wtp.records.observations import Observations
+from bayes_wtp.records.starts import set_starts
+from bayes_wtp.records.sufficiency import settle_parts
+from bayes_wtp.records.tables import Column, Table, read_table
+
+_MOMENTS = ("failed_at", "restored_at", "ended_at", "inspected_at", "overhauled_at")
+
+
+def gather(plant: Plant) -> dict[str, Evidence]:
+    """Read all of a plant's records, and refuse a parameter that nothing informs."""
+    experts = weigh_experts(plant)
+    readers = {name: _Reader(plant, name, experts) for name in plant.components}
+    on_a_date = max(reader.latest(dated=True) for reader in readers.values())
+    for reader in readers.values():
+        reader.sort(on_a_date)
+    evidence = {name: reader.evidence for name, reader in readers.items()}
+    set_starts(plant, evidence, {name: (r.windows, r.latest()) for name, r in readers.items()})
+    return evidence
+
+
+class _Reader:
+    """Reads the tables first, since one log may reach as far as the latest record in another."""
+
+    def __init__(self, plant: Plant, name: str, experts: pd.DataFrame) -> None:
+        self.plant, self.name, self.assets = plant, name, assets_of(plant, name)
+        self.component = plant.components[name]
+        self.records, self.behaviour = self.component.records, self.component.behaviour()
+        parts = {part: Observations.none() for part in self.behaviour.parts}
+        self.evidence = Evidence(parts, experts)
+        self.windows: Windows | None = None
+        for kind in self.records.kinds:
+            if isinstance(source := getattr(self.records, kind), Source):
+                columns, options = self._layout(kind)
+                table = read_table(source, columns, folder(plant), self._place(kind), **options)
+                self.evidence.tables[kind] = table
+
+    def latest(self, *, dated: bool | None = None) -> float:
+        """Return the last moment in the records, or in those of one kind."""
+        tables = [each for each in self.evidence.tables.values() if dated in (None, each.dated)]
+        times = [t.frame[key].max() for t in tables for key in _MOMENTS if key in t.frame]
+        return float(np.nanmax([-np.inf, *times]))
+
+    def sort(self, on_a_date: float) -> None:
+        """Sort the records by part. Each kind has a method."""
+        if isinstance(window := self.records.observed, Window):
+            in_numbers = isinstance(window.start or window.installed or 0.0, float)
+            latest = self.latest() if in_numbers else on_a_date
+            self.windows = Windows.for_all(window, len(self.assets), latest)
+        elif window:
+            self.windows = Windows.from_table(self.evidence.tables["observed"], self.assets)
+        if window and not (self.records.failures or "failures" not in self.component.reads):
+            raise InputError(
+                "'failures' is missing. Name the log, or write failures: none if nothing failed.",
+                self._place("observed"),
+            )
+        for kind, table in self.evidence.tables.items():
+            if kind not in ("observed", "overhauls"):
+                getattr(self, kind)(table, getattr(self.records, kind))
+        settle_parts(self.plant, self.name, self.evidence)
+
+    def _layout(self, kind: str) -> tuple[Sequence[Column], dict[str, Any]]:
+        behaviour, assets = self.behaviour, self.assets
+        names = tuple(way.holding[0] for way in behaviour.modes if behaviour.steps[0].is_race)
+        mode = [Column("mode", "name", blanks=True, known=names)] if len(names) > 1 else []
+        if kind == "failures":
+            wide = None if mode else ("asset", "failed_at")
+            # A log that is `none` has no rows, and so no modes.
+            is_empty = getattr(getattr(self.records.failures, "file", None), "empty", False)
+            return [*failure_log.failure_columns(assets), *mode * (not is_empty)], {"wide": wide}
+        if kind == "observed":
+            return failure_log.window_columns(assets), {}
+        if kind == "overhauls":
+            return failure_log.overhaul_columns(assets), {}
+        if kind == "inspections":
+            covariates = [*self.component.covariate_priors]
+            return inspections.inspection_columns(behaviour, assets, covariates), {}
+        if kind == "spells":
+            timed = tuple(name for name, part in behaviour.parts.items() if part.unit)
+            own = [
+                Column("state", "name", known=timed),
+                Column("ended_at", "moment", required=False, blanks=True),
+            ]
+            return [*own, *duration_columns(assets)], {"ties": True}
+        wide = None if mode else ("asset", "duration")
+        return [*duration_columns(assets), *mode], {"ties": True, "wide": wide}
+
+    def failures(self, table: Table, source: Source) -> None:
+        assert self.windows
+        mode, where = self._modes(table, True), Place(table.source)
+        log = failure_log.read_log(
+            table, self.windows, self.assets, mode, source.overlaps == "merge"
+        )
+        if overhauls := self.evidence.tables.get("overhauls"):
+            log = log.with_overhauls(overhauls, self.assets)
+            asset, _, lasted = log.overhauls[:, log.overhauls[2] > 0]
+            for stop in self.behaviour.stops:
+                if "failure" not in stop.events and stop.repair in stop.events:
+                    self._add(stop.repair, Observations.of(lasted, lasted, asset=asset))
+        elif any("failure" not in stop.events for stop in self.behaviour.stops):
+            note = "No overhauls are on record, so the fit takes it that there were none."
+            self.evidence.notes.append(note)
+        self.windows, self.evidence.log = log.windows, log
+        runs = self.evidence.runs = log.runs(self.behaviour.clock, where)
+        ways = self.behaviour.modes
+        for index, way in enumerate(ways):
+            upper = np.where(runs.mode == index, runs.last, np.inf)
+            self._add(
+                way.holding[0], Observations.of(runs.last, upper, runs.first, asset=runs.asset)
+            )
+        for repair in dict.fromkeys(way.stop.repair for way in ways):
+            if self.behaviour.parts[repair].uncertain:
+                own = np.array([way.stop.repair == repair for way in ways])[log.mode]
+                self._add(repair, allow_for_rounding(log.repairs(own), source.rounded_to, where))
+        self._remark_on(log, source, where)
+
+    def _remark_on(self, log: FailureLog, source: Source, where: Place) -> None:
+        notes = self.evidence.notes
+        if unknown := int(np.isnan(log.downtime).sum()):
+            notes.append(
+                f"The downtime is missing for {unknown} of {len(log.asset)} failures. Such a "
+                "failure counts, with no time out of service."
+            )
+        overlaps = int(((log.stopped() < log.downtime - 1e-8) & ~log.is_last).sum())
+        told = f"in {overlaps} of {len(log.asset)} outages the asset fails again before the end"
+        if overlaps > max(2, len(log.asset) / 20) and source.overlaps is None:
+            warn(f"{told}. Add overlaps: merge if they are one outage, or overlaps: keep.", where)
+        elif overlaps:
+            notes.append(f"{told.capitalize()}. Such an outage is a repair time in full.")
+        remembers = self.behaviour.effect or not self.behaviour.clock
+        if remembers and (log.windows.start > log.windows.installed).any():
+            warn(
+                "the log begins after installation, and in this model earlier repairs matter. The "
+                "fit takes it that there were none. If there were, list the last as an overhaul.",
+                self._place("observed"),
+            )
+
+    def spells(self, table: Table, source: Source) -> None:
+        frame = table.frame
+        for name, part in self.behaviour.parts.items():
+            if not isinstance(part, Chances):
+                self._add_list(name, table, (frame["state"] == name).to_numpy(bool), source)
+            elif part.uncertain:
+                table.refuse(
+                    np.arange(len(frame)) < (asset_index(frame, self.assets) < 0).any(),
+                    f"the chances {name} are read from each asset's spells in turn. Add 'asset'.",
+                )
+                own = frame.assign(owner=asset_index(frame, self.assets))
+                own = own.sort_values("ended_at", kind="stable") if "ended_at" in own else own
+                before = own.groupby("owner")["state"].shift()
+                led_to = own["state"][before == name.removeprefix("after ")]
+                message = f"this state is not among those listed {name}. Add it under 'to'."
+                table.refuse(~led_to.isin(part.parameters), message)
+                self.evidence.outcomes[name] = led_to.astype(str).value_counts().to_dict()
+
+    def lifetimes(self, table: Table, source: Source) -> None:
+        mode = self._modes(table, ~table.frame.get("censored", np.False_))
+        for index, way in enumerate(self.behaviour.modes):
+            self._add_list(way.holding[0], table, True, source, mode != index)
+
+    def repairs(self, table: Table, source: Source) -> None:
+        repairs = [stop.repair for stop in self.behaviour.stops if "failure" in stop.events]
+        if len(set(repairs)) > 1 and "mode" not in table.frame:
+            message = "there are several repairs. List them under 'spells', which names each."
+            raise InputError(message, self._place("repairs"))
+        whose = np.array(repairs)[self._modes(table, len(set(repairs)) > 1)]
+        for repair in dict.fromkeys(repairs):
+            self._add_list(repair, table, whose == repair, source)
+
+    def inspections(self, table: Table, source: Source) -> None:
+        wearing = inspections.wearing_states(self.behaviour)
+        for name in wearing:
+            if not isinstance(self.behaviour.law(name), PowerHazard):
+                raise InputError(
+                    "with inspections, a state's law must be exponential or weibull. Only the "
+                    "last states may be fixed.",
+                    place_of_part(self.plant, self.name, name),
+                )
+        if self.windows and self.windows.dated != table.dated:
+            message = (
+                "one of 'observed' and 'inspections' has dates, the other numbers. Use one kind."
+            )
+            raise InputError(message, self._place("observed"))
+        born = self.windows.installed if self.windows else np.full(len(self.assets), np.nan)
+        self.evidence.inspected = inspections.read_inspections(
+            table, self.behaviour, self.assets, born
+        )
+        self.evidence.stays = inspections.stays_of(self.evidence.inspected, len(wearing))
+        for name in self.component.covariate_priors:
+            self.evidence.covariates[name] = inspections.covariate_of(table, name, self.assets)
+
+    def _modes(self, table: Table, needed: Array) -> Array:
+        """Return the index of each row's failure mode."""
+        if "mode" not in table.frame:
+            return np.zeros(len(table.frame), int)
+        names = pd.Index([way.holding[0] for way in self.behaviour.modes])
+        mode = names.get_indexer(table.frame["mode"].astype(str))
+        table.refuse((mode < 0) & np.asarray(needed), "the 'mode' is missing. Fill it in.")
+        return mode
+
+    def _add_list(
+        self, part: str, table: Table, keep: Array, source: Source, rival: Array = False
+    ) -> None:
+        # The records of a fixed part are only counted, so their rounding is of no interest.
+        rounded_to = source.rounded_to if self.behaviour.parts[part].uncertain else 0.0
+        self._add(part, listed_durations(table, keep, self.assets, rounded_to, rival))
+
+    def _add(self, part: str, found: Observations) -> None:
+        tells = np.isfinite(found.upper) | (found.lower > found.entry)
+        self.evidence.parts[part] += found.where(tells)
+
+    def _place(self, kind: str) -> Place:
+        return place(self.plant, "components", self.name, "records", kind)

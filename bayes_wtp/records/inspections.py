@@ -1,0 +1,234 @@
+"""Condition that is seen only at inspections."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_wtp.errors import Place, listed, warn
+from bayes_wtp.plant.behaviour import FAILURE, Behaviour
+from bayes_wtp.plant.components.semi_markov import FAILED
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.units import DAYS_IN, tidy
+from bayes_wtp.records.durations import asset_index
+from bayes_wtp.records.observations import Observations
+from bayes_wtp.records.tables import Column, Table
+
+
+class Stays(NamedTuple):
+    """Each stay of an asset in a state. A history is a run of rows whose depth counts from 0."""
+
+    asset: Array
+    state: Array
+    depth: Array
+    lower: Array
+    upper: Array
+    """The stay ends from `lower` to `upper` days into its history; or, if infinite, later."""
+    under_way: Array
+    """Whether the stay had begun, nobody knows when, before its history did."""
+
+    def where(self, keep: Array) -> Stays:
+        return Stays(*(column[keep] for column in self))
+
+    def roughly(self, state: int) -> Observations:
+        """Return a state's stays as if each had begun in the middle of its interval."""
+        began = np.roll(np.where(np.isinf(self.upper), 0, (self.lower + self.upper) / 2), 1)
+        began = np.where(self.depth > 0, began, 0)
+        lower, upper = np.maximum(self.lower - began, 0), self.upper - began
+        own = (self.state == state) & ((lower > 0) | np.isfinite(upper))
+        # An earlier start would make the stay longer.
+        upper = np.where(self.under_way, 2 * upper, upper)
+        return Observations.of(lower[own], upper[own], asset=self.asset[own])
+
+
+@dataclass
+class History:
+    """An asset's wear with no repair in between. Times are the records' own, in days."""
+
+    state: int
+    """The state in which it begins."""
+    origin: float
+    under_way: bool
+    seen_at: float
+    exits: list[tuple[float, float]] = field(default_factory=list)
+    """The earliest and the latest moment at which it left each state."""
+    sightings: list[tuple[float, int]] = field(default_factory=list)
+
+    @property
+    def now(self) -> int:
+        return self.state + len(self.exits)
+
+    def see(self, time: float, state: int) -> None:
+        self.exits += [(self.seen_at, time)] * (state - self.now)
+        self.seen_at = time
+        self.sightings.append((time, state))
+
+
+@dataclass(frozen=True)
+class Inspected:
+    """What the inspections say of one asset."""
+
+    histories: list[History]
+    events: list[tuple[float, str]]
+    """Every row, in order."""
+
+
+def inspection_columns(
+    behaviour: Behaviour, assets: tuple[str, ...], covariates: Sequence[str]
+) -> list[Column]:
+    """Return the columns of a table of inspections."""
+    names = (
+        *behaviour.steps[0].ways[0].holding,
+        *(stop.repair for stop in behaviour.stops),
+        FAILED,
+    )
+    return [
+        Column("asset", "name", required=len(assets) > 1, known=assets),
+        Column("inspected_at", "moment"),
+        Column("state", "name", known=tuple(dict.fromkeys(names))),
+        *(Column(name, "number", blanks=True) for name in covariates),
+    ]
+
+
+def read_inspections(
+    table: Table, behaviour: Behaviour, assets: tuple[str, ...], installed: Array
+) -> dict[int, Inspected]:
+    """Cut each asset's rows into histories."""
+    states = behaviour.steps[0].ways[0].holding
+    frame = table.frame.assign(owner=asset_index(table.frame, assets))
+    table.refuse(
+        frame["inspected_at"].to_numpy() < installed[frame["owner"]],
+        "the inspection is before the asset was installed. Correct one of the dates.",
+    )
+    # On one day, what was found comes before the repair that it led to.
+    is_repair = frame["state"].map(behaviour.is_repair).astype(bool)
+    frame = frame.assign(is_repair=is_repair).sort_values(["owner", "inspected_at", "is_repair"])
+    last_round = frame["inspected_at"][~frame["is_repair"]].max()
+    found, better, sudden = {}, [], []
+    for owner, own in frame.groupby("owner"):
+        born = installed[owner]
+        current = None if math.isnan(born) else History(0, born, False, born)
+        histories = [current] if current else []
+        for line, time, name in zip(own.index, own["inspected_at"], own["state"], strict=True):
+            if behaviour.is_repair(name):
+                # A failure after the last round is left out, as are the assets that survived it.
+                if current and time <= last_round and _is_failure(behaviour, name, current):
+                    _fail(current, time, behaviour)
+                after = state_after(behaviour, name)
+                current = None if after is None else History(states.index(after), time, False, time)
+                histories += [current] if current else []
+                continue
+            state = len(states) if name == FAILED else states.index(name)
+            if current and state > current.now and time == current.seen_at:
+                sudden.append(line)
+            elif current and state >= current.now:
+                current.see(time, state)
+            else:
+                better += [line] if current and current.now < len(states) else []
+                histories.append(current := History(state, time, True, time))
+        found[owner] = Inspected(histories, [*zip(own["inspected_at"], own["state"], strict=True)])
+    table.refuse(
+        table.frame.index.isin(sudden),
+        "the asset was in a better state at this same moment. Correct the state or the date.",
+    )
+    if better:
+        warn(
+            "the state is better than at the inspection before, so the asset is taken as repaired "
+            "in between. If it was, add a row with the repair's name as its state. "
+            f"Lines: {listed(sorted(better))}.",
+            Place(table.source, min(better)),
+        )
+    return found
+
+
+def state_after(behaviour: Behaviour, repair: str) -> str | None:
+    """Return the state that a repair leads to, if it is always the same."""
+    following = [step.then for step in behaviour.steps if step.ways[0].stop.repair == repair]
+    if behaviour.inspections and behaviour.inspections.stop.repair == repair:
+        following.append(behaviour.steps[0].if_inspected)
+    if behaviour.overhauls and behaviour.overhauls.stop.repair == repair:
+        following.append(0)
+    states = {way.holding[0] for index in following for way in behaviour.steps[index].ways}
+    return states.pop() if len(states) == 1 else None
+
+
+def wearing_states(behaviour: Behaviour) -> list[str]:
+    """Return the states up to those at the end that last a fixed time."""
+    states = list(behaviour.steps[0].ways[0].holding)
+    while states and not behaviour.law(states[-1]).is_random:
+        states.pop()
+    return states
+
+
+def _is_failure(behaviour: Behaviour, repair: str, history: History) -> bool:
+    states, plan = behaviour.steps[0].ways[0].holding, behaviour.inspections
+    if history.now >= len(states):
+        return False
+    called_for = plan and plan.stop.repair == repair and plan.acts[states[history.now]] >= 0.5
+    return not called_for and any(
+        s.repair == repair and FAILURE in s.events for s in behaviour.stops
+    )
+
+
+def _fail(history: History, time: float, behaviour: Behaviour) -> None:
+    """End a history with a failure at a known moment."""
+    wearing = len(wearing_states(behaviour))
+    last = [behaviour.law(name) for name in behaviour.steps[0].ways[0].holding[wearing:]]
+    values = [(law.parameters["value"], DAYS_IN[law.time_unit]) for law in last]
+    time -= sum(value * unit for value, unit in values if isinstance(value, float))
+    if history.now < wearing:
+        time = max(time, history.seen_at + DAYS_IN["hours"])
+        history.exits += [(history.seen_at, time)] * (wearing - history.now - 1) + [(time, time)]
+
+
+def stays_of(inspected: dict[int, Inspected], wearing: int) -> Stays:
+    """Return every stay in the first `wearing` states."""
+    rows = [
+        (asset, history.state + depth, depth, *bounds, history.under_way and not depth)
+        for asset, own in inspected.items()
+        for history in own.histories
+        for depth, bounds in enumerate(_bounds(history))
+        if history.state + depth < wearing
+    ]
+    asset, state, depth, lower, upper, under_way = np.array(rows, float).reshape(-1, 6).T
+    whole = (each.astype(int) for each in (asset, state, depth))
+    return Stays(*whole, tidy(lower, 32), tidy(upper, 32), under_way > 0)
+
+
+def _bounds(history: History) -> Iterator[tuple[float, float]]:
+    yield from ((low - history.origin, high - history.origin) for low, high in history.exits)
+    if history.seen_at > history.origin:
+        yield history.seen_at - history.origin, math.inf
+
+
+def moves(inspected: dict[int, Inspected], wearing: int) -> Array:
+    """Return, for each two inspections in turn: the state before, the state after, the days."""
+    rows = [
+        (before, min(after, wearing), later - earlier)
+        for own in inspected.values()
+        for history in own.histories
+        for (earlier, before), (later, after) in pairwise(
+            [(history.origin, history.state), *history.sightings]
+        )
+        if before < wearing and later > earlier
+    ]
+    return np.array(rows, float).reshape(-1, 3).T
+
+
+def covariate_of(table: Table, name: str, assets: tuple[str, ...]) -> Array:
+    """Return each asset's value, less the mean of all. An asset without one is taken as average."""
+    frame = table.frame.assign(owner=asset_index(table.frame, assets)).dropna(subset=name)
+    table.refuse(
+        frame[name] != frame.groupby("owner")[name].transform("first"),
+        f"'{name}' differs from this asset's earlier rows. A covariate has one value an asset.",
+    )
+    values = frame.groupby("owner")[name].first().reindex(range(len(assets))).to_numpy(float)
+    if np.isnan(values).any():
+        missing = listed(np.array(assets)[np.isnan(values)])
+        warn(f"there is no '{name}' for {missing}, so the mean is taken.", Place(table.source))
+    return np.nan_to_num(values - np.nanmean(values)) if len(frame) else np.zeros(len(assets))

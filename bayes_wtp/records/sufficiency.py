@@ -1,0 +1,115 @@
+"""Whether the records and the priors together say enough about each part."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayes_wtp.errors import InputError, Place, listed, warn
+from bayes_wtp.plant.behaviour import EFFECT, Behaviour
+from bayes_wtp.plant.laws import FittedLaw
+from bayes_wtp.plant.plant import Plant, assets_of, place_of_part
+from bayes_wtp.records.evidence import Evidence
+from bayes_wtp.records.inspections import wearing_states
+from bayes_wtp.records.observations import NO_ASSET, Observations
+
+
+def all_records(behaviour: Behaviour, evidence: Evidence, part: str) -> Observations:
+    """Return a part's observations, with its inspected stays as rough ones."""
+    if part == EFFECT and behaviour.effect:
+        part = behaviour.modes[0].holding[0]
+    found = evidence.parts[part]
+    if evidence.stays and part in (states := wearing_states(behaviour)):
+        found += evidence.stays.roughly(states.index(part))
+    return found
+
+
+def settle_parts(plant: Plant, name: str, evidence: Evidence) -> None:
+    """Refuse a part that nothing informs, and settle how far the assets share each of the rest."""
+    component, assets = plant.components[name], assets_of(plant, name)
+    behaviour = component.behaviour()
+    for key, part in behaviour.parts.items():
+        found, where = all_records(behaviour, evidence, key), place_of_part(plant, name, key)
+        if not part.uncertain:
+            evidence.notes += [f"'{key}' is fixed, so its records are not used."] * bool(len(found))
+            continue
+        if len(found) and part.unit and not isinstance(part, FittedLaw):
+            message = "records cannot be fitted to a fixed duration. Choose a law that varies."
+            raise InputError(message, where)
+        if not (len(found) or evidence.outcomes.get(key)) and (bare := part.unstated):
+            raise InputError(
+                f"nothing says what '{bare[0]}' is: it has no value, no prior and no records. "
+                f"Give it a number or a prior, or add records of '{key}'.",
+                where,
+            )
+        if evidence.stays and key in wearing_states(behaviour) and not evidence.parts[key].ended:
+            _remark_on_transition(behaviour, evidence, key, where)
+        if not isinstance(part, FittedLaw):
+            continue
+        if part.delay and found.ended:
+            _check_delay(part, found, where)
+        if evidence.covariates and not behaviour.is_repair(key) and (found.asset == NO_ASSET).any():
+            raise InputError("covariates need spells that name the asset. Add that column.", where)
+        if (pooling := component.pooling_of(key)) == "full" or len(assets) == 1:
+            continue
+        if (found.asset == NO_ASSET).any():
+            raise InputError(
+                f"pooling: {pooling} needs records that name the asset, and those of '{key}' do "
+                "not. Add an 'asset' column, or name the parts to pool, as pooling: {part: partial}.",
+                where,
+            )
+        unseen = np.setdiff1d(range(len(assets)), found.asset)
+        if pooling == "none" and len(unseen) and part.unstated:
+            raise InputError(
+                f"with pooling: none, nothing informs '{key}' of {listed(assets[i] for i in unseen)}. "
+                "State a prior, choose pooling: partial, or name the parts, as pooling: {part: none}.",
+                where,
+            )
+        evidence.pooling[key] = pooling
+    if evidence.stays:
+        own = {
+            evidence.pooling.get(k) == "none"
+            for k in wearing_states(behaviour)
+            if behaviour.parts[k].uncertain
+        }
+        if len(own) > 1 or (True in own and evidence.covariates):
+            message = (
+                "with inspections, pooling: none must hold for all states, with no covariates."
+            )
+            raise InputError(message, place_of_part(plant, name, "pooling"))
+        panels = (
+            getattr(behaviour.parts[k], "judgement", None) or () for k in wearing_states(behaviour)
+        )
+        if len({frozenset(one.expert for one in panel) for panel in panels if len(panel) > 1}) > 1:
+            message = (
+                "with inspections, the states that have several experts must have the same ones."
+            )
+            raise InputError(message, place_of_part(plant, name, "states"))
+
+
+def _remark_on_transition(
+    behaviour: Behaviour, evidence: Evidence, state: str, where: Place
+) -> None:
+    states = (*behaviour.steps[0].ways[0].holding, "failure")
+    move = f"the transition from {state} to {states[states.index(state) + 1]}"
+    found = all_records(behaviour, evidence, state)
+    if not len(found):
+        warn(f"the records cannot inform {move}: no asset was watched in that state.", where)
+    elif not found.ended:
+        told = "no asset was seen to make it, so they say only that it is not quick"
+        warn(f"the records cannot inform {move}: {told}. State a prior on it.", where)
+    elif all(name != state for own in evidence.inspected.values() for _, name in own.events):
+        told = "no inspection found that state, so they say only that it is short"
+        warn(f"the records cannot inform {move}: {told}. State a prior on it.", where)
+
+
+def _check_delay(law: FittedLaw, found: Observations, where: Place) -> None:
+    assert law.delay
+    stated, shortest = getattr(law, law.delay), found.upper.min() / law.to_days(law.delay)[1]
+    if stated is None:
+        return
+    if stated >= shortest if isinstance(stated, float) else stated.cdf(shortest) < 1e-9:
+        raise InputError(
+            f"a duration on record ends at {shortest:.4g} {law.unit}, within the {law.delay} time, "
+            f"when none can. Lower '{law.delay}'.",
+            where,
+        )
