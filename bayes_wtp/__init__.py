@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bayes_wtp.inference.posterior import Posterior
     from bayes_wtp.plant.plant import Plant, load
     from bayes_wtp.reporting.inventory import check
+    from bayes_wtp.reporting.part_plots import plot_law
     from bayes_wtp.reporting.report import report
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "fit",
     "forecast",
     "load",
+    "plot_law",
     "reliability",
     "report",
 ]
@@ -43,6 +45,7 @@ _HOMES = {
     "fit": "inference.fitting",
     "forecast": "forecasting.forecast",
     "load": "plant.plant",
+    "plot_law": "reporting.part_plots",
     "reliability": "forecasting.reliability",
     "report": "reporting.report",
 }

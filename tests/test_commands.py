@@ -34,7 +34,14 @@ STATED = PLANT.replace("days}", "days, scale: {prior: lognormal, mu: 6, sigma: 0
     PLANT[PLANT.index("    records") : PLANT.index("blocks")], ""
 )
 OUTPUTS = {"posterior.nc", "parameters.csv", "availability.csv", "downtime.csv", "events.csv"}
-OUTPUTS |= {"forecast.nc", "report.html"}
+OUTPUTS |= {
+    "forecast.nc",
+    "report.html",
+    "influence.csv",
+    "survival.csv",
+    "states.csv",
+    "measures.csv",
+}
 
 
 @pytest.fixture(autouse=True)

@@ -33,7 +33,15 @@ def test_appendix_2_2_four_states():
     found = bw.reliability(bw.load(MODELS / "four-states.yaml"), step="20 years")
     assert found.measures["mean"][0] == pytest.approx(61.71, abs=0.005)
     first = found.survival.query("failure == 1")["mean"]
-    np.testing.assert_allclose(first[2:5], [0.959, 0.540, 0.083], atol=0.0006)
+    np.testing.assert_allclose(first[2:5], [0.959, 0.540, 0.083], atol=0.001)
+    # A direct convolution gives 0.5406 at 60, which the reference cuts off and does not round.
+    edges, masses = np.arange(-0.005, 100, 0.01), [1.0]
+    for shape, scale in ((2.35, 17.544), (3.568, 27.778), (1.732, 12.346), (2.961, 11.364)):
+        masses = np.convolve(masses, np.diff(stats.weibull_min(shape, scale=scale).cdf(edges)))[
+            :10_000
+        ]
+    expected = (1 - masses.cumsum() + masses / 2)[[4000, 6000, 8000]]
+    np.testing.assert_allclose(first[2:5], expected, atol=1e-5)
 
 
 def test_appendix_2_3_1_long_run_availability():
@@ -90,14 +98,15 @@ def test_inspections_that_misjudge_against_their_markov_chain():
     wrong = {"good": {"bad": 0.05}, "worn": {"good": 0.3}}
     plan = {"every": "100 days", "act_from": "worn", "repair": "mend", "misjudged": wrong}
     component = three_states(inspection=plan | {"to": {"good": 0.7, "worn": 0.3}})
-    days, found = curve(run(single(component, "2 years"), step="5 days", tolerance=0.01))
+    result = run(single(component, "2 years"), step="5 days")
+    (days, found), noise = curve(result), result.curves()["mc_error"].to_numpy()[-148:-1]
     acts, now, expected = np.array([0.05, 0.7, 1, 0]), np.eye(4)[0], []
     for day in days[:-1]:
         if day and day % 100 == 0:
             now = now * (1 - acts) + np.eye(4)[3] * (now @ acts)
         expected.append(now[3])
         now = now @ linalg.expm(5 * GENERATOR)
-    np.testing.assert_allclose(found[:-1], expected, rtol=0.04, atol=0.0005)
+    assert (np.abs(found[:-1] - expected) < 5 * noise + 0.01 * np.array(expected) + 1e-5).all()
 
 
 @pytest.mark.parametrize("clock", ["operating", "calendar"])

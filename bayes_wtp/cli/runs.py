@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -55,7 +55,7 @@ class Run:
                     message = "the forecast here is from an earlier fit. Run forecast to renew it."
                     warn(message, Place(str(job.folder)))
                 print(f"{job.plant.name}: the parameters are in {job.folder / 'parameters.csv'}")
-                status |= _judge(posterior.doubts)
+                status |= _judge(posterior.cautions, posterior.doubts)
         return status
 
     def forecast(self, options: Options) -> int:
@@ -65,6 +65,7 @@ class Run:
 
         from bayes_wtp.forecasting import result as results
         from bayes_wtp.forecasting.forecast import forecast_with
+        from bayes_wtp.forecasting.reliability import USUAL_DRAWS, USUAL_FAILURES, reliability_with
         from bayes_wtp.reporting import answer
         from bayes_wtp.reporting.report import render
 
@@ -74,12 +75,20 @@ class Run:
                 result = forecast_with(
                     plant, evidence, posterior, options, self.workers, client, True
                 )
-                page = render(plant, evidence, posterior, result)
+                coarse = replace(
+                    options, step="1 month", draws=min(options.draws or USUAL_DRAWS, USUAL_DRAWS)
+                )
+                lives = reliability_with(
+                    plant, evidence, posterior, coarse, USUAL_FAILURES, self.workers
+                )
+                page = render(plant, evidence, posterior, result, lives)
                 with replacing(job.folder) as staging:
                     self._write_fit(posterior, staging)
                     write_csv(result.curves(), staging / "availability.csv")
                     write_csv(result.downtime(), staging / "downtime.csv")
                     write_csv(result.events(), staging / "events.csv")
+                    for name, table in vars(lives).items():
+                        write_csv(table, staging / f"{name}.csv")
                     results.write(result, staging / "forecast.nc")
                     (staging / "report.html").write_text(page, encoding="utf-8")
                 engines = ", ".join(f"{name} {engine}" for name, engine in result.engines.items())
@@ -88,7 +97,7 @@ class Run:
                 lines = [*answer.periods(plant, result), answer.cause(plant, result)]
                 lines += [f"Engine: {engines}. Report: {job.folder / 'report.html'}"]
                 print(plant.name, *filter(None, lines), sep="\n  ")
-                status |= _judge(result.doubts)
+                status |= _judge(result.cautions, result.doubts)
         return status
 
     def _jobs(self) -> list[Job]:
@@ -142,9 +151,12 @@ class Run:
     def _write_fit(self, posterior: Posterior, folder: Path) -> None:
         posteriors.write(posterior, folder / "posterior.nc")
         write_csv(posterior.summary(self.probability), folder / "parameters.csv")
+        write_csv(posterior.influence(), folder / "influence.csv")
 
 
-def _judge(doubts: Sequence[str]) -> int:
+def _judge(cautions: Sequence[str], doubts: Sequence[str]) -> int:
+    for caution in cautions:
+        warn(caution)
     for doubt in doubts:
         print(f"Not to be trusted: {doubt}", file=sys.stderr)
     return _NOT_TO_BE_TRUSTED if doubts else 0

@@ -60,7 +60,9 @@ def plan(
     if found is not None:
         # Two lattices that both blur the clusters away would agree, and be wrong.
         seen = found.distinct & (found.width > 0)
-        spacing = np.where(seen, found.width / np.sqrt(found.terms), np.inf).min(axis=1)
+        spacing = np.where(seen, found.width / np.sqrt(np.maximum(found.terms, 1)), np.inf).min(
+            axis=1
+        )
         first = np.where(seen, found.centre - 6 * found.width, np.inf).min(axis=1) - origin
         last = np.where(seen, found.centre + 4 * found.width, 0).max(axis=1) - origin
         within = (span > first[draw]) & (span / 4 < last[draw])

@@ -123,7 +123,7 @@ def _remark_on_overdue(
     for key, part in behaviour.parts.items():
         if isinstance(part, Remaining):
             least = part.elapsed.values.min(axis=-1)
-            if np.mean(part.law.survival(least)) < 1e-4:
+            if np.median(part.law.survival(least)) < 1e-4:
                 warn(
                     f"{listed(assets)} has been in '{part_of(key)}' for {in_words(np.median(least))}, "
                     "which its law all but rules out. It is forecast to leave soon. Check that its "

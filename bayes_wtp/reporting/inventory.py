@@ -1,44 +1,82 @@
-"""What was read from a plant file and its records, as plain values."""
+"""What was read from a plant file and its records, and what they say, as plain values."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from bayes_wtp.plant.behaviour import Behaviour
-from bayes_wtp.plant.laws import FittedLaw
+from bayes_wtp.inference.classical.analysis import analyse
+from bayes_wtp.plant.behaviour import FAILURE, Behaviour
 from bayes_wtp.plant.plant import Plant, assets_of
 from bayes_wtp.plant.priors import Prior
-from bayes_wtp.plant.units import HOURS_A_DAY
-from bayes_wtp.records import Evidence
+from bayes_wtp.plant.sources import as_date
+from bayes_wtp.plant.units import HOURS_A_DAY, in_words
+from bayes_wtp.records import Evidence, Start, gather
+from bayes_wtp.records.sufficiency import all_records
+from bayes_wtp.reporting.judgements import is_stated, said_back
+
+
+def check(plant: Plant) -> dict[str, Any]:
+    """Read a plant's records, and analyse them classically. Nothing is sampled.
+
+    Parameters
+    ----------
+    plant : Plant
+
+    Returns
+    -------
+    dict
+        What ``bayes-wtp check --json`` prints: under ``components``, what was read, how each
+        asset starts, trend tests, maximum likelihood, candidate laws and advice; under
+        ``experts``, their weights. Estimates are in each law's ``time_unit``.
+
+    Raises
+    ------
+    InputError
+        If a record cannot be used, or nothing informs a parameter.
+    """
+    return inventory(plant, gather(plant))
 
 
 def inventory(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str, Any]:
-    """Return what `check` shows."""
+    """Do the work of `check`, with records that have been read."""
+    analysis, first = analyse(plant, evidence), next(iter(evidence.values()))
     return {
         "name": plant.name,
         "horizon_days": plant.horizon,
-        "components": {name: _component(plant, name, evidence[name]) for name in plant.components},
+        "start": None if first.today is None else as_date(first.today),
+        "components": {k: _component(plant, k, evidence[k], analysis[k]) for k in plant.components},
         "blocks": list(plant.blocks),
+        "experts": first.experts.to_dict("index"),
     }
 
 
-def _component(plant: Plant, name: str, evidence: Evidence) -> dict[str, Any]:
+def _component(
+    plant: Plant, name: str, evidence: Evidence, analysis: dict[str, Any]
+) -> dict[str, Any]:
     component, assets = plant.components[name], assets_of(plant, name)
     behaviour = component.behaviour()
-    repairs = [found for part, found in evidence.parts.items() if behaviour.is_repair(part)]
+    after_failure = {stop.repair for stop in behaviour.stops if FAILURE in stop.events}
+    repairs = [evidence.parts[part] for part in after_failure]
     if log := evidence.log:
         failures, days_down = len(log.asset), np.nansum(log.downtime)
     else:
         failures = sum(found.ended + found.censored for found in repairs)
         days_down = sum(found.count @ found.middle for found in repairs)
-    # The end of a log cuts short no duration that a reader would know of.
-    processes = [way.holding[0] for way in behaviour.modes] if behaviour.clock else []
-    records = {kind: {"source": t.source, **t.account} for kind, t in evidence.tables.items()}
+        if "lifetimes" in evidence.tables:
+            failures = sum(evidence.parts[way.holding[0]].ended for way in behaviour.modes)
+    records = {
+        kind: {"source": table.source, **table.account, "columns": list(table.frame)}
+        for kind, table in evidence.tables.items()
+    }
     if log and log.merged:
         records["failures"] |= {"used": len(log.asset), "merged": log.merged}
+    starts = {
+        asset: ", ".join(_start(start))
+        for asset, start in zip(assets, evidence.starts, strict=True)
+    }
     return {
         "model": component.model,
         "assets": len(assets),
@@ -46,23 +84,50 @@ def _component(plant: Plant, name: str, evidence: Evidence) -> dict[str, Any]:
         "failures": failures,
         "downtime_hours": round(float(days_down) * HOURS_A_DAY, 4),
         "parts": {
-            key: {
-                "law": str(part),
-                "time_unit": part.unit,
-                "ended": evidence.parts[key].ended,
-                "censored": 0 if key in processes else evidence.parts[key].censored,
-                "parameters": {each: _stated(behaviour, key, each) for each in part.parameters},
-            }
-            for key, part in behaviour.parts.items()
+            k: _part(behaviour, evidence, k) | analysis["parts"].get(k, {}) for k in behaviour.parts
         },
         "records": records,
+        "starts": {asset: words for asset, words in starts.items() if words},
+        "tests": analysis["tests"],
+        "advice": analysis["advice"],
         "notes": evidence.notes,
     }
 
 
-def _stated(behaviour: Behaviour, name: str, parameter: str) -> str:
-    part = behaviour.parts[name]
-    stated = part.parameters[parameter]
-    if stated is None and isinstance(part, FittedLaw):
-        return "default prior"
-    return str(stated) if isinstance(stated, Prior) else f"{stated:.10g}"
+def _part(behaviour: Behaviour, evidence: Evidence, name: str) -> dict[str, Any]:
+    part, found = behaviour.parts[name], all_records(behaviour, evidence, name)
+
+    def stated(parameter: str, value: Any) -> str:
+        if value is not None:
+            return str(value) if isinstance(value, Prior) else f"{value:.10g}"
+        if getattr(part, "judgement", None) and parameter not in part.unstated:
+            return "by judgement"
+        return "from the evidence" if getattr(part, "evidence", None) else "default prior"
+
+    # The end of a log cuts short no duration that a reader would know of.
+    is_process = behaviour.clock and not behaviour.is_repair(name)
+    return {
+        "law": str(part),
+        "time_unit": part.unit,
+        "ended": found.ended + sum(evidence.outcomes.get(name, {}).values()),
+        "censored": 0 if is_process else found.censored,
+        "pooling": evidence.pooling.get(name, "full"),
+        "parameters": {key: stated(key, value) for key, value in part.parameters.items()},
+        "prior": said_back(part, evidence.experts, repair=behaviour.is_repair(name))
+        if is_stated(part)
+        else [],
+    }
+
+
+def _start(start: Start) -> Iterator[str]:
+    if start.sightings:
+        yield f"seen in '{start.sightings[-1][0]}' {in_words(-start.seen_at)} before"
+    if start.state:
+        yield f"in '{start.state}' for {in_words(start.elapsed)}"
+    elif start.elapsed:
+        yield f"{in_words(start.elapsed)} since it was new"
+    if start.age:
+        yield f"aged {in_words(start.age)}"
+    if start.lead:
+        yield f"not watched for the last {in_words(start.lead)}"
+    yield from (f"first {kind[:-1]} in {in_words(due)}" for kind, due in start.due)

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import datetime as dt
 import math
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -112,3 +115,19 @@ def _hours_down(availability: Array) -> Array:
 
 def _availability(hours_down: Array) -> Array:
     return 1 - hours_down / _HOURS_A_YEAR
+
+
+def plot_chances(
+    title: str, label: str, curves: Mapping[str, Any], start: Date, ax: Axes | None
+) -> Axes:
+    """Plot some chances against time, each a table with its band."""
+    ax = axes(ax, title)
+    for colour, (name, table) in zip(cycle(COLOURS), curves.items()):
+        years = calendar(ax, table["day"].to_numpy() / YEAR, start)
+        ax.fill_between(
+            years, 100 * table["lower"], 100 * table["upper"], color=colour, alpha=0.18, linewidth=0
+        )
+        ax.plot(years, 100 * table["mean"], color=colour, linewidth=1.3, label=name)
+    ax.set(ylim=(0, 102), ylabel=label)
+    legend(ax, 6)
+    return ax

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from importlib import metadata
 from pathlib import Path
@@ -16,18 +16,29 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from bayes_wtp.files import replacing
+from bayes_wtp.forecasting.options import Options
+from bayes_wtp.forecasting.reliability import USUAL_FAILURES, Reliability, reliability_with
 from bayes_wtp.forecasting.result import Forecast
 from bayes_wtp.inference.fingerprints import check_match
-from bayes_wtp.inference.posterior import LEAST_ESS, MOST_R_HAT, Posterior, divergences, note
+from bayes_wtp.inference.posterior import (
+    LEAST_ESS,
+    MOST_R_HAT,
+    Posterior,
+    divergences,
+    note,
+    thinned,
+)
 from bayes_wtp.plant.plant import SYSTEM, Plant, last_year, place
-from bayes_wtp.plant.units import in_words
+from bayes_wtp.plant.units import YEAR, in_words
 from bayes_wtp.records import Evidence, gather
-from bayes_wtp.reporting import answer, diagram
+from bayes_wtp.reporting import answer, classical, diagram
 from bayes_wtp.reporting.inventory import inventory
+from bayes_wtp.reporting.part_plots import DRAWS, plots_of
+from bayes_wtp.reporting.plots import plot_chances
 from bayes_wtp.reporting.words import figure
 from bayes_wtp.storage import PathLike
 
-MOST_PLOTS = 12
+MOST_PLOTS, MOST_DETAILED = 12, 6
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "report",
@@ -50,13 +61,19 @@ def report(plant: Plant, posterior: Posterior, result: Forecast, path: PathLike)
     """
     evidence = gather(plant)
     check_match(posterior, plant, evidence)
-    page = render(plant, evidence, posterior, result)
+    options = Options(0, None, "1 month", result.probability, "auto", 0.005)
+    lives = reliability_with(plant, evidence, posterior, options, USUAL_FAILURES, None)
+    page = render(plant, evidence, posterior, result, lives)
     with replacing(Path(path).parent) as staging:
         (staging / Path(path).name).write_text(page, encoding="utf-8")
 
 
 def render(
-    plant: Plant, evidence: Mapping[str, Evidence], posterior: Posterior, result: Forecast
+    plant: Plant,
+    evidence: Mapping[str, Evidence],
+    posterior: Posterior,
+    result: Forecast,
+    lives: Reliability,
 ) -> str:
     """Return the report."""
     downtime = result.downtime().set_index(["block", "year"])
@@ -68,6 +85,23 @@ def render(
         rows = {name: [downtime.loc[name, year] for year in sorted({1, last})] for name in names}
         return {"plots": plots, "rows": rows}
 
+    # Plots are slow to draw, so a large plant has them for the components that are down the most.
+    total = downtime["mean"].groupby("block").sum()
+    values, own_plots = thinned(posterior, DRAWS), {}
+    for name in total[list(plant.components)].nlargest(MOST_DETAILED).index:
+        by_part = plots_of(plant, name, evidence[name], values).values()
+        plots = [
+            *_life_plots(name, lives, result),
+            *(plot for own in by_part for plot in own.values()),
+        ]
+        own_plots[name] = [picture(plot, 4.3, 2.7) for plot in plots[: MOST_PLOTS + 4]]
+    read, influence = inventory(plant, evidence), posterior.influence()
+    parameters = (
+        posterior.summary(result.probability)
+        .merge(influence, how="left")
+        .fillna({"decided_by": ""})
+    )
+
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("bayes_wtp.reporting", "templates"),
         autoescape=True,
@@ -76,6 +110,7 @@ def render(
         lstrip_blocks=True,
     )
     templates.filters["figure"] = figure
+    templates.tests["is_number"] = lambda stated: stated.lstrip("-")[:1].isdigit()
     return templates.get_template("report.html").render(
         plant=plant,
         source=Path(place(plant).source).name,
@@ -93,10 +128,19 @@ def render(
         components=section(list(plant.components)),
         noise=(downtime["mc_error"] / downtime["mean"])[SYSTEM][last],
         events=result.events().to_dict("records"),
-        parameters=posterior.summary(result.probability).set_index(
-            ["component", "part", "parameter"]
-        ),
-        inventory=inventory(plant, evidence)["components"],
+        parameters=parameters,
+        rows_of={
+            key: rows.to_dict("records") for key, rows in parameters.groupby(["component", "part"])
+        },
+        measures={
+            k: rows.set_index("measure")
+            for k, rows in lives.measures.groupby("component", sort=False)
+        },
+        own_plots=own_plots,
+        inventory=read["components"],
+        experts=read["experts"],
+        start=read["start"],
+        classical=classical,
         fit={
             "attempts": note(posterior, "attempts"),
             "seed": note(posterior, "seed"),
@@ -109,6 +153,19 @@ def render(
         },
         version=metadata.version("bayes-wtp"),
     )
+
+
+def _life_plots(name: str, lives: Reliability, result: Forecast) -> Iterator[Callable[..., Any]]:
+    for table, key, title, label in (
+        (lives.survival, "failure", "Survival to failure", "Chance, %"),
+        (lives.states, "state", "State", "Chance, %"),
+    ):
+        own = table[table["component"] == name]
+        if key == "failure":
+            # Past the last failure of interest the plot would be empty.
+            own = own[own["day"] <= max(own["day"][own["upper"] > 0.01].max() * 1.1, YEAR)]
+        if curves := {str(each): rows for each, rows in own.groupby(key, sort=False)}:
+            yield partial(plot_chances, title, label, curves, result.start)
 
 
 def picture(plot: Callable[..., Any], width: float, height: float) -> str:

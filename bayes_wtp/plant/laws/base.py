@@ -12,7 +12,6 @@ from pydantic import BeforeValidator, model_validator
 
 from bayes_wtp.plant.beliefs import Belief, belief_of
 from bayes_wtp.plant.judgement import Judgement
-from bayes_wtp.plant.laws import quadrature
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Part
 from bayes_wtp.plant.priors import HalfNormalPrior, LognormalPrior, NormalPrior, Prior
@@ -89,8 +88,7 @@ class FittedLaw(Law):
     """A law that records can be fitted to.
 
     Its likelihood is written in logarithms: of the time in days, of the location in days, and of
-    the form, which is the parameter without a unit. Beyond that it needs only its cumulative
-    hazard and the inverse; closed forms for the rest make it quicker.
+    the form, which is the parameter without a unit.
     """
 
     form: ClassVar[str | None] = "shape"
@@ -165,12 +163,6 @@ class FittedLaw(Law):
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return self.time_at(rng.standard_exponential(size))
-
-    def mean(self) -> Array:
-        return quadrature.mean(self.time_at)
-
-    def partial_moment(self, time: Array, order: int) -> Array:
-        return quadrature.partial_moment([self.cumulative_hazard], time, order)
 
     def prior(self, parameter: str, *, repair: bool = False) -> Prior:
         stated = getattr(self, parameter)

@@ -6,6 +6,7 @@ import math
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+from scipy import special
 
 from bayes_wtp.plant.laws.base import FittedLaw
 from bayes_wtp.plant.maths import Array
@@ -34,6 +35,19 @@ class Herz(FittedLaw):
     def time_at(self, hazard: Array) -> Array:
         worn = hazard + np.log1p(-self.shape * np.expm1(-hazard))
         return self.resistance + self.scale * worn
+
+    def partial_moment(self, time: Array, order: int) -> Array:
+        a, ended = self.shape, -np.expm1(-self.cumulative_hazard(time))
+        if order == 0:
+            return ended
+        worn = np.clip((time - self.resistance) / self.scale, 0, 600)
+        left, lasts = a * np.exp(-worn), 1 - ended
+        first = self.scale * ((1 + 1 / a) * (np.log1p(a) - np.log1p(left)) - worn * lasts)
+        if order == 1:
+            return self.resistance * ended + first
+        area = special.spence(1 + left) - special.spence(1 + a) - worn * np.log1p(left)
+        second = self.scale**2 * (2 * (1 + 1 / a) * area - worn**2 * lasts)
+        return self.resistance * (self.resistance * ended + 2 * first) + second
 
     def mean(self) -> Array:
         return self.resistance + self.scale * (1 + 1 / self.shape) * np.log1p(self.shape)

@@ -1,0 +1,102 @@
+"""Which model suits a component, why, and what to start recording.
+
+The questions are those of van de Loo & Smit (2018), section 3.3, answered from the records.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.records import Evidence
+from bayes_wtp.records.sufficiency import all_records
+
+ENOUGH = 5
+"""Failures below which a constant rate is the safer model (Rigdon and Basu, 1989)."""
+SIGNIFICANT = 0.05
+
+
+def advise(behaviour: Behaviour, evidence: Evidence, analysis: Mapping[str, Any]) -> list[str]:
+    """Return the advice on one component, given its classical analysis."""
+    if not behaviour.steps:
+        return [
+            "An average is right only if neither failures nor condition can be recorded, since it "
+            "cannot show ageing. If this asset fails, log each failure and its downtime (nhpp); if "
+            "it must not fail, log its condition at each inspection (smp)."
+        ]
+    ways = behaviour.modes
+    by_state = len(ways[0].holding) > 1
+    found = [*(_on_states if by_state else _on_failures)(behaviour, evidence, analysis)]
+    for name, part in analysis["parts"].items():
+        own = next(
+            (row for row in part["comparison"] if row["law"] == str(behaviour.parts[name])), None
+        )
+        if own and own["behind"] > max(2, 2 * own["error"]):
+            found.append(
+                f"For '{name}', {part['comparison'][0]['law']} predicts the records better than "
+                f"{own['law']} (by {own['behind']:.1f} \N{PLUS-MINUS SIGN} {own['error']:.1f} in LOO). Try it."
+            )
+    repairs = [stop.repair for stop in behaviour.stops if behaviour.parts[stop.repair].uncertain]
+    if unseen := [name for name in repairs if not len(evidence.parts[name])]:
+        found.append(f"Start recording how long each '{unseen[0]}' takes, waiting included.")
+    return found
+
+
+def _on_states(
+    behaviour: Behaviour, evidence: Evidence, analysis: Mapping[str, Any]
+) -> Iterator[str]:
+    states = [name for name in behaviour.modes[0].holding if behaviour.law(name).is_random]
+    seen = {name: all_records(behaviour, evidence, name) for name in states}
+    yield "The smp model suits an asset whose condition can be seen, the more so if it must not fail."
+    if scarce := [name for name, own in seen.items() if own.ended < ENOUGH]:
+        yield (
+            f"Fewer than {ENOUGH} spells are on record for state {', '.join(scarce)}. Record the "
+            "date of every change of state, or the state at every inspection."
+        )
+    means = [own.count @ own.middle / own.ended for own in seen.values() if own.ended]
+    if len(means) == len(states) > 1 and sum(means[1:]) < 0.05 * means[0]:
+        yield (
+            "The later states pass so quickly that condition gives little warning of a failure. "
+            "A log of failures, with the nhpp or the renewal model, would serve as well."
+        )
+
+
+def _on_failures(
+    behaviour: Behaviour, evidence: Evidence, analysis: Mapping[str, Any]
+) -> Iterator[str]:
+    count = sum(evidence.parts[way.holding[0]].ended for way in behaviour.modes)
+    tests = analysis["tests"]
+    if count < ENOUGH:
+        shaped = any("shape" in behaviour.parts[way.holding[0]].unstated for way in behaviour.modes)
+        yield (
+            f"With {count or 'no'} failure{'s' * (count != 1)} on record, fewer than {ENOUGH}, the "
+            "records cannot show ageing. "
+            + "State the shape, or use a constant rate. "
+            * shaped
+            + "Log every failure. If failures are too rare or cannot be accepted, log the "
+            "condition at inspections instead, and use the smp model."
+        )
+    elif behaviour.clock and (trend := tests.get("laplace")):
+        has_trend, told = trend["p_value"] < SIGNIFICANT, f"(Laplace, p = {trend['p_value']:.2g})"
+        way = "more" if trend["statistic"] > 0 else "less"
+        if has_trend:
+            then = (
+                "nhpp with power_law suits" if behaviour.ages else "change the process to power_law"
+            )
+            yield f"Failures come {way} often with age {told}, so {then}."
+        elif behaviour.ages:
+            yield f"The log shows no trend {told}. Keep power_law if you expect ageing: the band allows for it."
+        else:
+            yield f"There are enough failures, and they show no trend {told}, so nhpp with a constant rate suits."
+    elif not behaviour.clock:
+        trend = tests.get("laplace")
+        yield (
+            "The log shows a trend, so repairs may not make this asset new. Try the nhpp model."
+            if trend and trend["p_value"] < SIGNIFICANT
+            else "There are enough failures. This model suits if each repair makes the asset new."
+        )
+    for key, what in (("equal_rates", "failure rates"), ("equal_shapes", "rates of ageing")):
+        if (test := tests.get(key)) and test["p_value"] < SIGNIFICANT and not evidence.pooling:
+            pooling = "partial" if key == "equal_rates" else "none"
+            yield f"The assets' {what} differ (p = {test['p_value']:.2g}). Try pooling: {pooling}."

@@ -1,0 +1,87 @@
+"""The plots of one law of a plant: its prior, and its fit to the records."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayes_wtp.errors import InputError, suggest
+from bayes_wtp.inference.fingerprints import check_match
+from bayes_wtp.inference.posterior import Posterior, thinned
+from bayes_wtp.plant.laws import FittedLaw
+from bayes_wtp.plant.plant import Plant
+from bayes_wtp.records import Evidence, gather
+from bayes_wtp.reporting.fit_plots import kinds_for, plot_fit
+from bayes_wtp.reporting.judgements import is_stated
+from bayes_wtp.reporting.prior_plots import plot_prior
+
+DRAWS = 200
+
+
+def plot_law(
+    plant: Plant,
+    component: str,
+    part: str,
+    posterior: Posterior | None = None,
+    *,
+    kind: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot what a law's prior predicts or, given a posterior, how the law fits its records.
+
+    Parameters
+    ----------
+    plant : Plant
+    component : str
+    part : str
+        A state, a repair, a mode, ``"life"`` or ``"failures"``.
+    posterior : Posterior, optional
+    kind : {"prior", "weibull", "time_on_test", "mean_failures"}, optional
+        By default the prior if there is no posterior, and otherwise the first that suits the law.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if component not in plant.components:
+        raise InputError(f"unknown component '{component}'. {suggest(component, plant.components)}")
+    evidence, values = gather(plant), {}
+    if posterior:
+        check_match(posterior, plant, evidence)
+        values = thinned(posterior, DRAWS)
+    plots = plots_of(plant, component, evidence[component], values, all_priors=True)
+    if not (own := plots.get(str(part))):
+        raise InputError(f"'{part}' is no uncertain law of {component}. {suggest(part, plots)}")
+    if (kind := kind or next(iter(own))) not in own:
+        raise InputError(f"there is no plot '{kind}' of this law. {suggest(kind, own)}")
+    return own[kind](ax=ax)
+
+
+def plots_of(
+    plant: Plant, component: str, evidence: Evidence, values: Mapping, *, all_priors: bool = False
+) -> dict[str, dict[str, Callable[..., Axes]]]:
+    """Return the plots that can be made, by part and kind, given some posterior draws."""
+    behaviour, found = plant.components[component].behaviour(), {}
+    for name, law in behaviour.parts.items():
+        if not (isinstance(law, FittedLaw) and law.uncertain):
+            continue
+        own: dict[str, Callable[..., Axes]] = {}
+        records, repair = evidence.parts[name], behaviour.is_repair(name)
+        drawn = values.get((component, None, name))
+        if drawn and records.ended > 1 and (repair or not behaviour.effect):
+            fitted = law.given(
+                {k: np.broadcast_to(drawn.get(k, v), DRAWS) for k, v in law.parameters.items()}
+            )
+            own = {
+                kind: partial(plot_fit, kind, name, fitted, records, law.unit)
+                for kind in kinds_for(law)
+            }
+        if all_priors or is_stated(law):
+            own["prior"] = partial(plot_prior, f"{name}, prior", law, evidence.experts, repair)
+        found[name] = own
+    return found
