@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 # Without cached bytecode, each import of PyMC takes several times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: forecast test lint bench
+.PHONY: forecast test lint bench calibration
 
 forecast: $(VENV)/.base
 	$(BIN)/bayes-wtp forecast models/leiduin.yaml --out results
@@ -22,6 +22,9 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+calibration: $(VENV)/.base
+	$(BIN)/python -m benchmarks.calibration $(ONLY)
 
 $(VENV)/.base: pyproject.toml
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -98,7 +98,7 @@ def bands(draws=2000, peer_draws=20):
     print(f"  unavailability differs by at most {np.abs(found / expected - 1).max():.2%}")
 
 
-def histories(peer_histories=20_000):
+def histories(what, peer_histories, least, efficiency=None):
     assets = tuple("ABCD")
     wear = {"distribution": "weibull", "time_unit": "days", "shape": 2.5, "scale": 700}
     one = {
@@ -111,23 +111,41 @@ def histories(peer_histories=20_000):
         "reliability": surpyval.Weibull.from_params([700, 2.5]),
         "repairability": surpyval.LogNormal.from_params([1.5, 0.8]),
     }
+    if efficiency:
+        ageing = {"process": "power_law", "time_unit": "days", "shape": 2.5, "scale": 700}
+        effect = {"model": "kijima2", "efficiency": efficiency}
+        one = {
+            "model": "nhpp",
+            "failures": ageing,
+            "repair": lognormal(1.5, 0.8),
+            "repair_effect": effect,
+        }
+        models["repair"] = {"model": "kijima2", "q": 1 - efficiency}
     edges, votes = k_of_n([(assets, 3)])
     peer = RepairableRBD(edges, dict.fromkeys(assets, models), k=votes)
     # Four components, so that each asset has its own histories, as it has in the peer.
     system = {"at_least": 3, "of": assets}
     plant = bw.Plant(horizon="30 years", components=dict.fromkeys(assets, one), system=system)
-    options = {"engine": "simulate", "tolerance": 0.001, "workers": 1, "progress": False}
+    options = {
+        "engine": "simulate",
+        "tolerance": 0.005 if efficiency else 0.001,
+        "workers": 1,
+        "progress": False,
+    }
     ours, result = timed(lambda: bw.forecast(plant, **options))
     theirs, answer = timed(
-        lambda: peer.availability(HORIZON, mc_samples=peer_histories, seed=1, engine="numba")
+        lambda: peer.availability(
+            HORIZON, mc_samples=peer_histories, seed=1, engine="auto" if efficiency else "numba"
+        )
     )
     rate, peer_rate = result.histories["A"] / ours, peer_histories / theirs
     detail = f"{rate:,.0f} against {peer_rate:,.0f} a second"
-    show("histories, one core", detail, rate / peer_rate, least=3)
+    show(f"{what}, one core", detail, rate / peer_rate, least=least)
     down = float(result.hours_down.sel(block="system").sum())
     print(f"  hours down: {down:.1f} against {24 * answer.system_downtime / peer_histories:.1f}")
 
 
 def main():
     bands()
-    histories()
+    histories("histories", 20_000, 3)
+    histories("histories under Kijima II", 300, 25, efficiency=0.6)

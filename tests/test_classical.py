@@ -186,7 +186,12 @@ LATE, EVEN = 1000 * np.linspace(0.02, 0.98, 20) ** 0.25, np.linspace(20, 980, 20
             "Try the nhpp model",
         ),
         (
-            renewal(law("exponential"), fixed(0), assets=["A"], records=log_of(EVEN + LATE / 100)),
+            renewal(
+                law("exponential"),
+                fixed(0),
+                assets=["A"],
+                records=log_of(np.cumsum(45 + 8 * np.sin(EVEN))),
+            ),
             "better than exponential",
         ),
         (constant(100, lognormal({"between": [0, 1]}, 1)), "Start recording how long"),

@@ -137,7 +137,7 @@ def test_experts_who_disagree_make_a_mixture_and_not_a_compromise(experts, share
             {"mean": "8 h", "longest": "9 h", "waiting": "50%", "doubt": 2},
             "longest must be above",
         ),
-        ("lognormal", {"mean": "8 h", "longest": "300 h", "doubt": 1.2}, "no lognormal law has"),
+        ("lognormal", {"mean": "8 h", "longest": "300 h", "doubt": 1.2}, "cannot all hold"),
         ("lognormal", {"mean": "8 h", "median": "12 h", "doubt": 1.2}, "no lognormal law has"),
         ("exponential", {"median": "20 y", "longest": "35 y", "doubt": 1.2}, "cannot all hold"),
         ("weibull", {"mean": "8 y"}, "how sure is this"),
@@ -180,4 +180,4 @@ def test_each_statement_is_shown_back():
     sentence = bw.check(plant)["components"]["screen"]["parts"]["worn"]["prior"][0]
     assert sentence.startswith("You put the median at about 1.73 years; the prior is 90% sure of 3")
     ax = bw.plot_law(plant, "screen", "good")
-    assert [tuple(line.get_xydata()[0]) for line in ax.lines[1:]] == [(6, 50), (10, 10)]
+    np.testing.assert_allclose([line.get_xydata()[0] for line in ax.lines[1:]], [(6, 50), (10, 10)])

@@ -87,7 +87,10 @@ def _solve(behaviour: Behaviour, grid: Grid) -> Curve:
         rows = plan(behaviour, grid, origin, found, widest)
         refine(curve, behaviour, rows, _off_the_timetable, has_steps=True)
     else:
-        refine(curve, behaviour, plan(behaviour, grid, origin, found), _round_the_cycle)
+        # Failures set in abruptly at the end of a delay.
+        abrupt = any(getattr(part, "delay", None) for part in behaviour.parts.values())
+        rows = plan(behaviour, grid, origin, found, grid.horizon / 1024 if abrupt else np.inf)
+        refine(curve, behaviour, rows, _round_the_cycle, has_steps=abrupt)
     return curve
 
 

@@ -200,6 +200,10 @@ class _StopMarks(_Marks):
         unsure = behaviour.relief or (
             behaviour.clock == "calendar" and outline.random_repairs(behaviour)
         )
+        # An overhaul has no effect on the relief, but a repair that is under way has.
+        unsure = unsure or (
+            behaviour.effect and not behaviour.steps[behaviour.first].ways[0].stop.events
+        )
         self.first_is_known = behaviour.ages and not unsure
         self.rounds = plan.times(horizon) if plan and not plan.at_random else np.empty(0)
         self.found = np.zeros((behaviour.draws, len(self.rounds) + 1))

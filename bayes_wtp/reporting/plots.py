@@ -82,19 +82,11 @@ def calendar(ax: Axes, years: Array, start: Date) -> Array:
     return years
 
 
-def legend(ax: Axes, columns: int = 2) -> None:
-    """Put a legend above the axes, on the right."""
-    box = ax.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 0.98),
-        ncols=columns,
-        frameon=False,
-        fontsize=9,
-        handlelength=1.2,
-        columnspacing=0.9,
-        handletextpad=0.4,
-        borderpad=0.2,
-    )
+def legend(ax: Axes, columns: int = 2, *, inside: bool = False) -> None:
+    """Put a legend above the axes on the right, or inside them."""
+    above: Any = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "ncols": columns}
+    tight: Any = {"handlelength": 1.2, "columnspacing": 0.9, "handletextpad": 0.4, "borderpad": 0.2}
+    box = ax.legend(frameon=inside, fontsize=9, **tight, **({} if inside else above))
     for text in box.get_texts():
         text.set_parse_math(False)
 

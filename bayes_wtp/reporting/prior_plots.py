@@ -59,5 +59,5 @@ def plot_prior(
     ax.set(
         xlabel=law.time_unit.capitalize(), ylabel="Failures a year" if by_rate else "Still going, %"
     )
-    legend(ax, 3)
+    legend(ax, inside=True)
     return ax

@@ -35,7 +35,7 @@ from bayes_wtp.reporting import answer, classical, diagram
 from bayes_wtp.reporting.inventory import inventory
 from bayes_wtp.reporting.part_plots import DRAWS, plots_of
 from bayes_wtp.reporting.plots import plot_chances
-from bayes_wtp.reporting.words import figure
+from bayes_wtp.reporting.words import figure, precise
 from bayes_wtp.storage import PathLike
 
 MOST_PLOTS, MOST_DETAILED = 12, 6
@@ -109,7 +109,7 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["figure"] = figure
+    templates.filters |= {"figure": figure, "precise": precise}
     templates.tests["is_number"] = lambda stated: stated.lstrip("-")[:1].isdigit()
     return templates.get_template("report.html").render(
         plant=plant,

@@ -15,6 +15,11 @@ def figure(value: float, digits: int = 3) -> str:
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}"
 
 
+def precise(value: float) -> str:
+    """Write a parameter. One just below 1 keeps the digits that tell it from 1."""
+    return figure(value, 1 - math.floor(math.log10(1 - value)) if 0.99 < value < 1 else 3)
+
+
 def percent_up(unavailability: float) -> str:
     """Write an availability with two significant digits of what is missing from 100%."""
     if not unavailability > 1e-14:

@@ -111,7 +111,10 @@ class FittedLaw(Law):
             return self
         if len(beliefs) > 1:
             raise Mistake("among several experts, none can be exact. Add doubt.", "judgement")
-        exact = {self.location: float(self.stated_location(beliefs[0].table[0, 0]))}
+        exact = {
+            self.location: float(self.stated_location(beliefs[0].table[0, 0])),
+            "judgement": None,
+        }
         return self.model_copy(update=exact | ({self.form: beliefs[0].form} if self.form else {}))
 
     @property
@@ -124,11 +127,10 @@ class FittedLaw(Law):
         """Return each expert's prior. An exact judgement has become the parameters instead."""
         found = []
         for index, judgement in enumerate(self.judgement or ()):
-            if getattr(self, self.location) is None:
-                try:
-                    found.append(belief_of(self, judgement))
-                except Mistake as mistake:
-                    raise Mistake(str(mistake), "judgement", index, *mistake.keys) from None
+            try:
+                found.append(belief_of(self, judgement))
+            except Mistake as mistake:
+                raise Mistake(str(mistake), "judgement", index, *mistake.keys) from None
         return found
 
     def at(self, log_location: Array, log_form: Array) -> Self:
