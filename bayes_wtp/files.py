@@ -38,8 +38,15 @@ def read_bytes(path: Path, most: int, named_at: Place | None = None) -> bytes:
         raise InputError(f"cannot read {path}: {_reason(error)}.", named_at) from None
 
 
+def as_utf8(content: bytes, place: Place) -> bytes:
+    """Return what `decode` does as UTF-8, sparing a large plain file the copies."""
+    if content.isascii() and not any(byte in content for byte in (b"\0", b"\r", b"\x1a")):
+        return content
+    return decode(content, place).encode()
+
+
 def decode(content: bytes, place: Place) -> str:
-    """Decode text in UTF-8, UTF-16 or Windows-1252."""
+    """Decode text in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     head = content[:2000]
     if encoding == "utf-8" and head.count(0) > len(head) / 3:

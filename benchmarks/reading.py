@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import tempfile
-import time
-from collections.abc import Callable
+import tracemalloc
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayes_wtp.errors import Place
 from bayes_wtp.plant.sources import Source
-from bayes_wtp.records.tables import Column, read_table
+from bayes_wtp.records.tables import Column, delimited, read_table
+from benchmarks.measuring import show, timed
 
 ASSETS = tuple(f"P{number}" for number in range(200))
 COLUMNS = (
@@ -43,30 +44,39 @@ def work_orders(rows: int, remark: str, seed: int) -> pd.DataFrame:
     )
 
 
-def seconds(job: Callable[[], object]) -> float:
-    """Return the processor time of a job, which other work on the machine hardly changes."""
-    start = time.process_time()
-    job()
-    return time.process_time() - start
+def ours(path):
+    # A file that was cut just now would be served from memory.
+    delimited._LAST_CUT.clear()
+    return read_table(Source(file=path.name), COLUMNS, path.parent, Place()).frame
 
 
-def main() -> None:
-    """Print both times and their ratio, for each dialect and size."""
-    print(f"{'file':<26}{'rows':>10}{'read_table':>12}{'read_csv':>10}{'ratio':>7}")
+def memory(path):
+    """Return the most that Python and NumPy hold while reading, and what Arrow holds after."""
+    tracemalloc.start()
+    ours(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return (peak + pa.total_allocated_bytes()) / 1e6
+
+
+def main():
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "orders.csv"
-        ours = partial(read_table, Source(file=path.name), COLUMNS, path.parent, Place())
+        small, large = Path(folder) / "small.csv", Path(folder) / "large.csv"
         for name, (separator, decimal, dates, remark) in DIALECTS.items():
             dialect = {"sep": separator, "decimal": decimal, "date_format": dates}
             # pandas reads ISO dates fastest when it is not told their format.
             hints = dialect | ({"date_format": None} if dates.startswith("%Y") else {})
-            theirs = partial(pd.read_csv, path, parse_dates=["failed_at"], **hints)
-            for rows in (250_000, 1_000_000):
-                # Each file is new and read once, so the reader's cache is of no help.
-                work_orders(rows, remark, seed=rows).to_csv(path, index=False, **dialect)
-                plain, full = seconds(theirs), seconds(ours)
-                print(f"{name:<26}{rows:>10,}{full:>10.2f} s{plain:>8.2f} s{full / plain:>7.1f}")
-
-
-if __name__ == "__main__":
-    main()
+            work_orders(1_000_000, remark, seed=1).to_csv(large, index=False, **dialect)
+            plain, expected = timed(partial(pd.read_csv, large, parse_dates=["failed_at"], **hints))
+            full, found = timed(partial(ours, large))
+            assert np.allclose(24 * found["downtime"], expected["downtime_hours"])
+            show(
+                f"a million rows, {name}",
+                f"{full:.2f} s against {plain:.2f} s",
+                full / plain,
+                most=3,
+            )
+        work_orders(100_000, remark, seed=1).to_csv(small, index=False, **dialect)
+        tenth, few, many = timed(partial(ours, small))[0], memory(small), memory(large)
+        show("10 times the rows", f"{tenth:.2f} s to {full:.2f} s", full / tenth, most=12)
+        show("10 times the rows", f"{few:.0f} MB to {many:.0f} MB", many / few, most=12)

@@ -1,4 +1,4 @@
-"""Components with records drawn from known parameters, by plain code that shares none of the product's."""
+"""Components with records drawn from known parameters, by code of their own."""
 
 from functools import partial
 
@@ -34,7 +34,7 @@ def named(part, values):
 
 
 def watched(rng, lives, size):
-    """Return lives as a utility has them: some entered late, some censored, some seen in intervals."""
+    """Return lives of which some entered late, some are censored and some are intervals."""
     rows = []
     while len(rows) < size:
         entry = rng.choice([0, 0, 30 * rng.random()])

@@ -3,6 +3,7 @@ from dataclasses import dataclass
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from tables import read_in
 
 from bayes_wtp.cli import main
 
@@ -37,3 +38,8 @@ def cli(capsys):
         return Ran(exit.value.code or 0, *capsys.readouterr())
 
     return command
+
+
+@pytest.fixture
+def read(tmp_path):
+    return lambda *given, **settings: read_in(tmp_path, *given, **settings)

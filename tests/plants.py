@@ -123,8 +123,12 @@ def python(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=500, **options)
 
 
+def outside(kind, name):
+    """Return the path of a file that is not the project's to keep, or skip the test."""
+    if not (folder := os.environ.get(variable := f"BAYES_WTP_{kind}_DATA")):
+        pytest.skip(f"{variable} is not set")
+    return Path(folder) / name
+
+
 def public(name, **options):
-    """Read a public data set, or skip the test."""
-    if not (folder := os.environ.get("BAYES_WTP_PUBLIC_DATA")):
-        pytest.skip("BAYES_WTP_PUBLIC_DATA is not set")
-    return pd.read_csv(Path(folder) / name, **options)
+    return pd.read_csv(outside("PUBLIC", name), **options)

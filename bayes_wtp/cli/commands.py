@@ -108,3 +108,13 @@ def forecast(
     options = Options(seed or 0, draws, step, probability, engine, tolerance)
     run = Run(plants, out, seed, draws or 1, probability, workers, scheduler, posterior)
     raise typer.Exit(run.forecast(options))
+
+
+@app.command()
+def schema() -> None:
+    """Print the plant file's JSON Schema, for editors."""
+    import json
+
+    from bayes_wtp.plant.schema import plant_schema
+
+    print(json.dumps(plant_schema(), indent=1))

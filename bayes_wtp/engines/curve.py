@@ -160,7 +160,7 @@ def _interpolate(
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def counted_by(masses: Array, origin: Array, span: Array, used_from: Array, times: Array) -> Array:
-    """Return how much of some masses, by row, kind and node, lies in the stretch before each time."""
+    """Sum masses, by row, kind and node, over the part of each stretch before each time."""
     counts = np.zeros((len(masses), masses.shape[1], len(times)))
     cells = masses.shape[2] - 1
     for row in range(len(masses)):

@@ -51,7 +51,8 @@ class Lattice:
         for name in names:
             if name not in self._transforms:
                 second = self.behaviour.law(name).partial_moment(self.spacing, 2)
-                self._transforms[name] = self._of_moments(*self._moments_of(name, 2), second)
+                times, ended, first = self._moments_of(name, 2)
+                self._transforms[name] = self._of_moments(times, ended, first, second)
             product = product * self._transforms[name]
         return product
 

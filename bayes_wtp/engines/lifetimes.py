@@ -77,13 +77,13 @@ def life_of(
 ) -> Life:
     """Return an asset's reliability. `engine` gives curves, where a rate needs one."""
     if simulate or not is_solvable(behaviour):
-        curves = _simulated(behaviour, grid, failures, seeds)
+        survival, states, remaining = _simulated(behaviour, grid, failures, seeds)
     else:
-        curves = (*_solved(behaviour, grid, failures), _mean_life(behaviour))
+        (survival, states), remaining = _solved(behaviour, grid, failures), _mean_life(behaviour)
     down, stops = _rates(behaviour, grid, engine, seeds)
     own = [(stop, rate) for stop, rate in stops.items() if FAILURE in stop.events]
     repairing = sum(rate * behaviour.law(stop.repair).mean() for stop, rate in own)
-    return Life(*curves, down, sum(rate for _, rate in own), repairing)
+    return Life(survival, states, remaining, down, sum(rate for _, rate in own), repairing)
 
 
 def _solved(behaviour: Behaviour, grid: Grid, failures: int) -> tuple[Array, Array]:

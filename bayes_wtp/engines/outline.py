@@ -110,7 +110,8 @@ def failures(behaviour: Behaviour, horizon: float) -> Array:
     total: Array = 0.0
     for law in behaviour.hazards:
         aged = law.cumulative_hazard(behaviour.age + every) - law.cumulative_hazard(behaviour.age)
-        own = np.nan_to_num(aged, nan=np.inf) + law.cumulative_hazard(every) * (horizon / every - 1)
+        own = np.where(np.isnan(aged), np.inf, aged)
+        own += law.cumulative_hazard(every) * (horizon / every - 1) if horizon > every else 0
         if behaviour.effect:
             # Repairs hold the age near that at which they take off as much as accrues.
             kept = np.clip(1 - behaviour.parts[EFFECT].efficiency, 1e-9, 1 - 1e-9)
@@ -162,7 +163,7 @@ def clusters(behaviour: Behaviour, horizon: float, pick: Pick | None = None) -> 
         return total
 
     centre, width = at_starts(length), np.sqrt(at_starts(variance))
-    distinct = (centre - 4 * width <= horizon) & (width < _MERGED * period[:, None])
+    distinct = (centre - 4 * width <= horizon) & (width < _MERGED * np.reshape(period, (-1, 1)))
     return Clusters(centre, width, at_starts(dict.fromkeys(names, 1)), distinct, ways, order)
 
 

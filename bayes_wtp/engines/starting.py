@@ -82,7 +82,7 @@ def _relief(behaviour: Behaviour, start: Start) -> Mixture:
     first, last = np.array(start.runs).T
     own, number = (np.log(law.scale), law.power, efficiency), np.arange(len(first))
     if behaviour.effect != repairs.BY_CHANCE:
-        by_run = (each[:, None] for each in own)
+        by_run = own[0][:, None], own[1][:, None], own[2][:, None]
         return Mixture.of(
             repairs.relief(maths, str(behaviour.effect), *by_run, first, number)[:, -1]
         )
@@ -108,7 +108,8 @@ def _as_inspected(behaviour: Behaviour, start: Start) -> Behaviour:
     for (state, *_), (_, earliest, latest) in pairwise(start.sightings):
         entered, _ = _move(laws[state], entered, earliest, latest)
 
-    chances, parts, log_scale = {}, {}, 0.0
+    chances: dict[str, Array] = {}
+    parts, log_scale = {}, 0.0
     for state in states[states.index(seen) :]:
         if not laws[state].is_random or (chances and start.seen_at > -1e-6):
             break

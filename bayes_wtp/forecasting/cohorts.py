@@ -125,9 +125,9 @@ def _remark_on_overdue(
             least = part.elapsed.values.min(axis=-1)
             if np.median(part.law.survival(least)) < 1e-4:
                 warn(
-                    f"{listed(assets)} has been in '{part_of(key)}' for {in_words(np.median(least))}, "
-                    "which its law all but rules out. It is forecast to leave soon. Check that its "
-                    "records are up to date.",
+                    f"{listed(assets)} has been in '{part_of(key)}' for "
+                    f"{in_words(np.median(least))}, which its law all but rules out. It is "
+                    "forecast to leave soon. Check that its records are up to date.",
                     place(plant, "components", name),
                 )
 

@@ -66,8 +66,8 @@ def choose_histories(whole: Chunk, tolerance: float, pool: Pool) -> tuple[Chunk,
             for means, *rest in found
         ]
         by_day, by_year, by_event = (
-            _needed(*result, draws, tolerance / len(kinds) ** 0.5, *floors)
-            for result, floors in zip(results, _FLOORS, strict=True)
+            _needed(means, variance, bias, draws, tolerance / len(kinds) ** 0.5, *floors)
+            for (means, variance, bias), floors in zip(results, _FLOORS, strict=True)
         )
         own = [at for at, c in enumerate(cohorts) if c.simulated and c.varies == varies]
         most = MOST_EVENTS / draws / sum(events[at] for at in own)

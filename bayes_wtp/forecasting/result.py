@@ -189,7 +189,7 @@ class Forecast:
         table = self._data[noise].to_dataframe("mc_error").reset_index()
         for at, (name, column) in enumerate(zip(COLUMNS, values, strict=True), 2):
             table.insert(at, name, column.ravel())
-        return with_dates(table, self.start and day_number(self.start))
+        return with_dates(table, day_number(self.start) if self.start else None)
 
     def __repr__(self) -> str:
         sizes = self._data.sizes

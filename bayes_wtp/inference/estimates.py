@@ -61,7 +61,7 @@ class Inquiry:
         by_law = [
             [replace(unknown, belief=belief) for belief in [*own.beliefs, own.envelope()]]
             if at in self.disputed and own
-            else [replace(unknown, belief=own and own.beliefs[0])] * count
+            else [replace(unknown, belief=own.beliefs[0] if own else None)] * count
             for at, (unknown, own) in enumerate(
                 zip(self.study.unknowns, self.opinions, strict=True)
             )

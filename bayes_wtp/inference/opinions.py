@@ -47,8 +47,10 @@ class Opinions:
         location, form = rng.standard_normal(size), np.zeros(size)
         for index, belief in enumerate(self.beliefs):
             own, stated = whose == index, belief.form
-            is_prior = isinstance(stated, Prior)
-            form[own] = np.log(self.domain.quantile(stated, shares[own]) if is_prior else stated)
+            drawn: Array = (
+                self.domain.quantile(stated, shares[own]) if isinstance(stated, Prior) else stated
+            )
+            form[own] = np.log(drawn)
             mean, sigma = belief.location(form[own])
             location[own] = mean + sigma * location[own]
         return location, form
@@ -76,8 +78,10 @@ class Opinions:
         for belief in self.beliefs:
             mean, sigma = belief.location(form)
             across.append((location - mean) / sigma)
-            is_prior = isinstance(belief.form, Prior)
-            along.append(self.domain.score(belief.form, np.exp(form)) if is_prior else 0 * form)
+            own = belief.form
+            along.append(
+                self.domain.score(own, np.exp(form)) if isinstance(own, Prior) else 0 * form
+            )
         shares = (
             (weights * special.ndtr(np.stack(scores, axis=-1))).sum(axis=-1)
             for weights, scores in ((given_form, across), (self.weights, along))

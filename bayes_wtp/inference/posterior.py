@@ -109,10 +109,10 @@ class Posterior:
         Returns
         -------
         pandas.DataFrame
-            The table of ``influence.csv``. ``narrowed`` is the share of the prior's squared error that
-            the records remove, on a scale where the prior is normal. ``decided_by`` is ``data``
-            from 0.75 up, ``prior`` below 0.25, and otherwise ``both``. ``conflict`` is how many
-            standard deviations the records lie above what the prior led one to expect.
+            The table of ``influence.csv``. ``narrowed`` is the share of the prior's squared error
+            that the records remove, on a scale where the prior is normal. ``decided_by`` is
+            ``data`` from 0.75 up, ``prior`` below 0.25, and otherwise ``both``. ``conflict`` is how
+            many standard deviations the records lie above what the prior led one to expect.
         """
         rows, scores = [], prior_scores(self)
         for values in variables(self):
@@ -130,7 +130,7 @@ class Posterior:
         return [
             f"The records and the prior conflict on {row.parameter} of {row.component}, "
             f"{row.part}: the records point far {'above' if row.conflict > 0 else 'below'} it. The "
-            "fit is a compromise that neither supports. Check the units of both, or widen the prior."
+            "fit is a compromise that neither supports. Check their units, or widen the prior."
             for row in self.influence().itertuples()
             if abs(row.conflict) > MOST_CONFLICT
         ]

@@ -49,7 +49,7 @@ class Problem:
         self.extras = Slots([Slot(0.0, REAL), *extras.values()])
         self.extra_of = {key: index for index, key in enumerate(extras, 1)}
         self.extras_near = self.extras.rough_prior()
-        self.believed = np.flatnonzero([unknown.belief for unknown in unknowns])
+        self.believed = np.flatnonzero([bool(unknown.belief) for unknown in unknowns])
 
         self.law_of = np.repeat(np.arange(self.laws), [unknown.assets for unknown in unknowns])
         self.first_member = np.searchsorted(self.law_of, np.arange(self.laws))
@@ -109,7 +109,8 @@ class Problem:
         standard = self.slots.spread_out(free[..., : self.ends[0]])
         across, along = standard[..., : self.laws], standard[..., self.laws :]
         centre, width = self.extras_near
-        coordinates, extras, extra_terms = xp.constant(centre), xp.constant(self.extras.origin), []
+        coordinates, extras = xp.constant(centre), xp.constant(self.extras.origin)
+        extra_terms: list[Term] = []
         if self.extras.size:
             coordinates = centre + width * self.extras.spread_out(free[..., slice(*self.ends[:2])])
             extras, extra_terms = self.extras.values(xp, coordinates)

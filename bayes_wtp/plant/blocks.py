@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec, as_list
+from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec, as_list, read_by
 
 INLET, OUTLET = "in", "out"
 
@@ -34,7 +34,9 @@ class Block(Spec):
     parallel: Members | None = None
     at_least: Annotated[int, Field(ge=1)] | None = None
     of: Members | None = None
-    network: dict[Name, Annotated[tuple[Name, ...], BeforeValidator(as_list)]] | None = None
+    network: dict[Name, Annotated[tuple[Name, ...], read_by(as_list, str | list[str])]] | None = (
+        None
+    )
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

@@ -13,7 +13,7 @@ from scipy import special
 
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.priors import Between
-from bayes_wtp.plant.spec import Keys, Mistake, Name, Probability, Spec, number, share
+from bayes_wtp.plant.spec import Keys, Mistake, Name, Probability, Spec, number, read_by, share
 from bayes_wtp.plant.units import YEAR, Duration, days, in_words
 
 LONGEST = 0.99
@@ -44,16 +44,15 @@ class Rate(Range):
     per: Duration
 
 
-def _value_or(kind: type[Between]) -> BeforeValidator:
-    return BeforeValidator(
-        lambda given: (
-            kind.model_validate(given) if isinstance(given, Mapping) else kind.read_end(given)
-        )
-    )
+def _value_or(kind: type[Between], written: Any) -> BeforeValidator:
+    def read(given: Any) -> float | Between:
+        return kind.model_validate(given) if isinstance(given, Mapping) else kind.read_end(given)
+
+    return read_by(read, written | kind)
 
 
-Time = Annotated[float | Span, _value_or(Span)]
-Number = Annotated[float | Range, _value_or(Range)]
+Time = Annotated[float | Span, _value_or(Span, str)]
+Number = Annotated[float | Range, _value_or(Range, float)]
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ class Judgement(Spec):
     mtbf: Time | None = None
     median: Time | None = None
     longest: Time | None = None
-    waiting: Annotated[float, Field(ge=0, le=100), BeforeValidator(share)] = 0.0
+    waiting: Annotated[float, Field(ge=0, le=100), read_by(share, float | str)] = 0.0
     still_after: dict[Duration, Probability] = {}
     failures_a_year: dict[Duration, Number] = {}
     rate: Rate | None = None

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, field_validator, model_validator
+from pydantic import field_validator, model_validator
 from scipy import special
 
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.spec import Mistake, Positive, Probability, Spec, number, pick
+from bayes_wtp.plant.spec import Mistake, Positive, Probability, Spec, number, pick, read_by
 
 
 class Prior(Spec):
@@ -207,7 +207,9 @@ class Between(Spec):
     between: tuple[float, float]
     probability: Probability = 0.9
 
-    @field_validator("between", mode="before")
+    @field_validator(
+        "between", mode="before", json_schema_input_type=tuple[float | str, float | str]
+    )
     @classmethod
     def _two_ends(cls, given: Any) -> Any:
         if not isinstance(given, list | tuple) or len(given) != 2:
@@ -301,8 +303,9 @@ NOT_NEGATIVE = Domain(0, math.inf, True, "zero or more")
 AT_LEAST_ONE = Domain(1, math.inf, True, "1 or more")
 FRACTION = Domain(0, 1, True, "from 0 to 1")
 
+_Written = float | AnyPrior | Between | None
 # In a plant a parameter is a number, a prior or None; in a law that is `given` draws, an array.
-RealParameter = Annotated[Any, REAL, BeforeValidator(REAL.read)]
-PositiveParameter = Annotated[Any, POSITIVE, BeforeValidator(POSITIVE.read)]
-NotNegativeParameter = Annotated[Any, NOT_NEGATIVE, BeforeValidator(NOT_NEGATIVE.read)]
-FractionParameter = Annotated[Any, FRACTION, BeforeValidator(FRACTION.read)]
+RealParameter = Annotated[Any, REAL, read_by(REAL.read, _Written)]
+PositiveParameter = Annotated[Any, POSITIVE, read_by(POSITIVE.read, _Written)]
+NotNegativeParameter = Annotated[Any, NOT_NEGATIVE, read_by(NOT_NEGATIVE.read, _Written)]
+FractionParameter = Annotated[Any, FRACTION, read_by(FRACTION.read, _Written)]

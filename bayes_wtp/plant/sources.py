@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
-from bayes_wtp.plant.spec import Fraction, Mistake, Name, Probability, Spec, as_list
+from bayes_wtp.plant.spec import Fraction, Mistake, Name, Probability, Spec, as_list, read_by
 from bayes_wtp.plant.units import Duration, Unit, days
 
 EPOCH = dt.datetime(1970, 1, 1)
@@ -30,12 +30,12 @@ class Source(Spec):
 
     file: Annotated[
         Any,
-        BeforeValidator(_file_or_frame),
+        read_by(_file_or_frame, str),
         PlainSerializer(lambda file: file if isinstance(file, str) else "<DataFrame>"),
     ]
     sheet: str | None = None
     columns: dict[str, str] = {}
-    where: dict[str, Annotated[tuple[str, ...], BeforeValidator(as_list)]] = {}
+    where: dict[str, Annotated[tuple[str, ...], read_by(as_list, str | list[str])]] = {}
     time_unit: Unit | None = None
     dates: Literal["day_first", "month_first", "excel"] | None = None
     decimal: Literal["point", "comma"] | None = None
@@ -68,7 +68,7 @@ def _written(moment: dt.datetime | float | str) -> str:
     return f"{moment!r} days" if isinstance(moment, float) else str(moment)
 
 
-Moment = Annotated[dt.datetime | float, BeforeValidator(read_moment), PlainSerializer(_written)]
+Moment = Annotated[dt.datetime | float, read_by(read_moment, str), PlainSerializer(_written)]
 
 
 def day_number(moment: dt.datetime | float) -> float:
@@ -125,14 +125,16 @@ def _window_or_source(given: Any) -> Window | Source:
     return _source(given)
 
 
-AnySource = Annotated[Source, BeforeValidator(_source)]
+AnySource = Annotated[Source, read_by(_source, str | Source)]
 
 
 class Records(Spec):
     """A component's records, by kind."""
 
-    failures: Annotated[Source, BeforeValidator(_log)] | None = None
-    observed: Annotated[Window | Source, BeforeValidator(_window_or_source)] | None = None
+    failures: Annotated[Source, read_by(_log, str | Source)] | None = None
+    observed: (
+        Annotated[Window | Source, read_by(_window_or_source, str | Window | Source)] | None
+    ) = None
     spells: AnySource | None = None
     lifetimes: AnySource | None = None
     inspections: AnySource | None = None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -90,7 +90,12 @@ def as_list(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 
+def read_by(reader: Callable[[Any], Any], written: Any) -> BeforeValidator:
+    """Annotate a value that a function reads, with the type that an editor should expect."""
+    return BeforeValidator(reader, json_schema_input_type=written)
+
+
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Positive = Annotated[float, Field(gt=0)]
-Probability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(share)]
-Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(share)]
+Probability = Annotated[float, Field(gt=0, lt=1), read_by(share, float | str)]
+Fraction = Annotated[float, Field(ge=0, le=1), read_by(share, float | str)]

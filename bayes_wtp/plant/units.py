@@ -8,11 +8,11 @@ import re
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, PlainSerializer
+from pydantic import BeforeValidator, Field, PlainSerializer
 
 from bayes_wtp.errors import suggest
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.spec import Mistake
+from bayes_wtp.plant.spec import Mistake, read_by
 
 YEAR = 365.25
 HOURS_A_DAY = 24.0
@@ -79,7 +79,8 @@ def in_words(duration: float) -> str:
     return f"{text} {unit[:-1] if text == '1' else unit}"
 
 
+_Written = Annotated[str, Field(pattern=r"^\s*[-+.\deE]+\s*[A-Za-z]+\s*$", examples=["30 years"])]
 _AS_DAYS = PlainSerializer(lambda value: f"{value!r} days")
 Unit = Annotated[str, BeforeValidator(unit_name)]
-Duration = Annotated[float, BeforeValidator(lambda given: days(given)), _AS_DAYS]
-Age = Annotated[float, BeforeValidator(lambda given: days(given, zero=True)), _AS_DAYS]
+Duration = Annotated[float, read_by(lambda given: days(given), _Written), _AS_DAYS]
+Age = Annotated[float, read_by(lambda given: days(given, zero=True), _Written), _AS_DAYS]

@@ -82,7 +82,7 @@ def _cooke(plant: Plant, experts: Experts) -> pd.DataFrame:
 def classical_model(
     who: pd.DataFrame, values: Array, truth: Array, experts: Experts
 ) -> pd.DataFrame:
-    """Score experts by how often the truth fell between their quantiles, and how tight those were."""
+    """Score experts by how often the truth fell between their quantiles, and by their width."""
     expected = np.diff([0, *experts.quantiles, 1])
     expert, question = who["expert"].to_numpy(), who["question"].to_numpy()
     low = pd.Series(np.minimum(values[:, 0], truth)).groupby(question).transform("min").to_numpy()

@@ -169,7 +169,7 @@ class FailureLog:
             if place:
                 warn(
                     f"{at_once.sum()} of the failures come at an age of zero, which no law allows. "
-                    f"They are taken to come after {in_words(soon)}. Give the time of day if you can.",
+                    f"They are taken to come after {in_words(soon)}. Give the time of day.",
                     place,
                 )
             last = np.where(at_once, soon, last)
@@ -202,7 +202,8 @@ def read_log(
     )
     windows = _checked(table, windows, asset, failed_at)
     between = column(frame, "restored_at", np.nan) - failed_at
-    table.refuse(between < 0, "'restored_at' is before 'failed_at'. Correct one of them.")
+    table.note(between < 0, "'restored_at' is before 'failed_at'. Correct one of them.")
+    table.faults.settle()
     downtime = column(frame, "downtime", np.nan)
     downtime = np.where(np.isnan(downtime), np.rint(between * 864e5) / 864e5, downtime)
 
@@ -232,20 +233,20 @@ def read_log(
 def _checked(table: Table, windows: Windows, asset: Array, failed_at: Array) -> Windows:
     """Refuse a failure outside its window, and close the windows that end with a failure."""
     start, end = windows.start[asset], windows.end[asset]
-    table.refuse(np.isnan(end), "this asset has no window under 'observed'. Add a row for it.")
+    table.note(np.isnan(end), "this asset has no window under 'observed'. Add a row for it.")
     # A window that ends on a date takes in the whole of that day.
     late = failed_at >= end + 1 if windows.dated else failed_at > end * (1 + 1e-9)
     late |= windows.dated & (end > np.floor(end)) & (failed_at > end)
     if (outside := late | (failed_at < start - 1e-7)).any():
         row = outside.argmax()
         until = windows.moment(end[row]) if np.isfinite(end[row]) else "the last failure"
-        table.refuse(
+        table.note(
             outside,
             f"the failure at {windows.moment(failed_at[row])} is outside the observation window, "
             f"{windows.moment(start[row])} to {until}. Correct it, or widen 'observed'.",
         )
     closed: Array = np.where(np.isinf(windows.end), windows.start, windows.end)
-    np.maximum.at(closed, asset, failed_at)
+    np.fmax.at(closed, asset, failed_at)
     return replace(windows, end=closed)
 
 

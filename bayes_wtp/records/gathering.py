@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -35,13 +36,29 @@ _MOMENTS = ("failed_at", "restored_at", "ended_at", "inspected_at", "overhauled_
 def gather(plant: Plant) -> dict[str, Evidence]:
     """Read all of a plant's records, and refuse a parameter that nothing informs."""
     experts = weigh_experts(plant)
-    readers = {name: _Reader(plant, name, experts) for name in plant.components}
-    on_a_date = max(reader.latest(dated=True) for reader in readers.values())
+    readers: dict[str, _Reader] = {}
+    faults: list[str] = []
+    for name in plant.components:
+        with _noted(faults):
+            readers[name] = _Reader(plant, name, experts)
+    on_a_date = max((reader.latest(dated=True) for reader in readers.values()), default=-np.inf)
     for reader in readers.values():
-        reader.sort(on_a_date)
+        with _noted(faults):
+            reader.sort(on_a_date)
+    if faults:
+        raise InputError("\n".join(dict.fromkeys(faults)))
     evidence = {name: reader.evidence for name, reader in readers.items()}
     set_starts(plant, evidence, {name: (r.windows, r.latest()) for name, r in readers.items()})
     return evidence
+
+
+@contextmanager
+def _noted(faults: list[str]) -> Iterator[None]:
+    """Go on to the next component, so that all can be mended in one go."""
+    try:
+        yield
+    except InputError as error:
+        faults += str(error).splitlines()
 
 
 class _Reader:
@@ -92,7 +109,10 @@ class _Reader:
             wide = None if mode else ("asset", "failed_at")
             # A log that is `none` has no rows, and so no modes.
             is_empty = getattr(getattr(self.records.failures, "file", None), "empty", False)
-            return [*failure_log.failure_columns(assets), *mode * (not is_empty)], {"wide": wide}
+            return [*failure_log.failure_columns(assets), *mode * (not is_empty)], {
+                "wide": wide,
+                "settle": False,
+            }
         if kind == "observed":
             return failure_log.window_columns(assets), {}
         if kind == "overhauls":
@@ -106,9 +126,9 @@ class _Reader:
                 Column("state", "name", known=timed),
                 Column("ended_at", "moment", required=False, blanks=True),
             ]
-            return [*own, *duration_columns(assets)], {"ties": True}
+            return [*own, *duration_columns(assets)], {"ties": True, "settle": False}
         wide = None if mode else ("asset", "duration")
-        return [*duration_columns(assets), *mode], {"ties": True, "wide": wide}
+        return [*duration_columns(assets), *mode], {"ties": True, "wide": wide, "settle": False}
 
     def failures(self, table: Table, source: Source) -> None:
         assert self.windows
@@ -220,7 +240,7 @@ class _Reader:
             return np.zeros(len(table.frame), int)
         names = pd.Index([way.holding[0] for way in self.behaviour.modes])
         mode = names.get_indexer(table.frame["mode"].astype(str))
-        table.refuse((mode < 0) & np.asarray(needed), "the 'mode' is missing. Fill it in.")
+        table.note((mode < 0) & np.asarray(needed), "the 'mode' is missing. Fill it in.")
         return mode
 
     def _add_list(

@@ -196,8 +196,8 @@ def stays_of(inspected: dict[int, Inspected], wearing: int) -> Stays:
         if history.state + depth < wearing
     ]
     asset, state, depth, lower, upper, under_way = np.array(rows, float).reshape(-1, 6).T
-    whole = (each.astype(int) for each in (asset, state, depth))
-    return Stays(*whole, tidy(lower, 32), tidy(upper, 32), under_way > 0)
+    asset, state, depth = (each.astype(int) for each in (asset, state, depth))
+    return Stays(asset, state, depth, tidy(lower, 32), tidy(upper, 32), under_way > 0)
 
 
 def _bounds(history: History) -> Iterator[tuple[float, float]]:

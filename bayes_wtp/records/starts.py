@@ -154,10 +154,14 @@ class _Starter:
         if state is not None and state not in known:
             message = f"unknown state '{state}'. {suggest(state, known)}"
             raise InputError(message, self._place(*keys, "state"))
-        if state and isinstance(length := behaviour.parts[state].parameters.get("value"), float):
-            if stated.elapsed > length * behaviour.law(state).to_days("value")[1] * (1 + 1e-9):
-                message = f"'{state}' never lasts this long. Shorten it."
-                raise InputError(message, self._place(*keys, "for"))
+        length = behaviour.parts[state].parameters.get("value") if state else None
+        if (
+            state
+            and isinstance(length, float)
+            and stated.elapsed > 1e-9 + behaviour.law(state).given({}).mean()
+        ):
+            message = f"'{state}' never lasts this long. Shorten it."
+            raise InputError(message, self._place(*keys, "for"))
         step, rounds = 0, len(behaviour.route[1])
         if stated.repairs_done and self.by_state:
             step = 1 + (stated.repairs_done - 1) % rounds

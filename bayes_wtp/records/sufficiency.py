@@ -12,6 +12,9 @@ from bayes_wtp.records.evidence import Evidence
 from bayes_wtp.records.inspections import wearing_states
 from bayes_wtp.records.observations import NO_ASSET, Observations
 
+# The work of that likelihood goes as the square of the failures.
+MOST_BY_CHANCE = 500
+
 
 def all_records(behaviour: Behaviour, evidence: Evidence, part: str) -> Observations:
     """Return a part's observations, with its inspected stays as rough ones."""
@@ -43,6 +46,10 @@ def settle_parts(plant: Plant, name: str, evidence: Evidence) -> None:
             )
         if evidence.stays and key in wearing_states(behaviour) and not evidence.parts[key].ended:
             _remark_on_transition(behaviour, evidence, key, where)
+        runs = evidence.runs if behaviour.effect == "brown_proschan" else None
+        if runs and np.bincount(np.cumsum(runs.is_new)).max(initial=0) > MOST_BY_CHANCE + 1:
+            message = f"brown_proschan is fitted to at most {MOST_BY_CHANCE} failures an asset."
+            raise InputError(f"{message} Choose kijima2, which is much like it.", where)
         if not isinstance(part, FittedLaw):
             continue
         if part.delay and found.ended:
@@ -54,14 +61,15 @@ def settle_parts(plant: Plant, name: str, evidence: Evidence) -> None:
         if (found.asset == NO_ASSET).any():
             raise InputError(
                 f"pooling: {pooling} needs records that name the asset, and those of '{key}' do "
-                "not. Add an 'asset' column, or name the parts to pool, as pooling: {part: partial}.",
+                "not. Add an 'asset' column, or pool by part, as pooling: {part: partial}.",
                 where,
             )
         unseen = np.setdiff1d(range(len(assets)), found.asset)
         if pooling == "none" and len(unseen) and part.unstated:
             raise InputError(
-                f"with pooling: none, nothing informs '{key}' of {listed(assets[i] for i in unseen)}. "
-                "State a prior, choose pooling: partial, or name the parts, as pooling: {part: none}.",
+                f"with pooling: none, nothing informs '{key}' of "
+                f"{listed(assets[at] for at in unseen)}. State a prior, choose pooling: partial, "
+                "or pool by part, as pooling: {part: none}.",
                 where,
             )
         evidence.pooling[key] = pooling

@@ -64,7 +64,7 @@ class _Records(NamedTuple):
         return np.array([(np.clip(age, self.entry, self.times) - self.entry).sum() for age in ages])
 
     def replicas(self, law: Any, rng: np.random.Generator) -> list[_Records]:
-        """Simulate each row again. One that ended is watched as long as a censored one that outlasted it."""
+        """Simulate each row again. One that ended is watched as long as one that outlasted it."""
         limits = np.r_[
             np.sort(self.times[~self.ended]),
             np.inf if self.ended[self.times.argmax()] else self.times.max(),

@@ -35,7 +35,7 @@ def advise(behaviour: Behaviour, evidence: Evidence, analysis: Mapping[str, Any]
         if own and own["behind"] > max(2, 2 * own["error"]):
             found.append(
                 f"For '{name}', {part['comparison'][0]['law']} predicts the records better than "
-                f"{own['law']} (by {own['behind']:.1f} \N{PLUS-MINUS SIGN} {own['error']:.1f} in LOO). Try it."
+                f"{own['law']} (by {own['behind']:.1f} ± {own['error']:.1f} in LOO). Try it."
             )
     repairs = [stop.repair for stop in behaviour.stops if behaviour.parts[stop.repair].uncertain]
     if unseen := [name for name in repairs if not len(evidence.parts[name])]:
@@ -48,7 +48,7 @@ def _on_states(
 ) -> Iterator[str]:
     states = [name for name in behaviour.modes[0].holding if behaviour.law(name).is_random]
     seen = {name: all_records(behaviour, evidence, name) for name in states}
-    yield "The smp model suits an asset whose condition can be seen, the more so if it must not fail."
+    yield "The smp model suits an asset whose condition can be seen, above all if it must not fail."
     if scarce := [name for name, own in seen.items() if own.ended < ENOUGH]:
         yield (
             f"Fewer than {ENOUGH} spells are on record for state {', '.join(scarce)}. Record the "
@@ -86,9 +86,9 @@ def _on_failures(
             )
             yield f"Failures come {way} often with age {told}, so {then}."
         elif behaviour.ages:
-            yield f"The log shows no trend {told}. Keep power_law if you expect ageing: the band allows for it."
+            yield f"The log shows no trend {told}. Keep power_law only if you expect ageing."
         else:
-            yield f"There are enough failures, and they show no trend {told}, so nhpp with a constant rate suits."
+            yield f"The log shows no trend {told}, so nhpp with a constant rate suits."
     elif not behaviour.clock:
         trend = tests.get("laplace")
         yield (

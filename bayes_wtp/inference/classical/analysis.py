@@ -19,7 +19,7 @@ from bayes_wtp.records.inspections import moves
 
 
 def analyse(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str, dict[str, Any]]:
-    """Return each component's tests, estimates, comparisons and advice, its assets taken as alike."""
+    """Return each component's tests, estimates and advice, with its assets taken as alike."""
     found: dict[str, dict[str, Any]] = {}
     compared: list[tuple[Unknown, dict[str, Any]]] = []
     for name, component in plant.components.items():
@@ -32,9 +32,8 @@ def analyse(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str, dict[st
                 laws, moves(own.inspected, len(laws))
             )
             for at, unknown in enumerate(study.unknowns):
-                parts[unknown.part] = part = {
-                    "maximum_likelihood": maximum_likelihood.of_law(unknown)
-                }
+                part: dict[str, Any] = {"maximum_likelihood": maximum_likelihood.of_law(unknown)}
+                parts[unknown.part] = part
                 if inspected:
                     part["if_exponential"] = inspected[at]
                 if own.log and len(laws) == 1 and unknown.part == "failures":

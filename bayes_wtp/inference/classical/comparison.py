@@ -1,7 +1,7 @@
 """Candidate laws, compared by how well each predicts a record that it has not seen.
 
 This is leave-one-out cross-validation (LOO). Each candidate has the default priors and at most two
-parameters, so its posterior is summed on a grid, with no sampling and no importance weights to fail.
+parameters, so its posterior is summed on a grid, with no sampling.
 """
 
 from __future__ import annotations

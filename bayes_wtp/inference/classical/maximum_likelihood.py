@@ -81,7 +81,7 @@ def on_calendar(unknown: Unknown, ages: Observations) -> Estimates:
 
 
 def of_states(laws: Sequence[FittedLaw], moves: Array) -> list[Estimates]:
-    """Return the scale of each state as if all were exponential, from the moves between inspections."""
+    """Return each state's scale as if all were exponential, from moves between inspections."""
     rows, counts = np.unique(moves, axis=1, return_counts=True)
     before, after = rows[:2].astype(int)
     left = [((before <= at) & (after > at)).any() for at in range(len(laws))]

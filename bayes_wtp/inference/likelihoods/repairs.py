@@ -93,8 +93,10 @@ def last_renewal(
     runs = np.arange(len(first))
     origin = (first * (runs > 0)[:, None]).T
     possible = (runs <= runs[:, None, None]) & (exists[..., None] > 0)
-    ages = (np.where(possible, age[..., None] - origin, 1.0) for age in (first, last))
-    each = possible * _log_run(xp, log_scale[:, None], shape[:, None], *ages, failed[..., None])
+    began, ended = (np.where(possible, age[..., None] - origin, 1.0) for age in (first, last))
+    each = possible * _log_run(
+        xp, log_scale[:, None], shape[:, None], began, ended, failed[..., None]
+    )
     repaired = np.r_[exists[1:], 0 * exists[:1]][..., None]
     perfect, minimal = (
         xp.log(xp.maximum(p, 1e-300))[:, None] for p in (efficiency, 1 - efficiency)

@@ -7,14 +7,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
+from pydantic import Field, TypeAdapter, model_validator
 
 from bayes_wtp.errors import suggest
 from bayes_wtp.plant.behaviour import Behaviour, Schedule, Stop
 from bayes_wtp.plant.laws import AnyLaw, FittedLaw
 from bayes_wtp.plant.priors import HalfNormalPrior, NotNegativeParameter, RealParameter
 from bayes_wtp.plant.sources import Moment, Records
-from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec
+from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec, read_by
 from bayes_wtp.plant.units import Age, Duration
 
 OVERHAUL = "overhaul"
@@ -23,12 +23,14 @@ Pooling = Literal["full", "partial", "none"]
 
 def one_or_each(kind: Any) -> Any:
     """Return the type of a value that holds for all, or is given by name."""
+    by_name: Any = dict[Name, kind]  # type: ignore[valid-type]
+    written = kind | by_name
 
     def read(given: Any) -> Any:
-        own: Any = dict[Name, kind] if isinstance(given, Mapping) else kind
+        own = by_name if isinstance(given, Mapping) else kind
         return TypeAdapter(own, config={"coerce_numbers_to_str": True}).validate_python(given)
 
-    return Annotated[Any, BeforeValidator(lambda given: None if given is None else read(given))]
+    return Annotated[Any, read_by(lambda given: None if given is None else read(given), written)]
 
 
 class Condition(Spec):
@@ -78,7 +80,9 @@ class Component(Spec):
     records: Records = Records()
     age: one_or_each(Age) = None  # type: ignore[valid-type]
     installed: one_or_each(Moment) = None  # type: ignore[valid-type]
-    start: Annotated[Any, BeforeValidator(_start)] = None
+    start: Annotated[
+        Any, read_by(_start, Literal["records", "new"] | Condition | dict[str, Condition])
+    ] = None
     pooling: one_or_each(Pooling) = "full"  # type: ignore[valid-type]
     spread: NotNegativeParameter = HalfNormalPrior(sigma=0.5)
 

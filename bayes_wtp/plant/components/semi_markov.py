@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field, TypeAdapter
+from pydantic import Field, TypeAdapter
 
 from bayes_wtp.errors import suggest
 from bayes_wtp.plant.behaviour import FAILURE, Behaviour, Inspections, Step, Stop, Way
@@ -14,7 +14,7 @@ from bayes_wtp.plant.components.base import Periodic, Repairable, one_or_each
 from bayes_wtp.plant.laws import AnyLaw
 from bayes_wtp.plant.parts import Chances
 from bayes_wtp.plant.priors import RealParameter
-from bayes_wtp.plant.spec import Fraction, Keys, Mistake, Name, Spec, as_list
+from bayes_wtp.plant.spec import Fraction, Keys, Mistake, Name, Spec, as_list, read_by
 
 FAILED = "failed"
 """What an inspection finds of an asset that has left its last state."""
@@ -33,7 +33,9 @@ def _outcomes(given: Any) -> dict[str, float | None]:
     return {name: chance / total for name, chance in chances.items() if chance}
 
 
-Outcomes = Annotated[dict[str, float | None], BeforeValidator(_outcomes)]
+Outcomes = Annotated[
+    dict[str, float | None], read_by(_outcomes, str | list[str] | dict[str, Fraction])
+]
 
 
 class CycleEntry(Spec):
@@ -81,7 +83,9 @@ class SemiMarkov(Repairable):
     repairs: Annotated[dict[Name, AnyLaw], Field(min_length=1)]
     cycle: Annotated[tuple[CycleEntry, ...], Field(min_length=1)]
     inspection: Inspection | None = None
-    covariates: Annotated[dict[Name, RealParameter], BeforeValidator(_covariates)] = {}
+    covariates: Annotated[
+        dict[Name, RealParameter], read_by(_covariates, str | list[str] | dict[str, RealParameter])
+    ] = {}
 
     reads: ClassVar[tuple[str, ...]] = ("spells", "inspections", "repairs", "observed")
 
@@ -149,7 +153,9 @@ class SemiMarkov(Repairable):
                 name = f"after {after.repair}"
                 while parts.setdefault(name, Chances(of=to)) != Chances(of=to):
                     name += "'"
-            ways = [Way(tuple(states[states.index(s) :]), stop, name and (name, s)) for s in to]
+            ways = [
+                Way(tuple(states[states.index(s) :]), stop, (name, s) if name else None) for s in to
+            ]
             return Step(tuple(ways), at + 1, len(entries) + 1 + at)
 
         steps = [step(done, after) for done, after in enumerate([None, *entries])]

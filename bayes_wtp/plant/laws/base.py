@@ -8,14 +8,14 @@ from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
 from bayes_wtp.plant.beliefs import Belief, belief_of
 from bayes_wtp.plant.judgement import Judgement
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Part
 from bayes_wtp.plant.priors import HalfNormalPrior, LognormalPrior, NormalPrior, Prior
-from bayes_wtp.plant.spec import Mistake, as_list
+from bayes_wtp.plant.spec import Mistake, as_list, read_by
 from bayes_wtp.plant.units import DAYS_IN, YEAR, Unit, tidy
 
 # Default priors are set in days, so that they mean the same whatever the law's unit of time.
@@ -94,7 +94,9 @@ class FittedLaw(Law):
     form: ClassVar[str | None] = "shape"
     default_form: ClassVar[Prior]
 
-    judgement: Annotated[tuple[Judgement, ...], BeforeValidator(as_list)] | None = None
+    judgement: (
+        Annotated[tuple[Judgement, ...], read_by(as_list, Judgement | list[Judgement])] | None
+    ) = None
 
     @model_validator(mode="after")
     def _judged(self) -> Self:

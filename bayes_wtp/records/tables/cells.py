@@ -36,7 +36,13 @@ class Cells:
     @classmethod
     def of_text(cls, text: pa.Array) -> Cells:
         """Hold text, without its padding."""
-        return cls(pc.utf8_trim(text.fill_null(""), _PADDING), np.zeros(len(text), bool))
+        text = text.fill_null("")
+        offsets, data = bytes_of(text)
+        # Few columns have any, and their first and last bytes tell.
+        ends = (data.take(at, mode="clip") for at in (offsets[:-1], offsets[1:] - 1))
+        if len(data) and any((end.view(np.int8) <= ord(" ")).any() for end in ends):
+            text = pc.utf8_trim(text, _PADDING)
+        return cls(text, np.zeros(len(text), bool))
 
     @classmethod
     def of_values(cls, values: Sequence[Any]) -> Cells:
@@ -60,17 +66,26 @@ class Cells:
 
     def take(self, rows: np.ndarray) -> Cells:
         """Return the cells of some rows."""
+        if len(rows) == len(self.typed) and (np.diff(rows) == 1).all():
+            return self
         return Cells(self.text.take(rows), self.typed[rows])
 
     def among(self, words: Sequence[str]) -> np.ndarray:
         """Mark the cells that hold one of these lower-case words, in any case."""
         short = np.asarray(pc.binary_length(self.text)) <= max(len(w.encode()) for w in words)
+        offsets, data = bytes_of(self.text)
+        if len(data) and not any(word[:1].isdigit() for word in words):
+            short &= (data.take(offsets[:-1], mode="clip") - ord("0") > 9) | self.empty
         found = np.zeros(len(short), bool)
         found[short] = pc.is_in(pc.ascii_lower(self.text.filter(short)), pa.array(words))
         return found
 
     def distinct(self) -> tuple[np.ndarray, list[str]]:
         """Return each cell's number among the distinct texts, and those texts."""
+        return self._distinct
+
+    @cached_property
+    def _distinct(self) -> tuple[np.ndarray, list[str]]:
         encoded = self.text.dictionary_encode()
         return np.asarray(encoded.indices), encoded.dictionary.to_pylist()
 
@@ -83,6 +98,21 @@ class Cells:
         text = self.text
         if not len(text):
             return
+        starts, every = bytes_of(text)
+        if (length := starts[1] - starts[0]) and (np.diff(starts) == length).all():
+            # If each place holds only digits, or only one character, all have one shape.
+            block = every[starts[0] : starts[-1]].reshape(-1, length)
+            whole = len(block) // 256 * 256
+            rows = block[:whole].reshape(-1, 256 * length), block[whole:]
+            least = np.vstack([rows[0].min(axis=0, initial=255).reshape(-1, length), rows[1]]).min(
+                axis=0
+            )
+            most = np.vstack([rows[0].max(axis=0, initial=0).reshape(-1, length), rows[1]]).max(
+                axis=0
+            )
+            if ((least == most) | ((least >= ord("0")) & (most <= ord("9")))).all():
+                yield block[0].tobytes().translate(_SHAPE).decode(), np.arange(len(text))
+                return
         valid, offsets, data = text.buffers()
         data = pa.py_buffer(data.to_pybytes().translate(_SHAPE))
         shapes = pa.Array.from_buffers(
@@ -96,7 +126,7 @@ class Cells:
     @cached_property
     def empty(self) -> np.ndarray:
         """Which cells hold nothing at all."""
-        return np.asarray(pc.equal(self.text, ""))
+        return np.diff(bytes_of(self.text)[0]) == 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,6 +214,15 @@ def cut(text: pa.Array, match: re.Match[str], group: int | str) -> pa.Array:
 def floats(text: pa.Array) -> np.ndarray:
     """Convert texts that are known to be plain numbers."""
     return np.asarray(text.cast(pa.float64()))
+
+
+def bytes_of(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each text begins and the last ends, and the bytes, without a copy."""
+    _, offsets, data = text.buffers()
+    if not len(text):
+        return np.zeros(1, np.int32), np.empty(0, np.uint8)
+    starts = np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset)
+    return starts, np.frombuffer(data or b"", np.uint8)
 
 
 def _arrow_text(series: pd.Series) -> pa.Array:

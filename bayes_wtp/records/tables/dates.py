@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from bayes_wtp.plant.sources import EPOCH
-from bayes_wtp.records.tables.cells import Field, cut, floats
+from bayes_wtp.records.tables.cells import Field, bytes_of, cut, floats
 
 # Years outside these are placeholders: 1899-12-30, 1900-01-01, 9999-12-31.
 FIRST_YEAR, LAST_YEAR = 1901, 2199
@@ -71,7 +71,7 @@ def read_dates(field: Field, *, compact: bool) -> Dates:
         match = next(filter(None, (form.fullmatch(shape) for form in _FORMS)), None)
         if not match:
             continue
-        text, parts = field.cells.text.take(rows), match.groupdict()
+        text, parts = field.cells.take(rows).text, match.groupdict()
         year, day = _part(match, text, "year"), _part(match, text, "day")
         named = parts.get("name")
         month = np.full(len(rows), _MONTHS[named]) if named else _part(match, text, "month")
@@ -80,6 +80,8 @@ def read_dates(field: Field, *, compact: bool) -> Dates:
             year_first[rows] = bool(parts.get("open")) & (year <= 31) & (month <= 12)
             year = year + np.where(year < _CENTURY_TURNS, 2000, 1900)
         seconds = _seconds(match, text)
+        # A slice is quicker than an index, and most columns have one shape.
+        rows = slice(None) if len(rows) == size else rows  # type: ignore[assignment]
         readings[:, rows] = _days(year, month, day, seconds)
         if parts.get("open"):
             readings[1, rows] = _days(year, day, month, seconds)
@@ -156,7 +158,10 @@ def _part(match: re.Match[str], text: pa.Array, name: str) -> np.ndarray:
     shape = match[name] or ""
     if "." in shape:
         return floats(cut(text, match, name))
-    matrix = np.frombuffer(text.buffers()[2], np.uint8, len(text) * len(match.string.encode()))
+    if not shape:
+        return np.zeros(1, np.int32)
+    starts, data = bytes_of(text)
+    matrix = data[starts[0] : starts[-1]]
     number = np.zeros(len(text), np.int32)
     start = len(match.string[: match.start(name)].encode())
     for digit in matrix.reshape(len(text), -1).T[start : start + len(shape)]:

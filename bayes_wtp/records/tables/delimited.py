@@ -7,7 +7,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -27,13 +27,13 @@ _QUOTE_REMEDY = 'Remove the stray quotation mark ("), or save the file again fro
 _UNCLOSED = f"a quoted cell starts here and does not end properly. {_QUOTE_REMEDY}"
 
 
-def text_pages(text: str, source: str) -> list[Page]:
-    """Return the file as each separator would cut it. The header decides between them."""
-    if re.match(r"\s*(<[?!a-zA-Z]|[{\[]\s*[{\[\"])", text):
+def text_pages(text: bytes, source: str) -> list[Page]:
+    """Return UTF-8 text as each separator would cut it. The header decides between them."""
+    opening = text[:1000].decode(errors="ignore")
+    if re.match(r"\s*(<[?!a-zA-Z]|[{\[]\s*[{\[\"])", opening):
         raise InputError("this is HTML, XML or JSON. Save it as CSV or xlsx.", Place(source))
-    check_size(text.count("\n"), 1, source)
-    text = text if text.endswith("\n") else text + "\n"
-    declared = _DECLARED.match(text)
+    text = text if text.endswith(b"\n") else text + b"\n"
+    declared = _DECLARED.match(opening)
     pages = []
     for separator in declared[1] if declared else _SEPARATORS:
         head: list[list[str]] = []
@@ -43,17 +43,31 @@ def text_pages(text: str, source: str) -> list[Page]:
     return pages
 
 
-# Keyed by the content, so a changed file is never served stale.
-@lru_cache(maxsize=2)
-def _below(text: str, separator: str, source: str, header: int) -> Grid:
+_LAST_CUT: list[tuple[tuple[Any, ...], Grid]] = []
+
+
+def _below(text: bytes, separator: str, source: str, header: int) -> Grid:
+    """Cut a file, or reuse the last: one export often feeds several components."""
+    key = separator, source, header, text
+    for known, grid in _LAST_CUT[:]:
+        if known == key:
+            return grid
+    grid = _cut(text, separator, source, header)
+    _LAST_CUT[:] = [(key, grid)]
+    return grid
+
+
+def _cut(text: bytes, separator: str, source: str, header: int) -> Grid:
     reader = _reader(_lines(text), separator)
     width = len(next(islice(reader, header, None)))
     first = reader.line_num + 1
-    body = text[sum(map(len, islice(_lines(text), first - 1))) :]
-    height = body.count("\n")
+    offset = sum(len(line.encode()) for line in islice(_lines(text), first - 1))
+    body, height = memoryview(text)[offset:], text.count(b"\n", offset)
     check_size(height, width, source)
-    columns, widths = _quickly(body, separator, width) or _ragged(
-        body, separator, width, Place(source, first)
+    # Arrow would not take a quotation mark after a space for the start of a quoted cell.
+    is_plain = b'"' not in text or f'{separator} "'.encode() not in text
+    columns, widths = (is_plain and _quickly(body, separator, width)) or _ragged(
+        str(body, "utf-8"), separator, width, Place(source, first)
     )
     spans = np.ones(len(widths), int)
     if len(widths) != height:
@@ -61,10 +75,11 @@ def _below(text: str, separator: str, source: str, header: int) -> Grid:
     starts = spans.cumsum() - spans
     # A stray quotation mark would swallow the rows after it without a sound.
     long_rows = np.flatnonzero(spans > 1)
-    lines = body.split("\n") if len(long_rows) else []
+    ends = np.flatnonzero(np.frombuffer(body, np.uint8) == ord("\n")) if len(long_rows) else spans
     swallowing = []
     for start, span in zip(starts[long_rows].tolist(), spans[long_rows].tolist(), strict=True):
-        spanned = lines[start : start + span]
+        own = body[ends[start - 1] + 1 if start else 0 : ends[min(start + span, height) - 1]]
+        spanned = str(own, "utf-8").split("\n")
         if not _well_quoted(spanned, separator):
             raise InputError(_UNCLOSED, Place(source, first + start))
         if all(line.count(separator) >= width - 1 for line in spanned if line):
@@ -73,10 +88,10 @@ def _below(text: str, separator: str, source: str, header: int) -> Grid:
     return Grid(list(map(Cells.of_text, columns)), first + starts, widths, [(swallowing, doubt)])
 
 
-def _quickly(body: str, separator: str, width: int) -> tuple[list[pa.Array], np.ndarray] | None:
+def _quickly(
+    body: memoryview, separator: str, width: int
+) -> tuple[list[pa.Array], np.ndarray] | None:
     """Cut quickly, provided that few rows differ from the header in width."""
-    if '"' in body and f'{separator} "' in body:
-        return None  # Arrow would not take this for the start of a quoted cell.
     names = [str(position) for position in range(width)]
     odd: dict[int, str] = {}
 
@@ -86,8 +101,8 @@ def _quickly(body: str, separator: str, width: int) -> tuple[list[pa.Array], np.
 
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(body.encode()),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
             pyarrow.csv.ParseOptions(
                 delimiter=separator,
                 newlines_in_values=True,
@@ -101,19 +116,18 @@ def _quickly(body: str, separator: str, width: int) -> tuple[list[pa.Array], np.
         return None
     if len(extra) > width or len(odd_widths) != len(odd):
         return None
-    order = np.insert(
-        np.arange(len(table)),
-        np.array(list(odd), int) - np.arange(len(odd)),
-        len(table) + np.arange(len(odd)),
-    )
     columns = [
         pa.concat_arrays([*column.chunks, rest])
         for column, rest in zip(table.columns, extra, strict=True)
     ]
-    columns = [column.take(order) for column in columns] if odd else columns
+    widths = np.append(np.full(len(table), width), odd_widths)
+    if odd:
+        at = np.array(list(odd)) - np.arange(len(odd))
+        order = np.insert(np.arange(len(table)), at, len(table) + np.arange(len(odd)))
+        columns, widths = [column.take(order) for column in columns], widths[order]
     if any(column[-1].as_py().endswith("\n") for column in columns):
         return None  # Perhaps a quoted cell that never ends.
-    return columns, np.append(np.full(len(table), width), odd_widths)[order]
+    return columns, widths
 
 
 def _ragged(
@@ -155,5 +169,5 @@ def _reader(lines: Iterable[str], separator: str, *, strict: bool = False) -> An
     return csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ", strict=strict)
 
 
-def _lines(text: str) -> Iterator[str]:
-    return (match[0] for match in re.finditer(r".*\n", text))
+def _lines(text: bytes) -> Iterator[str]:
+    return (match[0].decode() for match in re.finditer(rb".*\n", text))

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bayes_wtp.errors import InputError, Place
-from bayes_wtp.files import decode, read_bytes
+from bayes_wtp.files import as_utf8, read_bytes
 from bayes_wtp.plant.sources import Source
 from bayes_wtp.records.tables.cells import Cells, Grid, Page, as_text
 from bayes_wtp.records.tables.delimited import text_pages
@@ -33,7 +33,7 @@ def open_pages(source: Source, folder: Path, named_at: Place) -> list[Page]:
         if content.startswith(_PARQUET):
             pages = [_frame_page(_parquet(content, name), name)]
         else:
-            pages = text_pages(decode(content, Place(name)), name)
+            pages = text_pages(as_utf8(content, Place(name)), name)
     if source.sheet is not None:
         raise InputError(f"{pages[0].source} has no sheets. Remove 'sheet'.", named_at)
     return pages

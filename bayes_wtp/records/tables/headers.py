@@ -49,18 +49,22 @@ def find_header(
 ) -> Header:
     """Find the first row that names every needed column or, failing that, names `assets`."""
     needed = [column.name for column in columns if column.required or column.name in mapping]
-    rows = [
-        Header(page, row, _positions(cells, columns, mapping))
-        for page in pages
-        for row, cells in enumerate(page.head)
-        if any(cell.strip() for cell in cells)
-    ]
+    rows: list[Header] = []
+    found: list[Header] = []
+    for row in range(max(len(page.head) for page in pages)):
+        done = {header.page.source for header in found}
+        for page in pages:
+            if page.source not in done and row < len(page.head) and "".join(page.head[row]).strip():
+                rows.append(
+                    header := Header(page, row, _positions(page.head[row], columns, mapping))
+                )
+                if header.positions and all(name in header.positions for name in needed):
+                    found.append(header)
     if not rows:
         message = f"there is nothing in it. It needs a header with: {listed(needed)}."
         raise InputError(message, Place(pages[0].source))
-    found = [row for row in rows if row.positions and all(name in row.positions for name in needed)]
     if not found and assets and not mapping:
-        found = [header for page in pages if (header := _wide_header(page, assets))]
+        found = [wide for page in pages if (wide := _wide_header(page, assets))]
     if not found:
         raise _not_found(rows, [column for column in columns if column.name in needed], mapping)
     sheets = dict.fromkeys(header.page.source for header in found)

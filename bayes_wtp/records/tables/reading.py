@@ -32,6 +32,7 @@ def read_table(
     *,
     ties: bool = False,
     wide: tuple[str, str] | None = None,
+    settle: bool = True,
 ) -> Table:
     """Read a table of records, or raise one `InputError` that lists what is wrong with it.
 
@@ -50,6 +51,9 @@ def read_table(
     wide
         A column of known names and a column of values. With them, the table may instead have one
         column of values for each name. A line may then hold several records.
+    settle
+        If false, faulty rows are left out and their faults kept, for the caller to add its own
+        and settle them all.
     """
     by_name = {column.name: column for column in columns}
     for name in source.columns:
@@ -75,12 +79,20 @@ def read_table(
         if (at := rows.positions.get(column.name)) is not None
     }
     values, dated = _read_fields(fields, source, header.page.separator)
-    rows.faults.settle()
-    frame = pd.DataFrame(values).set_axis(pd.Index(rows.grid.lines[rows.used], name="line"))
+    if settle:
+        rows.faults.settle()
+    frame = pd.DataFrame(values, copy=False).set_axis(
+        pd.Index(rows.grid.lines[rows.used], name="line")
+    )
+    if rows.faults.found:
+        sound = ~frame.index.isin(np.concatenate(rows.faults.lines))
+        if not sound.any():
+            rows.faults.settle()
+        return Table(frame[sound], header.page.source, dated, rows.account, rows.faults)
     if source.duplicates == "count_once" or not (ties or source.duplicates):
         frame = rows.drop_duplicates(frame)
     _check_sum(frame, fields)
-    return Table(frame, header.page.source, dated, rows.account | {"used": len(frame)})
+    return Table(frame, header.page.source, dated, rows.account | {"used": len(frame)}, rows.faults)
 
 
 def _check_titles(header: Header, columns: dict[str, Column], rows: Rows) -> None:

@@ -37,17 +37,22 @@ class Table:
     source: str
     dated: bool
     account: dict[str, int]
+    faults: Faults
 
     def refuse(self, faulty: ArrayLike, message: str) -> None:
-        """Raise one error for all the faulty rows, if there are any."""
+        """Raise one error for these faulty rows, if there are any, and those noted before."""
+        if np.any(faulty):
+            self.note(faulty, message)
+            self.faults.settle()
+
+    def note(self, faulty: ArrayLike, message: str) -> None:
+        """Note faulty rows that do not keep the others from being checked."""
         if isinstance(faulty, pd.Series) and faulty.index.name == self.frame.index.name:
             # A mask made from a sorted or filtered frame still carries its lines.
             lines = faulty.index[faulty.to_numpy(bool)]
         else:
             lines = self.frame.index[np.asarray(faulty, bool)]
-        faults = Faults(self.source)
-        faults.add(lines, message)
-        faults.settle()
+        self.faults.add(lines, message)
 
 
 @dataclass
@@ -56,11 +61,13 @@ class Faults:
 
     source: str
     found: list[tuple[int, str]] = field(default_factory=list)
+    lines: list[ArrayLike] = field(default_factory=list)
 
     def add(self, lines: ArrayLike, message: str) -> None:
         """Note a fault that these lines share."""
         if np.size(lines):
             self.found.append(_on_lines(lines, message))
+            self.lines.append(lines)
 
     def warn(self, lines: ArrayLike, message: str) -> None:
         """Warn of something that these lines share."""
