@@ -190,7 +190,7 @@ LATE, EVEN = 1000 * np.linspace(0.02, 0.98, 20) ** 0.25, np.linspace(20, 980, 20
                 law("exponential"),
                 fixed(0),
                 assets=["A"],
-                records=log_of(np.cumsum(45 + 8 * np.sin(EVEN))),
+                records=log_of(np.cumsum(49 + 8 * np.sin(EVEN))),
             ),
             "better than exponential",
         ),

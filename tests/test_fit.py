@@ -194,3 +194,9 @@ def test_a_posterior_of_other_records_is_refused(posterior):
     component = alternating(weibull(None, None), fixed(1), records={"spells": SPELLS[1:]})
     with pytest.raises(bw.InputError, match="does not belong"):
         run(side_by_side({"weibull": component}), posterior)
+
+
+def test_a_part_that_has_been_fixed_since_is_not_given_old_draws():
+    old = fit(single(constant(around(100), law("exponential", scale=around(2)))))
+    with pytest.raises(bw.InputError, match=r"does not belong.*unit\.repair"):
+        run(single(constant(around(100), law("exponential", scale=20))), old)

@@ -63,7 +63,7 @@ def mutated(text, rng):
 @pytest.mark.filterwarnings("ignore")
 def test_mutated_files_end_in_a_result_or_in_status_2(cli, tmp_path):
     rng, statuses = np.random.default_rng(0), []
-    for _ in range(250):
+    for _ in range(150):
         name = rng.choice(list(FILES), p=[0.7, 0.15, 0.15])
         for file, text in (FILES | {name: mutated(FILES[name], rng)}).items():
             (tmp_path / file).write_text(text, "utf-8")

@@ -10,6 +10,7 @@ from plants import (
     ROOT,
     YEAR,
     curve,
+    exponential,
     fixed,
     hours,
     lognormal,
@@ -22,6 +23,7 @@ from plants import (
 from scipy import integrate, stats
 
 import bayes_wtp as bw
+from bayes_wtp.records import gather
 
 WINDOW = {"from": "2000-01-01", "to": "2010-01-01"}
 WORN = {
@@ -194,7 +196,7 @@ components:
         (
             "records: {observed: {installed: 2011-01-01, to: 2022-01-01}}",
             2,
-            "records reach to 2022-01-01",
+            "records of pump reach to 2022-01-01",
         ),
     ],
 )
@@ -204,3 +206,96 @@ def test_a_start_that_cannot_be_is_refused_with_its_line(cli, tmp_path, keys, li
     assert ran.status == 2
     assert f"plant.yaml, line {line}" in ran.err
     assert why in ran.err
+
+
+@pytest.mark.parametrize(
+    ("ages", "more", "turns"),
+    [
+        ([0, 0, 0], {}, [3, 6, 9]),
+        ([2, 8, 5], {}, [7, 1, 4]),
+        ([6, 6, 6], {}, [1, 2, 3]),
+        ([10, 12, 1], {}, [0.25, 0, 8]),
+        ([0, 4, 0], {"first": "2021-01-01"}, [4, 1, 7]),
+        ([6, 6, 1], {"stagger": False}, [3, 3, 8]),
+    ],
+)
+def test_no_overhaul_comes_later_than_it_must(ages, more, turns):
+    age = {name: f"{years} years" for name, years in zip("ABC", ages, strict=True)}
+    plan = {"every": "9 years", "duration": "10 days"} | more
+    plant = single(
+        power_law(2, 900, fixed(1), assets=list(age), age=age, overhaul=plan), start="2020-01-01"
+    )
+    found = [start.due[0][1] / YEAR for start in gather(plant)["unit"].starts]
+    np.testing.assert_allclose(found, turns, atol=0.003)
+
+
+def start_of(component):
+    return gather(single(component, start="records"))["unit"].starts[0]
+
+
+def test_a_repair_that_has_ended_is_not_under_way():
+    for minute in range(30):
+        rows = log(("2010-03-27 08:32", f"2010-03-29 17:{minute:02}"), end="restored_at")
+        assert not start_of(
+            power_law(2, 900, fixed(1), records=rows | {"observed": WINDOW | {"ongoing": True}})
+        ).state
+    assert not start_of(
+        power_law(2, 900, fixed(1), records=log(("2009-12-25", "2010-01-05"), end="restored_at"))
+    ).state
+
+
+def test_recorded_overhauls_set_the_start_and_the_next_turn():
+    plan = {"every": "8 years", "duration": "60 days"}
+    done = pd.DataFrame({"overhauled_at": ["2009-12-27"], "downtime_days": 60})
+    pump = power_law(
+        2, 1e6, fixed(1), overhaul=plan, installed="2000-01-01", records=log() | {"overhauls": done}
+    )
+    assert hours(run(single(pump, "1 year", start="records"))).item() == pytest.approx(55 * 24)
+    start = start_of(
+        spells(("overhaul", 60, "2003-03-02"), ("good", 300, "2009-11-17")) | {"overhaul": plan}
+    )
+    assert start.due == (("overhauls", pytest.approx(8 * YEAR - 2557)),)
+
+
+@pytest.mark.parametrize("kind", ["spells", "inspections"])
+def test_an_uncertain_outcome_has_also_lasted_until_the_start(kind):
+    table = pd.DataFrame(
+        {
+            "state": ["rebuild"],
+            "duration_days": 20,
+            "ended_at": "2008-10-01",
+            "inspected_at": "2008-10-01",
+        }
+    )
+    sure = WORN | {
+        "cycle": [{"repair": "rebuild", "to": "good"}],
+        "repairs": {"rebuild": fixed(20)},
+    }
+    sure |= {"records": {kind: table, "observed": WINDOW}}
+    nearly = sure | {"cycle": [{"repair": "rebuild", "to": {"good": 0.999, "worn": 0.001}}]}
+    one, other = (hours(run(single(each, "2 years", start="records"))) for each in (sure, nearly))
+    np.testing.assert_allclose(one, other, rtol=2e-3)
+
+
+def test_a_fixed_last_state_may_have_begun_since_the_inspection():
+    records = {
+        "inspections": pd.DataFrame({"inspected_at_days": [0], "state": "good"}),
+        "observed": {"to": "600 days"},
+    }
+    component = WORN | {
+        "states": {"good": exponential(500), "worn": fixed(400)},
+        "records": records,
+    }
+    now = bw.reliability(single(component, "1 year", start="records")).states.query("day == 0")
+    assert now["mean"].iloc[0] == pytest.approx(np.exp(-600 / 500) / np.exp(-200 / 500), abs=0.003)
+
+
+def test_stale_records_are_pointed_out():
+    with pytest.warns(bw.InputWarning, match="has been in 'patch' for 5 years"):
+        run(
+            single(
+                spells(("worn", 100, "2005-01-01"))
+                | {"repairs": WORN["repairs"] | {"patch": fixed(3)}},
+                start="records",
+            )
+        )

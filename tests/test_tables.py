@@ -17,7 +17,7 @@ from tables import ASSETS, DATA, FAILURES, HEADER, LIVES, day, read_in, refused,
 from bayes_wtp.errors import Place
 from bayes_wtp.plant.sources import Source, day_number
 from bayes_wtp.plant.units import days
-from bayes_wtp.records.tables import guards, read_table
+from bayes_wtp.records.tables import delimited, guards, read_table
 
 # A warning that no test expects is a false alarm.
 pytestmark = pytest.mark.filterwarnings("error::bayes_wtp.errors.InputWarning")

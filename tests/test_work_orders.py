@@ -3,7 +3,18 @@
 import json
 
 import pytest
-from plants import ROOT, constant, fixed, lognormal, outside, power_law, public, single
+from plants import (
+    ROOT,
+    constant,
+    exponential,
+    fixed,
+    lognormal,
+    outside,
+    power_law,
+    public,
+    renewal,
+    single,
+)
 
 import bayes_wtp as bw
 from bayes_wtp.inference.fingerprints import fingerprints_of
@@ -144,3 +155,28 @@ def test_faults_of_every_kind_are_listed_at_once(check):
 def test_a_mapping_is_suggested(check):
     ran = check(EXPORT.replace("asset,failed_at", "Equipment,Start"))
     assert 'columns: {asset: "Equipment", failed_at: "Start"}' in ran.err
+
+
+@pytest.mark.parametrize(
+    ("table", "where", "why"),
+    [
+        ("asset,duration_days,suspended\nP-101,5,yes\n", {}, "'suspended' is not read"),
+        (
+            "asset,duration_days\nP-101,5\nP-102,6\n",
+            {"asset": "P-101"},
+            "leaves out all rows of P-102",
+        ),
+        (
+            "asset,duration_days\nP-101,5\nP-102,5\nP1O2,6\n",
+            {"asset": ["P-101", "P-102"]},
+            "line 4.*nearly one",
+        ),
+    ],
+)
+def test_what_would_be_lost_in_silence_is_pointed_out(tmp_path, table, where, why):
+    (tmp_path / "lives.csv").write_text(table)
+    records = {"lifetimes": {"file": tmp_path / "lives.csv", "where": where}}
+    with pytest.warns(bw.InputWarning, match=why):
+        bw.check(
+            single(renewal(exponential(None), "1 day", assets=["P-101", "P-102"], records=records))
+        )

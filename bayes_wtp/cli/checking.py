@@ -36,9 +36,8 @@ def _say(text: str, depth: int = 1) -> None:
 
 
 def _show_component(name: str, component: dict[str, Any]) -> None:
-    seen = (
-        f", {counted(component['failures'], 'failure')}, {component['downtime_hours']:,.0f} h down"
-    )
+    seen = f", {counted(component['failures'], 'failure')}"
+    seen += f", {component['downtime_hours']:,.0f} h down" * (component["downtime_hours"] > 0)
     print(f"\n{name} ({component['model']}): {counted(component['assets'], 'asset')}", end="")
     print(seen if component["records"] else "")
     for account in component["records"].values():

@@ -14,6 +14,8 @@ from bayes_wtp.engines.remaining import Mixture, remaining
 from bayes_wtp.inference.likelihoods import repairs
 from bayes_wtp.plant import maths
 from bayes_wtp.plant.behaviour import EFFECT, FAILURE, Behaviour, Step, Stop, Way
+from bayes_wtp.plant.laws import Law
+from bayes_wtp.plant.laws.lognormal import Lognormal
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Chances
 from bayes_wtp.records import Start
@@ -47,7 +49,16 @@ def started(behaviour: Behaviour, start: Start) -> Behaviour:
     if start.state:
         ways = [Way(_from(behaviour, start.state), step.ways[0].stop)]
     else:
-        ways = [replace(way, holding=(_NOW + way.holding[0],)) for way in step.ways]
+        ways = [
+            replace(way, holding=(_NOW + way.holding[0], *way.holding[1:])) for way in step.ways
+        ]
+    if not start.state and ways[0].chance:
+        # An outcome is the less likely, the less likely its state is to have lasted so long.
+        odds = [
+            behaviour.chance(w) * (1e-300 + behaviour.law(w.holding[0]).survival(start.elapsed))
+            for w in step.ways
+        ]
+        return _by_chance(behaviour, step, dict(zip(names, np.log(odds), strict=True)))
     return _beginning_with(behaviour, replace(step, ways=tuple(ways)))
 
 
@@ -92,40 +103,54 @@ def _relief(behaviour: Behaviour, start: Start) -> Mixture:
     return Mixture(np.broadcast_to(first * (number > 0), weights.shape), weights)
 
 
+def _by_chance(behaviour: Behaviour, step: Step, log_odds: dict[str, Array]) -> Behaviour:
+    """Begin in one of several states, what is left of each being among the parts."""
+    chances = Chances(of=dict(zip(log_odds, special.softmax([*log_odds.values()], 0), strict=True)))
+    ways = (Way(_from(behaviour, state), step.ways[0].stop, (_NOW, state)) for state in log_odds)
+    behaviour = replace(behaviour, parts={**behaviour.parts, _NOW: chances})
+    return _beginning_with(behaviour, replace(step, ways=tuple(ways)))
+
+
 def _as_inspected(behaviour: Behaviour, start: Start) -> Behaviour:
     """Find the chance of each state now, and of each time spent in it, given no failure since."""
     states, step = behaviour.steps[0].ways[0].holding, behaviour.steps[start.step]
-    laws: dict[str, Any] = {name: behaviour.law(name).take((..., None)) for name in states}
-    (state, earliest, latest), draws = start.sightings[0], behaviour.draws
-    if not laws[seen := start.sightings[-1][0]].is_random:
-        middle = -np.nanmax([latest, np.mean(start.sightings[-1][1:])])
-        return started(behaviour, replace(start, sightings=(), state=seen, elapsed=middle))
+    (state, earliest, latest), seen = start.sightings[0], start.sightings[-1][0]
+    unsure = [-start.seen_at, *(high - low for _, low, high in start.sightings)]
+    laws = {name: _smooth(behaviour.law(name), max(unsure)) for name in states}
+    by_slice = {name: law.take((..., None)) for name, law in laws.items()}
     # When the state was entered, as weights that do not yet ask for it to have lasted.
-    entered = Mixture.of(np.full(draws, latest))
+    entered = Mixture.of(np.full(behaviour.draws, latest))
     if math.isinf(earliest):
-        reach = laws[state].quantile(0.9999) * np.linspace(0, 1, _SLICES + 1) ** 2
+        reach = by_slice[state].quantile(0.9999) * np.linspace(0, 1, _SLICES + 1) ** 1.5
         entered = Mixture(latest - (reach[:, 1:] + reach[:, :-1]) / 2, np.diff(reach))
     for (state, *_), (_, earliest, latest) in pairwise(start.sightings):
-        entered, _ = _move(laws[state], entered, earliest, latest)
+        entered, _ = _move(by_slice[state], entered, earliest, latest)
 
-    chances: dict[str, Array] = {}
-    parts, log_scale = {}, 0.0
-    for state in states[states.index(seen) :]:
-        if not laws[state].is_random or (chances and start.seen_at > -1e-6):
-            break
-        with np.errstate(divide="ignore"):
-            logs = np.log(entered.weights) - laws[state].cumulative_hazard(-entered.values)
-        chances[state] = log_scale + special.logsumexp(logs, axis=-1)
-        spent = Mixture(-entered.values, special.softmax(logs, axis=-1))
-        parts[_NOW + state] = remaining(behaviour.law(state), spent)
-        entered, log_total = _move(laws[state], entered, start.seen_at, 0.0)
-        log_scale = log_scale + log_total
-    parts[_NOW] = Chances(
-        of=dict(zip(chances, special.softmax([*chances.values()], 0), strict=True))
-    )
-    ways = (Way(_from(behaviour, state), step.ways[0].stop, (_NOW, state)) for state in chances)
-    behaviour = replace(behaviour, parts={**behaviour.parts, **parts})
-    return _beginning_with(behaviour, replace(step, ways=tuple(ways)))
+    origins = {seen: 1.0} if seen else {way.holding[0]: behaviour.chance(way) for way in step.ways}
+    found: dict[str, list[Array]] = {}
+    for origin, chance in origins.items():
+        own, log_chance = entered, np.log(chance) + np.zeros(behaviour.draws)
+        for state in states[states.index(origin) :][: None if start.seen_at < -1e-6 else 1]:
+            with np.errstate(divide="ignore"):
+                logs = np.log(own.weights) - by_slice[state].cumulative_hazard(-own.values)
+            found.setdefault(state, []).append([-own.values, logs + log_chance[:, None]])
+            own, log_moved = _move(by_slice[state], own, start.seen_at, 0.0)
+            log_chance = log_chance + log_moved
+    parts, log_odds = dict(behaviour.parts), {}
+    for state in filter(found.__contains__, states):
+        spent, logs = np.concatenate(found[state], axis=-1)
+        parts[_NOW + state] = remaining(laws[state], Mixture(spent, special.softmax(logs, axis=-1)))
+        log_odds[state] = special.logsumexp(logs, axis=-1)
+    return _by_chance(replace(behaviour, parts=parts), step, log_odds)
+
+
+def _smooth(law: Law, interval: float) -> Any:
+    """Blur a fixed duration by one slice of the interval in which it began, so they merge."""
+    if law.is_random:
+        return law
+    length = np.maximum(law.mean(), 1e-6)
+    sigma = np.clip(np.where(math.isinf(interval), 1, interval / length) / _SLICES / 2, 0.003, 0.25)
+    return Lognormal(time_unit="days").at(np.log(length) - sigma**2 / 2, np.log(sigma))
 
 
 def _move(law: Any, entered: Mixture, earliest: float, latest: float) -> tuple[Mixture, Array]:

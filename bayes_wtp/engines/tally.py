@@ -23,7 +23,8 @@ class _Tally:
     downtime: Array
 
     def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
-        points[self.draw] += self.points
+        # Long-run rates ask for no days, and everything else for those of the grid.
+        points[self.draw] += self.points[: len(days)]
         downtime[self.draw] += np.diff(
             np.interp(edges, self.edges, np.r_[0, self.downtime.cumsum()])
         )

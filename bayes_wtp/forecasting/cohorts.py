@@ -14,8 +14,7 @@ from bayes_wtp.engines import exact, simulation
 from bayes_wtp.engines.curve import Curve
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.outline import failures, outages
-from bayes_wtp.engines.remaining import Remaining
-from bayes_wtp.engines.starting import part_of, started
+from bayes_wtp.engines.starting import started
 from bayes_wtp.errors import InputError, listed, warn
 from bayes_wtp.inference.posterior import Posterior, thinned
 from bayes_wtp.inference.studies import effect_name
@@ -24,7 +23,7 @@ from bayes_wtp.plant.components import Component
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, assets_of, place, place_of_part
 from bayes_wtp.plant.units import in_words
-from bayes_wtp.records import Evidence
+from bayes_wtp.records import Evidence, Start
 from bayes_wtp.records.inspections import wearing_states
 
 MOST_OUTAGES, MOST_ROUNDS = 1_000_000, 20_000
@@ -88,7 +87,7 @@ def cohorts_of(
             behaviour = started(stated.given(given, draws if varies else 1), start)
             names = tuple(assets[index] for index in members)
             _refuse_endless(plant, name, behaviour, grid.horizon)
-            _remark_on_overdue(plant, name, names, behaviour)
+            _remark_on_overdue(plant, name, names, behaviour, start)
             if engine == "exact" and (obstacle := exact.obstacle(behaviour, grid)):
                 message = (
                     f"the exact engine cannot take this component: {obstacle}. Use engine auto."
@@ -118,18 +117,17 @@ def _add_covariates(
 
 
 def _remark_on_overdue(
-    plant: Plant, name: str, assets: Sequence[str], behaviour: Behaviour
+    plant: Plant, name: str, assets: Sequence[str], behaviour: Behaviour, start: Start
 ) -> None:
-    for key, part in behaviour.parts.items():
-        if isinstance(part, Remaining):
-            least = part.elapsed.values.min(axis=-1)
-            if np.median(part.law.survival(least)) < 1e-4:
-                warn(
-                    f"{listed(assets)} has been in '{part_of(key)}' for "
-                    f"{in_words(np.median(least))}, which its law all but rules out. It is "
-                    "forecast to leave soon. Check that its records are up to date.",
-                    place(plant, "components", name),
-                )
+    if start.elapsed <= 1:
+        return
+    state = start.state or behaviour.steps[start.step].ways[0].holding[0]
+    if np.median(behaviour.law(state).survival(start.elapsed - 1)) < 1e-4:
+        warn(
+            f"{listed(assets)} has been in '{state}' for {in_words(start.elapsed)}, which its law "
+            "all but rules out. Check that its records are up to date.",
+            place(plant, "components", name),
+        )
 
 
 def _refuse_endless(plant: Plant, name: str, behaviour: Behaviour, horizon: float) -> None:
@@ -139,6 +137,11 @@ def _refuse_endless(plant: Plant, name: str, behaviour: Behaviour, horizon: floa
         if (plan := getattr(behaviour, f"{kind}s")) and horizon / plan.every > MOST_ROUNDS:
             message = f"this makes over {MOST_ROUNDS:,} rounds within the horizon. Check its unit."
             raise InputError(message, place(plant, "components", name, kind, "every"))
+    if (plan := behaviour.overhauls) and np.median(
+        behaviour.law(plan.stop.repair).quantile(0.5)
+    ) >= plan.every:
+        message = "each overhaul lasts until the next is due. Check the units of both."
+        raise InputError(message, place(plant, "components", name, "overhaul"))
     share = np.mean(~(outages(behaviour, horizon) <= MOST_OUTAGES))
     if behaviour.clock:
         # Repairs bound the count, so a rare wild draw is harmless. Many of them are a mistake.

@@ -198,6 +198,11 @@ class Forecast:
         )
 
 
+def specification_of(result: Forecast) -> str:
+    """Return the plant that was forecast, as JSON."""
+    return result._data.attrs["specification"]
+
+
 def with_dates(table: pd.DataFrame, today: float | None) -> pd.DataFrame:
     """Add the date of each day, or of each year's beginning, if the forecast starts on one."""
     if today is None:

@@ -68,8 +68,12 @@ def check_match(
     posterior: Posterior, plant: Plant, evidence: Mapping[str, Evidence], place: Place | None = None
 ) -> None:
     """Refuse a posterior that was fitted from other laws, priors or records."""
-    fitted = fingerprints(posterior)
-    if stale := [k for k, now in fingerprints_of(plant, evidence).items() if fitted.get(k) != now]:
+    if not isinstance(posterior, Posterior):
+        raise InputError("expected a Posterior. Read a stored one with Posterior.load first.")
+    fitted, now = fingerprints(posterior), fingerprints_of(plant, evidence)
+    # A part that has been fixed since must not be given the old draws either.
+    parts = [f"{name}.{part}" for name, own in evidence.items() for part in own.parts]
+    if stale := [part for part in parts if fitted.get(part) != now.get(part)]:
         raise InputError(
             f"the posterior does not belong to this plant: the law, the prior or the records of "
             f"{listed(stale)} are not those it was fitted from. Fit the plant again.",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
@@ -25,6 +26,8 @@ class Span(Between):
 
     @staticmethod
     def read_end(given: Any) -> float:
+        if re.search(r"\d\s*(-|to)\s*\d", str(given)):
+            raise Mistake("write a range as {between: [4 hours, 8 hours]}.")
         return days(given)
 
 
@@ -49,6 +52,14 @@ def _value_or(kind: type[Between], written: Any) -> BeforeValidator:
         return kind.model_validate(given) if isinstance(given, Mapping) else kind.read_end(given)
 
     return read_by(read, written | kind)
+
+
+def _factor(given: Any) -> float:
+    if str(given).endswith("%") or not 1 <= number(given) <= 1000:
+        raise Mistake(
+            "the doubt is a factor of 1 or more: 1.5 means from 2/3 of a value to 1.5 times it."
+        )
+    return number(given)
 
 
 Time = Annotated[float | Span, _value_or(Span, str)]
@@ -98,7 +109,7 @@ class Judgement(Spec):
     failures_a_year: dict[Duration, Number] = {}
     rate: Rate | None = None
     shape: Number | None = None
-    doubt: Annotated[float, Field(ge=1, le=1000)] | None = None
+    doubt: Annotated[float, read_by(_factor, float)] | None = None
     probability: Probability = 0.9
 
     @model_validator(mode="after")

@@ -103,6 +103,9 @@ class Plant(Spec):
                 f"the system does not depend on {listed(spare)}. If it should, add them to it."
             )
             warn(message, origin.place(SYSTEM))
+        elif unused := sorted(set(self.blocks) - set(reached(self, SYSTEM))):
+            message = f"the system does not use the block {listed(unused)}. If it should, add it."
+            warn(message, origin.place(SYSTEM))
 
     @property
     def assets(self) -> dict[str, str]:

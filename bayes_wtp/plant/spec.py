@@ -40,7 +40,10 @@ class Spec(BaseModel):
             known = [field.alias or name for name, field in cls.model_fields.items()]
             for key in given:
                 if key not in known:
-                    raise Mistake(f"unknown key '{key}'. {suggest(key, known)}", str(key))
+                    # Within braces, the comma of 30,000 begins a new key.
+                    cut = str(key)[:3].isdigit() and given[key] is None
+                    hint = "Write numbers without commas." if cut else suggest(key, known)
+                    raise Mistake(f"unknown key '{key}'. {hint}", str(key))
         return given
 
 
@@ -58,9 +61,9 @@ def pick(tag: str, union: Any, given: Any) -> Any:
             if key not in known:
                 raise Mistake(f"unknown key '{key}'. {suggest(key, sorted(known))}", str(key))
         raise Mistake(f"'{tag}' is missing. Add it with one of: {', '.join(named)}.")
-    if str(given[tag]) not in named:
+    if (name := str(given[tag]).lower()) not in named:
         raise Mistake(f"unknown {tag} '{given[tag]}'. {suggest(given[tag], named)}", tag)
-    return named[given[tag]].model_validate(given)
+    return named[name].model_validate({**given, tag: name})
 
 
 def tagged(tag: str, union: Any) -> BeforeValidator:

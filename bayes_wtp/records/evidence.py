@@ -22,7 +22,10 @@ class Start:
     """The state or the repair that it is in, unless it is at the beginning of its step."""
     elapsed: float = 0.0
     sightings: tuple[tuple[str, float, float], ...] = ()
-    """The states that inspections saw it pass, each with the earliest and latest time of entry."""
+    """The states that inspections saw it pass, each with the earliest and latest time of entry.
+
+    A state with no name is whichever the last repair led to.
+    """
     seen_at: float = 0.0
     age: float = 0.0
     """The clock of an asset that ages."""

@@ -30,10 +30,16 @@ def failure_columns(assets: tuple[str, ...]) -> list[Column]:
     ]
 
 
-def overhaul_columns(assets: tuple[str, ...]) -> list[Column]:
-    """Return the columns of a list of overhauls."""
+def overhaul_columns(assets: tuple[str, ...], kinds: tuple[str, ...]) -> list[Column]:
+    """Return the columns of a list of overhauls, or of whatever kinds of planned work there are."""
     asset, _, downtime, _ = failure_columns(assets)
-    return [asset, Column("overhauled_at", "moment"), downtime]
+    return [
+        asset,
+        Column("overhauled_at", "moment"),
+        downtime,
+        replace(downtime, name="duration"),
+        *[Column("kind", "name", known=kinds)] * (len(kinds) > 1),
+    ]
 
 
 def window_columns(assets: tuple[str, ...]) -> list[Column]:
@@ -117,8 +123,8 @@ class FailureLog:
     still_open: Array
     mode: Array
     merged: int = 0
-    overhauls: Array = field(default_factory=lambda: np.empty((3, 0)))
-    """The asset, the start and the downtime of each overhaul."""
+    overhauls: Array = field(default_factory=lambda: np.empty((4, 0)))
+    """The asset, start and downtime of each planned renewal, and whether it is an overhaul."""
 
     @property
     def is_last(self) -> Array:
@@ -142,7 +148,7 @@ class FailureLog:
         """Return the runs, with ages on a clock. Without one, each repair makes the asset new."""
         windows = self.windows
         watched = np.flatnonzero(~np.isnan(windows.end))
-        overhauled, at, lasted = self.overhauls
+        overhauled, at, lasted, _ = self.overhauls
         # Each asset's failures and overhauls, and then the end of its log.
         asset = np.r_[self.asset, overhauled, watched].astype(int)
         ended = np.r_[self.failed_at, at, windows.end[watched]]
@@ -175,7 +181,9 @@ class FailureLog:
             last = np.where(at_once, soon, last)
         return Runs(asset, np.minimum(first, last), last, np.maximum(mode, -1), is_new)
 
-    def with_overhauls(self, table: Table, assets: tuple[str, ...]) -> FailureLog:
+    def with_overhauls(
+        self, table: Table, assets: tuple[str, ...], kinds: tuple[str, ...]
+    ) -> FailureLog:
         """Add a table of overhauls. One before the log begins still makes its asset new."""
         asset, at = asset_index(table.frame, assets), column(table.frame, "overhauled_at", np.nan)
         inside = (at >= self.windows.installed[asset]) & (at <= self.windows.end[asset])
@@ -183,9 +191,9 @@ class FailureLog:
             ~inside | (table.dated != self.windows.dated),
             "the overhaul is not between 'installed' and 'to'. Correct it, or widen 'observed'.",
         )
-        return replace(
-            self, overhauls=np.stack([asset, at, column(table.frame, "downtime", np.nan)])
-        )
+        lasted = np.fmax(*(column(table.frame, name, np.nan) for name in ("downtime", "duration")))
+        kind = table.frame["kind"] if len(kinds) > 1 else np.repeat(kinds or "overhaul", len(at))
+        return replace(self, overhauls=np.stack([asset, at, lasted, kind == "overhaul"]))
 
 
 def read_log(

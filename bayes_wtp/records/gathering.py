@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_wtp.errors import InputError, Place, warn
+from bayes_wtp.plant.behaviour import FAILURE
 from bayes_wtp.plant.laws import PowerHazard
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Chances
@@ -35,6 +36,8 @@ _MOMENTS = ("failed_at", "restored_at", "ended_at", "inspected_at", "overhauled_
 
 def gather(plant: Plant) -> dict[str, Evidence]:
     """Read all of a plant's records, and refuse a parameter that nothing informs."""
+    if not isinstance(plant, Plant):
+        raise InputError("expected a Plant. Read a plant file with bayes_wtp.load first.")
     experts = weigh_experts(plant)
     readers: dict[str, _Reader] = {}
     faults: list[str] = []
@@ -71,6 +74,7 @@ class _Reader:
         parts = {part: Observations.none() for part in self.behaviour.parts}
         self.evidence = Evidence(parts, experts)
         self.windows: Windows | None = None
+        self.planned = tuple(s.events[0] for s in self.behaviour.stops if FAILURE not in s.events)
         for kind in self.records.kinds:
             if isinstance(source := getattr(self.records, kind), Source):
                 columns, options = self._layout(kind)
@@ -116,7 +120,7 @@ class _Reader:
         if kind == "observed":
             return failure_log.window_columns(assets), {}
         if kind == "overhauls":
-            return failure_log.overhaul_columns(assets), {}
+            return failure_log.overhaul_columns(assets, self.planned), {}
         if kind == "inspections":
             covariates = [*self.component.covariate_priors]
             return inspections.inspection_columns(behaviour, assets, covariates), {}
@@ -137,12 +141,12 @@ class _Reader:
             table, self.windows, self.assets, mode, source.overlaps == "merge"
         )
         if overhauls := self.evidence.tables.get("overhauls"):
-            log = log.with_overhauls(overhauls, self.assets)
-            asset, _, lasted = log.overhauls[:, log.overhauls[2] > 0]
-            for stop in self.behaviour.stops:
-                if "failure" not in stop.events and stop.repair in stop.events:
-                    self._add(stop.repair, Observations.of(lasted, lasted, asset=asset))
-        elif any("failure" not in stop.events for stop in self.behaviour.stops):
+            log = log.with_overhauls(overhauls, self.assets, self.planned)
+            asset, _, lasted, is_overhaul = log.overhauls[:, log.overhauls[2] > 0]
+            for kind in set(self.planned) & set(self.behaviour.parts):
+                own = is_overhaul == (kind == "overhaul")
+                self._add(kind, Observations.of(lasted[own], lasted[own], asset=asset[own]))
+        elif self.planned:
             note = "No overhauls are on record, so the fit takes it that there were none."
             self.evidence.notes.append(note)
         self.windows, self.evidence.log = log.windows, log
@@ -171,7 +175,9 @@ class _Reader:
         if overlaps > max(2, len(log.asset) / 20) and source.overlaps is None:
             warn(f"{told}. Add overlaps: merge if they are one outage, or overlaps: keep.", where)
         elif overlaps:
-            notes.append(f"{told.capitalize()}. Such an outage is a repair time in full.")
+            notes.append(
+                f"{told.capitalize()}. Each counts in full, unless you add overlaps: merge."
+            )
         remembers = self.behaviour.effect or not self.behaviour.clock
         if remembers and (log.windows.start > log.windows.installed).any():
             warn(
@@ -204,7 +210,7 @@ class _Reader:
             self._add_list(way.holding[0], table, True, source, mode != index)
 
     def repairs(self, table: Table, source: Source) -> None:
-        repairs = [stop.repair for stop in self.behaviour.stops if "failure" in stop.events]
+        repairs = [stop.repair for stop in self.behaviour.stops if FAILURE in stop.events]
         if len(set(repairs)) > 1 and "mode" not in table.frame:
             message = "there are several repairs. List them under 'spells', which names each."
             raise InputError(message, self._place("repairs"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_wtp.errors import InputError, Place, listed, suggest, warn
-from bayes_wtp.plant.behaviour import FAILURE, Behaviour
-from bayes_wtp.plant.components.base import Condition
+from bayes_wtp.plant.behaviour import FAILURE, Behaviour, Step
+from bayes_wtp.plant.components.base import OVERHAUL, Condition
 from bayes_wtp.plant.components.semi_markov import FAILED
 from bayes_wtp.plant.plant import Plant, assets_of, place
 from bayes_wtp.plant.sources import as_date, day_number
@@ -21,6 +22,7 @@ from bayes_wtp.records.evidence import Evidence, Start
 from bayes_wtp.records.failure_log import Windows
 from bayes_wtp.records.inspections import Inspected, state_after
 
+_A_MOMENT = 1e-6
 Reach = tuple[Windows | None, float]
 """A component's windows, and the last moment in its records."""
 
@@ -33,27 +35,28 @@ def set_starts(plant: Plant, evidence: Mapping[str, Evidence], reach: Mapping[st
         ends[name] = max([latest, *known])
         tables = evidence[name].tables.values()
         dated += [name] * bool((windows and windows.dated) or any(each.dated for each in tables))
-    today = _today(plant, max((ends[name] for name in dated), default=None), reach)
+    last = max(dated, key=ends.__getitem__, default="")
+    today = _today(plant, ends.get(last), last, reach)
     for name, own in evidence.items():
         own.today = today
         now = today if name in dated and today is not None else ends[name]
-        own.starts = _Starter(plant, name, own, now).starts()
+        own.starts = _Starter(plant, name, own, now, reach[name][0]).starts()
 
 
-def _today(plant: Plant, last_record: float | None, reach: Mapping[str, Reach]) -> float | None:
+def _today(
+    plant: Plant, last_record: float | None, whose: str, reach: Mapping[str, Reach]
+) -> float | None:
     if plant.start in (None, "records"):
         asked = plant.start or any(each.start == "records" for each in plant.components.values())
         return last_record if asked else None
     today = day_number(plant.start)
     for name, (windows, _) in reach.items():
         if windows and windows.dated and today < (born := np.nanmax(windows.installed)):
-            message = (
-                f"this is before {name} was installed, on {as_date(born)}. Choose a later date."
-            )
+            message = f"this is before {name} was installed, on {as_date(born)}. Start later."
             raise InputError(message, place(plant, "start"))
     if last_record is not None and today < math.floor(last_record):
         raise InputError(
-            f"the records reach to {as_date(last_record)}. Start then or later, or write "
+            f"the records of {whose} reach to {as_date(last_record)}. Start then or later, or write "
             "start: records.",
             place(plant, "start"),
         )
@@ -61,11 +64,15 @@ def _today(plant: Plant, last_record: float | None, reach: Mapping[str, Reach]) 
 
 
 class _Starter:
-    def __init__(self, plant: Plant, name: str, evidence: Evidence, now: float) -> None:
+    def __init__(
+        self, plant: Plant, name: str, evidence: Evidence, now: float, windows: Windows | None
+    ) -> None:
         self.plant, self.name, self.evidence, self.now = plant, name, evidence, now
         self.component, self.assets = plant.components[name], assets_of(plant, name)
         self.behaviour = self.component.behaviour()
         self.by_state = bool(getattr(self.component, "states", None))
+        self.windows = windows
+        self.recorded: set[int] = set()
         self.spells: dict[int, pd.DataFrame] | None = None
 
     def starts(self) -> list[Start]:
@@ -82,40 +89,55 @@ class _Starter:
             new := [a for a, start in zip(self.assets, found, strict=True) if not start]
         ):
             message = (
-                f"no dated record says how {listed(new)} stand, so they begin as new. "
+                f"no dated record gives the condition of {listed(new)}, so it is taken as new. "
                 "Give the component an 'age', or write start: new."
             )
             if self.component.start == "records" and len(new) == len(found):
                 raise InputError(
-                    message.replace(", so they begin as new", ""), self._place("start")
+                    message.replace(", so it is taken as new", ""), self._place("start")
                 )
             warn(message, self._place())
         starts = [start or Start() for start in found]
         for kind, plan in self.component.schedules.items():
-            since = max(self._since(kind, index, start) for index, start in enumerate(starts))
-            starts = [
-                replace(start, due=(*start.due, (kind, plan.due(since, index, len(starts)))))
-                for index, start in enumerate(starts)
-            ]
+            since = [self._since(kind, index, start) for index, start in enumerate(starts)]
+            turns = zip(starts, plan.turns(since, self._first(kind, plan.first)), strict=True)
+            starts = [replace(start, due=(*start.due, (kind, due))) for start, due in turns]
         # A clock that changes nothing would only keep like assets apart.
         return [start if self.behaviour.ages else replace(start, age=0.0) for start in starts]
 
+    def _first(self, kind: str, stated: dt.datetime | float | None) -> float | None:
+        if not isinstance(stated, dt.datetime):
+            return stated
+        if (today := self.evidence.today) is None or day_number(stated) < math.floor(today):
+            message = "a date needs a plant that starts on it or before. Else give a duration."
+            raise InputError(message, self._place(kind[:-1], "first"))
+        return max(day_number(stated) - today, 0.0)
+
     def _since(self, kind: str, index: int, start: Start) -> float:
         """Return the time since an asset last had some periodic work, as far as is known."""
-        own = self.evidence.inspected.get(index)
+        if index not in self.recorded:
+            ages = start.lead + (
+                start.age if self.behaviour.clock else start.elapsed * (not start.state)
+            )
+            return ages if kind == "overhauls" else 0.0
+        evidence, windows = self.evidence, self.windows
+        events = evidence.inspected[index].events if index in evidence.inspected else []
+        done = [windows.installed[index]] if windows else []
+        done += [time for time, name in events if name == OVERHAUL]
         if kind == "inspections":
-            return self.now - own.events[-1][0] if own and start != Start() else 0.0
-        if (log := self.evidence.log) and self._stated("start", index) == "records":
-            done = log.overhauls[1, log.overhauls[0] == index]
-            return float(np.nan_to_num(self.now - max([log.windows.installed[index], *done])))
-        return start.lead + (start.age if self.behaviour.clock else start.elapsed)
+            done += [time for time, name in events if not self.behaviour.is_repair(name)]
+            return self.now - max(done) if events and done else 0.0
+        if evidence.log:
+            asset, time, _, is_overhaul = evidence.log.overhauls
+            done += [*time[(asset == index) & (is_overhaul > 0)]]
+        if (spells := (self.spells or {}).get(index)) is not None:
+            own = spells[spells["state"] == OVERHAUL]
+            done += [*(own["ended_at"] - own["duration"])]
+        return self.now - max((time for time in done if not math.isnan(time)), default=self.now)
 
     def _stated(self, key: str, index: int) -> Any:
         stated = getattr(self.component, key)
-        stated = stated.get(self.assets[index]) if isinstance(stated, dict) else stated
-        if key == "start" and stated is None and self.plant.start and self._age(index) is None:
-            return "records"
-        return stated
+        return stated.get(self.assets[index]) if isinstance(stated, dict) else stated
 
     def _age(self, index: int) -> float | None:
         if (installed := self._stated("installed", index)) is None:
@@ -134,10 +156,16 @@ class _Starter:
         stated, age = self._stated("start", index), self._age(index)
         if age is not None and (stated in ("records", "new") or (stated and self.by_state)):
             raise InputError("an age is given too. Keep one of them.", self._place("start"))
-        if stated == "records":
-            return self._from_states(index) if self.by_state else self._from_log(index)
         if isinstance(stated, Condition):
             return self._as_stated(stated, index, age or 0.0)
+        # A date of installation says less than records do, whereas an age is meant as it stands.
+        if stated == "records" or (
+            self.plant.start and not stated and self._stated("age", index) is None
+        ):
+            if start := self._from_states(index) if self.by_state else self._from_log(index):
+                self.recorded.add(index)
+            if start or age is None:
+                return start
         if self.by_state:
             return Start(lead=age or 0.0)
         return Start(age=age or 0.0) if self.behaviour.clock else Start(elapsed=age or 0.0)
@@ -165,7 +193,7 @@ class _Starter:
         step, rounds = 0, len(behaviour.route[1])
         if stated.repairs_done and self.by_state:
             step = 1 + (stated.repairs_done - 1) % rounds
-        return Start(step, state, stated.elapsed, age=age)
+        return Start(step, state, stated.elapsed, age=0.0 if state == OVERHAUL else age)
 
     def _from_log(self, index: int) -> Start | None:
         log, runs = self.evidence.log, self.evidence.runs
@@ -173,18 +201,31 @@ class _Starter:
             return None
         first, last = np.searchsorted(runs.asset, [index, index + 1])
         renewed = first + np.flatnonzero(runs.is_new[first:last])[-1]
-        start = Start(age=runs.last[last - 1], lead=self.now - end)
-        if not self.behaviour.clock:
-            start = Start(elapsed=start.age, lead=start.lead)
         own = slice(renewed, last if self.behaviour.effect else renewed)
         past = tuple(zip(runs.first[own], runs.last[own], strict=True))
-        row = np.searchsorted(log.asset, index, "right") - 1
-        if renewed < last - 1 and (
-            log.still_open[row] or log.failed_at[row] + log.downtime[row] > end
-        ):
-            repair = self.behaviour.modes[log.mode[row]].stop.repair
-            return replace(start, state=repair, elapsed=end - log.failed_at[row], runs=past[:-1])
-        return replace(start, runs=past)
+        age, began, back = runs.last[last - 1], end, end
+        if renewed < last - 1:
+            row = np.searchsorted(log.asset, index, "right") - 1
+            stop, began = self.behaviour.modes[log.mode[row]].stop.repair, log.failed_at[row]
+            back = math.inf if log.still_open[row] else began + log.downtime[row]
+        elif len(done := np.flatnonzero(log.overhauls[0] == index)):
+            _, began, lasted, is_overhaul = log.overhauls[:, done[log.overhauls[1, done].argmax()]]
+            planned = [stop.repair for stop in self.behaviour.stops if FAILURE not in stop.events]
+            stop, back = (
+                planned[-int(is_overhaul)] if planned else "",
+                began + lasted * bool(planned),
+            )
+        if back > self.now + _A_MOMENT:
+            since = end if math.isinf(back) else self.now
+            return Start(0, stop, since - began, age=age, runs=past[:-1], lead=self.now - since)
+        if back > end:
+            age, end = (
+                age + (back - end) * (self.behaviour.clock == "calendar"),
+                min(back, self.now),
+            )
+        if self.behaviour.clock:
+            return Start(age=age, runs=past, lead=self.now - end)
+        return Start(elapsed=age, lead=self.now - end)
 
     def _from_states(self, index: int) -> Start | None:
         if self.spells is None:
@@ -208,7 +249,9 @@ class _Starter:
         ways = self.behaviour.steps[step].ways
         if self.behaviour.is_repair(names[-1]):
             return (
-                Start(step, lead=since) if len(ways) > 1 else Start(step, ways[0].holding[0], since)
+                Start(step, elapsed=since)
+                if len(ways) > 1
+                else Start(step, ways[0].holding[0], since)
             )
         following = (*self.behaviour.steps[0].ways[0].holding, ways[0].stop.repair)
         return Start(step, following[following.index(names[-1]) + 1], since)
@@ -219,7 +262,9 @@ class _Starter:
         if name == FAILED:
             return Start(step, self.behaviour.steps[step].ways[0].stop.repair, lead=self.now - time)
         if self.behaviour.is_repair(name) and not state_after(self.behaviour, name):
-            return Start(step, lead=self.now - time)
+            return Start(
+                step, sightings=(("", time - self.now, time - self.now),), seen_at=time - self.now
+            )
         history = inspected.histories[-1]
         entries = [(-math.inf if history.under_way else history.origin, history.origin)]
         sightings = tuple(
@@ -252,8 +297,7 @@ def _follow(behaviour: Behaviour, at: int, names: Sequence[str], exact: bool) ->
         step, plan = behaviour.steps[at], behaviour.inspections
         if not behaviour.is_repair(name):
             continue
-        called_for = plan and name == plan.stop.repair and before != FAILED
-        if called_for and (name != step.ways[0].stop.repair or not exact or before != last):
+        if plan and name == plan.stop.repair and _is_called_for(behaviour, step, before, exact):
             at = step.if_inspected
         elif any(stop.repair == name and FAILURE in stop.events for stop in behaviour.stops):
             misfits, at = misfits + (name != step.ways[0].stop.repair), step.then
@@ -262,3 +306,15 @@ def _follow(behaviour: Behaviour, at: int, names: Sequence[str], exact: bool) ->
         entries = [way.holding[0] for way in behaviour.steps[at].ways]
         misfits += exact and after is not None and after not in entries
     return misfits, at
+
+
+def _is_called_for(behaviour: Behaviour, step: Step, before: str, exact: bool) -> bool:
+    """Say whether the inspections' repair came from an inspection, or else from a failure."""
+    assert behaviour.inspections
+    repair, acts = behaviour.inspections.stop.repair, behaviour.inspections.acts
+    if exact:
+        return (
+            repair != step.ways[0].stop.repair or before != behaviour.steps[0].ways[0].holding[-1]
+        )
+    in_cycle = any(stop.repair == repair and FAILURE in stop.events for stop in behaviour.stops)
+    return before != FAILED and (acts.get(before, 0) >= 0.5 or not in_cycle)

@@ -100,14 +100,15 @@ def _remark_on_transition(
     states = (*behaviour.steps[0].ways[0].holding, "failure")
     move = f"the transition from {state} to {states[states.index(state) + 1]}"
     found = all_records(behaviour, evidence, state)
+    remedy = "State a prior on it." if behaviour.parts[state].unstated else "Its prior decides."
     if not len(found):
         warn(f"the records cannot inform {move}: no asset was watched in that state.", where)
     elif not found.ended:
         told = "no asset was seen to make it, so they say only that it is not quick"
-        warn(f"the records cannot inform {move}: {told}. State a prior on it.", where)
+        warn(f"the records cannot inform {move}: {told}. {remedy}", where)
     elif all(name != state for own in evidence.inspected.values() for _, name in own.events):
         told = "no inspection found that state, so they say only that it is short"
-        warn(f"the records cannot inform {move}: {told}. State a prior on it.", where)
+        warn(f"the records cannot inform {move}: {told}. {remedy}", where)
 
 
 def _check_delay(law: FittedLaw, found: Observations, where: Place) -> None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from bayes_wtp.bands import band
 from bayes_wtp.forecasting.result import Forecast
+from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, expand, last_year
 from bayes_wtp.plant.units import HOURS_A_DAY, YEAR, in_words
 from bayes_wtp.reporting.words import figure, percent_up
@@ -28,16 +29,24 @@ class Period:
 
 
 def periods(plant: Plant, result: Forecast) -> list[Period]:
-    """Return the first year and the last."""
+    """Return the first year, the last, and the average."""
     found, length = [], min(plant.horizon, YEAR)
     for year in sorted({1, last_year(plant)}):
         draws = result.hours_down.sel(block=SYSTEM, year=year).to_numpy()
-        mean, lower, _, upper = band(draws, result.probability)
-        edges = f"{100 * result.probability:g}% band {figure(lower, 2)} to {figure(upper, 2)}"
         when = f"In {_year(result, year)}" if length == YEAR else f"In these {in_words(length)}"
-        up = percent_up(mean / (length * HOURS_A_DAY))
-        found.append(Period(when, figure(mean, 2), edges if len(draws) > 1 else "", up))
+        found.append(_period(when, draws, length, result.probability))
+    if last_year(plant) > 2:
+        years = plant.horizon / YEAR
+        draws = result.hours_down.sel(block=SYSTEM).sum("year").to_numpy() / years
+        found.append(_period("In an average year", draws, YEAR, result.probability))
     return found
+
+
+def _period(when: str, draws: Array, length: float, probability: float) -> Period:
+    mean, lower, _, upper = band(draws, probability)
+    edges = f"{100 * probability:g}% band {figure(lower, 2)} to {figure(upper, 2)}"
+    up = percent_up(mean / (length * HOURS_A_DAY))
+    return Period(when, figure(mean, 2), edges if len(draws) > 1 else "", up)
 
 
 def cause(plant: Plant, result: Forecast) -> str:
@@ -57,6 +66,7 @@ def cause(plant: Plant, result: Forecast) -> str:
             continue
         if not system.series:
             told = f"the member that is down most is {worst}, for {figure(own[worst], 2)} hours"
+            told += f" among its {stages[worst]} assets" * (stages[worst] > 1)
         else:
             # Blocks without a name have no curve of their own, and make up the rest.
             total = max(sum(own.values()), hours[SYSTEM])

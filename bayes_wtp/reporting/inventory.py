@@ -130,4 +130,7 @@ def _start(start: Start) -> Iterator[str]:
         yield f"aged {in_words(start.age)}"
     if start.lead:
         yield f"not watched for the last {in_words(start.lead)}"
-    yield from (f"first {kind[:-1]} in {in_words(due)}" for kind, due in start.due)
+    yield from (
+        f"first {kind[:-1]} " + (f"in {in_words(due)}" if due else "at once")
+        for kind, due in start.due
+    )

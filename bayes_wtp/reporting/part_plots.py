@@ -57,6 +57,10 @@ def plot_law(
     plots = plots_of(plant, component, evidence[component], values, all_priors=True)
     if not (own := plots.get(str(part))):
         raise InputError(f"'{part}' is no uncertain law of {component}. {suggest(part, plots)}")
+    if posterior and not kind and list(own) == ["prior"]:
+        raise InputError(
+            "this law has no durations or log to plot a fit against. Ask for kind='prior'."
+        )
     if (kind := kind or next(iter(own))) not in own:
         raise InputError(f"there is no plot '{kind}' of this law. {suggest(kind, own)}")
     return own[kind](ax=ax)

@@ -70,15 +70,14 @@ def _on_failures(
     if count < ENOUGH:
         shaped = any("shape" in behaviour.parts[way.holding[0]].unstated for way in behaviour.modes)
         yield (
-            f"With {count or 'no'} failure{'s' * (count != 1)} on record, fewer than {ENOUGH}, the "
-            "records cannot show ageing. "
-            + "State the shape, or use a constant rate. "
-            * shaped
+            f"The records hold fewer than {ENOUGH} failures, so they cannot show ageing. "
+            + "State the shape, or use a constant rate. " * shaped
             + "Log every failure. If failures are too rare or cannot be accepted, log the "
             "condition at inspections instead, and use the smp model."
         )
     elif behaviour.clock and (trend := tests.get("laplace")):
-        has_trend, told = trend["p_value"] < SIGNIFICANT, f"(Laplace, p = {trend['p_value']:.2g})"
+        p_values = trend["p_value"], tests["mil_hdbk_189"]["p_value"]
+        has_trend, told = min(p_values) < SIGNIFICANT, "(p = {:.2g} and {:.2g})".format(*p_values)
         way = "more" if trend["statistic"] > 0 else "less"
         if has_trend:
             then = (
@@ -86,7 +85,7 @@ def _on_failures(
             )
             yield f"Failures come {way} often with age {told}, so {then}."
         elif behaviour.ages:
-            yield f"The log shows no trend {told}. Keep power_law only if you expect ageing."
+            yield f"The log shows no clear trend {told}. With power_law the band allows for one."
         else:
             yield f"The log shows no trend {told}, so nhpp with a constant rate suits."
     elif not behaviour.clock:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, TypeAdapter, model_validator
 
 from bayes_wtp.errors import suggest
@@ -15,7 +16,7 @@ from bayes_wtp.plant.laws import AnyLaw, FittedLaw
 from bayes_wtp.plant.priors import HalfNormalPrior, NotNegativeParameter, RealParameter
 from bayes_wtp.plant.sources import Moment, Records
 from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec, read_by
-from bayes_wtp.plant.units import Age, Duration
+from bayes_wtp.plant.units import YEAR, Age, Duration
 
 OVERHAUL = "overhaul"
 Pooling = Literal["full", "partial", "none"]
@@ -56,14 +57,24 @@ class Periodic(Spec):
     """Work that is done by the calendar."""
 
     every: Duration
-    first: Age | None = None
+    first: Moment | None = None
     stagger: bool = False
 
-    def due(self, since: float, asset: int, assets: int) -> float:
-        """Return when an asset's turn first comes, given the time since the work was last done."""
-        due = max(self.every - since, 0.0) if self.first is None else self.first
-        due -= self.stagger * self.every * asset / assets
-        return due if due >= 0 else due + self.every
+    def turns(self, since: Sequence[float], first: float | None) -> list[float]:
+        """Return when each asset's turn first comes, given the time since its last."""
+        count, due = len(since), np.maximum(self.every - np.array(since), 0)
+        if not self.stagger:
+            return [*due] if first is None else [first] * count
+        order, rank = np.argsort(-np.array(since), kind="stable"), np.arange(count)
+        even, times = self.every / count, np.sort(due)
+        least = min(even, YEAR / 4)
+        if first is not None:
+            times = first + even * rank
+        elif (np.diff(times) < least * (1 - 1e-9)).any():
+            # Turns are brought forward as far as time allows. Only overdue ones must wait.
+            gaps = np.clip((times / (rank + 1)).min(), least, even) * rank
+            times = gaps + np.maximum(np.minimum.accumulate((times - gaps)[::-1])[::-1], 0)
+        return [*times[np.argsort(order)]]
 
 
 class Overhaul(Periodic):

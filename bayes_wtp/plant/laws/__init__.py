@@ -1,6 +1,6 @@
 """Laws of durations, and failure processes. A new one joins a union below."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from bayes_wtp.plant.laws.base import FittedLaw, Law
 from bayes_wtp.plant.laws.fixed import Fixed
@@ -14,11 +14,21 @@ from bayes_wtp.plant.laws.weibull import (
     PowerLawProcess,
     Weibull,
 )
-from bayes_wtp.plant.spec import tagged
+from bayes_wtp.plant.spec import pick, read_by, tagged
+from bayes_wtp.plant.units import days
 
 Laws = Weibull | Lognormal | Exponential | Gamma | Herz | Fixed
 Processes = ConstantProcess | PowerLawProcess
-AnyLaw = Annotated[Laws, tagged("distribution", Laws)]
+
+
+def _law(given: Any) -> Law:
+    """Read a law, or a plain duration, which is a fixed one."""
+    if isinstance(given, str) and given.strip()[:1].isdigit():
+        return Fixed(time_unit="days", value=days(given, zero=True))
+    return pick("distribution", Laws, given)
+
+
+AnyLaw = Annotated[Laws, read_by(_law, Laws | str)]
 AnyProcess = Annotated[Processes, tagged("process", Processes)]
 
 __all__ = ["AnyLaw", "AnyProcess", "FittedLaw", "Law", "Laws", "PowerHazard", "Processes"]

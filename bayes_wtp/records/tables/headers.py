@@ -11,7 +11,7 @@ from functools import lru_cache
 from bayes_wtp.errors import InputError, Place, listed, suggest, warn
 from bayes_wtp.plant.units import SPELLINGS
 from bayes_wtp.records.tables.cells import Page, quoted
-from bayes_wtp.records.tables.names import folded, matcher
+from bayes_wtp.records.tables.names import NO, YES, folded, matcher
 from bayes_wtp.records.tables.table import Column
 
 _UNIT_LAST = re.compile(r"(.+?)[\s_(\[]+(?:in[\s_])?([a-z]+)[)\]]?", re.IGNORECASE)
@@ -177,12 +177,23 @@ def _check(header: Header, columns: Sequence[Column], assets: tuple[str, ...]) -
             warn(f"{message} {suggest(cell, assets)}", header.place)
         return
     for column in columns:
-        if column.name not in header.positions and (near := _nearest(column.name, header.unused)):
+        if column.name in header.positions:
+            continue
+        flags = (cell for cell in header.unused if column.kind == "flag" and _is_flag(header, cell))
+        if near := _nearest(column.name, header.unused) or next(flags, None):
             warn(
                 f"the column '{near}' is not read. If it holds '{column.name}', rename it or add "
                 f'columns: {{{column.name}: "{near}"}}.',
                 header.place,
             )
+
+
+def _is_flag(header: Header, cell: str) -> bool:
+    """Say whether a column seems to tell failures from survivors."""
+    at = header.cells.index(cell)
+    below = {folded(row[at]) for row in header.page.head[header.row + 1 :] if at < len(row)} - {""}
+    is_binary = bool(below) and below <= {*YES, *NO, "f", "s"}
+    return is_binary or bool(re.search("suspen|status|fail|event|running|service", cell, re.I))
 
 
 def _nearest(name: str, headers: list[str], least: float = 0.75) -> str | None:

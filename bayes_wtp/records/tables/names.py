@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 from bayes_wtp.errors import listed, suggest
 from bayes_wtp.records.tables.cells import MISSING, Field, quoted
 
-_YES = ("yes", "y", "true", "t", "1", "1.0", "1,0", "x", "ja", "waar")
-_NO = ("no", "n", "false", "f", "0", "0.0", "0,0", "nee", "onwaar")
+YES = ("yes", "y", "true", "t", "1", "1.0", "1,0", "x", "ja", "waar")
+NO = ("no", "n", "false", "f", "0", "0.0", "0,0", "nee", "onwaar")
 
 
 def folded(name: str) -> str:
@@ -73,9 +73,9 @@ def read_names(field: Field, known: tuple[str, ...]) -> tuple[pa.Array, np.ndarr
 
 def read_flags(field: Field) -> np.ndarray:
     """Return the flags; a blank is false, but a cell that says 'unknown' is faulty."""
-    yes = field.cells.among(_YES)
+    yes = field.cells.among(YES)
     field.refuse(
-        ~yes & ~field.cells.among(_NO + MISSING),
+        ~yes & ~field.cells.among(NO + MISSING),
         "is neither yes nor no. Write yes or no, true or false, or 1 or 0.",
     )
     return yes

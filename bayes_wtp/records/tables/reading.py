@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_wtp.errors import InputError, Place, suggest
+from bayes_wtp.errors import InputError, Place, listed, suggest, warn
 from bayes_wtp.plant.sources import Source
 from bayes_wtp.records.tables.amounts import Amounts, in_days, read_amounts
 from bayes_wtp.records.tables.cells import Field
 from bayes_wtp.records.tables.dates import Dates, read_dates, settle_order
 from bayes_wtp.records.tables.formats import open_pages
-from bayes_wtp.records.tables.headers import Header, find_header, header_unit
-from bayes_wtp.records.tables.names import read_flags, read_names
+from bayes_wtp.records.tables.headers import Header, find_header, header_unit, positions_of
+from bayes_wtp.records.tables.names import matcher, read_flags, read_names
 from bayes_wtp.records.tables.rows import Rows
 from bayes_wtp.records.tables.table import Column, Table
 
@@ -70,6 +70,7 @@ def read_table(
     if wide and header.wide:
         rows.stack(*wide)
     rows.keep_where(source.where, named_at)
+    _check_filter(source, rows, by_name.get("asset"), named_at)
 
     fields = {
         column: Field(
@@ -93,6 +94,21 @@ def read_table(
         frame = rows.drop_duplicates(frame)
     _check_sum(frame, fields)
     return Table(frame, header.page.source, dated, rows.account | {"used": len(frame)}, rows.faults)
+
+
+def _check_filter(source: Source, rows: Rows, assets: Column | None, named_at: Place) -> None:
+    """Warn of an asset that `where` leaves out, which would seem never to have failed."""
+    for key, values in source.where.items():
+        if assets and (
+            key == "asset" or rows.positions.get("asset") in positions_of(key, rows.headers)
+        ):
+            match, at = matcher(assets.known), rows.positions.get("asset")
+            present = [] if at is None else rows.grid.columns[at].distinct()[1]
+            if missed := sorted(filter(None, {*map(match, present)} - {*map(match, values)})):
+                warn(
+                    f"'where' leaves out all rows of {listed(missed)}. Add them to its list.",
+                    named_at,
+                )
 
 
 def _check_titles(header: Header, columns: dict[str, Column], rows: Rows) -> None:

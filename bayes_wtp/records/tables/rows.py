@@ -17,6 +17,7 @@ from bayes_wtp.records.tables.headers import Header, header_unit, positions_of
 from bayes_wtp.records.tables.names import folded, matcher, unpadded
 from bayes_wtp.records.tables.table import Column, Faults
 
+_MOST_COMPARED = 10_000
 _SUMMARY = (
     r"(?i)^((grand|sub|eind)[ -]?)?(totals?|totaal|sum|som|summe|gesamt|average|mean|count)"
     r"( \w+time| hours| days)? ?:?$"
@@ -159,6 +160,11 @@ class Rows:
                 )
             for note in notes if records.any() else ():
                 warn(note, named_at)
+            alike = {_letters(value) for value in values}
+            if len(texts) <= _MOST_COMPARED:
+                slips = ~kept & np.array([_letters(text) in alike for text in texts], bool)
+                message = f"'where' leaves this row out, but its '{key}' is nearly one of its list."
+                self.faults.warn(self.grid.lines[slips[codes] & records], message)
             unsure.append((key, cells.empty, kept[codes]))
         # Merged cells look filled to the user, but all except the first are empty.
         possible = np.logical_and.reduce([records, *(empty | kept for _, empty, kept in unsure)])
@@ -193,6 +199,11 @@ class Rows:
         """Return the assets' columns if any has a unit. The D of 'Pump D' is not one."""
         named = any(unpadded(self.headers[at]) != unpadded(n) for n, at in self.positions.items())
         return list(self.positions.values()) if named else []
+
+
+def _letters(text: str) -> str:
+    """Drop what is easily mistyped in a tag."""
+    return "".join(filter(str.isalnum, folded(text))).replace("o", "0")
 
 
 def _summary(cells: Cells) -> np.ndarray:
