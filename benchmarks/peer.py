@@ -128,7 +128,7 @@ def histories(what, peer_histories, least, efficiency=None):
     plant = bw.Plant(horizon="30 years", components=dict.fromkeys(assets, one), system=system)
     options = {
         "engine": "simulate",
-        "tolerance": 0.005 if efficiency else 0.001,
+        "tolerance": 0.005 if efficiency else 0.0005,
         "workers": 1,
         "progress": False,
     }
@@ -147,5 +147,5 @@ def histories(what, peer_histories, least, efficiency=None):
 
 def main():
     bands()
-    histories("histories", 20_000, 3)
-    histories("histories under Kijima II", 300, 25, efficiency=0.6)
+    histories("histories", 100_000, 3)
+    histories("histories under Kijima II", 3000, 25, efficiency=0.6)

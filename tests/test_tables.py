@@ -17,7 +17,7 @@ from tables import ASSETS, DATA, FAILURES, HEADER, LIVES, day, read_in, refused,
 from bayes_wtp.errors import Place
 from bayes_wtp.plant.sources import Source, day_number
 from bayes_wtp.plant.units import days
-from bayes_wtp.records.tables import delimited, guards, read_table
+from bayes_wtp.records.tables import guards, read_table
 
 # A warning that no test expects is a false alarm.
 pytestmark = pytest.mark.filterwarnings("error::bayes_wtp.errors.InputWarning")
@@ -335,9 +335,8 @@ def test_limits(read, monkeypatch):
     book.active["A1"], book.active["XFD1048576"] = "duration_days", "stray"
     with refused("1,048,576 rows by 16,384 columns", "limit"):
         read(saved(book), LIVES)
-    delimited._LAST_CUT.clear()
     with refused("rows", "limit"):
-        read("duration_days" + "\n" * (guards.MOST_ROWS + 1), LIVES)
+        read("duration_days" + "\n" * (guards.MOST_ROWS + 2), LIVES)
     monkeypatch.setattr(guards, "MOST_BYTES", 1000)
     with refused("unpacks to"):
         read(workbook(Large=[["duration_days"]]), LIVES)

@@ -74,51 +74,55 @@ def _sum_over_ages(
     # Real and imaginary parts are kept apart so that the loops over frequency vectorise.
     rows, modes, size = loss_re.shape
     result = np.empty(loss_re.shape, np.complex128)
-    x_re, x_im, m_re, m_im = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    m_re, m_im = np.empty(size), np.empty(size)
     for row in range(rows):
         sum_re, sum_im = np.zeros((modes, size)), np.zeros((modes, size))
         # The transform of the calendar time at which the asset reaches the age in hand.
         at_re, at_im = np.ones(size), np.zeros(size)
+        c_re, c_im, first_re, first_im = (
+            loss_re[row, 0].copy(),
+            loss_im[row, 0].copy(),
+            sum_re[0],
+            sum_im[0],
+        )
         largest = np.sqrt((loss_re[row] ** 2 + loss_im[row] ** 2).max())
         for node in range(hazard.shape[2]):
+            mass = total = hazard[row, 0, node]
+            if modes > 1:
+                total, c_re[:], c_im[:] = hazard[row, :, node].sum(), 0.0, 0.0
+                for mode in range(modes):
+                    share = hazard[row, mode, node] / max(total, 1e-300)
+                    for k in range(size):
+                        c_re[k] += share * loss_re[row, mode, k]
+                        c_im[k] += share * loss_im[row, mode, k]
             # With x = hazard * loss: (1 - exp(-x)) / x, by its series at x / 2^k and k doublings.
-            part, total = 1.0, hazard[row, :, node].sum()
-            while part * total * largest > 0.04 and part > 1e-24:
-                part /= 2
-            for mode in range(modes):
-                mass, c_re, c_im = hazard[row, mode, node], loss_re[row, mode], loss_im[row, mode]
-                if mode:
-                    for k in range(size):
-                        x_re[k], x_im[k] = x_re[k] + mass * c_re[k], x_im[k] + mass * c_im[k]
-                else:
-                    for k in range(size):
-                        x_re[k], x_im[k] = mass * c_re[k], mass * c_im[k]
+            small, doublings = total, 0
+            while small * largest > 0.04 and doublings < 80:
+                small, doublings = small / 2, doublings + 1
             for k in range(size):
-                y_re, y_im = part * x_re[k], part * x_im[k]
-                a_re, a_im = 1 / 6 - y_re * (1 / 24), -y_im * (1 / 24)
-                b_re, b_im = 0.5 - y_re * a_re + y_im * a_im, -y_re * a_im - y_im * a_re
-                m_re[k], m_im[k] = 1 - y_re * b_re + y_im * b_im, -y_re * b_im - y_im * b_re
-            while part < 1:
+                x_re, x_im = small * c_re[k], small * c_im[k]
+                a_re, a_im = 1 / 6 - x_re * (1 / 24), -x_im * (1 / 24)
+                b_re, b_im = 0.5 - x_re * a_re + x_im * a_im, -x_re * a_im - x_im * a_re
+                m_re[k], m_im[k] = 1 - x_re * b_re + x_im * b_im, -x_re * b_im - x_im * b_re
+            for _ in range(doublings):
                 for k in range(size):
                     a_re, a_im = m_re[k], m_im[k]
-                    f_re = 1 - 0.5 * part * (x_re[k] * a_re - x_im[k] * a_im)
-                    f_im = -0.5 * part * (x_re[k] * a_im + x_im[k] * a_re)
+                    f_re = 1 - 0.5 * small * (c_re[k] * a_re - c_im[k] * a_im)
+                    f_im = -0.5 * small * (c_re[k] * a_im + c_im[k] * a_re)
                     m_re[k], m_im[k] = a_re * f_re - a_im * f_im, a_re * f_im + a_im * f_re
-                part *= 2
-            for k in range(size):
-                a_re, a_im = m_re[k], m_im[k]
-                m_re[k], m_im[k] = (
-                    at_re[k] * a_re - at_im[k] * a_im,
-                    at_re[k] * a_im + at_im[k] * a_re,
-                )
-            for mode in range(modes):
-                mass, own_re, own_im = hazard[row, mode, node], sum_re[mode], sum_im[mode]
+                small *= 2
+            for mode in range(1, modes):
+                own = hazard[row, mode, node]
                 for k in range(size):
-                    own_re[k], own_im[k] = own_re[k] + mass * m_re[k], own_im[k] + mass * m_im[k]
+                    sum_re[mode, k] += own * (at_re[k] * m_re[k] - at_im[k] * m_im[k])
+                    sum_im[mode, k] += own * (at_re[k] * m_im[k] + at_im[k] * m_re[k])
             for k in range(size):
+                w_re = at_re[k] * m_re[k] - at_im[k] * m_im[k]
+                w_im = at_re[k] * m_im[k] + at_im[k] * m_re[k]
+                first_re[k], first_im[k] = first_re[k] + mass * w_re, first_im[k] + mass * w_im
                 # The tiny term keeps the numbers out of the processor's slow, subnormal range.
-                a_re = at_re[k] - x_re[k] * m_re[k] + x_im[k] * m_im[k] + 1e-100
-                a_im = at_im[k] - x_re[k] * m_im[k] - x_im[k] * m_re[k]
+                a_re = at_re[k] - total * (c_re[k] * w_re - c_im[k] * w_im) + 1e-100
+                a_im = at_im[k] - total * (c_re[k] * w_im + c_im[k] * w_re)
                 at_re[k] = a_re * delay_re[k] - a_im * delay_im[k]
                 at_im[k] = a_re * delay_im[k] + a_im * delay_re[k]
         for mode in range(modes):

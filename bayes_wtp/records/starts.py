@@ -52,12 +52,12 @@ def _today(
     today = day_number(plant.start)
     for name, (windows, _) in reach.items():
         if windows and windows.dated and today < (born := np.nanmax(windows.installed)):
-            message = f"this is before {name} was installed, on {as_date(born)}. Start later."
+            message = f"this is before {name} was installed, {as_date(born)}. Move it."
             raise InputError(message, place(plant, "start"))
     if last_record is not None and today < math.floor(last_record):
         raise InputError(
-            f"the records of {whose} reach to {as_date(last_record)}. Start then or later, or write "
-            "start: records.",
+            f"the records of {whose} reach to {as_date(last_record)}. Start then or later, or "
+            "write start: records.",
             place(plant, "start"),
         )
     return max(today, last_record or today)

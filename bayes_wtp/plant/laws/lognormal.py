@@ -64,7 +64,10 @@ class Lognormal(FittedLaw):
         return np.exp(np.minimum(self.mu + self.sigma**2 / 2, 700))
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        return np.exp(self.mu + self.sigma * rng.standard_normal(size))
+        # Single precision is ample for the factor, and twice as quick.
+        with np.errstate(over="ignore"):
+            factor = np.exp(np.float32(self.sigma) * rng.standard_normal(size, np.float32))
+        return np.multiply(factor, np.exp(self.mu), dtype=float)
 
     @staticmethod
     def log_density(xp: Any, log_ratio: Array, log_form: Array) -> Array:

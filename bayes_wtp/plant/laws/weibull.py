@@ -35,7 +35,19 @@ class PowerHazard(FittedLaw):
         if order == 0:
             return -np.expm1(-hazard)
         power = 1 + order / self.power
+        if not self.form and order == 1:
+            # The closed form is quicker, and its series keeps the digits of a tiny moment.
+            series = hazard**2 * (1 / 2 - hazard * (1 / 3 - hazard * (1 / 8 - hazard / 30)))
+            return self.scale * np.where(
+                hazard < 0.002, series, -np.expm1(-hazard) - hazard * np.exp(-hazard)
+            )
         return self.scale**order * special.gamma(power) * special.gammainc(power, hazard)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        # Single precision is ample for the factor, and its exp and log are vectorised.
+        with np.errstate(divide="ignore", over="ignore"):
+            logs = np.log(rng.standard_exponential(size).astype(np.float32))
+            return np.multiply(np.exp(logs / np.float32(self.power)), self.scale, dtype=float)
 
     def mean(self) -> Array:
         return self.scale * special.gamma(1 + 1 / self.power)

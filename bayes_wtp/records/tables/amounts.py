@@ -10,11 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_wtp.plant.units import DAYS_IN, SPELLINGS
-from bayes_wtp.records.tables.cells import Field, cut, floats
+from bayes_wtp.records.tables.cells import Cells, Field, cut, floats
 from bayes_wtp.records.tables.headers import header_unit
 
 # The patterns are matched against shapes, in which every digit is a 9.
 _GAPS = " '\u2019\u00a0\u202f\u2009"
+_POWERS = 10.0 ** np.arange(-300, 301)
 _SIGN = re.compile(r"[-+\u2212]?")
 _TERM = re.compile(rf"([.,]?9(?:[9.,]|[{_GAPS}](?=999))*(?:e[-+]?9+)?)\s*([a-z]*)\.?,?\s*")
 _CLOCK = re.compile(r"\+?(9+):(99)(?::(99(?:\.9+)?))?$")
@@ -37,16 +38,18 @@ class Amounts:
 
 def read_amounts(field: Field, decimal: str | None, separator: str, among: np.ndarray) -> Amounts:
     """Read the cells marked by `among`. What is no amount is NaN."""
-    size = len(field.lines)
-    readings = np.full((2, size), np.nan)  # with a decimal point, and with a decimal comma
-    bare, clock = np.zeros(size, bool), np.zeros(size, int)
-    chosen = np.flatnonzero(among)
-    cells = field.cells.take(chosen)
+    # A long column of amounts holds few distinct ones.
+    encoded = field.cells.encoded
+    cells, codes = Cells.of_text(encoded.dictionary), np.asarray(encoded.indices)
+    size = len(cells.typed)
+    readings = np.full((2, size + 1), np.nan)  # with a decimal point, and with a decimal comma
+    bare, clock = np.zeros(size + 1, bool), np.zeros(size + 1, np.int8)
     for shape, rows in cells.shapes():
         if len(shape) < 100 and "9" in shape and (read := _read(shape, cells.text.take(rows))):
-            at = chosen[rows]
-            readings[:, at], bare[at], clock[at] = read
+            readings[:, rows], bare[rows], clock[rows] = read
     readings[~np.isfinite(readings)] = np.nan
+    codes = np.where(among, codes, size)
+    readings, bare, clock = readings.take(codes, axis=1), bare.take(codes), clock.take(codes)
     point, comma = readings
     comma[field.cells.typed] = point[field.cells.typed]
     return Amounts(_settle(field, point, comma, decimal, separator), bare, clock)
@@ -142,6 +145,6 @@ def _settle(
 def _tidy(values: np.ndarray) -> np.ndarray:
     """Round as `units.tidy` does, so that a time in a record equals that time in a plant file."""
     with np.errstate(all="ignore"):
-        scale = 10 ** (11 - np.floor(np.log10(np.abs(values))))
+        scale = _POWERS.take((311 - np.floor(np.log10(np.abs(values)))).astype(int), mode="clip")
         rounded = np.round(values * scale) / scale
     return np.where(np.isfinite(rounded), rounded, values + 0.0)

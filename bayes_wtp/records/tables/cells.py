@@ -72,22 +72,27 @@ class Cells:
 
     def among(self, words: Sequence[str]) -> np.ndarray:
         """Mark the cells that hold one of these lower-case words, in any case."""
-        short = np.asarray(pc.binary_length(self.text)) <= max(len(w.encode()) for w in words)
         offsets, data = bytes_of(self.text)
-        if len(data) and not any(word[:1].isdigit() for word in words):
-            short &= (data.take(offsets[:-1], mode="clip") - ord("0") > 9) | self.empty
+        short = np.diff(offsets) <= max(len(word.encode()) for word in words)
+        if short.any() and len(data):
+            # Only cells that begin as one of the words does need a closer look.
+            begins = np.zeros(256, bool)
+            begins[
+                [case.encode()[0] for word in words if word for case in (word, word.upper())]
+            ] = True
+            short &= begins.take(data.take(offsets[:-1], mode="clip")) | self.empty
         found = np.zeros(len(short), bool)
         found[short] = pc.is_in(pc.ascii_lower(self.text.filter(short)), pa.array(words))
         return found
 
     def distinct(self) -> tuple[np.ndarray, list[str]]:
         """Return each cell's number among the distinct texts, and those texts."""
-        return self._distinct
+        return np.asarray(self.encoded.indices), self.encoded.dictionary.to_pylist()
 
     @cached_property
-    def _distinct(self) -> tuple[np.ndarray, list[str]]:
-        encoded = self.text.dictionary_encode()
-        return np.asarray(encoded.indices), encoded.dictionary.to_pylist()
+    def encoded(self) -> pa.DictionaryArray:
+        """The distinct texts, and which each cell holds."""
+        return self.text.dictionary_encode()
 
     def shapes(self) -> Iterator[tuple[str, np.ndarray]]:
         """Yield each shape of text (lower case, every digit a 9) with the rows that have it.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -13,11 +14,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from bayes_wtp.errors import InputError, Place
-from bayes_wtp.records.tables.cells import HEAD_ROWS, Cells, Grid, Page
+from bayes_wtp.records.tables.cells import HEAD_ROWS, Cells, Grid, Page, bytes_of
 from bayes_wtp.records.tables.guards import check_size
 
 _SEPARATORS = "\t;,|"
@@ -62,34 +62,60 @@ def _cut(text: bytes, separator: str, source: str, header: int) -> Grid:
     width = len(next(islice(reader, header, None)))
     first = reader.line_num + 1
     offset = sum(len(line.encode()) for line in islice(_lines(text), first - 1))
-    body, height = memoryview(text)[offset:], text.count(b"\n", offset)
+    body = memoryview(text)[offset:]
+    height = len(ends := _line_ends(np.frombuffer(body, np.uint8)))
     check_size(height, width, source)
     # Arrow would not take a quotation mark after a space for the start of a quoted cell.
-    is_plain = b'"' not in text or f'{separator} "'.encode() not in text
-    columns, widths = (is_plain and _quickly(body, separator, width)) or _ragged(
+    is_quoted = b'"' in text
+    is_plain = not is_quoted or f'{separator} "'.encode() not in text
+    columns, widths = (is_plain and _quickly(body, separator, width, is_quoted)) or _ragged(
         str(body, "utf-8"), separator, width, Place(source, first)
     )
+    if len(widths) == height:
+        return Grid(list(map(Cells.of_text, columns)), first + np.arange(height), widths)
     spans = np.ones(len(widths), int)
-    if len(widths) != height:
-        spans += sum(np.asarray(pc.count_substring(column, "\n")) for column in columns)
+    for offsets, data in map(bytes_of, columns):
+        np.add.at(
+            spans,
+            np.searchsorted(
+                offsets, offsets[0] + _line_ends(data[offsets[0] : offsets[-1]]), "right"
+            )
+            - 1,
+            1,
+        )
     starts = spans.cumsum() - spans
     # A stray quotation mark would swallow the rows after it without a sound.
-    long_rows = np.flatnonzero(spans > 1)
-    ends = np.flatnonzero(np.frombuffer(body, np.uint8) == ord("\n")) if len(long_rows) else spans
-    swallowing = []
-    for start, span in zip(starts[long_rows].tolist(), spans[long_rows].tolist(), strict=True):
-        own = body[ends[start - 1] + 1 if start else 0 : ends[min(start + span, height) - 1]]
-        spanned = str(own, "utf-8").split("\n")
-        if not _well_quoted(spanned, separator):
-            raise InputError(_UNCLOSED, Place(source, first + start))
-        if all(line.count(separator) >= width - 1 for line in spanned if line):
-            swallowing.append(first + start)
+    long_rows, ends = np.flatnonzero(spans > 1), np.r_[-1, ends]
+    lows, highs = (
+        offset + ends.take(at[long_rows], mode="clip") for at in (starts, starts + spans)
+    )
+    rows = [
+        text[low + 1 : high].decode()
+        for low, high in zip(lows.tolist(), highs.tolist(), strict=True)
+    ]
+    if not _well_quoted(rows, separator):
+        faulty = next((at for at, row in enumerate(rows) if not _well_quoted([row], separator)), 0)
+        raise InputError(_UNCLOSED, Place(source, first + int(starts[long_rows[faulty]])))
+    swallowing = [
+        first + start
+        for start, row in zip(starts[long_rows].tolist(), rows, strict=True)
+        if row.count(separator) >= 2 * (width - 1)
+        and all(line.count(separator) >= width - 1 for line in row.split("\n") if line)
+    ]
     doubt = f"a quoted cell runs over lines that look like records. If they are: {_QUOTE_REMEDY}"
     return Grid(list(map(Cells.of_text, columns)), first + starts, widths, [(swallowing, doubt)])
 
 
+def _line_ends(data: np.ndarray) -> np.ndarray:
+    # In pieces that fit the processor's cache.
+    pieces = (
+        at + np.flatnonzero(data[at : at + 2**18] == ord("\n")) for at in range(0, len(data), 2**18)
+    )
+    return np.concatenate([np.empty(0, int), *pieces])
+
+
 def _quickly(
-    body: memoryview, separator: str, width: int
+    body: memoryview, separator: str, width: int, is_quoted: bool
 ) -> tuple[list[pa.Array], np.ndarray] | None:
     """Cut quickly, provided that few rows differ from the header in width."""
     names = [str(position) for position in range(width)]
@@ -99,18 +125,27 @@ def _quickly(
         odd[row.number - 1] = row.text + "\n"
         return "skip" if len(odd) <= _MOST_ODD_ROWS else "error"
 
-    try:
-        table = pyarrow.csv.read_csv(
+    def read(handler: Any) -> pa.Table:
+        return pyarrow.csv.read_csv(
             pa.BufferReader(body),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=not handler, block_size=2**22),
             pyarrow.csv.ParseOptions(
                 delimiter=separator,
-                newlines_in_values=True,
+                newlines_in_values=is_quoted,
                 ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
+                invalid_row_handler=handler,
             ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            ),
         )
+
+    try:
+        try:
+            table = read(None)
+        except pa.ArrowInvalid:
+            # Only a single thread knows the number of an odd row.
+            table = read(set_aside)
         extra, odd_widths = _ragged("".join(odd.values()), separator, width, Place())
     except (pa.ArrowInvalid, InputError):
         return None
@@ -157,9 +192,9 @@ def _ragged(
     ], widths
 
 
-def _well_quoted(lines: list[str], separator: str) -> bool:
+def _well_quoted(rows: list[str], separator: str) -> bool:
     try:
-        next(_reader(lines, separator, strict=True))
+        deque(_reader(rows, separator, strict=True), 0)
     except csv.Error:
         return False
     return True

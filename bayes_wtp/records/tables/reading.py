@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -132,11 +133,16 @@ def _read_fields(
     fields: dict[Column, Field], source: Source, separator: str
 ) -> tuple[dict[str, Any], bool]:
     """Return the used rows of each column, and whether the moments are dates."""
-    dates = {
-        column: read_dates(field, compact=_compact(field, source))
-        for column, field in fields.items()
-        if column.kind == "moment"
-    }
+    with ThreadPoolExecutor(1) as helper:
+        # While the dates are read, the other columns are sorted into their distinct texts.
+        helper.submit(
+            lambda: [(f.blank, f.cells.encoded) for c, f in fields.items() if c.kind != "moment"]
+        )
+        dates = {
+            column: read_dates(field, compact=_compact(field, source))
+            for column, field in fields.items()
+            if column.kind == "moment"
+        }
     values, kinds = {}, []
     for column, field in fields.items():
         blank = field.blank

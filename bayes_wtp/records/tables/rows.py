@@ -177,9 +177,17 @@ class Rows:
         """Return the frame of the used rows, with those that are alike in every column once."""
         framed = self.used
         # Comparing text is slow, so first rule out the rows whose numbers differ.
-        sums = np.nansum(frame.select_dtypes(float).to_numpy(float), axis=1)
-        ordered = np.sort(sums)
-        rows = np.flatnonzero(framed)[pd.Series(sums).isin(ordered[1:][np.diff(ordered) == 0])]
+        sums = sum(
+            (np.nan_to_num(own.to_numpy()) for _, own in frame.select_dtypes(float).items()),
+            np.zeros(len(frame)),
+        )
+        bucket = (sums.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)).astype(
+            np.int32
+        )
+        ordered, is_shared = np.sort(bucket), np.zeros(2**24, bool)
+        is_shared[ordered[1:][np.diff(ordered) == 0]] = True
+        near = np.flatnonzero(is_shared[bucket])
+        rows = np.flatnonzero(framed)[near[pd.Series(sums[near]).duplicated(keep=False)]]
         group = np.zeros(len(rows), np.int64)
         for column in self.grid.columns:
             codes = np.asarray(column.text.take(rows).dictionary_encode().indices)
