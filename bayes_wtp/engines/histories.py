@@ -37,17 +37,18 @@ def simulate_outages(
     rules = _rules(behaviour, names, horizon, spells, until_failure)
     # What is left of a duration is needed once in a history.
     often = [part_of(name) == name and not until_failure for name in names]
-    sizes = np.clip(histories * (expected * np.array(often) + 1) / 4, 256, _BATCH).astype(int)
+    sizes = np.clip(histories * (expected * np.array(often) + 1) / 2, 256, _BATCH).astype(int)
     ends = np.cumsum(sizes)
     pools, cursor = np.empty(ends[-1]), ends.copy()
     outages = Outages(*(np.empty(_BATCH + len(names), kind) for kind in "dddqqq"))
     place, clock = np.array([histories, -1, 0, 0, 0]), np.zeros(5)
     while place[0]:
-        dry = kernel.run(rules, pools, cursor, ends, rng, place, clock, outages)
-        if dry >= 0:
-            cursor[dry] = ends[dry] - sizes[dry]
-            pools[cursor[dry] : ends[dry]] = behaviour.law(names[dry]).sample(rng, sizes[dry])
-        else:
+        # A call of the kernel has its cost, so a pool that is nearly dry is filled up too.
+        for pool in np.flatnonzero(ends - cursor < sizes / 4):
+            used = slice(ends[pool] - sizes[pool], cursor[pool])
+            pools[used] = behaviour.law(names[pool]).sample(rng, used.stop - used.start)
+            cursor[pool] = used.start
+        if kernel.run(rules, pools, cursor, ends, rng, place, clock, outages) < 0:
             yield Outages(*(column[: place[3]] for column in outages))
             place[3] = 0
 

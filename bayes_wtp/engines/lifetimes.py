@@ -89,7 +89,7 @@ def life_of(
 def _solved(behaviour: Behaviour, grid: Grid, failures: int) -> tuple[Array, Array]:
     draws, states = behaviour.draws, states_of(behaviour)
     found = None if behaviour.ages else outline.clusters(behaviour, grid.horizon)
-    needed = 4 * plan(behaviour, grid, np.zeros(draws), found).cells.max(initial=1)
+    needed = 2 * plan(behaviour, grid, np.zeros(draws), found).cells.max(initial=1)
     cells = int(np.clip(needed, 512 if draws > 1 else 8192, 8192))
     lattice = Lattice(behaviour, np.arange(draws), np.full(draws, grid.horizon), cells)
     times: list[Array] = []

@@ -47,17 +47,21 @@ class Durations:
 
 
 def by_row(law: FittedLaw, found: Observations, log_location: Array, log_form: Array) -> Array:
-    """Return the log likelihood of each row, counted once, along the last axis."""
+    """Return the log likelihood of each row, counted once, for a column of parameters."""
 
-    def log_survival(time: Array) -> Array:
-        logs = np.log(np.where((time > 0) & np.isfinite(time), time, 1.0)) - log_location
-        inner = law.log_survival(maths, *np.broadcast_arrays(logs, log_form))
-        return np.where(time > 0, np.where(np.isinf(time), -np.inf, inner), 0.0)
+    def at(formula: Any, time: Array, needed: Array) -> Array:
+        values = np.zeros((len(log_location), len(time)))
+        ratio = np.log(time[needed]) - log_location
+        values[:, needed] = formula(maths, *np.broadcast_arrays(ratio, log_form))
+        return values
 
+    known, is_open = found.lower == found.upper, np.isinf(found.upper)
     with np.errstate(all="ignore"):
-        density = law.log_density(maths, np.log(found.lower) - log_location, log_form)
-        between = log_difference(maths, log_survival(found.lower), log_survival(found.upper))
-        rows = np.where(found.lower == found.upper, density, between) - log_survival(found.entry)
+        lower = at(law.log_survival, found.lower, ~known & (found.lower > 0))
+        upper = np.where(is_open, -np.inf, at(law.log_survival, found.upper, ~known & ~is_open))
+        density = at(law.log_density, found.lower, known)
+        rows = np.where(known, density, log_difference(maths, lower, upper))
+        rows -= at(law.log_survival, found.entry, found.entry > 0)
     return np.where(np.isfinite(rows), rows, -np.inf)
 
 

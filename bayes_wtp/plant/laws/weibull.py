@@ -41,7 +41,11 @@ class PowerHazard(FittedLaw):
             return self.scale * np.where(
                 hazard < 0.002, series, -np.expm1(-hazard) - hazard * np.exp(-hazard)
             )
-        return self.scale**order * special.gamma(power) * special.gammainc(power, hazard)
+        # The incomplete gamma function is slow, and far out it is 1.
+        power, hazard = np.broadcast_arrays(power, hazard)
+        share, near = np.ones(hazard.shape), hazard < 35 + 3 * power
+        share[near] = special.gammainc(power[near], hazard[near])
+        return self.scale**order * special.gamma(1 + order / self.power) * share
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         # Single precision is ample for the factor, and its exp and log are vectorised.
