@@ -77,6 +77,9 @@ def plant():
     )
     components = {
         "never": constant({"prior": "gamma", "shape": 3, "rate": 0.01}, fixed(1), records=never),
+        "conjugate": constant(
+            {"prior": "inverse_gamma", "shape": 2, "rate": 500}, fixed(1), records=never
+        ),
         "bare": power_law(None, None, fixed(1), records=never),
         "once": power_law(None, None, lognormal(None, None), records=once),
         "partial": fleet("partial"),
@@ -110,7 +113,12 @@ def log_prior(median, sigma, values=SCALE):
     return stats.norm.logpdf(np.log(values), np.log(median), sigma)
 
 
-def test_a_gamma_prior_with_no_failure_against_its_closed_form(posterior):
+def test_a_gamma_prior_on_the_rate_with_no_failure_against_its_conjugate(posterior):
+    expected = stats.gamma(2, scale=1 / (500 + 1000)).logpdf(1 / SCALE) - np.log(SCALE)
+    assert_posterior(posterior, "conjugate.failures.scale", SCALE, expected)
+
+
+def test_a_gamma_prior_on_the_scale_with_no_failure_against_its_closed_form(posterior):
     """The gamma prior on the mean time is conjugate within the generalised inverse Gaussians."""
     expected = stats.geninvgauss(3, 2 * np.sqrt(0.01 * 1000), scale=np.sqrt(1000 / 0.01))
     assert_posterior(

@@ -143,6 +143,29 @@ class GammaPrior(Prior):
         return (settings[0] - 1) * xp.log(value) - value
 
 
+class InverseGammaPrior(Prior):
+    """One over the value is gamma: the usual prior on a failure rate, put on the mean time."""
+
+    prior: Literal["inverse_gamma"] = "inverse_gamma"
+    shape: Positive
+    rate: Positive
+
+    @property
+    def standard(self) -> tuple[float, ...]:
+        return 0.0, self.rate, self.shape
+
+    def quantile(self, share: Array) -> Array:
+        return self.rate / special.gammainccinv(self.shape, share)
+
+    def cdf(self, value: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return special.gammaincc(self.shape, np.divide(self.rate, value))
+
+    @staticmethod
+    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
+        return -(settings[0] + 1) * xp.log(value) - 1 / value
+
+
 class UniformPrior(Prior):
     prior: Literal["uniform"] = "uniform"
     lower: float
@@ -198,7 +221,15 @@ class BetaPrior(Prior):
         return (a - 1) * xp.log(value) + (b - 1) * xp.log1p(-value)
 
 
-AnyPrior = NormalPrior | LognormalPrior | HalfNormalPrior | GammaPrior | UniformPrior | BetaPrior
+AnyPrior = (
+    NormalPrior
+    | LognormalPrior
+    | HalfNormalPrior
+    | GammaPrior
+    | InverseGammaPrior
+    | UniformPrior
+    | BetaPrior
+)
 
 
 class Between(Spec):
