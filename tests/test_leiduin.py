@@ -68,7 +68,7 @@ def test_the_bands_against_quadrature(stated):
 
 def test_the_bands_are_not_noise(stated, monkeypatch):
     def plant_band():
-        result = run(*stated, engine="simulate", draws=200, tolerance=0.02)
+        result = run(*stated, engine="simulate", draws=200)
         weekly = result.curves().query("block == 'system' and day > 0")
         return weekly[["lower", "upper"]].to_numpy(), result.histories["pump"]
 

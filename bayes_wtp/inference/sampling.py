@@ -62,6 +62,8 @@ def model_of(problem: Problem) -> Any:
 def sample(problem: Problem, draws: int, seed: int, cores: int, progress: bool) -> Sample:
     """Draw `draws` from each chain. The last attempt is returned even if it is not healthy."""
     with working("Compiling the model", None, show=progress), _COMPILING:
+        # The model has no matrix products, so PyTensor's advice on BLAS is of no use.
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
         compiled = nutpie.compile_pymc_model(model_of(problem))
     for attempt, care in enumerate(ATTEMPTS, 1):
         what = "Sampling" if attempt == 1 else "Sampling again, with smaller steps"
