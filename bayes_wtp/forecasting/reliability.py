@@ -166,7 +166,7 @@ def _life(grid: Grid, options: Options, failures: int, cohort: Cohort) -> dict[s
     draws, pieces = np.arange(cohort.behaviour.draws), []
     for some in np.array_split(draws, -(-len(draws) // _DRAWS_AT_ONCE)):
         own = replace(cohort.take(some), histories=2000 if cohort.varies else 200_000)
-        seeds = own.seeded([(options.seed, draw) for draw in some])
+        seeds = own.seeded([(options.seed, int(draw)) for draw in some])
         simulate = options.engine == "simulate"
         life = lifetimes.life_of(own.behaviour, grid, failures, own.engine(seeds), seeds, simulate)
         pieces.append(

@@ -61,7 +61,7 @@ def _component(
     after_failure = {stop.repair for stop in behaviour.stops if FAILURE in stop.events}
     repairs = [evidence.parts[part] for part in after_failure]
     if log := evidence.log:
-        failures, days_down = len(log.asset), np.nansum(log.downtime)
+        failures, days_down = len(log.asset), float(np.nansum(log.downtime))
     else:
         failures = sum(found.ended + found.censored for found in repairs)
         days_down = sum(found.count @ found.middle for found in repairs)
