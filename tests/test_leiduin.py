@@ -50,7 +50,7 @@ def test_published_variants(tmp_path, old, new, expected):
 @pytest.fixture(scope="module")
 def stated():
     plant = bw.load(MODELS / "leiduin-stated-priors.yaml")
-    return plant, bw.fit(plant, seed=1, progress=False)
+    return plant, bw.fit(plant, seed=1, draws=8000, progress=False)
 
 
 def test_the_posterior_against_quadrature(stated):
@@ -60,7 +60,8 @@ def test_the_posterior_against_quadrature(stated):
 
 
 def test_the_bands_against_quadrature(stated):
-    found = run(*stated).downtime()
+    # The widest median is in doubt by 4% with 2,000 draws. With these, 10% is five such errors.
+    found = run(*stated, draws=8000, step="1 year").downtime()
     both = beside(found, "expected-stated-priors-downtime.csv", ["block", "year"])
     for column, within in {"mean": 0.1, "median": 0.1, "lower": 0.15, "upper": 0.15}.items():
         np.testing.assert_allclose(both[column], both[f"{column}_expected"], rtol=within)
