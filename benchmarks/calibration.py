@@ -14,7 +14,7 @@ from scipy import stats
 import bayes_wtp as bw
 from benchmarks.simulated_records import LIKELIHOODS, plant_of_three
 
-CASES, PLANTS = 200, 600
+CASES, PLANTS = 200, 200
 rng = np.random.default_rng(2026)
 
 

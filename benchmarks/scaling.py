@@ -75,14 +75,14 @@ def tenfold():
         plant = pumps(records=records)
         return timed(lambda: bw.fit(plant, progress=False), 2)[0]
 
-    base = forecast()
-    for what, small, large in (
-        ("1,000 to 10,000 draws", base, forecast(draws=10_000)),
-        ("40 to 400 assets", base, forecast(assets=400)),
-        ("30 to 300 years", base, forecast(years=300)),
-        ("2,000 to 20,000 records", fit(2000), fit(20_000)),
-    ):
+    def compare(what, small, large):
         show(what, f"{small:.2f} s to {large:.2f} s", large / small, most=12)
+
+    base = forecast()
+    compare("1,000 to 10,000 draws", base, forecast(draws=10_000))
+    compare("40 to 400 assets", base, forecast(assets=400))
+    compare("30 to 300 years", base, forecast(years=300))
+    compare("1,000 to 10,000 records", fit(1000), fit(10_000))
 
 
 def main():

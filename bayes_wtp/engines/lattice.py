@@ -126,8 +126,9 @@ class Lattice:
             # A law that is the same in every draw is computed once for each span.
             if all((v == v[0]).all() for v in getattr(law, "parameters", {"": self.draw}).values()):
                 _, rows, back = np.unique(self.span, return_index=True, return_inverse=True)
+                law = law.take(rows)
             for order in range(len(known) - 1, orders):
-                known.append(law.take(rows).partial_moment(known[0][rows], order)[back])
+                known.append(law.partial_moment(known[0][rows], order)[back])
         return known[: orders + 1]
 
     def _split(self, area: Array) -> Array:

@@ -14,7 +14,7 @@ from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.units import HOURS_A_DAY, tidy
 from bayes_wtp.structure import Diagram
 
-_VALUES_AT_ONCE = 2e7
+_VALUES_AT_ONCE = 4e7
 _MOST_DRAWS = 128
 # Five digits: well past any engine's error, and the stored curves shrink to a third.
 _BITS_KEPT = 16

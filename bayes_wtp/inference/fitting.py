@@ -131,10 +131,15 @@ def fit_evidence(
             notes = labels | {"time_unit": parts[found.part].unit, "r_hat": r_hat, "ess": ess}
             variables[_name(*labels.values())] = ("chain", "draw"), found.values, notes
             if found.scores is not None:
-                scores[_name(*labels.values())] = ("chain", "draw"), found.scores.astype("f4")
+                scores[_name(*labels.values())] = found.scores
     shape = size if variables else (1, 1)
     coordinates = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-    groups = {"posterior": xr.Dataset(variables), "prior_scores": xr.Dataset(scores), **groups}
+    # One array for all, since the time to write a file grows faster than its variables.
+    stacked = np.array([*scores.values()], "f4").reshape(-1, *shape)
+    in_prior = xr.Dataset(
+        {"score": (("name", "chain", "draw"), stacked)}, {"name": np.array([*scores], str)}
+    )
+    groups = {"posterior": xr.Dataset(variables), "prior_scores": in_prior, **groups}
     data = xr.DataTree.from_dict(
         {k: group.assign_coords(coordinates) for k, group in groups.items()}
     )

@@ -173,8 +173,9 @@ def labels_of(values: xr.DataArray) -> list[str]:
 
 def prior_scores(posterior: Posterior) -> dict[str, Array]:
     """Return where each parameter's draws lie in its prior, as standard normal scores."""
-    scores = posterior._tree["prior_scores"].to_dataset().data_vars
-    return {str(name): values.to_numpy().ravel() for name, values in scores.items()}
+    scores = posterior._tree["prior_scores"]["score"]
+    named = zip(scores["name"].to_numpy(), scores.to_numpy(), strict=True)
+    return {str(name): values.ravel() for name, values in named}
 
 
 def chosen_draws(posterior: Posterior, draws: int) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ class Part(Spec):
     """A set of parameters, each a number, a prior, or left to the default prior."""
 
     @classmethod
+    @cache
     def domains(cls) -> dict[str, Domain]:
         """Name each parameter with the values it can take."""
         found = {
