@@ -14,7 +14,7 @@ from scipy import stats
 import bayes_wtp as bw
 from benchmarks.simulated_records import LIKELIHOODS, plant_of_three
 
-CASES, PLANTS = 200, 200
+CASES = 200
 rng = np.random.default_rng(2026)
 
 
@@ -42,7 +42,7 @@ def ranks_are_uniform(name):
 
 
 def band_covers():
-    plants = [plant_of_three(rng, f"p{number}") for number in range(PLANTS)]
+    plants = [plant_of_three(rng, f"p{number}") for number in range(CASES)]
     stated, true = ({k: v for plant in plants for k, v in plant[at].items()} for at in (0, 1))
     blocks = {f"p{number}": plant[2] for number, plant in enumerate(plants)}
     structure = {"blocks": blocks, "system": {"series": list(blocks)}}
@@ -53,8 +53,8 @@ def band_covers():
     ).downtime()
     own = found["block"].isin(blocks) & (found["year"] == 10)
     share = truth["mean"].between(found["lower"], found["upper"])[own].mean()
-    error = np.sqrt(0.9 * 0.1 / PLANTS)
-    print(f"The 90% band covers {share:.1%} of {PLANTS} plants; the binomial error is {error:.1%}.")
+    error = np.sqrt(0.9 * 0.1 / CASES)
+    print(f"The 90% band covers {share:.1%} of {CASES} plants; the binomial error is {error:.1%}.")
     return abs(share - 0.9) <= 1.96 * error
 
 

@@ -134,10 +134,12 @@ def _read_fields(
 ) -> tuple[dict[str, Any], bool]:
     """Return the used rows of each column, and whether the moments are dates."""
     with ThreadPoolExecutor(1) as helper:
-        # While the dates are read, the other columns are sorted into their distinct texts.
-        helper.submit(
-            lambda: [(f.blank, f.cells.encoded) for c, f in fields.items() if c.kind != "moment"]
-        )
+        # Amounts take about as long to read as dates, so the two are read side by side.
+        amounts = {
+            column: helper.submit(_amounts, field, column, source, separator)
+            for column, field in fields.items()
+            if column.kind in ("duration", "number")
+        }
         dates = {
             column: read_dates(field, compact=_compact(field, source))
             for column, field in fields.items()
@@ -156,7 +158,7 @@ def _read_fields(
             values[column.name] = days[field.used]
             kinds.append((field, dated & field.used, ~dated & ~np.isnan(days) & field.used))
         else:
-            values[column.name] = _amounts(field, column, source, separator)[field.used]
+            values[column.name] = amounts[column].result()[field.used]
         if not column.blanks:
             field.faults.add(
                 field.lines[blank & field.used],

@@ -178,7 +178,7 @@ class Rows:
         framed = self.used
         # Comparing text is slow, so first rule out the rows whose numbers differ.
         sums = sum(
-            (np.nan_to_num(own.to_numpy()) for _, own in frame.select_dtypes(float).items()),
+            (np.fmax(own.to_numpy(), 0) for _, own in frame.select_dtypes(float).items()),
             np.zeros(len(frame)),
         )
         bucket = (sums.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)).astype(
