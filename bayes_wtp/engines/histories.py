@@ -48,7 +48,7 @@ def simulate_outages(
             used = slice(ends[pool] - sizes[pool], cursor[pool])
             pools[used] = behaviour.law(names[pool]).sample(rng, used.stop - used.start)
             cursor[pool] = used.start
-        if kernel.run(rules, pools, cursor, ends, rng, place, clock, outages) < 0:
+        if kernel.run(rules, pools, cursor, ends, rng, place, clock, outages):
             yield Outages(*(column[: place[3]] for column in outages))
             place[3] = 0
 

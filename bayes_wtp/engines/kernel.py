@@ -71,24 +71,22 @@ def run(
     place: Array,
     clock: Array,
     out: Outages,
-) -> int:
-    """Go on from `place` and `clock`. Return the pool that is dry, or -1 when a batch is ready."""
+) -> bool:
+    """Go on from `place` and `clock`. Say whether a batch is ready; if not, a pool is dry."""
     kind, then, first_way, chance, stops, first_holding, holding, repair = rules[:8]
     is_last, renews, acts, hazards, reliefs = rules[8:13]
     began, ended, ages, stop_of, then_of, number_of = out
     left, step, number, count, window = place[0], place[1], place[2], place[3], place[4]
     now, age, relief, overhaul_at, inspect_at = clock[0], clock[1], clock[2], clock[3], clock[4]
-    every, room, dry, budget = rules.inspections[1], len(began) - len(ends) - 1, -1, 0
+    every, room, budget = rules.inspections[1], len(began) - len(ends) - 1, 0
     while left and count < room:
         # A step takes at most one duration from each pool.
         if not budget:
             budget = len(pools)
             for pool in range(len(ends)):
-                if ends[pool] - cursor[pool] < budget:
-                    budget, dry = ends[pool] - cursor[pool], pool
+                budget = min(budget, ends[pool] - cursor[pool])
             if not budget:
                 break
-            dry = -1
         budget -= 1
         if step < 0:
             step, number, now, age, relief = rules.first, 0, rules.begins, rules.age, reliefs[0, 0]
@@ -173,7 +171,7 @@ def run(
             left, step = left - 1, -1
     place[0], place[1], place[2], place[3], place[4] = left, step, number, count, window
     clock[0], clock[1], clock[2], clock[3], clock[4] = now, age, relief, overhaul_at, inspect_at
-    return dry
+    return not left or count >= room
 
 
 @numba.njit(inline="always")

@@ -18,7 +18,7 @@ from bayes_wtp.engines.lattice import Lattice, hazards_in_race
 from bayes_wtp.engines.refinement import plan
 from bayes_wtp.engines.simulation import Seeds, lives
 from bayes_wtp.engines.starting import part_of
-from bayes_wtp.plant.behaviour import FAILURE, Behaviour, Step, Stop
+from bayes_wtp.plant.behaviour import EFFECT, FAILURE, Behaviour, Step, Stop
 from bayes_wtp.plant.laws import quadrature
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.units import YEAR
@@ -47,14 +47,13 @@ class Life:
 
 def states_of(behaviour: Behaviour) -> tuple[str, ...]:
     """Return the condition states, if there is more than one."""
-    states = behaviour.steps[0].ways[0].holding
+    states = behaviour.states
     return states if len(states) > 1 else ()
 
 
 def has_long_run(behaviour: Behaviour) -> bool:
     """Say whether an asset settles down, or else ages for ever."""
-    forgets = behaviour.effect in ("kijima2", "brown_proschan")
-    forgets = forgets and bool((behaviour.parts["repair_effect"].efficiency > 0).all())
+    forgets = behaviour.forgets and bool((behaviour.parts[EFFECT].efficiency > 0).all())
     return forgets or bool(behaviour.overhauls) or not behaviour.ages
 
 

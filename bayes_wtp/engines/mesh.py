@@ -61,13 +61,9 @@ def _details(whole: Behaviour, horizon: float) -> Iterator[Detail]:
     nothing = np.empty(0)
     for window in windows(whole, horizon):
         behaviour, starts, length = window.behaviour, window.starts[:, None], window.length(horizon)
-        is_overhauled = whole.overhauls and whole.overhauls.stop == behaviour.steps[-1].ways[0].stop
-        if is_overhauled:
-            yield (
-                nothing,
-                nothing,
-                _around(starts, behaviour.law(behaviour.steps[-1].ways[0].stop.repair)),
-            )
+        last = behaviour.steps[-1].ways[0].stop
+        if is_overhauled := whole.overhauls and whole.overhauls.stop == last:
+            yield nothing, nothing, _around(starts, behaviour.law(last.repair))
         else:
             yield outline.onset(behaviour) + starts[0], _first_rise(behaviour), nothing
         if (plan := behaviour.inspections) and not plan.at_random:

@@ -116,9 +116,8 @@ def failures(behaviour: Behaviour, horizon: float) -> Array:
             # Repairs hold the age near that at which they take off as much as accrues.
             kept = np.clip(1 - behaviour.parts[EFFECT].efficiency, 1e-9, 1 - 1e-9)
             steady = horizon / law.scale * (1 - kept) ** (1 / law.power - 1) * law.power
-            remembers = behaviour.effect in ("kijima2", "brown_proschan")
             own = np.minimum(
-                own, steady if remembers else np.maximum(own * kept, horizon / law.scale)
+                own, steady if behaviour.forgets else np.maximum(own * kept, horizon / law.scale)
             )
         total = total + own
     return total

@@ -72,7 +72,7 @@ def _beginning_with(behaviour: Behaviour, step: Step) -> Behaviour:
 
 
 def _from(behaviour: Behaviour, state: str) -> tuple[str, ...]:
-    states = behaviour.steps[0].ways[0].holding
+    states = behaviour.states
     return (_NOW + state, *states[states.index(state) + 1 :])
 
 
@@ -113,7 +113,7 @@ def _by_chance(behaviour: Behaviour, step: Step, log_odds: dict[str, Array]) -> 
 
 def _as_inspected(behaviour: Behaviour, start: Start) -> Behaviour:
     """Find the chance of each state now, and of each time spent in it, given no failure since."""
-    states, step = behaviour.steps[0].ways[0].holding, behaviour.steps[start.step]
+    states, step = behaviour.states, behaviour.steps[start.step]
     (state, earliest, latest), seen = start.sightings[0], start.sightings[-1][0]
     unsure = [-start.seen_at, *(high - low for _, low, high in start.sightings)]
     laws = {name: _smooth(behaviour.law(name), max(unsure)) for name in states}

@@ -148,7 +148,7 @@ def _refuse_endless(plant: Plant, name: str, behaviour: Behaviour, horizon: floa
         wild = np.mean(failures(behaviour, horizon) > MOST_OUTAGES)
         share = max(share, wild * (wild > 0.01))
     if share:
-        part = behaviour.steps[0].ways[0].holding[0]
+        part = behaviour.states[0]
         what = f"an asset would fail more than {MOST_OUTAGES:,} times within the horizon"
         message = f"{what}. Check the values and their time_unit."
         if behaviour.draws > 1:

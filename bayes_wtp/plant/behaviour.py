@@ -109,6 +109,16 @@ class Behaviour:
         return list(dict.fromkeys(event for stop in self.stops for event in stop.events))
 
     @property
+    def states(self) -> tuple[str, ...]:
+        """The holding times that a new asset passes through, in its first way."""
+        return self.steps[0].ways[0].holding
+
+    @property
+    def forgets(self) -> bool:
+        """Whether repairs take off old age too, so that the virtual age can settle."""
+        return self.effect in ("kijima2", "brown_proschan")
+
+    @property
     def modes(self) -> list[Way]:
         """The ways in which a new asset can fail."""
         return [way for way in self.steps[0].ways if FAILURE in way.stop.events]

@@ -83,7 +83,7 @@ def inspection_columns(
 ) -> list[Column]:
     """Return the columns of a table of inspections."""
     names = (
-        *behaviour.steps[0].ways[0].holding,
+        *behaviour.states,
         *(stop.repair for stop in behaviour.stops),
         FAILED,
     )
@@ -99,7 +99,7 @@ def read_inspections(
     table: Table, behaviour: Behaviour, assets: tuple[str, ...], installed: Array
 ) -> dict[int, Inspected]:
     """Cut each asset's rows into histories."""
-    states = behaviour.steps[0].ways[0].holding
+    states = behaviour.states
     frame = table.frame.assign(owner=asset_index(table.frame, assets))
     table.refuse(
         frame["inspected_at"].to_numpy() < installed[frame["owner"]],
@@ -159,14 +159,14 @@ def state_after(behaviour: Behaviour, repair: str) -> str | None:
 
 def wearing_states(behaviour: Behaviour) -> list[str]:
     """Return the states up to those at the end that last a fixed time."""
-    states = list(behaviour.steps[0].ways[0].holding)
+    states = list(behaviour.states)
     while states and not behaviour.law(states[-1]).is_random:
         states.pop()
     return states
 
 
 def _is_failure(behaviour: Behaviour, repair: str, history: History) -> bool:
-    states, plan = behaviour.steps[0].ways[0].holding, behaviour.inspections
+    states, plan = behaviour.states, behaviour.inspections
     if history.now >= len(states):
         return False
     called_for = plan and plan.stop.repair == repair and plan.acts[states[history.now]] >= 0.5
@@ -178,7 +178,7 @@ def _is_failure(behaviour: Behaviour, repair: str, history: History) -> bool:
 def _fail(history: History, time: float, behaviour: Behaviour) -> None:
     """End a history with a failure at a known moment."""
     wearing = len(wearing_states(behaviour))
-    last = [behaviour.law(name) for name in behaviour.steps[0].ways[0].holding[wearing:]]
+    last = [behaviour.law(name) for name in behaviour.states[wearing:]]
     values = [(law.parameters["value"], DAYS_IN[law.time_unit]) for law in last]
     time -= sum(value * unit for value, unit in values if isinstance(value, float))
     if history.now < wearing:

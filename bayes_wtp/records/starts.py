@@ -175,7 +175,7 @@ class _Starter:
         keys = (
             ("start", self.assets[index]) if isinstance(self.component.start, dict) else ("start",)
         )
-        known = [*(behaviour.steps[0].ways[0].holding if self.by_state else ())]
+        known = [*(behaviour.states if self.by_state else ())]
         known += dict.fromkeys(stop.repair for stop in behaviour.stops)
         if state is None and (stated.elapsed or not self.by_state):
             raise InputError(f"'state' is missing. {suggest('', known)}", self._place(*keys))
@@ -253,12 +253,12 @@ class _Starter:
                 if len(ways) > 1
                 else Start(step, ways[0].holding[0], since)
             )
-        following = (*self.behaviour.steps[0].ways[0].holding, ways[0].stop.repair)
+        following = (*self.behaviour.states, ways[0].stop.repair)
         return Start(step, following[following.index(names[-1]) + 1], since)
 
     def _from_inspections(self, inspected: Inspected) -> Start:
         (time, name), names = inspected.events[-1], [name for _, name in inspected.events]
-        states, step = self.behaviour.steps[0].ways[0].holding, self._step(names, exact=False)
+        states, step = self.behaviour.states, self._step(names, exact=False)
         if name == FAILED:
             return Start(step, self.behaviour.steps[step].ways[0].stop.repair, lead=self.now - time)
         if self.behaviour.is_repair(name) and not state_after(self.behaviour, name):
@@ -292,7 +292,7 @@ class _Starter:
 
 def _follow(behaviour: Behaviour, at: int, names: Sequence[str], exact: bool) -> tuple[int, int]:
     """Walk the steps along a record. Return how often it does not fit, and the step it ends in."""
-    misfits, last = 0, behaviour.steps[0].ways[0].holding[-1]
+    misfits, last = 0, behaviour.states[-1]
     for before, name, after in zip([last, *names], names, [*names[1:], None], strict=False):
         step, plan = behaviour.steps[at], behaviour.inspections
         if not behaviour.is_repair(name):
@@ -313,8 +313,6 @@ def _is_called_for(behaviour: Behaviour, step: Step, before: str, exact: bool) -
     assert behaviour.inspections
     repair, acts = behaviour.inspections.stop.repair, behaviour.inspections.acts
     if exact:
-        return (
-            repair != step.ways[0].stop.repair or before != behaviour.steps[0].ways[0].holding[-1]
-        )
+        return repair != step.ways[0].stop.repair or before != behaviour.states[-1]
     in_cycle = any(stop.repair == repair and FAILURE in stop.events for stop in behaviour.stops)
     return before != FAILED and (acts.get(before, 0) >= 0.5 or not in_cycle)

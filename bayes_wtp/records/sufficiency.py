@@ -97,7 +97,7 @@ def settle_parts(plant: Plant, name: str, evidence: Evidence) -> None:
 def _remark_on_transition(
     behaviour: Behaviour, evidence: Evidence, state: str, where: Place
 ) -> None:
-    states = (*behaviour.steps[0].ways[0].holding, "failure")
+    states = (*behaviour.states, "failure")
     move = f"the transition from {state} to {states[states.index(state) + 1]}"
     found = all_records(behaviour, evidence, state)
     remedy = "State a prior on it." if behaviour.parts[state].unstated else "Its prior decides."
