@@ -4,8 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bayes_wtp.decisions.learning import Learning, what_to_measure
     from bayes_wtp.errors import InputError, InputWarning, TrustWarning
     from bayes_wtp.forecasting.forecast import forecast
+    from bayes_wtp.forecasting.importance import Importance, importance
+    from bayes_wtp.forecasting.opportunities import opportunities
+    from bayes_wtp.forecasting.outages import outages
     from bayes_wtp.forecasting.reliability import Reliability, reliability
     from bayes_wtp.forecasting.result import Forecast
     from bayes_wtp.inference.fitting import fit
@@ -14,26 +18,41 @@ if TYPE_CHECKING:
     from bayes_wtp.reporting.inventory import check
     from bayes_wtp.reporting.part_plots import plot_law
     from bayes_wtp.reporting.report import report
+    from bayes_wtp.structure.open_psa import fault_tree
 
 __all__ = [
     "Forecast",
+    "Importance",
     "InputError",
     "InputWarning",
+    "Learning",
     "Plant",
     "Posterior",
     "Reliability",
     "TrustWarning",
     "check",
+    "fault_tree",
     "fit",
     "forecast",
+    "importance",
     "load",
+    "opportunities",
+    "outages",
     "plot_law",
     "reliability",
     "report",
+    "what_to_measure",
 ]
 
 # Each name is imported when first used, so that the command line starts quickly.
 _HOMES = {
+    "Learning": "decisions.learning",
+    "what_to_measure": "decisions.learning",
+    "Importance": "forecasting.importance",
+    "importance": "forecasting.importance",
+    "opportunities": "forecasting.opportunities",
+    "outages": "forecasting.outages",
+    "fault_tree": "structure.open_psa",
     "Forecast": "forecasting.result",
     "InputError": "errors",
     "InputWarning": "errors",

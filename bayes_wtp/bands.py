@@ -9,6 +9,7 @@ import numpy as np
 from bayes_wtp.errors import check_range
 
 COLUMNS = ("mean", "lower", "median", "upper")
+_HUGE = 1e200
 
 
 def band(draws: Any, probability: float) -> Any:
@@ -25,3 +26,10 @@ def band(draws: Any, probability: float) -> Any:
     # Rounding must not move the mean of equal draws off their value.
     mean = np.clip(ordered.mean(axis=-1, dtype=float), ordered[..., 0], ordered[..., -1])
     return np.stack([mean, *edges])
+
+
+def banded(draws: Any, probability: float) -> dict[str, Any]:
+    """Return `band` as the columns of a table. A draw may be infinite, for "never"."""
+    values = band(np.clip(np.asarray(draws, float), -_HUGE, _HUGE), probability)
+    values = np.where(np.abs(values) > _HUGE**0.5, np.copysign(np.inf, values), values)
+    return {name: own.ravel() for name, own in zip(COLUMNS, values, strict=True)}

@@ -42,6 +42,14 @@ class TrustWarning(UserWarning):
     """A result was computed, but failed one of its checks."""
 
 
+def speak_up(cautions: Iterable[str], doubts: Iterable[str]) -> None:
+    """Warn of a result's cautions and doubts."""
+    for caution in cautions:
+        warn(caution)
+    for doubt in doubts:
+        warnings.warn(doubt, TrustWarning, stacklevel=3)
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """Name the known word nearest to a mistyped one, or else list the known words."""
     by_lower = {name.lower(): name for name in known}

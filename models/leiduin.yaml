@@ -75,3 +75,21 @@ blocks:
   softening: {at_least: 3, of: [reactor]}
 
 system: {series: [filtration, ozonation, softening]}
+
+target: 40 hours a year     # illustrative, as is the reservoir
+reservoir: 12 hours
+
+scenarios:
+  five reactors: {add: {reactor: 1}}
+  no softening: {without: [softening]}
+  reactor repairs twice as fast: {stretch: {reactor: {repair: 0.5}}}
+  pumps renewed sooner:
+    components:
+      pump:
+        cycle:
+          - {repair: minor, to: 2, times: 2}
+          - {repair: renewal, to: 1}
+  reactors replaced in year 12: {replace: [reactor], after: 11 years}
+  one crew:
+    groups:
+      crew: {of: [filter, ozone, pump, reactor], crews: 1}

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayes_wtp as bw
-from bayes_wtp.structure import diagram_of
+from bayes_wtp.structure.logic import Logic
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not depend on")
 NAMES = list("ABCDEF")
@@ -17,8 +17,9 @@ NAMES = list("ABCDEF")
 
 def chance_down(system, chances):
     components = {name: {"model": "average", "availability": 0.5} for name in chances}
-    diagram = diagram_of(bw.Plant(horizon="1 year", components=components, system=system))
-    curves = np.array([[chances[asset]] for asset in diagram.assets])
+    logic = Logic(bw.Plant(horizon="1 year", components=components, system=system))
+    diagram = logic.diagram([logic.serves("system")])
+    curves = np.array([[chances[asset]] for asset in diagram.variables])
     return diagram.unavailability(curves, np.arange(len(curves)))[-1, 0]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from bayes_wtp.inference.fingerprints import check_match, input_hash
 from bayes_wtp.inference.fitting import fit_evidence
 from bayes_wtp.inference.posterior import Posterior, note
 from bayes_wtp.plant.plant import Plant, load
+from bayes_wtp.plant.variants import Variant
 from bayes_wtp.records import Evidence, gather
 from bayes_wtp.reporting.tables import write_csv
 from bayes_wtp.workers import client_of, cores, pool
@@ -64,23 +65,20 @@ class Run:
             options.step_within(job.plant.horizon)
 
         from bayes_wtp.forecasting import result as results
+        from bayes_wtp.forecasting.basis import Basis
         from bayes_wtp.forecasting.forecast import forecast_with
-        from bayes_wtp.forecasting.reliability import USUAL_DRAWS, USUAL_FAILURES, reliability_with
+        from bayes_wtp.forecasting.reliability import USUAL_DRAWS, reliability_with
         from bayes_wtp.reporting import answer
         from bayes_wtp.reporting.report import render
 
         with self._fitted(jobs) as (client, fits):
             for job, posterior, _ in fits:
                 plant, evidence = job.plant, job.evidence
-                result = forecast_with(
-                    plant, evidence, posterior, options, self.workers, client, True
+                basis = Basis(
+                    Variant.base(plant), evidence, posterior, options, self.workers, client, True
                 )
-                coarse = replace(
-                    options, step="1 month", draws=min(options.draws or USUAL_DRAWS, USUAL_DRAWS)
-                )
-                lives = reliability_with(
-                    plant, evidence, posterior, coarse, USUAL_FAILURES, self.workers
-                )
+                result = forecast_with(basis)
+                lives = reliability_with(basis.lighter(USUAL_DRAWS, step="1 month"))
                 page = render(plant, evidence, posterior, result, lives)
                 with replacing(job.folder) as staging:
                     self._write_fit(posterior, staging)

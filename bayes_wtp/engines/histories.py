@@ -13,7 +13,7 @@ import numpy as np
 from bayes_wtp.engines import kernel
 from bayes_wtp.engines.kernel import Outages, Rules
 from bayes_wtp.engines.starting import part_of
-from bayes_wtp.plant.behaviour import EFFECT, FAILURE, Behaviour, Step
+from bayes_wtp.plant.behaviour import EFFECT, FAILURE, OVERHAUL, Behaviour, Step
 
 _BATCH = 16_384
 
@@ -40,7 +40,7 @@ def simulate_outages(
     sizes = np.clip(histories * (expected * np.array(often) + 1) / 2, 256, _BATCH).astype(int)
     ends = np.cumsum(sizes)
     pools, cursor = np.empty(ends[-1]), ends.copy()
-    outages = Outages(*(np.empty(_BATCH + len(names), kind) for kind in "dddqqq"))
+    outages = Outages(*(np.empty(_BATCH + len(names), kind) for kind in "dddqqqq"))
     place, clock = np.array([histories, -1, 0, 0, 0]), np.zeros(5)
     while place[0]:
         # A call of the kernel has its cost, so a pool that is nearly dry is filled up too.
@@ -60,6 +60,13 @@ def timed(behaviour: Behaviour) -> list[str]:
     return list(dict.fromkeys([*names, *(stop.repair for stop in behaviour.stops)]))
 
 
+def kind_of(behaviour: Behaviour, step: Step) -> int:
+    """Return how the kernels find the way that a step takes."""
+    if behaviour.clock and step is behaviour.steps[0]:
+        return kernel.HAZARDS
+    return kernel.RACE if step.is_race else kernel.CHOICE
+
+
 def _rules(
     behaviour: Behaviour, names: list[str], horizon: float, spells: bool, until_failure: bool
 ) -> Rules:
@@ -70,11 +77,6 @@ def _rules(
     hazards = behaviour.hazards if behaviour.clock else []
     overhauls, relief = behaviour.overhauls, behaviour.relief
 
-    def kind(step: Step) -> int:
-        if behaviour.clock and step is steps[0]:
-            return kernel.HAZARDS
-        return kernel.RACE if step.is_race else kernel.CHOICE
-
     def whole(values: object) -> np.ndarray:
         return np.array(values, np.int64)
 
@@ -82,7 +84,7 @@ def _rules(
         return np.array(values, float)
 
     return Rules(
-        kind=whole([kind(step) for step in steps]),
+        kind=whole([kind_of(behaviour, step) for step in steps]),
         then=whole([(step.then, step.if_inspected) for step in steps]),
         first_way=whole(np.cumsum([0, *(len(step.ways) for step in steps)])),
         chance=real([behaviour.chance(way) for way in ways]),
@@ -91,7 +93,7 @@ def _rules(
         holding=whole([names.index(name) for own in holding for name in own]),
         repair=whole([names.index(stop.repair) for stop in stops]),
         is_last=np.array([until_failure and FAILURE in stop.events for stop in stops]),
-        renews=np.array([stop.events == ("overhaul",) for stop in stops]),
+        renews=np.array([stop.events == (OVERHAUL,) for stop in stops]),
         acts=real([inspections.acts.get(part_of(name), 0) if inspections else 0 for name in names]),
         hazards=real([(law.scale, law.power) for law in hazards]).reshape(-1, 2),
         reliefs=real([relief.values, relief.weights] if relief else [[0], [1]]),

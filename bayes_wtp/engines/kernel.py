@@ -12,7 +12,7 @@ from bayes_wtp.plant.maths import Array
 
 CHOICE, RACE, HAZARDS = range(3)
 EFFECTS = (None, "kijima1", "kijima2", "brown_proschan", "ari1", "ari")
-_KIJIMA1, _KIJIMA2, _BY_CHANCE, _ARI1, _ARI = range(1, 6)
+_KIJIMA1, _KIJIMA2, BY_CHANCE, ARI1, _ARI = range(1, 6)
 
 
 class Outages(NamedTuple):
@@ -28,6 +28,7 @@ class Outages(NamedTuple):
     """The step that follows."""
     number: Array
     """How many outages the history has had before."""
+    history: Array
 
 
 class Rules(NamedTuple):
@@ -75,7 +76,7 @@ def run(
     """Go on from `place` and `clock`. Say whether a batch is ready; if not, a pool is dry."""
     kind, then, first_way, chance, stops, first_holding, holding, repair = rules[:8]
     is_last, renews, acts, hazards, reliefs = rules[8:13]
-    began, ended, ages, stop_of, then_of, number_of = out
+    began, ended, ages, stop_of, then_of, number_of, history_of = out
     left, step, number, count, window = place[0], place[1], place[2], place[3], place[4]
     now, age, relief, overhaul_at, inspect_at = clock[0], clock[1], clock[2], clock[3], clock[4]
     every, room, budget = rules.inspections[1], len(began) - len(ends) - 1, 0
@@ -94,13 +95,13 @@ def run(
             if rules.begins:
                 window -= math.ceil((rules.inspections[0] - rules.begins) / every)
             if reliefs.shape[1] > 1:
-                relief = reliefs[0, _choose(reliefs[1], 0, reliefs.shape[1], rng.random())]
+                relief = reliefs[0, choose(reliefs[1], 0, reliefs.shape[1], rng.random())]
 
         low, high, until = first_way[step], first_way[step + 1], min(overhaul_at, rules.horizon)
         way, stop, following, up = low, -1, then[step, 0], np.inf
         if kind[step] == CHOICE:
             if high - low > 1:
-                way = _choose(chance, low, high, rng.random())
+                way = choose(chance, low, high, rng.random())
             for index in range(first_holding[way], first_holding[way + 1]):
                 pool, entered = holding[index], now
                 now += pools[cursor[pool]]
@@ -120,7 +121,11 @@ def run(
                     )
                 if rules.spells:
                     began[count], ended[count] = entered, min(now, overhaul_at)
-                    stop_of[count], number_of[count] = -1 - pool, number
+                    stop_of[count], number_of[count], history_of[count] = (
+                        -1 - pool,
+                        number,
+                        left - 1,
+                    )
                     count += 1
                 if stop >= 0 or now > until:
                     break
@@ -136,10 +141,10 @@ def run(
                         hazards[rival, 1],
                         rng.standard_exponential(),
                     )
-                    if rules.effect >= _ARI1:
-                        time = _under_less_intensity(scale, shape, age, relief, luck)
+                    if rules.effect >= ARI1:
+                        time = under_less_intensity(scale, shape, age, relief, luck)
                     else:
-                        time = _from_age(scale, shape, max(age - relief, 0.0), luck)
+                        time = from_age(scale, shape, max(age - relief, 0.0), luck)
                 if time < up:
                     way, up = rival, time
             now, age = now + up, age + up
@@ -149,7 +154,7 @@ def run(
             overhaul_at, inspect_at, window = overhaul_at + rules.overhauls[1], -np.inf, -1
 
         if now <= rules.horizon:
-            began[count], ages[count], stop_of[count] = now, age, stop
+            began[count], ages[count], stop_of[count], history_of[count] = now, age, stop, left - 1
             down = min(pools[cursor[repair[stop]]], overhaul_at - now)
             cursor[repair[stop]] += 1
             now, step = now + down, following
@@ -160,9 +165,9 @@ def run(
             else:
                 age += down * rules.calendar
                 if rules.effect:
-                    luck = rng.random() if rules.effect == _BY_CHANCE else 0.0
+                    luck = rng.random() if rules.effect == BY_CHANCE else 0.0
                     scale, shape = hazards[0, 0], hazards[0, 1]
-                    relief = _relief(
+                    relief = relief_after(
                         rules.effect, rules.efficiency, scale, shape, age, relief, luck
                     )
             if is_last[stop] and began[count - 1] >= 0:
@@ -175,14 +180,14 @@ def run(
 
 
 @numba.njit(inline="always")
-def _choose(chances: Array, low: int, high: int, luck: float) -> int:
+def choose(chances: Array, low: int, high: int, luck: float) -> int:
     while low < high - 1 and luck >= chances[low]:
         luck, low = luck - chances[low], low + 1
     return low
 
 
 @numba.njit(inline="always", error_model="numpy")
-def _from_age(scale: float, shape: float, age: float, hazard: float) -> float:
+def from_age(scale: float, shape: float, age: float, hazard: float) -> float:
     """Return the time in which a power law builds up some more hazard."""
     if shape == 1:
         return scale * hazard
@@ -190,10 +195,10 @@ def _from_age(scale: float, shape: float, age: float, hazard: float) -> float:
 
 
 @numba.njit(error_model="numpy")
-def _under_less_intensity(
+def under_less_intensity(
     scale: float, shape: float, age: float, relief: float, hazard: float
 ) -> float:
-    time, before = _from_age(scale, shape, age, hazard), (age / scale) ** shape
+    time, before = from_age(scale, shape, age, hazard), (age / scale) ** shape
     # The hazard is convex in the time, so Newton's method closes in from above.
     for _ in range(100):
         total = ((age + time) / scale) ** shape
@@ -208,7 +213,7 @@ def _under_less_intensity(
 
 
 @numba.njit(inline="always", error_model="numpy")
-def _relief(
+def relief_after(
     effect: int,
     efficiency: float,
     scale: float,
@@ -218,7 +223,7 @@ def _relief(
     luck: float,
 ) -> float:
     """Return the relief after a repair that ends at an age."""
-    if effect == _BY_CHANCE:
+    if effect == BY_CHANCE:
         return age if luck < efficiency else relief
-    base = shape / scale * (age / scale) ** (shape - 1) if effect >= _ARI1 else age
+    base = shape / scale * (age / scale) ** (shape - 1) if effect >= ARI1 else age
     return efficiency * base + (1 - efficiency) * relief * (effect in (_KIJIMA2, _ARI))

@@ -16,10 +16,10 @@ from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.histories import timed
 from bayes_wtp.engines.lattice import Lattice, hazards_in_race
 from bayes_wtp.engines.refinement import plan
+from bayes_wtp.engines.remaining import Mixture, remaining
 from bayes_wtp.engines.simulation import Seeds, lives
 from bayes_wtp.engines.starting import part_of
 from bayes_wtp.plant.behaviour import EFFECT, FAILURE, Behaviour, Step, Stop
-from bayes_wtp.plant.laws import quadrature
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.units import YEAR
 
@@ -76,10 +76,13 @@ def life_of(
 ) -> Life:
     """Return an asset's reliability. `engine` gives curves, where a rate needs one."""
     if simulate or not is_solvable(behaviour):
-        survival, states, remaining = _simulated(behaviour, grid, failures, seeds)
+        each = _events(behaviour) / (outline.outages(behaviour, grid.horizon).mean() + 1)
+        histories = int(np.clip(each, 100, 1e6))
+        survival, states = _simulated(behaviour, grid, failures, seeds, histories)
+        remaining = _simulated_life(behaviour, seeds, histories)
     else:
         (survival, states), remaining = _solved(behaviour, grid, failures), _mean_life(behaviour)
-    down, stops = _rates(behaviour, grid, engine, seeds)
+    down, stops = rates_of(behaviour, grid, engine, seeds)
     own = [(stop, rate) for stop, rate in stops.items() if FAILURE in stop.events]
     repairing = sum(rate * behaviour.law(stop.repair).mean() for stop, rate in own)
     return Life(survival, states, remaining, down, sum(rate for _, rate in own), repairing)
@@ -151,8 +154,9 @@ def _in_states(lattice: Lattice, states: tuple[str, ...]) -> Array:
 def _mean_life(behaviour: Behaviour) -> Array:
     if not behaviour.ages:
         return _step_means(behaviour, behaviour.steps[behaviour.first])[0]
-    law, age = behaviour.hazards[0], behaviour.age
-    return quadrature.mean(lambda hazard: law.time_at(law.cumulative_hazard(age) + hazard) - age)
+    return remaining(
+        behaviour.hazards[0], Mixture.of(np.full(behaviour.draws, behaviour.age))
+    ).mean()
 
 
 def _step_means(behaviour: Behaviour, step: Step) -> tuple[Array, list[Array]]:
@@ -171,7 +175,7 @@ def _step_means(behaviour: Behaviour, step: Step) -> tuple[Array, list[Array]]:
     return np.trapezoid(left, times), chances
 
 
-def _rates(
+def rates_of(
     behaviour: Behaviour, grid: Grid, engine: Callable[[Behaviour, Grid], Curve], seeds: Seeds
 ) -> tuple[Array, dict[Stop, Array]]:
     """Return the share of time down and the rate of each stop: in the long run, if there is one."""
@@ -208,13 +212,17 @@ def _events(behaviour: Behaviour) -> float:
     return max(_EVENTS_A_DRAW, _EVENTS_IN_ALL * (behaviour.draws == 1))
 
 
-def _simulated(behaviour: Behaviour, grid: Grid, failures: int, seeds: Seeds) -> tuple[Array, ...]:
+def in_states(behaviour: Behaviour, grid: Grid, seeds: Seeds, histories: int) -> Array:
+    """Return the chance of each condition state by draw and day; simulated, given `histories`."""
+    if histories:
+        return _simulated(behaviour, grid, 0, seeds, histories)[1]
+    return _solved(behaviour, grid, 1)[1]
+
+
+def _simulated(
+    behaviour: Behaviour, grid: Grid, failures: int, seeds: Seeds, histories: int
+) -> tuple[Array, Array]:
     states, days = states_of(behaviour), grid.days + SAME_MOMENT
-    histories = int(
-        np.clip(
-            _events(behaviour) / (outline.outages(behaviour, grid.horizon).mean() + 1), 100, 1e6
-        )
-    )
     is_failure = np.array([FAILURE in stop.events for stop in behaviour.stops])
     state_of = np.array(
         [[*states, part_of(name)].index(part_of(name)) for name in timed(behaviour)]
@@ -241,7 +249,11 @@ def _simulated(behaviour: Behaviour, grid: Grid, failures: int, seeds: Seeds) ->
             own = failed & (so_far <= failures)
             np.add.at(flips[:, draw], (so_far[own] - 1, np.searchsorted(days, began[own])), 1)
     shares = flips.cumsum(axis=-1)[..., :-1] / histories
+    return 1 - shares[:failures], shares[failures:]
 
+
+def _simulated_life(behaviour: Behaviour, seeds: Seeds, histories: int) -> Array:
+    is_failure = np.array([FAILURE in stop.events for stop in behaviour.stops])
     remaining = np.full(behaviour.draws, LONGEST_LIFE)
     for draw, batches in enumerate(
         lives(behaviour, LONGEST_LIFE, histories, seeds, until_failure=True)
@@ -249,4 +261,4 @@ def _simulated(behaviour: Behaviour, grid: Grid, failures: int, seeds: Seeds) ->
         for batch in batches:
             failed = is_failure[batch.stop] & (batch.began >= 0)
             remaining[draw] -= (LONGEST_LIFE - batch.began[failed]).sum() / histories
-    return 1 - shares[:failures], shares[failures:], remaining
+    return remaining

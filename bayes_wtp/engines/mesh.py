@@ -7,6 +7,7 @@ downtime comes from the cells, which follow the curves' own detail and not the g
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,14 +30,23 @@ Detail = tuple[Array, Array, Array]
 """The centres and the widths of a curve's details, and edges that it needs as they are."""
 
 
-def mesh(behaviours: Iterable[Behaviour], grid: Grid) -> tuple[Array, bool]:
+class Stint(NamedTuple):
+    """A behaviour that holds from a day of the forecast until the next stint begins."""
+
+    behaviour: Behaviour
+    begins: float = 0.0
+
+
+def mesh(stints: Iterable[Stint], grid: Grid) -> tuple[Array, bool]:
     """Return the edges of cells over which no curve changes much, and whether that was reached.
 
     Months are halved, and halved again, around each moment at which a curve has detail.
     """
-    details = [
-        detail for each in behaviours if each.steps for detail in _details(each, grid.horizon)
-    ]
+    details: list[Detail] = []
+    for behaviour, begins in stints:
+        own = _details(behaviour, grid.horizon - begins) if behaviour.steps else ()
+        details += [(centre + begins, width, jumps + begins) for centre, width, jumps in own]
+        details.append((np.empty(0), np.empty(0), np.array([begins])))
     centre, width, jumps = (
         np.concatenate([[], *(detail[kind] for detail in details)]) for kind in range(3)
     )

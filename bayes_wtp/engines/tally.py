@@ -10,7 +10,7 @@ import numpy as np
 from bayes_wtp.engines.curve import SAME_MOMENT, Curve
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.kernel import Outages
-from bayes_wtp.engines.mesh import mesh
+from bayes_wtp.engines.mesh import Stint, mesh
 from bayes_wtp.plant.behaviour import Behaviour
 from bayes_wtp.plant.maths import Array
 
@@ -18,13 +18,13 @@ from bayes_wtp.plant.maths import Array
 @dataclass(frozen=True)
 class _Tally:
     draw: int
+    days: Array
     points: Array
     edges: Array
     downtime: Array
 
     def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
-        # Long-run rates ask for no days, and everything else for those of the grid.
-        points[self.draw] += self.points[: len(days)]
+        points[self.draw] += np.interp(days, self.days, self.points)
         downtime[self.draw] += np.diff(
             np.interp(edges, self.edges, np.r_[0, self.downtime.cumsum()])
         )
@@ -38,7 +38,7 @@ def tally(
     stops, periods = behaviour.stops, len(grid.count_at) + 2
     counts = np.zeros((len(stops), curve.draws, periods))
     for draw, batches in enumerate(lives):
-        edges, _ = mesh([behaviour.take([draw])], grid)
+        edges, _ = mesh([Stint(behaviour.take([draw]))], grid)
         days, lengths = grid.days + SAME_MOMENT, np.diff(edges)
         flips, whole, part = np.zeros(len(days) + 1), np.zeros(len(edges)), np.zeros(len(lengths))
         for outages in batches:
@@ -52,6 +52,8 @@ def tally(
                 np.add.at(part, cell, sign * (edges[cell + 1] - moment))
         downtime = whole.cumsum()[:-1] * lengths + part
         points = flips.cumsum()[:-1]
-        curve.pieces.append(_Tally(draw, points / histories, edges, downtime / histories))
+        curve.pieces.append(
+            _Tally(draw, grid.days, points / histories, edges, downtime / histories)
+        )
     curve.count(dict(zip(stops, counts[..., 1:-1].cumsum(axis=-1) / histories, strict=True)))
     return curve

@@ -55,7 +55,7 @@ def by_window(solve: Callable[[Behaviour, Grid], Curve], behaviour: Behaviour, g
         reached = np.minimum(np.r_[0, grid.count_at][:, None], window.ends) - window.starts
         times, at = np.unique(np.maximum(reached, 0), return_inverse=True)
         curve = solve(window.behaviour, Grid(window.length(grid.horizon), grid.step, tuple(times)))
-        whole.pieces.append(_Placed(curve, window.starts, window.ends))
+        whole.pieces.append(Placed(curve, window.starts, window.ends))
         uses = np.array(
             [np.bincount(row, minlength=len(times)) for row in at.reshape(reached.shape)]
         )
@@ -65,7 +65,9 @@ def by_window(solve: Callable[[Behaviour, Grid], Curve], behaviour: Behaviour, g
 
 
 @dataclass(frozen=True)
-class _Placed:
+class Placed:
+    """A curve in its own time, repeated from each start to its end."""
+
     curve: Curve
     starts: Array
     ends: Array

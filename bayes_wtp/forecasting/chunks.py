@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.mesh import mesh
-from bayes_wtp.forecasting.cohorts import Cohort
+from bayes_wtp.forecasting.assembly import Assembly, Workshop
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.sources import Solution, Source
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.units import HOURS_A_DAY, tidy
-from bayes_wtp.structure import Diagram
 
 _VALUES_AT_ONCE = 4e7
 _MOST_DRAWS = 128
@@ -21,91 +24,140 @@ _BITS_KEPT = 16
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """Arrays whose second axis is the draw."""
+class Rows:
+    """What the sources give, by row, draw and time. The times are some days and then cells."""
+
+    values: Array
+    events: list[Array]
+    """For each source, by event, draw and year."""
+    days: Array
+    edges: Array
+    years: Array
+    """The first cell of each year."""
+
+    @property
+    def times(self) -> Array:
+        return np.r_[self.days, self.edges[:-1]]
+
+    def by_year(self, curve: Array) -> Array:
+        """Turn a curve of chances into hours a year."""
+        hours = curve[..., len(self.days) :] * (np.diff(self.edges) * HOURS_A_DAY)
+        return np.add.reduceat(hours, self.years, axis=-1)
+
+
+class Outcome(NamedTuple):
+    """One plant's results. The second axis of each array is the draw."""
 
     unavailability: Array
     """By block, draw and day."""
     hours_down: Array
-    """By block, draw and year."""
+    """By block, draw and year. With a demand, a last row has the shortfall times the hours."""
     events: Array
     """By event, draw and year."""
     unsettled: Array
-    """By cohort and draw: the relative error that could not be refined away."""
+    """By source and draw: the relative error that could not be refined away."""
 
 
 @dataclass(frozen=True)
 class Chunk:
     grid: Grid
-    diagram: Diagram
-    cohorts: Sequence[Cohort]
+    sources: Sequence[Source]
+    plants: Sequence[Assembly]
     draws: Array
     """The number of each draw, which with the seed settles its histories."""
     seed: int
+    daily: bool = True
+    """Whether curves are wanted day by day, or only their yearly sums."""
 
-    @property
-    def components(self) -> list[str]:
-        return list(dict.fromkeys(cohort.component for cohort in self.cohorts))
+    @classmethod
+    def of(cls, basis: Basis, shop: Workshop, plants: Sequence[Assembly], *, daily: bool) -> Chunk:
+        draws = np.arange(basis.draws if any(plant.varies for plant in plants) else 1)
+        return cls(basis.grid, shop.sources, plants, draws, basis.options.seed, daily)
 
-    @property
-    def blocks(self) -> list[str]:
-        """The names of the curves: the components, the blocks, and last the system."""
-        return [*self.components, *self.diagram.blocks]
+    @cached_property
+    def days(self) -> Array:
+        return self.grid.days if self.daily else np.empty(0)
 
-    @property
-    def events(self) -> list[tuple[str, str]]:
-        """The components and their events."""
-        pairs = ((c.component, event) for c in self.cohorts for event in c.behaviour.events)
-        return list(dict.fromkeys(pairs))
+    def events(self, plant: Assembly) -> list[tuple[str, str]]:
+        """Return a plant's components and their events."""
+        pairs = list(dict.fromkeys(pair for at in plant.uses for pair in self.sources[at].events))
+        order = {name: at for at, name in enumerate(plant.members)}
+        return sorted(pairs, key=lambda pair: order[pair[0]])
 
     def take(self, draws: slice | Array) -> Chunk:
-        return replace(self, cohorts=[c.take(draws) for c in self.cohorts], draws=self.draws[draws])
+        sources = [source.take(draws) if source.varies else source for source in self.sources]
+        return replace(self, sources=sources, draws=self.draws[draws])
 
-    def split(self) -> Iterator[Chunk]:
+    def split(self, finer: int = 1) -> Iterator[Chunk]:
         """Yield chunks of bounded memory. Their size depends on the plant, never on the workers."""
-        size = int(np.clip(self._room(2000), 1, _MOST_DRAWS))
+        size = int(np.clip(self._room(2000) / finer, 1, _MOST_DRAWS))
         return (self.take(slice(at, at + size)) for at in range(0, len(self.draws), size))
 
-    def run(self) -> Outcome:
-        edges, resolved = mesh((cohort.behaviour for cohort in self.cohorts), self.grid)
+    def mesh(self) -> tuple[Array, bool]:
+        return mesh((stint for source in self.sources for stint in source.stints()), self.grid)
+
+    def solutions(self) -> Iterator[Solution]:
+        seeds = [(self.seed, draw) for draw in self.draws]
+        return (source.solved or source.solve(self.grid, seeds) for source in self.sources)
+
+    def rows(self, solutions: Iterator[Solution], edges: Array) -> tuple[Rows, Array]:
+        """Put the sources' curves on one mesh. Return them, and what each left unsettled."""
+        draws, times = len(self.draws), len(self.days) + len(edges) - 1
+        values = np.empty((sum(source.rows for source in self.sources), draws, times))
+        unsettled, events, at = np.zeros((len(self.sources), draws)), [], 0
+        for index, solution in enumerate(solutions):
+            for curve in solution.on(self.days, edges):
+                values[at], at = curve, at + 1
+            events.append(solution.events)
+            unsettled[index] = solution.unsettled
+        years = np.searchsorted(edges, self.grid.year_edges[:-1])
+        return Rows(values, events, self.days, edges, years), unsettled
+
+    def solved(self) -> Iterator[tuple[Chunk, Rows, Array]]:
+        """Yield the rows of all draws, in parts if their mesh would be too fine for memory."""
+        edges, resolved = self.mesh()
         if len(self.draws) > 1 and (not resolved or len(self.draws) > 2 * self._room(len(edges))):
             half = len(self.draws) // 2
-            halves = [vars(self.take(part).run()) for part in (slice(half), slice(half, None))]
-            return Outcome(**{k: np.concatenate([h[k] for h in halves], axis=1) for k in halves[0]})
-        values = np.empty(
-            (len(self.cohorts), len(self.draws), len(self.grid.days) + len(edges) - 1)
-        )
-        unsettled = np.zeros(values.shape[:2])
-        row_of = {event: row for row, event in enumerate(self.events)}
-        events = np.zeros((len(row_of), len(self.draws), len(self.grid.count_at)), np.float32)
-        for index, cohort in enumerate(self.cohorts):
-            curve = cohort.curve(self.grid, [(self.seed, draw) for draw in self.draws])
-            values[index], unsettled[index] = curve.on(self.grid.days, edges), curve.unsettled
-            rows = [row_of[cohort.component, event] for event in cohort.behaviour.events]
-            events[rows] += len(cohort.assets) * curve.events(cohort.behaviour)
-            if not resolved and not mesh([cohort.behaviour], self.grid)[1]:
+            yield from self.take(slice(half)).solved()
+            yield from self.take(slice(half, None)).solved()
+            return
+        rows, unsettled = self.rows(self.solutions(), edges)
+        for index, source in enumerate(self.sources):
+            if not resolved and not mesh(source.stints(), self.grid)[1]:
                 unsettled[index] = 1.0
-        points, hours = zip(*self.combine(values, edges), strict=True)
-        rounded = np.stack([tidy(each.astype(np.float32), _BITS_KEPT) for each in points])
-        return Outcome(rounded, np.stack(hours), events, unsettled)
+        yield self, rows, unsettled
 
-    def combine(self, values: Array, edges: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield each block's unavailability by day and hours down by year, from the cohorts'."""
-        days, hours = len(self.grid.days), np.diff(edges) * HOURS_A_DAY
-        years = np.searchsorted(edges, self.grid.year_edges[:-1])
-        curve_of = {asset: at for at, cohort in enumerate(self.cohorts) for asset in cohort.assets}
-        asked = np.array([curve_of[asset] for asset in self.diagram.assets])
-        blocks = self.diagram.unavailability(values.reshape(len(values), -1), asked)
-        means = []
-        for name in self.components:
-            sizes = {at: len(c.assets) for at, c in enumerate(self.cohorts) if c.component == name}
-            first, *others = sizes
-            means.append(
-                np.average(values[[*sizes]], 0, [*sizes.values()]) if others else values[first]
-            )
-        for curve in (*means, *blocks.reshape(-1, *values.shape[1:])):
-            yield curve[:, :days], np.add.reduceat(curve[:, days:] * hours, years, axis=1)
+    def run(self) -> list[Outcome]:
+        """Return each plant's outcome."""
+        parts = []
+        for chunk, rows, unsettled in self.solved():
+            found = []
+            for plant in self.plants:
+                points, hours, events = chunk.combine(plant, rows)
+                rounded = [tidy(each.astype(np.float32), _BITS_KEPT) for each in points]
+                found.append(Outcome(np.stack(rounded), hours, events, unsettled))
+            parts.append(found)
+        return parts[0] if len(parts) == 1 else [*map(joined, zip(*parts, strict=True))]
+
+    def combine(self, plant: Assembly, rows: Rows) -> tuple[list[Array], Array, Array]:
+        """Return a plant's curves by day, its hours by year, and its events."""
+        curves = list(plant.curves(rows.values, self.draws, rows.times))
+        points = [curve[:, : len(self.days)] for curve in curves[: len(plant.names)]]
+        return points, np.stack([*map(rows.by_year, curves)]), self.count(plant, rows)
+
+    def count(self, plant: Assembly, rows: Rows) -> Array:
+        """Return a plant's events, by event, draw and year."""
+        row_of = {event: row for row, event in enumerate(self.events(plant))}
+        events = np.zeros((len(row_of), len(self.draws), len(self.grid.count_at)), np.float32)
+        for at, times in plant.uses.items():
+            events[[row_of[event] for event in self.sources[at].events]] += times * rows.events[at]
+        return events
 
     def _room(self, cells: int) -> float:
-        rows = len(self.cohorts) + len(self.diagram.blocks)
-        return _VALUES_AT_ONCE / (rows * (len(self.grid.days) + cells))
+        rows = sum(s.rows for s in self.sources) + max(len(p.diagram.roots) for p in self.plants)
+        return _VALUES_AT_ONCE / (rows * (len(self.days) + cells))
+
+
+def joined(outcomes: Sequence[Outcome]) -> Outcome:
+    """Join the outcomes of consecutive chunks."""
+    return Outcome(*(np.concatenate(each, axis=1) for each in zip(*outcomes, strict=True)))

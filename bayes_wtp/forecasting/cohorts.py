@@ -3,157 +3,257 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from bayes_wtp.engines import exact, simulation
-from bayes_wtp.engines.curve import Curve
+from bayes_wtp.engines import exact, lifetimes, simulation
+from bayes_wtp.engines.curve import Curve, Stretches
 from bayes_wtp.engines.grid import Grid
-from bayes_wtp.engines.outline import failures, outages
-from bayes_wtp.engines.starting import started
-from bayes_wtp.errors import InputError, listed, warn
-from bayes_wtp.inference.posterior import Posterior, thinned
+from bayes_wtp.engines.mesh import Stint
+from bayes_wtp.engines.outline import outages
+from bayes_wtp.engines.starting import opening_with, started
+from bayes_wtp.engines.windows import Placed
+from bayes_wtp.errors import InputError
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.plausibility import refuse_endless, remark_on_overdue
+from bayes_wtp.forecasting.sources import Seeds, Solution, Source
 from bayes_wtp.inference.studies import effect_name
-from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.plant.behaviour import FAILURE, REPLACEMENT, Behaviour, Stop
 from bayes_wtp.plant.components import Component
+from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import Plant, assets_of, place, place_of_part
-from bayes_wtp.plant.units import in_words
+from bayes_wtp.plant.parts import Share
+from bayes_wtp.plant.plant import assets_in, assets_of, place
+from bayes_wtp.plant.priors import holds_prior
 from bayes_wtp.records import Evidence, Start
 from bayes_wtp.records.inspections import wearing_states
+from bayes_wtp.structure.walks import conditional
 
-MOST_OUTAGES, MOST_ROUNDS = 1_000_000, 20_000
+_STATE_CELLS, _FITTING = 1024, "\2fitting"
+_NO_BEARING_ON_CURVES = {"assets", "count", "records", "capacity", "needs"}
+_NO_BEARING_ON_CURVES |= {"costs", "damage", "consequence", "choices"}
 
 
-@dataclass(frozen=True)
-class Cohort:
+@dataclass(frozen=True, kw_only=True)
+class Cohort(Source):
+    """Its curves: down; in each derated state, if in none before; and down after a failure."""
+
     component: str
-    assets: tuple[str, ...]
+    name: str
+    """One of its assets, which settles its random numbers whatever changes elsewhere."""
     behaviour: Behaviour
-    varies: bool
-    """Whether it has an uncertain parameter. If not, it has a single draw."""
-    simulated: bool
-    histories: int = 0
-    """The number of histories to simulate for each draw."""
-    solved: Curve | None = None
+    start: Start
+    later: Stint | None = None
+    """What takes over if the asset is bought or replaced within the horizon."""
+    derated: tuple[str, ...] = ()
+    apart: bool = False
+    """Whether the downtime after failures is wanted apart from that which is planned."""
+
+    @property
+    def rows(self) -> int:
+        return 1 + len(self.derated) + self.apart
+
+    @property
+    def events(self) -> list[tuple[str, str]]:
+        names = (event for stint in self.stints() for event in stint.behaviour.events)
+        return [(self.component, event) for event in dict.fromkeys(names)]
+
+    @property
+    def components(self) -> list[str]:
+        return [self.component]
+
+    def stints(self) -> list[Stint]:
+        return [Stint(self.behaviour), *filter(None, [self.later])]
+
+    def effort(self, horizon: float) -> float:
+        return 1 + max(outages(b, horizon).mean() if b.steps else 0 for b, _ in self.stints())
 
     def take(self, draws: Any) -> Cohort:
-        """Keep some of the draws."""
-        return replace(self, behaviour=self.behaviour.take(draws)) if self.varies else self
+        later = self.later and Stint(self.later.behaviour.take(draws), self.later.begins)
+        return replace(self, behaviour=self.behaviour.take(draws), later=later)
 
-    def curve(self, grid: Grid, seeds: Sequence[Sequence[int]]) -> Curve:
-        """Run the engine, with a seed for each draw."""
-        return self.solved or self.engine(self.seeded(seeds))(self.behaviour, grid)
+    def seeded(self, seeds: Seeds) -> list[list[int]]:
+        return [[zlib.crc32(self.name.encode()), *seed] for seed in seeds]
 
-    def seeded(self, seeds: Sequence[Sequence[int]]) -> list[list[int]]:
-        """Add the name to each seed, so that a change elsewhere leaves these histories alone."""
-        return [[zlib.crc32(self.assets[0].encode()), *seed] for seed in seeds]
-
-    def engine(self, seeds: Sequence[Sequence[int]]) -> Callable[[Behaviour, Grid], Curve]:
+    def engine(self, seeds: Seeds) -> Callable[[Behaviour, Grid], Curve]:
         """Return the function that gives its curves."""
         if not self.simulated:
             return exact.solve
         return partial(simulation.simulate, histories=self.histories, seeds=seeds)
 
+    def solve(self, grid: Grid, seeds: Seeds) -> Solution:
+        seeds, draws = self.seeded(seeds), self.behaviour.draws
+        if not self.later:
+            curves = list(self._curves(self.behaviour, grid, seeds))
+            return Solution(
+                partial(self._on, curves), curves[0].events(self.behaviour), curves[0].unsettled
+            )
+        curves, unsettled = [Curve(draws, grid.count_at) for _ in range(self.rows)], 0.0
+        events = np.zeros((len(self.events), draws, len(grid.count_at)))
+        for (behaviour, begins), ends in zip(
+            self.stints(), (self.later.begins, np.inf), strict=True
+        ):
+            reached = np.clip(grid.count_at, begins, ends) - begins
+            own = list(self._curves(behaviour, Grid(reached[-1], grid.step, tuple(reached)), seeds))
+            for whole, piece in zip(curves, own, strict=True):
+                whole.pieces.append(Placed(piece, np.array([begins]), np.array([ends])))
+            rows = [self.events.index((self.component, event)) for event in behaviour.events]
+            events[rows] += own[0].events(behaviour)
+            unsettled = np.maximum(unsettled, own[0].unsettled)
+        return Solution(partial(self._on, curves), events, unsettled)
 
-def cohorts_of(
-    plant: Plant,
-    evidence: Mapping[str, Evidence],
-    posterior: Posterior,
-    draws: int,
-    grid: Grid,
-    engine: str,
-) -> list[Cohort]:
-    """Give each component's assets their draws, their start and their engine."""
-    values, found = thinned(posterior, draws), []
+    def _curves(self, behaviour: Behaviour, grid: Grid, seeds: Seeds) -> Iterator[Curve]:
+        if not behaviour.steps:
+            yield exact.solve(behaviour, grid)
+            yield from [Curve(behaviour.draws, grid.count_at)] * (self.rows - 1)
+            return
+        yield self.engine(seeds)(behaviour, grid)
+        if self.derated:
+            fine, ones = Grid(grid.horizon, grid.horizon / _STATE_CELLS), np.ones(behaviour.draws)
+            chances = lifetimes.in_states(behaviour, fine, seeds, self.histories * self.simulated)
+            spans = np.arange(behaviour.draws), -1e-6 * ones, (grid.horizon + 1e-6) * ones, 0 * ones
+            for state in self.derated:
+                nodes = np.ascontiguousarray(chances[behaviour.states.index(state)])
+                yield Curve(behaviour.draws, grid.count_at, [Stretches(*spans, nodes)])
+        if self.apart:
+            yield self.engine(seeds)(behaviour.without_planned_downtime(), grid)
+
+    def _on(self, curves: Sequence[Curve], days: Array, edges: Array) -> list[Array]:
+        rows, states = [curve.on(days, edges) for curve in curves], 1 + len(self.derated)
+        return [*conditional(np.stack(rows[:states])), *rows[states:]] if self.derated else rows
+
+
+def cohorts_of(basis: Basis, known: dict[Hashable, Any] | None = None) -> dict[str, Cohort]:
+    """Give each asset its cohort. Those in `known` are reused, and new ones join them."""
+    known, variant, plant = {} if known is None else known, basis.variant, basis.plant
+    in_a_cause = set(assets_in(plant, [n for c in plant.common_causes.values() for n in c.of]))
+    replaced, found = set(variant.replaced), {}
     for name, component in plant.components.items():
-        own, stated, assets = evidence[name], component.behaviour(), assets_of(plant, name)
-        varies = any(part.uncertain for part in stated.parts.values())
-        alike: dict[Any, list[int]] = {}
-        for index, start in enumerate(own.starts):
-            traits = (each[index] for each in own.covariates.values())
-            alike.setdefault((start, index if own.pooling else None, *traits), []).append(index)
-        for (start, *_), members in alike.items():
-            given = {
-                key: values.get((name, None, key), {})
-                | values.get((name, assets[members[0]], key), {})
-                for key in stated.parts
-            }
-            _add_covariates(given, component, own, members[0])
-            behaviour = started(stated.given(given, draws if varies else 1), start)
-            names = tuple(assets[index] for index in members)
-            _refuse_endless(plant, name, behaviour, grid.horizon)
-            _remark_on_overdue(plant, name, names, behaviour, start)
-            if engine == "exact" and (obstacle := exact.obstacle(behaviour, grid)):
-                message = (
-                    f"the exact engine cannot take this component: {obstacle}. Use engine auto."
-                )
-                raise InputError(message, place(plant, "components", name))
-            by_choice = engine == "simulate" or (
-                engine == "auto" and not exact.suits(behaviour, grid)
+        evidence, stated = basis.evidence[name], component.behaviour()
+        on_record = {asset: at for at, asset in enumerate(assets_of(variant.recorded, name))}
+        alike = name, component.model_dump_json(exclude=_NO_BEARING_ON_CURVES), bool(plant.demand)
+        alike += (*sorted(variant.stretch(name).items()),)  # type: ignore[assignment]
+        has_planned = any(FAILURE not in stop.events for stop in stated.stops)
+        for asset in assets_of(plant, name):
+            index = on_record.get(variant.formerly.get(asset, asset) or "")
+            start = _new_start(component, evidence) if index is None else evidence.starts[index]
+            own = None if index is None or not evidence.pooling else [*on_record][index]
+            traits = {k: 0.0 if index is None else v[index] for k, v in evidence.covariates.items()}
+            change: Any = variant.scenario.after if index is None else None
+            change = (
+                (variant.scenario.after, repr(variant.scenario.duration))
+                if asset in replaced
+                else change
             )
-            found.append(
-                Cohort(name, names, behaviour, varies, by_choice and bool(behaviour.steps))
-            )
+            apart = asset in in_a_cause and has_planned
+            key = alike, start, own, tuple(traits.values()), change or None, apart
+            if key not in known:
+                behaviour = _given(basis, name, own, traits, anew=index is None)
+                known[key] = _cohort(basis, name, asset, key, behaviour, start, apart)
+            found[asset] = known[key]
     return found
 
 
-def _add_covariates(
-    given: dict[str, dict[str, Array]], component: Component, evidence: Evidence, asset: int
-) -> None:
-    """Move the scale of each fitted state to where an asset's covariates put it."""
-    behaviour = component.behaviour()
-    for state in wearing_states(behaviour) if evidence.covariates else ():
-        if (law := behaviour.parts[state]).uncertain:
-            faster = sum(
-                given[state].get(effect_name(key), component.covariate_priors[key]) * values[asset]
-                for key, values in evidence.covariates.items()
+def _new_start(component: Component, evidence: Evidence) -> Start:
+    """Start an asset that is added. Its periodic work goes in the widest gap between turns."""
+    due = []
+    for kind, plan in component.schedules.items():
+        turns = np.unique([dict(start.due)[kind] % plan.every for start in evidence.starts])
+        gaps = np.diff(turns, append=turns[0] + plan.every)
+        middle = (turns + gaps / 2)[np.isclose(gaps, gaps.max())] % plan.every
+        due.append((kind, float(middle.max() or plan.every) if plan.stagger else plan.every))
+    return Start(due=tuple(due))
+
+
+def _given(basis: Basis, name: str, asset: str | None, traits: dict, *, anew: bool) -> Behaviour:
+    """Return a new asset's behaviour with its draws, which are an asset's own if it has some."""
+    component, values, evidence = basis.plant.components[name], basis.values, basis.evidence[name]
+    stated = component.behaviour()
+    # An asset that is bought is like one of those on record, a different one in each draw.
+    like = assets_of(basis.variant.recorded, name) if anew and evidence.pooling else [asset]
+    given: dict[str, dict[str, Array]] = {}
+    for key, part in stated.parts.items():
+        own = [
+            {**values.get((name, None, key), {}), **values.get((name, a, key), {})} for a in like
+        ]
+        drawn = np.arange(basis.draws)
+        given[key] = {
+            parameter: np.stack([each[parameter] for each in own])[drawn % len(own), drawn]
+            for parameter in (own[0] if part.uncertain else ())
+        }
+    for state in wearing_states(stated) if traits else ():
+        if (law := stated.parts[state]).uncertain:
+            effects = (
+                given[state].get(effect_name(k), component.covariate_priors[k]) for k in traits
             )
+            faster = sum(e * value for e, value in zip(effects, traits.values(), strict=True))
             given[state]["scale"] = given[state].get("scale", law.scale) * np.exp(-faster)
+    behaviour = stated.given(given, basis.draws if _varies(basis, name) else 1)
+    longer = {k: behaviour.law(k).stretched(by) for k, by in basis.variant.stretch(name).items()}
+    return replace(behaviour, parts={**behaviour.parts, **longer})
 
 
-def _remark_on_overdue(
-    plant: Plant, name: str, assets: Sequence[str], behaviour: Behaviour, start: Start
-) -> None:
-    if start.elapsed <= 1:
-        return
-    state = start.state or behaviour.steps[start.step].ways[0].holding[0]
-    if np.median(behaviour.law(state).survival(start.elapsed - 1)) < 1e-4:
-        warn(
-            f"{listed(assets)} has been in '{state}' for {in_words(start.elapsed)}, which its law "
-            "all but rules out. Check that its records are up to date.",
-            place(plant, "components", name),
-        )
+def _varies(basis: Basis, name: str) -> bool:
+    parts = basis.plant.components[name].behaviour().parts.values()
+    return any(part.uncertain for part in parts) or holds_prior(basis.variant.scenario.duration)
 
 
-def _refuse_endless(plant: Plant, name: str, behaviour: Behaviour, horizon: float) -> None:
-    if not behaviour.steps:
-        return
-    for kind in ("inspection", "overhaul"):
-        if (plan := getattr(behaviour, f"{kind}s")) and horizon / plan.every > MOST_ROUNDS:
-            message = f"this makes over {MOST_ROUNDS:,} rounds within the horizon. Check its unit."
-            raise InputError(message, place(plant, "components", name, kind, "every"))
-    if (plan := behaviour.overhauls) and np.median(
-        behaviour.law(plan.stop.repair).quantile(0.5)
-    ) >= plan.every:
-        message = "each overhaul lasts until the next is due. Check the units of both."
-        raise InputError(message, place(plant, "components", name, "overhaul"))
-    share = np.mean(~(outages(behaviour, horizon) <= MOST_OUTAGES))
-    if behaviour.clock:
-        # Repairs bound the count, so a rare wild draw is harmless. Many of them are a mistake.
-        wild = np.mean(failures(behaviour, horizon) > MOST_OUTAGES)
-        share = max(share, wild * (wild > 0.01))
-    if share:
-        part = behaviour.states[0]
-        what = f"an asset would fail more than {MOST_OUTAGES:,} times within the horizon"
-        message = f"{what}. Check the values and their time_unit."
-        if behaviour.draws > 1:
+def _cohort(
+    basis: Basis, name: str, asset: str, key: Hashable, new: Behaviour, start: Start, apart: bool
+) -> Cohort:
+    plant, scenario, grid, engine = (
+        basis.plant,
+        basis.variant.scenario,
+        basis.grid,
+        basis.options.engine,
+    )
+    behaviour, later = started(new, start), None
+    refuse_endless(plant, name, behaviour, grid.horizon)
+    remark_on_overdue(plant, name, [asset], behaviour, start)
+    if asset in basis.variant.replaced:
+        if not new.steps:
             message = (
-                f"the prior is too wide: in {100 * share:.2g}% of the draws {what}. State a "
-                "narrower prior, on the shape above all, and check its time_unit."
+                "a constant availability is not changed by a replacement. Change that instead."
             )
-        raise InputError(message, place_of_part(plant, name, part))
+            raise InputError(message, place(plant, "replace"))
+        takes = basis.stated_law(
+            "replacement", scenario.duration or Fixed(time_unit="days", value=0)
+        )
+        fitted = replace(new, parts={**new.parts, _FITTING: takes.take(slice(new.draws))})
+        later = Stint(opening_with(fitted, Stop(_FITTING, (REPLACEMENT,)), 0), scenario.after)
+    elif asset in basis.variant.added and scenario.after:
+        # Its turns keep their place among those of the others.
+        due = tuple(
+            (k, (at - scenario.after) % (e := getattr(new, k).every) or e) for k, at in start.due
+        )
+        later = Stint(started(new, Start(due=due)), scenario.after)
+        behaviour = Behaviour({"absent": Share(availability=0)}).given({}, new.draws)
+    if later and not later.begins:
+        behaviour, later = later.behaviour, None
+    derated = tuple(plant.components[name].derated_states) if plant.demand else ()
+    simulated = False
+    for each in filter(lambda each: each.steps, [behaviour, *([later.behaviour] if later else [])]):
+        obstacle = exact.obstacle(each, grid)
+        if derated and not lifetimes.is_solvable(each):
+            obstacle = obstacle or "it has derated states, and planned work or fixed times"
+        if engine == "exact" and obstacle:
+            message = f"the exact engine cannot take this component: {obstacle}. Use engine auto."
+            raise InputError(message, place(plant, "components", name))
+        by_choice = engine == "simulate" or (engine == "auto" and not exact.suits(each, grid))
+        simulated |= bool(obstacle) or by_choice
+    return Cohort(
+        key=key,
+        varies=_varies(basis, name),
+        simulated=simulated,
+        component=name,
+        name=asset,
+        behaviour=behaviour,
+        start=start,
+        later=later,
+        derated=derated,
+        apart=apart,
+    )

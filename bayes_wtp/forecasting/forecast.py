@@ -4,37 +4,36 @@ from __future__ import annotations
 
 import datetime as dt
 import json
-import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_wtp.bands import COLUMNS, band
-from bayes_wtp.engines.curve import Curve
-from bayes_wtp.engines.grid import Grid
-from bayes_wtp.errors import InputError, TrustWarning, listed, warn
-from bayes_wtp.forecasting.chunks import Chunk
-from bayes_wtp.forecasting.cohorts import Cohort, cohorts_of
-from bayes_wtp.forecasting.noise import Noise, choose_histories
-from bayes_wtp.forecasting.options import USUAL_DRAWS, Options
-from bayes_wtp.forecasting.result import Forecast
+from bayes_wtp.errors import InputError, listed, speak_up
+from bayes_wtp.forecasting.assembly import Assembly, Workshop
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.chunks import Chunk, Outcome, joined
+from bayes_wtp.forecasting.noise import Noise, made_ready
+from bayes_wtp.forecasting.options import Options
+from bayes_wtp.forecasting.result import Forecast, seed_of, specification_of
 from bayes_wtp.forecasting.sensitivity import leaning
 from bayes_wtp.forecasting.spool import Spool
-from bayes_wtp.inference.fingerprints import check_match
-from bayes_wtp.inference.fitting import fit_evidence
 from bayes_wtp.inference.posterior import Posterior, note
-from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import Plant, last_year, specification
+from bayes_wtp.plant.plant import (
+    Plant,
+    all_blocks,
+    assets_in,
+    describes,
+    last_year,
+    reached,
+    specification,
+)
 from bayes_wtp.plant.sources import as_date
+from bayes_wtp.plant.units import HOURS_A_DAY
 from bayes_wtp.progress import working
-from bayes_wtp.records import Evidence, gather
 from bayes_wtp.storage import stamp
-from bayes_wtp.structure import diagram_of
-from bayes_wtp.workers import Pool, pool
+from bayes_wtp.workers import pool
 
 
 def forecast(
@@ -95,131 +94,117 @@ def forecast(
         For each of its `cautions`.
     """
     options = Options(seed, draws, step, probability, engine, tolerance)
-    evidence = gather(plant)
-    if posterior is None:
-        posterior = fit_evidence(plant, evidence, seed, draws or 1, workers, scheduler, progress)
-    result = forecast_with(plant, evidence, posterior, options, workers, scheduler, progress)
-    for caution in result.cautions:
-        warn(caution)
-    for doubt in result.doubts:
-        warnings.warn(doubt, TrustWarning, stacklevel=2)
+    result = forecast_with(Basis.of(plant, posterior, options, workers, scheduler, progress))
+    speak_up(result.cautions, result.doubts)
     return result
 
 
-def forecast_with(
-    plant: Plant,
-    evidence: Mapping[str, Evidence],
-    posterior: Posterior,
-    options: Options,
-    workers: int | None,
-    scheduler: Any,
-    progress: bool,
-) -> Forecast:
-    """Do the work of `forecast`, with records that have been read."""
-    check_match(posterior, plant, evidence)
-    grid = Grid(plant.horizon, options.step_within(plant.horizon))
-    draws = options.draws or min(USUAL_DRAWS, posterior.draws)
-    if 1 < posterior.draws < draws:
-        message = f"the posterior has {posterior.draws:,} draws. Ask for fewer, or fit with more."
-        raise InputError(message)
-    cohorts = cohorts_of(plant, evidence, posterior, draws, grid, options.engine)
-    draws = draws if any(cohort.varies for cohort in cohorts) else 1
-    whole = Chunk(grid, diagram_of(plant), cohorts, np.arange(draws), options.seed)
+def basis_of(plant: Plant, posterior: Posterior, result: Forecast) -> Basis:
+    """Return what a forecast was made from, or refuse one of another plant or fit."""
+    if not isinstance(result, Forecast):
+        raise InputError("expected a Forecast. Read a stored one with Forecast.load first.")
+    draws = result.hours_down.sizes["draw"]
+    options = Options(seed_of(result), draws if draws > 1 else None, probability=result.probability)
+    basis = Basis.of(plant, posterior, options)
+    if not describes(specification_of(result), plant):
+        raise InputError("the forecast is of another plant. Forecast this one again.")
+    return basis
 
-    spool = Spool(len(whole.blocks), draws, len(grid.days))
-    hours, events, unsettled = [], [], []
-    with pool(workers, scheduler) as team, working("Forecasting", draws, show=progress) as report:
-        whole, noise = choose_histories(whole, options.tolerance, team)
-        whole, done = _solve_once(whole, team), 0
-        for outcome in team.map(Chunk.run, whole.split()):
+
+def forecast_with(basis: Basis) -> Forecast:
+    """Do the work of `forecast`."""
+    plant, posterior, options, shop = basis.plant, basis.posterior, basis.options, Workshop()
+    assembly = shop.assemble(basis)
+    whole, blocks = Chunk.of(basis, shop, [assembly], daily=True), range(len(assembly.names))
+    spool, outcomes, done = Spool(len(blocks), len(whole.draws), len(whole.days)), [], 0
+    with (
+        pool(basis.workers, basis.scheduler) as team,
+        working("Forecasting", len(whole.draws), show=basis.progress) as report,
+    ):
+        whole, (noise,) = made_ready(whole, options.tolerance, team)
+        for (outcome,) in team.map(Chunk.run, whole.split()):
             for block, values in enumerate(outcome.unavailability):
                 spool.write(block, done, values)
-            hours.append(outcome.hours_down)
-            events.append(outcome.events)
-            unsettled.append(outcome.unsettled)
+            outcomes.append(outcome._replace(unavailability=np.empty((0, 0))))
             report(done := done + outcome.hours_down.shape[1])
-    with pool(workers) as team:
-        blocks = range(len(whole.blocks))
+    with pool(basis.workers) as team:
         bands = list(team.map(lambda block: band(spool.read(block), options.probability), blocks))
 
-    data = _labelled(whole, np.stack(bands), np.hstack(hours), np.hstack(events), noise)
-    today, year = next(iter(evidence.values())).today, last_year(plant)
-    plant_hours = data["hours_down"].to_numpy()[-1]
+    outcome, year = joined(outcomes), last_year(plant)
+    data = labelled(whole, assembly, outcome, noise).assign_coords(
+        day=whole.days, statistic=[*COLUMNS]
+    )
+    data["unavailability_band"] = ("block", "statistic", "day"), np.stack(bands)
+    data["unavailability_mc_error"] = ("block", "day"), noise.by_day
+    simulated = {n: s.histories for s in whole.sources if s.simulated for n in s.components}
+    in_last_year = data["hours_down"].to_numpy()[-1, :, year - 1]
     data.attrs = stamp("forecast") | {
         "specification": specification(plant),
         "input_hash": note(posterior, "input_hash"),
         "seed": options.seed,
         "probability": options.probability,
-        "engines": json.dumps(_engines(whole.cohorts)),
-        "histories": json.dumps({c.component: c.histories for c in whole.cohorts if c.simulated}),
-        "start": "" if today is None else as_date(today),
+        "engines": json.dumps(
+            {n: "simulate" if n in simulated else "exact" for n in plant.components}
+        ),
+        "histories": json.dumps(simulated),
+        "start": "" if basis.today is None else as_date(basis.today),
         "cautions": json.dumps(
-            posterior.cautions + leaning(posterior, plant_hours[:, year - 1], year)
+            posterior.cautions + leaning(posterior, in_last_year, year) + unseen(plant, data)
         ),
-        "doubts": json.dumps(
-            posterior.doubts + _doubts(cohorts, np.hstack(unsettled), noise, data)
-        ),
+        "doubts": json.dumps(posterior.doubts + doubts_on(whole, outcome, noise)),
     }
     return Forecast(data, spool)
 
 
-def _solve_once(whole: Chunk, team: Pool) -> Chunk:
-    """Solve the cohorts that are the same in every draw, which thus get a band of no width."""
-    curves = team.map(
-        partial(_curve, whole.grid, whole.seed), [c for c in whole.cohorts if not c.varies]
-    )
-    cohorts = [c if c.varies else replace(c, solved=next(curves)) for c in whole.cohorts]
-    return replace(whole, cohorts=cohorts)
-
-
-def _curve(grid: Grid, seed: int, cohort: Cohort) -> Curve:
-    return cohort.curve(grid, [(seed, 0)])
-
-
-def _labelled(whole: Chunk, bands: Array, hours: Array, events: Array, noise: Noise) -> xr.Dataset:
-    names = np.array(whole.events, str).reshape(-1, 2)
-    return xr.Dataset(
+def labelled(whole: Chunk, assembly: Assembly, outcome: Outcome, noise: Noise) -> xr.Dataset:
+    """Return a plant's yearly results."""
+    names, blocks = np.array(whole.events(assembly), str).reshape(-1, 2), len(assembly.names)
+    data = xr.Dataset(
         {
-            "unavailability_band": (("block", "statistic", "day"), bands),
-            "unavailability_mc_error": (("block", "day"), noise.by_day),
-            "hours_down": (("block", "draw", "year"), hours),
+            "hours_down": (("block", "draw", "year"), outcome.hours_down[:blocks]),
             "hours_down_mc_error": (("block", "year"), noise.by_year),
-            "events": (("count", "draw", "year"), events),
+            "events": (("count", "draw", "year"), outcome.events),
         },
         coords={
-            "block": whole.blocks,
+            "block": assembly.names,
             "draw": whole.draws,
-            "day": whole.grid.days,
             "year": np.arange(1, len(whole.grid.year_edges)),
-            "statistic": list(COLUMNS),
             "component": ("count", names[:, 0]),
             "event": ("count", names[:, 1]),
         },
     )
+    if len(assembly.steps):
+        hours = np.diff(whole.grid.year_edges) * HOURS_A_DAY
+        data["shortfall"] = ("draw", "year"), outcome.hours_down[-1] / hours
+    return data
 
 
-def _engines(cohorts: Sequence[Cohort]) -> dict[str, str]:
-    simulated = {cohort.component for cohort in cohorts if cohort.simulated}
-    return {c.component: "simulate" if c.component in simulated else "exact" for c in cohorts}
+def unseen(plant: Plant, data: xr.Dataset) -> list[str]:
+    """Name the blocks that a group's simulation never saw down, though their assets were."""
+    hours = data["hours_down"].sum(["draw", "year"]).to_series()
+    owner, groups = plant.assets, plant.groups.values()
+    grouped = {a for group in groups for a in assets_in(plant, group.of) if hours[owner[a]]}
+    blocks = [n for n in all_blocks(plant) if not hours[n] and grouped & set(reached(plant, n))]
+    told = "never down in the simulation. Read its downtime as too rare to measure, not as none."
+    return [f"{listed(blocks)} was {told}"] * bool(blocks)
 
 
-def _doubts(
-    cohorts: Sequence[Cohort], unsettled: Array, noise: Noise, data: xr.Dataset
-) -> list[str]:
+def doubts_on(whole: Chunk, outcome: Outcome, noise: Noise) -> list[str]:
+    """Return the reasons not to trust what the engines gave."""
     doubts = []
     # A few extreme draws among thousands move neither the mean nor the band.
-    rough = (np.minimum(unsettled, 0.2).mean(axis=1) > 0.002).nonzero()[0]
-    if len(rough):
+    rough = (np.minimum(outcome.unsettled, 0.2).mean(axis=1) > 0.002).nonzero()[0]
+    if names := dict.fromkeys(name for at in rough for name in whole.sources[at].components):
         doubts.append(
-            f"The curves of {listed(dict.fromkeys(cohorts[at].component for at in rough))} have "
+            f"The curves of {listed(names)} have "
             "finer detail than can be resolved over this horizon, and may be off by more than "
             "0.2%. Shorten the horizon, or model very frequent stops as an average availability."
         )
     if noise.shortfall > 1.001:
         doubts.append(
             f"The simulation stopped at its limit on events, with {noise.shortfall:.2g} times the "
-            "noise that was asked for. Take fewer draws, or a larger tolerance."
+            "noise that is allowed. Take fewer draws, or a larger tolerance."
         )
-    if not np.isfinite(data["hours_down"]).all():
+    if not np.isfinite(outcome.hours_down).all():
         doubts.append("Some draws could not be computed. Check the laws for extreme values.")
     return doubts

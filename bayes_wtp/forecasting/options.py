@@ -10,19 +10,20 @@ from bayes_wtp.inference.fitting import MOST_DRAWS, MOST_SEED
 from bayes_wtp.plant.spec import Mistake
 from bayes_wtp.plant.units import days, in_words
 
-USUAL_DRAWS = 2000
 MOST_POINTS = 500_000
 ENGINES = ("auto", "exact", "simulate")
 
 
 @dataclass(frozen=True)
 class Options:
-    seed: int
-    draws: int | None
-    step: str | dt.timedelta
-    probability: float
-    engine: str
-    tolerance: float
+    seed: int = 0
+    draws: int | None = None
+    step: str | dt.timedelta = "1 week"
+    probability: float = 0.9
+    engine: str = "auto"
+    tolerance: float = 0.005
+    usual_draws: int = 2000
+    """The draws to take if none are asked for, and the posterior has them."""
 
     def __post_init__(self) -> None:
         check_range("seed", self.seed, 0, MOST_SEED)

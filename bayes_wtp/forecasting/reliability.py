@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -15,16 +16,14 @@ from bayes_wtp.bands import COLUMNS, band
 from bayes_wtp.engines import lifetimes
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.errors import check_range
+from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.cohorts import Cohort, cohorts_of
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.forecasting.result import with_dates
-from bayes_wtp.inference.fingerprints import check_match
-from bayes_wtp.inference.fitting import fit_evidence
 from bayes_wtp.inference.posterior import Posterior
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import Plant
+from bayes_wtp.plant.plant import Plant, assets_in
 from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
-from bayes_wtp.records import Evidence, gather
 from bayes_wtp.workers import pool
 
 USUAL_DRAWS, USUAL_FAILURES = 400, 3
@@ -34,6 +33,8 @@ _DRAWS_AT_ONCE = 100
 @dataclass(frozen=True)
 class Reliability:
     """The reliability of each component, as the mean of its assets. `reliability` makes one.
+
+    A component with assets in a group is left out.
 
     Each table has ``mean``, ``lower``, ``median`` and ``upper`` over the posterior.
 
@@ -85,35 +86,26 @@ def reliability(
     -------
     Reliability
     """
-    options, evidence = Options(seed, draws, step, probability, engine, 0.005), gather(plant)
     check_range("failures", failures, 1, 100)
-    if posterior is None:
-        posterior = fit_evidence(plant, evidence, seed, draws or 1, workers, None, True)
-    check_match(posterior, plant, evidence)
-    return reliability_with(plant, evidence, posterior, options, failures, workers)
+    options = Options(seed, draws, step, probability, engine, usual_draws=USUAL_DRAWS)
+    return reliability_with(Basis.of(plant, posterior, options, workers, progress=True), failures)
 
 
-def reliability_with(
-    plant: Plant,
-    evidence: Mapping[str, Evidence],
-    posterior: Posterior,
-    options: Options,
-    failures: int,
-    workers: int | None,
-) -> Reliability:
-    """Do the work of `reliability`, with records that have been read."""
-    grid = Grid(plant.horizon, options.step_within(plant.horizon))
-    draws = min(options.draws or USUAL_DRAWS, posterior.draws)
+def reliability_with(basis: Basis, failures: int = USUAL_FAILURES) -> Reliability:
+    """Do the work of `reliability`."""
+    plant, grid, options = basis.plant, basis.grid, basis.options
+    # These tables take each asset by itself, which one in a group is not.
+    grouped = {plant.assets[a] for each in plant.groups.values() for a in assets_in(plant, each.of)}
     by_name: dict[str, list[Cohort]] = {}
-    for cohort in cohorts_of(plant, evidence, posterior, draws, grid, options.engine):
-        if cohort.behaviour.steps:
+    for cohort in cohorts_of(basis).values():
+        if cohort.behaviour.steps and cohort.component not in grouped:
             by_name.setdefault(cohort.component, []).append(cohort)
     tables: list[list[pd.DataFrame]] = [[], [], []]
-    with pool(workers) as team:
+    with pool(basis.workers) as team:
         for found in team.map(partial(_tables, grid, options, failures), by_name.values()):
             for table, rows in zip(tables, found, strict=True):
                 table += rows
-    today = next(iter(evidence.values())).today
+    today = basis.today
     keys = (["failure", "day"], ["state", "day"], ["measure", "over"])
     survival, states, measures = (
         pd.concat(rows, ignore_index=True)
@@ -127,11 +119,12 @@ def reliability_with(
 def _tables(
     grid: Grid, options: Options, failures: int, cohorts: Sequence[Cohort]
 ) -> tuple[list[pd.DataFrame], ...]:
-    assets = sum(len(cohort.assets) for cohort in cohorts)
+    """Return the tables of one component, given the cohort of each asset."""
     mean: dict[str, Array] = {}
-    for cohort in cohorts:
+    counts = Counter(cohort.key for cohort in cohorts)
+    for key, cohort in {cohort.key: cohort for cohort in cohorts}.items():
         for name, values in _life(grid, options, failures, cohort).items():
-            mean[name] = mean.get(name, 0.0) + values * len(cohort.assets) / assets
+            mean[name] = mean.get(name, 0.0) + values * counts[key] / len(cohorts)
 
     def table(values: Array, **labels: Any) -> pd.DataFrame:
         edges = band(values.reshape(len(values), -1), options.probability)

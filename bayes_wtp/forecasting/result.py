@@ -5,19 +5,22 @@ from __future__ import annotations
 import datetime as dt
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_wtp.bands import COLUMNS, band
+from bayes_wtp.bands import COLUMNS, band, banded
+from bayes_wtp.engines.grid import up_to
 from bayes_wtp.errors import InputError, suggest
 from bayes_wtp.files import replacing
 from bayes_wtp.forecasting.spool import Spool
 from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.service import read_target
 from bayes_wtp.plant.sources import day_number
-from bayes_wtp.plant.units import YEAR
+from bayes_wtp.plant.spec import Mistake
+from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
 from bayes_wtp.storage import PathLike, opened
 
 if TYPE_CHECKING:
@@ -128,7 +131,8 @@ class Forecast:
             The table of ``availability.csv``.
         """
         down = self._data["unavailability_band"].sel(statistic=["mean", "upper", "median", "lower"])
-        return self._table(1 - down.to_numpy().swapaxes(0, 1), "unavailability_mc_error")
+        values = 1 - down.to_numpy().swapaxes(0, 1)
+        return _table(values, self._data["unavailability_mc_error"], self._today)
 
     def downtime(self) -> pd.DataFrame:
         """Return the expected hours down of each block in each year, with its band.
@@ -138,8 +142,7 @@ class Forecast:
         pandas.DataFrame
             The table of ``downtime.csv``.
         """
-        draws = self.hours_down.to_numpy().swapaxes(0, 1)
-        return self._table(band(draws, self.probability), "hours_down_mc_error")
+        return downtime_table(self._data, self.probability, self._today)
 
     def events(self) -> pd.DataFrame:
         """Return the expected number of each event over the horizon, for all assets together.
@@ -149,10 +152,57 @@ class Forecast:
         pandas.DataFrame
             The table of ``events.csv``.
         """
-        counts = self._data["events"]
-        labels = {name: counts[name].to_numpy() for name in ("component", "event")}
-        values = band(counts.to_numpy().sum(axis=-1, dtype=float).T, self.probability)
-        return pd.DataFrame(labels | dict(zip(COLUMNS, values, strict=True)))
+        return events_table(self._data, self.probability)
+
+    def target(self, target: str | float | None = None) -> pd.DataFrame:
+        """Return the probability that each year's expected downtime keeps to a target.
+
+        Parameters
+        ----------
+        target : str or float, optional
+            An availability such as ``"99.9%"``, or ``"40 hours"`` a year; by default the plant's.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table of ``target.csv``: by ``year``, the ``probability`` of meeting the target,
+            and the probability that it is ``first_missed`` then.
+        """
+        if (target := self._stated("target") if target is None else target) is None:
+            raise InputError("the plant has no target. Name one, as in target('99.9%').")
+        try:
+            allowed = read_target(target).hours_a_year * self._lengths / YEAR
+        except ValueError as error:
+            fault = error if isinstance(error, Mistake) else f"'{target}' is out of range."
+            raise InputError(f"target: {fault}") from None
+        met = self.hours_down.to_numpy()[-1] <= allowed
+        kept = np.minimum.accumulate(met, axis=1).mean(axis=0)
+        columns = {"probability": met.mean(axis=0), "first_missed": 0 - np.diff(kept, prepend=1)}
+        return with_dates(pd.DataFrame({"year": self._data["year"], **columns}), self._today)
+
+    def supply(self) -> pd.DataFrame:
+        """Return how well the plant meets its demand, year by year.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table of ``supply.csv``, by ``measure`` and ``year``. ``demand_met`` is the chance
+            that the demand is met at a moment. ``shortfall`` is the mean flow that is missing, in
+            m3/h or the plant's own unit, and ``volume_short`` that flow times the year's hours.
+        """
+        if "shortfall" not in self._data:
+            raise InputError("the plant has no 'demand'. Add one, and each component's 'capacity'.")
+        hours, short = self._lengths * HOURS_A_DAY, self._data["shortfall"].to_numpy()
+        met = 1 - self.hours_down.to_numpy()[-1] / hours
+        tables = (
+            pd.DataFrame({"measure": k, "year": self._data["year"], **banded(v, self.probability)})
+            for k, v in {
+                "demand_met": met,
+                "shortfall": short,
+                "volume_short": short * hours,
+            }.items()
+        )
+        return with_dates(pd.concat(tables, ignore_index=True), self._today)
 
     def plot(self, block: str = "system", *, yearly: bool = False, ax: Axes | None = None) -> Axes:
         """Plot a block's availability against time, with its band.
@@ -185,17 +235,50 @@ class Forecast:
             block, own["day"].to_numpy(), down, self.probability, self.start, ax
         )
 
-    def _table(self, values: Array, noise: str) -> pd.DataFrame:
-        table = self._data[noise].to_dataframe("mc_error").reset_index()
-        for at, (name, column) in enumerate(zip(COLUMNS, values, strict=True), 2):
-            table.insert(at, name, column.ravel())
-        return with_dates(table, day_number(self.start) if self.start else None)
+    @property
+    def _today(self) -> float | None:
+        return day_number(self.start) if self.start else None
+
+    @property
+    def _lengths(self) -> Array:
+        """The days in each year."""
+        return np.diff(up_to(float(self._data["day"][-1]), YEAR))
+
+    def _stated(self, key: str) -> Any:
+        return json.loads(specification_of(self)).get(key)
+
+    def _repr_html_(self) -> str:
+        from bayes_wtp.reporting.display import forecast_html
+
+        return forecast_html(self)
 
     def __repr__(self) -> str:
         sizes = self._data.sizes
         return (
             f"<Forecast: {sizes['block']} blocks, {sizes['year']} years, {sizes['draw']:,} draws>"
         )
+
+
+def downtime_table(data: xr.Dataset, probability: float, today: float | None) -> pd.DataFrame:
+    draws = data["hours_down"].to_numpy().swapaxes(0, 1)
+    return _table(band(draws, probability), data["hours_down_mc_error"], today)
+
+
+def events_table(data: xr.Dataset, probability: float) -> pd.DataFrame:
+    counts = data["events"]
+    labels = {name: counts[name].to_numpy() for name in ("component", "event")}
+    return pd.DataFrame(labels | banded(counts.to_numpy().sum(axis=-1, dtype=float).T, probability))
+
+
+def _table(values: Array, noise: xr.DataArray, today: float | None) -> pd.DataFrame:
+    table = noise.to_dataframe("mc_error").reset_index()
+    for at, (name, column) in enumerate(zip(COLUMNS, values, strict=True), 2):
+        table.insert(at, name, column.ravel())
+    return with_dates(table, today)
+
+
+def seed_of(result: Forecast) -> int:
+    return int(result._data.attrs["seed"])
 
 
 def specification_of(result: Forecast) -> str:

@@ -23,8 +23,9 @@ def fingerprints_of(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str,
     Stored posteriors are matched by these, so what goes into them is part of the file format.
     """
     found = {}
-    for name, component in plant.components.items():
-        behaviour, own = component.behaviour(), evidence[name]
+    for name, own in evidence.items():
+        component = plant.components[name]
+        behaviour = component.behaviour()
         for key, part in behaviour.parts.items():
             if not part.uncertain:
                 continue

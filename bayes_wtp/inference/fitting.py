@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import warnings
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -14,7 +13,7 @@ from urllib.parse import quote
 import numpy as np
 import xarray as xr
 
-from bayes_wtp.errors import InputError, TrustWarning, check_range, warn
+from bayes_wtp.errors import InputError, check_range, speak_up
 from bayes_wtp.inference.estimates import Estimate, Inquiry, without_sampling
 from bayes_wtp.inference.fingerprints import fingerprints_of, input_hash
 from bayes_wtp.inference.posterior import CHAINS, Posterior
@@ -75,10 +74,7 @@ def fit(
         If a prior and the records contradict each other.
     """
     posterior = fit_evidence(plant, gather(plant), seed, draws, workers, scheduler, progress)
-    for caution in posterior.cautions:
-        warn(caution)
-    for doubt in posterior.doubts:
-        warnings.warn(doubt, TrustWarning, stacklevel=2)
+    speak_up(posterior.cautions, posterior.doubts)
     return posterior
 
 
@@ -91,15 +87,15 @@ def fit_evidence(
     scheduler: Any,
     progress: bool,
 ) -> Posterior:
-    """Do the work of `fit`, on records that have been read."""
+    """Do the work of `fit`, for the components whose records have been read."""
     check_range("seed", seed, 0, MOST_SEED)
     each = math.ceil(max(check_range("draws", draws, 1, MOST_DRAWS), FEWEST_DRAWS) / CHAINS)
     inquiries = {
         name: [
-            Inquiry.of(study, evidence[name].experts)
-            for study in studies_of(component, evidence[name], len(assets_of(plant, name)))
+            Inquiry.of(study, own.experts)
+            for study in studies_of(plant.components[name], own, len(assets_of(plant, name)))
         ]
-        for name, component in plant.components.items()
+        for name, own in evidence.items()
     }
     studies = [study for own in inquiries.values() for one in own for study in one.to_sample()]
     groups, attempts = {}, 0
@@ -122,8 +118,8 @@ def fit_evidence(
         groups["sample_stats"], attempts = sample.statistics, sample.attempts
 
     size, variables, scores = (CHAINS, each), {}, {}
-    for name, component in plant.components.items():
-        parts, assets = component.behaviour().parts, assets_of(plant, name)
+    for name in evidence:
+        parts, assets = plant.components[name].behaviour().parts, assets_of(plant, name)
         for found in _estimates(name, parts, evidence[name], inquiries[name], sampled, seed, size):
             r_hat, ess = found.health or (1.0, float(CHAINS * each))
             labels = {"component": name, "part": found.part, "parameter": found.parameter}

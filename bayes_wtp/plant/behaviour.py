@@ -14,10 +14,13 @@ from typing import Any, Literal
 import numpy as np
 
 from bayes_wtp.plant.laws import Law
+from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array
 
 Clock = Literal["operating", "calendar"]
-FAILURE, EFFECT = "failure", "repair_effect"
+EFFECT, _INSTANT = "repair_effect", "\1instant"
+FAILURE, REPAIR, OVERHAUL, REPLACEMENT = "failure", "repair", "overhaul", "replacement"
+INSPECTION, INDUCED, FAILED_START = GROUP_EVENTS = "inspection", "induced", "failed_start"
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,11 @@ class Behaviour:
         return list(dict.fromkeys(event for stop in self.stops for event in stop.events))
 
     @property
+    def repairs(self) -> list[str]:
+        """The parts that are times down after a failure."""
+        return list(dict.fromkeys(stop.repair for stop in self.stops if FAILURE in stop.events))
+
+    @property
     def states(self) -> tuple[str, ...]:
         """The holding times that a new asset passes through, in its first way."""
         return self.steps[0].ways[0].holding
@@ -177,6 +185,23 @@ class Behaviour:
             stated = {key: own.get(key, value) for key, value in part.parameters.items()}
             parts[name] = part.given({k: np.broadcast_to(v, draws) for k, v in stated.items()})
         return replace(self, parts=parts)
+
+    def without_planned_downtime(self) -> Behaviour:
+        """Let every stop take no time unless it follows a failure. It has been given its draws."""
+        instant = Fixed(time_unit="days", value=0).given({"value": np.zeros(self.draws)})
+
+        def quick(owner: Any) -> Any:
+            if not owner or FAILURE in owner.stop.events or not owner.stop.events:
+                return owner
+            return replace(owner, stop=replace(owner.stop, repair=_INSTANT))
+
+        return replace(
+            self,
+            parts={**self.parts, _INSTANT: instant},
+            steps=tuple(replace(step, ways=tuple(map(quick, step.ways))) for step in self.steps),
+            inspections=quick(self.inspections),
+            overhauls=quick(self.overhauls),
+        )
 
     def take(self, index: Any) -> Behaviour:
         """Index the draws."""

@@ -1,13 +1,13 @@
-"""Blocks: how assets combine into a plant."""
+"""Blocks and fault-tree gates: how assets combine into a plant."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec, as_list, read_by
+from bayes_wtp.plant.spec import Keys, Mistake, Name, Names, Spec, as_list
 
 INLET, OUTLET = "in", "out"
 
@@ -28,22 +28,28 @@ Members = Annotated[
 
 
 class Block(Spec):
-    """Members in series, in parallel, k out of n, or in a network from `in` to `out`."""
+    """Members in series, in parallel, k out of n, or in a network from `in` to `out`.
+
+    A gate says the same in terms of failure: `or` is a series, and `and` a parallel block.
+    """
 
     series: Members | None = None
     parallel: Members | None = None
     at_least: Annotated[int, Field(ge=1)] | None = None
     of: Members | None = None
-    network: dict[Name, Annotated[tuple[Name, ...], read_by(as_list, str | list[str])]] | None = (
-        None
-    )
+    network: dict[Name, Names] | None = None
+    any_fails: Members | None = Field(default=None, alias="or")
+    all_fail: Members | None = Field(default=None, alias="and")
+    vote: Annotated[int, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        keys = {key for key, value in self if value is not None}
-        if keys not in ({"series"}, {"parallel"}, {"at_least", "of"}, {"network"}):
+        keys = set(self._given)
+        kinds = [{key} for key in ("series", "parallel", "network", "or", "and")]
+        if keys not in (*kinds, {"at_least", "of"}, {"vote", "of"}):
             raise Mistake(
-                "a block takes exactly one of: series, parallel, at_least with of, network."
+                "a block takes exactly one of: series, parallel, at_least with of, network, "
+                "or one of the gates: or, and, vote with of."
             )
         if self.network is not None:
             _check_network(self.network)
@@ -58,12 +64,40 @@ class Block(Spec):
                 for name in _reached(INLET, self.network)[1:]
                 if name != OUTLET
             }
-        key = "series" if self.series else "parallel" if self.parallel else "of"
-        return {(key, index): member for index, member in enumerate(getattr(self, key))}
+        key, members = self._listed
+        return {(key, index): member for index, member in enumerate(members)}
+
+    @property
+    def _given(self) -> dict[str, Any]:
+        fields = type(self).model_fields
+        return {fields[key].alias or key: value for key, value in self if value is not None}
+
+    @property
+    def _listed(self) -> tuple[str, tuple[str | Block, ...]]:
+        return next(item for item in self._given.items() if isinstance(item[1], tuple))
+
+    @property
+    def in_series(self) -> bool:
+        return bool(self.series or self.any_fails)
+
+    @property
+    def is_gate(self) -> bool:
+        return bool(self.any_fails or self.all_fail or self.vote)
 
     def needs(self, size: int) -> int:
         """Return how many of its `size` members must be up, unless it is a network."""
-        return self.at_least or (size if self.series else 1)
+        if self.vote:
+            return size - self.vote + 1
+        return self.at_least or (size if self.in_series else 1)
+
+    def rewritten(self, rule: Callable[[str, Block], str | Block | None]) -> Block | None:
+        """Put what a rule says in place of each name, or nothing. A network stays as it is."""
+        if self.network is not None:
+            return self
+        key, members = self._listed
+        new = [m.rewritten(rule) if isinstance(m, Block) else rule(m, self) for m in members]
+        kept = [member for member in new if member is not None]
+        return Block.model_validate(self._given | {key: kept}) if kept else None
 
     def walk(self, *keys: str | int) -> Iterator[tuple[Keys, Block]]:
         """Yield this block and those written inside it, each with its keys."""

@@ -31,12 +31,15 @@ class Origin:
     file: str = ""
     folder: Path = field(default_factory=Path.cwd)
     lines: Mapping[Keys, int] = field(default_factory=dict, repr=False)
+    within: Keys = ()
+    """The keys of the scenario, for a plant that one has made."""
 
     def place(self, *keys: str | int) -> Place:
         """Locate the value that some keys lead to, or the nearest that is written."""
         prefixes = (keys[:end] for end in range(len(keys), -1, -1))
         line = next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), None)
-        return Place(self.file, line, ".".join(key for key in keys if isinstance(key, str)))
+        named = [key for key in (*self.within, *keys) if isinstance(key, str)]
+        return Place(self.file, line, ".".join(named))
 
 
 def read_document(path: Path) -> tuple[Any, Origin]:

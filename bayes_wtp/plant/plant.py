@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-import graphlib
+import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
 
-from bayes_wtp.errors import InputError, Place, listed, suggest, warn
-from bayes_wtp.plant.blocks import INLET, OUTLET, Block
+from bayes_wtp.errors import InputError, Place, warn
+from bayes_wtp.plant.blocks import Block
 from bayes_wtp.plant.components import AnyComponent
+from bayes_wtp.plant.costs import Economics
+from bayes_wtp.plant.dependence import CommonCause, Group
 from bayes_wtp.plant.document import Origin, read_document
+from bayes_wtp.plant.risk import RiskMatrix
+from bayes_wtp.plant.scenarios import Scenario
+from bayes_wtp.plant.service import AnyFlow, AnyTarget
 from bayes_wtp.plant.sources import Experts, read_moment
-from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec
+from bayes_wtp.plant.spec import Mistake, Name, Spec, explain
 from bayes_wtp.plant.units import YEAR, Duration
 
 FORMAT = 1
@@ -56,6 +61,18 @@ class Plant(Spec):
         records leave it. By default the assets are new.
     experts : dict, optional
         The weight of each expert, or their answers to calibration questions.
+    target : str or dict, optional
+        An availability such as ``"99.9%"``, or downtime such as ``"40 hours a year"``.
+    reservoir : str or datetime.timedelta, optional
+        How long stored water lasts while the plant is down.
+    demand : str or float, optional
+        The flow that the plant must deliver to count as up: ``"2400 m3/h"``.
+    common_causes, groups : dict, optional
+        Assets that fail together, and assets that are maintained together.
+    scenarios : dict, optional
+        Named changes to the plant, for `compare`.
+    economics, risk_matrix : dict, optional
+        The terms on which `optimise` counts money and ranks risks.
 
     Raises
     ------
@@ -81,8 +98,18 @@ class Plant(Spec):
     system: Block | None = None
     start: Annotated[Any, BeforeValidator(_start)] = None
     experts: Experts | None = None
+    target: AnyTarget | None = None
+    reservoir: Duration | None = None
+    demand: AnyFlow = None
+    common_causes: dict[Name, CommonCause] = {}
+    groups: dict[Name, Group] = {}
+    scenarios: dict[Name, Scenario] = {}
+    economics: Economics = Economics()
+    risk_matrix: RiskMatrix = RiskMatrix()
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+    _written: Mapping[str, Any] = PrivateAttr(default_factory=dict)
+    """The components as they were given, for scenarios to change."""
 
     def __init__(self, _origin: Origin | None = None, /, **keys: Any) -> None:
         origin = _origin or Origin()
@@ -95,17 +122,12 @@ class Plant(Spec):
         try:
             super().__init__(**keys)
         except ValidationError as error:
-            message, at = _explain(error.errors()[0])
+            message, at = explain(error.errors()[0])
             raise InputError(message, origin.place(*at)) from None
         self._origin = origin
-        if spare := _outside_the_system(self):
-            message = (
-                f"the system does not depend on {listed(spare)}. If it should, add them to it."
-            )
-            warn(message, origin.place(SYSTEM))
-        elif unused := sorted(set(self.blocks) - set(reached(self, SYSTEM))):
-            message = f"the system does not use the block {listed(unused)}. If it should, add it."
-            warn(message, origin.place(SYSTEM))
+        self._written = keys["components"]
+        for remark, at in _consistency().remarks_on(self):
+            warn(remark, origin.place(*at))
 
     @property
     def assets(self) -> dict[str, str]:
@@ -116,13 +138,15 @@ class Plant(Spec):
     def _consistent(self) -> Self:
         if self.horizon > LONGEST_HORIZON:
             raise Mistake("the longest horizon is 1,000 years.", "horizon")
-        if self.system is None and len(self.assets) > 1:
-            raise Mistake(
-                "'system' is missing. Say how the assets combine, "
-                f"for instance system: {{series: [{', '.join(list(self.components)[:3])}]}}."
-            )
-        _check_blocks(self, _names(self))
+        _consistency().check_plant(self)
         return self
+
+
+def _consistency() -> Any:
+    # The checks are written in terms of this module.
+    from bayes_wtp.plant import consistency
+
+    return consistency
 
 
 def load(path: str | os.PathLike[str]) -> Plant:
@@ -185,93 +209,52 @@ def expand(plant: Plant, block: Block) -> list[str | Block]:
     return members
 
 
+def assets_in(plant: Plant, names: Iterable[str]) -> list[str]:
+    """Return the assets that some names of components and assets stand for, each once."""
+    each = (assets_of(plant, name) if name in plant.components else [name] for name in names)
+    return list(dict.fromkeys(asset for own in each for asset in own))
+
+
 def specification(plant: Plant) -> str:
     """Return the plant as JSON, in the keys of a plant file."""
     return plant.model_dump_json(by_alias=True, exclude_none=True)
 
 
+def describes(stored: str, plant: Plant) -> bool:
+    """Say whether a stored specification is this plant's. An older one lacks the newer keys."""
+
+    def agree(old: Any, now: Any, stated: Any) -> bool:
+        if not (isinstance(old, dict) and isinstance(now, dict)):
+            return old == now
+        stated = stated or {}
+        same = all(key in now and agree(old[key], now[key], stated.get(key)) for key in old)
+        return same and set(stated) <= set(old)
+
+    stated = plant.model_dump(mode="json", by_alias=True, exclude_none=True, exclude_defaults=True)
+    return agree(json.loads(stored), json.loads(specification(plant)), stated)
+
+
+def inputs_of(plant: Plant, *, supports: bool = True) -> dict[str, tuple[str, ...]]:
+    """Return what each block, component and asset depends on directly."""
+    inputs = {name: tuple(block.names()) for name, block in all_blocks(plant).items()}
+    for name, component in plant.components.items():
+        inputs[name] = assets = assets_of(plant, name)
+        for asset in assets:
+            inputs[asset] = (supports and component.stated("needs", asset)) or ()
+    return inputs
+
+
 def reached(plant: Plant, *starts: str) -> list[str]:
-    """Return the blocks, components and assets within some blocks, in the order they are met."""
-    blocks = all_blocks(plant)
+    """Return the blocks, components and assets that some depend on, in the order they are met."""
+    return within(inputs_of(plant), *starts)
+
+
+def within(inputs: Mapping[str, Iterable[str]], *starts: str) -> list[str]:
+    """Follow inputs depth first, and return the names in the order they are met."""
     seen: dict[str, None] = {}
     stack = list(reversed(starts))
     while stack:
         if (name := stack.pop()) not in seen:
             seen[name] = None
-            if name in blocks:
-                stack += reversed(list(blocks[name].names()))
-            elif name in plant.components:
-                stack += reversed(assets_of(plant, name))
+            stack += reversed(list(inputs.get(name, ())))
     return list(seen)
-
-
-def _outside_the_system(plant: Plant) -> list[str]:
-    within = set(reached(plant, SYSTEM))
-    return [asset for asset in plant.assets if asset not in within]
-
-
-def _names(plant: Plant) -> dict[str, str]:
-    """Return what each name stands for, refusing a name that stands for two things."""
-    taken = dict.fromkeys((SYSTEM, INLET, OUTLET), "a reserved word")
-
-    def claim(name: str, meaning: str, *keys: str | int) -> None:
-        if name in taken:
-            raise Mistake(f"'{name}' is already {taken[name]}. Choose another name.", *keys)
-        taken[name] = meaning
-
-    for name in plant.components:
-        claim(name, "a component", "components", name)
-    for name in plant.components:
-        if (assets := assets_of(plant, name)) != (name,):
-            for index, asset in enumerate(assets):
-                claim(asset, f"an asset of {name}", "components", name, "assets", index)
-    for name in plant.blocks:
-        claim(name, "a block", "blocks", name)
-    return {name: what for name, what in taken.items() if name not in (SYSTEM, INLET, OUTLET)}
-
-
-def _check_blocks(plant: Plant, known: Mapping[str, str]) -> None:
-    for name, outer in all_blocks(plant).items():
-        for keys, block in outer.walk(*([SYSTEM] if name == SYSTEM else ["blocks", name])):
-            for more, member in block.members.items():
-                if isinstance(member, str) and member not in known:
-                    message = f"unknown block, component or asset '{member}'."
-                    raise Mistake(f"{message} {suggest(member, known)}", *keys, *more)
-            members = expand(plant, block)
-            named = [member for member in members if isinstance(member, str)]
-            if len(set(named)) < len(named):
-                twice = next(member for member in named if named.count(member) > 1)
-                raise Mistake(f"'{twice}' is in this block twice. List it once.", *keys)
-            if block.needs(len(members)) > len(members):
-                message = f"at_least is {block.at_least}, but there are {len(members)} members."
-                raise Mistake(f"{message} Lower it, or add members.", *keys, "at_least")
-    try:
-        graphlib.TopologicalSorter({n: list(b.names()) for n, b in plant.blocks.items()}).prepare()
-    except graphlib.CycleError as error:
-        cycle = error.args[1][::-1]
-        message = (
-            f"these blocks form a cycle: {' contains '.join(cycle)}. Take one out of the other."
-        )
-        raise Mistake(message, "blocks", cycle[0]) from None
-
-
-_EXPECTED = {
-    "dict_type": "expected keys and values here.",
-    "model_type": "expected keys and values here.",
-    "tuple_type": "expected a list here, such as [A, B].",
-    "too_short": "this is empty. Give at least one entry.",
-    "string_type": "expected a name or some text here.",
-}
-
-
-def _explain(error: Any) -> tuple[str, Keys]:
-    """Turn one of pydantic's errors into a sentence, and the keys that it is about."""
-    keys = tuple(key for key in error["loc"] if key != "[key]")
-    cause = error.get("ctx", {}).get("error")
-    if isinstance(cause, Mistake):
-        return str(cause), keys + cause.keys
-    if error["type"] == "missing":
-        return f"'{keys[-1]}' is missing. Add it.", keys[:-1]
-    wanted = error["msg"].replace("Input should", "must").split(", unable")[0].split(", got")[0]
-    given = "empty" if error["input"] is None else f"'{error['input']}'"
-    return _EXPECTED.get(error["type"], f"{wanted}, not {given}."), keys

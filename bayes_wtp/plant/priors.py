@@ -14,6 +14,7 @@ from scipy import special
 
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.spec import Mistake, Positive, Probability, Spec, number, pick, read_by
+from bayes_wtp.plant.spec import share as read_share
 
 
 class Prior(Spec):
@@ -340,3 +341,22 @@ RealParameter = Annotated[Any, REAL, read_by(REAL.read, _Written)]
 PositiveParameter = Annotated[Any, POSITIVE, read_by(POSITIVE.read, _Written)]
 NotNegativeParameter = Annotated[Any, NOT_NEGATIVE, read_by(NOT_NEGATIVE.read, _Written)]
 FractionParameter = Annotated[Any, FRACTION, read_by(FRACTION.read, _Written)]
+
+
+def _chance(given: Any) -> float | Prior:
+    if (found := FRACTION.read(read_share(given) if isinstance(given, str) else given)) is None:
+        raise Mistake("this is empty. Give a number from 0 to 1, or a percentage.")
+    return found
+
+
+Chance = Annotated[Any, read_by(_chance, float | str | AnyPrior | Between)]
+"""A share that no records inform: a number, a percentage or a prior."""
+
+
+def holds_prior(value: Any) -> bool:
+    """Say whether there is a prior anywhere within some keys."""
+    if isinstance(value, Prior):
+        return True
+    if isinstance(value, Mapping | Spec):
+        value = tuple(dict(value).values())
+    return isinstance(value, tuple | list) and any(map(holds_prior, value))

@@ -47,6 +47,28 @@ class Spec(BaseModel):
         return given
 
 
+_EXPECTED = {
+    "dict_type": "expected keys and values here.",
+    "model_type": "expected keys and values here.",
+    "tuple_type": "expected a list here, such as [A, B].",
+    "too_short": "this is empty. Give at least one entry.",
+    "string_type": "expected a name or some text here.",
+}
+
+
+def explain(error: Any) -> tuple[str, Keys]:
+    """Turn one of pydantic's errors into a sentence, and the keys that it is about."""
+    keys = tuple(key for key in error["loc"] if key != "[key]")
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, Mistake):
+        return str(cause), keys + cause.keys
+    if error["type"] == "missing":
+        return f"'{keys[-1]}' is missing. Add it.", keys[:-1]
+    wanted = error["msg"].replace("Input should", "must").split(", unable")[0].split(", got")[0]
+    given = "empty" if error["input"] is None else f"'{error['input']}'"
+    return _EXPECTED.get(error["type"], f"{wanted}, not {given}."), keys
+
+
 def pick(tag: str, union: Any, given: Any) -> Any:
     """Validate a mapping as the member of a union that its `tag` key names."""
     kinds = get_args(union)
@@ -98,7 +120,13 @@ def read_by(reader: Callable[[Any], Any], written: Any) -> BeforeValidator:
     return BeforeValidator(reader, json_schema_input_type=written)
 
 
+def one_or_more(kind: Any) -> Any:
+    """Return the type of a list, for which a single entry may stand."""
+    return Annotated[tuple[kind, ...], read_by(as_list, kind | list[kind])]
+
+
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+Names = Annotated[tuple[Name, ...], read_by(as_list, str | list[str])]
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(gt=0, lt=1), read_by(share, float | str)]
 Fraction = Annotated[float, Field(ge=0, le=1), read_by(share, float | str)]

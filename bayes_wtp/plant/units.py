@@ -16,6 +16,7 @@ from bayes_wtp.plant.spec import Mistake, read_by
 
 YEAR = 365.25
 HOURS_A_DAY = 24.0
+HOURS_A_YEAR = YEAR * HOURS_A_DAY
 DAYS_IN = {
     "seconds": 1 / 86400,
     "minutes": 1 / 1440,

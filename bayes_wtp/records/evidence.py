@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.records.failure_log import FailureLog, Runs
+from bayes_wtp.records.failure_log import FailureLog, Runs, Windows
 from bayes_wtp.records.inspections import Inspected, Stays
 from bayes_wtp.records.observations import Observations
 from bayes_wtp.records.tables import Table
+
+_MOMENTS = ("failed_at", "restored_at", "ended_at", "inspected_at", "overhauled_at")
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Evidence:
     """The plant's experts, each with a weight."""
     tables: dict[str, Table] = field(default_factory=dict)
     """What was read, by kind of record."""
+    windows: Windows | None = None
     log: FailureLog | None = None
     runs: Runs | None = None
     inspected: dict[int, Inspected] = field(default_factory=dict)
@@ -61,3 +65,9 @@ class Evidence:
     """The day on which the forecast begins, counted from 1970, if it has a date."""
     notes: list[str] = field(default_factory=list)
     """How the records were taken, where a reader might wonder."""
+
+    def latest(self, *, dated: bool | None = None) -> float:
+        """Return the last moment in the records, or in those of one kind."""
+        tables = [each for each in self.tables.values() if dated in (None, each.dated)]
+        times = [t.frame[key].max() for t in tables for key in _MOMENTS if key in t.frame]
+        return float(np.nanmax([-np.inf, *times]))

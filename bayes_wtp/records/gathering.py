@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,31 +27,32 @@ from bayes_wtp.records.evidence import Evidence
 from bayes_wtp.records.experts import weigh_experts
 from bayes_wtp.records.failure_log import FailureLog, Windows
 from bayes_wtp.records.observations import Observations
+from bayes_wtp.records.readings import with_readings, with_states
 from bayes_wtp.records.starts import set_starts
 from bayes_wtp.records.sufficiency import settle_parts
 from bayes_wtp.records.tables import Column, Table, read_table
 
-_MOMENTS = ("failed_at", "restored_at", "ended_at", "inspected_at", "overhauled_at")
 
-
-def gather(plant: Plant) -> dict[str, Evidence]:
-    """Read all of a plant's records, and refuse a parameter that nothing informs."""
+def gather(plant: Plant, known: Mapping[str, Evidence] | None = None) -> dict[str, Evidence]:
+    """Read a plant's records, unless `known`, and refuse a parameter that nothing informs."""
     if not isinstance(plant, Plant):
         raise InputError("expected a Plant. Read a plant file with bayes_wtp.load first.")
-    experts = weigh_experts(plant)
+    known = known or {}
+    experts = next(iter(known.values())).experts if known else weigh_experts(plant)
     readers: dict[str, _Reader] = {}
     faults: list[str] = []
-    for name in plant.components:
+    for name in (name for name in plant.components if name not in known):
         with _noted(faults):
             readers[name] = _Reader(plant, name, experts)
-    on_a_date = max((reader.latest(dated=True) for reader in readers.values()), default=-np.inf)
+    found = {**known, **{name: reader.evidence for name, reader in readers.items()}}
+    on_a_date = max((own.latest(dated=True) for own in found.values()), default=-np.inf)
     for reader in readers.values():
         with _noted(faults):
             reader.sort(on_a_date)
     if faults:
         raise InputError("\n".join(dict.fromkeys(faults)))
-    evidence = {name: reader.evidence for name, reader in readers.items()}
-    set_starts(plant, evidence, {name: (r.windows, r.latest()) for name, r in readers.items()})
+    evidence = {name: found[name] for name in plant.components}
+    set_starts(plant, evidence, readers)
     return evidence
 
 
@@ -73,7 +74,6 @@ class _Reader:
         self.records, self.behaviour = self.component.records, self.component.behaviour()
         parts = {part: Observations.none() for part in self.behaviour.parts}
         self.evidence = Evidence(parts, experts)
-        self.windows: Windows | None = None
         self.planned = tuple(s.events[0] for s in self.behaviour.stops if FAILURE not in s.events)
         for kind in self.records.kinds:
             if isinstance(source := getattr(self.records, kind), Source):
@@ -81,20 +81,16 @@ class _Reader:
                 table = read_table(source, columns, folder(plant), self._place(kind), **options)
                 self.evidence.tables[kind] = table
 
-    def latest(self, *, dated: bool | None = None) -> float:
-        """Return the last moment in the records, or in those of one kind."""
-        tables = [each for each in self.evidence.tables.values() if dated in (None, each.dated)]
-        times = [t.frame[key].max() for t in tables for key in _MOMENTS if key in t.frame]
-        return float(np.nanmax([-np.inf, *times]))
-
     def sort(self, on_a_date: float) -> None:
         """Sort the records by part. Each kind has a method."""
         if isinstance(window := self.records.observed, Window):
             in_numbers = isinstance(window.start or window.installed or 0.0, float)
-            latest = self.latest() if in_numbers else on_a_date
-            self.windows = Windows.for_all(window, len(self.assets), latest)
+            latest = self.evidence.latest() if in_numbers else on_a_date
+            self.evidence.windows = Windows.for_all(window, len(self.assets), latest)
         elif window:
-            self.windows = Windows.from_table(self.evidence.tables["observed"], self.assets)
+            self.evidence.windows = Windows.from_table(
+                self.evidence.tables["observed"], self.assets
+            )
         if window and not (self.records.failures or "failures" not in self.component.reads):
             raise InputError(
                 "'failures' is missing. Name the log, or write failures: none if nothing failed.",
@@ -123,7 +119,8 @@ class _Reader:
             return failure_log.overhaul_columns(assets, self.planned), {}
         if kind == "inspections":
             covariates = [*self.component.covariate_priors]
-            return inspections.inspection_columns(behaviour, assets, covariates), {}
+            own = inspections.inspection_columns(behaviour, assets, covariates)
+            return with_readings(own) if getattr(self.component, "efficiency", None) else own, {}
         if kind == "spells":
             timed = tuple(name for name, part in behaviour.parts.items() if part.unit)
             own = [
@@ -135,10 +132,10 @@ class _Reader:
         return [*duration_columns(assets), *mode], {"ties": True, "wide": wide, "settle": False}
 
     def failures(self, table: Table, source: Source) -> None:
-        assert self.windows
+        assert self.evidence.windows
         mode, where = self._modes(table, True), Place(table.source)
         log = failure_log.read_log(
-            table, self.windows, self.assets, mode, source.overlaps == "merge"
+            table, self.evidence.windows, self.assets, mode, source.overlaps == "merge"
         )
         if overhauls := self.evidence.tables.get("overhauls"):
             log = log.with_overhauls(overhauls, self.assets, self.planned)
@@ -149,7 +146,7 @@ class _Reader:
         elif self.planned:
             note = "No overhauls are on record, so the fit takes it that there were none."
             self.evidence.notes.append(note)
-        self.windows, self.evidence.log = log.windows, log
+        self.evidence.windows, self.evidence.log = log.windows, log
         runs = self.evidence.runs = log.runs(self.behaviour.clock, where)
         ways = self.behaviour.modes
         for index, way in enumerate(ways):
@@ -220,6 +217,13 @@ class _Reader:
 
     def inspections(self, table: Table, source: Source) -> None:
         wearing = inspections.wearing_states(self.behaviour)
+        if rule := getattr(self.component, "efficiency", None):
+            table = with_states(table, rule, self.behaviour.states, self.assets)
+            read = table.frame["efficiency"].dropna()
+            self.evidence.tables["inspections"] = table
+            self.evidence.notes += [
+                f"{len(read)} readings give efficiencies from {read.min():.0%} to {read.max():.0%}."
+            ] * bool(len(read))
         for name in wearing:
             if not isinstance(self.behaviour.law(name), PowerHazard):
                 raise InputError(
@@ -227,12 +231,16 @@ class _Reader:
                     "last states may be fixed.",
                     place_of_part(self.plant, self.name, name),
                 )
-        if self.windows and self.windows.dated != table.dated:
+        if self.evidence.windows and self.evidence.windows.dated != table.dated:
             message = (
                 "one of 'observed' and 'inspections' has dates, the other numbers. Use one kind."
             )
             raise InputError(message, self._place("observed"))
-        born = self.windows.installed if self.windows else np.full(len(self.assets), np.nan)
+        born = (
+            self.evidence.windows.installed
+            if self.evidence.windows
+            else np.full(len(self.assets), np.nan)
+        )
         self.evidence.inspected = inspections.read_inspections(
             table, self.behaviour, self.assets, born
         )

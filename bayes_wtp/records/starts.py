@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,45 +12,45 @@ import numpy as np
 import pandas as pd
 
 from bayes_wtp.errors import InputError, Place, listed, suggest, warn
-from bayes_wtp.plant.behaviour import FAILURE, Behaviour, Step
-from bayes_wtp.plant.components.base import OVERHAUL, Condition
+from bayes_wtp.plant.behaviour import FAILURE, OVERHAUL, Behaviour, Step
+from bayes_wtp.plant.components.base import Condition
 from bayes_wtp.plant.components.semi_markov import FAILED
 from bayes_wtp.plant.plant import Plant, assets_of, place
 from bayes_wtp.plant.sources import as_date, day_number
 from bayes_wtp.records.durations import asset_index
 from bayes_wtp.records.evidence import Evidence, Start
-from bayes_wtp.records.failure_log import Windows
 from bayes_wtp.records.inspections import Inspected, state_after
 
 _A_MOMENT = 1e-6
-Reach = tuple[Windows | None, float]
-"""A component's windows, and the last moment in its records."""
 
 
-def set_starts(plant: Plant, evidence: Mapping[str, Evidence], reach: Mapping[str, Reach]) -> None:
-    """Give each component the start of each asset, and the date of the start."""
+def set_starts(plant: Plant, evidence: Mapping[str, Evidence], names: Iterable[str]) -> None:
+    """Give some components the start of each asset, and the date of the start."""
     ends, dated = {}, []
-    for name, (windows, latest) in reach.items():
-        known = windows.end[np.isfinite(windows.end)] if windows else []
-        ends[name] = max([latest, *known])
-        tables = evidence[name].tables.values()
+    for name, own in evidence.items():
+        windows, tables = own.windows, own.tables.values()
+        ends[name] = max(
+            [own.latest(), *(windows.end[np.isfinite(windows.end)] if windows else [])]
+        )
         dated += [name] * bool((windows and windows.dated) or any(each.dated for each in tables))
     last = max(dated, key=ends.__getitem__, default="")
-    today = _today(plant, ends.get(last), last, reach)
-    for name, own in evidence.items():
+    today = _today(plant, ends.get(last), last, evidence)
+    for name in names:
+        own = evidence[name]
         own.today = today
         now = today if name in dated and today is not None else ends[name]
-        own.starts = _Starter(plant, name, own, now, reach[name][0]).starts()
+        own.starts = _Starter(plant, name, own, now).starts()
 
 
 def _today(
-    plant: Plant, last_record: float | None, whose: str, reach: Mapping[str, Reach]
+    plant: Plant, last_record: float | None, whose: str, evidence: Mapping[str, Evidence]
 ) -> float | None:
     if plant.start in (None, "records"):
         asked = plant.start or any(each.start == "records" for each in plant.components.values())
         return last_record if asked else None
     today = day_number(plant.start)
-    for name, (windows, _) in reach.items():
+    for name, own in evidence.items():
+        windows = own.windows
         if windows and windows.dated and today < (born := np.nanmax(windows.installed)):
             message = f"this is before {name} was installed, {as_date(born)}. Move it."
             raise InputError(message, place(plant, "start"))
@@ -64,14 +64,12 @@ def _today(
 
 
 class _Starter:
-    def __init__(
-        self, plant: Plant, name: str, evidence: Evidence, now: float, windows: Windows | None
-    ) -> None:
+    def __init__(self, plant: Plant, name: str, evidence: Evidence, now: float) -> None:
         self.plant, self.name, self.evidence, self.now = plant, name, evidence, now
         self.component, self.assets = plant.components[name], assets_of(plant, name)
         self.behaviour = self.component.behaviour()
         self.by_state = bool(getattr(self.component, "states", None))
-        self.windows = windows
+        self.windows = evidence.windows
         self.recorded: set[int] = set()
         self.spells: dict[int, pd.DataFrame] | None = None
 
@@ -136,8 +134,7 @@ class _Starter:
         return self.now - max((time for time in done if not math.isnan(time)), default=self.now)
 
     def _stated(self, key: str, index: int) -> Any:
-        stated = getattr(self.component, key)
-        return stated.get(self.assets[index]) if isinstance(stated, dict) else stated
+        return self.component.stated(key, self.assets[index])
 
     def _age(self, index: int) -> float | None:
         if (installed := self._stated("installed", index)) is None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_wtp.inference.classical.analysis import analyse
-from bayes_wtp.plant.behaviour import FAILURE, Behaviour
+from bayes_wtp.plant.behaviour import Behaviour
 from bayes_wtp.plant.plant import Plant, assets_of
 from bayes_wtp.plant.priors import Prior
 from bayes_wtp.plant.sources import as_date
@@ -58,8 +58,7 @@ def _component(
 ) -> dict[str, Any]:
     component, assets = plant.components[name], assets_of(plant, name)
     behaviour = component.behaviour()
-    after_failure = {stop.repair for stop in behaviour.stops if FAILURE in stop.events}
-    repairs = [evidence.parts[part] for part in after_failure]
+    repairs = [evidence.parts[part] for part in behaviour.repairs]
     if log := evidence.log:
         failures, days_down = len(log.asset), float(np.nansum(log.downtime))
     else:

@@ -14,12 +14,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import SYSTEM
-from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
+from bayes_wtp.plant.units import HOURS_A_YEAR, YEAR
 
 INK, WASH, ACCENT = "#14507a", "#bcd7ea", "#c2571a"
 COLOURS = (INK, ACCENT, "#2e8b57", "#8e5ba6", "#a8891a", "#5f6b73")
 Date = dt.datetime | None
-_HOURS_A_YEAR = YEAR * HOURS_A_DAY
 
 
 def axes(ax: Axes | None, title: str) -> Axes:
@@ -102,11 +101,11 @@ def banded(ax: Axes, years: Array, values: Array, probability: float, start: Dat
 
 
 def _hours_down(availability: Array) -> Array:
-    return (1 - availability) * _HOURS_A_YEAR
+    return (1 - availability) * HOURS_A_YEAR
 
 
 def _availability(hours_down: Array) -> Array:
-    return 1 - hours_down / _HOURS_A_YEAR
+    return 1 - hours_down / HOURS_A_YEAR
 
 
 def plot_chances(

@@ -15,12 +15,10 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from bayes_wtp.errors import InputError
 from bayes_wtp.files import replacing
-from bayes_wtp.forecasting.options import Options
-from bayes_wtp.forecasting.reliability import USUAL_FAILURES, Reliability, reliability_with
-from bayes_wtp.forecasting.result import Forecast, specification_of
-from bayes_wtp.inference.fingerprints import check_match
+from bayes_wtp.forecasting.forecast import basis_of
+from bayes_wtp.forecasting.reliability import USUAL_DRAWS, Reliability, reliability_with
+from bayes_wtp.forecasting.result import Forecast
 from bayes_wtp.inference.posterior import (
     LEAST_ESS,
     MOST_R_HAT,
@@ -29,9 +27,9 @@ from bayes_wtp.inference.posterior import (
     note,
     thinned,
 )
-from bayes_wtp.plant.plant import SYSTEM, Plant, last_year, place, specification
+from bayes_wtp.plant.plant import SYSTEM, Plant, last_year, place
 from bayes_wtp.plant.units import YEAR, in_words
-from bayes_wtp.records import Evidence, gather
+from bayes_wtp.records import Evidence
 from bayes_wtp.reporting import answer, classical, diagram
 from bayes_wtp.reporting.inventory import inventory
 from bayes_wtp.reporting.part_plots import DRAWS, plots_of
@@ -60,13 +58,9 @@ def report(plant: Plant, posterior: Posterior, result: Forecast, path: PathLike)
     path : str or path
         The file to write.
     """
-    evidence = gather(plant)
-    check_match(posterior, plant, evidence)
-    if specification_of(result) != specification(plant):
-        raise InputError("the forecast is of another plant. Forecast this one again.")
-    options = Options(0, None, "1 month", result.probability, "auto", 0.005)
-    lives = reliability_with(plant, evidence, posterior, options, USUAL_FAILURES, None)
-    page = render(plant, evidence, posterior, result, lives)
+    basis = basis_of(plant, posterior, result)
+    lives = reliability_with(basis.lighter(USUAL_DRAWS, step="1 month"))
+    page = render(plant, basis.evidence, posterior, result, lives)
     with replacing(Path(path).parent) as staging:
         (staging / Path(path).name).write_text(page, encoding="utf-8")
 

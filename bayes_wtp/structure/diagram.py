@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numba
 import numpy as np
 
 from bayes_wtp.plant.maths import Array
+from bayes_wtp.structure.functions import Function, Functions
 
-_DOWN, _UP = 0, 1
+DOWN, UP = 0, 1
 
 
 @dataclass(frozen=True)
@@ -21,19 +21,18 @@ class Diagram:
     Node 0 means that the block is down, and node 1 that it is up.
     """
 
-    assets: tuple[str, ...]
-    blocks: tuple[str, ...]
+    variables: tuple[str, ...]
     roots: Array
     asks: Array
     if_up: Array
     if_down: Array
 
     @classmethod
-    def of(cls, assets: Sequence[str], is_up: Mapping[str, Any], manager: Any) -> Diagram:
-        """Copy OxiDD functions, whose variables are the assets in order."""
-        index = {manager.false(): _DOWN, manager.true(): _UP}
-        nodes = [(0, _DOWN, _DOWN), (0, _UP, _UP)]
-        stack = list(is_up.values())
+    def of(cls, functions: Functions, is_up: Sequence[Function]) -> Diagram:
+        """Copy some functions, each of which becomes a root."""
+        index = {functions.false: DOWN, functions.true: UP}
+        nodes = [(0, DOWN, DOWN), (0, UP, UP)]
+        stack = list(is_up)
         while stack:
             if (function := stack.pop()) in index:
                 continue
@@ -43,13 +42,13 @@ class Diagram:
             else:
                 index[function] = len(nodes)
                 nodes.append((function.node_var(), index[branches[0]], index[branches[1]]))
-        roots = np.array([index[function] for function in is_up.values()])
-        return cls(tuple(assets), tuple(is_up), roots, *np.array(nodes).T.copy())
+        roots = np.array([index[function] for function in is_up])
+        return cls(functions.names, roots, *np.array(nodes).T.copy())
 
     def unavailability(self, curves: Array, curve_of: Array) -> Array:
-        """Return each block's unavailability, by block and case.
+        """Return each root's unavailability, by root and case.
 
-        `curves` holds unavailabilities by curve and case, and `curve_of` each asset's curve.
+        `curves` holds unavailabilities by curve and case, and `curve_of` each variable's curve.
         """
         tile = int(np.clip(2**17 // len(self.asks), 8, 256))
         return _evaluate(curves, curve_of[self.asks], self.if_up, self.if_down, self.roots, tile)
@@ -63,7 +62,7 @@ def _evaluate(
     cases = curves.shape[1]
     result = np.empty((len(roots), cases))
     values = np.zeros((len(asks), tile))
-    values[_DOWN] = 1.0
+    values[DOWN] = 1.0
     for first in range(0, cases, tile):
         size = min(tile, cases - first)
         for node in range(2, len(asks)):

@@ -9,6 +9,7 @@ from bayes_wtp.plant.components.base import Component
 from bayes_wtp.plant.parts import Service, Share
 from bayes_wtp.plant.priors import FractionParameter
 from bayes_wtp.plant.spec import Mistake
+from bayes_wtp.plant.units import Duration
 
 
 class Average(Component):
@@ -17,6 +18,8 @@ class Average(Component):
     model: Literal["average"] = "average"
     availability: FractionParameter = None
     evidence: Service | None = None
+    repair_time: Duration | None = None
+    """How long an outage lasts, for counting the plant's outages."""
 
     def check(self) -> None:
         if (self.availability is None) == (self.evidence is None):
@@ -24,6 +27,13 @@ class Average(Component):
                 "give either 'availability', or the 'evidence' for it, such as "
                 "{observed: 34 years, failures: 1, downtime: 2 days}."
             )
+
+    @property
+    def outage_length(self) -> float | None:
+        """The mean length of an outage in days, if anything says."""
+        if self.repair_time or not (seen := self.evidence):
+            return self.repair_time
+        return seen.repair_time or (seen.downtime or 0) / seen.failures
 
     def behaviour(self) -> Behaviour:
         share = Share(availability=self.availability, evidence=self.evidence)

@@ -11,14 +11,25 @@ import numpy as np
 from pydantic import Field, TypeAdapter, model_validator
 
 from bayes_wtp.errors import suggest
-from bayes_wtp.plant.behaviour import Behaviour, Schedule, Stop
+from bayes_wtp.plant.behaviour import (
+    INSPECTION,
+    OVERHAUL,
+    REPAIR,
+    REPLACEMENT,
+    Behaviour,
+    Schedule,
+    Stop,
+)
+from bayes_wtp.plant.choices import Choices
+from bayes_wtp.plant.costs import OTHER_COSTS, Damage, Price
 from bayes_wtp.plant.laws import AnyLaw, FittedLaw
 from bayes_wtp.plant.priors import HalfNormalPrior, NotNegativeParameter, RealParameter
+from bayes_wtp.plant.risk import AnyConsequence, Consequence
+from bayes_wtp.plant.service import AnyFlow
 from bayes_wtp.plant.sources import Moment, Records
-from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec, read_by
+from bayes_wtp.plant.spec import Keys, Mistake, Name, Names, Spec, one_or_more, read_by
 from bayes_wtp.plant.units import YEAR, Age, Duration
 
-OVERHAUL = "overhaul"
 Pooling = Literal["full", "partial", "none"]
 
 
@@ -96,6 +107,12 @@ class Component(Spec):
     ] = None
     pooling: one_or_each(Pooling) = "full"  # type: ignore[valid-type]
     spread: NotNegativeParameter = HalfNormalPrior(sigma=0.5)
+    capacity: one_or_each(AnyFlow) = None  # type: ignore[valid-type]
+    needs: one_or_each(Names) = None  # type: ignore[valid-type]
+    costs: dict[Name, Price] = {}
+    damage: one_or_more(Damage) = ()  # type: ignore[valid-type]
+    consequence: AnyConsequence | None = None
+    choices: Choices = Choices()
 
     reads: ClassVar[tuple[str, ...]] = ()
     """The kinds of record that the model can learn from."""
@@ -124,7 +141,42 @@ class Component(Spec):
                 raise Mistake(f"'{name}' is no law that varies. {suggest(name, laws)}", "pooling")
         if "spread" in self.model_fields_set and "partial" not in map(self.pooling_of, laws):
             raise Mistake("a spread needs pooling: partial. Add that, or remove this.", "spread")
+        self._check_costs()
         return self
+
+    def _check_costs(self) -> None:
+        behaviour = self.behaviour()
+        known = [*OTHER_COSTS]
+        if behaviour.steps:
+            known += [*behaviour.events, *self.choices.repairs]
+            known += [REPAIR, OVERHAUL, REPLACEMENT, INSPECTION]
+        for name in self.costs:
+            if name not in known:
+                cut = name[:3].isdigit()
+                hint = "Write numbers without commas." if cut else suggest(name, known)
+                raise Mistake(f"nothing is called '{name}'. {hint}", "costs", name)
+        states = behaviour.states if behaviour.steps else ()
+        for name, action in self.choices.repairs.items():
+            if name in behaviour.parts or action.to not in states[:-1]:
+                raise Mistake(
+                    "a further repair needs a name of its own, and leads to a condition state "
+                    "before the last.",
+                    *("choices", "repairs", name),
+                )
+
+    def stated(self, key: str, asset: str) -> Any:
+        """Return an asset's value of a key that holds for all of them, or is given by name."""
+        value = getattr(self, key)
+        return value.get(asset) if isinstance(value, dict) else value
+
+    @property
+    def derated_states(self) -> dict[str, float]:
+        """The states with a part of the capacity, and that part, the smallest first."""
+        return {}
+
+    def consequence_of(self, mode: str) -> Consequence | None:
+        """Return how much a way to fail matters, if that is stated."""
+        return self.consequence
 
     def check(self) -> None:
         """Refuse keys of the model's own that contradict each other."""

@@ -7,17 +7,30 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from bayes_wtp.plant.behaviour import EFFECT, FAILURE, Behaviour, Clock, Step, Stop, Way
+from bayes_wtp.plant.behaviour import (
+    EFFECT,
+    FAILURE,
+    GROUP_EVENTS,
+    REPAIR,
+    REPLACEMENT,
+    Behaviour,
+    Clock,
+    Step,
+    Stop,
+    Way,
+)
 from bayes_wtp.plant.components.base import Repairable
+from bayes_wtp.plant.costs import OTHER_COSTS
 from bayes_wtp.plant.laws import AnyLaw, AnyProcess
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.parts import RepairEffect
 from bayes_wtp.plant.priors import AT_LEAST_ONE
+from bayes_wtp.plant.risk import AnyConsequence, Consequence
 from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec
 from bayes_wtp.plant.units import Duration
 
-REPAIR, REPLACEMENT, REPLACE_AT = "repair", "replacement", "replace_at"
-_RESERVED = (FAILURE, REPAIR, REPLACEMENT, REPLACE_AT)
+REPLACE_AT = "replace_at"
+_RESERVED = (FAILURE, REPAIR, REPLACEMENT, REPLACE_AT, *OTHER_COSTS, *GROUP_EVENTS)
 
 
 class Failing(Repairable):
@@ -56,15 +69,23 @@ class Failing(Repairable):
             ways.append(Way((name,), Stop(repair, (FAILURE, name))))
         return parts, ways
 
+    def consequence_of(self, mode: str) -> Consequence | None:
+        own = (self.modes or {}).get(mode)
+        return (own and own.consequence) or self.consequence
+
     def keys_of(self, part: str) -> Keys:
         if (mode := part.removesuffix(" repair")) in (self.modes or ()):
             return "modes", mode, self.up if mode == part else REPAIR
         return super().keys_of(part)
 
 
-class ProcessMode(Spec):
-    failures: AnyProcess
+class Mode(Spec):
     repair: AnyLaw | None = None
+    consequence: AnyConsequence | None = None
+
+
+class ProcessMode(Mode):
+    failures: AnyProcess
 
 
 class MinimalRepair(Failing):
@@ -100,9 +121,8 @@ class MinimalRepair(Failing):
         return Behaviour(parts, (Step(tuple(ways)),), self.clock, effect.model if effect else None)
 
 
-class LifeMode(Spec):
+class LifeMode(Mode):
     life: AnyLaw
-    repair: AnyLaw | None = None
 
 
 class Renewal(Failing):

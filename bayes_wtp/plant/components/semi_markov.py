@@ -9,11 +9,13 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field, TypeAdapter
 
 from bayes_wtp.errors import suggest
-from bayes_wtp.plant.behaviour import FAILURE, Behaviour, Inspections, Step, Stop, Way
+from bayes_wtp.plant.behaviour import FAILURE, GROUP_EVENTS, Behaviour, Inspections, Step, Stop, Way
 from bayes_wtp.plant.components.base import Periodic, Repairable, one_or_each
+from bayes_wtp.plant.costs import OTHER_COSTS
 from bayes_wtp.plant.laws import AnyLaw
 from bayes_wtp.plant.parts import Chances
 from bayes_wtp.plant.priors import RealParameter
+from bayes_wtp.plant.pumps import Efficiency
 from bayes_wtp.plant.spec import Fraction, Keys, Mistake, Name, Spec, as_list, read_by
 
 FAILED = "failed"
@@ -86,6 +88,8 @@ class SemiMarkov(Repairable):
     covariates: Annotated[
         dict[Name, RealParameter], read_by(_covariates, str | list[str] | dict[str, RealParameter])
     ] = {}
+    derated: dict[Name, Fraction] = {}
+    efficiency: Efficiency | None = None
 
     reads: ClassVar[tuple[str, ...]] = ("spells", "inspections", "repairs", "observed")
 
@@ -94,7 +98,7 @@ class SemiMarkov(Repairable):
             if name not in (known := self.repairs if kind == "repair" else self.states):
                 raise Mistake(f"unknown {kind} '{name}'. {suggest(name, known)}", *keys)
         for name in self.repairs:
-            if name in self.states or name in (FAILURE, FAILED):
+            if name in self.states or name in (FAILURE, FAILED, *OTHER_COSTS, *GROUP_EVENTS):
                 taken = "a state" if name in self.states else "an event"
                 raise Mistake(f"'{name}' also names {taken}. Rename the repair.", "repairs", name)
             if all(entry.repair != name for _, entry in self._entries()):
@@ -113,6 +117,16 @@ class SemiMarkov(Repairable):
             if self.inspection and sum(self.inspection.seen_as(state, [*self.states]).values()) > 1:
                 message = f"the chances for state '{state}' add up to more than 1."
                 raise Mistake(message, "inspection", "misjudged")
+        if self.derated and (self.capacity is None or len(self.states) < 2):
+            raise Mistake("this needs a 'capacity', and several states. Add them.", "derated")
+        if rule := self.efficiency:
+            if not self.records.inspections:
+                raise Mistake(
+                    "the readings are columns of the inspections. Add those.", "efficiency"
+                )
+            if [*rule.at_least] != [*self.states][:-1][: len(rule.at_least)]:
+                message = "list the states in order from the first, and leave out the worst."
+                raise Mistake(message, "efficiency", "at_least")
         if self.covariates and not self.records.inspections:
             raise Mistake("covariates are columns of the inspections. Add those.", "covariates")
 
@@ -122,6 +136,7 @@ class SemiMarkov(Repairable):
             yield ("inspection",), self.inspection
 
     def _mentions(self) -> Iterator[tuple[Keys, str, str]]:
+        yield from ((("derated", name), "state", name) for name in self.derated)
         for keys, entry in self._entries():
             yield (*keys, "repair"), "repair", entry.repair
             yield from (((*keys, "to"), "state", name) for name in entry.to)
@@ -134,6 +149,11 @@ class SemiMarkov(Repairable):
     @property
     def covariate_priors(self) -> Mapping[str, RealParameter]:
         return self.covariates
+
+    @property
+    def derated_states(self) -> dict[str, float]:
+        shares = sorted(self.derated.items(), key=lambda item: item[1])
+        return {state: share for state, share in shares if share < 1}
 
     @property
     def schedules(self) -> dict[str, Periodic]:

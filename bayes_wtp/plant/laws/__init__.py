@@ -14,7 +14,7 @@ from bayes_wtp.plant.laws.weibull import (
     PowerLawProcess,
     Weibull,
 )
-from bayes_wtp.plant.spec import pick, read_by, tagged
+from bayes_wtp.plant.spec import Mistake, pick, read_by, tagged
 from bayes_wtp.plant.units import days
 
 Laws = Weibull | Lognormal | Exponential | Gamma | Herz | Fixed
@@ -28,7 +28,24 @@ def _law(given: Any) -> Law:
     return pick("distribution", Laws, given)
 
 
+def _stated(given: Any) -> Law:
+    law = _law(given)
+    if law.unstated or getattr(law, "judgement", None):
+        raise Mistake("no records inform this law. Give each parameter a number or a prior.")
+    return law
+
+
+StatedLaw = Annotated[Laws, read_by(_stated, Laws | str)]
 AnyLaw = Annotated[Laws, read_by(_law, Laws | str)]
 AnyProcess = Annotated[Processes, tagged("process", Processes)]
 
-__all__ = ["AnyLaw", "AnyProcess", "FittedLaw", "Law", "Laws", "PowerHazard", "Processes"]
+__all__ = [
+    "AnyLaw",
+    "AnyProcess",
+    "FittedLaw",
+    "Law",
+    "Laws",
+    "PowerHazard",
+    "Processes",
+    "StatedLaw",
+]

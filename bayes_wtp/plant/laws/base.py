@@ -51,6 +51,16 @@ class Law(Part):
             values[name] = tidy(shift + factor * values[name])
         return super().given({**values, "time_unit": "days"})
 
+    def stretched(self, factor: Array) -> Self:
+        """Make every duration `factor` times as long, in a law that has been given its draws."""
+        values = {name: getattr(self, name) for name in filter(None, (self.location, self.delay))}
+        return self.model_copy(
+            update={
+                name: value + np.log(factor) if self.location_is_log else value * factor
+                for name, value in values.items()
+            }
+        )
+
     def to_days(self, parameter: str) -> tuple[float, float]:
         """Return the shift and the factor that bring a parameter from the law's unit to days."""
         unit = DAYS_IN[self.time_unit] if parameter in (self.location, self.delay) else 1.0

@@ -1,0 +1,1 @@
+"""Assets that depend on each other, simulated together."""

@@ -1,0 +1,222 @@
+"""Valenzuela's compact model: one part at a time, with a law in place of the failures of the rest.
+
+Each law of opportunities is a stand-in part, which sets off what those failures would, and is
+renewed when they are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayes_wtp.engines.coupled.renewal import renewals
+from bayes_wtp.engines.coupled.team import Effect, Kind, Team
+from bayes_wtp.plant.behaviour import (
+    FAILURE,
+    INDUCED,
+    REPAIR,
+    REPLACEMENT,
+    Behaviour,
+    Step,
+    Stop,
+    Way,
+)
+from bayes_wtp.plant.laws.fixed import Fixed
+from bayes_wtp.plant.laws.weibull import Weibull
+from bayes_wtp.plant.maths import Array
+
+Counts = dict[tuple[str, str], float]
+MOST_ITERATIONS = 10
+
+
+def obstacle(team: Team) -> str | None:
+    """Say what, if anything, keeps the compact model from a group."""
+    if not any(effect.brings_forward for kind in team.kinds for effect in kind.effects):
+        return "no failure brings an inspection forward"
+    if team.subsets or team.crews or team.duration:
+        return "it has crews, spares, standby, load sharing, or inspections that take time"
+    for kind in team.kinds:
+        own = kind.behaviour
+        if (
+            own.clock
+            or own.steps[0].then
+            or own.overhauls
+            or own.first
+            or len(own.modes) < len(own.steps[0].ways)
+        ):
+            return f"{kind.name} is not a new renewal part with no planned work of its own"
+    return None
+
+
+def renews_as_one(team: Team) -> bool:
+    """Say whether each failure and each inspection renews every part, at once."""
+    period = team.kinds[0].period
+    return not obstacle(team) and all(
+        kind.action == "replace"
+        and kind.period == period > 0
+        and not kind.behaviour.law(way.stop.repair).mean().any()
+        and kind.behaviour.law(way.holding[0]).is_random
+        and level
+        and level % period == 0
+        and not induces
+        for kind in team.kinds
+        for way, level, induces in _modes(kind)
+    )
+
+
+def _modes(kind: Kind) -> Iterator[tuple[Way, int, set[int]]]:
+    """Yield each way to fail, with the periods that it brings forward and the assets it takes."""
+    for way in kind.behaviour.modes:
+        own = [each for each in kind.effects if (each.mode or FAILURE) in way.stop.events]
+        level = max((each.brings_forward for each in own), default=0)
+        yield way, level, {asset for each in own for asset in each.induces}
+
+
+def _hazard(laws: Sequence[tuple[Any, float]], times: Array) -> Array:
+    return sum((count * law.cumulative_hazard(times) for law, count in laws), 0 * times)
+
+
+def by_equations(team: Team, horizon: float) -> Counts:
+    """Return the events of a group that `renews_as_one`, as the mean over its draws."""
+    found = dict.fromkeys(team.counted(), 0.0)
+    for draw in range(team.draws):
+        modes = [(kind, way) for kind in team.take(draw).kinds for way in kind.behaviour.modes]
+        laws = ([(kind.behaviour.law(way.holding[0]), len(kind.assets))] for kind, way in modes)
+        interval = team.kinds[0].period * team.every
+        failures, planned = renewals([partial(_hazard, own) for own in laws], interval, horizon)
+        for kind in team.kinds:
+            found[kind.name, REPLACEMENT] += (
+                len(kind.assets) * (planned + failures.sum()) / team.draws
+            )
+        for (kind, way), count in zip(modes, failures / team.draws, strict=True):
+            found[kind.name, REPLACEMENT] -= count
+            for event in way.stop.events:
+                found[kind.name, event] += count
+    return found
+
+
+def by_simulation(team: Team, horizon: float, events: float, seed: int) -> tuple[Counts, int]:
+    """Return the mean events of a group, and the number of lives that so many events bought."""
+    each = int(max(events / team.events_in(horizon) / team.draws, 20))
+    seeds = [(seed, draw) for draw in range(team.draws)]
+    total: Any = sum(counts[:, 0] for _, counts, _ in team.lives(np.array([horizon]), each, seeds))
+    return dict(zip(team.counted(), total / (each * team.draws), strict=True)), each * team.draws
+
+
+@dataclass
+class _StandIn:
+    """The other parts that are renewed together, and whose failures set off the same."""
+
+    period: int
+    effect: Effect
+    modes: list[tuple[Kind, Way, int]]
+    """Each with the number of parts."""
+    factor: float = 1.0
+    """On the hazard: what the iteration adjusts."""
+
+
+def compact(
+    team: Team, horizon: float, events: float, seed: int, run: Callable, *, exponential: bool
+) -> tuple[Counts, bool]:
+    """Return a group's events by the compact model, and whether its iteration converged.
+
+    `run` maps a function over tasks. The `exponential` rival is matched once, and not iterated.
+    """
+    kinds = [replace(kind, name=str(at)) for at, kind in enumerate(team.kinds)]
+    others = [_stand_ins(kinds, kind) for kind in kinds]
+    laws = [
+        [_matched(kind, each, team.every, horizon, exponential) for each in own]
+        for kind, own in zip(kinds, others, strict=True)
+    ]
+
+    def solve(share: float, at: int) -> tuple[Counts, float]:
+        alone = _alone(team, kinds[at], others[at], laws[at])
+        if renews_as_one(alone):
+            return by_equations(alone, horizon), np.inf
+        return by_simulation(alone, horizon, share * events / len(kinds), seed)
+
+    converged = exponential
+    for _ in range(MOST_ITERATIONS):
+        if converged:
+            break
+        found, converged = list(run(partial(solve, 0.15), range(len(kinds)))), True
+        for own, (counts, lives) in zip(others, found, strict=True):
+            for at, each in enumerate(own):
+                # The stand-in must come as often as the parts that it stands for fail.
+                rates = [(_own_failures(found[int(k.name)][0], k, w), n) for k, w, n in each.modes]
+                wanted, came = sum(r * n for r, n in rates), counts[f"stand-in {at}", FAILURE]
+                noise = np.sqrt((came + sum(r * n**2 for r, n in rates)) / lives)
+                if abs(wanted - came) > max(1e-4 * wanted, 3 * noise) and came:
+                    each.factor, converged = each.factor * wanted / came, False
+    total: Counts = {}
+    for at, (counts, _) in enumerate(run(partial(solve, 1.0), range(len(kinds)))):
+        for event, count in ((e, n) for (name, e), n in counts.items() if name == str(at)):
+            key = team.kinds[at].name, event
+            total[key] = total.get(key, 0.0) + count * len(kinds[at].assets)
+    return total, converged
+
+
+def _own_failures(counts: Counts, kind: Kind, way: Way) -> float:
+    event = way.stop.events[-1]
+    return counts[kind.name, event] - (event == FAILURE) * counts.get((kind.name, INDUCED), 0.0)
+
+
+def _stand_ins(kinds: Sequence[Kind], part: Kind) -> list[_StandIn]:
+    found: dict[tuple[int, Effect], _StandIn] = {}
+    for kind in kinds:
+        for way, level, induces in _modes(kind):
+            effect = Effect(None, level, (0,) * (part.assets[0] in induces))
+            count = len(kind.assets) - (kind is part)
+            if count and (level or effect.induces) and kind.behaviour.law(way.holding[0]).is_random:
+                own = found.setdefault((kind.period, effect), _StandIn(kind.period, effect, []))
+                own.modes.append((kind, way, count))
+    return list(found.values())
+
+
+def _matched(part: Kind, others: _StandIn, every: float, horizon: float, exponential: bool) -> Any:
+    """Return the Weibull law with the others' chance in one interval, and their winning ratio."""
+    interval = min(others.period * every or horizon, horizon)
+    times = np.linspace(0, 1, 401) ** 2
+
+    def hazard(modes: Sequence[tuple[Kind, Way, int]]) -> Array:
+        laws = ((k.behaviour.law(way.holding[0]).take((..., None)), n) for k, way, n in modes)
+        return _hazard([(law, n) for law, n in laws if law.is_random], interval * times[None])
+
+    theirs, own = hazard(others.modes), hazard([(part, way, 1) for way in part.behaviour.modes])
+    theirs = np.clip(theirs, 1e-300, 700)
+    # A part that cannot fail runs no race, so a constant hazard takes its place.
+    failed = -np.expm1(-np.where(own[:, -1:] > 1e-100, own, 1e-6 * times))
+    behind = failed[:, -1:] - (failed[:, 1:] + failed[:, :-1]) / 2
+
+    def wins(rival: Array) -> Array:
+        """The chance that both fail within the interval, the rival first."""
+        return (np.diff(-np.expm1(-rival)) * behind).sum(axis=-1, keepdims=True)
+
+    low, high, wanted = np.log(0.1), np.log(40.0), wins(theirs)
+    for _ in range(40):
+        middle = (low + high) / 2
+        too_early = wins(theirs[:, -1:] * times ** np.exp(middle)) > wanted
+        low, high = np.where(too_early, middle, low), np.where(too_early, high, middle)
+    log_shape = middle[:, 0] * (not exponential)
+    log_scale = np.log(interval) - np.log(theirs[:, -1]) / np.exp(log_shape)
+    return Weibull(time_unit="days").at(np.minimum(log_scale, 600), log_shape)
+
+
+def _alone(team: Team, part: Kind, others: Sequence[_StandIn], laws: Sequence[Any]) -> Team:
+    kinds = [
+        replace(part, assets=(0,), effects=tuple(replace(e, induces=()) for e in part.effects))
+    ]
+    instant = Fixed(time_unit="days", value=0).given({"value": np.zeros(team.draws)})
+    for at, (each, law) in enumerate(zip(others, laws, strict=True)):
+        law = law.stretched(each.factor ** (-1 / law.shape))
+        behaviour = Behaviour(
+            {"life": law, REPAIR: instant}, (Step((Way(("life",), Stop(REPAIR)),)),)
+        )
+        kinds.append(
+            Kind(f"stand-in {at}", behaviour, (at + 1,), 0.0, each.period, effects=(each.effect,))
+        )
+    return replace(team, kinds=tuple(kinds))

@@ -1,0 +1,150 @@
+"""How the curves of sources become those of a plant's components and blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.cohorts import Cohort, cohorts_of
+from bayes_wtp.forecasting.groups import coupled
+from bayes_wtp.forecasting.sources import Source
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import SYSTEM, assets_in
+from bayes_wtp.plant.priors import FRACTION, holds_prior
+from bayes_wtp.structure.diagram import Diagram
+from bayes_wtp.structure.functions import Function
+from bayes_wtp.structure.logic import Logic
+from bayes_wtp.structure.walks import Walk, crossed
+
+
+class Cause(NamedTuple):
+    """A common cause: its variable, and for each asset that, its row and its row of failures."""
+
+    variable: int
+    beta: Array
+    assets: list[tuple[int, int, int]]
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """One plant's way from rows of values, which go by row, draw and time."""
+
+    blocks: tuple[str, ...]
+    diagram: Diagram
+    row_of: Array
+    """The row of each of the diagram's variables."""
+    members: Mapping[str, Mapping[tuple[int, float], int]]
+    """By component, row and the day from which they exist, the number of assets."""
+    uses: Mapping[int, int]
+    """By source, the number of times that its events count."""
+    causes: Sequence[Cause]
+    steps: Array
+    """The steps of flow whose loss the roots after the blocks give."""
+    varies: bool
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the curves: the components, the blocks, and last the system."""
+        return [*self.members, *self.blocks]
+
+    def variables(self, values: Array, draws: Array) -> tuple[Array, Array]:
+        """Return rows with those of the common causes added, and the row of each variable."""
+        row_of, more = self.row_of.copy(), list[Array]()
+        for cause in self.causes:
+            beta, split = cause.beta[draws, None], {}
+            shared = {f: beta * np.minimum(values[row], values[f]) for _, row, f in cause.assets}
+            row_of[cause.variable] = len(values) + len(more)
+            more.append(np.mean([shared[failed] for *_, failed in cause.assets], axis=0))
+            for variable, row, failed in cause.assets:
+                if row not in split:
+                    split[row] = len(values) + len(more)
+                    more.append(
+                        (values[row] - shared[failed]) / np.maximum(1 - shared[failed], 1e-300)
+                    )
+                row_of[variable] = split[row]
+        return (np.concatenate([values, more]) if more else values), row_of
+
+    def roots(self, values: Array, draws: Array) -> Array:
+        """Return the chance that each root is down, by root, draw and time."""
+        rows, row_of = self.variables(values, draws)
+        found = self.diagram.unavailability(rows.reshape(len(rows), -1), row_of)
+        return found.reshape(-1, *values.shape[1:])
+
+    def curves(self, values: Array, draws: Array, times: Array) -> Iterator[Array]:
+        """Yield the curve for each of `names` and then, if there is a demand, the shortfall."""
+        for own in self.members.values():
+            if len(own) == 1 and not next(iter(own))[1]:
+                yield values[next(iter(own))[0]]
+            else:
+                weights = [(row, count * (times >= begins)) for (row, begins), count in own.items()]
+                total = np.maximum(sum(weight for _, weight in weights), 1)
+                yield sum(values[row] * weight for row, weight in weights) / total
+        roots = self.roots(values, draws)
+        yield from roots[: len(self.blocks)]
+        if len(self.steps):
+            yield np.tensordot(self.steps, roots[len(self.blocks) :], 1)
+
+
+@dataclass
+class Workshop:
+    """Gathers the sources of one plant or of several scenarios, each source once."""
+
+    sources: list[Source] = field(default_factory=list)
+    cohorts: dict[Hashable, Cohort] = field(default_factory=dict)
+    _places: dict[Hashable, tuple[int, int]] = field(default_factory=dict)
+    _rows: int = 0
+
+    def place(self, source: Source) -> tuple[int, int]:
+        """Return the index of a source and its first row."""
+        if source.key not in self._places:
+            self._places[source.key] = len(self.sources), self._rows
+            self.sources.append(source)
+            self._rows += source.rows
+        return self._places[source.key]
+
+    def assemble(
+        self, basis: Basis, logic: Logic | None = None, more: Sequence[Function] | None = None
+    ) -> Assembly:
+        """Lay out a plant's blocks or, given `more` roots, the system and then those."""
+        plant, logic = basis.plant, logic or Logic(basis.plant)
+        cohorts = cohorts_of(basis, self.cohorts)
+        blocks = logic.roots() if more is None else {SYSTEM: logic.serves(SYSTEM)}
+        steps = logic.shortfalls() if more is None else []
+        diagram = logic.diagram([*blocks.values(), *(up for _, up in steps), *(more or ())])
+        variable = {name: at for at, name in enumerate(diagram.variables)}
+        row_of, uses = np.zeros(len(variable), int), dict[int, int]()
+        members: dict[str, dict[tuple[int, float], int]] = {name: {} for name in plant.components}
+        walks = [Walk.through(diagram, assets_in(plant, each.of)) for each in plant.groups.values()]
+        for name, walk in zip(plant.groups, walks, strict=True):
+            source = coupled(basis, name, walk, cohorts)
+            index, row = self.place(source)
+            uses[index] = 1
+            for at, kind in enumerate(source.team.kinds):
+                members[kind.name][row + at, 0.0] = len(kind.assets)
+                row_of[[variable[walk.variables[asset]] for asset in kind.assets]] = row + at
+            row_of = np.r_[row_of, row + len(source.team.kinds) + np.arange(walk.passages)]
+        grouped = {asset for walk in walks for asset in walk.variables}
+        for asset, cohort in cohorts.items():
+            if asset not in grouped:
+                (index, row), own = self.place(cohort), members[cohort.component]
+                begins = cohort.later.begins if cohort.later and not cohort.behaviour.steps else 0.0
+                uses[index], own[row, begins] = (
+                    uses.get(index, 0) + 1,
+                    own.get((row, begins), 0) + 1,
+                )
+                for at, name in enumerate(logic.variables_of(asset)):
+                    row_of[variable[name]] = row + at
+        causes = []
+        for name, cause in plant.common_causes.items():
+            rows = [
+                (variable[a], row_of[variable[a]], cohorts[a]) for a in assets_in(plant, cause.of)
+            ]
+            assets = [(at, row, row + (own.rows - 1) * own.apart) for at, row, own in rows]
+            causes.append(Cause(variable[name], basis.stated(name, cause.beta, FRACTION), assets))
+        varies = holds_prior(plant.common_causes) or any(self.sources[at].varies for at in uses)
+        diagram, flows = crossed(diagram, walks) if walks else diagram, [step for step, _ in steps]
+        return Assembly((*blocks,), diagram, row_of, members, uses, causes, np.array(flows), varies)

@@ -1,0 +1,129 @@
+"""What every analysis starts from: a plant, its records, its posterior and the options."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.errors import InputError, listed
+from bayes_wtp.forecasting.options import Options
+from bayes_wtp.inference.fingerprints import check_match, fingerprints_of
+from bayes_wtp.inference.fitting import fit_evidence
+from bayes_wtp.inference.posterior import Posterior, fingerprints, thinned
+from bayes_wtp.plant.laws import Law
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import Plant, place
+from bayes_wtp.plant.priors import Domain, Prior
+from bayes_wtp.plant.variants import Variant
+from bayes_wtp.records import Evidence, gather
+
+Values = Mapping[tuple[Any, ...], Mapping[str, Array]]
+
+
+@dataclass(frozen=True)
+class Basis:
+    variant: Variant
+    evidence: Mapping[str, Evidence]
+    posterior: Posterior
+    options: Options
+    workers: int | None = None
+    scheduler: Any = None
+    progress: bool = False
+    unfitted: Mapping[str, Posterior] = field(default_factory=dict)
+    """Draws from the priors of the components that a scenario brings in."""
+
+    @classmethod
+    def of(
+        cls,
+        plant: Plant,
+        posterior: Posterior | None,
+        options: Options,
+        workers: int | None = None,
+        scheduler: Any = None,
+        progress: bool = False,
+    ) -> Basis:
+        """Read the records, and fit them unless there is a posterior, which must then match."""
+        evidence = gather(plant)
+        options.step_within(plant.horizon)
+        if posterior is None:
+            settings = options.seed, options.draws or 1, workers, scheduler, progress
+            posterior = fit_evidence(plant, evidence, *settings)
+        check_match(posterior, plant, evidence)
+        return cls(Variant.base(plant), evidence, posterior, options, workers, scheduler, progress)
+
+    def __post_init__(self) -> None:
+        if 1 < (have := self.posterior.draws) < (self.options.draws or 1):
+            raise InputError(f"the posterior has {have:,} draws. Ask for fewer, or fit with more.")
+
+    @property
+    def plant(self) -> Plant:
+        return self.variant.plant
+
+    @property
+    def today(self) -> float | None:
+        return next(iter(self.evidence.values())).today
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.plant.horizon, self.options.step_within(self.plant.horizon))
+
+    @property
+    def draws(self) -> int:
+        """The number of draws of whatever is uncertain."""
+        usual = self.options.usual_draws
+        return self.options.draws or min(
+            usual, self.posterior.draws if self.posterior.draws > 1 else usual
+        )
+
+    @cached_property
+    def values(self) -> Values:
+        """The draws, by (component, asset, part) and parameter."""
+        found = thinned(self.posterior, self.draws)
+        for name, own in self.unfitted.items():
+            found = {k: v for k, v in found.items() if k[0] != name} | thinned(own, self.draws)
+        return found
+
+    def lighter(self, most_draws: int, **options: Any) -> Basis:
+        """Return the same with no more than so many draws, and other options."""
+        draws = min(self.draws, most_draws)
+        return replace(self, options=replace(self.options, draws=draws, **options))
+
+    def stated(self, name: str, value: float | Prior, domain: Domain) -> Array:
+        """Draw a number that no records inform: one from each of equally likely strata."""
+        if not isinstance(value, Prior):
+            return np.full(self.draws, value)
+        rng = np.random.default_rng([self.options.seed, zlib.crc32(name.encode())])
+        return domain.quantile(value, (rng.permutation(self.draws) + 0.5) / self.draws)
+
+    def stated_law(self, name: str, law: Law | None) -> Any:
+        """Give a law that no records inform its draws."""
+        if law is None:
+            return None
+        domains, stated = law.domains(), law.parameters.items()
+        return law.given({k: self.stated(f"{name}.{k}", v, domains[k]) for k, v in stated})
+
+    def under(self, variant: Variant) -> Basis:
+        """Return the basis of a scenario, which keeps the fit."""
+        recorded = variant.recorded
+        known = {k: own for k, own in self.evidence.items() if k not in variant.changed}
+        evidence = gather(recorded, known)
+        changed = {name: evidence[name] for name in variant.changed}
+        fitted, now, unfitted = fingerprints(self.posterior), fingerprints_of(recorded, changed), {}
+        for name, own in changed.items():
+            parts = (part for part in own.parts if f"{name}.{part}" in now)
+            if stale := [p for p in parts if now[f"{name}.{p}"] != fitted.get(f"{name}.{p}")]:
+                if own.tables:
+                    raise InputError(
+                        f"this changes what {listed(stale)} was fitted from, and a scenario keeps "
+                        "the fit. Use 'stretch', or give the whole law in numbers.",
+                        place(recorded, "components", name),
+                    )
+                settings = self.options.seed, self.draws, 1, None, False
+                unfitted[name] = fit_evidence(recorded, {name: own}, *settings)
+        return replace(self, variant=variant, evidence=evidence, unfitted=unfitted)

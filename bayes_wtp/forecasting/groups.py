@@ -1,0 +1,205 @@
+"""A group as a source: its members' curves, and the chances of their joint states."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numba
+import numpy as np
+
+from bayes_wtp.engines.coupled.team import Effect, Kind, Subset, Team
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.engines.mesh import Stint, mesh
+from bayes_wtp.errors import InputError
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.cohorts import Cohort
+from bayes_wtp.forecasting.plausibility import MOST_ROUNDS
+from bayes_wtp.forecasting.sources import Seeds, Solution, Source
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import assets_in, place
+from bayes_wtp.plant.priors import FRACTION, holds_prior
+from bayes_wtp.structure.walks import Flips, Walk
+
+_BATCHES = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coupled(Source):
+    """Its curves: the mean of each kind's assets, and then the passages of its walk."""
+
+    name: str
+    team: Team
+    walk: Walk
+    batch: int = 0
+
+    is_counted: ClassVar[bool] = True
+
+    @property
+    def rows(self) -> int:
+        return len(self.team.kinds) + self.walk.passages
+
+    @property
+    def events(self) -> list[tuple[str, str]]:
+        return list(self.team.counted())
+
+    @property
+    def components(self) -> list[str]:
+        return [kind.name for kind in self.team.kinds]
+
+    def stints(self) -> list[Stint]:
+        return [Stint(kind.behaviour) for kind in self.team.kinds if kind.behaviour.overhauls]
+
+    def effort(self, horizon: float) -> float:
+        return self.team.events_in(horizon) * (1 + len(self.walk.entries) / 20)
+
+    def take(self, draws: Any) -> Coupled:
+        return replace(self, team=self.team.take(draws))
+
+    def in_batches(self) -> list[Coupled]:
+        each = math.ceil(self.histories / _BATCHES)
+        return [replace(self, histories=each, batch=at) for at in range(_BATCHES)]
+
+    def merged(self, batches: Sequence[Solution]) -> Solution:
+        tallies: list[Any] = [batch.on for batch in batches]
+        edges, downtime = tallies[0].args[0], np.mean([each.args[1] for each in tallies], axis=0)
+        events = np.mean([batch.events for batch in batches], axis=0)
+        return Solution(partial(self._on, edges, downtime), events)
+
+    def seeded(self, seeds: Seeds) -> list[list[int]]:
+        return [[zlib.crc32(self.name.encode()), self.batch, *seed] for seed in seeds]
+
+    def solve(self, grid: Grid, seeds: Seeds) -> Solution:
+        team, (edges, _) = self.team, mesh(self.stints(), grid)
+        kind_of, share = np.zeros(team.size, int), np.ones(self.rows)
+        for at, kind in enumerate(team.kinds):
+            kind_of[[*kind.assets]], share[at] = at, 1 / len(kind.assets)
+        events = np.zeros((len(self.events), team.draws, len(grid.count_at)))
+        whole, part = np.zeros((2, team.draws, self.rows, len(edges)))
+        for draw, counts, rows in team.lives(grid.count_at, self.histories, self.seeded(seeds)):
+            events[:, draw] += counts
+            if len(rows):
+                flips = Flips.of(rows)
+                passages, first = self.walk.taken(flips), len(team.kinds)
+                own = flips.time, kind_of[flips.variable], flips.change
+                _tally(*own, passages, first, edges, whole[draw], part[draw])
+        downtime = whole.cumsum(axis=-1)[..., :-1] * np.diff(edges) + part[..., :-1]
+        # Rounding leaves a trace where nothing was down.
+        downtime = np.where(downtime > 1e-9, downtime, 0) * share[:, None] / self.histories
+        return Solution(partial(self._on, edges, downtime.swapaxes(0, 1)), events / self.histories)
+
+    def _on(self, own: Array, downtime: Array, days: Array, edges: Array) -> list[Array]:
+        """A day has the average of its cell, since a count for one moment is mostly noise."""
+        level = downtime / np.diff(own)
+
+        def cell(times: Array) -> Array:
+            return np.clip(np.searchsorted(own, times, "right") - 1, 0, len(own) - 2)
+
+        so_far = downtime.cumsum(axis=-1) - downtime
+        by_edge = so_far[..., cell(edges)] + level[..., cell(edges)] * (edges - own[cell(edges)])
+        within = cell(edges[:-1]) == cell(edges[1:] - 1e-9)
+        cells = np.where(within, level[..., cell(edges[:-1])], np.diff(by_edge) / np.diff(edges))
+        values = np.clip(np.concatenate([level[..., cell(days)], cells], axis=-1), 0, 1)
+        first = len(self.team.kinds)
+        return [*values[:first], *self.walk.in_turn(values[first:])]
+
+
+def team_of(basis: Basis, name: str, assets: Sequence[str], cohorts: Mapping[str, Cohort]) -> Team:
+    """Return a group with its draws. Its assets are numbered in the order given."""
+    plant, group = basis.plant, basis.plant.groups[name]
+    rounds, where = group.inspections, place(plant, "groups", name)
+    if basis.options.engine == "exact":
+        raise InputError("the exact engine cannot take a group. Use engine auto.", where)
+    if rounds and plant.horizon / rounds.every > MOST_ROUNDS:
+        message = f"this makes over {MOST_ROUNDS:,} rounds within the horizon. Check its unit."
+        raise InputError(message, place(plant, "groups", name, "inspections", "every"))
+    number = {asset: at for at, asset in enumerate(assets)}
+
+    def numbers(names: Sequence[str]) -> tuple[int, ...]:
+        return tuple(number[asset] for asset in assets_in(plant, names))
+
+    alike: dict[Any, list[str]] = {}
+    for asset in assets_in(plant, group.of):
+        alike.setdefault(cohorts[asset].key, []).append(asset)
+    kinds = []
+    for members in alike.values():
+        cohort = cohorts[members[0]]
+        component, behaviour = cohort.component, cohort.behaviour
+        effects = tuple(
+            Effect(
+                t.mode,
+                rounds.levels.get(t.brings_forward or "", 0) if rounds else 0,
+                numbers(t.induces),
+            )
+            for t in group.failures
+            if component in t.of
+        )
+        behaviour = behaviour if cohort.varies else behaviour.take([0] * basis.draws)
+        service = cohort.start.age or cohort.start.elapsed * (not cohort.start.state)
+        kind = Kind(component, behaviour, numbers(members), service, effects=effects)
+        if rounds and (own := rounds.components.get(component)):
+            kind = replace(
+                kind,
+                period=rounds.levels[own.level],
+                action=rounds.action_of(component),
+                life_limit=own.life_limit or np.inf,
+                scrap=basis.stated_law(f"{name}.{component}.scrap", own.scrap),
+            )
+        kinds.append(kind)
+    subsets = [
+        Subset(
+            "store",
+            numbers(s.of or group.of),
+            s.stock,
+            law=basis.stated_law(f"{name}.lead_time.{at}", s.lead_time),
+        )
+        for at, s in enumerate(group.spares)
+    ]
+    for at, each in enumerate(group.standby):
+        keys = ("ageing", "fails_to_start")
+        shares = (basis.stated(f"{name}.{k}.{at}", getattr(each, k), FRACTION) for k in keys)
+        subsets.append(Subset("standby", numbers(each.of or group.of), each.duty, *shares))
+    for shared in group.load_sharing:
+        exponent = np.full(basis.draws, shared.exponent)
+        subsets.append(Subset("sharing", numbers(shared.of or group.of), factor=exponent))
+    duration = basis.stated_law(f"{name}.duration", rounds.duration if rounds else None)
+    every = rounds.every if rounds else np.inf
+    team = Team(tuple(kinds), tuple(subsets), group.crews, every, duration, where)
+    varies = holds_prior(group) or any(cohorts[asset].varies for asset in assets)
+    return team if varies else team.take(slice(1))
+
+
+def coupled(basis: Basis, name: str, walk: Walk, cohorts: Mapping[str, Cohort]) -> Coupled:
+    team, members = team_of(basis, name, walk.variables, cohorts), walk.variables
+    key = name, repr(basis.plant.groups[name]), walk.key, *(cohorts[a].key for a in members)
+    return Coupled(key=key, varies=team.draws > 1, simulated=True, name=name, team=team, walk=walk)
+
+
+@numba.njit(cache=True, nogil=True)
+def _tally(
+    time: Array,
+    kind: Array,
+    change: Array,
+    passages: Array,
+    first: int,
+    edges: Array,
+    whole: Array,
+    part: Array,
+) -> None:
+    """Note each change in the number down: for the rest of its cell, and for all later cells."""
+    for flip in range(len(time)):
+        cell = min(np.searchsorted(edges, time[flip], "right"), len(edges) - 1)
+        rest = edges[cell] - time[flip]
+        whole[kind[flip], cell] += change[flip]
+        part[kind[flip], cell - 1] += change[flip] * rest
+        for entry in range(passages.shape[1]):
+            before, after = passages[flip - 1, entry] if flip else -1, passages[flip, entry]
+            if before != after:
+                for passage, sign in ((np.int64(before), -1), (np.int64(after), 1)):
+                    if passage >= 0:
+                        whole[first + passage, cell] += sign
+                        part[first + passage, cell - 1] += sign * rest

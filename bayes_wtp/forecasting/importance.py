@@ -1,0 +1,217 @@
+"""What causes the downtime: importance measures, and minimal cut and path sets."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_wtp.bands import COLUMNS, banded
+from bayes_wtp.forecasting.assembly import Workshop
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.chunks import Chunk
+from bayes_wtp.forecasting.noise import made_ready
+from bayes_wtp.forecasting.options import Options
+from bayes_wtp.forecasting.result import with_dates
+from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import SYSTEM, Plant, last_year
+from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
+from bayes_wtp.structure.export import open_psa
+from bayes_wtp.structure.functions import bounded
+from bayes_wtp.structure.logic import Logic
+from bayes_wtp.structure.minimal import MinimalSets
+from bayes_wtp.structure.questions import Questions, questions_on
+from bayes_wtp.workers import pool
+
+USUAL_DRAWS, MOST_LISTED = 400, 100
+# Draws times nodes. A large structure has fewer draws, but never fewer than the least.
+_WORK, _FEWEST_DRAWS = 2e6, 40
+_TOLERANCE = 0.02
+
+
+@dataclass(frozen=True)
+class Importance:
+    """What a plant's downtime comes from. `importance` makes one.
+
+    Attributes
+    ----------
+    measures : pandas.DataFrame
+        By ``kind`` (``asset``, ``component``, ``block``, ``common_cause``), ``item``, ``measure``
+        and ``year``, with the band: ``birnbaum``, ``criticality``, ``fussell_vesely``,
+        ``risk_achievement`` and ``risk_reduction``. ``largest_cause`` is the probability that the
+        item has the highest criticality of its kind.
+    cut_sets : pandas.DataFrame
+        The 100 likeliest minimal cut sets: ``members``, ``order``, and the band of the hours in an
+        average year for which all of them are down.
+    path_sets : pandas.DataFrame
+        The 100 smallest minimal path sets: ``members`` and ``order``.
+    counts : dict
+        The number of all ``cut_sets`` and of all ``path_sets``.
+    open_psa : str or None
+        The plant as an Open-PSA fault tree, with the mean unavailabilities of the last year. A
+        plant with groups has none, since a fault tree takes its events as independent.
+    """
+
+    measures: pd.DataFrame
+    cut_sets: pd.DataFrame
+    path_sets: pd.DataFrame
+    counts: dict[str, int]
+    open_psa: str | None
+
+    def _repr_html_(self) -> str:
+        from bayes_wtp.reporting.display import importance_html
+
+        return importance_html(self)
+
+
+def importance(
+    plant: Plant,
+    posterior: Posterior | None = None,
+    *,
+    seed: int = 0,
+    draws: int | None = None,
+    probability: float = 0.9,
+    engine: str = "auto",
+    workers: int | None = None,
+) -> Importance:
+    """Say how much each asset, component and block matters to the plant's downtime, year by year.
+
+    Parameters
+    ----------
+    plant : Plant
+    posterior : Posterior, optional
+        Without one, the plant is fitted first.
+    draws : int, optional
+        The number of posterior draws; by default 400, and fewer for a large structure.
+    seed, probability, engine, workers
+        As for `forecast`.
+
+    Returns
+    -------
+    Importance
+
+    Raises
+    ------
+    InputError
+        If the structure is too large for this question.
+    """
+    options = Options(seed, draws, probability=probability, engine=engine)
+    return importance_with(Basis.of(plant, posterior, options, workers, progress=True), draws)
+
+
+class _Sums(NamedTuple):
+    """Hours by draw and year: the plant's, and for each item, cut set and variable."""
+
+    plant: Array
+    if_up: Array
+    if_down: Array
+    through: Array
+    cuts: Array
+    variables: Array
+
+
+def importance_with(basis: Basis, draws: int | None = None) -> Importance:
+    """Do the work of `importance`."""
+    plant, logic, probability = basis.plant, Logic(basis.plant), basis.options.probability
+    with bounded(logic.place(SYSTEM)):
+        questions, functions = questions_on(logic), logic.functions
+        cuts, paths = (MinimalSets(functions, logic.serves(SYSTEM), paths=p) for p in (False, True))
+    rough = _sums(basis.lighter(8), logic, Questions([], [], 0, {}), [], 10 * _TOLERANCE)
+    chances = rough.variables.sum(axis=-1).mean(axis=1) / (plant.horizon * HOURS_A_DAY)
+    weights = -np.log(np.maximum(chances, 1e-30))
+    likeliest = cuts.best(MOST_LISTED, dict(zip(functions.names, weights, strict=True)))
+    nodes = sum(root.node_count() for root in questions.roots) / 2 + 10 * len(questions.items)
+    draws = draws or int(np.clip(_WORK / nodes, _FEWEST_DRAWS, USUAL_DRAWS))
+    found = _sums(basis.lighter(draws), logic, questions, likeliest, _TOLERANCE)
+
+    hours = np.diff(basis.grid.year_edges) * HOURS_A_DAY
+    cut_sets = _listed(likeliest).assign(
+        **banded(found.cuts.sum(axis=-1).T * YEAR / plant.horizon, probability)
+    )
+    year = last_year(plant)
+    last = found.variables[..., year - 1].mean(axis=1) / hours[year - 1]
+    note = f"Each probability is a mean unavailability in year {year}."
+    return Importance(
+        with_dates(_measures(questions, found, hours, probability), basis.today),
+        cut_sets.sort_values("mean", ascending=False, kind="stable", ignore_index=True),
+        _listed(paths.best(MOST_LISTED)),
+        {"cut_sets": cuts.count, "path_sets": paths.count},
+        None
+        if plant.groups
+        else open_psa(logic, dict(zip(functions.names, last, strict=True)), note),
+    )
+
+
+def _listed(sets: Sequence[tuple[str, ...]]) -> pd.DataFrame:
+    return pd.DataFrame({"members": [" + ".join(s) for s in sets], "order": [*map(len, sets)]})
+
+
+def _sums(
+    basis: Basis, logic: Logic, questions: Questions, cuts: Sequence[tuple], tolerance: float
+) -> _Sums:
+    functions, shop = logic.functions, Workshop()
+    any_up = [functions.at_least(1, [functions.variables[name] for name in cut]) for cut in cuts]
+    assembly = shop.assemble(basis, logic, [*questions.roots, *any_up])
+    whole = Chunk.of(basis, shop, [assembly], daily=False)
+    with pool(basis.workers) as team:
+        whole, _ = made_ready(whole, max(tolerance, basis.options.tolerance), team)
+        job = partial(_answer, questions)
+        parts = [part for parts in team.map(job, whole.split(4)) for part in parts]
+    return _Sums(*(np.concatenate(each, axis=-2) for each in zip(*parts, strict=True)))
+
+
+def _answer(questions: Questions, whole: Chunk) -> list[_Sums]:
+    found, (assembly,) = [], whole.plants
+    for chunk, rows, _ in whole.solved():
+        system, *roots = assembly.roots(rows.values, chunk.draws)
+        # Modules are in series and independent, so the logs of their availabilities add up.
+        logs = [np.log1p(-np.minimum(root, 1 - 1e-15)) for root in roots[: len(questions.roots)]]
+        total, answers = sum(logs[: questions.modules]), []
+        for item in questions.items:
+            modules, *forced, through = zip(*questions.answers[item[1]], strict=True)
+            rest = (total - sum(logs[at] for at in modules)) * (len(modules) < questions.modules)
+            sums = [*(np.minimum(rest, 0) + sum(logs[at] for at in own) for own in forced)]
+            sums.append(sum(logs[at] for at in through))
+            answers.append([rows.by_year(-np.expm1(each)) for each in sums])
+        plant = rows.by_year(system)
+        by_item = np.reshape(answers, (-1, 3, *plant.shape)).swapaxes(0, 1)
+        cuts = np.reshape([*map(rows.by_year, roots[len(logs) :])], (-1, *plant.shape))
+        values, row_of = assembly.variables(rows.values, chunk.draws)
+        variables = rows.by_year(values)[row_of[: len(assembly.diagram.variables)]]
+        found.append(_Sums._make([plant, *by_item, cuts, variables]))
+    return found
+
+
+def _measures(questions: Questions, found: _Sums, hours: Array, probability: float) -> pd.DataFrame:
+    plant = np.where(found.plant > 0, found.plant, math.nan)
+    if_up = np.where(found.if_up > 1e-12 * plant, np.minimum(found.if_up, plant), 0)
+    with np.errstate(divide="ignore"):
+        measures: Mapping[str, Array] = {
+            "birnbaum": np.maximum(found.if_down - found.if_up, 0) / hours,
+            "criticality": 1 - if_up / plant,
+            "fussell_vesely": np.minimum(found.through / plant, 1),
+            "risk_achievement": found.if_down / plant,
+            "risk_reduction": plant / if_up,
+        }
+    kinds, names = map(np.array, zip(*questions.items, strict=True))
+    share, largest = np.nan_to_num(measures["criticality"]), np.zeros(found.if_up.shape)
+    for kind in set(kinds):
+        own = share[kinds == kind]
+        # Like assets tie, and share the probability.
+        tied = (own >= own.max(axis=0) * (1 - 1e-6)) & (own > 0)
+        largest[kinds == kind] = tied / np.maximum(tied.sum(axis=0), 1)
+    years = np.arange(1, len(hours) + 1)
+    labels = {"kind": kinds.repeat(len(years)), "item": names.repeat(len(years))}
+    columns = {k: banded(values.swapaxes(0, 1), probability) for k, values in measures.items()}
+    columns["largest_cause"] = {COLUMNS[0]: largest.mean(axis=1).ravel()}
+    tables = (
+        pd.DataFrame({**labels, "measure": name, "year": np.tile(years, len(names)), **own})
+        for name, own in columns.items()
+    )
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,97 @@
+"""Opportunistic maintenance solved in each way that applies, side by side."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from bayes_wtp.engines.coupled import compact
+from bayes_wtp.errors import InputError, check_range, warn
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.cohorts import cohorts_of
+from bayes_wtp.forecasting.groups import team_of
+from bayes_wtp.forecasting.options import Options
+from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.plant.behaviour import FAILURE, REPAIR, REPLACEMENT
+from bayes_wtp.plant.plant import Plant, assets_in, place
+from bayes_wtp.workers import pool
+
+_DRAWS, _EVENTS, _BATCHES = 16, 4e7, 4
+
+
+def opportunities(
+    plant: Plant,
+    posterior: Posterior | None = None,
+    *,
+    seed: int = 0,
+    tolerance: float = 0.005,
+    workers: int | None = None,
+) -> pd.DataFrame:
+    """Count the events under opportunistic maintenance by each of Valenzuela's methods.
+
+    Parameters
+    ----------
+    plant : Plant
+        With a group of new ``renewal`` parts, whose failures bring inspections forward.
+    posterior : Posterior, optional
+        Without one, the plant is fitted first. The counts are means over 16 of its draws.
+    tolerance : float
+        Sets the work: half the tolerance takes four times the simulated events.
+    seed, workers
+        As for `forecast`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of ``opportunities.csv``. By ``group``, ``component``, ``event`` and ``method``,
+        the ``count`` over the horizon and its relative ``error`` against the ``coupled``
+        simulation. The other methods are ``compact``, ``compact_exponential`` and, if every
+        failure and inspection renews every part, ``renewal_equations``.
+    """
+    options = Options(seed, tolerance=check_range("tolerance", tolerance, 0.0001, 0.5))
+    basis = Basis.of(plant, posterior, options, workers, progress=True)
+    table, obstacles = opportunities_with(basis)
+    if table is None:
+        told = "; ".join(obstacles) or "it has no groups"
+        raise InputError(
+            f"the compact model cannot take this plant: {told}.", place(plant, "groups")
+        )
+    return table
+
+
+def opportunities_with(basis: Basis) -> tuple[pd.DataFrame | None, list[str]]:
+    """Do the work of `opportunities`. Return the table, if any, and why groups were left out."""
+    basis = basis.lighter(_DRAWS)
+    plant, seed, cohorts = basis.plant, basis.options.seed, cohorts_of(basis)
+    events, rows, obstacles = _EVENTS * (0.005 / basis.options.tolerance) ** 2, [], []
+    for name, group in plant.groups.items():
+        team = team_of(basis, name, assets_in(plant, group.of), cohorts)
+        if obstacle := compact.obstacle(team):
+            obstacles.append(f"in {name}, {obstacle}")
+            continue
+        with pool(basis.workers) as workers:
+            batches = [
+                workers.submit(
+                    compact.by_simulation,
+                    team,
+                    plant.horizon,
+                    events / _BATCHES,
+                    _BATCHES * seed + at,
+                )
+                for at in range(_BATCHES)
+            ]
+            methods = {
+                "coupled": pd.DataFrame([each.result()[0] for each in batches]).mean().to_dict()
+            }
+            if compact.renews_as_one(team):
+                methods["renewal_equations"] = compact.by_equations(team, plant.horizon)
+            for method, rival in (("compact", False), ("compact_exponential", True)):
+                work = team, plant.horizon, events / (1 + rival), seed, workers.map
+                methods[method], converged = compact.compact(*work, exponential=rival)
+                if not converged:
+                    warn("the compact model did not converge.", place(plant, "groups", name))
+        for key, coupled in methods["coupled"].items():
+            if key[1] in (FAILURE, REPAIR, REPLACEMENT) and coupled:
+                counts = {method: own.get(key, 0.0) for method, own in methods.items()}
+                rows += [(name, *key, k, count, count / coupled - 1) for k, count in counts.items()]
+    columns = ["group", "component", "event", "method", "count", "error"]
+    return pd.DataFrame(rows, columns=columns) if rows else None, obstacles

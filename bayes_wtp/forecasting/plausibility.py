@@ -1,0 +1,59 @@
+"""Refuses a component that no engine could finish, and remarks on a start that looks stale."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_wtp.engines.outline import failures, outages
+from bayes_wtp.errors import InputError, listed, warn
+from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.plant.plant import Plant, place, place_of_part
+from bayes_wtp.plant.units import in_words
+from bayes_wtp.records import Start
+
+MOST_OUTAGES, MOST_ROUNDS = 1_000_000, 20_000
+
+
+def remark_on_overdue(
+    plant: Plant, name: str, assets: Sequence[str], behaviour: Behaviour, start: Start
+) -> None:
+    if start.elapsed <= 1:
+        return
+    state = start.state or behaviour.steps[start.step].ways[0].holding[0]
+    if np.median(behaviour.law(state).survival(start.elapsed - 1)) < 1e-4:
+        warn(
+            f"{listed(assets)} has been in '{state}' for {in_words(start.elapsed)}, which its law "
+            "all but rules out. Check that its records are up to date.",
+            place(plant, "components", name),
+        )
+
+
+def refuse_endless(plant: Plant, name: str, behaviour: Behaviour, horizon: float) -> None:
+    if not behaviour.steps:
+        return
+    for kind in ("inspection", "overhaul"):
+        if (plan := getattr(behaviour, f"{kind}s")) and horizon / plan.every > MOST_ROUNDS:
+            message = f"this makes over {MOST_ROUNDS:,} rounds within the horizon. Check its unit."
+            raise InputError(message, place(plant, "components", name, kind, "every"))
+    if (plan := behaviour.overhauls) and np.median(
+        behaviour.law(plan.stop.repair).quantile(0.5)
+    ) >= plan.every:
+        message = "each overhaul lasts until the next is due. Check the units of both."
+        raise InputError(message, place(plant, "components", name, "overhaul"))
+    share = np.mean(~(outages(behaviour, horizon) <= MOST_OUTAGES))
+    if behaviour.clock:
+        # Repairs bound the count, so a rare wild draw is harmless. Many of them are a mistake.
+        wild = np.mean(failures(behaviour, horizon) > MOST_OUTAGES)
+        share = max(share, wild * (wild > 0.01))
+    if share:
+        part = behaviour.states[0]
+        what = f"an asset would fail more than {MOST_OUTAGES:,} times within the horizon"
+        message = f"{what}. Check the values and their time_unit."
+        if behaviour.draws > 1:
+            message = (
+                f"the prior is too wide: in {100 * share:.2g}% of the draws {what}. State a "
+                "narrower prior, on the shape above all, and check its time_unit."
+            )
+        raise InputError(message, place_of_part(plant, name, part))

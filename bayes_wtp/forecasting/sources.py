@@ -1,0 +1,76 @@
+"""A source: something that an engine solves, giving some curves and counts for each draw."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.engines.mesh import Stint
+from bayes_wtp.plant.maths import Array
+
+Seeds = Sequence[Sequence[int]]
+
+
+@dataclass(frozen=True)
+class Solution:
+    on: Callable[[Array, Array], Sequence[Array]]
+    """Given days and the edges of cells, each curve by draw: on the days, then over the cells."""
+    events: Array
+    """By event, draw and year."""
+    unsettled: Array = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(ABC):
+    key: Hashable
+    """Sources with one key give the same curves, so scenarios share them."""
+    varies: bool
+    """Whether it has an uncertain parameter. If not, it has a single draw."""
+    simulated: bool
+    histories: int = 0
+    """The number of histories to simulate for each draw."""
+    solved: Solution | None = None
+
+    is_counted: ClassVar[bool] = False
+    """Whether its curves are plain counts of histories, which are far noisier."""
+
+    @property
+    @abstractmethod
+    def rows(self) -> int:
+        """The number of its curves."""
+
+    @property
+    @abstractmethod
+    def events(self) -> list[tuple[str, str]]:
+        """The components and events that it counts."""
+
+    @property
+    @abstractmethod
+    def components(self) -> list[str]: ...
+
+    @abstractmethod
+    def stints(self) -> list[Stint]:
+        """Return the behaviours whose detail a mesh must follow."""
+
+    @abstractmethod
+    def effort(self, horizon: float) -> float:
+        """Estimate the events in one history."""
+
+    @abstractmethod
+    def take(self, draws: Any) -> Self:
+        """Keep some of the draws, or repeat one."""
+
+    @abstractmethod
+    def solve(self, grid: Grid, seeds: Seeds) -> Solution:
+        """Run the engine, with a seed for each draw."""
+
+    def in_batches(self) -> list[Self]:
+        """Split the histories of a source that does not vary, so that workers can share them."""
+        return [self]
+
+    def merged(self, batches: Sequence[Solution]) -> Solution:
+        """Undo `in_batches`."""
+        return batches[0]

@@ -1,0 +1,73 @@
+"""What things cost, and how money is counted over time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bayes_wtp.plant.priors import NOT_NEGATIVE, AnyPrior, Between, Chance, Prior
+from bayes_wtp.plant.spec import Mistake, Name, Positive, Spec, read_by, share
+
+RUNNING, DOWNTIME, PURCHASE = OTHER_COSTS = "running", "downtime", "purchase"
+"""What a component costs apart from its events."""
+UTILITY = "utility"
+"""Who bears a cost that is not split."""
+
+
+def _amount(given: Any, *keys: str) -> float | Prior:
+    try:
+        if (amount := NOT_NEGATIVE.read(given)) is None:
+            raise Mistake("the amount is missing. Give one, or 0.")
+    except Mistake as mistake:
+        raise Mistake(str(mistake), *keys, *mistake.keys) from None
+    return amount
+
+
+def _price(given: Any) -> dict[str, float | Prior]:
+    if isinstance(given, Mapping) and given and not {"prior", "between"} & set(given):
+        if cut := [key for key in given if str(key)[:1].isdigit() and given[key] is None]:
+            raise Mistake("write numbers without commas.", cut[0])
+        return {str(bearer): _amount(own, str(bearer)) for bearer, own in given.items()}
+    return {UTILITY: _amount(given)}
+
+
+_Amount = float | AnyPrior | Between
+Price = Annotated[Any, read_by(_price, _Amount | dict[str, _Amount])]
+"""By who bears it, an amount or a prior on one."""
+
+
+class Damage(Spec):
+    """Harm that a failure may do to another asset."""
+
+    to: Name
+    chance: Chance = 1.0
+    cost: Price = None
+    """By default, what a failure of that asset costs."""
+
+
+class Economics(Spec):
+    """The price of the plant's downtime, and the terms on which costs are compared."""
+
+    currency: str = ""
+    downtime: Price = None
+    """For an hour of the whole plant."""
+    discount_rate: Annotated[float, Field(ge=0), read_by(share, float | str)] = 0.0
+    compounding: Literal["yearly", "continuous"] = "yearly"
+    over: Literal["for_ever", "horizon"] = "for_ever"
+    budget: Positive | None = None
+    """For a year, without the price of downtime."""
+
+    @model_validator(mode="after")
+    def _a_share(self) -> Self:
+        if (rate := self.discount_rate) >= 1:
+            raise Mistake(f"write {rate:g}% or {rate / 100:g}.", "discount_rate")
+        return self
+
+    @property
+    def force(self) -> float:
+        """The continuous rate of discount, a year."""
+        rate = self.discount_rate
+        return rate if self.compounding == "continuous" else math.log1p(rate)

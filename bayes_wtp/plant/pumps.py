@@ -1,0 +1,50 @@
+"""The efficiency of a pump as a measure of its condition, after Le, Nguyen and Hackl."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from bayes_wtp.errors import suggest
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.service import CUBIC_METRES_AN_HOUR
+from bayes_wtp.plant.spec import Fraction, Mistake, Name, Probability, Spec
+
+_WEIGHT = 9.81
+"""Of water, in kN/m3."""
+_METRES = {"m": 1.0, "ft": 0.3048, "bar": 100 / _WEIGHT, "kPa": 1 / _WEIGHT}
+_KILOWATTS = {"kW": 1.0, "W": 0.001, "hp": 0.7457}
+
+
+class Efficiency(Spec):
+    """How readings of flow, head and electric power become condition states."""
+
+    flow_unit: str
+    head_unit: Literal["m", "ft", "bar", "kPa"]
+    power_unit: Literal["kW", "W", "hp"]
+    motor: Annotated[Fraction, Field(gt=0)]
+    at_least: Annotated[dict[Name, Probability], Field(min_length=1)]
+    """The least efficiency of each state. A pump below them all is in the next state."""
+    noise: Fraction = 0.02
+    """A reading must be this far into a better state to count as an improvement."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.flow_unit not in CUBIC_METRES_AN_HOUR:
+            hint = suggest(self.flow_unit, CUBIC_METRES_AN_HOUR)
+            raise Mistake(f"'{self.flow_unit}' is not a unit of flow. {hint}", "flow_unit")
+        if (np.diff([*self.at_least.values()]) >= 0).any():
+            raise Mistake("the efficiency must fall from each state to the next.", "at_least")
+        return self
+
+    def of(self, flow: Array, head: Array, power: Array) -> Array:
+        """Return water power over brake power."""
+        flow = flow * CUBIC_METRES_AN_HOUR[self.flow_unit] / 3600
+        brake = power * _KILOWATTS[self.power_unit] * self.motor
+        return _WEIGHT * flow * head * _METRES[self.head_unit] / brake
+
+    def state(self, efficiency: Array) -> Array:
+        """Return the index of the state."""
+        return np.searchsorted(-np.array([*self.at_least.values()]), -efficiency)

@@ -1,0 +1,39 @@
+"""A scenario: a named change to the plant."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+from pydantic import Field, PlainSerializer
+
+from bayes_wtp.plant.blocks import Block
+from bayes_wtp.plant.costs import Price
+from bayes_wtp.plant.dependence import CommonCause, Group
+from bayes_wtp.plant.laws import StatedLaw
+from bayes_wtp.plant.service import AnyFlow
+from bayes_wtp.plant.spec import Name, Names, Spec, read_by, share
+from bayes_wtp.plant.units import Age
+
+BASE = "base"
+_Factor = Annotated[float, Field(gt=0, le=1e6), read_by(share, float | str)]
+
+
+class Scenario(Spec):
+    """What is changed. Entries go by name, and one that is null is removed."""
+
+    add: dict[Name, Annotated[int, Field(ge=1, le=1000)]] = {}
+    replace: Names = ()
+    after: Age = 0.0
+    """When assets are added or replaced, and the investment is made."""
+    duration: StatedLaw | None = None
+    """How long a replacement takes."""
+    without: Names = ()
+    stretch: dict[Name, dict[Name, _Factor]] = {}
+    investment: Price = None
+
+    components: Annotated[dict[Name, dict[str, Any]], PlainSerializer(repr)] = {}
+    blocks: dict[Name, Block] = {}
+    system: Block | None = None
+    groups: dict[Name, Group | None] = {}
+    common_causes: dict[Name, CommonCause | None] = {}
+    demand: AnyFlow = None

@@ -1,0 +1,56 @@
+"""Turns a pump's readings of flow, head and power into the findings of inspections."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_wtp.plant.pumps import Efficiency
+from bayes_wtp.records.durations import asset_index
+from bayes_wtp.records.tables import Column, Table
+
+READINGS = ("flow", "head", "power")
+LEAST = 0.05
+
+
+def with_readings(columns: Sequence[Column]) -> list[Column]:
+    """Add the readings to the columns of inspections, whose `state` then marks only repairs."""
+    own = [replace(c, required=False, blanks=True) if c.name == "state" else c for c in columns]
+    return [*own, *(Column(name, "number", blanks=True) for name in READINGS)]
+
+
+def with_states(
+    table: Table, rule: Efficiency, states: Sequence[str], assets: tuple[str, ...]
+) -> Table:
+    """Fill in the state of each row that has none."""
+    frame = table.frame
+    named = frame["state"].astype(object).fillna("") if "state" in frame else [""] * len(frame)
+    named, readings = np.array(named, object), frame[[*READINGS]].to_numpy(float).T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        efficiency = rule.of(*readings)
+    is_read, is_whole = named == "", np.isfinite(readings).all(axis=0)
+    table.note(
+        is_read & ~is_whole, "flow, head or power is missing. Fill it in, or name the state."
+    )
+    table.note(
+        is_read
+        & is_whole
+        & ~((efficiency >= LEAST) & (efficiency <= 1) & (readings > 0).all(axis=0)),
+        "these readings give an efficiency outside 5% to 100%. Check the units under 'efficiency', "
+        "and leave out readings of a pump that was off.",
+    )
+    table.faults.settle()
+    found, surely, owner = (
+        rule.state(efficiency),
+        rule.state(efficiency - rule.noise),
+        asset_index(frame, assets),
+    )
+    last: dict[int, int] = {}
+    for row in np.argsort(frame["inspected_at"].to_numpy(), kind="stable"):
+        if is_read[row]:
+            before = last.get(owner[row], 0)
+            named[row] = states[before if found[row] < before <= surely[row] else found[row]]
+        last[owner[row]] = states.index(named[row]) if named[row] in states else 0
+    return replace(table, frame=frame.assign(state=named.astype(str), efficiency=efficiency))

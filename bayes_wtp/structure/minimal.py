@@ -1,0 +1,67 @@
+"""Minimal cut sets and path sets: counted without being listed, and listed best first."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Mapping
+
+from bayes_wtp.structure.diagram import DOWN, UP, Diagram
+from bayes_wtp.structure.functions import Function, Functions
+
+
+class MinimalSets:
+    """The least sets whose failure takes a function down or, with `paths`, that keep it up."""
+
+    def __init__(self, functions: Functions, up: Function, *, paths: bool = False) -> None:
+        holds = up if paths else ~up
+        minimal = holds
+        for name, variable in reversed(functions.variables.items()):
+            # A set is minimal if it stops working without any one of its members.
+            is_member = variable if paths else ~variable
+            minimal &= ~(is_member & functions.given(holds, name, up=not paths))
+            functions.tidy()
+        self._diagram = diagram = Diagram.of(functions, [minimal])
+        branches = diagram.if_up.tolist(), diagram.if_down.tolist()
+        self._with, self._without = branches if paths else branches[::-1]
+        # No set holds another, so no path to the end skips a variable.
+        counts = [0, 1]
+        for inside, outside in zip(self._with[2:], self._without[2:], strict=True):
+            counts.append(counts[inside] + counts[outside])
+        self.count: int = counts[diagram.roots[0]]
+
+    def best(self, most: int, weights: Mapping[str, float] | None = None) -> list[tuple[str, ...]]:
+        """Return the sets of least total weight; by default, the smallest."""
+        names, asks = self._diagram.variables, self._diagram.asks.tolist()
+        weight = [weights[name] if weights else 1.0 for name in names]
+        least = [math.inf, 0.0]
+        for node in range(2, len(asks)):
+            inside = weight[asks[node]] + least[self._with[node]]
+            least.append(min(inside, least[self._without[node]]))
+        root, found = int(self._diagram.roots[0]), list[tuple[str, ...]]()
+        waiting: list[tuple[float, tuple[int, ...], int, float]] = [(least[root], (), root, 0.0)]
+        while waiting and len(found) < most and root != DOWN:
+            _, members, node, spent = heapq.heappop(waiting)
+            while node != UP:
+                more = spent + weight[asks[node]]
+                inside = (*members, asks[node]), self._with[node], more
+                outside = members, self._without[node], spent
+                better, worse = sorted((inside, outside), key=lambda way: way[2] + least[way[1]])
+                if worse[1] != DOWN:
+                    heapq.heappush(waiting, (round(worse[2] + least[worse[1]], 9), *worse))
+                members, node, spent = better
+            found.append(tuple(names[at] for at in members))
+        return found
+
+
+def failed_through(functions: Functions, up: Function, name: str, among: list[str]) -> Function:
+    """Return when some minimal cut set that holds a variable has failed.
+
+    `among` holds the variables that `up` depends on.
+    """
+    # It is in such a set if it would be critical were some of the others up again.
+    critical = functions.given(up, name, up=True) & ~functions.given(up, name, up=False)
+    for other in among:
+        critical |= functions.given(critical, other, up=True)
+    functions.tidy()
+    return critical & ~functions.variables[name]

@@ -1,0 +1,259 @@
+"""Reads fault trees in the Open-PSA Model Exchange Format, and solves them."""
+
+from __future__ import annotations
+
+import graphlib
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from xml.sax import ContentHandler, SAXParseException
+
+import defusedxml.sax
+import numpy as np
+
+from bayes_wtp.errors import InputError, Place, check_range, listed, suggest
+from bayes_wtp.files import read_bytes
+from bayes_wtp.plant.plant import within
+from bayes_wtp.storage import PathLike
+from bayes_wtp.structure.diagram import Diagram
+from bayes_wtp.structure.functions import Function, Functions, bounded
+from bayes_wtp.structure.minimal import MinimalSets
+
+MOST_BYTES, MOST_DEPTH, MOST_EVENTS, LISTED = 50_000_000, 100, 5000, 10
+_CONTAINERS = ("opsa-mef", "define-fault-tree", "define-component", "model-data")
+_EVENTS = ("gate", "basic-event", "house-event")
+_NOTES = ("label", "attributes")
+
+
+@dataclass
+class _Element:
+    tag: str
+    attributes: dict[str, str]
+    place: Place
+    children: list[_Element] = field(default_factory=list)
+
+    def get(self, key: str) -> str:
+        if key not in self.attributes:
+            raise InputError(f"<{self.tag}> has no '{key}'. Add it.", self.place)
+        return self.attributes[key]
+
+    def only_child(self) -> _Element:
+        if len(self.children) != 1:
+            what = "formula" if self.tag == "define-gate" else "value"
+            raise InputError(f"'{self.get('name')}' needs exactly one {what}.", self.place)
+        return self.children[0]
+
+    def unsupported(self, instead: str) -> InputError:
+        return InputError(f"<{self.tag}> is not supported. {instead}", self.place)
+
+
+def fault_tree(
+    files: PathLike | Iterable[PathLike], *, top: str | None = None, hours: float | None = None
+) -> dict[str, Any]:
+    """Solve a coherent fault tree that is written in the Open-PSA format.
+
+    Parameters
+    ----------
+    files : path, or list of paths
+        The XML files that together make up the model.
+    top : str, optional
+        The gate to solve; by default the one that no other gate uses.
+    hours : float, optional
+        The mission time, if the model refers to one.
+
+    Returns
+    -------
+    dict
+        What ``bayes-wtp tree --json`` prints: ``top``, its exact ``probability``, the numbers of
+        ``gates``, ``basic_events`` and minimal ``cut_sets``, and the ``likeliest`` of those.
+
+    Raises
+    ------
+    InputError
+        If a file is faulty, or uses a part of the format that is not supported.
+    """
+    paths = [*map(Path, files)] if isinstance(files, list | tuple) else [Path(str(files))]
+    model = _Model(paths, hours if hours is None else check_range("hours", hours, 0.0, 1e9))
+    top = model.top(top)
+    names = within(model.inputs, top)
+    events = [name for name in names if model.events[name].tag == "define-basic-event"]
+    place = model.events[top].place
+    if len(events) > MOST_EVENTS:
+        raise InputError(
+            f"the tree has over {MOST_EVENTS:,} basic events. Solve it in parts.", place
+        )
+    chances = {name: model.chance(name) for name in events}
+    functions = Functions(events)
+    with bounded(place):
+        up = model.up(set(names), functions)[top]
+        cuts = MinimalSets(functions, up)
+    curves = np.array([*chances.values(), 0.0])[:, None]
+    probability = Diagram.of(functions, [up]).unavailability(curves, np.arange(len(curves)))
+    weights = {name: -math.log(max(chance, 1e-300)) for name, chance in chances.items()}
+    return {
+        "top": top,
+        "probability": float(probability[0, 0]),
+        "cut_sets": cuts.count,
+        "gates": sum(model.events[name].tag == "define-gate" for name in names),
+        "basic_events": len(events),
+        "likeliest": [
+            {"events": list(cut), "probability": math.prod(chances[name] for name in cut)}
+            for cut in cuts.best(LISTED, weights)
+        ],
+    }
+
+
+class _Model:
+    def __init__(self, paths: list[Path], hours: float | None) -> None:
+        self.source, self.hours = Place(listed(paths)), hours
+        self.events: dict[str, _Element] = {}
+        self.parameters: dict[str, _Element] = {}
+        for path in dict.fromkeys(paths):
+            if (root := _parse(path)).tag != "opsa-mef":
+                message = (
+                    f"this is not an Open-PSA model: it begins with <{root.tag}>, not <opsa-mef>."
+                )
+                raise InputError(message, root.place)
+            self._define(root)
+        self.inputs = {
+            name: list(self._references(own.only_child())) if own.tag == "define-gate" else []
+            for name, own in self.events.items()
+        }
+        try:
+            self.order = list(graphlib.TopologicalSorter(self.inputs).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            message = f"these gates form a cycle: {listed(cycle)}. Take one out of the other."
+            raise InputError(message, self.events[cycle[0]].place) from None
+
+    def _define(self, element: _Element) -> None:
+        if element.attributes.get("role") == "private":
+            message = "private roles are not supported. Give it a public name of its own."
+            raise InputError(message, element.place)
+        if element.tag in _CONTAINERS:
+            for child in element.children:
+                self._define(child)
+        elif (
+            element.tag.removeprefix("define-") in (*_EVENTS, "parameter")
+            and "define" in element.tag
+        ):
+            known = self.parameters if element.tag == "define-parameter" else self.events
+            if (first := known.setdefault(name := element.get("name"), element)) is not element:
+                raise InputError(f"'{name}' is defined twice (also {first.place}).", element.place)
+        else:
+            raise element.unsupported("A model may define gates, events and parameters.")
+
+    def _references(self, formula: _Element) -> Iterator[str]:
+        if formula.tag in ("and", "or", "atleast"):
+            if not formula.children:
+                raise InputError(f"<{formula.tag}> has no inputs. Add them.", formula.place)
+            for child in formula.children:
+                yield from self._references(child)
+        elif formula.tag in (*_EVENTS, "event"):
+            if (name := formula.get("name")) not in self.events:
+                message = f"'{name}' is not defined. Name the file that defines it too."
+                raise InputError(f"{message} {suggest(name, self.events)}", formula.place)
+            if formula.tag not in ("event", kind := self.events[name].tag.removeprefix("define-")):
+                raise InputError(f"'{name}' is a {kind}. Refer to it as one.", formula.place)
+            yield name
+        elif formula.tag != "constant":
+            raise formula.unsupported("A gate may be <and>, <or> or <atleast>.")
+
+    def top(self, asked: str | None) -> str:
+        gates = [name for name, own in self.events.items() if own.tag == "define-gate"]
+        used = {name for own in self.inputs.values() for name in own}
+        if not gates:
+            raise InputError("there is no gate. Name the file with the tree too.", self.source)
+        if asked is not None and asked not in gates:
+            raise InputError(f"there is no gate '{asked}'. {suggest(asked, gates)}", self.source)
+        if len(tops := [asked] if asked else [n for n in gates if n not in used]) > 1:
+            message = f"there are several top gates: {listed(tops)}. Choose one with --top."
+            raise InputError(message, self.source)
+        return tops[0]
+
+    def up(self, names: set[str], functions: Functions) -> dict[str, Function]:
+        """Return when each event has not come."""
+        up = dict(functions.variables)
+
+        def build(formula: _Element) -> Function:
+            if formula.tag == "constant":
+                if (value := formula.get("value")) not in ("true", "false"):
+                    raise InputError(f"expected true or false, not '{value}'.", formula.place)
+                return functions.false if value == "true" else functions.true
+            if formula.tag not in ("and", "or", "atleast"):
+                if formula.attributes.get("name") not in up:
+                    raise formula.unsupported("A house event is a <constant>.")
+                return up[formula.get("name")]
+            members = [build(child) for child in formula.children]
+            failed = {"or": "1", "and": str(len(members))}.get(formula.tag) or formula.get("min")
+            if not (failed.strip().isdecimal() and 1 <= int(failed) <= len(members)):
+                message = f"min must be a whole number from 1 to {len(members)}, not '{failed}'."
+                raise InputError(message, formula.place)
+            return functions.at_least(len(members) - int(failed) + 1, members)
+
+        for name in (name for name in self.order if name in names and name not in up):
+            own = self.events[name]
+            is_bare = own.tag == "define-house-event" and not own.children
+            up[name] = functions.true if is_bare else build(own.only_child())
+            functions.tidy()
+        return up
+
+    def chance(self, name: str) -> float:
+        if not 0 <= (chance := self._value(self.events[name].only_child(), 0)) <= 1:
+            message = f"the probability of '{name}' must be from 0 to 1, not {chance:g}."
+            raise InputError(message, self.events[name].place)
+        return chance
+
+    def _value(self, element: _Element, depth: int) -> float:
+        if element.tag in ("float", "int"):
+            try:
+                return float(element.get("value"))
+            except ValueError:
+                message = f"'{element.get('value')}' is not a number. Write one such as 1e-3."
+                raise InputError(message, element.place) from None
+        if element.tag == "parameter":
+            if (name := element.get("name")) not in self.parameters or depth > MOST_DEPTH:
+                fault = "is defined by itself" if name in self.parameters else "is not defined"
+                raise InputError(f"the parameter '{name}' {fault}. Give it a value.", element.place)
+            return self._value(self.parameters[name].only_child(), depth + 1)
+        if element.tag == "system-mission-time":
+            if self.hours is None:
+                raise InputError("this needs a mission time. Give --hours.", element.place)
+            return self.hours
+        if element.tag == "exponential" and len(element.children) == 2 and depth < 4:
+            rate, time = (self._value(child, depth + 1) for child in element.children)
+            return -math.expm1(-rate * time) if min(rate, time) >= 0 else -1.0
+        raise element.unsupported("Give a <float>, a <parameter>, or an <exponential> of two.")
+
+
+def _parse(path: Path) -> _Element:
+    stack = [_Element("", {}, Place(str(path)))]
+
+    class Builder(ContentHandler):
+        def startElement(self, name: str, attrs: Any) -> None:
+            place = Place(str(path), self._locator.getLineNumber())  # type: ignore[attr-defined]
+            if len(stack) > MOST_DEPTH:
+                raise InputError(
+                    f"the elements are over {MOST_DEPTH} deep. Name some gates.", place
+                )
+            stack.append(_Element(name, dict(attrs), place))
+
+        def endElement(self, name: str) -> None:
+            if (done := stack.pop()).tag not in _NOTES or len(stack) == 1:
+                stack[-1].children.append(done)
+
+    try:
+        defusedxml.sax.parseString(read_bytes(path, MOST_BYTES), Builder())
+    except SAXParseException as error:
+        message = f"this is not valid XML: {error.getMessage()}. Mend it, and save it as UTF-8."
+        raise InputError(message, Place(str(path), error.getLineNumber())) from None
+    except defusedxml.DefusedXmlException:
+        message = "entities and references to other files are not supported. Write them out."
+        raise InputError(message, Place(str(path))) from None
+    except (ValueError, LookupError):
+        raise InputError(
+            "its encoding cannot be read. Save it as UTF-8.", Place(str(path))
+        ) from None
+    return stack[0].children[0]

@@ -1,0 +1,107 @@
+"""The functions from which importance follows: the plant with each item always up, or down.
+
+The system is cut into modules that stand in series and share nothing. An item changes only the
+modules that hold it, so the work grows with their size and not with the plant's.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from bayes_wtp.plant.plant import SYSTEM, assets_in, expand, within
+from bayes_wtp.structure.functions import Function, TooLarge
+from bayes_wtp.structure.logic import Logic, Member
+from bayes_wtp.structure.minimal import failed_through
+
+MOST_VARIABLES, MOST_IN_A_MODULE, MOST_NODES = 2000, 200, 1_000_000
+
+
+@dataclass(frozen=True)
+class Questions:
+    items: list[tuple[str, str]]
+    """The kind and the name of each item."""
+    roots: list[Function]
+    modules: int
+    """The number of modules, which are the first roots."""
+    answers: dict[str, list[tuple[int, int, int, int]]]
+    """By item, for each module that holds it, the roots of: the module; the module with the item
+    up; with it down; and the absence of a failed minimal cut set that holds any of it."""
+
+
+def questions_on(logic: Logic) -> Questions:
+    """Return the questions for all that the system depends on."""
+    plant, functions, modules = logic.plant, logic.functions, _modules(logic)
+    largest = max(len(variables) for _, _, variables in modules)
+    if len(functions.names) > MOST_VARIABLES or largest > MOST_IN_A_MODULE:
+        raise _too_large(logic, f"{MOST_VARIABLES:,} assets, and {MOST_IN_A_MODULE} in one stage")
+    roots = [functions.all_of([*map(logic.serves, stages)]) for stages, _, _ in modules]
+    index: dict[Function, int] = {}
+    nodes = 0
+
+    def root(function: Function) -> int:
+        nonlocal nodes
+        if function not in index:
+            index[function], nodes = len(roots), nodes + function.node_count()
+            roots.append(function)
+            if nodes > MOST_NODES:
+                raise _too_large(logic, f"{MOST_NODES:,} decision nodes in all")
+        return index[function]
+
+    users: dict[str, list[str]] = {}
+    for name, inputs in logic.inputs.items():
+        for each in (*inputs, *filter(None, [logic.cause_of.get(name)])):
+            users.setdefault(each, []).append(name)
+    rank = {name: at for at, name in enumerate(logic.order)}
+    answers: dict[str, list[tuple[int, int, int, int]]] = {}
+    for at, (stages, names, variables) in enumerate(modules):
+        failed = {name: failed_through(functions, roots[at], name, variables) for name in variables}
+        owners = (logic.owner[name] for name in names if name in logic.owner)
+        for item in dict.fromkeys(
+            [*names, *owners, *(v for v in variables if v in plant.common_causes)]
+        ):
+            assets = [a for a in within(logic.holds, item) if a in logic.owner and a in names]
+            changed = within(users, item, *(assets if item in plant.components else ()))
+            scope = sorted((name for name in changed if name in names), key=rank.__getitem__)
+            up, down = (logic.forced(item, scope, up=up) for up in (True, False))
+            own = [name for asset in assets for name in logic.variables_of(asset)] or [item]
+            asked = [functions.all_of([*map(each.serves, stages)]) for each in (up, down)]
+            asked.append(~functions.at_least(1, [failed[name] for name in own]))
+            if_up, if_down, through = map(root, asked)
+            answers.setdefault(item, []).append((at, if_up, if_down, through))
+    kinds: dict[str, Iterable[str]] = {
+        "asset": logic.owner,
+        "component": plant.components,
+        "block": plant.blocks,
+    }
+    kinds["common_cause"] = plant.common_causes
+    items = [(kind, name) for kind, names in kinds.items() for name in names if name in answers]
+    return Questions(items, roots, len(modules), answers)
+
+
+def _too_large(logic: Logic, limit: str) -> TooLarge:
+    message = f"importance is found for up to {limit}. Take the plant in parts."
+    return TooLarge(message, logic.place(SYSTEM))
+
+
+def _modules(logic: Logic) -> list[tuple[list[Member], dict[str, None], list[str]]]:
+    """Return each module's members of the system, the names within them, and their variables."""
+    plant, system = logic.plant, logic.blocks[SYSTEM]
+    tie = {a: name for name, group in plant.groups.items() for a in assets_in(plant, group.of)}
+    modules: list[tuple[list[Member], dict[str, None], set]] = []
+    for stage in expand(plant, system) if system.in_series else [system]:
+        names = within(logic.inputs, *([stage] if isinstance(stage, str) else stage.names()))
+        ties = {*names, *(("group", tie[a]) for a in names if a in tie)}
+        ties |= {logic.cause_of[a] for a in names if a in logic.cause_of}
+        joined = ([stage], dict.fromkeys(names), ties)
+        for other in [module for module in modules if module[2] & ties]:
+            modules.remove(other)
+            joined = (other[0] + joined[0], other[1] | joined[1], other[2] | joined[2])
+        modules.append(joined)
+    found = []
+    for stages, own, ties in modules:
+        variables = [
+            name for asset in own if asset in logic.owner for name in logic.variables_of(asset)
+        ]
+        found.append((stages, own, variables + [c for c in plant.common_causes if c in ties]))
+    return found
