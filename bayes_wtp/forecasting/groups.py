@@ -20,6 +20,8 @@ from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.cohorts import Cohort
 from bayes_wtp.forecasting.plausibility import MOST_ROUNDS
 from bayes_wtp.forecasting.sources import Seeds, Solution, Source
+from bayes_wtp.plant.behaviour import OVERHAUL, REPAIR, Behaviour, Schedule, Step, Stop, Way
+from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import assets_in, place
 from bayes_wtp.plant.priors import FRACTION, holds_prior
@@ -52,7 +54,15 @@ class Coupled(Source):
         return [kind.name for kind in self.team.kinds]
 
     def stints(self) -> list[Stint]:
-        return [Stint(kind.behaviour) for kind in self.team.kinds if kind.behaviour.overhauls]
+        behaviours, every = [kind.behaviour for kind in self.team.kinds], self.team.every
+        if self.team.duration:
+            # For the mesh, inspections that take time are the overhauls of an asset that lasts.
+            life = Fixed(time_unit="days", value=1)
+            life = life.given({"value": np.full(self.team.draws, 2 * every)})
+            parts, way = {"life": life, REPAIR: self.team.duration}, Way(("life",), Stop(REPAIR))
+            rounds = Schedule(Stop(REPAIR, (OVERHAUL,)), every, every)
+            behaviours.append(Behaviour(parts, (Step((way,)),), overhauls=rounds))
+        return [*map(Stint, behaviours)]
 
     def effort(self, horizon: float) -> float:
         return self.team.events_in(horizon) * (1 + len(self.walk.entries) / 20)
@@ -168,6 +178,9 @@ def team_of(basis: Basis, name: str, assets: Sequence[str], cohorts: Mapping[str
         subsets.append(Subset("sharing", numbers(shared.of or group.of), factor=exponent))
     duration = basis.stated_law(f"{name}.duration", rounds.duration if rounds else None)
     every = rounds.every if rounds else np.inf
+    if duration and np.median(duration.quantile(0.5)) >= every:
+        message = "an inspection lasts longer than the time between two. Check the units."
+        raise InputError(message, place(plant, "groups", name, "inspections", "duration"))
     team = Team(tuple(kinds), tuple(subsets), group.crews, every, duration, where)
     varies = holds_prior(group) or any(cohorts[asset].varies for asset in assets)
     return team if varies else team.take(slice(1))

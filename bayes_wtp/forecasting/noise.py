@@ -8,9 +8,9 @@ giving one noisy curve to several assets. Both fall in a known way with the hist
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from bayes_wtp.workers import Pool
 
 _TRIALS, _REPEATS = 16, 4
 _PILOT_EVENTS, _PILOT_EVENTS_OF_A_GROUP = 20_000, 150_000
+_FIRST_LOOK_AT_A_GROUP = 1 / 16
+"""The share of its pilot that a group gets, unless that shows too few outages of some block."""
 _FEWEST_HISTORIES = 16
 MOST_EVENTS = 4e9
 """For all the histories of all the draws: a few minutes on one core."""
@@ -47,6 +49,45 @@ class Noise:
     """How many times the tolerance is exceeded, where the limit on events stood in the way."""
 
 
+class _Kind(NamedTuple):
+    """Sources of one kind get the same number of histories."""
+
+    varies: bool
+    is_counted: bool
+
+
+class _Scatter(NamedTuple):
+    """One kind of result: its mean in each trial, and the variance and bias of one history."""
+
+    means: Array
+    variance: Array
+    bias: Array
+
+
+@dataclass(frozen=True)
+class _Pilot:
+    by_day: _Scatter
+    by_year: _Scatter
+    by_event: _Scatter
+    in_all: _Scatter
+    lives: int
+
+    @property
+    def has_seen_enough(self) -> bool:
+        """Whether it has every block's downtime to 3%, which takes over a thousand outages."""
+        means, variance, _ = self.by_year
+        noise = np.sqrt(variance.sum(axis=-1) / self.lives)
+        return bool((noise < 0.03 * means.mean(axis=0).sum(axis=-1)).all())
+
+    def needed(self, draws: int, aim: float) -> list[float]:
+        """Return the histories that each kind of result needs."""
+        results = self.by_day, self.by_year, self.by_event, self.in_all
+        return [
+            _needed(result, draws, aim, *floors) if result.variance.size else 0.0
+            for result, floors in zip(results, _FLOORS, strict=True)
+        ]
+
+
 def made_ready(whole: Chunk, tolerance: float, pool: Pool) -> tuple[Chunk, list[Noise]]:
     """Choose the histories, and solve what is the same in every draw, which so gets no band."""
     whole, noise = choose_histories(whole, tolerance, pool)
@@ -66,72 +107,85 @@ def _solve(grid: Grid, seed: int, source: Source) -> Solution:
 
 def choose_histories(whole: Chunk, tolerance: float, pool: Pool) -> tuple[Chunk, list[Noise]]:
     """Return the work with its numbers of histories, and the noise to expect in each plant."""
-    sizes = [len(plant.names) for plant in whole.plants]
-    squares = [np.zeros((sum(sizes), size)) for size in (len(whole.days), len(whole.grid.count_at))]
-    # Sources that vary are simulated anew in every draw; the others once for all the draws.
+    ends = np.cumsum([len(plant.names) for plant in whole.plants])
+    squares = [np.zeros((ends[-1], size)) for size in (len(whole.days), len(whole.grid.count_at))]
     kinds = sorted({_kind(source) for source in whole.sources if source.simulated})
-    events = [s.effort(whole.grid.horizon) if s.simulated else 0 for s in whole.sources]
-    alone = [each for each, s in zip(events, whole.sources, strict=True) if not s.is_counted]
-    few = {
-        False: int(np.clip(_PILOT_EVENTS / max([*alone, 1]), _FEWEST_HISTORIES, 500)),
-        True: int(np.clip(_PILOT_EVENTS_OF_A_GROUP / max(*events, 1), _FEWEST_HISTORIES, 5000)),
-    }
-    pilot = replace(whole, sources=[replace(s, histories=few[s.is_counted]) for s in whole.sources])
     sources, shortfall = list(whole.sources), 0.0
     for kind in kinds:
-        (varies, is_counted), aim = kind, tolerance / len(kinds) ** 0.5
-        draws = len(whole.draws) if varies else 1
-        chosen = np.arange(_TRIALS) * len(whole.draws) // _TRIALS
-        trials = ((number, pilot.take(chosen[[number]])) for number in range(_TRIALS))
-        found = [
-            np.stack(each, axis=1)
-            for each in zip(*pool.map(partial(_trial, kind), trials), strict=True)
-        ]
-        # For each kind of result: the mean of each trial, and the variance and bias of one history.
-        results = [
-            (means, *(few[is_counted] * each.mean(axis=0, dtype=float) for each in rest))
-            for means, *rest in found
-        ]
-        by_day, by_year, by_event, in_all = (
-            _needed(result, draws, aim, *floors) if result[1].size else 0.0
-            for result, floors in zip(results, _FLOORS, strict=True)
-        )
         own = [at for at, s in enumerate(sources) if s.simulated and _kind(s) == kind]
-        most, wanted = MOST_EVENTS / draws / sum(events[at] for at in own), max(by_day, by_year)
-        if is_counted:
-            # A group that the pilot never saw stop the plant may yet do so: all the work is spent.
-            is_rare = results[1][0].any() and not results[3][0].any(axis=0).all()
-            most, by_year = most / _DEARER_IN_A_GROUP, in_all
-            peaks = (each[..., np.cumsum(sizes) - 1, :] for each in results[1])
-            yearly = _needed(
-                [*peaks], draws, aim * _SLACK_FOR_A_GROUP, 1.0, 1e-10, _SLACK_FOR_A_GROUP
-            )
-            # Counts of events get a second's work at the default tolerance, and five at most.
-            second = _EVENTS_A_SECOND / draws / sum(events[at] for at in own)
-            by_event = np.clip(
-                by_event,
-                second * (0.005 / max(tolerance, 0.005)) ** 2,
-                5 * second * max(0.005 / tolerance, 1) ** 2,
-            )
-            wanted = most if is_rare else max(in_all, yearly)
-        histories = math.ceil(max(min(max(wanted, by_event), most), _FEWEST_HISTORIES))
-        shortfall = max(
-            shortfall, math.sqrt(by_year / histories) / (_SLACK_FOR_A_GROUP if is_counted else 1)
-        )
+        # Sources that vary are simulated anew in every draw; the others once for all the draws.
+        draws, aim = len(whole.draws) if kind.varies else 1, tolerance / len(kinds) ** 0.5
+        cost = draws * sum(sources[at].effort(whole.grid.horizon) for at in own)
+        pilot = _piloted(whole, kind, pool, _FIRST_LOOK_AT_A_GROUP)
+        if kind.is_counted and not pilot.has_seen_enough:
+            pilot = _piloted(whole, kind, pool, 1.0)
+        if kind.is_counted:
+            wanted, enough = _for_groups(pilot, draws, aim, ends - 1, cost, tolerance)
+        else:
+            wanted, enough = _for_components(pilot, draws, aim)
+        most = MOST_EVENTS / cost / (_DEARER_IN_A_GROUP if kind.is_counted else 1)
+        histories = math.ceil(max(min(wanted, most), _FEWEST_HISTORIES))
+        shortfall = max(shortfall, math.sqrt(enough / histories))
         for at in own:
             sources[at] = replace(sources[at], histories=histories)
-        for square, (_, variance, bias) in zip(squares, results, strict=False):
-            square += variance / (histories * draws) + (bias / histories) ** 2
-    by_plant = (np.split(np.sqrt(square), np.cumsum(sizes)[:-1]) for square in squares)
+        for square, found in zip(squares, (pilot.by_day, pilot.by_year), strict=True):
+            square += found.variance / (histories * draws) + (found.bias / histories) ** 2
+    by_plant = (np.split(np.sqrt(square), ends[:-1]) for square in squares)
     noise = [Noise(days, years, shortfall) for days, years in zip(*by_plant, strict=True)]
     return replace(whole, sources=sources), noise
 
 
-def _kind(source: Source) -> tuple[bool, bool]:
-    return source.varies, source.is_counted
+def _for_components(pilot: _Pilot, draws: int, aim: float) -> tuple[float, float]:
+    """Return the histories that are wanted, and the fewest that can be trusted."""
+    by_day, by_year, by_event, _ = pilot.needed(draws, aim)
+    return max(by_day, by_year, by_event), by_year
 
 
-def _trial(kind: tuple[bool, bool], trial: tuple[int, Chunk]) -> list[Array]:
+def _for_groups(
+    pilot: _Pilot, draws: int, aim: float, systems: Array, cost: float, tolerance: float
+) -> tuple[float, float]:
+    """As `_for_components`. `cost` is the events in one history of every draw."""
+    if pilot.by_year.means.any() and not pilot.in_all.means.any(axis=0).all():
+        # The pilot never saw the plant stop, so all the work is spent, and is taken to see no
+        # more than one outage for each time that it repeats the pilot's.
+        return math.inf, pilot.lives / draws / (aim * _SLACK_FOR_A_GROUP) ** 2
+    _, _, by_event, in_all = pilot.needed(draws, aim)
+    years = _Scatter(*(each[..., systems, :] for each in pilot.by_year))
+    yearly = _needed(years, draws, aim * _SLACK_FOR_A_GROUP, 1.0, 1e-10, _SLACK_FOR_A_GROUP)
+    # Counts of events get a second's work at the default tolerance, and five at most.
+    second, finer = _EVENTS_A_SECOND / cost, (0.005 / tolerance) ** 2
+    by_event = np.clip(by_event, second * min(finer, 1), 5 * second * max(finer, 1))
+    return max(in_all, yearly, by_event), in_all / _SLACK_FOR_A_GROUP**2
+
+
+def _piloted(whole: Chunk, kind: _Kind, pool: Pool, share: float) -> _Pilot:
+    """Run the pilot for the sources of one kind, the groups with a share of their histories."""
+    events = [s.effort(whole.grid.horizon) if s.simulated else 0 for s in whole.sources]
+    alone = [each for each, s in zip(events, whole.sources, strict=True) if not s.is_counted]
+    for_a_group = share * min(_PILOT_EVENTS_OF_A_GROUP / max(*events, 1), 5000)
+    few = {
+        False: int(np.clip(_PILOT_EVENTS / max([*alone, 1]), _FEWEST_HISTORIES, 500)),
+        True: int(max(for_a_group, _FEWEST_HISTORIES)),
+    }
+    pilot = replace(whole, sources=[replace(s, histories=few[s.is_counted]) for s in whole.sources])
+    chosen = np.arange(_TRIALS) * len(whole.draws) // _TRIALS
+    trials = ((number, pilot.take(chosen[[number]])) for number in range(_TRIALS))
+    by_result, histories = (
+        zip(*pool.map(partial(_trial, kind), trials), strict=True),
+        few[kind.is_counted],
+    )
+    by_day, by_year, by_event, in_all = (
+        _Scatter(means, *(histories * each.mean(axis=0, dtype=float) for each in rest))
+        for means, *rest in (np.stack(each, axis=1) for each in by_result)
+    )
+    return _Pilot(by_day, by_year, by_event, in_all, histories * _TRIALS * _REPEATS)
+
+
+def _kind(source: Source) -> _Kind:
+    return _Kind(source.varies, source.is_counted)
+
+
+def _trial(kind: _Kind, trial: tuple[int, Chunk]) -> list[Array]:
     """Repeat one draw. Return the mean, variance and bias of each kind of result in `_FLOORS`."""
     number, chunk = trial
 
@@ -163,13 +217,18 @@ def _trial(kind: tuple[bool, bool], trial: tuple[int, Chunk]) -> list[Array]:
             result.append(np.asarray(own))
     summaries = []
     for found in (np.concatenate(result).swapaxes(0, 1) for result in results):
-        bias = (found[:-1].mean(axis=0) - found[-1]) * _REPEATS / (_REPEATS - 1) * (not kind[1])
+        bias = (
+            (found[:-1].mean(axis=0) - found[-1])
+            * _REPEATS
+            / (_REPEATS - 1)
+            * (not kind.is_counted)
+        )
         summaries.append(np.array([found[-1], found[:-1].var(axis=0, ddof=1), bias], "f4"))
     return summaries
 
 
 def _needed(
-    result: Sequence[Array],
+    result: _Scatter,
     draws: int,
     tolerance: float,
     floor: float,

@@ -192,6 +192,9 @@ def _check_group(plant: Plant, group: Group, at: Keys) -> None:
             if key == "standby" and subset.duty >= len(own):
                 message = f"with {subset.duty} of {len(own)} on duty, none stands by. Lower 'duty'."
                 raise Mistake(message, *at, key, index)
+            if key == "load_sharing" and len(own) < 2:
+                message = f"'{own[0]}' has none to share its load with. List two assets or more."
+                raise Mistake(message, *at, key, index)
     waiting, sharing = (
         {asset for subset in sets for asset in assets_in(plant, subset.of) or assets}
         for sets in (group.standby, group.load_sharing)

@@ -46,9 +46,14 @@ def obstacle(team: Team) -> str | None:
             or own.steps[0].then
             or own.overhauls
             or own.first
+            or own.inspections
             or len(own.modes) < len(own.steps[0].ways)
+            or any(len(way.holding) > 1 or way.chance for way in own.modes)
         ):
             return f"{kind.name} is not a new renewal part with no planned work of its own"
+        induced = (set(effect.induces) for other in team.kinds for effect in other.effects)
+        if any(set() < assets & set(kind.assets) < set(kind.assets) for assets in induced):
+            return f"a failure induces that of some assets of {kind.name}, but not of all"
     return None
 
 

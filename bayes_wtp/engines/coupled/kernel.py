@@ -15,15 +15,13 @@ from bayes_wtp.engines import kernel as alone
 from bayes_wtp.engines.coupled.layout import (
     FAILED_START,
     INDUCED,
-    KNOTS,
-    LOWEST,
     MINIMAL_REPAIR,
     OWN,
     REPLACE,
-    SPACING,
     Layout,
 )
-from bayes_wtp.engines.coupled.timers import TIMER, set_timer
+from bayes_wtp.engines.coupled.tables import draw
+from bayes_wtp.engines.coupled.timers import set_timer
 from bayes_wtp.engines.curve import SAME_MOMENT
 from bayes_wtp.plant.maths import Array
 
@@ -31,43 +29,6 @@ FULL, ENDLESS = -1, -2
 MOST_EVENTS = 50_000_000
 _UP, _QUEUED, _IN_REPAIR, _PLANNED, _INSPECTED = range(5)
 _BEGIN, _FAIL, _STOP, _CALL_CREW, _RESTORE, _CHANGE_OVER, _SHARE, _ROUND, _NEXT_LOOK = range(9)
-_STATE = np.dtype(
-    [(n, "i8") for n in ["status", "step", "way", "holding", "stop", "on_duty", "window", "queue"]]
-    + [
-        (n, "f8")
-        for n in ["left", "since", "speed", "age", "relief", "born", "scrap_at", "base", "luck"]
-    ]
-)
-_USED = np.dtype([(n, "i8") for n in ("timers", "jobs", "flips")] + [("luck", "f8")])
-_QUEUE = np.dtype([(n, "i8") for n in ("next", "last", "free", "waiting", "slot", "ordered")])
-
-
-@numba.njit(inline="always", error_model="numpy")
-def _draw(laws: Array, tables: Array, used: Any, law: int, rng: Any) -> float:
-    if laws[law].is_fixed:
-        return laws[law].value
-    hazard = used.luck
-    if hazard > laws[law].beyond:
-        # What is left of an exponential draw is one too, so a rare failure needs few of them.
-        used.luck = hazard - laws[law].beyond
-        return np.inf
-    used.luck = rng.standard_exponential()
-    at = (math.log(hazard + 1e-300) - LOWEST) * (1 / SPACING)
-    knot = min(max(int(at), 0), KNOTS - 2)
-    return math.exp(tables[law, knot] + (at - knot) * (tables[law, knot + 1] - tables[law, knot]))
-
-
-def workspace(layout: Layout) -> tuple[Array, ...]:
-    """Return the arrays that `run` works in."""
-    n, sets = len(layout.assets), layout.sets
-    orders = (sets["size"] + sets["member_end"] - sets["member"]) * (sets["law"] >= 0)
-    # Queues are rings through the assets: one for the crews, and one for each set.
-    ring = np.zeros(n + 1 + len(sets), _QUEUE)
-    ring["slot"][n + 1 :] = orders.cumsum() - orders
-    # Timers: each asset's next change, overhaul and own inspection; the round; then the orders.
-    heap, jobs = np.zeros(3 * n + orders.sum() + 2, TIMER), np.zeros((8 * n + 16, 3), np.int64)
-    by_order = np.zeros((2, orders.sum()), np.int64)
-    return np.zeros(n, _STATE), ring, heap, jobs, np.zeros(1, _USED), *by_order
 
 
 # Counting references to the arrays would double the time, so nothing is allocated in here.
@@ -98,6 +59,9 @@ def run(
         if due <= end or heap[timer].slot:
             used.timers = set_timer(heap, used.timers, timer, due, end)
 
+    def is_due(timer: int, now: float) -> bool:
+        return heap[timer].slot > 0 and heap[heap[timer].slot].due <= now + SAME_MOMENT
+
     def set_speed(a: int, speed: float, now: float) -> None:
         own = state[a]
         worn = max(now - own.since, 0.0) * own.speed
@@ -120,12 +84,8 @@ def run(
         ):
             used.flips -= 1
         else:
-            (
-                flips[used.flips, 0],
-                flips[used.flips, 1],
-                flips[used.flips, 2],
-                flips[used.flips, 3],
-            ) = history, now, a, change
+            row = used.flips
+            flips[row, 0], flips[row, 1], flips[row, 2], flips[row, 3] = history, now, a, change
             used.flips += 1
 
     def go_down(history: int, now: float, a: int) -> None:
@@ -172,7 +132,7 @@ def run(
     def renew(a: int, born: float) -> None:
         scrap = kinds[assets[a].kind].scrap
         state[a].born = born
-        state[a].scrap_at = born + _draw(laws, tables, used, scrap, rng) if scrap >= 0 else np.inf
+        state[a].scrap_at = born + draw(laws, tables, used, scrap, rng) if scrap >= 0 else np.inf
 
     used.luck = rng.standard_exponential()
     for history in range(histories):
@@ -217,7 +177,7 @@ def run(
                 return FULL
             if not used.jobs:
                 timer, due = heap[1].timer, heap[1].due
-                instant, events = (instant + 1) * (due <= now), events + 1
+                instant, events = (instant + 1) * (due <= now + SAME_MOMENT), events + 1
                 if instant > 1000 + 100 * n or events > MOST_EVENTS:
                     return ENDLESS
                 now, a = due, timer % n
@@ -232,6 +192,8 @@ def run(
                     ring[queue].ordered -= 1
                     spare_timers[ring[queue].slot + ring[queue].ordered] = timer - tick - 1
                     release(queue)
+                elif own.status == _UP and is_due(n + a, now):
+                    pass  # An overhaul takes the place of whatever else falls due with it.
                 elif timer >= 2 * n:
                     push(_NEXT_LOOK, a, 0)
                     if own.status == _UP and own.holding >= 0:
@@ -249,7 +211,7 @@ def run(
                     push(_RESTORE, a, 0)
                 elif 0 <= own.holding < ways[own.way].holding_end - 1:
                     own.holding += 1
-                    own.left, own.since = _draw(laws, tables, used, indices[own.holding], rng), now
+                    own.left, own.since = draw(laws, tables, used, indices[own.holding], rng), now
                     set_speed(a, own.speed, now)
                 else:
                     push(_FAIL, a, OWN)
@@ -271,12 +233,12 @@ def run(
                         own.left = 0.0
                         if ways[own.way].holding < ways[own.way].holding_end:
                             own.holding = ways[own.way].holding
-                            own.left = _draw(laws, tables, used, indices[own.holding], rng)
+                            own.left = draw(laws, tables, used, indices[own.holding], rng)
                     else:
                         for rival in range(step.way, step.way_end):
                             way = ways[rival]
                             if step.kind == alone.RACE:
-                                time = _draw(laws, tables, used, indices[way.holding], rng)
+                                time = draw(laws, tables, used, indices[way.holding], rng)
                             elif kinds[assets[a].kind].effect >= alone.ARI1:
                                 time = alone.under_less_intensity(
                                     way.scale,
@@ -300,8 +262,8 @@ def run(
                     own = state[a]
                     stop = ways[own.way if detail == OWN else steps[own.step].way].stop
                     own.step = steps[own.step].then
-                    if detail == OWN:
-                        if stops[stop].brings_forward and now >= 0:
+                    if detail == OWN and now >= 0:
+                        if stops[stop].brings_forward:
                             push(_ROUND, 0, stops[stop].brings_forward)
                         for index in range(stops[stop].induces, stops[stop].induces_end):
                             push(_FAIL, indices[index], INDUCED)
@@ -320,7 +282,7 @@ def run(
                         counts[own.stop, detail // len(stops), year] += 1
                     if stop.is_planned:
                         own.status = _PLANNED
-                        set_due(a, now + _draw(laws, tables, used, stop.law, rng))
+                        set_due(a, now + draw(laws, tables, used, stop.law, rng))
                     elif stop.is_failure and assets[a].store >= 0:
                         store, queue = sets[assets[a].store], n + 1 + assets[a].store
                         if ring[queue].free:
@@ -335,7 +297,7 @@ def run(
                             timer = spare_timers[ring[queue].slot + ring[queue].ordered]
                             ring[queue].ordered += 1
                             set_due(
-                                tick + 1 + timer, now + _draw(laws, tables, used, store.law, rng)
+                                tick + 1 + timer, now + draw(laws, tables, used, store.law, rng)
                             )
                     else:
                         push(_CALL_CREW, a, 0)
@@ -344,7 +306,7 @@ def run(
                     if ring[crews].free:
                         ring[crews].free -= 1
                         state[a].status = _IN_REPAIR
-                        set_due(a, now + _draw(laws, tables, used, stops[state[a].stop].law, rng))
+                        set_due(a, now + draw(laws, tables, used, stops[state[a].stop].law, rng))
                     else:
                         join(a, crews)
 
@@ -373,7 +335,8 @@ def run(
                         push(_CHANGE_OVER, assets[a].standby, 0)
                     if assets[a].sharing >= 0:
                         push(_SHARE, assets[a].sharing, 0)
-                    if status == _INSPECTED and own.stop < 0:
+                    # A calendar clock has run on, so its next failure is drawn anew.
+                    if status == _INSPECTED and own.stop < 0 and not kind.calendar:
                         set_speed(a, own.speed, now)
                     else:
                         push(_BEGIN, a, 0)
@@ -415,7 +378,7 @@ def run(
                     before, position = position, (position // detail + 1) * detail
                     set_due(tick, now + layout.every)
                     lasts = (
-                        _draw(laws, tables, used, layout.duration, rng)
+                        draw(laws, tables, used, layout.duration, rng)
                         if layout.duration >= 0
                         else 0.0
                     )
@@ -431,10 +394,10 @@ def run(
                             limit = min(own.scrap_at, own.born + kind.life_limit - SAME_MOMENT)
                             replaced = kind.action == REPLACE or now >= limit
                             counts[kind.round, int(replaced), period] += 1
-                            if lasts:
-                                if own.status == _UP:
-                                    go_down(history, now, a)
-                                    own.status, own.stop = _INSPECTED, -1
+                            if lasts and own.status == _UP:
+                                go_down(history, now, a)
+                                own.status, own.stop = _INSPECTED, -1
+                            if lasts and (not heap[a].slot or is_due(a, now + lasts)):
                                 set_due(a, now + lasts)
                             if replaced:
                                 renew(a, now)

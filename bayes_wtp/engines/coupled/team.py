@@ -10,6 +10,8 @@ import numpy as np
 
 from bayes_wtp.engines import outline
 from bayes_wtp.engines.coupled import kernel, layout
+from bayes_wtp.engines.coupled.tables import KNOTS, log_times
+from bayes_wtp.engines.coupled.workspace import workspace
 from bayes_wtp.engines.histories import kind_of, timed
 from bayes_wtp.engines.kernel import EFFECTS
 from bayes_wtp.engines.starting import part_of
@@ -28,8 +30,7 @@ from bayes_wtp.plant.behaviour import (
 )
 from bayes_wtp.plant.maths import Array
 
-_HAZARDS = np.exp(layout.LOWEST + layout.SPACING * np.arange(layout.KNOTS))
-_FLIPS_AT_ONCE, _MOST_FLIPS = 60_000, 20_000_000
+_FLIPS_AT_ONCE, _MOST_FLIPS = 60_000, 10_000_000
 
 
 @dataclass(frozen=True)
@@ -151,9 +152,7 @@ class Team:
                 while True:
                     counts = np.zeros((len(own.stops), 3, len(count_at)))
                     rng = np.random.Generator(np.random.SFC64([*seeds[draw], first]))
-                    rows = kernel.run(
-                        own, kernel.workspace(own), size, count_at, rng, counts, flips
-                    )
+                    rows = kernel.run(own, workspace(own), size, count_at, rng, counts, flips)
                     if rows != kernel.FULL or len(flips) > _MOST_FLIPS:
                         break
                     flips = np.empty((4 * len(flips), 4))
@@ -234,10 +233,10 @@ class _Layouts:
         if law is None:
             return -1
         if not law.is_random:
-            self.tables.append(np.zeros((self.team.draws, layout.KNOTS)))
+            self.tables.append(np.zeros((self.team.draws, KNOTS)))
             beyond: Array = np.where(law.mean() > reach, 0, np.inf)
             return self._add("LAW", is_fixed=beyond > 0, value=law.mean(), beyond=beyond, acts=acts)
-        self.tables.append(_log_times(law))
+        self.tables.append(log_times(law))
         beyond = law.cumulative_hazard(np.full(self.team.draws, reach)) if reach < np.inf else reach
         return self._add("LAW", beyond=beyond, acts=acts)
 
@@ -298,7 +297,9 @@ class _Layouts:
                 "way": first_way,
                 "way_end": len(rows["WAY"]),
             }
+            # One draw can rule out every way of a race, but not of ways that are chosen among.
             is_plain = is_renewal and step is behaviour.steps[0] and not looks
+            is_plain &= step.is_race or len(step.ways) == 1
             own["beyond"] = (
                 sum(rows["LAW"][laws[way.holding[0]]]["beyond"] for way in step.ways)
                 if is_plain
@@ -332,15 +333,3 @@ class _Layouts:
             life_limit=kind.life_limit,
             scrap=self._law(kind.scrap, (kind.life_limit + kind.period * self.team.every) * 1.001),
         )
-
-
-def _log_times(law: Any) -> Array:
-    """Return, by draw, the log of the time at which the cumulative hazard reaches each knot."""
-    by_knot = law.take((..., None))
-    with np.errstate(divide="ignore", over="ignore"):
-        if hasattr(law, "time_at"):
-            return np.clip(np.log(by_knot.time_at(_HAZARDS)), -700, 700)
-        times = law.quantile(1 - 1e-12)[:, None] * np.geomspace(1e-10, 1, 4000)
-        hazards = np.log(np.clip(by_knot.cumulative_hazard(times), 1e-300, 1e300))
-    pairs = zip(np.maximum.accumulate(hazards, axis=1), np.log(times), strict=True)
-    return np.array([np.interp(np.log(_HAZARDS), *pair) for pair in pairs])
