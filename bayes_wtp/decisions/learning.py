@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from bayes_wtp.bands import COLUMNS, banded
-from bayes_wtp.errors import InputError, check_range
+from bayes_wtp.errors import InputError, check_range, warn
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.cohorts import Cohort, cohorts_of
 from bayes_wtp.forecasting.forecast import basis_of
@@ -90,6 +90,11 @@ def what_to_measure(
         raise InputError(
             f"this needs a band from {FEWEST_DRAWS} draws or more. Forecast with more draws or, "
             "if nothing is uncertain, give the plant records or priors."
+        )
+    if (rest := found.variance["mean"].iloc[-1]) > 0.8:
+        warn(
+            f"no single part explains {rest:.0%} of the variance. Check that the forecast was made "
+            "from this same posterior."
         )
     return found
 

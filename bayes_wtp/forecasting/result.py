@@ -277,6 +277,11 @@ def _table(values: Array, noise: xr.DataArray, today: float | None) -> pd.DataFr
     return with_dates(table, today)
 
 
+def data_of(result: Forecast) -> xr.Dataset:
+    """Return the yearly results by draw, as a scenario's are laid out."""
+    return result._data
+
+
 def seed_of(result: Forecast) -> int:
     return int(result._data.attrs["seed"])
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
 from bayes_wtp.forecasting.assembly import Workshop
@@ -12,6 +13,8 @@ from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.chunks import Chunk, joined
 from bayes_wtp.forecasting.forecast import doubts_on, labelled, unseen
 from bayes_wtp.forecasting.noise import made_ready
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.units import YEAR
 from bayes_wtp.progress import working
 from bayes_wtp.workers import pool
 
@@ -24,6 +27,17 @@ class Outlook:
     data: xr.Dataset
     doubts: list[str]
     cautions: list[str]
+
+    @property
+    def hours(self) -> Array:
+        """The plant's hours down, by draw and year."""
+        return self.data["hours_down"].to_numpy()[-1]
+
+    @property
+    def over_target(self) -> Array:
+        """By draw, the hours down in the worst year as a multiple of those that are allowed."""
+        target, years = self.basis.plant.target, np.diff(self.basis.grid.year_edges) / YEAR
+        return (self.hours / years).max(axis=1) / (target.hours_a_year if target else np.inf)
 
 
 def outlooks(bases: Sequence[Basis]) -> list[Outlook]:

@@ -20,6 +20,7 @@ from bayes_wtp.plant.spec import Mistake, explain, pick
 
 # A mapping with one of these keys is given whole, not merged into the one that it replaces.
 _TAGS = {"model", "distribution", "process", "prior", "between", "file"}
+_AT_ONCE = ("without", "stretch", "components", "groups", "common_causes", "demand")
 ALL_REPAIRS = "repairs"
 
 
@@ -212,6 +213,18 @@ def _among(entries: Mapping[str, Any], gone: set[str]) -> dict[str, Any]:
     return {k: entries[k].model_copy(update={"of": own}) for k, own in members.items() if own}
 
 
+def can_wait(variant: Variant) -> bool:
+    """Say whether all that a scenario does could be done in any year."""
+    assets, scenario = {*variant.added, *variant.replaced}, variant.scenario
+    at_once = any(getattr(scenario, key) for key in _AT_ONCE)
+    return bool(assets) and not at_once and not assets & _tied(variant.plant)
+
+
+def _tied(plant: Plant) -> set[str]:
+    names = [each.of for own in (plant.groups, plant.common_causes) for each in own.values()]
+    return {asset for own in names for asset in assets_in(plant, own)}
+
+
 def _check(variant: Variant, in_use: set[str]) -> None:
     plant, scenario = variant.plant, variant.scenario
     if idle := [asset for asset in variant.added if asset not in in_use]:
@@ -223,9 +236,8 @@ def _check(variant: Variant, in_use: set[str]) -> None:
         raise Mistake(f"{message} Remove this.", "after")
     if scenario.duration and not scenario.replace:
         raise Mistake("this is the time that 'replace' takes. Add that.", "duration")
-    tied = [each.of for own in (plant.groups, plant.common_causes) for each in own.values()]
     later = {*variant.replaced, *(variant.added if scenario.after else ())}
-    if clash := sorted(later & {asset for names in tied for asset in assets_in(plant, names)}):
+    if clash := sorted(later & _tied(plant)):
         message = "is in a group or a common cause, and so cannot be replaced or added later."
         raise Mistake(f"{listed(clash)} {message} Change its 'age', or add it at once.")
     for name, factors in scenario.stretch.items():

@@ -1,0 +1,71 @@
+"""All that is worked out beside a forecast, as far as the plant gives occasion for it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from bayes_wtp.decisions.cash import ledger_of
+from bayes_wtp.decisions.fmea import fmea_with
+from bayes_wtp.decisions.learning import Learning, learning_with
+from bayes_wtp.decisions.prices import is_costed, uncosted
+from bayes_wtp.errors import InputError
+from bayes_wtp.forecasting import reliability
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.importance import Importance, importance_with
+from bayes_wtp.forecasting.opportunities import opportunities_with
+from bayes_wtp.forecasting.outages import assumed_outages, outages_with
+from bayes_wtp.forecasting.result import Forecast, data_of
+from bayes_wtp.progress import working
+
+TABLES = (
+    *("survival", "states", "measures", "importance", "cut_sets", "path_sets", "target"),
+    *("outages", "supply", "variance", "narrowing", "costs", "fmea", "opportunities"),
+)
+
+
+@dataclass
+class Answers:
+    lives: reliability.Reliability
+    importance: Importance | None = None
+    learning: Learning | None = None
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """By the name of its file."""
+    remarks: dict[str, str] = field(default_factory=dict)
+    """On a table, or on why it is missing."""
+
+
+def answers_to(basis: Basis, result: Forecast) -> Answers:
+    """Answer what can be. A question that is refused leaves a remark, and costs no other."""
+    plant, data = basis.plant, data_of(result)
+    with working("Analysing", 1, show=basis.progress):
+        lighter = basis.lighter(reliability.USUAL_DRAWS, step="1 month")
+        found = Answers(reliability.reliability_with(lighter))
+        tables, remarks = found.tables, found.remarks
+        tables |= vars(found.lives)
+        is_down = bool(result.hours_down[-1].any())
+        try:
+            if is_down and len(plant.assets) > 1:
+                found.importance = causes = importance_with(basis)
+                tables |= {"cut_sets": causes.cut_sets, "path_sets": causes.path_sets}
+                tables["importance"] = causes.measures
+        except InputError as error:
+            remarks["importance"] = f"The causes of downtime are left out. {error}"
+        if is_down:
+            tables["outages"], remarks["outages"] = outages_with(basis), assumed_outages(plant)
+        found.learning = learning = learning_with(basis, result)
+        tables |= {"variance": learning.variance, "narrowing": learning.narrowing} if learning else {}
+        tables |= {"target": result.target()} if plant.target else {}
+        tables |= {"supply": result.supply()} if plant.demand else {}
+        try:
+            if is_costed(plant):
+                tables["costs"] = ledger_of(basis, data).table()
+                remarks["costs"] = " ".join(uncosted(plant))
+        except InputError as error:
+            remarks["costs"] = f"The costs are left out. {error}"
+        if (risks := fmea_with(basis, data))["stated"].any():
+            tables["fmea"] = risks
+        if plant.groups and (compared := opportunities_with(basis)[0]) is not None:
+            tables["opportunities"] = compared
+    return found

@@ -1,0 +1,263 @@
+"""What if: a plant's scenarios side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_wtp.bands import banded
+from bayes_wtp.decisions.cash import Ledger, ledger_of
+from bayes_wtp.decisions.prices import is_costed, uncosted
+from bayes_wtp.errors import InputError, speak_up
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.options import Options
+from bayes_wtp.forecasting.result import downtime_table, events_table, with_dates
+from bayes_wtp.forecasting.scenarios import Outlook, outlooks
+from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import Plant, last_year, place
+from bayes_wtp.plant.units import YEAR
+from bayes_wtp.plant.variants import Variant, can_wait, variants_of, varied
+from bayes_wtp.storage import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TIMING_DRAWS, _MOST_YEARS, _TIMING_TOLERANCE = 200, 30, 0.02
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """Scenarios beside the plant as it is, which is ``base``. `compare` makes one.
+
+    Each table has a ``scenario`` column and the band. Those of money are None without costs.
+
+    Attributes
+    ----------
+    summary : pandas.DataFrame
+        By ``measure``, with the ``probability_better`` than the base: ``hours_down`` and
+        ``hours_saved`` in an average year, ``hours_down_last_year``, ``target_met`` in every year,
+        ``present_cost``, ``equivalent_annual_cost``, ``net_present_value``, ``payback_years`` and
+        ``return_on_investment``. Money is by ``bearer``, and counted over the horizon.
+    downtime, events : pandas.DataFrame
+        As in a `Forecast`.
+    differences : pandas.DataFrame
+        By ``year``, the plant's hours down less those of the base, and ``probability_better``.
+    cash_flow : pandas.DataFrame or None
+        By ``bearer`` and ``year``, the undiscounted cost.
+    costs : pandas.DataFrame or None
+        As from `life_cycle_cost`.
+    timing : pandas.DataFrame or None
+        For a scenario that adds or replaces assets, its net present value if that is done at the
+        start of each ``year``.
+    doubts, cautions : list of str
+        As in a `Forecast`.
+    """
+
+    summary: pd.DataFrame
+    downtime: pd.DataFrame
+    events: pd.DataFrame
+    differences: pd.DataFrame
+    cash_flow: pd.DataFrame | None
+    costs: pd.DataFrame | None
+    timing: pd.DataFrame | None
+    doubts: list[str]
+    cautions: list[str]
+    _basis: Basis = field(compare=False)
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Plot the plant's expected hours down in each year, under each scenario.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from bayes_wtp.reporting.decision_plots import plot_scenarios
+
+        return plot_scenarios(self.downtime, self._basis.plant, ax)
+
+    def report(self, path: PathLike) -> None:
+        """Write the HTML report to a file."""
+        from bayes_wtp.reporting.comparison import comparison_page
+        from bayes_wtp.reporting.page import save
+
+        save(comparison_page(self), path)
+
+    def _repr_html_(self) -> str:
+        from bayes_wtp.reporting.display import html
+
+        return html(self)
+
+
+def compare(
+    plant: Plant,
+    posterior: Posterior | None = None,
+    *,
+    seed: int = 0,
+    draws: int | None = None,
+    probability: float = 0.9,
+    engine: str = "auto",
+    tolerance: float = 0.005,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Comparison:
+    """Forecast each of a plant's scenarios, on the same draws and random numbers.
+
+    Parameters
+    ----------
+    plant : Plant
+        With ``scenarios``.
+    posterior : Posterior, optional
+        A fit of the plant as it is. Without one, that is fitted first. No scenario is fitted.
+    seed, draws, probability, engine, tolerance, workers, scheduler, progress
+        As for `forecast`.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    InputError
+        If a scenario contradicts the plant, or a cost that it needs is missing.
+    """
+    check_scenarios(plant)
+    options = Options(seed, draws, probability=probability, engine=engine, tolerance=tolerance)
+    found = compare_with(Basis.of(plant, posterior, options, workers, scheduler, progress))
+    speak_up(found.cautions, found.doubts)
+    return found
+
+
+def check_scenarios(plant: Plant) -> None:
+    """Refuse, before any fit, a plant with nothing sound to compare."""
+    if len(variants_of(plant)) < 2:
+        example = f"scenarios: {{one more: {{add: {{{next(iter(plant.components))}: 1}}}}}}"
+        raise InputError(f"there are no scenarios. Add some, as in {example}.", place(plant))
+
+
+def compare_with(basis: Basis) -> Comparison:
+    """Do the work of `compare`."""
+    plant, probability, today = basis.plant, basis.options.probability, basis.today
+    variants = variants_of(plant)
+    found = outlooks([basis, *map(basis.under, variants[1:])])
+    by_name = {own.basis.variant.name: own for own in found}
+    ledgers = {k: ledger_of(v.basis, v.data) for k, v in by_name.items() if is_costed(plant)}
+    base, books = found[0], next(iter(ledgers.values()), None)
+    rows = {name: [*_of_downtime(own, base)] for name, own in by_name.items()}
+    for name, ledger in ledgers.items():
+        rows[name] += _of_money(ledger, books or ledger)
+    summary = {
+        name: pd.concat(
+            _banded(draws, probability, gain, measure=measure, bearer=bearer)
+            for measure, bearer, draws, gain in own
+        )
+        for name, own in rows.items()
+    }
+    years, differences = np.arange(1, len(basis.grid.count_at) + 1), {}
+    for name, own in [*by_name.items()][1:]:
+        more = _change(own.hours, base.hours)
+        differences[name] = with_dates(_banded(more, probability, -more, year=years), today)
+    flows = {
+        name: pd.concat(
+            with_dates(_banded(own.flow(bearer=who), probability, bearer=who, year=years), today)
+            for who in own.bearers
+        )
+        for name, own in ledgers.items()
+    }
+    timing = {v.name: _timing(basis, v) for v in variants if ledgers and can_wait(v)}
+    cautions = [f"In '{k}', {text}" for k, own in by_name.items() for text in own.cautions]
+    return Comparison(
+        _stacked(summary),
+        _stacked({k: downtime_table(v.data, probability, today) for k, v in by_name.items()}),
+        _stacked({k: events_table(v.data, probability) for k, v in by_name.items()}),
+        _stacked(differences),
+        _stacked(flows),
+        _stacked({name: own.table() for name, own in ledgers.items()}),
+        _stacked(timing),
+        [*basis.posterior.doubts, *dict.fromkeys(d for own in found for d in own.doubts)],
+        [*basis.posterior.cautions, *cautions, *(uncosted(plant) if ledgers else ())],
+        basis,
+    )
+
+
+def _stacked(tables: Mapping[str, pd.DataFrame]) -> Any:
+    if not tables:
+        return None
+    return pd.concat(tables, names=["scenario"]).reset_index(0).reset_index(drop=True)
+
+
+def _banded(draws: Array, probability: float, gain: Array = None, **labels: Any) -> pd.DataFrame:
+    better = {} if gain is None else {"probability_better": np.ravel((gain > 0).mean(axis=0))}
+    return pd.DataFrame(labels | banded(draws, probability) | better)
+
+
+def _change(new: Array, old: Array) -> Array:
+    """Subtract, leaving no trace of rounding that would count as better or worse."""
+    return np.where(np.isclose(new, old, rtol=1e-9, atol=0), 0.0, new - old)
+
+
+Row = tuple[str, str, Array, Array]
+
+
+def _of_downtime(own: Outlook, base: Outlook) -> Iterator[Row]:
+    plant, is_base = own.basis.plant, own is base
+    mine, theirs = (each.hours.sum(axis=1) * YEAR / plant.horizon for each in (own, base))
+    saved, last = _change(theirs, mine), last_year(plant) - 1
+    yield "hours_down", "", mine, None if is_base else saved
+    gain = None if is_base else _change(base.hours, own.hours)[:, last]
+    yield "hours_down_last_year", "", own.hours[:, last], gain
+    if not is_base:
+        yield "hours_saved", "", saved, saved
+    if plant.target:
+        yield "target_met", "", np.mean(own.over_target <= 1, keepdims=True), None
+
+
+def _of_money(own: Ledger, base: Ledger) -> Iterator[Row]:
+    for who in dict.fromkeys([*own.bearers, *base.bearers]):
+        cost = own.present(bearer=who)
+        gain = None if own is base else _change(base.present(bearer=who), cost)
+        yield "present_cost", who, cost, gain
+        yield "equivalent_annual_cost", who, cost / own.annuity, gain
+        if gain is not None:
+            yield "net_present_value", who, gain, gain
+    invested = own.present([entry for entry in own.entries if entry.is_investment])
+    if invested.all():
+        saved = base.flow(discounted=True) - own.flow(discounted=True)
+        yield "payback_years", own.bearers[0], _payback(own, saved, invested), None
+        yield "return_on_investment", own.bearers[0], saved.sum(axis=1) / invested, None
+
+
+def _payback(own: Ledger, saved: Array, invested: Array) -> Array:
+    """Return the years from the investment until the discounted balance is positive for good."""
+    edges, after = own.basis.grid.year_edges, own.basis.variant.scenario.after
+    times = np.r_[after, edges[edges > after + 1e-6]]
+    later = saved.cumsum(axis=1)[:, len(edges) - len(times) :]
+    before = saved[:, : len(edges) - len(times)].sum(axis=1)
+    balance, draws = np.c_[before - invested, later], np.arange(len(saved))
+    last = ((balance < 0) * np.arange(len(times))).max(axis=1)
+    following = np.minimum(last + 1, len(times) - 1)
+    with np.errstate(all="ignore"):
+        share = np.clip(balance[draws, last] / (balance[draws, last] - balance[draws, following]), 0, 1)
+    moment = times[last] + share * (times[following] - times[last])
+    return np.where(balance[:, -1] < 0, np.inf, (moment - after) / YEAR * (balance < 0).any(axis=1))
+
+
+def _timing(basis: Basis, variant: Variant) -> pd.DataFrame:
+    basis = basis.lighter(_TIMING_DRAWS, tolerance=max(basis.options.tolerance, _TIMING_TOLERANCE))
+    starts = basis.grid.year_edges[:-1]
+    starts = starts[:: -(-len(starts) // _MOST_YEARS)]
+    scenarios = (variant.scenario.model_copy(update={"after": float(day)}) for day in starts)
+    bases = [basis.under(varied(basis.plant, variant.name, s)) for s in scenarios]
+    now, *later = (ledger_of(o.basis, o.data).present() for o in outlooks([basis, *bases]))
+    gains = np.stack(np.broadcast_arrays(*(now - own for own in later)), axis=1)
+    years = np.rint(starts / YEAR).astype(int) + 1
+    return with_dates(_banded(gains, basis.options.probability, gains, year=years), basis.today)

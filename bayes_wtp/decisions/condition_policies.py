@@ -1,0 +1,175 @@
+"""The policies of an asset with condition states: its cycle, and what inspections call for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_wtp.decisions.asset import Asset
+from bayes_wtp.decisions.conditions import Kernel, Process, Rule
+from bayes_wtp.decisions.policies import (
+    ALWAYS,
+    LEAST_SIMULATED_GAIN,
+    NEVER,
+    ROUGH_DRAWS,
+    Changes,
+    Found,
+    Policy,
+    without_planned_work,
+)
+from bayes_wtp.decisions.rates import Rates
+from bayes_wtp.decisions.search import Range
+from bayes_wtp.engines import outline
+from bayes_wtp.plant.behaviour import INSPECTION
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.units import in_words
+
+_TIMES = (0, 1, 2, 3, 4, 6, 9, 14, math.inf)
+_NO_INSPECTIONS = np.array([np.inf])
+
+
+class Setting(NamedTuple):
+    rule: Rule
+    times: float
+    """How often the cycle's first repair comes in a row."""
+    interval: float = math.inf
+
+
+def process_of(asset: Asset) -> Process:
+    further = {name: asset.parts[name] for name in asset.component.choices.repairs}
+    return Process(asset.component, asset.having(INSPECTION), further, asset.seed)
+
+
+def todays(asset: Asset) -> Setting:
+    plan = asset.component.inspection
+    interval = plan.every if plan else math.inf
+    return Setting(process_of(asset).todays_rule, asset.component.cycle[0].times, interval)
+
+
+def rates_at(asset: Asset, setting: Setting, force: float) -> Rates:
+    kernel = process_of(asset).kernel(np.array([setting.interval or np.inf]), force)
+    return kernel.rates(kernel.legs(setting.rule), _all_times(asset, setting.times))
+
+
+def _all_times(asset: Asset, first: float) -> list[float]:
+    return [first, *(entry.times for entry in asset.component.cycle[1:])]
+
+
+def _costs(asset: Asset, kernel: Kernel, rules: Sequence[Rule]) -> dict[Setting, Array]:
+    """Return the cost of each rule with each cycle, by draw and interval. Today's cycle is first."""
+    cycle, found = asset.component.cycle, {}
+    for rule in rules:
+        legs = kernel.legs(rule)
+        for times in dict.fromkeys([cycle[0].times, *_TIMES * (len(cycle) > 1)]):
+            found[Setting(rule, times)] = asset.cost(kernel.rates(legs, _all_times(asset, times)))
+    return found
+
+
+def _cheapest(costs: dict[Setting, Array]) -> Setting:
+    """Return the cheapest, or else an earlier one that is as cheap as can be told."""
+    least = {setting: own.mean(axis=0).min() for setting, own in costs.items()}
+    return next(k for k, own in least.items() if own <= min(least.values()) * (1 + 1e-4))
+
+
+def _cycle_words(asset: Asset, times: float) -> str:
+    first, *others = asset.component.cycle
+    then = ", ".join(f"{e.repair} x{e.times}" if e.times > 1 else e.repair for e in others)
+    if times == math.inf or not others:
+        return f"{first.repair} after every failure"
+    return f"after failures, {f'{first.repair} x{times:.0f}, then ' * bool(times)}{then}"
+
+
+def _cycle_changes(asset: Asset, times: float) -> Changes:
+    first, *others = asset.component.cycle
+    if times == first.times:
+        return {}
+    # A repair stays in the cycle, since records may name it, but too late to be reached.
+    late = int(min(3 + 2 * outline.outages(asset.bare, asset.basis.plant.horizon).mean(), 1000))
+    entries = [first.model_copy(update={"times": int(min(times, late))}), *others]
+    return {"cycle": entries if times else [*others * late, first]}
+
+
+@dataclass(frozen=True)
+class RepairCycle(Policy):
+    """No inspections, and the best number of the cycle's first repair in a row."""
+
+    name: str = "repair_cycle"
+
+    def best(self, asset: Asset, force: float) -> Found:
+        process = process_of(asset)
+        costs = _costs(asset, process.kernel(_NO_INSPECTIONS, force), [process.todays_rule])
+        best = _cheapest(costs)
+        words, note = _cycle_words(asset, best.times), ""
+        if best.times == math.inf:
+            note = "No finite cycle pays, since in this model a repair never does less good."
+        changes = without_planned_work(asset) | _cycle_changes(asset, best.times)
+        tried, options = np.hstack([*costs.values()]), {words: changes} if changes else {}
+        return Found(best, math.nan, partial(rates_at, asset), words, note, None, tried, options)
+
+
+@dataclass(frozen=True)
+class ConditionBased(Policy):
+    """The interval of inspections, the repair for each finding, and the cycle."""
+
+    name: str = "condition_based"
+    event: str = INSPECTION
+
+    def best(self, asset: Asset, force: float) -> Found:
+        process, tried = process_of(asset), []
+        rules = process.rules()
+
+        def objective(own: Asset, intervals: Array) -> Array:
+            tried.append(_costs(own, process_of(own).kernel(intervals, force), rules))
+            return np.min([each.mean(axis=0) for each in tried[-1].values()], axis=0)
+
+        where = Range(asset.life, asset.life / 400, 8 * asset.life, 16)
+        if asset.draws > ROUGH_DRAWS:
+            where = where.near(where.minimum(partial(objective, asset.few(ROUGH_DRAWS)))[0])
+        interval, intervals = where.minimum(partial(objective, asset))
+        costs, without = tried[-1], RepairCycle().best(asset, force)
+        best, at = _cheapest(costs)._replace(interval=interval), partial(rates_at, asset)
+        curve = costs[_cheapest(costs)]
+        options = dict(_options(asset, process, costs, intervals))
+        gains = curve.mean(axis=0).min() / without.costs.mean(axis=0).min()
+        if interval == math.inf or gains > 1 - LEAST_SIMULATED_GAIN:
+            return Found(without.setting, math.inf, at, "", NEVER, intervals, curve, options)
+        if not interval:
+            return Found(without.setting, math.nan, at, "", ALWAYS, intervals, curve, options)
+        return Found(best, interval, at, words_for(asset, best), "", intervals, curve, options)
+
+
+def words_for(asset: Asset, setting: Setting) -> str:
+    process, cycle = process_of(asset), _cycle_words(asset, setting.times)
+    if setting.interval == math.inf:
+        return cycle
+    actions = (
+        f"in state {state}, {'nothing' if at is None else process.actions[at].name}"
+        for state, at in zip(process.states, setting.rule, strict=True)
+    )
+    return "; ".join([f"inspect every {in_words(setting.interval)}", *actions, cycle])
+
+
+def _options(
+    asset: Asset, process: Process, costs: dict[Setting, Array], intervals: Array
+) -> Iterator[tuple[str, Changes]]:
+    """Yield the best rule that a plant file can state, which is with one repair."""
+    plain = {k: own for k, own in costs.items() if len(set(k.rule) - {None}) == 1}
+    if not plain:
+        return
+    best, component = _cheapest(plain), asset.component
+    action, first = process.actions[best.rule[-1] or 0], process.states[best.rule.count(None)]
+    to = {process.states[at]: float(np.mean(chance)) for at, chance in action.to.items()}
+    changes = without_planned_work(asset) | _cycle_changes(asset, best.times)
+    if further := component.choices.repairs:
+        unused = dict.fromkeys(set(further) - {action.name})
+        changes |= {"choices": None, "costs": unused}
+        changes |= {"repairs": {k: v.duration for k, v in further.items() if k == action.name}}
+    for factor in (0.5, 1, 2):
+        every = float(f"{factor * intervals[plain[best].mean(axis=0).argmin()]:.3g}")
+        plan = {"every": f"{every} days", "act_from": first, "repair": action.name, "to": to}
+        yield words_for(asset, best._replace(interval=every)), changes | {INSPECTION: plan}

@@ -1,0 +1,232 @@
+"""What to do: each component's best policy, and the best plan for the plant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayes_wtp.bands import COLUMNS
+from bayes_wtp.decisions import advice, upkeep
+from bayes_wtp.decisions.asset import Asset
+from bayes_wtp.decisions.fmea import fmea_with
+from bayes_wtp.decisions.plans import Plan, Search
+from bayes_wtp.decisions.prices import drawn, require_all, uncosted
+from bayes_wtp.errors import InputError, listed, speak_up
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.cohorts import cohorts_of
+from bayes_wtp.forecasting.importance import importance_with
+from bayes_wtp.forecasting.options import Options
+from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
+from bayes_wtp.plant.plant import Plant, assets_in, assets_of, place
+from bayes_wtp.storage import PathLike
+from bayes_wtp.workers import pool
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+USUAL_DRAWS, _DEAR_DRAWS, _PLAN_DRAWS, _PLAN_TOLERANCE = 1000, 200, 200, 0.02
+
+
+@dataclass(frozen=True, repr=False)
+class Decisions:
+    """What to do with each component, and with the plant. `optimise` makes one.
+
+    Attributes
+    ----------
+    policies : pandas.DataFrame
+        By ``component`` and ``policy``, at its best setting and for one asset: ``interval_days``
+        (infinite if none pays), ``cost_per_year`` with its band, and ``availability``. ``today`` is
+        what the plant file says. ``point_interval_days`` is the best at the point estimate, and
+        ``point_cost_per_year`` what that is expected to cost. The ``best`` row has the
+        ``value_of_information``: what knowing the parameters would save a year.
+    cost_curves : pandas.DataFrame
+        By ``component``, ``policy`` and ``interval_days``, the band of the cost a year.
+    plans : pandas.DataFrame
+        The combinations of policies and added assets that were tried over the horizon, the
+        ``best`` first. If none is ``feasible`` under the target and the budget, that is the nearest.
+    interventions : pandas.DataFrame
+        By ``year``, the best plan's planned work, with its expected ``number`` and ``cost``.
+    spares : pandas.DataFrame
+        By ``component`` and ``year``, the ``stock`` to hold under the best plan.
+    fmea : pandas.DataFrame
+        As from `fmea`, for the plant as it is.
+    doubts, cautions : list of str
+        As in a `Forecast`.
+    """
+
+    policies: pd.DataFrame
+    cost_curves: pd.DataFrame
+    plans: pd.DataFrame
+    interventions: pd.DataFrame
+    spares: pd.DataFrame
+    fmea: pd.DataFrame
+    doubts: list[str]
+    cautions: list[str]
+    _basis: Basis = field(compare=False)
+    _tried_all: bool = True
+
+    def plot(self, component: str | None = None, *, ax: Axes | None = None) -> Axes:
+        """Plot a component's cost against the interval, or the plans' cost against downtime.
+
+        Parameters
+        ----------
+        component : str, optional
+            Without one, the plans are plotted.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from bayes_wtp.reporting.decision_plots import plot_costs, plot_plans
+
+        plant = self._basis.plant
+        if component is None:
+            return plot_plans(self.plans, plant, ax)
+        if component not in (known := [*self.cost_curves["component"].unique()]):
+            raise InputError(f"'{component}' has no cost curve. These do: {listed(known) or 'none'}.")
+        return plot_costs(component, self.policies, self.cost_curves, plant, ax)
+
+    def report(self, path: PathLike) -> None:
+        """Write the HTML report to a file."""
+        from bayes_wtp.reporting.decisions import decisions_page
+        from bayes_wtp.reporting.page import save
+
+        save(decisions_page(self), path)
+
+    def _repr_html_(self) -> str:
+        from bayes_wtp.reporting.display import html
+
+        return html(self)
+
+
+def optimise(
+    plant: Plant,
+    posterior: Posterior | None = None,
+    *,
+    seed: int = 0,
+    draws: int | None = None,
+    probability: float = 0.9,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Decisions:
+    """Choose the maintenance that has the least expected cost over the posterior.
+
+    Parameters
+    ----------
+    plant : Plant
+        With ``costs`` on its components. Its ``target``, ``economics`` and each component's
+        ``choices`` set the terms.
+    posterior : Posterior, optional
+        Without one, the plant is fitted first.
+    draws : int, optional
+        The number of posterior draws. By default 1,000, and 200 for plans and for policies that are
+        simulated or counted over the horizon.
+    seed, probability, workers, scheduler, progress
+        As for `forecast`.
+
+    Returns
+    -------
+    Decisions
+
+    Raises
+    ------
+    InputError
+        If a cost is missing.
+
+    Warns
+    -----
+    InputWarning
+        If no plan meets the target or the budget.
+    """
+    check_costs(plant)
+    options = Options(seed, draws, probability=probability, usual_draws=USUAL_DRAWS)
+    found = optimise_with(Basis.of(plant, posterior, options, workers, scheduler, progress))
+    speak_up(found.cautions, found.doubts)
+    return found
+
+
+def check_costs(plant: Plant) -> None:
+    """Refuse, before any fit, a plant whose costs are plainly missing."""
+    if not any(own.costs for own in plant.components.values()):
+        name = next((k for k, own in plant.components.items() if own.behaviour().steps), "")
+        message = "'costs' is missing. Add them, as in costs: {failure: 50000, overhaul: 10000}."
+        raise InputError(message, place(plant, "components", *filter(None, [name])))
+    for name in _costed(plant):
+        require_all(plant, name)
+
+
+def _costed(plant: Plant) -> list[str]:
+    components = plant.components.items()
+    return [k for k, own in components if set(own.costs) - {PURCHASE} and own.behaviour().steps]
+
+
+def optimise_with(basis: Basis) -> Decisions:
+    """Do the work of `optimise`."""
+    plant, asked = basis.plant, basis.options.draws
+    grouped = {plant.assets[a] for own in plant.groups.values() for a in assets_in(plant, own.of)}
+    names, cautions = [name for name in _costed(plant) if name not in grouped], uncosted(plant)
+    if left := [name for name in _costed(plant) if name in grouped]:
+        cautions.append(f"{listed(left)} keeps today's policy, being in a group. Try scenarios.")
+    with pool(basis.workers) as team:
+        found = dict(zip(names, team.map(advice.advice_on, _assets(basis, names)), strict=True))
+    tolerance = max(basis.options.tolerance, _PLAN_TOLERANCE)
+    lighter = basis.lighter(asked or _PLAN_DRAWS, tolerance=tolerance)
+    search = Search(lighter, {name: own.options for name, own in found.items()}, cautions)
+    tried_all = search.run()
+    best, today = search.tried[search.best], next(iter(search.tried.values()))
+    curves = [curve for own in found.values() for curve in own.curves]
+    return Decisions(
+        _joined([own.policies for own in found.values()], advice.COLUMNS),
+        _joined(curves, ["component", "policy", "interval_days", *COLUMNS]),
+        search.table(),
+        upkeep.interventions(best.ledger),
+        upkeep.spares(lighter, best.outlook.data),
+        fmea_with(lighter, today.outlook.data),
+        [*basis.posterior.doubts, *best.outlook.doubts],
+        [*_shortfall(best), *basis.posterior.cautions, *cautions],
+        basis,
+        tried_all,
+    )
+
+
+def _joined(tables: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
+
+
+def _assets(basis: Basis, names: list[str]) -> Iterator[Asset]:
+    plant, share = basis.plant, dict.fromkeys(basis.plant.assets, 1.0)
+    if plant.economics.downtime and len(plant.assets) > 1 and names:
+        # An hour of one asset stops the plant for its Birnbaum importance, on average.
+        found = importance_with(basis.lighter(_PLAN_DRAWS)).measures
+        own = found[(found["kind"] == "asset") & (found["measure"] == "birnbaum")]
+        share = dict.fromkeys(share, 0.0) | own.groupby("item")["mean"].mean().to_dict()
+    for name in names:
+        component, assets = plant.components[name], assets_of(plant, name)
+        is_dear = plant.economics.over == "horizon" or hasattr(component, "cycle")
+        is_dear = is_dear or component.behaviour().effect
+        lighter = basis.lighter(_DEAR_DRAWS) if is_dear and not basis.options.draws else basis
+        hour = sum(drawn(lighter, DOWNTIME, plant.economics.downtime).values())
+        cohorts = cohorts_of(lighter)
+        stops = sum(share[asset] for asset in assets) / len(assets)
+        yield Asset.of(lighter, [cohorts[asset] for asset in assets], hour * stops)
+
+
+def _shortfall(best: Plan) -> Iterator[str]:
+    if not best.miss:
+        return
+    plant, aims, has = best.outlook.basis.plant, [], []
+    if target := plant.target:
+        aims.append(f"the target of {target.hours_a_year:.3g} hours a year")
+        worst = pd.Series(best.outlook.over_target).quantile(target.probability, "higher")
+        hours = worst * target.hours_a_year
+        has.append(f"keeps to {hours:.3g} hours with a probability of {target.probability:.0%}")
+    if budget := plant.economics.budget:
+        aims.append(f"the budget of {budget:,.0f}")
+        has.append(f"spends {best.spending:,.0f} a year")
+    yield f"No plan meets {' and '.join(aims)}. The nearest, '{best.words}', {' and '.join(has)}."

@@ -1,0 +1,204 @@
+"""The best combination of policies and added assets for the plant as a whole."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from bayes_wtp.bands import band
+from bayes_wtp.decisions.cash import Ledger, ledger_of
+from bayes_wtp.decisions.policies import Changes
+from bayes_wtp.decisions.prices import require
+from bayes_wtp.errors import InputError
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.scenarios import Outlook, outlooks
+from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import SYSTEM
+from bayes_wtp.plant.scenarios import Scenario
+from bayes_wtp.plant.units import YEAR
+from bayes_wtp.plant.variants import can_wait, varied
+from bayes_wtp.progress import working
+
+MOST_FOR_ALL, _FOR_THE_FRONTIER, _PURCHASE_YEARS, _AT_ONCE = 150, 60, 10, 40
+AS_TODAY = "as today"
+Combination = tuple[int, ...]
+"""The index of each component's policy, the number of each that is added, and the year's index."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    words: str
+    outlook: Outlook
+    ledger: Ledger
+    cost: Array
+    """By draw, the equivalent annual cost."""
+    spending: float
+    """The mean of that, without the price of downtime."""
+    hours: Array
+    """By draw, the plant's hours down in an average year."""
+
+    @property
+    def miss(self) -> float:
+        """By what share the plan exceeds the target or the budget; 0 if it keeps to both."""
+        plant, excess = self.outlook.basis.plant, [0.0]
+        if plant.target:
+            own = np.quantile(self.outlook.over_target, plant.target.probability, method="inverted_cdf")
+            excess.append(own - 1)
+        if plant.economics.budget:
+            excess.append(self.spending / plant.economics.budget - 1)
+        return max(excess)
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """With only a budget the aim is the least downtime, and otherwise the least cost."""
+        plant = self.outlook.basis.plant
+        aim = self.hours if plant.economics.budget and not plant.target else self.cost
+        return float(f"{self.miss:.6g}"), float(f"{aim.mean():.9g}")
+
+
+@dataclass
+class Search:
+    basis: Basis
+    options: Mapping[str, Mapping[str, Changes]]
+    """By component, and by their words."""
+    cautions: list[str] = field(default_factory=list)
+    tried: dict[Combination, Plan] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        plant = self.basis.plant
+        self.policies = {name: [*self._usable(name, own)] for name, own in self.options.items()}
+        self.adds = {k: own.choices.add for k, own in plant.components.items() if own.choices.add}
+        starts = self.basis.grid.year_edges[:-1]
+        self.days = starts[:: -(-len(starts) // _PURCHASE_YEARS)]
+        for name in self.adds:
+            require(plant, name, [PURCHASE])
+            if not can_wait(varied(plant, f"add {name}", Scenario(add={name: 1}))):
+                self.days = starts[:1]
+        sizes = (*map(len, self.policies.values()), *(n + 1 for n in self.adds.values()))
+        self.sizes = (*sizes, len(self.days))
+
+    def _usable(self, name: str, options: Mapping[str, Changes]) -> Iterator[tuple[str, Basis]]:
+        yield AS_TODAY, self.basis
+        for words, changes in options.items():
+            try:
+                variant = varied(self.basis.plant, words, Scenario(components={name: changes}))
+                yield words, self.basis.under(variant)
+            except InputError:
+                self.cautions.append(
+                    f"'{words}' for {name} is not among the plans, since its records could not be "
+                    "read under that policy. Try it as a scenario, which says why."
+                )
+
+    def _tidy(self, own: Sequence[int]) -> Combination:
+        """Without a purchase, its year makes no difference."""
+        return (*own[:-1], own[-1] * any(own[len(self.policies) : -1]))
+
+    def _described(self, own: Combination) -> tuple[str, Basis]:
+        chosen = {k: v[at] for (k, v), at in zip(self.policies.items(), own, strict=False) if at}
+        add = {k: n for k, n in zip(self.adds, own[len(self.policies) :], strict=False) if n}
+        after = float(self.days[own[-1]])
+        told = [f"{name}: {words}" for name, (words, _) in chosen.items()]
+        told += [f"add {n} {name} in year {after / YEAR + 1:.0f}" for name, n in add.items()]
+        changes = {name: self.options[name][words] for name, (words, _) in chosen.items()}
+        scenario = Scenario(components=changes, add=add).model_copy(update={"after": after})
+        words = ". ".join(told)
+        return words or AS_TODAY, replace(
+            self.basis,
+            variant=varied(self.basis.plant, words, scenario),
+            evidence={**self.basis.evidence, **{k: b.evidence[k] for k, (_, b) in chosen.items()}},
+            unfitted={k: v for _, each in chosen.values() for k, v in each.unfitted.items()},
+        )
+
+    def evaluate(self, combinations: Sequence[Sequence[int]]) -> None:
+        new = [own for own in dict.fromkeys(map(self._tidy, combinations)) if own not in self.tried]
+        for first in range(0, len(new), _AT_ONCE):
+            some = new[first : first + _AT_ONCE]
+            words, bases = zip(*map(self._described, some), strict=True)
+            found = outlooks([replace(basis, progress=False) for basis in bases])
+            self.tried |= dict(zip(some, map(_plan, words, found), strict=True))
+
+    def _neighbours(self, own: Combination) -> list[Combination]:
+        changed = (
+            (*own[:at], value, *own[at + 1 :])
+            for at, size in enumerate(self.sizes)
+            for value in range(size)
+        )
+        return [own, *changed]
+
+    def _pairs(self, own: Combination) -> list[Combination]:
+        """Return the moves that change an added asset together with its year or a policy."""
+        at = range(len(self.policies), len(self.sizes) - 1)
+        adds = [each for each in self._neighbours(own) if any(each[i] != own[i] for i in at)]
+        return [each for add in adds for each in self._neighbours(add)]
+
+    def run(self, most_for_all: int = MOST_FOR_ALL) -> bool:
+        """Try every combination if they are few, and else climb. Return whether all were tried."""
+        with_adds = math.prod(n + 1 for n in self.adds.values())
+        count = math.prod(map(len, self.policies.values())) * (1 + (with_adds - 1) * len(self.days))
+        with working("Planning", 1, show=self.basis.progress):
+            if count <= most_for_all:
+                self.evaluate([*product(*map(range, self.sizes))])
+                return True
+            self.evaluate([(0,) * len(self.sizes)])
+            self._climb()
+            # The curve of cost against downtime is filled in around its own points.
+            room = len(self.tried) + _FOR_THE_FRONTIER
+            while len(self.tried) < room and (new := self._around_the_frontier()):
+                self.evaluate(new[:: -(-len(new) // (_FOR_THE_FRONTIER // 2))])
+            self._climb()
+        return False
+
+    def _climb(self) -> None:
+        best = None
+        while best != self.best:
+            best = self.best
+            self.evaluate(self._neighbours(best))
+            if self.best == best:
+                self.evaluate(self._pairs(best))
+
+    def _around_the_frontier(self) -> list[Combination]:
+        near = (self._tidy(each) for own in self.frontier for each in self._neighbours(own))
+        return [own for own in dict.fromkeys(near) if own not in self.tried]
+
+    @property
+    def best(self) -> Combination:
+        return min(self.tried, key=lambda own: self.tried[own].rank)
+
+    @property
+    def frontier(self) -> list[Combination]:
+        """The plans that no other beats in both spending and downtime, the cheapest first."""
+        points = {k: (own.spending, own.hours.mean()) for k, own in self.tried.items()}
+        found, least = [], math.inf
+        for own in sorted(points, key=points.__getitem__):
+            if points[own][1] < least * (1 - 1e-9):
+                found, least = [*found, own], points[own][1]
+        return found
+
+    def table(self) -> pd.DataFrame:
+        """Return the plans that were tried, the best first."""
+        rows, best, frontier = [], self.best, set(self.frontier)
+        probability, has_target = self.basis.options.probability, self.basis.plant.target
+        for key, own in sorted(self.tried.items(), key=lambda item: item[1].rank):
+            (cost, lower, _, upper), hours = (band(e, probability) for e in (own.cost, own.hours))
+            met = np.mean(own.outlook.over_target <= 1) if has_target else math.nan
+            rows.append(
+                {"plan": own.words, "cost_per_year": cost, "lower": lower, "upper": upper}
+                | {"spending_per_year": own.spending, "hours_down": hours[0]}
+                | {"hours_down_lower": hours[1], "hours_down_upper": hours[3], "target_met": met}
+                | {"feasible": not own.miss, "on_frontier": key in frontier, "best": key == best}
+            )
+        return pd.DataFrame(rows)
+
+
+def _plan(words: str, outlook: Outlook) -> Plan:
+    ledger = ledger_of(outlook.basis, outlook.data)
+    paid = [entry for entry in ledger.entries if entry[:2] != (SYSTEM, DOWNTIME)]
+    cost, spending = (ledger.present(own) / ledger.annuity for own in (ledger.entries, paid))
+    hours = outlook.hours.sum(axis=1) * YEAR / outlook.basis.plant.horizon
+    return Plan(words, outlook, ledger, cost, float(spending.mean()), hours)

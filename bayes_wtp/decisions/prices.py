@@ -1,0 +1,70 @@
+"""A component's prices, by draw."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from bayes_wtp.errors import InputError, listed
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.plant.behaviour import FAILURE, REPAIR
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import Plant, place
+from bayes_wtp.plant.priors import FRACTION, NOT_NEGATIVE
+
+DAMAGE = "damage"
+Price = dict[str, Array]
+"""By who bears it."""
+
+
+def drawn(basis: Basis, name: str, stated: Mapping[str, Any] | None) -> Price:
+    """Draw a price. Its name settles the draws, so that all scenarios share them."""
+    amounts = (stated or {}).items()
+    return {who: basis.stated(f"{name}.{who}", own, NOT_NEGATIVE) for who, own in amounts}
+
+
+def prices_of(basis: Basis, name: str) -> dict[str, Price]:
+    """Return what each of a component's items costs. `damage` is the mean of one failure."""
+    plant, component = basis.plant, basis.plant.components[name]
+    prices = {item: drawn(basis, f"{name}.{item}", own) for item, own in component.costs.items()}
+    for at, damage in enumerate(component.damage):
+        other = plant.assets.get(damage.to, damage.to)
+        if other not in plant.components:
+            continue
+        key, cost = f"{name}.damage.{at}", plant.components[other].costs.get(FAILURE)
+        price = drawn(basis, key, damage.cost) or drawn(basis, f"{other}.{FAILURE}", cost)
+        chance, total = basis.stated(key, damage.chance, FRACTION), prices.setdefault(DAMAGE, {})
+        for who, amount in price.items():
+            total[who] = total.get(who, 0.0) + chance * amount
+    return prices
+
+
+def event_of(item: str, events: Iterable[str]) -> str:
+    """Return the event that an item is paid for. A repair that is not counted follows a failure."""
+    return FAILURE if item == DAMAGE or (item == REPAIR and item not in events) else item
+
+
+def require(plant: Plant, name: str, any_of: Sequence[str], remedy: str = "") -> None:
+    """Refuse a component that has a price for none of some items."""
+    if not set(any_of) & set(plant.components[name].costs):
+        items = " or ".join(f"'{item}'" for item in any_of)
+        message = f"the cost of {items} is missing. {remedy or 'Give it, or 0 if it is free.'}"
+        raise InputError(message, place(plant, "components", name, "costs"))
+
+
+def require_all(plant: Plant, name: str) -> None:
+    """Refuse a component that does something without a price."""
+    behaviour = plant.components[name].behaviour()
+    for stop in behaviour.stops:
+        follows = FAILURE in stop.events and REPAIR not in behaviour.events
+        require(plant, name, [*stop.events, *[REPAIR] * follows])
+
+
+def is_costed(plant: Plant) -> bool:
+    return bool(plant.economics.downtime) or any(c.costs for c in plant.components.values())
+
+
+def uncosted(plant: Plant) -> list[str]:
+    """Name the components that are left out of the costs."""
+    names = [k for k, own in plant.components.items() if not own.costs and own.behaviour().steps]
+    return [f"No costs are given for {listed(names)}, so that upkeep is left out."] * bool(names)

@@ -1,0 +1,163 @@
+"""What a policy brings in the long run, by renewal and reward.
+
+A policy renews the asset in cycles. Each rate is the discounted amount in one cycle over the
+cycle's discounted length, which without discounting is the plain long-run rate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayes_wtp.engines import exact, outline, simulation
+from bayes_wtp.engines.curve import Curve
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.engines.lattice import hazards_in_race
+from bayes_wtp.engines.starting import opening_with
+from bayes_wtp.plant.behaviour import FAILURE, OVERHAUL, Behaviour, Stop
+from bayes_wtp.plant.maths import Array
+
+_SCORES, _WEIGHTS = special.roots_hermitenorm(15)
+_SHARES, _WEIGHTS = special.ndtr(_SCORES), _WEIGHTS / _WEIGHTS.sum()
+_EVENTS, _FEWEST_HISTORIES = 3e6, 30
+
+
+@dataclass(frozen=True)
+class Rates:
+    """One asset under some settings of a policy. Arrays go by draw and setting."""
+
+    events: Mapping[str, Array]
+    """A day."""
+    down: Array
+    """The share of the time."""
+
+    @classmethod
+    def of(cls, counts: Iterable[tuple[Iterable[str], Array]], down: Array, span: Array) -> Rates:
+        events: dict[str, Array] = {}
+        for names, count in counts:
+            for name in names:
+                events[name] = events.get(name, 0.0) + count / span
+        return cls(events, down / span)
+
+    def map(self, change: Callable[[Array], Array]) -> Rates:
+        """Change each array alike."""
+        shape = self.down.shape
+        events = {k: change(np.broadcast_to(own, shape)) for k, own in self.events.items()}
+        return Rates(events, change(self.down))
+
+
+def joined(each: list[Rates], how: Callable[[list[Array]], Array] = np.hstack) -> Rates:
+    """Put rates side by side, or combine them in another way."""
+    names = dict.fromkeys(name for own in each for name in own.events)
+    events = {k: how([own.events.get(k, 0.0) + 0 * own.down for own in each]) for k in names}
+    return Rates(events, how([own.down for own in each]))
+
+
+def lasting(time: Array, force: float) -> Array:
+    """Return the discounted length of a time from now."""
+    return time * special.exprel(-force * time)
+
+
+def mean_lasting(law: Any, force: float) -> Array:
+    """Return the mean discounted length of a duration, as a column of draws."""
+    times = law.take((..., None)).quantile(_SHARES)
+    plain = times @ _WEIGHTS
+    return (law.mean() * (lasting(times, force) @ _WEIGHTS) / np.maximum(plain, 1e-300))[:, None]
+
+
+def solved(behaviour: Behaviour, grid: Grid, seed: int) -> Curve:
+    """Return a curve by whichever engine can."""
+    if exact.suits(behaviour, grid):
+        return exact.solve(behaviour, grid)
+    events = behaviour.draws * (1 + outline.outages(behaviour, grid.horizon).mean())
+    histories = int(np.clip(_EVENTS / events, _FEWEST_HISTORIES, 200_000))
+    seeds = [(seed, draw) for draw in range(behaviour.draws)]
+    return simulation.simulate(behaviour, grid, histories, seeds)
+
+
+def accrued(
+    behaviour: Behaviour, times: Array, force: float, seed: int
+) -> tuple[dict[Stop, Array], Array]:
+    """Return the discounted stops and days down up to each of some times."""
+    even = np.linspace(0, times[-1], 129 if force else 33)
+    edges = np.unique(np.r_[even, times])
+    edges = edges[np.r_[True, np.diff(edges) > 1e-9 * times[-1]]]
+    is_plain = behaviour.clock and not (behaviour.effect or behaviour.overhauls or behaviour.lead)
+    repairs = [behaviour.law(way.stop.repair).mean() for step in behaviour.steps for way in step.ways]
+    if is_plain and not np.any(repairs):
+        # With no time down, the failures are the cumulative hazard itself.
+        laws = behaviour.take((..., None)).hazards
+        counts = {
+            way.stop: np.diff(np.minimum(law.cumulative_hazard(behaviour.age + edges), 1e200))
+            for way, law in zip(behaviour.modes, laws, strict=True)
+        }
+        down = np.zeros((behaviour.draws, len(edges) - 1))
+    else:
+        curve = solved(behaviour, Grid(edges[-1], edges[-1], tuple(edges[1:])), seed)
+        counts = {stop: np.diff(own, prepend=0) for stop, own in curve.starts.items()}
+        down = curve.sums(np.empty(0), edges)[1]
+    worth = np.exp(-force * (edges[1:] + edges[:-1]) / 2)
+    at = np.abs(edges[1:, None] - times).argmin(axis=0)
+
+    def so_far(own: Array) -> Array:
+        return (own * worth).cumsum(axis=1)[:, at]
+
+    return {stop: so_far(own) for stop, own in counts.items()}, so_far(down)
+
+
+def periodic(
+    new: Behaviour, event: str, duration: Any, seed: int, intervals: Array, force: float
+) -> Rates:
+    """Renew by the calendar. The asset is new at the start, so each renewal ends its cycle."""
+    stop, later = Stop(OVERHAUL, ()), np.exp(-force * intervals)
+    behaviour = opening_with(replace(new, parts={**new.parts, OVERHAUL: duration}), stop, 0)
+    counts, down = accrued(behaviour if duration.mean().any() else new, intervals, force, seed)
+    law = duration.take((..., None))
+    own = np.minimum(law.partial_moment(intervals, 1) + intervals * law.survival(intervals), down)
+    stops = [((event,), later), *((stop.events, count) for stop, count in counts.items())]
+    return Rates.of(stops, down - own * (1 - later), lasting(intervals, force))
+
+
+def at_an_age(new: Behaviour, event: str, duration: Any, ages: Array, force: float) -> Rates:
+    """Replace on failure or at an age, whichever comes first."""
+    ways, octaves = new.modes, 12 + np.log2(ages[-1] / ages[0])
+    fine = ages[-1] * 2.0 ** np.linspace(-octaves, 0, int(24 * octaves))
+    times = np.unique(np.r_[0, fine, ages])
+    width, at = np.diff(times), np.searchsorted(times, ages)
+    races = hazards_in_race(new.take((..., None)), ways)
+    hazards = np.minimum([hazard(times) for hazard in races], 1e200)
+    left, rise = np.exp(-hazards.sum(axis=0) - force * times), np.diff(hazards)
+    # Within a cell the hazard is constant, so the decay is exponential.
+    kept = left[:, :-1] * special.exprel(-rise.sum(axis=0) - force * width)
+    stops = [
+        (way.stop.events, (kept * own).cumsum(axis=1)[:, at - 1], new.law(way.stop.repair))
+        for way, own in zip(ways, rise, strict=True)
+    ]
+    stops.append(((event,), left[:, at], duration))
+    down = sum(count * mean_lasting(law, force) for _, count, law in stops)
+    up = (kept * width).cumsum(axis=1)[:, at - 1]
+    return Rates.of((stop[:2] for stop in stops), down, up + down)
+
+
+def at_a_count(new: Behaviour, event: str, duration: Any, counts: Array, force: float) -> Rates:
+    """Renew in place of the repair at a given failure. The clock stops during repairs."""
+    (law,), (way,) = new.take((..., None, None)).hazards, new.modes
+    numbers = np.unique(np.r_[1, counts, np.rint(np.geomspace(1, counts[-1], 40))])
+    repair = mean_lasting(new.law(way.stop.repair), force)
+    ages = law.time_at(special.gammaincinv(numbers[:, None], _SHARES))
+    # Each repair before a failure puts it off, by the factor that is its own mean discount.
+    kept = (1 - force * repair) ** (numbers - 1)
+    elapsed = lasting(ages, force) @ _WEIGHTS
+    worth = (1 - force * elapsed) * kept
+    steps = np.diff(numbers)
+    sums = worth[:, 1:] * (steps + 1) / 2 + worth[:, :-1] * (steps - 1) / 2
+    at = np.searchsorted(numbers, counts)
+    failures, last = np.c_[worth[:, :1], sums].cumsum(axis=1)[:, at], worth[:, at]
+    renewal = mean_lasting(duration, force)
+    down = (failures - last) * repair + last * renewal
+    span = (1 - last * (1 - force * renewal)) / force if force else elapsed[:, at] + down
+    return Rates.of([((FAILURE,), failures), ((event,), last)], down, span)
