@@ -51,11 +51,6 @@ class Learning:
     narrowing: pd.DataFrame
     year: int
 
-    def _repr_html_(self) -> str:
-        from bayes_wtp.reporting.display import learning_html
-
-        return learning_html(self)
-
 
 def what_to_measure(
     plant: Plant,

@@ -16,7 +16,7 @@ from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import SYSTEM, assets_in
 from bayes_wtp.plant.priors import FRACTION, holds_prior
 from bayes_wtp.structure.diagram import Diagram
-from bayes_wtp.structure.functions import Function
+from bayes_wtp.structure.functions import Function, bounded
 from bayes_wtp.structure.logic import Logic
 from bayes_wtp.structure.walks import Walk, crossed
 
@@ -58,7 +58,10 @@ class Assembly:
             beta, split = cause.beta[draws, None], {}
             shared = {f: beta * np.minimum(values[row], values[f]) for _, row, f in cause.assets}
             row_of[cause.variable] = len(values) + len(more)
-            more.append(np.mean([shared[failed] for *_, failed in cause.assets], axis=0))
+            # An asset that is surely down, or not yet bought, tells nothing about the cause.
+            is_in = np.array([values[row] < 1 - 1e-9 for _, row, _ in cause.assets])
+            total = np.sum([shared[failed] for *_, failed in cause.assets], axis=0, where=is_in)
+            more.append(total / np.maximum(is_in.sum(axis=0), 1))
             for variable, row, failed in cause.assets:
                 if row not in split:
                     split[row] = len(values) + len(more)
@@ -112,8 +115,9 @@ class Workshop:
         """Lay out a plant's blocks or, given `more` roots, the system and then those."""
         plant, logic = basis.plant, logic or Logic(basis.plant)
         cohorts = cohorts_of(basis, self.cohorts)
-        blocks = logic.roots() if more is None else {SYSTEM: logic.serves(SYSTEM)}
-        steps = logic.shortfalls() if more is None else []
+        with bounded(logic.place(SYSTEM)):
+            blocks = logic.roots() if more is None else {SYSTEM: logic.serves(SYSTEM)}
+            steps = logic.shortfalls() if more is None else []
         diagram = logic.diagram([*blocks.values(), *(up for _, up in steps), *(more or ())])
         variable = {name: at for at, name in enumerate(diagram.variables)}
         row_of, uses = np.zeros(len(variable), int), dict[int, int]()

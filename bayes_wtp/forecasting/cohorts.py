@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayes_wtp.engines import exact, lifetimes, simulation
-from bayes_wtp.engines.curve import Curve, Stretches
+from bayes_wtp.engines.curve import Curve
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.mesh import Stint
 from bayes_wtp.engines.outline import outages
@@ -19,6 +19,7 @@ from bayes_wtp.engines.starting import opening_with, started
 from bayes_wtp.engines.windows import Placed
 from bayes_wtp.errors import InputError
 from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.derating import between_rounds, simulated_states, solved_states
 from bayes_wtp.forecasting.plausibility import refuse_endless, remark_on_overdue
 from bayes_wtp.forecasting.sources import Seeds, Solution, Source
 from bayes_wtp.inference.studies import effect_name
@@ -33,7 +34,8 @@ from bayes_wtp.records import Evidence, Start
 from bayes_wtp.records.inspections import wearing_states
 from bayes_wtp.structure.walks import conditional
 
-_STATE_CELLS, _FITTING = 1024, "\2fitting"
+_FITTING = "\2fitting"
+_ABSENT = Behaviour({"absent": Share(availability=0)})
 _NO_BEARING_ON_CURVES = {"assets", "count", "records", "capacity", "needs"}
 _NO_BEARING_ON_CURVES |= {"costs", "damage", "consequence", "choices"}
 
@@ -50,6 +52,8 @@ class Cohort(Source):
     later: Stint | None = None
     """What takes over if the asset is bought or replaced within the horizon."""
     derated: tuple[str, ...] = ()
+    edges: Array = ()
+    """Days at which the curves of the derated states need the edge of a cell."""
     apart: bool = False
     """Whether the downtime after failures is wanted apart from that which is planned."""
 
@@ -59,18 +63,23 @@ class Cohort(Source):
 
     @property
     def events(self) -> list[tuple[str, str]]:
-        names = (event for stint in self.stints() for event in stint.behaviour.events)
+        names = (event for stint in self._stints for event in stint.behaviour.events)
         return [(self.component, event) for event in dict.fromkeys(names)]
 
     @property
     def components(self) -> list[str]:
         return [self.component]
 
-    def stints(self) -> list[Stint]:
+    @property
+    def _stints(self) -> list[Stint]:
         return [Stint(self.behaviour), *filter(None, [self.later])]
 
+    def stints(self) -> list[Stint]:
+        # A mesh has an edge wherever a stint begins, even one in which nothing happens.
+        return [*self._stints, *(Stint(_ABSENT, day) for day in self.edges)]
+
     def effort(self, horizon: float) -> float:
-        return 1 + max(outages(b, horizon).mean() if b.steps else 0 for b, _ in self.stints())
+        return 1 + max(outages(b, horizon).mean() if b.steps else 0 for b, _ in self._stints)
 
     def take(self, draws: Any) -> Cohort:
         later = self.later and Stint(self.later.behaviour.take(draws), self.later.begins)
@@ -95,7 +104,7 @@ class Cohort(Source):
         curves, unsettled = [Curve(draws, grid.count_at) for _ in range(self.rows)], 0.0
         events = np.zeros((len(self.events), draws, len(grid.count_at)))
         for (behaviour, begins), ends in zip(
-            self.stints(), (self.later.begins, np.inf), strict=True
+            self._stints, (self.later.begins, np.inf), strict=True
         ):
             reached = np.clip(grid.count_at, begins, ends) - begins
             own = list(self._curves(behaviour, Grid(reached[-1], grid.step, tuple(reached)), seeds))
@@ -112,13 +121,10 @@ class Cohort(Source):
             yield from [Curve(behaviour.draws, grid.count_at)] * (self.rows - 1)
             return
         yield self.engine(seeds)(behaviour, grid)
-        if self.derated:
-            fine, ones = Grid(grid.horizon, grid.horizon / _STATE_CELLS), np.ones(behaviour.draws)
-            chances = lifetimes.in_states(behaviour, fine, seeds, self.histories * self.simulated)
-            spans = np.arange(behaviour.draws), -1e-6 * ones, (grid.horizon + 1e-6) * ones, 0 * ones
-            for state in self.derated:
-                nodes = np.ascontiguousarray(chances[behaviour.states.index(state)])
-                yield Curve(behaviour.draws, grid.count_at, [Stretches(*spans, nodes)])
+        if self.derated and self.simulated:
+            yield from simulated_states(behaviour, self.derated, grid, self.histories, seeds)
+        elif self.derated:
+            yield from solved_states(behaviour, self.derated, grid)
         if self.apart:
             yield self.engine(seeds)(behaviour.without_planned_downtime(), grid)
 
@@ -149,7 +155,7 @@ def cohorts_of(basis: Basis, known: dict[Hashable, Any] | None = None) -> dict[s
                 if asset in replaced
                 else change
             )
-            apart = asset in in_a_cause and has_planned
+            apart = asset in in_a_cause and (has_planned or asset in replaced)
             key = alike, start, own, tuple(traits.values()), change or None, apart
             if key not in known:
                 behaviour = _given(basis, name, own, traits, anew=index is None)
@@ -231,7 +237,7 @@ def _cohort(
             (k, (at - scenario.after) % (e := getattr(new, k).every) or e) for k, at in start.due
         )
         later = Stint(started(new, Start(due=due)), scenario.after)
-        behaviour = Behaviour({"absent": Share(availability=0)}).given({}, new.draws)
+        behaviour = _ABSENT.given({}, new.draws)
     if later and not later.begins:
         behaviour, later = later.behaviour, None
     derated = tuple(plant.components[name].derated_states) if plant.demand else ()
@@ -255,5 +261,6 @@ def _cohort(
         start=start,
         later=later,
         derated=derated,
+        edges=between_rounds(new, grid.horizon) if derated else (),
         apart=apart,
     )

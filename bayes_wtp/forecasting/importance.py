@@ -64,11 +64,6 @@ class Importance:
     counts: dict[str, int]
     open_psa: str | None
 
-    def _repr_html_(self) -> str:
-        from bayes_wtp.reporting.display import importance_html
-
-        return importance_html(self)
-
 
 def importance(
     plant: Plant,
@@ -118,10 +113,15 @@ class _Sums(NamedTuple):
 
 def importance_with(basis: Basis, draws: int | None = None) -> Importance:
     """Do the work of `importance`."""
-    plant, logic, probability = basis.plant, Logic(basis.plant), basis.options.probability
+    logic = Logic(basis.plant)
     with bounded(logic.place(SYSTEM)):
-        questions, functions = questions_on(logic), logic.functions
-        cuts, paths = (MinimalSets(functions, logic.serves(SYSTEM), paths=p) for p in (False, True))
+        return _importance(basis, logic, draws)
+
+
+def _importance(basis: Basis, logic: Logic, draws: int | None) -> Importance:
+    plant, probability = basis.plant, basis.options.probability
+    questions, functions = questions_on(logic), logic.functions
+    cuts, paths = (MinimalSets(functions, logic.serves(SYSTEM), paths=p) for p in (False, True))
     rough = _sums(basis.lighter(8), logic, Questions([], [], 0, {}), [], 10 * _TOLERANCE)
     chances = rough.variables.sum(axis=-1).mean(axis=1) / (plant.horizon * HOURS_A_DAY)
     weights = -np.log(np.maximum(chances, 1e-30))
@@ -156,7 +156,10 @@ def _sums(
     basis: Basis, logic: Logic, questions: Questions, cuts: Sequence[tuple], tolerance: float
 ) -> _Sums:
     functions, shop = logic.functions, Workshop()
-    any_up = [functions.at_least(1, [functions.variables[name] for name in cut]) for cut in cuts]
+    any_up = [
+        logic.actual(functions.at_least(1, [functions.variables[name] for name in cut]), cut)
+        for cut in cuts
+    ]
     assembly = shop.assemble(basis, logic, [*questions.roots, *any_up])
     whole = Chunk.of(basis, shop, [assembly], daily=False)
     with pool(basis.workers) as team:

@@ -12,20 +12,20 @@ import pandas as pd
 from bayes_wtp.bands import COLUMNS, banded
 from bayes_wtp.engines import simulation
 from bayes_wtp.engines.coupled.team import Team
-from bayes_wtp.engines.histories import timed
-from bayes_wtp.engines.starting import part_of
 from bayes_wtp.errors import check_range, listed, warn
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.cohorts import Cohort, cohorts_of
+from bayes_wtp.forecasting.derating import is_spell
 from bayes_wtp.forecasting.groups import team_of
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.forecasting.result import with_dates
 from bayes_wtp.inference.posterior import Posterior
 from bayes_wtp.plant.behaviour import FAILURE
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import SYSTEM, Plant, assets_in
+from bayes_wtp.plant.plant import SYSTEM, Plant, assets_in, place
 from bayes_wtp.plant.priors import FRACTION
 from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
+from bayes_wtp.structure.functions import TooLarge
 from bayes_wtp.structure.logic import Logic, derated_name
 from bayes_wtp.structure.walks import Flips, Walk
 from bayes_wtp.workers import pool
@@ -147,7 +147,14 @@ class _Lives:
         component = self.basis.plant.components[cohort.component]
         length = getattr(component, "outage_length", None) or USUAL_OUTAGE
         down = np.minimum(cohort.behaviour.constant_unavailability(), 1 - 1e-6)
-        return length, -np.log1p(-down) / length
+        rate = -np.log1p(-down) / length
+        if rate.max() * self.horizon > _EVENTS_AT_ONCE:
+            raise TooLarge(
+                f"a history would have over {_EVENTS_AT_ONCE:,.0f} outages. Give a longer "
+                "'repair_time', or a shorter horizon.",
+                place(self.basis.plant, "components", cohort.component),
+            )
+        return length, rate
 
     def _effort(self, cohort: Cohort) -> float:
         if cohort.behaviour.steps:
@@ -214,15 +221,8 @@ class _Lives:
         for batch in batches:
             wanted = [(batch.stop >= 0, numbers)]
             for state in cohort.derated:
-                marks = [
-                    -1 - at for at, name in enumerate(timed(behaviour)) if part_of(name) == state
-                ]
-                wanted.append(
-                    (
-                        np.isin(batch.stop, marks),
-                        self._numbers([derated_name(a, state) for a in assets]),
-                    )
-                )
+                variables = self._numbers([derated_name(asset, state) for asset in assets])
+                wanted.append((is_spell(behaviour, batch, state), variables))
             for own, variables in wanted:
                 asset, history = np.divmod(batch.history[own], histories)
                 is_failure = failed[np.maximum(batch.stop[own], 0)]

@@ -48,7 +48,9 @@ def with_states(
         asset_index(frame, assets),
     )
     last: dict[int, int] = {}
-    for row in np.argsort(frame["inspected_at"].to_numpy(), kind="stable"):
+    # On one day, what was found comes before the repair that it led to.
+    is_repair = [bool(name) and name not in states for name in named]
+    for row in np.lexsort([is_repair, frame["inspected_at"].to_numpy()]):
         if is_read[row]:
             before = last.get(owner[row], 0)
             named[row] = states[before if found[row] < before <= surely[row] else found[row]]

@@ -83,7 +83,7 @@ def open_psa(logic: Logic, chances: Mapping[str, float], note: str) -> str:
             if name in logic.blocks:
                 members[name] = written(logic.blocks[name], name)
             elif name in logic.owner:
-                own += [event(each) for each in (name, logic.cause_of.get(name)) if each]
+                own += [event(each) for each in (name, *logic.causes_of(name))]
                 members[name] = gate(f"{name}_stops", 1, own) if len(own) > 1 else own[0]
             else:
                 members[name] = gate(name, len(own), own)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import graphlib
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
 from itertools import pairwise
 
@@ -49,6 +49,11 @@ class Logic:
         }
         self.demand = _rounded(plant.demand.value) if plant.demand else 0.0
         self.functions = Functions(dict.fromkeys(self._variables()))
+        self.worse = {
+            name: [*self.causes_of(asset), *self.variables_of(asset)[:at]]
+            for asset in self.owner
+            for at, name in enumerate(self.variables_of(asset)[1:], 1)
+        }
         self.order = list(graphlib.TopologicalSorter(self.inputs).static_order())
         self.own = dict(self.functions.variables)
         self.up: dict[str, Function] = {}
@@ -69,6 +74,10 @@ class Logic:
         states = self.plant.components[self.owner[asset]].derated_states if self.demand else ()
         return [asset, *(derated_name(asset, state) for state in states)]
 
+    def causes_of(self, asset: str) -> list[str]:
+        """Return the common cause that an asset is in, if any."""
+        return [self.cause_of[asset]] if asset in self.cause_of else []
+
     def _variables(self) -> Iterator[str]:
         # Assets in the order that the blocks meet them keep the diagram small.
         groups = (assets_in(self.plant, group.of) for group in self.plant.groups.values())
@@ -77,7 +86,7 @@ class Logic:
         for members in map(set, groups):
             together |= dict.fromkeys(members, tuple(asset for asset in met if asset in members))
         for asset in met:
-            yield from [self.cause_of[asset]] if asset in self.cause_of else []
+            yield from self.causes_of(asset)
             yield from together.get(asset) or self.variables_of(asset)
 
     def _build(self, name: str) -> None:
@@ -85,7 +94,7 @@ class Logic:
         if name in self.blocks:
             self.up[name] = self.works(self.blocks[name])
         elif name in self.owner:
-            own = [self.own[each] for each in (self.cause_of.get(name), name) if each]
+            own = [self.own[each] for each in (*self.causes_of(name), name)]
             self.up[name] = functions.all_of([*own, *(self.up[n] for n in self.inputs[name])])
         else:
             # In a network or as a support, the assets of a component stand side by side.
@@ -138,6 +147,17 @@ class Logic:
             (high - low, self.functions.at_least(1, [f for v, f in flows.items() if v >= high]))
             for low, high in pairwise(levels)
         ]
+
+    def actual(self, function: Function, names: Iterable[str]) -> Function:
+        """Let a derated state among some variables count only while its asset is truly in it.
+
+        Its variable has a meaning only if the asset is neither down nor in a worse state.
+        """
+        functions = self.functions
+        for name in filter(self.worse.__contains__, names):
+            is_free = functions.all_of([functions.variables[each] for each in self.worse[name]])
+            function = is_free.ite(function, functions.given(function, name, up=True))
+        return function
 
     def diagram(self, roots: Sequence[Function]) -> Diagram:
         return Diagram.of(self.functions, roots)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import graphlib
 import math
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,6 +26,7 @@ MOST_BYTES, MOST_DEPTH, MOST_EVENTS, LISTED = 50_000_000, 100, 5000, 10
 _CONTAINERS = ("opsa-mef", "define-fault-tree", "define-component", "model-data")
 _EVENTS = ("gate", "basic-event", "house-event")
 _NOTES = ("label", "attributes")
+_UNITS = ("hours", "hours-1", "float", "int", "bool", "demands")
 
 
 @dataclass
@@ -44,6 +46,12 @@ class _Element:
             what = "formula" if self.tag == "define-gate" else "value"
             raise InputError(f"'{self.get('name')}' needs exactly one {what}.", self.place)
         return self.children[0]
+
+    def check_unit(self) -> None:
+        # Tools disagree on whether a unit converts a value, so none is taken that would matter.
+        if (unit := self.attributes.get("unit", "float")) not in _UNITS:
+            message = f"the unit '{unit}' is not supported. Give times in hours, rates in hours-1."
+            raise InputError(message, self.place)
 
     def unsupported(self, instead: str) -> InputError:
         return InputError(f"<{self.tag}> is not supported. {instead}", self.place)
@@ -74,7 +82,7 @@ def fault_tree(
     InputError
         If a file is faulty, or uses a part of the format that is not supported.
     """
-    paths = [*map(Path, files)] if isinstance(files, list | tuple) else [Path(str(files))]
+    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [*map(Path, files)]
     model = _Model(paths, hours if hours is None else check_range("hours", hours, 0.0, 1e9))
     top = model.top(top)
     names = within(model.inputs, top)
@@ -110,6 +118,7 @@ class _Model:
         self.source, self.hours = Place(listed(paths)), hours
         self.events: dict[str, _Element] = {}
         self.parameters: dict[str, _Element] = {}
+        self.values: dict[str, float] = {}
         for path in dict.fromkeys(paths):
             if (root := _parse(path)).tag != "opsa-mef":
                 message = (
@@ -183,20 +192,20 @@ class _Model:
                     raise InputError(f"expected true or false, not '{value}'.", formula.place)
                 return functions.false if value == "true" else functions.true
             if formula.tag not in ("and", "or", "atleast"):
-                if formula.attributes.get("name") not in up:
-                    raise formula.unsupported("A house event is a <constant>.")
                 return up[formula.get("name")]
             members = [build(child) for child in formula.children]
             failed = {"or": "1", "and": str(len(members))}.get(formula.tag) or formula.get("min")
-            if not (failed.strip().isdecimal() and 1 <= int(failed) <= len(members)):
+            if failed.strip() not in map(str, range(1, len(members) + 1)):
                 message = f"min must be a whole number from 1 to {len(members)}, not '{failed}'."
                 raise InputError(message, formula.place)
             return functions.at_least(len(members) - int(failed) + 1, members)
 
         for name in (name for name in self.order if name in names and name not in up):
             own = self.events[name]
-            is_bare = own.tag == "define-house-event" and not own.children
-            up[name] = functions.true if is_bare else build(own.only_child())
+            is_house = own.tag == "define-house-event"
+            if is_house and own.children and own.only_child().tag != "constant":
+                raise own.only_child().unsupported("A house event is a <constant>.")
+            up[name] = functions.true if is_house and not own.children else build(own.only_child())
             functions.tidy()
         return up
 
@@ -207,6 +216,7 @@ class _Model:
         return chance
 
     def _value(self, element: _Element, depth: int) -> float:
+        element.check_unit()
         if element.tag in ("float", "int"):
             try:
                 return float(element.get("value"))
@@ -217,14 +227,20 @@ class _Model:
             if (name := element.get("name")) not in self.parameters or depth > MOST_DEPTH:
                 fault = "is defined by itself" if name in self.parameters else "is not defined"
                 raise InputError(f"the parameter '{name}' {fault}. Give it a value.", element.place)
-            return self._value(self.parameters[name].only_child(), depth + 1)
+            if name not in self.values:
+                self.parameters[name].check_unit()
+                self.values[name] = self._value(self.parameters[name].only_child(), depth + 1)
+            return self.values[name]
         if element.tag == "system-mission-time":
             if self.hours is None:
                 raise InputError("this needs a mission time. Give --hours.", element.place)
             return self.hours
-        if element.tag == "exponential" and len(element.children) == 2 and depth < 4:
+        if element.tag == "exponential" and len(element.children) == 2:
             rate, time = (self._value(child, depth + 1) for child in element.children)
-            return -math.expm1(-rate * time) if min(rate, time) >= 0 else -1.0
+            if not (rate >= 0 and time >= 0):
+                message = f"a rate and a time must be zero or more, not {rate:g} and {time:g}."
+                raise InputError(message, element.place)
+            return -math.expm1(-rate * time)
         raise element.unsupported("Give a <float>, a <parameter>, or an <exponential> of two.")
 
 

@@ -50,7 +50,7 @@ def questions_on(logic: Logic) -> Questions:
 
     users: dict[str, list[str]] = {}
     for name, inputs in logic.inputs.items():
-        for each in (*inputs, *filter(None, [logic.cause_of.get(name)])):
+        for each in (*inputs, *logic.causes_of(name)):
             users.setdefault(each, []).append(name)
     rank = {name: at for at, name in enumerate(logic.order)}
     answers: dict[str, list[tuple[int, int, int, int]]] = {}
@@ -64,9 +64,10 @@ def questions_on(logic: Logic) -> Questions:
             changed = within(users, item, *(assets if item in plant.components else ()))
             scope = sorted((name for name in changed if name in names), key=rank.__getitem__)
             up, down = (logic.forced(item, scope, up=up) for up in (True, False))
-            own = [name for asset in assets for name in logic.variables_of(asset)] or [item]
+            own = [n for a in assets for n in (*logic.variables_of(a), *logic.causes_of(a))]
             asked = [functions.all_of([*map(each.serves, stages)]) for each in (up, down)]
-            asked.append(~functions.at_least(1, [failed[name] for name in own]))
+            any_failed = functions.at_least(1, [failed[name] for name in own or [item]])
+            asked.append(~logic.actual(any_failed, variables))
             if_up, if_down, through = map(root, asked)
             answers.setdefault(item, []).append((at, if_up, if_down, through))
     kinds: dict[str, Iterable[str]] = {
