@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from grouped import assert_near, grouped, markov, simulated
+from grouped import assert_near, grouped, markov, simulated, team
 from plants import (
     YEAR,
     alternating,
@@ -22,6 +22,7 @@ from plants import (
 )
 
 import bayes_wtp as bw
+from bayes_wtp.engines import simulation
 from bayes_wtp.forecasting import noise
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_wtp.errors.TrustWarning")
@@ -174,17 +175,10 @@ ALONE = {
     "smp, aged": STAGES | {"age": "500 days"},
     "smp, worn": STAGES | {"start": {"state": "worn", "for": "60 days"}},
     "smp, by chance": STAGES | {"cycle": [{"repair": "mend", "to": {"good": 0.6, "worn": 0.4}}]},
-    "smp, at random": INSPECTED | {"inspection": LOOKS | {"timing": "random", "misjudged": 0.2}},
-    "smp, inspected and aged": INSPECTED | {"age": "430 days"},
-    "smp, inspection at an overhaul": INSPECTED | {"overhaul": OVERHAUL},
     "nhpp": AGEING,
     "nhpp, calendar": AGEING | {"clock": "calendar", "overhaul": OVERHAUL},
     "nhpp, aged": AGEING | {"age": "300 days", "overhaul": OVERHAUL},
     "nhpp, in repair": AGEING | {"age": "300 days", "start": {"state": "repair"}},
-    **{
-        model: AGEING | {"repair_effect": {"model": model, "efficiency": 0.6}, "age": "200 days"}
-        for model in ("kijima1", "kijima2", "ari1", "brown_proschan")
-    },
     "renewal, rare": renewal(lognormal(8, 1), REPAIR),
     "renewal, aged": WEARING | {"age": "300 days", "replace_at": "350 days"},
     "renewal, due at an overhaul": WEARING | {"replace_at": "400 days", "overhaul": OVERHAUL},
@@ -197,18 +191,46 @@ ALONE = {
         },
     },
 }
+SIMULATED = {
+    "smp, at random": INSPECTED | {"inspection": LOOKS | {"timing": "random", "misjudged": 0.2}},
+    "smp, inspected and aged": INSPECTED | {"age": "430 days"},
+    "smp, inspection at an overhaul": INSPECTED | {"overhaul": OVERHAUL},
+    **{
+        model: AGEING | {"repair_effect": {"model": model, "efficiency": 0.6}, "age": "200 days"}
+        for model in ("kijima1", "kijima2", "ari1", "brown_proschan")
+    },
+}
+
+
+@pytest.mark.parametrize("component", SIMULATED.values(), ids=SIMULATED)
+def test_a_group_that_couples_nothing_is_like_the_histories_of_one_asset(component):
+    plant = grouped({"unit": component | {"count": 3}})
+    kinds, found = team(plant).kinds, simulated(plant, 20_000)
+    down, counts = np.zeros((20, 4)), np.zeros((20, len(kinds[0].behaviour.stops)))
+    # Overhauls are staggered, which makes each asset a kind of its own.
+    for number, kind in enumerate(kinds):
+        behaviour, seeds = kind.behaviour.take([0] * 20), [[number, at] for at in range(20)]
+        for at, life in enumerate(simulation.lives(behaviour, 4 * YEAR, 3000 // len(kinds), seeds)):
+            for batch in life:
+                within = np.clip(YEAR * np.arange(5), batch.began[:, None], batch.ended[:, None])
+                down[at] += 24 * np.diff(within).sum(axis=0) / 1000
+                stops = batch.stop[batch.began >= 0]
+                counts[at] += np.bincount(stops, None, counts.shape[1]) / 1000
+    assert_near(found["down"] - down, 0)
+    for event in behaviour.events:
+        own = counts @ [event in stop.events for stop in behaviour.stops]
+        assert_near(found["unit", event] - own, 0, what=event)
 
 
 @pytest.mark.parametrize("component", ALONE.values(), ids=ALONE)
 def test_a_group_that_couples_nothing_is_independent_assets(component):
     component = component | {"count": 3}
-    apart = run(single(component, "4 years"), step="1 year", tolerance=0.01)
+    apart = run(single(component, "4 years"), step="1 year", engine="exact")
     found = simulated(grouped({"unit": component}), 20_000)
     own = apart.downtime().query("block == 'unit'")
-    assert_near(found["down"] / 3, own["mean"], 4 * own["mc_error"] + 0.002 * own["mean"])
+    assert_near(found["down"] / 3, own["mean"], 0.002 * own["mean"])
     for row in apart.events().itertuples():
-        slack = (0.01 if apart.histories else 0.002) * row.mean
-        assert_near(found["unit", row.event], row.mean, slack, row.event)
+        assert_near(found["unit", row.event], row.mean, 0.002 * row.mean, row.event)
 
 
 def test_a_group_shares_each_draw_with_the_assets_outside_it():

@@ -18,6 +18,7 @@ from bayes_wtp.engines.coupled.team import Effect, Kind, Team
 from bayes_wtp.plant.behaviour import (
     FAILURE,
     INDUCED,
+    INSPECTION,
     REPAIR,
     REPLACEMENT,
     Behaviour,
@@ -101,7 +102,7 @@ def by_equations(team: Team, horizon: float) -> Counts:
             found[kind.name, REPLACEMENT] -= count
             for event in way.stop.events:
                 found[kind.name, event] += count
-    return found
+    return found | {(kind.name, INSPECTION): found[kind.name, REPLACEMENT] for kind in team.kinds}
 
 
 def by_simulation(team: Team, horizon: float, events: float, seed: int) -> tuple[Counts, int]:

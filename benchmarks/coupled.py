@@ -1,0 +1,64 @@
+"""The speed of a group's simulation, and the gas turbine against Table 10 of Valenzuela (2014)."""
+
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+import bayes_wtp as bw
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.cohorts import cohorts_of
+from bayes_wtp.forecasting.groups import team_of
+from bayes_wtp.forecasting.options import Options
+from benchmarks import table_10
+from benchmarks.measuring import MODELS, in_a_process, show, timed
+
+
+def team(plant):
+    basis = Basis.of(plant, None, Options())
+    return team_of(basis, next(iter(plant.groups)), list(plant.assets), cohorts_of(basis))
+
+
+def counts(own, horizon, lives, seed=0):
+    """Return the events in all the lives together."""
+    total = sum(each[:, 0] for _, each, _ in own.lives(np.array([horizon]), lives, [[seed]]))
+    return dict(zip(own.counted(), total, strict=True))
+
+
+def cost_of_a_failure(parts):
+    """Return the seconds for a failure and its repair, among parts that queue for crews."""
+    life = {"distribution": "weibull", "time_unit": "days", "shape": 2, "scale": 100}
+    repair = {"distribution": "exponential", "time_unit": "days", "scale": 10}
+    plant = bw.Plant(
+        horizon="20 years",
+        components={"part": {"model": "renewal", "count": parts, "life": life, "repair": repair}},
+        system={"series": ["part"]},
+        groups={"all": {"of": "part", "crews": parts // 10}},
+    )
+    seconds, found = timed(partial(counts, team(plant), plant.horizon, 50_000 // parts))
+    return seconds / found["part", "failure"]
+
+
+def turbine_lives(plant, threads):
+    work = partial(counts, team(plant), plant.horizon, 100_000 // threads)
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, range(threads)))
+
+
+def main():
+    costs = {parts: cost_of_a_failure(parts) for parts in (10, 100, 1000, 10_000)}
+    detail = ", ".join(f"{1e9 * cost:.0f} ns among {parts:,}" for parts, cost in costs.items())
+    # The logarithm of 10,000 is four times that of 10.
+    show("a failure", detail, costs[10_000] / costs[10], most=4)
+
+    with tempfile.TemporaryDirectory() as out:
+        command = "-c", "from bayes_wtp.cli import main; main()", "fit", MODELS / "leiduin.yaml"
+        fit = min(in_a_process(*command, "--out", f"{out}/{at}")[0] for at in range(2))
+    turbine = bw.load(MODELS / "gas-turbine.yaml")
+    for threads in (1, 2):
+        seconds, _ = timed(partial(turbine_lives, turbine, threads), 1)
+        detail = f"{seconds:.1f} s against the Leiduin fit's {fit:.1f} s"
+        show(f"100,000 turbine lives, {threads} at a time", detail, seconds / fit, most=1)
+
+    table_10.explain(team(turbine), counts)
