@@ -4,7 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bayes_wtp.decisions.cash import life_cycle_cost
+    from bayes_wtp.decisions.comparison import Comparison, compare
+    from bayes_wtp.decisions.fmea import fmea
     from bayes_wtp.decisions.learning import Learning, what_to_measure
+    from bayes_wtp.decisions.optimisation import Decisions, optimise
+    from bayes_wtp.decisions.simulator import RiskSimulator
     from bayes_wtp.errors import InputError, InputWarning, TrustWarning
     from bayes_wtp.forecasting.forecast import forecast
     from bayes_wtp.forecasting.importance import Importance, importance
@@ -21,6 +26,8 @@ if TYPE_CHECKING:
     from bayes_wtp.structure.open_psa import fault_tree
 
 __all__ = [
+    "Comparison",
+    "Decisions",
     "Forecast",
     "Importance",
     "InputError",
@@ -29,14 +36,19 @@ __all__ = [
     "Plant",
     "Posterior",
     "Reliability",
+    "RiskSimulator",
     "TrustWarning",
     "check",
+    "compare",
     "fault_tree",
     "fit",
+    "fmea",
     "forecast",
     "importance",
+    "life_cycle_cost",
     "load",
     "opportunities",
+    "optimise",
     "outages",
     "plot_law",
     "reliability",
@@ -46,6 +58,13 @@ __all__ = [
 
 # Each name is imported when first used, so that the command line starts quickly.
 _HOMES = {
+    "compare": "decisions.comparison",
+    "Comparison": "decisions.comparison",
+    "optimise": "decisions.optimisation",
+    "Decisions": "decisions.optimisation",
+    "life_cycle_cost": "decisions.cash",
+    "fmea": "decisions.fmea",
+    "RiskSimulator": "decisions.simulator",
     "Learning": "decisions.learning",
     "what_to_measure": "decisions.learning",
     "Importance": "forecasting.importance",

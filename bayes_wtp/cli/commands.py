@@ -25,6 +25,12 @@ Workers = Annotated[int | None, Option(help="Threads to use.", show_default="one
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler whose workers do the work.")
 ]
+Given = Annotated[Path | None, Option(metavar="FILE", help="Use this fit of the same plant.")]
+Draws = Annotated[int | None, Option(help="Posterior draws.", show_default="2000")]
+Step = Annotated[str, Option(help="The time between the points of a curve.")]
+Engine = Annotated[str, Option(metavar="auto|exact|simulate", help="How to compute.")]
+Tolerance = Annotated[float, Option(help="Simulation noise, relative to the mean.")]
+Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -61,7 +67,7 @@ def example(
 @app.command()
 def check(
     plant: Annotated[Path, Argument(help="A plant file.")],
-    as_json: Annotated[bool, Option("--json", help="Print JSON, for scripts.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Validate a plant file and its records, and show what was read."""
     from bayes_wtp.cli.checking import show
@@ -89,25 +95,79 @@ def fit(
 def forecast(
     plants: Plants,
     out: Out = Path("results"),
-    posterior: Annotated[
-        Path | None, Option(metavar="FILE", help="Use this fit of the same plant.")
-    ] = None,
+    posterior: Given = None,
     seed: Seed = None,
-    draws: Annotated[int | None, Option(help="Posterior draws.", show_default="2000")] = None,
-    step: Annotated[str, Option(help="The time between the points of a curve.")] = "1 week",
+    draws: Draws = None,
+    step: Step = "1 week",
     probability: Probability = 0.9,
-    engine: Annotated[str, Option(metavar="auto|exact|simulate", help="How to compute.")] = "auto",
-    tolerance: Annotated[float, Option(help="Simulation noise, relative to the mean.")] = 0.005,
+    engine: Engine = "auto",
+    tolerance: Tolerance = 0.005,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Fit if need be, then forecast: report.html, the tables and forecast.nc."""
+    from bayes_wtp.cli.analyses import FORECAST
     from bayes_wtp.cli.runs import Run
-    from bayes_wtp.forecasting.options import Options
 
-    options = Options(seed or 0, draws, step, probability, engine, tolerance)
-    run = Run(plants, out, seed, draws or 1, probability, workers, scheduler, posterior)
-    raise typer.Exit(run.forecast(options))
+    run = Run(plants, out, seed, draws, probability, workers, scheduler, posterior)
+    raise typer.Exit(run.analyse(FORECAST, step, engine, tolerance))
+
+
+@app.command()
+def compare(
+    plants: Plants,
+    out: Out = Path("results"),
+    posterior: Given = None,
+    seed: Seed = None,
+    draws: Draws = None,
+    step: Step = "1 week",
+    probability: Probability = 0.9,
+    engine: Engine = "auto",
+    tolerance: Tolerance = 0.005,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Set the plant file's scenarios side by side, on one fit: report.html and the tables."""
+    from bayes_wtp.cli.analyses import COMPARE
+    from bayes_wtp.cli.runs import Run
+
+    run = Run(plants, out, seed, draws, probability, workers, scheduler, posterior)
+    raise typer.Exit(run.analyse(COMPARE, step, engine, tolerance))
+
+
+@app.command()
+def optimise(
+    plants: Plants,
+    out: Out = Path("results"),
+    posterior: Given = None,
+    seed: Seed = None,
+    draws: Annotated[int | None, Option(help="Posterior draws.", show_default="1000")] = None,
+    step: Step = "1 week",
+    probability: Probability = 0.9,
+    engine: Engine = "auto",
+    tolerance: Tolerance = 0.005,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Choose the maintenance that costs least: report.html, policies.csv and plans.csv."""
+    from bayes_wtp.cli.analyses import OPTIMISE
+    from bayes_wtp.cli.runs import Run
+
+    run = Run(plants, out, seed, draws, probability, workers, scheduler, posterior)
+    raise typer.Exit(run.analyse(OPTIMISE, step, engine, tolerance))
+
+
+@app.command()
+def tree(
+    files: Annotated[list[Path], Argument(metavar="FILE.xml...", help="The files of one model.")],
+    as_json: Json = False,
+    top: Annotated[str | None, Option(metavar="GATE", help="The gate to solve.")] = None,
+    hours: Annotated[float | None, Option(help="The mission time, if one is needed.")] = None,
+) -> None:
+    """Solve a fault tree in the Open-PSA format."""
+    from bayes_wtp.cli.trees import show
+
+    show(files, as_json, top, hours)
 
 
 @app.command()

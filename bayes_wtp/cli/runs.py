@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from bayes_wtp.errors import InputError, Place, check_range, warn
+from bayes_wtp.errors import InputError, Place, check_range, listed, warn
 from bayes_wtp.files import replacing
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.inference import posterior as posteriors
@@ -22,6 +22,9 @@ from bayes_wtp.plant.variants import Variant
 from bayes_wtp.records import Evidence, gather
 from bayes_wtp.reporting.tables import write_csv
 from bayes_wtp.workers import client_of, cores, pool
+
+if TYPE_CHECKING:
+    from bayes_wtp.cli.analyses import Analysis
 
 _NOT_TO_BE_TRUSTED = 3
 
@@ -40,7 +43,7 @@ class Run:
     files: Sequence[Path]
     out: Path
     seed: int | None
-    draws: int
+    draws: int | None
     probability: float
     workers: int | None
     scheduler: str | None
@@ -50,8 +53,7 @@ class Run:
         status = 0
         with self._fitted(self._jobs()) as (_, fits):
             for job, posterior, is_new in fits:
-                with replacing(job.folder) as staging:
-                    self._write_fit(posterior, staging)
+                self._write(job.folder, posterior, {})
                 if is_new and (job.folder / "forecast.nc").exists():
                     message = "the forecast here is from an earlier fit. Run forecast to renew it."
                     warn(message, Place(str(job.folder)))
@@ -59,43 +61,24 @@ class Run:
                 status |= _judge(posterior.cautions, posterior.doubts)
         return status
 
-    def forecast(self, options: Options) -> int:
+    def analyse(self, analysis: Analysis, step: str, engine: str, tolerance: float) -> int:
+        from bayes_wtp.forecasting.basis import Basis
+
+        options = Options(self.seed or 0, self.draws, step, self.probability, engine, tolerance)
         jobs, status = self._jobs(), 0
         for job in jobs:
             options.step_within(job.plant.horizon)
-
-        from bayes_wtp.forecasting import result as results
-        from bayes_wtp.forecasting.basis import Basis
-        from bayes_wtp.forecasting.forecast import forecast_with
-        from bayes_wtp.forecasting.reliability import USUAL_DRAWS, reliability_with
-        from bayes_wtp.reporting import answer
-        from bayes_wtp.reporting.report import render
-
+            analysis.check(job.plant)
         with self._fitted(jobs) as (client, fits):
             for job, posterior, _ in fits:
-                plant, evidence = job.plant, job.evidence
-                basis = Basis(
-                    Variant.base(plant), evidence, posterior, options, self.workers, client, True
+                means = options, self.workers, client, True
+                output = analysis.work(
+                    Basis(Variant.base(job.plant), job.evidence, posterior, *means)
                 )
-                result = forecast_with(basis)
-                lives = reliability_with(basis.lighter(USUAL_DRAWS, step="1 month"))
-                page = render(plant, evidence, posterior, result, lives)
-                with replacing(job.folder) as staging:
-                    self._write_fit(posterior, staging)
-                    write_csv(result.curves(), staging / "availability.csv")
-                    write_csv(result.downtime(), staging / "downtime.csv")
-                    write_csv(result.events(), staging / "events.csv")
-                    for name, table in vars(lives).items():
-                        write_csv(table, staging / f"{name}.csv")
-                    results.write(result, staging / "forecast.nc")
-                    (staging / "report.html").write_text(page, encoding="utf-8")
-                engines = ", ".join(f"{name} {engine}" for name, engine in result.engines.items())
-                if len(used := set(result.engines.values())) == 1:
-                    engines = used.pop()
-                lines = [*answer.periods(plant, result), answer.cause(plant, result)]
-                lines += [f"Engine: {engines}. Report: {job.folder / 'report.html'}"]
-                print(plant.name, *filter(None, lines), sep="\n  ")
-                status |= _judge(result.cautions, result.doubts)
+                self._write(job.folder, posterior, output.files)
+                lines = [*output.lines, f"Report: {job.folder / 'report.html'}"]
+                print(job.plant.name, *lines, sep="\n  ")
+                status |= _judge(output.result.cautions, output.result.doubts)
         return status
 
     def _jobs(self) -> list[Job]:
@@ -129,7 +112,7 @@ class Run:
         if earlier := self._earlier(job):
             print(f"Using the fit in {job.folder}: its inputs are unchanged.", file=sys.stderr)
             return job, earlier, False
-        settings = self.seed or 0, self.draws, self.workers, client, True
+        settings = self.seed or 0, self.draws or 1, self.workers, client, True
         return job, fit_evidence(job.plant, job.evidence, *settings), True
 
     def _earlier(self, job: Job) -> Posterior | None:
@@ -143,13 +126,37 @@ class Run:
             ) from None
         same_inputs = note(earlier, "input_hash") == input_hash(job.plant, job.evidence)
         same_seed = self.seed in (None, note(earlier, "seed"))
-        enough = earlier.draws >= self.draws or earlier.draws == 1
+        enough = earlier.draws >= (self.draws or 1) or earlier.draws == 1
         return earlier if same_inputs and same_seed and enough else None
 
-    def _write_fit(self, posterior: Posterior, folder: Path) -> None:
-        posteriors.write(posterior, folder / "posterior.nc")
-        write_csv(posterior.summary(self.probability), folder / "parameters.csv")
-        write_csv(posterior.influence(), folder / "influence.csv")
+    def _write(self, folder: Path, posterior: Posterior, files: Mapping[str, Any]) -> None:
+        fit = {"parameters.csv": posterior.summary(self.probability)}
+        fit["influence.csv"] = posterior.influence()
+        with replacing(folder) as staging:
+            posteriors.write(posterior, staging / "posterior.nc")
+            for name, content in {**fit, **files}.items():
+                if content is not None:
+                    _WRITERS[Path(name).suffix](content, staging / name)
+        if left := [k for k, own in files.items() if own is None and (folder / k).exists()]:
+            warn(f"left from an earlier run, and not renewed: {listed(left)}.", Place(str(folder)))
+
+
+def _write_forecast(result: Any, path: Path) -> None:
+    from bayes_wtp.forecasting.result import write
+
+    write(result, path)
+
+
+def _write_text(text: str, path: Path) -> None:
+    path.write_text(text, encoding="utf-8")
+
+
+_WRITERS: dict[str, Callable[[Any, Path], None]] = {
+    ".csv": write_csv,
+    ".nc": _write_forecast,
+    ".html": _write_text,
+    ".xml": _write_text,
+}
 
 
 def _judge(cautions: Sequence[str], doubts: Sequence[str]) -> int:

@@ -140,7 +140,9 @@ def advice_on(asset: Asset) -> Advice:
             point = policy.best(asset.at_the_estimate, force)
         cost, at_the_point = costs[policy], asset.cost(rates_at(policy, point.setting, force))
         over = (RunToFailure() if own.setting in (0, math.inf) else policy).over(asset)
-        span = rates.lasting(basis.plant.horizon, force) if over == "horizon" else force and 1 / force
+        span = (
+            rates.lasting(basis.plant.horizon, force) if over == "horizon" else force and 1 / force
+        )
         rows.append(
             {k: v[0] for k, v in banded(cost, probability).items()}
             | {"component": asset.name, "policy": policy.name, "interval_days": own.interval}
@@ -176,7 +178,11 @@ def _choose(
     table["best"] = table.index == best
     tried = [costs[policy][:, None] for policy, is_in in zip(found, rivals, strict=True) if is_in]
     for (policy, own), is_in in zip(found.items(), rivals, strict=True):
-        if own.costs is not None and not limit and (is_in or policy.over(asset) == table["over"][best]):
+        if (
+            own.costs is not None
+            and not limit
+            and (is_in or policy.over(asset) == table["over"][best])
+        ):
             tried.append(own.costs)
     chosen = [*costs.values()][best]
     worth = np.mean(chosen - np.hstack(tried).min(axis=1))

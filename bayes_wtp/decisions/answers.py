@@ -39,7 +39,7 @@ class Answers:
 def answers_to(basis: Basis, result: Forecast) -> Answers:
     """Answer what can be. A question that is refused leaves a remark, and costs no other."""
     plant, data = basis.plant, data_of(result)
-    with working("Analysing", 1, show=basis.progress):
+    with working("Analysing", None, show=basis.progress):
         lighter = basis.lighter(reliability.USUAL_DRAWS, step="1 month")
         found = Answers(reliability.reliability_with(lighter))
         tables, remarks = found.tables, found.remarks
@@ -55,7 +55,9 @@ def answers_to(basis: Basis, result: Forecast) -> Answers:
         if is_down:
             tables["outages"], remarks["outages"] = outages_with(basis), assumed_outages(plant)
         found.learning = learning = learning_with(basis, result)
-        tables |= {"variance": learning.variance, "narrowing": learning.narrowing} if learning else {}
+        tables |= (
+            {"variance": learning.variance, "narrowing": learning.narrowing} if learning else {}
+        )
         tables |= {"target": result.target()} if plant.target else {}
         tables |= {"supply": result.supply()} if plant.demand else {}
         try:

@@ -143,7 +143,9 @@ class Asset:
             due = {kind: at for kind, at in start.due if getattr(new, kind)}
             if new.overhauls and not as_due:
                 due["overhauls"] = max(new.overhauls.every - max(start.age, start.elapsed), 0)
-            own = replace(start, due=(*due.items(),), step=start.step * (start.step < len(new.steps)))
+            own = replace(
+                start, due=(*due.items(),), step=start.step * (start.step < len(new.steps))
+            )
             found[own] = found.get(own, 0.0) + share
         return found
 
@@ -152,7 +154,9 @@ class Asset:
         if force:
             end = np.array([12 / force])
             counts, down = rates.accrued(new, end, force, self.seed)
-            return Rates.of(((k.events, n) for k, n in counts.items()), down, rates.lasting(end, force))
+            return Rates.of(
+                ((k.events, n) for k, n in counts.items()), down, rates.lasting(end, force)
+            )
         seeds = [(self.seed, draw) for draw in range(self.draws)]
         grid = Grid(self.basis.plant.horizon, YEAR)
         down, stops = lifetimes.rates_of(new, grid, lambda *on: rates.solved(*on, self.seed), seeds)

@@ -130,7 +130,9 @@ def ledger_of(basis: Basis, data: xr.Dataset) -> Ledger:
     entries = [
         *(entry for name in plant.components for entry in _entries(basis, name, data)),
         Entry(SYSTEM, DOWNTIME, hours[-1], drawn(basis, DOWNTIME, plant.economics.downtime)),
-        Entry(SYSTEM, INVESTMENT, _once(basis), drawn(basis, INVESTMENT, scenario.investment), True),
+        Entry(
+            SYSTEM, INVESTMENT, _once(basis), drawn(basis, INVESTMENT, scenario.investment), True
+        ),
     ]
     entries = [entry for entry in entries if entry.price]
     varies = any(np.ptp(amount) for entry in entries for amount in entry.price.values())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ from bayes_wtp.forecasting.options import Options
 from bayes_wtp.forecasting.result import downtime_table, events_table, with_dates
 from bayes_wtp.forecasting.scenarios import Outlook, outlooks
 from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, last_year, place
 from bayes_wtp.plant.units import YEAR
@@ -31,7 +32,7 @@ _TIMING_DRAWS, _MOST_YEARS, _TIMING_TOLERANCE = 200, 30, 0.02
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Shown):
     """Scenarios beside the plant as it is, which is ``base``. `compare` makes one.
 
     Each table has a ``scenario`` column and the band. Those of money are None without costs.
@@ -90,11 +91,6 @@ class Comparison:
         from bayes_wtp.reporting.page import save
 
         save(comparison_page(self), path)
-
-    def _repr_html_(self) -> str:
-        from bayes_wtp.reporting.display import html
-
-        return html(self)
 
 
 def compare(
@@ -246,7 +242,9 @@ def _payback(own: Ledger, saved: Array, invested: Array) -> Array:
     last = ((balance < 0) * np.arange(len(times))).max(axis=1)
     following = np.minimum(last + 1, len(times) - 1)
     with np.errstate(all="ignore"):
-        share = np.clip(balance[draws, last] / (balance[draws, last] - balance[draws, following]), 0, 1)
+        share = np.clip(
+            balance[draws, last] / (balance[draws, last] - balance[draws, following]), 0, 1
+        )
     moment = times[last] + share * (times[following] - times[last])
     return np.where(balance[:, -1] < 0, np.inf, (moment - after) / YEAR * (balance < 0).any(axis=1))
 

@@ -125,7 +125,9 @@ class Process:
             in_step = at < len(self.actions) or (not origin.name and not at_random)
             common = findings.cumsum(axis=1), intervals, at_random, in_step, force
             paths = zip(holding, repair, first, luck, strict=True)
-            found.append([np.stack(e) for e in zip(*(passages(*p, *common) for p in paths), strict=True)])
+            found.append(
+                [np.stack(e) for e in zip(*(passages(*p, *common) for p in paths), strict=True)]
+            )
         ends, spans = (np.stack(each) for each in zip(*found, strict=True))
         downs = np.stack([mean_lasting(origin.law, force) for origin in origins])
         return Kernel(self, intervals, force, ends, spans, downs)

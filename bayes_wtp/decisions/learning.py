@@ -18,6 +18,7 @@ from bayes_wtp.forecasting.cohorts import Cohort, cohorts_of
 from bayes_wtp.forecasting.forecast import basis_of
 from bayes_wtp.forecasting.result import Forecast
 from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.laws import FittedLaw
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Chances, Share
@@ -30,7 +31,7 @@ Key = tuple[str, str]
 
 
 @dataclass(frozen=True)
-class Learning:
+class Learning(Shown):
     """Where more records would pay. `what_to_measure` makes one.
 
     Attributes

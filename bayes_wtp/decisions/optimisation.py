@@ -20,6 +20,7 @@ from bayes_wtp.forecasting.cohorts import cohorts_of
 from bayes_wtp.forecasting.importance import importance_with
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
 from bayes_wtp.plant.plant import Plant, assets_in, assets_of, place
 from bayes_wtp.storage import PathLike
@@ -32,7 +33,7 @@ USUAL_DRAWS, _DEAR_DRAWS, _PLAN_DRAWS, _PLAN_TOLERANCE = 1000, 200, 200, 0.02
 
 
 @dataclass(frozen=True, repr=False)
-class Decisions:
+class Decisions(Shown):
     """What to do with each component, and with the plant. `optimise` makes one.
 
     Attributes
@@ -88,7 +89,9 @@ class Decisions:
         if component is None:
             return plot_plans(self.plans, plant, ax)
         if component not in (known := [*self.cost_curves["component"].unique()]):
-            raise InputError(f"'{component}' has no cost curve. These do: {listed(known) or 'none'}.")
+            raise InputError(
+                f"'{component}' has no cost curve. These do: {listed(known) or 'none'}."
+            )
         return plot_costs(component, self.policies, self.cost_curves, plant, ax)
 
     def report(self, path: PathLike) -> None:
@@ -97,11 +100,6 @@ class Decisions:
         from bayes_wtp.reporting.page import save
 
         save(decisions_page(self), path)
-
-    def _repr_html_(self) -> str:
-        from bayes_wtp.reporting.display import html
-
-        return html(self)
 
 
 def optimise(

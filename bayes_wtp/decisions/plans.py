@@ -48,7 +48,9 @@ class Plan:
         """By what share the plan exceeds the target or the budget; 0 if it keeps to both."""
         plant, excess = self.outlook.basis.plant, [0.0]
         if plant.target:
-            own = np.quantile(self.outlook.over_target, plant.target.probability, method="inverted_cdf")
+            own = np.quantile(
+                self.outlook.over_target, plant.target.probability, method="inverted_cdf"
+            )
             excess.append(own - 1)
         if plant.economics.budget:
             excess.append(self.spending / plant.economics.budget - 1)
@@ -141,7 +143,7 @@ class Search:
         """Try every combination if they are few, and else climb. Return whether all were tried."""
         with_adds = math.prod(n + 1 for n in self.adds.values())
         count = math.prod(map(len, self.policies.values())) * (1 + (with_adds - 1) * len(self.days))
-        with working("Planning", 1, show=self.basis.progress):
+        with working("Planning", None, show=self.basis.progress):
             if count <= most_for_all:
                 self.evaluate([*product(*map(range, self.sizes))])
                 return True

@@ -151,7 +151,6 @@ class ByNumber(Policy):
         return Found(value, value or math.nan, at, words, note, *curve)
 
 
-
 @dataclass(frozen=True)
 class ByInterval(ByNumber):
     """A policy whose setting is a time, which a plant file can state."""
@@ -279,7 +278,6 @@ class AtACount(ByNumber):
         found = super().best(asset, force)
         note = found.note.replace("interval", "count")
         return replace(found, interval=math.nan, intervals=None, note=note)
-
 
 
 @dataclass(frozen=True)

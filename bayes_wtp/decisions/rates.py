@@ -87,7 +87,9 @@ def accrued(
     edges = np.unique(np.r_[even, times])
     edges = edges[np.r_[True, np.diff(edges) > 1e-9 * times[-1]]]
     is_plain = behaviour.clock and not (behaviour.effect or behaviour.overhauls or behaviour.lead)
-    repairs = [behaviour.law(way.stop.repair).mean() for step in behaviour.steps for way in step.ways]
+    repairs = [
+        behaviour.law(way.stop.repair).mean() for step in behaviour.steps for way in step.ways
+    ]
     if is_plain and not np.any(repairs):
         # With no time down, the failures are the cumulative hazard itself.
         laws = behaviour.take((..., None)).hazards

@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError, model_validator
 from scipy import special
 
 from bayes_wtp.errors import InputError, Place
+from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.risk import LEVELS, AnyConsequence, Consequence, RiskMatrix
 from bayes_wtp.plant.spec import Fraction, Mistake, Spec, explain
 from bayes_wtp.plant.units import DAYS_IN, YEAR, Age, Duration
@@ -24,7 +25,7 @@ _PERIODS, _BAND = 4000, (0.05, 0.95)
 _Cost = Annotated[float, Field(ge=0)]
 
 
-class RiskSimulator(Spec):
+class RiskSimulator(Spec, Shown):
     """One ageing asset under minimal repair: overhaul it periodically, or run it to failure.
 
     Ages and intervals are in operating time, and costs are for a year of it. Every repair and
@@ -148,11 +149,6 @@ class RiskSimulator(Spec):
         from bayes_wtp.reporting.simulator import sliders
 
         return sliders(self)
-
-    def _repr_html_(self) -> str:
-        from bayes_wtp.reporting.display import html
-
-        return html(self)
 
     def _costs(self, start: Any, end: Any, overhauls: int) -> tuple[Any, Any, Any]:
         """Return the failures between two ages, and the mean and deviation of the yearly cost."""

@@ -19,6 +19,7 @@ from bayes_wtp.forecasting.noise import made_ready
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.forecasting.result import with_dates
 from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import SYSTEM, Plant, last_year
 from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
@@ -36,7 +37,7 @@ _TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
-class Importance:
+class Importance(Shown):
     """What a plant's downtime comes from. `importance` makes one.
 
     Attributes

@@ -21,6 +21,7 @@ from bayes_wtp.forecasting.cohorts import Cohort, cohorts_of
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.forecasting.result import with_dates
 from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, assets_in
 from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
@@ -31,7 +32,7 @@ _DRAWS_AT_ONCE = 100
 
 
 @dataclass(frozen=True)
-class Reliability:
+class Reliability(Shown):
     """The reliability of each component, as the mean of its assets. `reliability` makes one.
 
     A component with assets in a group is left out.

@@ -16,6 +16,7 @@ from bayes_wtp.engines.grid import up_to
 from bayes_wtp.errors import InputError, suggest
 from bayes_wtp.files import replacing
 from bayes_wtp.forecasting.spool import Spool
+from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.service import read_target
 from bayes_wtp.plant.sources import day_number
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 _CURVE = ("block", "draw", "day")
 
 
-class Forecast:
+class Forecast(Shown):
     """A plant's availability over its horizon, draw by draw. `forecast` makes one.
 
     A ``block`` is a component (the mean of its assets), a block, or ``"system"``.
@@ -246,11 +247,6 @@ class Forecast:
 
     def _stated(self, key: str) -> Any:
         return json.loads(specification_of(self)).get(key)
-
-    def _repr_html_(self) -> str:
-        from bayes_wtp.reporting.display import forecast_html
-
-        return forecast_html(self)
 
     def __repr__(self) -> str:
         sizes = self._data.sizes

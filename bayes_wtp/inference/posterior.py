@@ -13,6 +13,7 @@ import xarray as xr
 from bayes_wtp.bands import COLUMNS, band
 from bayes_wtp.errors import listed
 from bayes_wtp.files import replacing
+from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.storage import PathLike, opened
 
@@ -23,7 +24,7 @@ MOST_CONFLICT = 3.0
 _LABELS = ("component", "part", "parameter", "time_unit")
 
 
-class Posterior:
+class Posterior(Shown):
     """What is known of a plant's parameters, as draws. `fit` makes one."""
 
     def __init__(self, tree: xr.DataTree) -> None:

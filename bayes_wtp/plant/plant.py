@@ -11,6 +11,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from bayes_wtp.errors import InputError, Place, warn
+from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.blocks import Block
 from bayes_wtp.plant.components import AnyComponent
 from bayes_wtp.plant.costs import Economics
@@ -39,7 +40,7 @@ def _start(given: Any) -> Any:
     raise Mistake(f"expected records, or a date such as 2017-05-01, not '{given}'.")
 
 
-class Plant(Spec):
+class Plant(Spec, Shown):
     """A plant: its components, how they combine, and how far ahead to look.
 
     The arguments are the keys of a plant file, with a DataFrame wherever a file name may stand.

@@ -11,7 +11,7 @@ from bayes_wtp.forecasting.result import Forecast
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, expand, last_year
 from bayes_wtp.plant.units import HOURS_A_DAY, YEAR, in_words
-from bayes_wtp.reporting.words import figure, percent_up
+from bayes_wtp.reporting.words import chance, figure, percent_up
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def cause(plant: Plant, result: Forecast) -> str:
         worst = max(own, key=own.__getitem__)
         if not hours[SYSTEM] > 0:
             continue
-        if not system.series:
+        if not system.in_series:
             told = f"the member that is down most is {worst}, for {figure(own[worst], 2)} hours"
             told += f" among its {stages[worst]} assets" * (stages[worst] > 1)
         else:
@@ -77,6 +77,22 @@ def cause(plant: Plant, result: Forecast) -> str:
                 told = "most of the downtime comes from blocks that have no name"
         sentences.append(f"In {_year(result, year)}, {told}.")
     return " ".join(sentences)
+
+
+def target(plant: Plant, result: Forecast) -> str:
+    """Say how likely the plant is to keep to its target, and when it may first miss it."""
+    if not plant.target:
+        return ""
+    first = result.target().set_index("year")["first_missed"].cumsum()
+    told = f"The target of {figure(plant.target.hours_a_year)} hours a year is met in every year "
+    told += f"with a probability of {chance(1 - first.iloc[-1])}."
+    if first.iloc[-1] >= 0.5:
+        told += f" It is more likely than not missed by {_year(result, (first >= 0.5).idxmax())}."
+    return told
+
+
+def headlines(plant: Plant, result: Forecast) -> list[str]:
+    return [line for line in (cause(plant, result), target(plant, result)) if line]
 
 
 def _year(result: Forecast, year: int) -> str:

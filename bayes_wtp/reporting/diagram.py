@@ -1,17 +1,26 @@
-"""Draws the block diagram as SVG."""
+"""Draws the block diagram and the fault tree as SVG."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 
 from bayes_wtp.plant.blocks import INLET, OUTLET, Block
-from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, assets_of, reached
+from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, assets_of, expand, reached
 
 _GAP, _HEIGHT, _LETTER = 22, 26, 7.4
 _WIDEST = 1000
 _MOST_STACKED, _MOST_NAMES, _DEEPEST = 8, 80, 6
+_STYLE = """
+.diagram { font: 13px system-ui, Helvetica, Arial, sans-serif; background: #fff }
+.diagram path { fill: none; stroke: #55636e; stroke-width: 1.3 }
+.diagram polygon { fill: #55636e }
+.diagram .asset, .diagram .gate { fill: #fff; stroke: #14507a; stroke-width: 1.3 }
+.diagram .block { fill: #14507a; fill-opacity: .06; stroke: #bcd7ea }
+.diagram .title { font-size: 12px; font-weight: 600; fill: #14507a }
+"""
+_OR, _AND = "M0,17 Q16,0 50,0 Q40,17 50,34 Q16,34 0,17Z", "M17,0 H46 V34 H17 A17,17 0 0 1 17,0Z"
 
 
 @dataclass(frozen=True)
@@ -28,41 +37,92 @@ class Shape:
         return f'<g transform="translate({x:g} {y:g})">{self.svg}</g>'
 
 
-def draw(plant: Plant) -> str:
-    """Return the system's diagram. In a large plant, its blocks are shown closed."""
+Members = Callable[[str | Block], list[Shape]]
+
+
+def block_diagram(plant: Plant) -> str:
+    """Return the system's diagram."""
+
+    def shape(block: Block, name: str, shapes: Members) -> Shape:
+        name = "" if name == SYSTEM else name
+        if block.network:
+            own = {member: _parallel(shapes(member)) for member in block.names()}
+            return _framed(_network(block.network, own), name)
+        members = [each for member in block.members.values() for each in shapes(member)]
+        if block.in_series:
+            return _framed(_series(members), name)
+        needs = f"at least {block.needs(len(expand(plant, block)))}" if block.of else ""
+        return _framed(_parallel(members), ": ".join(filter(None, (name, needs))))
+
+    whole = _drawn(plant, shape)
+    width = whole.width + 2 * _GAP
+    ends = _line((0, whole.inlet + 2), (_GAP, whole.inlet + 2))
+    ends += _line((width - _GAP, whole.outlet + 2), (width - 2, whole.outlet + 2), arrow=True)
+    return _svg("Block diagram", whole, ends)
+
+
+def has_gates(plant: Plant) -> bool:
+    return any(own.is_gate for block in all_blocks(plant).values() for _, own in block.walk())
+
+
+def gate_diagram(plant: Plant) -> str:
+    """Return the system's fault tree, with the top event on the left. A network stays closed."""
+
+    def shape(block: Block, name: str, shapes: Members) -> Shape:
+        event = _box("the plant is down" if name == SYSTEM else name or "a network")
+        if block.network:
+            return event
+        size = len(expand(plant, block))
+        votes = size - block.needs(size) + 1
+        label = "OR" if votes == 1 else "AND" if votes == size else f"{votes}/{size}"
+        svg = f'<path class="gate" d="{_AND if label == "AND" else _OR}"/>'
+        svg += f'<text class="title" x="26" y="21" text-anchor="middle">{label}</text>'
+        causes = _branches([each for member in block.members.values() for each in shapes(member)])
+        return _row([event] * bool(name) + [Shape(45, 34, 17, 17, svg), causes])
+
+    return _svg("Fault tree", _drawn(plant, shape))
+
+
+def _drawn(plant: Plant, shape: Callable[[Block, str, Members], Shape]) -> Shape:
+    """Draw the system, given how to draw one block. In a large plant, blocks are shown closed."""
     blocks = all_blocks(plant)
     deepest = _DEEPEST if len(reached(plant, SYSTEM)) <= _MOST_NAMES else 0
 
+    def opened(block: Block, name: str, depth: int) -> Shape:
+        return shape(block, name, lambda member: shapes(member, depth))
+
     def shapes(member: str | Block, depth: int) -> list[Shape]:
         if isinstance(member, Block):
-            return [shape(member, "", depth + 1)]
+            return [opened(member, "", depth + 1)]
         if member in blocks:
-            return [shape(blocks[member], member, depth + 1) if depth < deepest else _box(member)]
+            return [opened(blocks[member], member, depth + 1) if depth < deepest else _box(member)]
         assets = assets_of(plant, member) if member in plant.components else (member,)
         if len(assets) > _MOST_STACKED:
             return [_box(f"{member} ({len(assets)} assets)")]
         return [_box(asset) for asset in assets]
 
-    def shape(block: Block, name: str, depth: int) -> Shape:
-        if block.network:
-            own = {member: _parallel(shapes(member, depth)) for member in block.names()}
-            return _framed(_network(block.network, own), name)
-        members = [each for member in block.members.values() for each in shapes(member, depth)]
-        if block.series:
-            return _framed(_series(members), name)
-        needs = f"at least {block.at_least}" if block.at_least else ""
-        return _framed(_parallel(members), ": ".join(filter(None, (name, needs))))
+    return opened(blocks[SYSTEM], SYSTEM, 0)
 
-    whole = shape(blocks[SYSTEM], "", 0)
+
+def _svg(label: str, whole: Shape, more: str = "") -> str:
     width, height = whole.width + 2 * _GAP, whole.height + 4
-    ends = _line((0, whole.inlet + 2), (_GAP, whole.inlet + 2))
-    ends += _line((width - _GAP, whole.outlet + 2), (width - 2, whole.outlet + 2), arrow=True)
     return (
-        f'<svg class="diagram" role="img" aria-label="Block diagram" width="{width:g}" '
-        f'viewBox="0 0 {width:g} {height:g}"><defs><marker id="arrow" viewBox="0 0 8 8" refX="8" '
-        'refY="4" markerWidth="6" markerHeight="6" orient="auto"><polygon points="0,0 8,4 0,8"/>'
-        f"</marker></defs>{ends}{whole.at(_GAP, 2)}</svg>"
+        f'<svg xmlns="http://www.w3.org/2000/svg" class="diagram" role="img" aria-label="{label}" '
+        f'width="{width:g}" viewBox="0 0 {width:g} {height:g}"><style>{_STYLE}</style><defs>'
+        '<marker id="arrow" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="6" markerHeight="6" '
+        'orient="auto"><polygon points="0,0 8,4 0,8"/></marker></defs>'
+        f"{more}{whole.at(_GAP, 2)}</svg>"
     )
+
+
+def _branches(members: Sequence[Shape]) -> Shape:
+    svg, y, inlets = "", 0.0, []
+    for member in members:
+        inlets.append(y + member.inlet)
+        svg += _line((0, inlets[0]), (0, inlets[-1]), (_GAP, inlets[-1])) + member.at(_GAP, y)
+        y += member.height + 8
+    middle = (inlets[0] + inlets[-1]) / 2
+    return Shape(max(member.width for member in members) + _GAP, y - 8, middle, middle, svg)
 
 
 def _line(*points: tuple[float, float], arrow: bool = False) -> str:

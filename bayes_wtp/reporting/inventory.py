@@ -9,13 +9,15 @@ import numpy as np
 
 from bayes_wtp.inference.classical.analysis import analyse
 from bayes_wtp.plant.behaviour import Behaviour
-from bayes_wtp.plant.plant import Plant, assets_of
+from bayes_wtp.plant.plant import SYSTEM, Plant, assets_of
 from bayes_wtp.plant.priors import Prior
 from bayes_wtp.plant.sources import as_date
 from bayes_wtp.plant.units import HOURS_A_DAY, in_words
+from bayes_wtp.plant.variants import variants_of
 from bayes_wtp.records import Evidence, Start, gather
 from bayes_wtp.records.sufficiency import all_records
 from bayes_wtp.reporting.judgements import is_stated, said_back
+from bayes_wtp.structure.logic import Logic
 
 
 def check(plant: Plant) -> dict[str, Any]:
@@ -37,6 +39,8 @@ def check(plant: Plant) -> dict[str, Any]:
     InputError
         If a record cannot be used, or nothing informs a parameter.
     """
+    for variant in variants_of(plant):
+        Logic(variant.plant).serves(SYSTEM)
     return inventory(plant, gather(plant))
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime as dt
 import math
 from collections.abc import Mapping
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -81,9 +80,10 @@ def calendar(ax: Axes, years: Array, start: Date) -> Array:
     return years
 
 
-def legend(ax: Axes, columns: int = 2, *, inside: bool = False) -> None:
-    """Put a legend above the axes on the right, or inside them."""
+def legend(ax: Axes, columns: int = 2, *, inside: bool = False, beside: bool = False) -> None:
+    """Put a legend above the axes on the right, inside them, or beside them."""
     above: Any = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "ncols": columns}
+    above = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if beside else above
     tight: Any = {"handlelength": 1.2, "columnspacing": 0.9, "handletextpad": 0.4, "borderpad": 0.2}
     box = ax.legend(frameon=inside, fontsize=9, **tight, **({} if inside else above))
     for text in box.get_texts():
@@ -108,17 +108,40 @@ def _availability(hours_down: Array) -> Array:
     return 1 - hours_down / HOURS_A_YEAR
 
 
+def several(ax: Axes, curves: Mapping[str, Any], start: Date, scale: float = 1) -> None:
+    """Plot several means with their bands against time, each a table by ``day``."""
+    for at, (name, table) in enumerate(curves.items()):
+        shaded(ax, calendar(ax, table["day"].to_numpy() / YEAR, start), table, at, name, scale)
+
+
+def shaded(ax: Axes, x: Array, table: Any, at: int, name: str, scale: float = 1) -> None:
+    """Plot a table's mean and band in the style that has a given number."""
+    mean, lower, upper = (scale * table[column] for column in ("mean", "lower", "upper"))
+    turn, colour = divmod(at, len(COLOURS))
+    ax.fill_between(x, lower, upper, color=COLOURS[colour], alpha=0.14, linewidth=0)
+    style = ("-", "--", ":")[turn % 3]
+    ax.plot(x, mean, style, color=COLOURS[colour], linewidth=1.4, label=name)
+
+
 def plot_chances(
     title: str, label: str, curves: Mapping[str, Any], start: Date, ax: Axes | None
 ) -> Axes:
     """Plot some chances against time, each a table with its band."""
     ax = axes(ax, title)
-    for colour, (name, table) in zip(cycle(COLOURS), curves.items()):
-        years = calendar(ax, table["day"].to_numpy() / YEAR, start)
-        ax.fill_between(
-            years, 100 * table["lower"], 100 * table["upper"], color=colour, alpha=0.18, linewidth=0
-        )
-        ax.plot(years, 100 * table["mean"], color=colour, linewidth=1.3, label=name)
+    several(ax, curves, start, 100)
     ax.set(ylim=(0, 102), ylabel=label)
     legend(ax, 6)
     return ax
+
+
+def plot_chances_by_year(
+    title: str, label: str, curves: Mapping[str, Any], start: Date, ax: Axes | None
+) -> Axes:
+    """Plot some chances that each hold for a year."""
+    return plot_chances(title, label, {k: as_steps(own) for k, own in curves.items()}, start, ax)
+
+
+def as_steps(yearly: Any) -> Any:
+    """Give each year's row twice, with the ``day`` on which the year begins and ends."""
+    twice = yearly.iloc[np.arange(2 * len(yearly)) // 2]
+    return twice.assign(day=YEAR * (twice["year"] - np.tile([1, 0], len(yearly))))

@@ -1,23 +1,17 @@
-"""The HTML report: one file, with nothing fetched."""
+"""The HTML report of a forecast: one file, with nothing fetched."""
 
 from __future__ import annotations
 
-import base64
-import io
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
-from importlib import metadata
-from pathlib import Path
-from typing import Any
 
-import jinja2
-import matplotlib
-from matplotlib.figure import Figure
+import pandas as pd
+from markupsafe import Markup
 
-from bayes_wtp.files import replacing
+from bayes_wtp.decisions.answers import Answers, answers_to
+from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.forecast import basis_of
-from bayes_wtp.forecasting.reliability import USUAL_DRAWS, Reliability, reliability_with
+from bayes_wtp.forecasting.reliability import Reliability
 from bayes_wtp.forecasting.result import Forecast
 from bayes_wtp.inference.posterior import (
     LEAST_ESS,
@@ -27,23 +21,27 @@ from bayes_wtp.inference.posterior import (
     note,
     thinned,
 )
-from bayes_wtp.plant.plant import SYSTEM, Plant, last_year, place
+from bayes_wtp.plant.plant import SYSTEM, Plant, last_year
 from bayes_wtp.plant.units import YEAR, in_words
-from bayes_wtp.records import Evidence
-from bayes_wtp.reporting import answer, classical, diagram
+from bayes_wtp.reporting import answer, classical, diagram, questions
 from bayes_wtp.reporting.inventory import inventory
+from bayes_wtp.reporting.page import (
+    Plot,
+    Section,
+    bands,
+    image,
+    page,
+    picture,
+    plots,
+    quiet,
+    save,
+    table,
+)
 from bayes_wtp.reporting.part_plots import DRAWS, plots_of
 from bayes_wtp.reporting.plots import plot_chances
-from bayes_wtp.reporting.words import figure, precise
 from bayes_wtp.storage import PathLike
 
 MOST_PLOTS, MOST_DETAILED = 12, 6
-_STYLE: Any = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "report",
-    "font.size": 10,
-    "text.usetex": False,
-}
 
 
 def report(plant: Plant, posterior: Posterior, result: Forecast, path: PathLike) -> None:
@@ -59,80 +57,54 @@ def report(plant: Plant, posterior: Posterior, result: Forecast, path: PathLike)
         The file to write.
     """
     basis = basis_of(plant, posterior, result)
-    lives = reliability_with(basis.lighter(USUAL_DRAWS, step="1 month"))
-    page = render(plant, basis.evidence, posterior, result, lives)
-    with replacing(Path(path).parent) as staging:
-        (staging / Path(path).name).write_text(page, encoding="utf-8")
+    save(forecast_page(basis, result, answers_to(basis, result)), path)
 
 
-def render(
-    plant: Plant,
-    evidence: Mapping[str, Evidence],
-    posterior: Posterior,
-    result: Forecast,
-    lives: Reliability,
-) -> str:
+def forecast_page(basis: Basis, result: Forecast, answers: Answers) -> str:
     """Return the report."""
-    downtime = result.downtime().set_index(["block", "year"])
-    last = last_year(plant)
-
-    def section(names: list[str]) -> dict[str, Any]:
-        worst = set(downtime["mean"].groupby("block").sum()[names].nlargest(MOST_PLOTS).index)
-        plots = {n: picture(partial(result.plot, n), 5.4, 2.9) for n in names if n in worst}
-        rows = {name: [downtime.loc[name, year] for year in sorted({1, last})] for name in names}
-        return {"plots": plots, "rows": rows}
-
+    plant, posterior, downtime = basis.plant, basis.posterior, result.downtime()
     # Plots are slow to draw, so a large plant has them for the components that are down the most.
-    total = downtime["mean"].groupby("block").sum()
+    total = downtime.groupby("block")["mean"].sum()
     values, own_plots = thinned(posterior, DRAWS), {}
     for name in total[list(plant.components)].nlargest(MOST_DETAILED).index:
-        by_part = plots_of(plant, name, evidence[name], values).values()
-        plots = [
-            *_life_plots(name, lives, result),
-            *(plot for own in by_part for plot in own.values()),
-        ]
-        own_plots[name] = [picture(plot, 4.3, 2.7) for plot in plots[: MOST_PLOTS + 4]]
-    read, influence = inventory(plant, evidence), posterior.influence()
+        by_part = plots_of(plant, name, basis.evidence[name], values).values()
+        each = [*_life_plots(name, answers.lives, result)]
+        each += [plot for own in by_part for plot in own.values()]
+        pictures = (picture(plot, 4.3, 2.7) for plot in each[: MOST_PLOTS + 4])
+        own_plots[name] = [image(f"A plot of {name}", own) for own in pictures]
+    read, last = inventory(plant, basis.evidence), last_year(plant)
     parameters = (
         posterior.summary(result.probability)
-        .merge(influence, how="left")
+        .merge(posterior.influence(), how="left")
         .fillna({"decided_by": ""})
     )
-
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayes_wtp.reporting", "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters |= {"figure": figure, "precise": precise}
-    templates.tests["is_number"] = lambda stated: stated.lstrip("-")[:1].isdigit()
-    return templates.get_template("report.html").render(
-        plant=plant,
-        source=Path(place(plant).source).name,
-        horizon=in_words(plant.horizon),
-        result=result,
+    final = downtime.set_index(["block", "year"]).loc[SYSTEM, last]
+    blocks = _curves(plant, result, downtime, "Block", [*plant.blocks]) if plant.blocks else []
+    components = [
+        quiet("Each figure is for one asset, on average."),
+        *_curves(plant, result, downtime, "Component", [*plant.components]),
+        *_events(plant, result.events()),
+        *questions.lives(answers.lives),
+    ]
+    sections = [
+        _whole(plant, result),
+        *questions.sections(basis, result, answers),
+        *[Section("Blocks", blocks)] * bool(blocks),
+        Section("Components", components),
+    ]
+    return page(
+        basis,
+        "Availability",
+        result,
+        "report.html",
         draws=result.hours_down.sizes["draw"],
-        level=f"{100 * result.probability:g}%",
         periods=answer.periods(plant, result),
-        cause=answer.cause(plant, result),
-        years=sorted({1, last}),
-        diagram=diagram.draw(plant),
-        yearly=picture(partial(result.plot, SYSTEM, yearly=True), 9.5, 3.3),
-        curve=picture(partial(result.plot, SYSTEM), 9.5, 3.3),
-        blocks=section(list(plant.blocks)),
-        components=section(list(plant.components)),
-        noise=(downtime["mc_error"] / downtime["mean"])[SYSTEM][last],
-        events=result.events().to_dict("records"),
+        headlines=answer.headlines(plant, result),
+        sections=sections,
+        last=last,
+        noise=final["mc_error"] / final["mean"] if final["mean"] else 0,
         parameters=parameters,
-        rows_of={
-            key: rows.to_dict("records") for key, rows in parameters.groupby(["component", "part"])
-        },
-        measures={
-            k: rows.set_index("measure")
-            for k, rows in lives.measures.groupby("component", sort=False)
-        },
+        rows_of={k: v.to_dict("records") for k, v in parameters.groupby(["component", "part"])},
         own_plots=own_plots,
         inventory=read["components"],
         experts=read["experts"],
@@ -140,37 +112,52 @@ def render(
         classical=classical,
         fit={
             "attempts": note(posterior, "attempts"),
-            "seed": note(posterior, "seed"),
-            "hash": note(posterior, "input_hash"),
             "draws": posterior.draws,
             "divergences": divergences(posterior),
             "healthy": not posterior.doubts,
             "most_r_hat": MOST_R_HAT,
             "least_ess": LEAST_ESS,
         },
-        version=metadata.version("bayes-wtp"),
     )
 
 
-def _life_plots(name: str, lives: Reliability, result: Forecast) -> Iterator[Callable[..., Any]]:
-    for table, key, title, label in (
+def _whole(plant: Plant, result: Forecast) -> Section:
+    drawings = [diagram.block_diagram, *[diagram.gate_diagram] * diagram.has_gates(plant)]
+    pieces = [Markup(f'<div class="wide">{draw(plant)}</div>') for draw in drawings]
+    pieces.append(plots({"Expected hours down in each year": partial(result.plot, yearly=True)}))
+    return Section("The plant", [*pieces, plots({"Availability of the plant": result.plot})])
+
+
+def _curves(
+    plant: Plant, result: Forecast, downtime: pd.DataFrame, kind: str, names: list[str]
+) -> list[Markup]:
+    by_year = downtime.set_index(["year", "block"]).sort_index()
+    years = sorted({1, last_year(plant)})
+    columns = {f"Hours down, year {year}": bands(by_year.loc[year].loc[names]) for year in years}
+    worst = downtime.groupby("block")["mean"].sum()[names].nlargest(MOST_PLOTS).index
+    told = f"The plots show the {len(worst)} that are down the most. availability.csv has them all."
+    return [
+        table({kind: names, **columns}),
+        quiet(told * (len(worst) < len(names))),
+        plots({f"Availability of {n}": partial(result.plot, n) for n in names if n in worst}),
+    ]
+
+
+def _events(plant: Plant, events: pd.DataFrame) -> Iterator[Markup]:
+    if len(events):
+        yield Markup("<h3>Events over {}, all assets together</h3>").format(in_words(plant.horizon))
+        labels = {"Component": events["component"], "Event": events["event"]}
+        yield table(labels | {"Expected number": bands(events)})
+
+
+def _life_plots(name: str, lives: Reliability, result: Forecast) -> Iterator[Plot]:
+    for rows, key, title, label in (
         (lives.survival, "failure", "Survival to failure", "Chance, %"),
         (lives.states, "state", "State", "Chance, %"),
     ):
-        own = table[table["component"] == name]
+        own = rows[rows["component"] == name]
         if key == "failure":
             # Past the last failure of interest the plot would be empty.
             own = own[own["day"] <= max(own["day"][own["upper"] > 0.01].max() * 1.1, YEAR)]
         if curves := {str(each): rows for each, rows in own.groupby(key, sort=False)}:
             yield partial(plot_chances, title, label, curves, result.start)
-
-
-def picture(plot: Callable[..., Any], width: float, height: float) -> str:
-    """Draw a plot, sized in inches, and return it as the address of an embedded image."""
-    # The browser sets the text, so a letter that Matplotlib's font lacks is no loss.
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
-        canvas = Figure((width, height), layout="constrained")
-        plot(ax=canvas.subplots())
-        svg = io.BytesIO()
-        canvas.savefig(svg, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()

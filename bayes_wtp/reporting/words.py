@@ -31,3 +31,25 @@ def percent_up(unavailability: float) -> str:
 def counted(number: int, noun: str) -> str:
     """Write a number with its noun."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    """Write a share to two significant digits."""
+    return f"{figure(100 * share, 2)}%"
+
+
+def chance(probability: float) -> str:
+    """Write a probability that was counted over draws, which cannot show certainty."""
+    if not 0.005 < probability < 0.995:
+        return "under 1%" if probability < 0.5 else "over 99%"
+    return f"{probability:.0%}"
+
+
+def money(amount: float) -> str:
+    """Write an amount to three significant digits."""
+    rounded = float(f"{amount:.3g}")
+    return f"{rounded + 0:,.0f}" if abs(rounded) >= 100 else figure(rounded)
+
+
+def spaced(name: str) -> str:
+    return name.replace("_", " ")

@@ -1,0 +1,73 @@
+"""What `forecast`, `compare` and `optimise` each check, work out, write and say."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import pandas as pd
+
+from bayes_wtp.decisions.answers import TABLES, answers_to
+from bayes_wtp.decisions.comparison import check_scenarios, compare_with
+from bayes_wtp.decisions.optimisation import USUAL_DRAWS, check_costs, optimise_with
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.forecast import forecast_with
+from bayes_wtp.plant.plant import Plant
+from bayes_wtp.reporting import answer, comparison, decisions
+from bayes_wtp.reporting.report import forecast_page
+
+
+@dataclass(frozen=True)
+class Output:
+    result: Any
+    lines: Sequence[str]
+    files: Mapping[str, Any]
+    """By name: a table, a text or a forecast; or None for one that this plant does not have."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    work: Callable[[Basis], Output]
+    check: Callable[[Plant], object] = bool
+    """Refuses, before the fit, a plant that the work could not take."""
+
+
+def _forecast(basis: Basis) -> Output:
+    plant, result = basis.plant, forecast_with(basis)
+    answers = answers_to(basis, result)
+    tables = {"availability": result.curves(), "downtime": result.downtime()}
+    tables |= {"events": result.events()} | dict.fromkeys(TABLES) | answers.tables
+    files = {f"{name}.csv": table for name, table in tables.items()} | {
+        "forecast.nc": result,
+        "fault_tree.xml": answers.importance and answers.importance.open_psa,
+        "report.html": forecast_page(basis, result, answers),
+    }
+    engines = ", ".join(f"{name} {engine}" for name, engine in result.engines.items())
+    if len(used := set(result.engines.values())) == 1:
+        engines = used.pop()
+    lines = [*map(str, answer.periods(plant, result)), *answer.headlines(plant, result)]
+    return Output(result, [*lines, f"Engine: {engines}."], files)
+
+
+def _tables(result: Any) -> dict[str, pd.DataFrame | None]:
+    names = (field.name for field in fields(result) if "DataFrame" in str(field.type))
+    return {f"{name}.csv": getattr(result, name) for name in names}
+
+
+def _compare(basis: Basis) -> Output:
+    found = compare_with(basis)
+    files = {**_tables(found), "report.html": comparison.comparison_page(found)}
+    return Output(found, [*comparison.in_brief(found).values()], files)
+
+
+def _optimise(basis: Basis) -> Output:
+    found = optimise_with(replace(basis, options=replace(basis.options, usual_draws=USUAL_DRAWS)))
+    lines = [decisions.advice(rows) for _, rows in found.policies.groupby("component", sort=False)]
+    files = {**_tables(found), "report.html": decisions.decisions_page(found)}
+    return Output(found, [*lines, decisions.the_plan(found)], files)
+
+
+FORECAST = Analysis(_forecast)
+COMPARE = Analysis(_compare, check_scenarios)
+OPTIMISE = Analysis(_optimise, check_costs)

@@ -1,0 +1,118 @@
+"""The report on a plant's scenarios."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+from markupsafe import Markup
+
+from bayes_wtp.decisions.cash import ALL
+from bayes_wtp.decisions.comparison import Comparison
+from bayes_wtp.plant.plant import last_year
+from bayes_wtp.plant.scenarios import BASE
+from bayes_wtp.reporting.costs import terms
+from bayes_wtp.reporting.decision_plots import plot_by_scenario
+from bayes_wtp.reporting.page import Section, bands, numbers, page, plots, quiet, table
+from bayes_wtp.reporting.words import chance, figure, money
+
+
+def comparison_page(found: Comparison) -> str:
+    """Return the report."""
+    plant, best = found._basis.plant, _rows(found, "hours_saved")["mean"].idxmax()
+    sections = [Section("Downtime", [downtime(found), plots({"Hours down": found.plot})])]
+    if found.cash_flow is not None:
+        flows = found.cash_flow[found.cash_flow["bearer"] == ALL]
+        plot = partial(
+            plot_by_scenario, "Cash flow", "Cost in the year, undiscounted", flows, plant
+        )
+        sections.append(Section("Money", [*worth(found), plots({"Cost in each year": plot})]))
+    if found.timing is not None:
+        label = "Net present value if done then"
+        plot = partial(plot_by_scenario, "The year of the investment", label, found.timing, plant)
+        sections.append(Section("When to do it", [_timing(found.timing), plots({label: plot})]))
+    if found.cash_flow is not None:
+        best = _rows(found, "net_present_value", ALL)["mean"].idxmax()
+    headlines = [f"The best of the scenarios is {in_brief(found)[best]}"]
+    return page(found._basis, "Scenarios", found, headlines=headlines, sections=sections)
+
+
+def _rows(found: Comparison, measure: str, bearer: str = "") -> pd.DataFrame:
+    """Return a measure for every scenario, which is blank where it has none."""
+    rows = found.summary
+    own = rows[(rows["measure"] == measure) & (rows["bearer"] == bearer)].set_index("scenario")
+    return own.reindex(rows["scenario"].unique())
+
+
+def in_brief(found: Comparison) -> dict[str, str]:
+    """Say in a line what each scenario does."""
+    values, lines = _rows(found, "net_present_value", ALL), {}
+    for name, row in _rows(found, "hours_saved").drop(BASE).iterrows():
+        sign, way = (1, "fewer") if row["mean"] >= 0 else (-1, "more")
+        lower, upper = (figure(edge, 2) for edge in sorted(sign * row[["lower", "upper"]]))
+        told = f"{name}: {figure(sign * row['mean'], 2)} {way} hours down a year"
+        if lower != upper:
+            told += f" ({lower} to {upper}), better with a probability of "
+            told += chance(row["probability_better"])
+        if found.cash_flow is not None:
+            told += f"; net present value {money(values['mean'][name])}"
+        lines[str(name)] = f"{told}."
+    return lines
+
+
+def downtime(found: Comparison) -> Markup:
+    """Show each scenario's downtime."""
+    saved, year = _rows(found, "hours_saved"), last_year(found._basis.plant)
+    return table(
+        {
+            "Scenario": saved.index,
+            "Hours down, average year": bands(_rows(found, "hours_down")),
+            f"Hours down, year {year}": bands(_rows(found, "hours_down_last_year")),
+            "Hours saved, average year": bands(saved),
+            "Probability that it is better": numbers(saved["probability_better"], chance),
+            "Target met in every year": numbers(_rows(found, "target_met")["mean"], chance),
+        }
+    )
+
+
+def worth(found: Comparison) -> Iterator[Markup]:
+    """Show each scenario's money, for all together and for each who bears some."""
+    if found.cash_flow is None:
+        return
+    value = _rows(found, "net_present_value", ALL)
+    paid_back = bands(
+        _rows(found, "payback_years", ALL),
+        lambda years: figure(years, 2) if years < float("inf") else "never",
+        ("median", "lower", "upper"),
+    )
+    yield table(
+        {
+            "Scenario": value.index,
+            "Equivalent annual cost": bands(_rows(found, "equivalent_annual_cost", ALL), money),
+            "Net present value": bands(value, money),
+            "Probability that it pays": numbers(value["probability_better"], chance),
+            "Payback, years": paid_back,
+            "Return on investment": bands(
+                _rows(found, "return_on_investment", ALL), "{:.0%}".format
+            ),
+        }
+    )
+    if bearers := [who for who in found.cash_flow["bearer"].unique() if who != ALL]:
+        values = {who: _rows(found, "net_present_value", who).drop(BASE) for who in bearers}
+        columns = {f"Net present value to {k}": bands(own, money) for k, own in values.items()}
+        yield table({"Scenario": value.index.drop(BASE), **columns})
+    yield quiet(f"{terms(found._basis.plant)} Nothing counts that lies beyond the horizon.")
+
+
+def _timing(rows: pd.DataFrame) -> Markup:
+    best = rows.loc[rows.groupby("scenario", sort=False)["mean"].idxmax()]
+    years = [f"{row.year}" + " (it pays in none)" * (row.mean <= 0) for row in best.itertuples()]
+    return table(
+        {
+            "Scenario": best["scenario"],
+            "Best year": years,
+            "Net present value": bands(best, money),
+            "Probability that it pays": numbers(best["probability_better"], chance),
+        }
+    )

@@ -1,0 +1,86 @@
+"""Tables of cost and of risk, which several reports show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+
+import pandas as pd
+from markupsafe import Markup
+
+from bayes_wtp.plant.plant import Plant
+from bayes_wtp.plant.risk import LEVELS, LIKELIHOODS, SEVERITIES, RiskMatrix
+from bayes_wtp.plant.units import in_words
+from bayes_wtp.reporting.page import Cell, bands, numbers, quiet, table
+from bayes_wtp.reporting.words import chance, money
+
+_MOST_ROWS, _MOST_IN_A_CELL = 20, 4
+
+
+def terms(plant: Plant) -> str:
+    """Say how money is counted."""
+    rate, currency = plant.economics.discount_rate, plant.economics.currency
+    discounted = f"discounted at {100 * rate:g}% a year" if rate else "not discounted"
+    return f"Money is {f'in {currency}, ' * bool(currency)}{discounted}."
+
+
+def present_costs(plant: Plant, rows: pd.DataFrame) -> Iterator[Markup]:
+    """Show the largest items of the life-cycle cost, and the totals."""
+    is_total = rows["item"] == "total"
+    rows = pd.concat([rows[~is_total].nlargest(_MOST_ROWS, "mean"), rows[is_total]])
+    labels = {"Component": rows["component"], "Item": rows["item"]}
+    labels |= {"Borne by": rows["bearer"]} if is_total.sum() > 1 else {}
+    yield table(labels | {f"Present cost over {in_words(plant.horizon)}": bands(rows, money)})
+    yield quiet(terms(plant))
+
+
+def failure_modes(matrix: RiskMatrix, rows: pd.DataFrame) -> Iterator[Markup]:
+    """Show the FMEA table, and the modes on the risk matrix."""
+    names = [f"{row.component} {row.mode}" for row in rows.itertuples()]
+    worst = rows[["cost", "safety", "environment"]].max(axis=1)
+    shown = rows.head(_MOST_ROWS)
+    classes = {
+        key.capitalize(): [SEVERITIES[number - 1] for number in shown[key]]
+        for key in ("cost", "safety", "environment")
+    }
+    yield table(
+        {
+            "Failure mode": names[:_MOST_ROWS],
+            "Failures a year": bands(shown),
+            **classes,
+            "Risk": [
+                Cell(row.level, f"score {row.score}", row.level) for row in shown.itertuples()
+            ],
+            "Probability that it is high": numbers(shown["probability_high"], chance),
+        }
+    )
+    if not rows["stated"].all():
+        yield quiet("Where the plant file states no consequence, it is taken as moderate.")
+    places = zip(rows["likelihood"], worst, strict=True)
+    yield from risk_matrix(matrix, dict(zip(names, places, strict=True)))
+
+
+def risk_matrix(matrix: RiskMatrix, marks: Mapping[str, tuple[int, int]]) -> Iterator[Markup]:
+    """Show the matrix with its thresholds, and each name at its likelihood and consequence."""
+
+    def cell(*classes: int) -> Cell:
+        names = [name for name, own in marks.items() if own == classes]
+        more = f"and {len(names) - _MOST_IN_A_CELL} more" * (len(names) > _MOST_IN_A_CELL)
+        level = LEVELS[matrix.level(classes[0] * classes[1])]
+        return Cell("; ".join(names[:_MOST_IN_A_CELL]) or "\N{NO-BREAK SPACE}", more, level)
+
+    rows = zip(LIKELIHOODS, _classes(matrix.failures_a_year), strict=True)
+    columns = {"Failures a year": [Cell(name, bounds, "") for name, bounds in rows][::-1]}
+    for at, name in enumerate(SEVERITIES, 1):
+        columns[name.capitalize()] = [cell(likelihood, at) for likelihood in range(5, 0, -1)]
+    yield table(columns)
+    yield quiet(
+        "A score is the class of likelihood times that of consequence, each from 1 to 5. The risk "
+        f"is medium from {matrix.medium_from:g} and high from {matrix.high_from:g}. The classes "
+        f"for the cost of one failure are: {'; '.join(_classes(matrix.cost))}."
+    )
+
+
+def _classes(bounds: tuple[float, ...]) -> list[str]:
+    edges = [f"{bound:,.10g}" for bound in bounds]
+    return [f"under {edges[0]}", *map(" to ".join, pairwise(edges)), f"from {edges[-1]}"]

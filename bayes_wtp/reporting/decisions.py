@@ -1,0 +1,154 @@
+"""The report on what to do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+from markupsafe import Markup
+
+from bayes_wtp.decisions.advice import TODAY
+from bayes_wtp.decisions.optimisation import Decisions
+from bayes_wtp.decisions.plans import AS_TODAY
+from bayes_wtp.plant.units import in_words
+from bayes_wtp.reporting.costs import failure_modes, terms
+from bayes_wtp.reporting.page import Cell, Section, bands, numbers, page, plots, quiet, table, text
+from bayes_wtp.reporting.words import chance, figure, money, percent_up, spaced
+
+_MOST_PLANS, _MOST_PLOTS = 10, 12
+_COST = ("cost_per_year", "lower", "upper")
+
+
+def decisions_page(found: Decisions) -> str:
+    """Return the report."""
+    plant, curves = found._basis.plant, found.cost_curves["component"].unique()[:_MOST_PLOTS]
+    each = [
+        quiet(f"Each cost is for one asset, with the downtime that it causes. {terms(plant)}"),
+        *policies(found),
+        plots({f"The cost curve of {name}": partial(found.plot, name) for name in curves}),
+    ]
+    whole = [*plans(found), plots({"Cost against downtime": found.plot})]
+    sections = [
+        *[Section("The plan for the plant", whole)] * (len(found.plans) > 1),
+        *[Section("Each component by itself", each)] * bool(len(found.policies)),
+        Section("The work in each year", [_interventions(found.interventions)]),
+        *[Section("Spare parts", [_spares(found.spares)])] * bool(len(found.spares)),
+        Section("Failure modes by risk", [*failure_modes(plant.risk_matrix, found.fmea)]),
+    ]
+    headlines = [the_plan(found)]
+    return page(
+        found._basis, "Maintenance decisions", found, headlines=headlines, sections=sections
+    )
+
+
+def the_plan(found: Decisions) -> str:
+    """Say which plan is chosen."""
+    best, today = found.plans.iloc[0], found.plans.set_index("plan").loc[AS_TODAY]
+    told = f"The {'best' if best['feasible'] else 'nearest'} plan over "
+    told += f"{in_words(found._basis.plant.horizon)} is: {best['plan']}. It costs "
+    told += (
+        f"{money(best['cost_per_year'])} a year, with {figure(best['hours_down'], 2)} hours down"
+    )
+    if best["plan"] != AS_TODAY:
+        told += f", against {money(today['cost_per_year'])} and {figure(today['hours_down'], 2)}"
+        told += " hours as today"
+    return f"{told}."
+
+
+def advice(rows: pd.DataFrame) -> str:
+    """Say what is best for one component."""
+    best, today = rows[rows["best"]].iloc[0], rows.iloc[0]
+    told = f"{best['component']}: {best['setting']}{', as today' * (best['policy'] == TODAY)}, for "
+    told += f"{money(best['cost_per_year'])} a year"
+    if best["policy"] != TODAY:
+        told += f" against {money(today['cost_per_year'])} today"
+        if best["lower"] != best["upper"]:
+            told += f"; better with a probability of {chance(best['probability_better'])}"
+    return f"{told}."
+
+
+def policies(found: Decisions) -> Iterator[Markup]:
+    """Show each component's policies, each at its best setting."""
+    for name, rows in found.policies.groupby("component", sort=False):
+        yield Markup("<h3>{}</h3>").format(name)
+        best, varies = rows[rows["best"]].iloc[0], (rows["lower"] != rows["upper"]).any()
+        told = advice(rows).removeprefix(f"{name}: ")
+        if varies:
+            worth = money(best["value_of_information"])
+            told += f" Knowing the parameters exactly would save a further {worth} a year."
+        yield text(f"Best: {told}", "advice")
+        at_the_point = [
+            Cell(in_words(days), f"for {money(cost)}") if 0 < days < float("inf") else Cell("")
+            for days, cost in rows[["point_interval_days", "point_cost_per_year"]].to_numpy()
+        ]
+        columns = {
+            "Policy": [
+                Cell(
+                    spaced(row.policy),
+                    "over the horizon" * (row.over == "horizon"),
+                    "best" * row.best,
+                )
+                for row in rows.itertuples()
+            ],
+            "Setting": [Cell(row.setting or "none", row.note, "") for row in rows.itertuples()],
+            "Cost a year": bands(rows, money, _COST),
+            "Availability": numbers(1 - rows["availability"], percent_up),
+            "Beats today": numbers(rows["probability_better"], chance) if varies else [],
+            "Best at the point estimate": at_the_point if varies else [],
+        }
+        yield table(columns)
+
+
+def plans(found: Decisions) -> Iterator[Markup]:
+    """Show the best plans, and today's."""
+    rows = found.plans[(found.plans.index < _MOST_PLANS) | (found.plans["plan"] == AS_TODAY)]
+    yield table(
+        {
+            "Plan": [
+                Cell(
+                    row.plan,
+                    "misses the target or the budget" * (not row.feasible),
+                    "best" * row.best,
+                )
+                for row in rows.itertuples()
+            ],
+            "Cost a year": bands(rows, money, _COST),
+            "Of that, spending": numbers(rows["spending_per_year"], money),
+            "Hours down a year": bands(
+                rows, figure, ("hours_down", "hours_down_lower", "hours_down_upper")
+            ),
+            "Target met in every year": numbers(rows["target_met"], chance),
+        }
+    )
+    how = (
+        "all that there are"
+        if found._tried_all
+        else "by a local search, which may miss a better one"
+    )
+    yield quiet(
+        f"{len(found.plans):,} plans were tried, {how}. Plans are counted over the horizon with the "
+        "whole structure, so they can differ from what is best for one asset for ever."
+    )
+
+
+def _interventions(rows: pd.DataFrame) -> Markup:
+    if not len(rows):
+        return text("The plan has no planned work. Assets are repaired as they fail.")
+    told = rows["number"].map("{:.3g} ".format) + rows["component"] + " " + rows["action"]
+    years = rows.assign(told=told).groupby("year").agg({"told": "; ".join, "cost": "sum"})
+    costs = numbers(years["cost"], money)
+    return table({"Year": years.index, "Expected work": years["told"], "Cost": costs})
+
+
+def _spares(rows: pd.DataFrame) -> Markup:
+    before = rows.groupby("component")["stock"].shift()
+    rows = rows[rows["stock"] != before]
+    return table(
+        {
+            "Component": rows["component"],
+            "From year": numbers(rows["year"], str),
+            "Stock": numbers(rows["stock"], str),
+            "Failures served at once": numbers(1 - rows["service_level"], percent_up),
+        }
+    )

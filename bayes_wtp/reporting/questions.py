@@ -1,0 +1,199 @@
+"""The asset manager's questions, each answered in a section of the report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import pandas as pd
+from markupsafe import Markup
+
+from bayes_wtp.decisions.answers import Answers
+from bayes_wtp.decisions.learning import Learning
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.importance import Importance
+from bayes_wtp.forecasting.reliability import Reliability
+from bayes_wtp.forecasting.result import Forecast
+from bayes_wtp.plant.plant import Plant, last_year
+from bayes_wtp.plant.units import in_words
+from bayes_wtp.reporting import costs
+from bayes_wtp.reporting.page import Cell, Section, bands, numbers, plots, quiet, table, text
+from bayes_wtp.reporting.plots import plot_chances_by_year
+from bayes_wtp.reporting.words import chance, counted, figure, percent, percent_up, spaced
+
+_MOST_ROWS, _MOST_SETS, _SHOWN_YEARS = 12, 8, 4
+
+
+def sections(basis: Basis, result: Forecast, answers: Answers) -> Iterator[Section]:
+    """Yield a section for each question that has an answer or a remark."""
+    plant, tables = basis.plant, answers.tables
+    pieces: dict[str, tuple[str, Iterable[Markup]]] = {}
+    if answers.importance:
+        pieces["importance"] = "What causes the downtime?", causes(answers.importance, result)
+    for name, title, build in (
+        ("target", "Will the target be met?", partial(_target, result)),
+        ("outages", "How may an actual year turn out?", partial(_outages, plant)),
+        ("supply", "How much water?", partial(_supply, plant)),
+        ("costs", "What will it cost?", partial(costs.present_costs, plant)),
+        ("fmea", "Failure modes by risk", partial(costs.failure_modes, plant.risk_matrix)),
+        ("opportunities", "Opportunistic maintenance, by each method", partial(_opportunities)),
+    ):
+        pieces |= {name: (title, build(tables[name]))} if name in tables else {}
+    if answers.learning:
+        pieces["variance"] = "What to measure next", learning(answers.learning)
+    for name, (title, own) in pieces.items():
+        yield Section(title, [*own, text(answers.remarks.get(name, ""), "caution")])
+    if missing := [text(told) for name, told in answers.remarks.items() if name not in pieces]:
+        yield Section("What could not be worked out", missing)
+
+
+def causes(found: Importance, result: Forecast | None = None) -> Iterator[Markup]:
+    """Show the importance measures of the last year, and the likeliest cut sets."""
+    measures = found.measures
+    final = measures[measures["year"] == (year := measures["year"].max())]
+    by_measure = dict(iter(final.set_index(["kind", "item"]).groupby("measure")))
+    critical = by_measure["criticality"].sort_values("mean", ascending=False, kind="stable")
+    kinds = critical.index.get_level_values("kind")
+    # Assets are shown only where they tell more than their components do.
+    if sum(kinds == "component") > 2:
+        critical = critical[kinds != "asset"]
+    shown = critical.index[:_MOST_ROWS]
+    yield table(
+        {
+            f"In year {year}": [Cell(item, spaced(kind), "") for kind, item in shown],
+            "Criticality": bands(critical.loc[shown], percent),
+            "Largest of its kind": numbers(critical["largest_cause"][shown], chance),
+            "Fussell-Vesely": bands(by_measure["fussell_vesely"].loc[shown], percent),
+            "Birnbaum": bands(by_measure["birnbaum"].loc[shown]),
+            "Risk achievement": bands(by_measure["risk_achievement"].loc[shown]),
+            "Risk reduction": bands(by_measure["risk_reduction"].loc[shown]),
+        }
+    )
+    yield quiet(
+        "Criticality is the share of the plant's downtime that would go if the item never failed. "
+        "Risk achievement multiplies the downtime if the item is always down, and risk reduction "
+        "divides it if the item is always up."
+    )
+    own = measures[(measures["kind"] == "component") & (measures["measure"] == "criticality")]
+    worst = own.groupby("item")["mean"].max().nlargest(4).loc[lambda most: most > 0.02].index
+    if result and year > 1 and len(worst) > 1:
+        curves = {name: own[own["item"] == name] for name in worst}
+        plot = partial(plot_chances_by_year, "Criticality", "Share, %", curves, result.start)
+        yield plots({"The criticality of the main components in each year": plot})
+    cuts, counts = found.cut_sets.head(_MOST_SETS), found.counts
+    yield table({"Likeliest minimal cut sets": cuts["members"], "Hours a year": bands(cuts)})
+    yield quiet(
+        f"The plant has {counted(counts['cut_sets'], 'minimal cut set')} and "
+        f"{counted(counts['path_sets'], 'minimal path set')}."
+    )
+
+
+def _target(result: Forecast, rows: pd.DataFrame) -> Iterator[Markup]:
+    kept = 1 - rows["first_missed"].cumsum()
+    curves = {
+        name: rows.assign(mean=own, lower=own, upper=own)
+        for name, own in {"in that year": rows["probability"], "in every year so far": kept}.items()
+    }
+    plot = partial(plot_chances_by_year, "Target met", "Probability, %", curves, result.start)
+    yield plots({"The probability of meeting the target in each year": plot})
+    yield quiet("This is about the expected downtime. The next section is about actual years.")
+
+
+def _some_years(plant: Plant, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    last = last_year(plant)
+    years = {1, *(max(round(last * n / (_SHOWN_YEARS - 1)), 1) for n in range(_SHOWN_YEARS))}
+    return dict(iter(rows[rows["year"].isin(years)].groupby("measure")))
+
+
+def _outages(plant: Plant, rows: pd.DataFrame) -> Iterator[Markup]:
+    own = _some_years(plant, rows)
+    columns = {
+        "Hours down": bands(own["hours_down"]),
+        "Outages": bands(own["outages"]),
+        "Longest outage, hours": bands(own["longest_outage_hours"]),
+    }
+    for name, title in (
+        ("target_met", "Target met"),
+        ("reservoir_runs_dry", "Reservoir runs dry"),
+        ("reservoir_has_run_dry", "Has run dry by then"),
+    ):
+        columns |= {title: numbers(own[name]["mean"], chance)} if name in own else {}
+    yield table({"Year": own["outages"]["year"], **columns})
+    lasts = f" The reservoir lasts {in_words(plant.reservoir)}." if plant.reservoir else ""
+    yield quiet(
+        f"From simulated lives of the plant. These bands hold luck as well as doubt.{lasts}"
+    )
+
+
+def _supply(plant: Plant, rows: pd.DataFrame) -> Iterator[Markup]:
+    own, has_unit = _some_years(plant, rows), plant.demand.has_unit
+    columns = {
+        f"Demand of {plant.demand} met": bands(own["demand_met"], lambda up: percent_up(1 - up)),
+        "Mean shortfall" + ", m3/h" * has_unit: bands(own["shortfall"]),
+        "Volume short" + ", m3" * has_unit: bands(own["volume_short"]),
+    }
+    yield table({"Year": own["shortfall"]["year"], **columns})
+
+
+def learning(found: Learning) -> Iterator[Markup]:
+    """Show which parameters the band comes from, and which records would narrow it."""
+    shares = found.variance.nlargest(_MOST_SETS, "mean").query("mean >= 0.005")
+    names = shares[["component", "part", "parameter"]].itertuples(index=False)
+    yield table(
+        {
+            "Parameter": [", ".join(filter(None, own)) for own in names],
+            f"Share of the variance of downtime in year {found.year}": numbers(
+                shares["mean"], percent
+            ),
+        }
+    )
+    rows = found.narrowing.head(_MOST_SETS)
+    cells = zip(bands(rows, lambda share: f"{share:z.0%}"), rows["at_least"], strict=True)
+    yield table(
+        {
+            "Further records": [
+                f"{row.records} {row.kind} of {row.component}, {row.part}"
+                for row in rows.itertuples()
+            ],
+            "The band narrows by": [
+                c._replace(text="at least " * is_so + c.text) for c, is_so in cells
+            ],
+        }
+    )
+    yield quiet("How far a band narrows depends on what the records say. It may even widen.")
+
+
+def _opportunities(rows: pd.DataFrame) -> Iterator[Markup]:
+    own = rows.pivot(index=["component", "event"], columns="method", values=["count", "error"])
+    own = own.reindex(pd.MultiIndex.from_frame(rows[["component", "event"]].drop_duplicates()))
+    columns = {
+        spaced(method).capitalize(): [
+            Cell("" if pd.isna(n) else figure(n), f"{off:+.1%}" if abs(off) > 0 else "")
+            for n, off in zip(own["count", method], own["error", method], strict=True)
+        ]
+        for method in rows["method"].unique()
+    }
+    labels = {key.capitalize(): own.index.get_level_values(key) for key in own.index.names}
+    yield table(labels | columns)
+    yield quiet("Counts over the horizon, with each method's error against the coupled simulation.")
+
+
+def lives(found: Reliability) -> Iterator[Markup]:
+    """Show each component's measures of reliability."""
+    if not len(found.measures):
+        return
+    own = dict(iter(found.measures.groupby("measure")))
+    up = own["availability"]
+    down = up.assign(mean=1 - up["mean"], lower=1 - up["upper"], upper=1 - up["lower"])
+    yield Markup("<h3>Reliability of one asset</h3>")
+    yield table(
+        {
+            "Component": up["component"],
+            "Years to the next failure": bands(own["remaining_life_years"]),
+            "Failures a year": bands(own["failures_a_year"]),
+            "MTBF, hours": bands(own["mtbf_hours"]),
+            "MTTR, hours": bands(own["mttr_hours"]),
+            "Down, %": bands(down, lambda share: figure(100 * share)),
+            "Over": "the " + up["over"].map(spaced),
+        }
+    )
