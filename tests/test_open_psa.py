@@ -1,9 +1,11 @@
 """Fault trees in the Open-PSA format."""
 
+import json
 import math
 
 import pytest
 from plants import outside
+from scipy import stats
 from structures import plant_of
 
 import bayes_wtp as bw
@@ -110,6 +112,9 @@ def test_a_model_in_several_files_with_several_tops(tmp_path):
         (event('<float value="0,1"/>'), "'0,1' is not a number"),
         (event(""), "'d' needs exactly one value"),
         (gate(f'<atleast min="3">{A}{B}</atleast>'), "min must be a whole number from 1 to 2"),
+        (gate(f'<atleast min="2">{A}{A}{B}</atleast>'), "'a' would have two votes"),
+        (gate(f"<or>{A} b</or>"), "<or> holds the text 'b'"),
+        (gate(f'<or><event name="a">{B}</event></or>'), "<event> cannot hold <basic-event>"),
         (gate('<gate name="top"/>'), "these gates form a cycle"),
         (gate(A) + gate(B), "'top' is defined twice"),
         (gate("<or>" * 200 + A + "</or>" * 200), "the elements are over 100 deep"),
@@ -145,3 +150,26 @@ def test_any_name_survives_the_export(tmp_path):
     (tmp_path / "tree.xml").write_text(found.open_psa, "utf-8")
     assert bw.fault_tree(tmp_path / "tree.xml")["probability"] == pytest.approx(0.006)
     assert "<label>1 &lt;ü&gt; &amp; 2</label>" in found.open_psa
+
+
+@pytest.mark.parametrize(("size", "votes"), [(5000, 1), (200, 100)])
+def test_a_wide_gate(solve, size, votes):
+    names, value = [f"e{at}" for at in range(size)], f'<float value="{votes / size}"/>'
+    data = "".join(f'<define-basic-event name="{n}">{value}</define-basic-event>' for n in names)
+    inputs = "".join(f'<event name="{name}"/>' for name in names)
+    found = solve(data + gate(f'<atleast min="{votes}">{inputs}</atleast>'))
+    assert found["probability"] == pytest.approx(stats.binom.sf(votes - 1, size, votes / size))
+    assert found["cut_sets"] == math.comb(size, votes)
+
+
+def test_the_command(cli, tmp_path):
+    (file := tmp_path / "tree.xml").write_text(
+        f"<opsa-mef>{EVENTS}{gate(f'<or>{A}{B}</or>')}</opsa-mef>"
+    )
+    found = json.loads(cli("tree", file, "--json").out)
+    assert (found["probability"], found["cut_sets"]) == (pytest.approx(0.28), 2)
+    assert "Probability 0.28\n  2 minimal cut sets" in cli("tree", file).out
+    file.write_text("")
+    for path, message in ((file, "is empty"), (tmp_path / "other.xml", "other.xml")):
+        ran = cli("tree", path)
+        assert ran.status == 2 and message in ran.err

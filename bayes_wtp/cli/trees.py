@@ -17,6 +17,7 @@ def show(files: list[Path], as_json: bool, top: str | None, hours: float | None)
     sizes = counted(found["gates"], "gate"), counted(found["basic_events"], "basic event")
     print(f"{found['top']}: {', '.join(sizes)}")
     print(f"  Probability {found['probability']:.8g}")
-    print(f"  {counted(found['cut_sets'], 'minimal cut set')}. The likeliest:")
+    heading = " The likeliest:" if found["likeliest"] else ""
+    print(f"  {counted(found['cut_sets'], 'minimal cut set')}.{heading}")
     for cut in found["likeliest"]:
         print(f"    {cut['probability']:<10.3g} {', '.join(cut['events'])}")

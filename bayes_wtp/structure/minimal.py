@@ -14,14 +14,7 @@ class MinimalSets:
     """The least sets whose failure takes a function down or, with `paths`, that keep it up."""
 
     def __init__(self, functions: Functions, up: Function, *, paths: bool = False) -> None:
-        holds = up if paths else ~up
-        minimal = holds
-        for name, variable in reversed(functions.variables.items()):
-            # A set is minimal if it stops working without any one of its members.
-            is_member = variable if paths else ~variable
-            minimal &= ~(is_member & functions.given(holds, name, up=not paths))
-            functions.tidy()
-        self._diagram = diagram = Diagram.of(functions, [minimal])
+        self._diagram = diagram = Diagram.of(functions, [_minimal(functions, up, paths)])
         branches = diagram.if_up.tolist(), diagram.if_down.tolist()
         self._with, self._without = branches if paths else branches[::-1]
         # No set holds another, so no path to the end skips a variable.
@@ -52,6 +45,34 @@ class MinimalSets:
                 members, node, spent = better
             found.append(tuple(names[at] for at in members))
         return found
+
+
+def _minimal(functions: Functions, up: Function, paths: bool) -> Function:
+    """Return when the variables that are down (with `paths`, up) are exactly one minimal set.
+
+    A node's sets are those without its variable, and those with it that would not do without it.
+    """
+    functions.tidy()
+    diagram, true, false = Diagram.of(functions, [up]), functions.true, functions.false
+    is_member = [own if paths else ~own for own in functions.variables.values()]
+    levels = [len(is_member)] * 2 + diagram.asks.tolist()[2:]
+    branches = diagram.if_up.tolist(), diagram.if_down.tolist()
+    inside, outside = branches if paths else branches[::-1]
+    falls_short = [true, false] if paths else [false, true]
+    # sets[node][k] also rules out the k variables before the node's own.
+    sets = [[~each] for each in falls_short]
+
+    def from_level(level: int, node: int) -> Function:
+        own = sets[node]
+        while len(own) <= levels[node] - level:
+            own.append(is_member[levels[node] - len(own)].ite(false, own[-1]))
+        return own[levels[node] - level]
+
+    for level, more, less in zip(levels[2:], inside[2:], outside[2:], strict=True):
+        needed = from_level(level + 1, more) & falls_short[less]
+        sets.append([is_member[level].ite(needed, from_level(level + 1, less))])
+        falls_short.append(is_member[level].ite(falls_short[more], falls_short[less]))
+    return from_level(0, diagram.roots[0])
 
 
 def failed_through(functions: Functions, up: Function, name: str, among: list[str]) -> Function:

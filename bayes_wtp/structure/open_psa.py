@@ -5,6 +5,7 @@ from __future__ import annotations
 import graphlib
 import math
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,6 +26,8 @@ from bayes_wtp.structure.minimal import MinimalSets
 MOST_BYTES, MOST_DEPTH, MOST_EVENTS, LISTED = 50_000_000, 100, 5000, 10
 _CONTAINERS = ("opsa-mef", "define-fault-tree", "define-component", "model-data")
 _EVENTS = ("gate", "basic-event", "house-event")
+_FORMULAS = ("and", "or", "atleast")
+_LEAVES = (*_EVENTS, "event", "constant", "float", "int", "parameter", "system-mission-time")
 _NOTES = ("label", "attributes")
 _UNITS = ("hours", "hours-1", "float", "int", "bool", "demands")
 
@@ -150,14 +153,19 @@ class _Model:
         ):
             known = self.parameters if element.tag == "define-parameter" else self.events
             if (first := known.setdefault(name := element.get("name"), element)) is not element:
-                raise InputError(f"'{name}' is defined twice (also {first.place}).", element.place)
+                message = f"'{name}' is defined twice (also {first.place}). Keep one."
+                raise InputError(message, element.place)
         else:
             raise element.unsupported("A model may define gates, events and parameters.")
 
     def _references(self, formula: _Element) -> Iterator[str]:
-        if formula.tag in ("and", "or", "atleast"):
+        if formula.tag in _FORMULAS:
             if not formula.children:
                 raise InputError(f"<{formula.tag}> has no inputs. Add them.", formula.place)
+            named = [c.get("name") for c in formula.children if c.tag in (*_EVENTS, "event")]
+            if formula.tag == "atleast" and len(set(named)) < len(named):
+                message = f"'{Counter(named).most_common(1)[0][0]}' would have two votes."
+                raise InputError(f"{message} List it once.", formula.place)
             for child in formula.children:
                 yield from self._references(child)
         elif formula.tag in (*_EVENTS, "event"):
@@ -191,7 +199,7 @@ class _Model:
                 if (value := formula.get("value")) not in ("true", "false"):
                     raise InputError(f"expected true or false, not '{value}'.", formula.place)
                 return functions.false if value == "true" else functions.true
-            if formula.tag not in ("and", "or", "atleast"):
+            if formula.tag not in _FORMULAS:
                 return up[formula.get("name")]
             members = [build(child) for child in formula.children]
             failed = {"or": "1", "and": str(len(members))}.get(formula.tag) or formula.get("min")
@@ -259,14 +267,31 @@ def _parse(path: Path) -> _Element:
         def endElement(self, name: str) -> None:
             if (done := stack.pop()).tag not in _NOTES or len(stack) == 1:
                 stack[-1].children.append(done)
+            if done.tag in _LEAVES and done.children:
+                message = f'<{name}> cannot hold <{done.children[0].tag}>. Close it with "/>".'
+                raise InputError(message, done.place)
 
+        def characters(self, content: str) -> None:
+            # A bare name among a gate's inputs would otherwise drop out of the tree unseen.
+            if content.strip() and stack[-1].tag in _FORMULAS:
+                raise InputError(
+                    f"<{stack[-1].tag}> holds the text '{content.strip()[:40]}'. Write an input as "
+                    '<event name="..."/>, and a remark as a <label>.',
+                    stack[-1].place,
+                )
+
+    if not (content := read_bytes(path, MOST_BYTES)).strip():
+        raise InputError("the file is empty. Save the model again.", Place(str(path)))
     try:
-        defusedxml.sax.parseString(read_bytes(path, MOST_BYTES), Builder())
+        defusedxml.sax.parseString(content, Builder())
     except SAXParseException as error:
         message = f"this is not valid XML: {error.getMessage()}. Mend it, and save it as UTF-8."
         raise InputError(message, Place(str(path), error.getLineNumber())) from None
     except defusedxml.DefusedXmlException:
-        message = "entities and references to other files are not supported. Write them out."
+        message = (
+            "entities and references to other files are not supported. Write them out, and remove "
+            "the <!DOCTYPE>."
+        )
         raise InputError(message, Place(str(path))) from None
     except (ValueError, LookupError):
         raise InputError(
