@@ -58,9 +58,14 @@ def test_noise_is_no_improvement_but_a_repair_is(order):
         (at(2, 1.1), "outside 5% to 100%"),
         ((2, 0, 50, 0, None), "outside 5% to 100%"),
         ((2, -360, -50, 70, None), "outside 5% to 100%"),
-        ((2, 360, None, 70, None), "is missing"),
+        ((2, 360, None, 70, None), "the head is missing"),
     ],
 )
 def test_impossible_readings_are_refused(row, message):
     with pytest.raises(bw.InputError, match=message):
         read([at(1, 0.8), row])
+
+
+def test_flows_in_another_unit_than_stated_are_noticed():
+    with pytest.warns(bw.InputWarning, match="above 23%.* in m3/h, m and kW"):
+        read([(day, 100, 50, 65.4, None) for day in (1, 2)])

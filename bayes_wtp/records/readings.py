@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_wtp.errors import Place, warn
 from bayes_wtp.plant.pumps import Efficiency
 from bayes_wtp.records.durations import asset_index
 from bayes_wtp.records.tables import Column, Table
@@ -31,9 +32,9 @@ def with_states(
     with np.errstate(divide="ignore", invalid="ignore"):
         efficiency = rule.of(*readings)
     is_read, is_whole = named == "", np.isfinite(readings).all(axis=0)
-    table.note(
-        is_read & ~is_whole, "flow, head or power is missing. Fill it in, or name the state."
-    )
+    for name, column in zip(READINGS, readings, strict=True):
+        remedy = "Fill it in, name the state or repair, or remove the row."
+        table.note(is_read & ~np.isfinite(column), f"the {name} is missing. {remedy}")
     table.note(
         is_read
         & is_whole
@@ -42,6 +43,14 @@ def with_states(
         "and leave out readings of a pump that was off.",
     )
     table.faults.settle()
+    # A wrong unit scales every reading alike, and would pass for pumps that are all worn out.
+    if is_read.any() and (best := efficiency[is_read].max()) < min(rule.at_least.values()) * 0.75:
+        warn(
+            f"no reading gives an efficiency above {best:.0%}, far below every limit. Check that "
+            f"they are in {rule.flow_unit}, {rule.head_unit} and {rule.power_unit}, as "
+            "'efficiency' says.",
+            Place(table.source),
+        )
     found, surely, owner = (
         rule.state(efficiency),
         rule.state(efficiency - rule.noise),
