@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from plants import (
+    MODELS,
     YEAR,
     alternating,
     around,
@@ -131,3 +132,11 @@ def test_the_workers_do_not_change_the_histories():
 def test_outages_too_frequent_to_simulate_are_refused():
     with pytest.raises(bw.InputError, match="1,000,000 outages"):
         bw.outages(single(average(0.5, repair_time="1 second"), "30 years"))
+
+
+@pytest.mark.filterwarnings("ignore:An outage of valve")
+def test_histories_of_leiduin_agree_with_its_curves():
+    plant = bw.load(MODELS / "leiduin-published.yaml")
+    last = bw.outages(plant, histories=20_000, seed=1).query("measure == 'hours_down'").iloc[-1]
+    assert last["mc_error"] < 2.5
+    assert last["mean"] == pytest.approx(44.43, abs=4 * last["mc_error"])

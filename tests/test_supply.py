@@ -11,7 +11,7 @@ from plants import MODELS, YEAR, alternating, around, exponential, fit, fixed, h
 from ruamel.yaml import YAML
 from scipy import integrate, linalg, sparse, stats
 from scipy.sparse.csgraph import maximum_flow
-from structures import HOURS, average, in_a_year, measures_of, networks, sets_of, wearing
+from structures import HOURS, average, in_a_year, measures_of, networks, plant_of, sets_of, wearing
 
 import bayes_wtp as bw
 
@@ -217,13 +217,27 @@ def test_planned_work_has_no_common_cause():
     assert hours(result)[1] == pytest.approx(expected, rel=0.01)
 
 
-def test_an_asset_not_yet_bought_brings_no_common_cause():
-    causes = {"flood": {"of": "unit", "beta": 0.1}}
-    scenarios = {"third": {"add": {"unit": 1}, "after": "1 year"}}
-    plant = single(average(0.02, count=2), "2 years", common_causes=causes, scenarios=scenarios)
-    found = bw.compare(plant, progress=False).downtime()
-    found = found.query("scenario == 'third' and block == 'system'")["mean"] / HOURS
+def test_an_added_asset_joins_a_common_cause_at_once_or_is_refused():
+    def third(**when):
+        causes, scenario = {"flood": {"of": "unit", "beta": 0.1}}, {"add": {"unit": 1}, **when}
+        keys = {"common_causes": causes, "scenarios": {"third": scenario}}
+        return bw.compare(single(average(0.02, count=2), "1 year", **keys), progress=False)
+
+    found = third().downtime.query("block == 'system'")["mean"] / HOURS
     assert [*found] == pytest.approx([0.002 + 0.998 * (0.018 / 0.998) ** n for n in (2, 3)])
+    with pytest.raises(bw.InputError, match="cannot be replaced or added later"):
+        third(after="6 months")
+
+
+def test_a_common_cause_of_unlike_assets_and_its_export(tmp_path):
+    causes = {"flood": {"of": ["A", "B"], "beta": 0.1}}
+    plant = plant_of({"A": 0.01, "B": 0.03}, {"and": ["A", "B"]}, common_causes=causes)
+    down = 0.002 + 0.998 * (0.009 / 0.999) * (0.027 / 0.997)
+    assert hours(run(plant)) / HOURS == pytest.approx(down, rel=1e-10)
+    (tmp_path / "tree.xml").write_text(bw.importance(plant).open_psa)
+    tree = bw.fault_tree(tmp_path / "tree.xml")
+    assert tree["probability"] == pytest.approx(down, rel=1e-9)
+    assert [cut["events"] for cut in tree["likeliest"]] == [["flood"], ["A", "B"]]
 
 
 def test_a_shared_support():
