@@ -6,9 +6,12 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from rich import progress as bars
 from rich.console import Console
+
+_is_working = ContextVar("is_working", default=False)
 
 
 def is_live() -> bool:
@@ -25,10 +28,20 @@ def announce(what: str) -> None:
 
 @contextmanager
 def working(what: str, total: int | None, *, show: bool) -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes the amount of work done so far."""
-    if not (show and is_live()):
-        if show:
-            announce(what)
+    """Yield a function that takes the amount of work done so far. Work within work is silent."""
+    if not show or _is_working.get():
+        yield lambda done: None
+        return
+    token = _is_working.set(True)
+    try:
+        yield from _shown(what, total)
+    finally:
+        _is_working.reset(token)
+
+
+def _shown(what: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    if not is_live():
+        announce(what)
         yield lambda done: None
         return
     columns = (
