@@ -90,7 +90,7 @@ def test_a_model_in_several_files_with_several_tops(tmp_path):
     assert bw.fault_tree(tmp_path.glob("*.xml"), top="both")["probability"] == pytest.approx(0.02)
     with pytest.raises(bw.InputError, match="several top gates: both, either"):
         bw.fault_tree([*tmp_path.glob("*.xml")])
-    with pytest.raises(bw.InputError, match="'a' is not defined. Name the file"):
+    with pytest.raises(bw.InputError, match=r"'a' is not defined\. Name the file"):
         bw.fault_tree(tmp_path / "gates.xml")
 
 

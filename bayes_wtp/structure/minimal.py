@@ -6,6 +6,8 @@ import heapq
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from bayes_wtp.structure.diagram import DOWN, UP, Diagram
 from bayes_wtp.structure.functions import Function, Functions
 
@@ -75,14 +77,14 @@ def _minimal(functions: Functions, up: Function, paths: bool) -> Function:
     return from_level(0, diagram.roots[0])
 
 
-def failed_through(functions: Functions, up: Function, name: str, among: list[str]) -> Function:
-    """Return when some minimal cut set that holds a variable has failed.
-
-    `among` holds the variables that `up` depends on.
-    """
+def failed_through(functions: Functions, up: Function, name: str) -> Function:
+    """Return when some minimal cut set that holds a variable has failed."""
+    functions.tidy()
     # It is in such a set if it would be critical were some of the others up again.
     critical = functions.given(up, name, up=True) & ~functions.given(up, name, up=False)
-    for other in among:
-        critical |= functions.given(critical, other, up=True)
-    functions.tidy()
-    return critical & ~functions.variables[name]
+    diagram, variables = Diagram.of(functions, [critical]), [*functions.variables.values()]
+    could_be = [functions.false, functions.true]
+    nodes = np.stack([diagram.asks, diagram.if_up, diagram.if_down], axis=1)
+    for asks, if_up, if_down in nodes[2:].tolist():
+        could_be.append(variables[asks].ite(could_be[if_up], could_be[if_up] | could_be[if_down]))
+    return could_be[diagram.roots[0]] & ~functions.variables[name]

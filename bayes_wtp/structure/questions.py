@@ -6,8 +6,10 @@ modules that hold it, so the work grows with their size and not with the plant's
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 
 from bayes_wtp.plant.plant import SYSTEM, assets_in, expand, within
 from bayes_wtp.structure.functions import Function, TooLarge
@@ -37,16 +39,23 @@ def questions_on(logic: Logic) -> Questions:
         raise _too_large(logic, f"{MOST_VARIABLES:,} assets, and {MOST_IN_A_MODULE} in one stage")
     roots = [functions.all_of([*map(logic.serves, stages)]) for stages, _, _ in modules]
     index: dict[Function, int] = {}
-    nodes = 0
+    nodes: Counter[str] = Counter()
+
+    def counted(function: Function, purpose: str) -> Function:
+        nodes[purpose] += function.node_count()
+        if nodes[purpose] > MOST_NODES:
+            raise _too_large(logic, f"{MOST_NODES:,} decision nodes in all")
+        return function
 
     def root(function: Function) -> int:
-        nonlocal nodes
         if function not in index:
-            index[function], nodes = len(roots), nodes + function.node_count()
-            roots.append(function)
-            if nodes > MOST_NODES:
-                raise _too_large(logic, f"{MOST_NODES:,} decision nodes in all")
+            index[function] = len(roots)
+            roots.append(counted(function, "roots"))
         return index[function]
+
+    @cache
+    def failed(module: int, name: str) -> Function:
+        return counted(failed_through(functions, roots[module], name), "cut sets")
 
     users: dict[str, list[str]] = {}
     for name, inputs in logic.inputs.items():
@@ -55,7 +64,6 @@ def questions_on(logic: Logic) -> Questions:
     rank = {name: at for at, name in enumerate(logic.order)}
     answers: dict[str, list[tuple[int, int, int, int]]] = {}
     for at, (stages, names, variables) in enumerate(modules):
-        failed = {name: failed_through(functions, roots[at], name, variables) for name in variables}
         owners = (logic.owner[name] for name in names if name in logic.owner)
         for item in dict.fromkeys(
             [*names, *owners, *(v for v in variables if v in plant.common_causes)]
@@ -66,7 +74,7 @@ def questions_on(logic: Logic) -> Questions:
             up, down = (logic.forced(item, scope, up=up) for up in (True, False))
             own = [n for a in assets for n in (*logic.variables_of(a), *logic.causes_of(a))]
             asked = [functions.all_of([*map(each.serves, stages)]) for each in (up, down)]
-            any_failed = functions.at_least(1, [failed[name] for name in own or [item]])
+            any_failed = functions.at_least(1, [failed(at, name) for name in own or [item]])
             asked.append(~logic.actual(any_failed, variables))
             if_up, if_down, through = map(root, asked)
             answers.setdefault(item, []).append((at, if_up, if_down, through))
