@@ -18,7 +18,7 @@ PRINTED = {
         [3.0108, 1.6551, 6.3107, 2.9601, 5.5165, 4.8815, 3.1704, 6.3191, 4.8321, 3.3606, 4.8457, 1.3498],
     ),
 }  # fmt: skip
-HORIZON, LIVES, ITERATIONS, LEVELS = 8, 100_000, 4, np.array([1, 2, 4])
+HORIZON, LIVES, ITERATIONS, LEVELS = 8, 50_000, 4, np.array([1, 2, 4])
 
 
 def divided(kind):
@@ -28,8 +28,13 @@ def divided(kind):
     return replace(kind, behaviour=behaviour, scrap=kind.scrap.stretched(1 / kind.period))
 
 
-def coupled(team, simulate):
-    found = simulate(team, HORIZON * YEAR, lives := 10_000)
+def looking_ahead(kind):
+    """Return a kind of part that is replaced if it would pass its limit before it is next seen."""
+    return replace(kind, life_limit=kind.life_limit - kind.period * YEAR + 1e-3)
+
+
+def coupled(team, simulate, lives=10_000):
+    found = simulate(team, HORIZON * YEAR, lives)
     rows = [
         [found[k.name, "repair"], found[k.name, "replacement"] + found[k.name, "failure"]]
         for k in team.kinds
@@ -37,11 +42,10 @@ def coupled(team, simulate):
     return np.transpose(rows) / [lives * len(kind.assets) for kind in team.kinds]
 
 
-def one_part(kind, rates, counter, rng):
+def one_part(kind, rates, rng):
     """Simulate a part against constant rates of each level's opportunities, and of induced failure.
 
-    With `counter`, an opportunity adds its level to the part's own count of periods, which an
-    inspection or a failure of the part clears. Return failures by mode, repairs and replacements.
+    Return its failures by mode, its repairs and its replacements.
     """
 
     def draws(law):
@@ -62,12 +66,8 @@ def one_part(kind, rates, counter, rng):
         times = np.vstack([due, others, fails])
         what, now = times.argmin(axis=0), times.min(axis=0)
         failed, level = what >= 4, np.r_[1, LEVELS, levels][what]
-        if counter:
-            inspected = (count + level >= kind.period) & ~failed
-            count, level = np.where(inspected | failed, 0, count + level), level + failed
-        else:
-            ahead = np.where(level, (count // np.maximum(level, 1) + 1) * level, count)
-            inspected, count = (ahead // kind.period > count // kind.period) & ~failed, ahead
+        ahead = np.where(level, (count // np.maximum(level, 1) + 1) * level, count)
+        inspected, count = (ahead // kind.period > count // kind.period) & ~failed, ahead
         replaced, due = failed | inspected & (now >= scrap), np.where(level, now + 1, due)
         renewed = replaced | inspected & (kind.action == "perfect_repair")
         fails = np.where(renewed, now + np.array([*map(draws, laws)]), fails)
@@ -84,11 +84,11 @@ def effects(kind):
         yield (own[0].brings_forward, own[0].induces) if own else (0, ())
 
 
-def by_rates(team, counter):
+def by_rates(team):
     """The method of the dissertation's section 6.5.3: each rate is a count over the horizon."""
     rng, rates = np.random.default_rng(0), np.zeros((len(team.kinds), 4))
     for _ in range(ITERATIONS):
-        found = [one_part(k, own, counter, rng) for k, own in zip(team.kinds, rates, strict=True)]
+        found = [one_part(k, own, rng) for k, own in zip(team.kinds, rates, strict=True)]
         rates = np.zeros_like(rates)
         for kind, own in zip(team.kinds, found, strict=True):
             for (level, induces), failures in zip(effects(kind), own, strict=False):
@@ -104,11 +104,12 @@ def explain(team, simulate):
     for action, printed in PRINTED.items():
         own = replace(team, kinds=tuple(replace(kind, action=action) for kind in team.kinds))
         other = replace(own, kinds=tuple(map(divided, own.kinds)))
+        third = replace(other, kinds=tuple(map(looking_ahead, other.kinds)))
         steps = {
             "coupled": coupled(own, simulate),
             "+ divided scales": coupled(other, simulate),
-            "+ constant rates": by_rates(other, counter=False),
-            "+ counter rule": by_rates(other, counter=True),
+            "+ earlier limit": coupled(third, simulate),
+            "+ constant rates": by_rates(third),
             "printed": np.array(printed),
         }
         print(action)

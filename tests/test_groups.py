@@ -58,6 +58,7 @@ def queueing(n, crews=9, duty=9, ageing=0.0, fails_to_start=0.0, exponent=0):
 CHAINS = {
     "one crew": (3, {"crews": 1}, {"crews": 1}),
     "two crews": (4, {"crews": 2}, {"crews": 2}),
+    "crews to spare": (2, {"crews": 10**30}, {}),
     "cold standby": (2, {"standby": {}}, {"duty": 1}),
     "cold standby, one crew": (2, {"standby": {}, "crews": 1}, {"duty": 1, "crews": 1}),
     "cold, fails to start": (
@@ -330,7 +331,13 @@ def rounds(**more):
 REFUSED = [
     ({"of": ["pomp"]}, "'pomp' is no component or asset. Did you mean 'pump'"),
     ({"of": ["pump", "valve"]}, "'valve' has a constant availability"),
+    ({"of": "pump, motor"}, r"Write a list as \[pump, motor\]"),
+    ({"of": ["pump_1", "motor"], "standby": {"of": "pump"}}, "only some assets of 'pump'"),
     ({"crews": 0}, "crews"),
+    ({"standby": "cold"}, "for cold standby"),
+    ({"failures": {"of": [], "induces": "motor"}}, "this is empty"),
+    ({"failures": {"of": "pump_1", "induces": "motor"}}, "'pump_1' is an asset.*Write 'pump'"),
+    ({"inspections": rounds(levels={"minor": "1 year"})}, "number of periods, with no unit"),
     ({"standby": {"duty": 3}}, "none stands by"),
     ({"standby": {"of": ["motor"]}, "of": ["pump"]}, "'motor' is no member of this group"),
     ({"standby": [{"of": ["pump"]}, {}]}, "under 'standby' twice"),

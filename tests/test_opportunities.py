@@ -1,6 +1,8 @@
 """Opportunistic maintenance against Valenzuela (2014), and against a plain simulation."""
 
 import random
+import runpy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +25,7 @@ from turbine import TABLE_7, TABLE_8, TURBINE, uncoupled
 
 import bayes_wtp as bw
 from bayes_wtp.engines.coupled import compact
+from bayes_wtp.plant.variants import variants_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 MACHINE = bw.load(MODELS / "four-part-machine.yaml")
@@ -61,6 +64,14 @@ def test_the_compact_model_of_it_beats_its_exponential_rival():
     by_method = table["count"].unstack("method")
     errors = by_method["compact"] / by_method["coupled"] - 1
     assert table.loc["compact", "error"].to_numpy() == pytest.approx(errors.to_numpy())
+
+
+def test_the_compact_model_of_the_turbine():
+    table = bw.opportunities(TURBINE, tolerance=0.015).query("event != 'failure' and count > 10")
+    errors = table["error"].abs().groupby(table["method"]).max()
+    # The noisiest of these counts, the repairs of C13, has a standard error of about 0.7%.
+    assert errors["compact"] < 0.03
+    assert errors["compact_exponential"] > 0.1
 
 
 def rounds(names, every="1 year", **more):
@@ -190,29 +201,52 @@ def test_the_compact_model_refuses_what_it_cannot_take():
         bw.opportunities(grouped({"a": part(2, 3, count=2)}, crews=1))
 
 
-@pytest.mark.parametrize(
+both_tables = pytest.mark.parametrize(
     ("action", "table"), [("perfect_repair", TABLE_7), ("minimal_repair", TABLE_8)], ids=["7", "8"]
 )
+
+
+@both_tables
 @pytest.mark.parametrize("name", TABLE_7)
 def test_the_turbine_s_parts_alone_against_the_tables(name, action, table):
+    # For a part that is inspected every period, the two readings of the scales are one.
     lives = 100_000
     found, printed = uncoupled(name, action, lives, divided=True), np.array(table[name])
     # Failures are near enough Poisson, and repairs and replacements vary less than that.
     assert (np.abs(found - printed) <= 0.02 * printed + 4 * np.sqrt(printed / lives) + 1e-4).all()
 
 
+@both_tables
 @pytest.mark.parametrize("name", ["C7", "C8", "C9", "C10", "C11", "C13"])
-def test_the_other_rows_do_not_follow_from_the_scales_as_printed(name):
-    found, printed = (
-        uncoupled(name, "perfect_repair", 20_000, divided=False),
-        np.array(TABLE_7[name]),
-    )
+def test_the_other_rows_do_not_follow_from_the_scales_as_printed(name, action, table):
+    found, printed = uncoupled(name, action, 20_000, divided=False), np.array(table[name])
     assert (np.abs(found - printed) > 0.5 * printed + 5 * np.sqrt(printed / 20_000)).any()
 
 
-def test_the_shipped_turbine_against_a_plain_simulation():
-    group, parts = TURBINE.groups["turbine"], []
-    assert len(TURBINE.assets) == 484
+@pytest.mark.parametrize(("action", "gap"), [("perfect_repair", 0.07), ("minimal_repair", 0.04)])
+def test_two_readings_explain_most_of_the_gap_to_table_10(action, gap):
+    # What is left is the table's own approximation, which the benchmark's last step repeats.
+    steps = runpy.run_path(MODELS.parent / "benchmarks" / "table_10.py")
+    own, printed = team(TURBINE), np.array(steps["PRINTED"][action])
+    shipped = [replace(kind, action=action) for kind in own.kinds]
+    read = [steps["looking_ahead"](steps["divided"](kind)) for kind in shipped]
+
+    def total(machine, horizon, lives):
+        found = sum(each[:, 0] for _, each, _ in machine.lives(np.array([horizon]), lives, [[0]]))
+        return dict(zip(machine.counted(), found, strict=True))
+
+    before, after = (
+        np.abs(steps["coupled"](replace(own, kinds=kinds), total, 2000) - printed).sum()
+        for kinds in (shipped, read)
+    )
+    assert after / printed.sum() < gap < 0.15 < before / printed.sum()
+
+
+@pytest.mark.parametrize("minimal", [False, True], ids=["perfect repair", "minimal repair"])
+def test_the_shipped_turbine_against_a_plain_simulation(minimal):
+    plant = variants_of(TURBINE)[minimal].plant
+    group, parts = plant.groups["turbine"], []
+    assert len(plant.assets) == 484
     for name, own in group.inspections.components.items():
         behaviour, modes = TURBINE.components[name].behaviour(), []
         for way in behaviour.modes:
@@ -231,8 +265,9 @@ def test_the_shipped_turbine_against_a_plain_simulation():
             "modes": modes,
         }
         parts += [one] * TURBINE.components[name].count
-    found, rng = simulated(TURBINE, 2000), random.Random(0)
-    lives = pd.DataFrame([plain_life(parts, 8, False, rng) for _ in range(150)]).fillna(0)
+    found, rng = simulated(plant, 2000), random.Random(0)
+    lives = pd.DataFrame([plain_life(parts, 8, minimal, rng) for _ in range(150)]).fillna(0)
     for key, counts in lives.items():
-        if key[1] in ("repair", "replacement") and counts.mean() > 1:
+        # An event that few of these lives see has no standard error to speak of.
+        if (counts > 0).sum() > 30:
             assert_near(found[key], counts.mean(), 4 * stats.sem(counts), key)

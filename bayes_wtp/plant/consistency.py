@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from bayes_wtp.errors import listed, suggest
 from bayes_wtp.plant.behaviour import FAILURE
@@ -115,7 +115,8 @@ def _known(names: Iterable[str], known: Iterable[str], what: str, *keys: str | i
     known = list(known)
     for name in names:
         if name not in known:
-            raise Mistake(f"'{name}' is no {what}. {suggest(name, known)}", *keys)
+            hint = f"Write a list as [{name}]." if "," in name else suggest(name, known)
+            raise Mistake(f"'{name}' is no {what}. {hint}", *keys)
 
 
 def _check_components(plant: Plant, known: Mapping[str, str]) -> None:
@@ -181,10 +182,23 @@ def _check_group(plant: Plant, group: Group, at: Keys) -> None:
     assets, owner = assets_in(plant, group.of), plant.assets
     components = list(dict.fromkeys(owner[asset] for asset in assets))
     whole = [name for name in components if set(assets_of(plant, name)) <= set(assets)]
+
+    def members(names: Sequence[str], *keys: str | int) -> None:
+        if partly := [name for name in names if name in components and name not in whole]:
+            message = f"only some assets of '{partly[0]}' are in this group."
+            raise Mistake(f"{message} Name those, or add the rest to the group.", *keys)
+        _known(names, [*whole, *assets], "member of this group", *keys)
+
+    def kinds(names: Collection[str], *keys: str | int) -> None:
+        if single := [name for name in names if name in assets and name not in components]:
+            message = f"'{single[0]}' is an asset, and this takes components."
+            raise Mistake(f"{message} Write '{owner[single[0]]}', or split that component.", *keys)
+        _known(names, components, "component in this group", *keys)
+
     for key in ("spares", "standby", "load_sharing"):
         taken: set[str] = set()
         for index, subset in enumerate(getattr(group, key)):
-            _known(subset.of, [*whole, *assets], "member of this group", *at, key, index)
+            members(subset.of, *at, key, index)
             own = assets_in(plant, subset.of) or assets
             if twice := sorted(taken & set(own)):
                 raise Mistake(f"{listed(twice)} is under '{key}' twice. Keep one.", *at, key, index)
@@ -204,12 +218,12 @@ def _check_group(plant: Plant, group: Group, at: Keys) -> None:
         raise Mistake(message, *at, "load_sharing")
     rounds = group.inspections
     if rounds:
-        _known(rounds.components, components, "component in this group", *at, "inspections")
+        kinds(rounds.components, *at, "inspections", "components")
     levels: dict[tuple[str, str], str] = {}
     for index, trigger in enumerate(group.failures):
         here = (*at, "failures", index)
-        _known(trigger.of, components, "component in this group", *here, "of")
-        _known(trigger.induces, [*whole, *assets], "member of this group", *here, "induces")
+        kinds(trigger.of, *here, "of")
+        members(trigger.induces, *here, "induces")
         if level := trigger.brings_forward:
             if not rounds:
                 raise Mistake("there are no 'inspections' to bring forward. Add them.", *here)

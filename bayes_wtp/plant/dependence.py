@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from bayes_wtp.errors import suggest
 from bayes_wtp.plant.laws import StatedLaw
@@ -32,6 +32,16 @@ class Standby(Subset):
     ageing: Chance = 0.0
     """How fast one that waits ages, against one that runs: 0 is cold standby."""
     fails_to_start: Chance = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_keys(cls, given: Any) -> Any:
+        if given is None or isinstance(given, str):
+            raise Mistake(
+                "expected keys here. Write {duty: 1} for cold standby, or {duty: 1, ageing: 0.3}, "
+                "say, for warm."
+            )
+        return given
 
 
 class LoadSharing(Subset):
@@ -65,6 +75,16 @@ class Rounds(Spec):
     action: Literal["replace", "perfect_repair", "minimal_repair"] = "replace"
     duration: StatedLaw | None = None
 
+    @field_validator("levels", mode="before")
+    @classmethod
+    def _in_periods(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or any(str(n)[-1:].isalpha() for n in given.values()):
+            raise Mistake(
+                "give each level its number of periods, with no unit. In {minor: 1, major: 2}, "
+                "every second inspection is major."
+            )
+        return given
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for name, own in self.components.items():
@@ -87,7 +107,7 @@ class Rounds(Spec):
 class Trigger(Spec):
     """What the failure of an asset of some components sets off."""
 
-    of: Names
+    of: Annotated[Names, Field(min_length=1)]
     mode: Name | None = None
     brings_forward: Name | None = None
     induces: Names = ()

@@ -146,6 +146,8 @@ class Team:
         counted, horizon = self.counted(), float(count_at[-1])
         batch = max(1, int(_FLIPS_AT_ONCE / self.events_in(horizon)))
         flips = np.empty((4 * _FLIPS_AT_ONCE + 4 * self.size, 4))
+        rows_of, causes = np.array([cell for own in counted.values() for cell in own]).T
+        starts = np.cumsum([0, *map(len, counted.values())])[:-1]
         for draw, own in enumerate(_Layouts(self, horizon)):
             for first in range(0, histories, batch):
                 size = min(batch, histories - first)
@@ -164,8 +166,7 @@ class Team:
                         self.place,
                     )
                 flips[:rows, 0] += first
-                events = [sum(counts[cell] for cell in cells) for cells in counted.values()]
-                yield draw, np.array(events), flips[:rows]
+                yield draw, np.add.reduceat(counts[rows_of, causes], starts), flips[:rows]
 
     def _stops(self) -> list[tuple[Kind, Stop | None]]:
         """Each kind's stops, and one more for the group's inspections."""
@@ -215,7 +216,7 @@ class _Layouts:
                 tables=tables[draw],
                 indices=np.array(self.indices, np.int64),
                 reliefs=reliefs[draw],
-                crews=team.crews or team.size,
+                crews=min(team.crews or team.size, team.size),
                 rounds=len(team.subsets),
                 every=float(team.every),
                 duration=self.duration,
