@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -45,29 +47,34 @@ def answers_to(basis: Basis, result: Forecast) -> Answers:
         tables, remarks = found.tables, found.remarks
         tables |= vars(found.lives)
         is_down = bool(result.hours_down[-1].any())
-        try:
+        with _remarking(remarks, "importance", "The causes of downtime"):
             if is_down and len(plant.assets) > 1:
                 found.importance = causes = importance_with(basis)
                 tables |= {"cut_sets": causes.cut_sets, "path_sets": causes.path_sets}
                 tables["importance"] = causes.measures
-        except InputError as error:
-            remarks["importance"] = f"The causes of downtime are left out. {error}"
-        if is_down:
-            tables["outages"], remarks["outages"] = outages_with(basis), assumed_outages(plant)
-        found.learning = learning = learning_with(basis, result)
-        tables |= (
-            {"variance": learning.variance, "narrowing": learning.narrowing} if learning else {}
-        )
+        with _remarking(remarks, "outages", "The outages of actual years"):
+            if is_down:
+                tables["outages"], remarks["outages"] = outages_with(basis), assumed_outages(plant)
+        if learning := learning_with(basis, result):
+            found.learning = learning
+            tables |= {"variance": learning.variance, "narrowing": learning.narrowing}
         tables |= {"target": result.target()} if plant.target else {}
         tables |= {"supply": result.supply()} if plant.demand else {}
-        try:
+        with _remarking(remarks, "costs", "The costs"):
             if is_costed(plant):
                 tables["costs"] = ledger_of(basis, data).table()
                 remarks["costs"] = " ".join(uncosted(plant))
-        except InputError as error:
-            remarks["costs"] = f"The costs are left out. {error}"
         if (risks := fmea_with(basis, data))["stated"].any():
             tables["fmea"] = risks
-        if plant.groups and (compared := opportunities_with(basis)[0]) is not None:
-            tables["opportunities"] = compared
+        with _remarking(remarks, "opportunities", "The other methods for groups"):
+            if plant.groups and (compared := opportunities_with(basis)[0]) is not None:
+                tables["opportunities"] = compared
     return found
+
+
+@contextmanager
+def _remarking(remarks: dict[str, str], name: str, what: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        remarks[name] = f"{what} are left out. {error}"

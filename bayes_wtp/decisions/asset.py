@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -159,5 +159,5 @@ class Asset:
             )
         seeds = [(self.seed, draw) for draw in range(self.draws)]
         grid = Grid(self.basis.plant.horizon, YEAR)
-        down, stops = lifetimes.rates_of(new, grid, lambda *on: rates.solved(*on, self.seed), seeds)
+        down, stops = lifetimes.rates_of(new, grid, partial(rates.solved, seed=self.seed), seeds)
         return Rates.of(((k.events, n[:, None]) for k, n in stops.items()), down[:, None], 1.0)

@@ -22,13 +22,14 @@ from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, last_year, place
 from bayes_wtp.plant.units import YEAR
-from bayes_wtp.plant.variants import Variant, can_wait, variants_of, varied
+from bayes_wtp.plant.variants import can_wait, variants_of, varied
+from bayes_wtp.progress import working
 from bayes_wtp.storage import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TIMING_DRAWS, _MOST_YEARS, _TIMING_TOLERANCE = 200, 30, 0.02
+_TIMING_DRAWS, _MOST_YEARS, _TIMING_TOLERANCE = 100, 30, 0.02
 
 
 @dataclass(frozen=True, repr=False)
@@ -169,7 +170,8 @@ def compare_with(basis: Basis) -> Comparison:
         )
         for name, own in ledgers.items()
     }
-    timing = {v.name: _timing(basis, v) for v in variants if ledgers and can_wait(v)}
+    can = [own for own in found if ledgers and can_wait(own.basis.variant)]
+    timing = {own.basis.variant.name: _timing(base, own) for own in can}
     cautions = [f"In '{k}', {text}" for k, own in by_name.items() for text in own.cautions]
     return Comparison(
         _stacked(summary),
@@ -249,13 +251,16 @@ def _payback(own: Ledger, saved: Array, invested: Array) -> Array:
     return np.where(balance[:, -1] < 0, np.inf, (moment - after) / YEAR * (balance < 0).any(axis=1))
 
 
-def _timing(basis: Basis, variant: Variant) -> pd.DataFrame:
-    basis = basis.lighter(_TIMING_DRAWS, tolerance=max(basis.options.tolerance, _TIMING_TOLERANCE))
+def _timing(base: Outlook, own: Outlook) -> pd.DataFrame:
+    variant, saved = own.basis.variant, (base.hours - own.hours).sum(axis=1)
+    tolerance = max(base.basis.options.tolerance, _TIMING_TOLERANCE)
+    basis = base.basis.spanning(saved, _TIMING_DRAWS, tolerance=tolerance)
     starts = basis.grid.year_edges[:-1]
     starts = starts[:: -(-len(starts) // _MOST_YEARS)]
     scenarios = (variant.scenario.model_copy(update={"after": float(day)}) for day in starts)
     bases = [basis.under(varied(basis.plant, variant.name, s)) for s in scenarios]
-    now, *later = (ledger_of(o.basis, o.data).present() for o in outlooks([basis, *bases]))
-    gains = np.stack(np.broadcast_arrays(*(now - own for own in later)), axis=1)
+    with working(f"Timing '{variant.name}'", None, show=basis.progress):
+        now, *later = (ledger_of(o.basis, o.data).present() for o in outlooks([basis, *bases]))
+    gains = np.stack(np.broadcast_arrays(*(now - then for then in later)), axis=1)
     years = np.rint(starts / YEAR).astype(int) + 1
     return with_dates(_banded(gains, basis.options.probability, gains, year=years), basis.today)

@@ -29,7 +29,7 @@ from bayes_wtp.plant.behaviour import INSPECTION
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.units import in_words
 
-_TIMES = (0, 1, 2, 3, 4, 6, 9, 14, math.inf)
+_TIMES = (math.inf, 0, 1, 2, 3, 4, 6, 9, 14)
 _NO_INSPECTIONS = np.array([np.inf])
 
 
@@ -61,7 +61,7 @@ def _all_times(asset: Asset, first: float) -> list[float]:
 
 
 def _costs(asset: Asset, kernel: Kernel, rules: Sequence[Rule]) -> dict[Setting, Array]:
-    """Return the cost of each rule with each cycle, by draw and interval. Today's cycle is first."""
+    """Return the cost of each rule with each cycle, today's first, by draw and interval."""
     cycle, found = asset.component.cycle, {}
     for rule in rules:
         legs = kernel.legs(rule)
@@ -78,10 +78,11 @@ def _cheapest(costs: dict[Setting, Array]) -> Setting:
 
 def _cycle_words(asset: Asset, times: float) -> str:
     first, *others = asset.component.cycle
-    then = ", ".join(f"{e.repair} x{e.times}" if e.times > 1 else e.repair for e in others)
     if times == math.inf or not others:
         return f"{first.repair} after every failure"
-    return f"after failures, {f'{first.repair} x{times:.0f}, then ' * bool(times)}{then}"
+    entries = [(first.repair, times), *((entry.repair, entry.times) for entry in others)]
+    told = (name + f" x{count:.0f}" * (count > 1) for name, count in entries if count)
+    return f"after failures {', then '.join(told)}"
 
 
 def _cycle_changes(asset: Asset, times: float) -> Changes:
@@ -147,11 +148,12 @@ def words_for(asset: Asset, setting: Setting) -> str:
     process, cycle = process_of(asset), _cycle_words(asset, setting.times)
     if setting.interval == math.inf:
         return cycle
-    actions = (
-        f"in state {state}, {'nothing' if at is None else process.actions[at].name}"
-        for state, at in zip(process.states, setting.rule, strict=True)
+    actions = ", ".join(
+        f"{process.actions[at].name} from state {state}"
+        for state, at, before in zip(process.states, setting.rule, (None, *setting.rule), strict=False)
+        if at is not None and at != before
     )
-    return "; ".join([f"inspect every {in_words(setting.interval)}", *actions, cycle])
+    return f"inspect every {in_words(setting.interval)}, with {actions}; {cycle}"
 
 
 def _options(

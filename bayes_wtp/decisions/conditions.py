@@ -69,8 +69,8 @@ class Process:
         if plan := component.inspection:
             found.append(self._after(plan.repair, self.new.steps[self.new.steps[0].if_inspected]))
         found += [own for own in self.cycle if own.name in component.costs]
-        for name, own in component.choices.repairs.items():
-            found.append(Repair(name, self.further[name], {self.states.index(own.to): 1.0}))
+        for name, action in component.choices.repairs.items():
+            found.append(Repair(name, self.further[name], {self.states.index(action.to): 1.0}))
         distinct: dict[Any, Repair] = {}
         for own in found:
             distinct.setdefault((own.name, *own.to), own)
@@ -165,7 +165,7 @@ class Kernel:
         process, force = self.process, self.force
         if np.inf in times:
             times = [1.0 * (own == np.inf) for own in times]
-        total, worth, repairs = 0.0, 1.0, []
+        total, worth, repairs = np.zeros(legs.shape[1:]), np.ones(legs.shape[1:-1]), []
         for leg, number in zip(legs, times, strict=False):
             factor = np.clip(leg[..., 0], 1e-300, 1) if force else np.ones(leg.shape[:-1])
             rate = -np.log(factor)
@@ -175,7 +175,6 @@ class Kernel:
             # The first leg is from new, and the cycle then goes round for ever.
             rounds = legs[-1][..., 0] / (1 - worth)
             total, repairs = legs[-1] + rounds[..., None] * total, [rounds * r for r in repairs]
-        total = np.asarray(total)
         counts = [((FAILURE, own.name), n) for own, n in zip(process.cycle, repairs, strict=True)]
         counts += [((own.name,), total[..., 3 + at]) for at, own in enumerate(process.actions)]  # type: ignore[misc]
         found = Rates.of(counts, total[..., 2], total[..., 1])

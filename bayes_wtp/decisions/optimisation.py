@@ -19,17 +19,19 @@ from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.cohorts import cohorts_of
 from bayes_wtp.forecasting.importance import importance_with
 from bayes_wtp.forecasting.options import Options
+from bayes_wtp.forecasting.scenarios import outlooks
 from bayes_wtp.inference.posterior import Posterior
 from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
 from bayes_wtp.plant.plant import Plant, assets_in, assets_of, place
+from bayes_wtp.progress import working
 from bayes_wtp.storage import PathLike
 from bayes_wtp.workers import pool
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-USUAL_DRAWS, _DEAR_DRAWS, _PLAN_DRAWS, _PLAN_TOLERANCE = 1000, 200, 200, 0.02
+USUAL_DRAWS, _DEAR_DRAWS, _PLAN_DRAWS, _PLAN_TOLERANCE = 1000, 200, 100, 0.02
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,7 +50,7 @@ class Decisions(Shown):
         By ``component``, ``policy`` and ``interval_days``, the band of the cost a year.
     plans : pandas.DataFrame
         The combinations of policies and added assets that were tried over the horizon, the
-        ``best`` first. If none is ``feasible`` under the target and the budget, that is the nearest.
+        ``best`` first. If none is ``feasible`` under the target and budget, that is the nearest.
     interventions : pandas.DataFrame
         By ``year``, the best plan's planned work, with its expected ``number`` and ``cost``.
     spares : pandas.DataFrame
@@ -109,6 +111,8 @@ def optimise(
     seed: int = 0,
     draws: int | None = None,
     probability: float = 0.9,
+    engine: str = "auto",
+    tolerance: float = 0.005,
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
@@ -123,10 +127,10 @@ def optimise(
     posterior : Posterior, optional
         Without one, the plant is fitted first.
     draws : int, optional
-        The number of posterior draws. By default 1,000, and 200 for plans and for policies that are
-        simulated or counted over the horizon.
-    seed, probability, workers, scheduler, progress
-        As for `forecast`.
+        The number of posterior draws. By default 1,000, and 200 for policies that are simulated or
+        counted over the horizon. Plans are ranked on 100 that span the plant's downtime.
+    seed, probability, engine, tolerance, workers, scheduler, progress
+        As for `forecast`. The engine and the tolerance, of 0.02 at the finest, hold for the plans.
 
     Returns
     -------
@@ -143,7 +147,8 @@ def optimise(
         If no plan meets the target or the budget.
     """
     check_costs(plant)
-    options = Options(seed, draws, probability=probability, usual_draws=USUAL_DRAWS)
+    settings: Any = {"probability": probability, "engine": engine, "tolerance": tolerance}
+    options = Options(seed, draws, usual_draws=USUAL_DRAWS, **settings)
     found = optimise_with(Basis.of(plant, posterior, options, workers, scheduler, progress))
     speak_up(found.cautions, found.doubts)
     return found
@@ -166,18 +171,19 @@ def _costed(plant: Plant) -> list[str]:
 
 def optimise_with(basis: Basis) -> Decisions:
     """Do the work of `optimise`."""
-    plant, asked = basis.plant, basis.options.draws
+    plant = basis.plant
     grouped = {plant.assets[a] for own in plant.groups.values() for a in assets_in(plant, own.of)}
     names, cautions = [name for name in _costed(plant) if name not in grouped], uncosted(plant)
     if left := [name for name in _costed(plant) if name in grouped]:
         cautions.append(f"{listed(left)} keeps today's policy, being in a group. Try scenarios.")
-    with pool(basis.workers) as team:
+    with pool(basis.workers) as team, working("Weighing policies", None, show=basis.progress):
         found = dict(zip(names, team.map(advice.advice_on, _assets(basis, names)), strict=True))
     tolerance = max(basis.options.tolerance, _PLAN_TOLERANCE)
-    lighter = basis.lighter(asked or _PLAN_DRAWS, tolerance=tolerance)
+    (today,) = outlooks([basis.lighter(basis.draws, tolerance=tolerance)])
+    lighter = basis.spanning(today.hours.sum(axis=1), _PLAN_DRAWS, tolerance=tolerance)
     search = Search(lighter, {name: own.options for name, own in found.items()}, cautions)
     tried_all = search.run()
-    best, today = search.tried[search.best], next(iter(search.tried.values()))
+    best = search.tried[search.best]
     curves = [curve for own in found.values() for curve in own.curves]
     return Decisions(
         _joined([own.policies for own in found.values()], advice.COLUMNS),
@@ -185,7 +191,7 @@ def optimise_with(basis: Basis) -> Decisions:
         search.table(),
         upkeep.interventions(best.ledger),
         upkeep.spares(lighter, best.outlook.data),
-        fmea_with(lighter, today.outlook.data),
+        fmea_with(basis, today.data),
         [*basis.posterior.doubts, *best.outlook.doubts],
         [*_shortfall(best), *basis.posterior.cautions, *cautions],
         basis,
@@ -207,7 +213,7 @@ def _assets(basis: Basis, names: list[str]) -> Iterator[Asset]:
     for name in names:
         component, assets = plant.components[name], assets_of(plant, name)
         is_dear = plant.economics.over == "horizon" or hasattr(component, "cycle")
-        is_dear = is_dear or component.behaviour().effect
+        is_dear |= bool(component.behaviour().effect)
         lighter = basis.lighter(_DEAR_DRAWS) if is_dear and not basis.options.draws else basis
         hour = sum(drawn(lighter, DOWNTIME, plant.economics.downtime).values())
         cohorts = cohorts_of(lighter)
@@ -221,8 +227,7 @@ def _shortfall(best: Plan) -> Iterator[str]:
     plant, aims, has = best.outlook.basis.plant, [], []
     if target := plant.target:
         aims.append(f"the target of {target.hours_a_year:.3g} hours a year")
-        worst = pd.Series(best.outlook.over_target).quantile(target.probability, "higher")
-        hours = worst * target.hours_a_year
+        hours = best.over_target * target.hours_a_year
         has.append(f"keeps to {hours:.3g} hours with a probability of {target.probability:.0%}")
     if budget := plant.economics.budget:
         aims.append(f"the budget of {budget:,.0f}")

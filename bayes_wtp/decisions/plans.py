@@ -16,7 +16,7 @@ from bayes_wtp.decisions.policies import Changes
 from bayes_wtp.decisions.prices import require
 from bayes_wtp.errors import InputError
 from bayes_wtp.forecasting.basis import Basis
-from bayes_wtp.forecasting.scenarios import Outlook, outlooks
+from bayes_wtp.forecasting.scenarios import Outlook, Remembering
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import SYSTEM
@@ -25,7 +25,7 @@ from bayes_wtp.plant.units import YEAR
 from bayes_wtp.plant.variants import can_wait, varied
 from bayes_wtp.progress import working
 
-MOST_FOR_ALL, _FOR_THE_FRONTIER, _PURCHASE_YEARS, _AT_ONCE = 150, 60, 10, 40
+MOST_FOR_ALL, _FOR_THE_FRONTIER, _PURCHASE_YEARS = 150, 40, 10
 AS_TODAY = "as today"
 Combination = tuple[int, ...]
 """The index of each component's policy, the number of each that is added, and the year's index."""
@@ -44,14 +44,18 @@ class Plan:
     """By draw, the plant's hours down in an average year."""
 
     @property
+    def over_target(self) -> float:
+        """The multiple of the target that the plan keeps to, with the target's probability."""
+        target = self.outlook.basis.plant.target
+        share = target.probability if target else 1.0
+        return float(np.quantile(self.outlook.over_target, share, method="inverted_cdf"))
+
+    @property
     def miss(self) -> float:
         """By what share the plan exceeds the target or the budget; 0 if it keeps to both."""
         plant, excess = self.outlook.basis.plant, [0.0]
         if plant.target:
-            own = np.quantile(
-                self.outlook.over_target, plant.target.probability, method="inverted_cdf"
-            )
-            excess.append(own - 1)
+            excess.append(self.over_target - 1)
         if plant.economics.budget:
             excess.append(self.spending / plant.economics.budget - 1)
         return max(excess)
@@ -71,6 +75,7 @@ class Search:
     """By component, and by their words."""
     cautions: list[str] = field(default_factory=list)
     tried: dict[Combination, Plan] = field(default_factory=dict)
+    curves: Remembering = field(default_factory=Remembering)
 
     def __post_init__(self) -> None:
         plant = self.basis.plant
@@ -105,11 +110,11 @@ class Search:
         chosen = {k: v[at] for (k, v), at in zip(self.policies.items(), own, strict=False) if at}
         add = {k: n for k, n in zip(self.adds, own[len(self.policies) :], strict=False) if n}
         after = float(self.days[own[-1]])
-        told = [f"{name}: {words}" for name, (words, _) in chosen.items()]
+        told = [f"{name} ({words})" for name, (words, _) in chosen.items()]
         told += [f"add {n} {name} in year {after / YEAR + 1:.0f}" for name, n in add.items()]
         changes = {name: self.options[name][words] for name, (words, _) in chosen.items()}
         scenario = Scenario(components=changes, add=add).model_copy(update={"after": after})
-        words = ". ".join(told)
+        words = " + ".join(told)
         return words or AS_TODAY, replace(
             self.basis,
             variant=varied(self.basis.plant, words, scenario),
@@ -119,11 +124,9 @@ class Search:
 
     def evaluate(self, combinations: Sequence[Sequence[int]]) -> None:
         new = [own for own in dict.fromkeys(map(self._tidy, combinations)) if own not in self.tried]
-        for first in range(0, len(new), _AT_ONCE):
-            some = new[first : first + _AT_ONCE]
-            words, bases = zip(*map(self._described, some), strict=True)
-            found = outlooks([replace(basis, progress=False) for basis in bases])
-            self.tried |= dict(zip(some, map(_plan, words, found), strict=True))
+        if new:
+            words, bases = zip(*map(self._described, new), strict=True)
+            self.tried |= zip(new, map(_plan, words, self.curves.outlooks(bases)), strict=True)
 
     def _neighbours(self, own: Combination) -> list[Combination]:
         changed = (
@@ -176,7 +179,7 @@ class Search:
     def frontier(self) -> list[Combination]:
         """The plans that no other beats in both spending and downtime, the cheapest first."""
         points = {k: (own.spending, own.hours.mean()) for k, own in self.tried.items()}
-        found, least = [], math.inf
+        found, least = list[Combination](), math.inf
         for own in sorted(points, key=points.__getitem__):
             if points[own][1] < least * (1 - 1e-9):
                 found, least = [*found, own], points[own][1]

@@ -196,7 +196,7 @@ class ByInterval(ByNumber):
         plant = asset.basis.plant
         # A target or a budget can call for work that does not pay by itself.
         is_pressed = bool(plant.target or plant.economics.budget)
-        factors = (0.35, 0.5, 0.7, 1, 1.4, 2) if is_pressed else (0.7, 1, 1.4)
+        factors: tuple[float, ...] = (0.35, 0.5, 0.7, 1, 1.4, 2) if is_pressed else (0.7, 1, 1.4)
         if not 0 < value < math.inf:
             value, factors = asset.life, factors if is_pressed else ()
         days = (float(f"{value * factor:.3g}") for factor in factors if not self.for_availability)

@@ -57,7 +57,7 @@ def joined(each: list[Rates], how: Callable[[list[Array]], Array] = np.hstack) -
     return Rates(events, how([own.down for own in each]))
 
 
-def lasting(time: Array, force: float) -> Array:
+def lasting(time: Array, force: Array) -> Array:
     """Return the discounted length of a time from now."""
     return time * special.exprel(-force * time)
 

@@ -61,7 +61,7 @@ class Range:
 
 
 def interpolated(values: Array, found: Array, at: Array) -> Array:
-    """Interpolate along the last axis, by a cubic through the nearest four in the log of a value."""
+    """Interpolate along the last axis, by a cubic in the log through the nearest four."""
     logs, wanted = np.log(values), np.log(at)
     first = int(np.clip(np.searchsorted(logs, np.median(wanted)) - 2, 0, len(logs) - 4))
     near = slice(first, first + 4)

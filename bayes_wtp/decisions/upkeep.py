@@ -60,10 +60,6 @@ def _stocks(basis: Basis, data: xr.Dataset) -> Iterator[tuple]:
             stocks = np.unique(np.rint(np.r_[1 : min(most, 300), np.geomspace(1, most, 600)]))
             # A draw counts by its failures, since the service level is a share of those.
             served = special.pdtr(stocks[:, None] - 1, means) @ means / max(means.sum(), 1e-300)
-            at = min(np.searchsorted(served, terms.service_level), len(stocks) - 1)
-            yield (
-                name,
-                year,
-                means.mean(),
-                *((int(stocks[at]), served[at]) if means.any() else (0, 1.0)),
-            )
+            at = min(int(np.searchsorted(served, terms.service_level)), len(stocks) - 1)
+            stock, level = (int(stocks[at]), served[at]) if means.any() else (0, 1.0)
+            yield name, year, means.mean(), stock, level

@@ -37,6 +37,8 @@ class Basis:
     progress: bool = False
     unfitted: Mapping[str, Posterior] = field(default_factory=dict)
     """Draws from the priors of the components that a scenario brings in."""
+    kept: Array = None
+    """Which of the draws to use, if not all."""
 
     @classmethod
     def of(
@@ -76,6 +78,10 @@ class Basis:
     @property
     def draws(self) -> int:
         """The number of draws of whatever is uncertain."""
+        return self._all_draws if self.kept is None else len(self.kept)
+
+    @property
+    def _all_draws(self) -> int:
         usual = self.options.usual_draws
         return self.options.draws or min(
             usual, self.posterior.draws if self.posterior.draws > 1 else usual
@@ -84,7 +90,9 @@ class Basis:
     @cached_property
     def values(self) -> Values:
         """The draws, by (component, asset, part) and parameter."""
-        found = thinned(self.posterior, self.draws)
+        found = thinned(self.posterior, self._all_draws)
+        if self.kept is not None:
+            found = {key: {k: v[self.kept] for k, v in own.items()} for key, own in found.items()}
         for name, own in self.unfitted.items():
             found = {k: v for k, v in found.items() if k[0] != name} | thinned(own, self.draws)
         return found
@@ -92,7 +100,15 @@ class Basis:
     def lighter(self, most_draws: int, **options: Any) -> Basis:
         """Return the same with no more than so many draws, and other options."""
         draws = min(self.draws, most_draws)
-        return replace(self, options=replace(self.options, draws=draws, **options))
+        return replace(self, options=replace(self.options, draws=draws, **options), kept=None)
+
+    def spanning(self, result: Array, most_draws: int, **options: Any) -> Basis:
+        """Return the same with few draws, spread evenly over the ranks of a result of all."""
+        if len(result) <= most_draws:
+            return self.lighter(most_draws, **options)
+        ranks = (2 * np.arange(most_draws) + 1) * len(result) // (2 * most_draws)
+        kept = np.sort(np.argsort(result, kind="stable")[ranks])
+        return replace(self, options=replace(self.options, **options), kept=kept)
 
     def stated(self, name: str, value: float | Prior, domain: Domain) -> Array:
         """Draw a number that no records inform: one from each of equally likely strata."""

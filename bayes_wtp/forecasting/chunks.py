@@ -85,7 +85,12 @@ class Chunk:
         return sorted(pairs, key=lambda pair: order[pair[0]])
 
     def take(self, draws: slice | Array) -> Chunk:
-        sources = [source.take(draws) if source.varies else source for source in self.sources]
+        sources = [
+            replace(own.take(draws), solved=own.solved and own.solved.take(draws))
+            if own.varies
+            else own
+            for own in self.sources
+        ]
         return replace(self, sources=sources, draws=self.draws[draws])
 
     def split(self, finer: int = 1) -> Iterator[Chunk]:

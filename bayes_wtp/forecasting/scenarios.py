@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
 
-from bayes_wtp.forecasting.assembly import Workshop
+from bayes_wtp.forecasting.assembly import Assembly, Workshop
 from bayes_wtp.forecasting.basis import Basis
-from bayes_wtp.forecasting.chunks import Chunk, joined
+from bayes_wtp.forecasting.chunks import Chunk, Outcome, joined
 from bayes_wtp.forecasting.forecast import doubts_on, labelled, unseen
-from bayes_wtp.forecasting.noise import made_ready
+from bayes_wtp.forecasting.noise import Noise, choose_histories, made_ready
+from bayes_wtp.forecasting.sources import Source
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.units import YEAR
 from bayes_wtp.progress import working
@@ -53,12 +54,55 @@ def outlooks(bases: Sequence[Basis]) -> list[Outlook]:
         for outcomes in team.map(Chunk.run, whole.split()):
             parts.append(outcomes)
             report(done := done + outcomes[0].hours_down.shape[1])
-    found = []
-    for basis, plant, noise, own in zip(
-        bases, plants, noises, zip(*parts, strict=True), strict=True
-    ):
-        data = labelled(whole, plant, outcome := joined(own), noise)
-        found.append(
-            Outlook(basis, data, doubts_on(whole, outcome, noise), unseen(basis.plant, data))
+    by_plant = map(joined, zip(*parts, strict=True))
+    return [_outlook(whole, *each) for each in zip(bases, plants, by_plant, noises, strict=True)]
+
+
+def _outlook(whole: Chunk, basis: Basis, plant: Assembly, found: Outcome, noise: Noise) -> Outlook:
+    data = labelled(whole, plant, found, noise)
+    return Outlook(basis, data, doubts_on(whole, found, noise), unseen(basis.plant, data))
+
+
+@dataclass
+class Remembering:
+    """Forecasts variant after variant on a few draws, and keeps every curve for the next.
+
+    Each variant has a mesh of its own, which stays coarse however many variants there are.
+    """
+
+    solved: dict[Hashable, Source] = field(default_factory=dict)
+    shortfalls: dict[Hashable, float] = field(default_factory=dict)
+
+    def outlooks(self, bases: Sequence[Basis]) -> list[Outlook]:
+        """Forecast each variant. The results have no estimate of their noise."""
+        shops = [Workshop() for _ in bases]
+        wholes = [
+            Chunk.of(basis, shop, [shop.assemble(basis)], daily=False)
+            for basis, shop in zip(bases, shops, strict=True)
+        ]
+        with pool(bases[0].workers) as team:
+            new: dict[Hashable, tuple[Chunk, Source]] = {}
+            for whole in wholes:
+                if any(s.simulated and s.key not in self.shortfalls for s in whole.sources):
+                    whole, (noise,) = choose_histories(whole, bases[0].options.tolerance, team)
+                    simulated = (source.key for source in whole.sources if source.simulated)
+                    self.shortfalls = dict.fromkeys(simulated, noise.shortfall) | self.shortfalls
+                new = {s.key: (whole, s) for s in whole.sources if s.key not in self.solved} | new
+            self.solved |= zip(new, team.map(_solved, new.values()), strict=True)
+            return [*team.map(self._outlook, zip(bases, wholes, strict=True))]
+
+    def _outlook(self, task: tuple[Basis, Chunk]) -> Outlook:
+        basis, whole = task
+        whole, (plant,) = (
+            replace(whole, sources=[self.solved[s.key] for s in whole.sources]),
+            whole.plants,
         )
-    return found
+        none = np.zeros((len(plant.names), len(whole.grid.count_at)))
+        noise = Noise(none, none, max(self.shortfalls.get(s.key, 0.0) for s in whole.sources))
+        return _outlook(whole, basis, plant, whole.run()[0], noise)
+
+
+def _solved(task: tuple[Chunk, Source]) -> Source:
+    whole, source = task
+    seeds = [(whole.seed, draw) for draw in whole.draws[: None if source.varies else 1]]
+    return replace(source, solved=source.solve(whole.grid, seeds))

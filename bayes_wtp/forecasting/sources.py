@@ -7,6 +7,8 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.mesh import Stint
 from bayes_wtp.plant.maths import Array
@@ -21,6 +23,14 @@ class Solution:
     events: Array
     """By event, draw and year."""
     unsettled: Array = 0.0
+
+    def take(self, draws: Any) -> Solution:
+        """Keep some of the draws."""
+        return Solution(
+            lambda *mesh: [curve[draws] for curve in self.on(*mesh)],
+            self.events[:, draws],
+            np.broadcast_to(self.unsettled, self.events.shape[1])[draws],
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

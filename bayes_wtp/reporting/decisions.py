@@ -127,8 +127,8 @@ def plans(found: Decisions) -> Iterator[Markup]:
         else "by a local search, which may miss a better one"
     )
     yield quiet(
-        f"{len(found.plans):,} plans were tried, {how}. Plans are counted over the horizon with the "
-        "whole structure, so they can differ from what is best for one asset for ever."
+        f"{len(found.plans):,} plans were tried, {how}. Plans are counted over the horizon with "
+        "the whole structure, so they can differ from what is best for one asset for ever."
     )
 
 

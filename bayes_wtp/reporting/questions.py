@@ -62,7 +62,9 @@ def causes(found: Importance, result: Forecast | None = None) -> Iterator[Markup
         {
             f"In year {year}": [Cell(item, spaced(kind), "") for kind, item in shown],
             "Criticality": bands(critical.loc[shown], percent),
-            "Largest of its kind": numbers(by_measure["largest_cause"]["mean"].reindex(shown), chance),
+            "Largest of its kind": numbers(
+                by_measure["largest_cause"]["mean"].reindex(shown), chance
+            ),
             "Fussell-Vesely": bands(by_measure["fussell_vesely"].loc[shown], percent),
             "Birnbaum": bands(by_measure["birnbaum"].loc[shown]),
             "Risk achievement": bands(by_measure["risk_achievement"].loc[shown]),
