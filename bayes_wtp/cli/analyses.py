@@ -16,6 +16,7 @@ from bayes_wtp.forecasting.forecast import forecast_with
 from bayes_wtp.plant.plant import Plant
 from bayes_wtp.reporting import answer, comparison, decisions
 from bayes_wtp.reporting.report import forecast_page
+from bayes_wtp.structure.logic import check_size
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Output:
 @dataclass(frozen=True)
 class Analysis:
     work: Callable[[Basis], Output]
-    check: Callable[[Plant], object] = bool
+    check: Callable[[Plant], None]
     """Refuses, before the fit, a plant that the work could not take."""
 
 
@@ -68,6 +69,6 @@ def _optimise(basis: Basis) -> Output:
     return Output(found, [*lines, decisions.the_plan(found)], files)
 
 
-FORECAST = Analysis(_forecast)
+FORECAST = Analysis(_forecast, check_size)
 COMPARE = Analysis(_compare, check_scenarios)
 OPTIMISE = Analysis(_optimise, check_costs)

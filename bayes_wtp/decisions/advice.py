@@ -157,7 +157,11 @@ def advice_on(asset: Asset) -> Advice:
     table.loc[0, "probability_better"] = math.nan
     _choose(asset, table, found, costs)
     curves = [*_curves(asset, found)]
-    options = {words: changes for own in found.values() for words, changes in own.options.items()}
+    options = {
+        words: conditions.without_idle_repairs(asset, changes)
+        for own in found.values()
+        for words, changes in own.options.items()
+    }
     return Advice(table, curves, options)
 
 

@@ -25,6 +25,7 @@ from bayes_wtp.plant.units import YEAR
 from bayes_wtp.plant.variants import can_wait, variants_of, varied
 from bayes_wtp.progress import working
 from bayes_wtp.storage import PathLike
+from bayes_wtp.structure.logic import check_size
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -136,7 +137,9 @@ def compare(
 
 def check_scenarios(plant: Plant) -> None:
     """Refuse, before any fit, a plant with nothing sound to compare."""
-    if len(variants_of(plant)) < 2:
+    for variant in variants_of(plant):
+        check_size(variant.plant)
+    if not plant.scenarios:
         example = f"scenarios: {{one more: {{add: {{{next(iter(plant.components))}: 1}}}}}}"
         raise InputError(f"there are no scenarios. Add some, as in {example}.", place(plant))
 

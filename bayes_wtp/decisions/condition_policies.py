@@ -150,7 +150,9 @@ def words_for(asset: Asset, setting: Setting) -> str:
         return cycle
     actions = ", ".join(
         f"{process.actions[at].name} from state {state}"
-        for state, at, before in zip(process.states, setting.rule, (None, *setting.rule), strict=False)
+        for state, at, before in zip(
+            process.states, setting.rule, (None, *setting.rule), strict=False
+        )
         if at is not None and at != before
     )
     return f"inspect every {in_words(setting.interval)}, with {actions}; {cycle}"
@@ -168,10 +170,20 @@ def _options(
     to = {process.states[at]: float(np.mean(chance)) for at, chance in action.to.items()}
     changes = without_planned_work(asset) | _cycle_changes(asset, best.times)
     if further := component.choices.repairs:
-        unused = dict.fromkeys(set(further) - {action.name})
-        changes |= {"choices": None, "costs": unused}
+        changes |= {"choices": None, "costs": dict.fromkeys(set(further) - {action.name})}
         changes |= {"repairs": {k: v.duration for k, v in further.items() if k == action.name}}
     for factor in (0.5, 1, 2):
         every = float(f"{factor * intervals[plain[best].mean(axis=0).argmin()]:.3g}")
         plan = {"every": f"{every} days", "act_from": first, "repair": action.name, "to": to}
         yield words_for(asset, best._replace(interval=every)), changes | {INSPECTION: plan}
+
+
+def without_idle_repairs(asset: Asset, changes: Changes) -> Changes:
+    """Remove the repair that only today's inspections call for, if the changes leave it idle."""
+    plan = getattr(asset.component, INSPECTION, None)
+    if not plan or INSPECTION not in changes:
+        return changes
+    used = [entry.repair for entry in asset.component.cycle]
+    if plan.repair in (*used, (changes[INSPECTION] or {}).get("repair")):
+        return changes
+    return changes | {key: changes.get(key, {}) | {plan.repair: None} for key in ("repairs", "costs")}

@@ -26,6 +26,7 @@ from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
 from bayes_wtp.plant.plant import Plant, assets_in, assets_of, place
 from bayes_wtp.progress import working
 from bayes_wtp.storage import PathLike
+from bayes_wtp.structure.logic import check_size
 from bayes_wtp.workers import pool
 
 if TYPE_CHECKING:
@@ -162,6 +163,7 @@ def check_costs(plant: Plant) -> None:
         raise InputError(message, place(plant, "components", *filter(None, [name])))
     for name in _costed(plant):
         require_all(plant, name)
+    check_size(plant)
 
 
 def _costed(plant: Plant) -> list[str]:

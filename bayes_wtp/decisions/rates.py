@@ -127,7 +127,7 @@ def periodic(
 def at_an_age(new: Behaviour, event: str, duration: Any, ages: Array, force: float) -> Rates:
     """Replace on failure or at an age, whichever comes first."""
     ways, octaves = new.modes, 12 + np.log2(ages[-1] / ages[0])
-    fine = ages[-1] * 2.0 ** np.linspace(-octaves, 0, int(24 * octaves))
+    fine = ages[-1] * 2.0 ** np.linspace(-octaves, 0, int(40 * octaves))
     times = np.unique(np.r_[0, fine, ages])
     width, at = np.diff(times), np.searchsorted(times, ages)
     races = hazards_in_race(new.take((..., None)), ways)

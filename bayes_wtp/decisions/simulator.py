@@ -90,7 +90,8 @@ class RiskSimulator(Spec, Shown):
 
     @model_validator(mode="after")
     def _lognormal(self) -> Self:
-        if not 1 <= self.longest_repair / self.repair_time <= (most := math.exp(_LONGEST**2 / 2)):
+        most = math.exp(_LONGEST**2 / 2)
+        if not 1 <= self.longest_repair / self.repair_time <= most:
             message = f"a lognormal law needs this at 1 to {most:.1f} times the repair_time."
             raise Mistake(message, "longest_repair")
         return self

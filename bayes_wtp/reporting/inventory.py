@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_wtp.inference.classical.analysis import analyse
 from bayes_wtp.plant.behaviour import Behaviour
-from bayes_wtp.plant.plant import SYSTEM, Plant, assets_of
+from bayes_wtp.plant.plant import Plant, assets_of
 from bayes_wtp.plant.priors import Prior
 from bayes_wtp.plant.sources import as_date
 from bayes_wtp.plant.units import HOURS_A_DAY, in_words
@@ -17,7 +17,7 @@ from bayes_wtp.plant.variants import variants_of
 from bayes_wtp.records import Evidence, Start, gather
 from bayes_wtp.records.sufficiency import all_records
 from bayes_wtp.reporting.judgements import is_stated, said_back
-from bayes_wtp.structure.logic import Logic
+from bayes_wtp.structure.logic import check_size
 
 
 def check(plant: Plant) -> dict[str, Any]:
@@ -40,7 +40,7 @@ def check(plant: Plant) -> dict[str, Any]:
         If a record cannot be used, or nothing informs a parameter.
     """
     for variant in variants_of(plant):
-        Logic(variant.plant).serves(SYSTEM)
+        check_size(variant.plant)
     return inventory(plant, gather(plant))
 
 

@@ -268,3 +268,8 @@ class Logic:
 def _rounded(flow: float) -> float:
     """Let sums that differ only by rounding count as one flow."""
     return float(f"{flow:.10g}")
+
+
+def check_size(plant: Plant) -> None:
+    """Refuse, before any fit, a structure that is too large."""
+    Logic(plant).serves(SYSTEM)

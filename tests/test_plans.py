@@ -1,0 +1,90 @@
+"""The plan for a whole plant."""
+
+import pytest
+from plants import YEAR, around, constant, exponential, fit, fixed, hours, power_law, run, single
+from scipy import stats
+
+import bayes_wtp as bw
+from bayes_wtp.decisions.plans import Search
+
+TAKES = {"duration": fixed(2), "policies": "periodic_overhaul"}
+COSTS = {"failure": 900, "overhaul": 1500, "purchase": 9000}
+
+
+def station(**more):
+    components = {
+        "pump": power_law(2.5, 500, exponential(6), costs=COSTS, choices=TAKES | {"add": 1}),
+        "screen": power_law(2, 700, exponential(3), costs=COSTS, choices=TAKES),
+    }
+    system = {"series": ["pump", "screen"]}
+    return bw.Plant(horizon="3 years", components=components, system=system, **more)
+
+
+def optimise(plant, **options):
+    return bw.optimise(plant, progress=False, **options)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"economics": {"downtime": 40}},
+        {"target": "150 hours a year"},
+        {"economics": {"budget": 4500}},
+    ],
+)
+def test_the_local_search_finds_what_trying_all_finds(terms, monkeypatch):
+    found, search = [], Search.run
+    for most in (10_000, 0):
+        monkeypatch.setattr(Search, "run", lambda self, most=most: search(self, most))
+        found.append(optimise(station(**terms)).plans)
+    everything, climbed = found
+    assert climbed["plan"][0] == everything["plan"][0] != "as today"
+    feasible = everything[everything["feasible"]]
+    aim = "hours_down" if "budget" in str(terms) else "cost_per_year"
+    assert everything[aim][0] == feasible[aim].min()
+    for plan in everything[everything["on_frontier"]].itertuples():
+        cheaper = everything[everything["spending_per_year"] < plan.spending_per_year]
+        assert (cheaper["hours_down"] > plan.hours_down).all()
+
+
+def test_a_plan_costs_what_its_own_forecast_costs():
+    pump = power_law(2.5, around(300, 0.2), exponential(6), costs=COSTS, choices=TAKES)
+    plant = single(pump, "4 years", economics={"downtime": 5, "discount_rate": "6%"})
+    found = optimise(plant, draws=100)
+    days = float(found.plans["plan"][0].split()[-2])
+    overhaul = {"every": f"{days} days", "duration": fixed(2)}
+    chosen = single(pump | {"overhaul": overhaul}, "4 years", economics=plant.economics)
+    posterior = fit(chosen)
+    result = run(chosen, posterior, draws=100)
+    costs = bw.life_cycle_cost(chosen, posterior, result).set_index("item")["mean"]
+    annuity = (1 - 1.06**-4) / 0.0582689
+    assert found.plans["cost_per_year"][0] == pytest.approx(costs["total"] / annuity, rel=1e-3)
+    assert found.plans["hours_down"][0] == pytest.approx(hours(result).mean(), rel=1e-3)
+    assert found.interventions["number"].sum() == pytest.approx(4 * YEAR // days)
+
+
+def test_the_target_is_met_with_the_stated_probability():
+    unit = constant(around(200, 0.5), exponential(4), costs={"failure": 1, "purchase": 900})
+    unit |= {"choices": {"add": 2}}
+    # One asset has 172 hours down at the median; two have 3.4, and 12 at the 90% quantile.
+    for probability, plan in [(0.5, "add 1 unit in year 1"), (0.9, "add 2 unit in year 1")]:
+        target = {"hours": 6, "probability": probability}
+        assert optimise(single(unit, "2 years", target=target)).plans["plan"][0] == plan
+
+
+def test_a_target_that_nothing_meets_is_reported_with_the_nearest():
+    with pytest.warns(bw.InputWarning, match="No plan meets the target of 1 hours.*The nearest"):
+        plans = optimise(station(target="1 hour a year")).plans
+    assert not plans["feasible"].any()
+    assert "add 1 pump in year 1" in plans["plan"][0]
+
+
+def test_spares_follow_the_poisson_law():
+    choices = {"spares": {"lead_time": "100 days", "service_level": 0.97}}
+    unit = constant(200, fixed(0), count=6, costs={"failure": 1}, choices=choices)
+    row = optimise(single(unit, "1 year")).spares.iloc[0]
+    stock = stats.poisson(3).ppf(0.97) + 1
+    expected = 3, stock, stats.poisson(3).cdf(stock - 1)
+    assert row[["failures_in_lead_time", "stock", "service_level"]].tolist() == pytest.approx(
+        expected, rel=1e-3
+    )

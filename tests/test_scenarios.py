@@ -1,0 +1,211 @@
+"""What if, and what it is worth."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from plants import (
+    MODELS,
+    YEAR,
+    around,
+    constant,
+    exponential,
+    fit,
+    fixed,
+    hours,
+    power_law,
+    renewal,
+    run,
+    single,
+    weibull,
+)
+from scipy import optimize
+
+import bayes_wtp as bw
+from bayes_wtp.forecasting.cohorts import Cohort
+
+
+def compare(plant, posterior=None, **options):
+    return bw.compare(plant, posterior, progress=False, **options)
+
+
+def yearly(found, scenario, block="system"):
+    rows = found.downtime
+    return rows[(rows["scenario"] == scenario) & (rows["block"] == block)]["mean"].to_numpy()
+
+
+def measure(found, scenario, name, bearer="all"):
+    rows = found.summary.set_index(["scenario", "measure", "bearer"])
+    return rows.loc[scenario, name, bearer]
+
+
+@pytest.fixture(scope="module")
+def leiduin():
+    return compare(bw.load(MODELS / "leiduin-published.yaml"), tolerance=0.02)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "expected"), [("base", 44.43), ("five reactors", 2.720), ("no softening", 0.577)]
+)
+def test_leiduin_in_year_30(leiduin, scenario, expected):
+    assert yearly(leiduin, scenario)[-1] == pytest.approx(expected, rel=2e-3)
+
+
+def test_one_crew_makes_leiduin_wait(leiduin):
+    assert yearly(leiduin, "one crew").sum() > 1.5 * yearly(leiduin, "base").sum()
+
+
+PUMP = power_law(2, around(400), exponential(5), count=2)
+AS_A_PLANT = {
+    "added": ({"add": {"unit": 1}}, {"count": 3}),
+    "faster": ({"stretch": {"unit": {"repair": 0.5}}}, {"repair": exponential(2.5)}),
+    "older": ({"components": {"unit": {"age": "2 years"}}}, {"age": "2 years"}),
+    "fewer": ({"without": ["unit_2"]}, {"count": 1}),
+}
+
+
+def test_each_scenario_is_the_plant_that_it_describes():
+    plant = single(PUMP, "3 years", scenarios={k: own for k, (own, _) in AS_A_PLANT.items()})
+    found = compare(plant, fit(plant), draws=50)
+    for name, (_, keys) in AS_A_PLANT.items():
+        expected = hours(run(single(PUMP | keys, "3 years"), draws=50))
+        assert yearly(found, name) == pytest.approx(expected, rel=1e-3), name
+
+
+def test_differences_are_taken_draw_by_draw():
+    plant = single(PUMP, "3 years", scenarios={"a little": {"stretch": {"unit": {"repair": 0.99}}}})
+    found = compare(plant, draws=50)
+    # The bands of the two overlap almost wholly, but each draw gains.
+    assert (found.differences["probability_better"] == 1).all()
+    assert (found.differences["upper"] < 0).all()
+    assert [*found.differences["mean"]] == pytest.approx(
+        yearly(found, "a little") - yearly(found, "base")
+    )
+
+
+def test_a_scenario_solves_only_what_it_changes(monkeypatch):
+    solved, solve = [], Cohort.solve
+    monkeypatch.setattr(Cohort, "solve", lambda s, *a: solved.append(s.component) or solve(s, *a))
+    scenarios = {"more": {"add": {"a": 1}}, "faster": {"stretch": {"b": {"repair": 0.5}}}}
+    keys = {"components": {"a": PUMP, "b": PUMP}, "system": {"parallel": ["a", "b"]}}
+    compare(bw.Plant(horizon="1 year", scenarios=scenarios, **keys), draws=20)
+    assert sorted(solved) == ["a", "b", "b"]
+
+
+def test_scenarios_share_their_random_numbers():
+    keys = {"components": {"a": PUMP, "b": PUMP}, "system": {"parallel": ["a", "b"]}}
+    plant = bw.Plant(horizon="1 year", scenarios={"s": {"stretch": {"b": {"repair": 2}}}}, **keys)
+    found = compare(plant, draws=20, engine="simulate", tolerance=0.1)
+    assert (yearly(found, "s", "a") == yearly(found, "base", "a")).all()
+
+
+def test_a_replacement_makes_the_asset_new_in_its_year():
+    old = power_law(2.5, 500, exponential(5))
+    scenarios = {"new": {"replace": ["unit"], "after": "3 years"}}
+    found = compare(single(old, "5 years", scenarios=scenarios))
+    base = yearly(found, "base")
+    assert yearly(found, "new") == pytest.approx(np.r_[base[:3], base[:2]], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "told"),
+    [
+        ({"add": {"unti": 1}}, "Did you mean 'unit'"),
+        ({"without": ["unit"]}, "leaves nothing"),
+        ({"replace": ["unit"], "after": "99 years"}, "beyond the horizon"),
+        ({"stretch": {"unit": {"repair": 2}}, "after": "1 year"}, "other changes hold throughout"),
+        ({"stretch": {"unit": {"mending": 2}}}, "no duration of unit"),
+    ],
+)
+def test_a_contradictory_scenario_is_refused_by_name(scenario, told):
+    with pytest.raises(bw.InputError, match=told) as error:
+        compare(single(PUMP, scenarios={"wrong": scenario}))
+    assert "scenarios.wrong" in str(error.value)
+
+
+def test_the_command_writes_every_scenario(cli, tmp_path):
+    assert cli("compare", MODELS / "booster-pump.yaml", "--out", tmp_path).status == 0
+    table = pd.read_csv(tmp_path / "downtime.csv")
+    assert [*table["scenario"].unique()][:2] == ["base", "with repair times"]
+    assert "overhauled every 24 months" in (tmp_path / "report.html").read_text()
+    assert "there are no scenarios" in cli("compare", MODELS / "aged-reactor.yaml").err
+
+
+FORCE = math.log(1.05)
+
+
+def annuity(years, start=0):
+    return (math.exp(-FORCE * start) - math.exp(-FORCE * years)) / FORCE
+
+
+def test_the_worth_of_a_second_asset_has_its_closed_form():
+    unit = {"model": "average", "availability": 0.99, "costs": {"purchase": 4e4, "running": 1000}}
+    economics = {"discount_rate": "5%", "downtime": {"utility": 40, "customers": 60}}
+    scenarios = {"now": {"add": {"unit": 1}}, "later": {"add": {"unit": 1}, "after": "4 years"}}
+    found = compare(single(unit, "20 years", economics=economics, scenarios=scenarios))
+    saved = (0.01 - 0.0001) * 8766
+    gain = 100 * saved - 1000
+    values = [gain * annuity(20, start) - 4e4 * 1.05**-start for start in range(20)]
+    payback = optimize.brentq(lambda years: gain * annuity(years) - 4e4, 0, 20)
+    for scenario, name, bearer, expected in [
+        ("now", "net_present_value", "all", values[0]),
+        ("later", "net_present_value", "all", values[4]),
+        ("now", "net_present_value", "customers", 60 * saved * annuity(20)),
+        ("base", "equivalent_annual_cost", "all", 1000 + 8766),
+        ("now", "return_on_investment", "all", values[0] / 4e4),
+        ("now", "payback_years", "all", payback),
+    ]:
+        assert measure(found, scenario, name, bearer)["mean"] == pytest.approx(expected, rel=2e-3)
+    assert [*found.timing.query("scenario == 'now'")["mean"]] == pytest.approx(values, rel=1e-5)
+    flow = found.cash_flow.query("scenario == 'later' and bearer == 'all'")["mean"]
+    assert [*flow][3:6] == pytest.approx([9766, 4e4 + 9766 - gain, 9766 - gain])
+
+
+def test_the_timing_agrees_with_the_summary_though_it_has_few_draws():
+    unit = constant(around(300, 0.6), exponential(5), costs={"purchase": 1})
+    keys = {"economics": {"downtime": 10}, "scenarios": {"two": {"add": {"unit": 1}}}}
+    found = compare(single(unit, "2 years", **keys))
+    value = measure(found, "two", "net_present_value")["mean"]
+    # A hundred draws at random would be off by 6%.
+    assert found.timing["mean"][0] == pytest.approx(value, rel=0.015)
+
+
+def test_life_cycle_cost_counts_each_item_for_its_bearer():
+    costs = {"failure": {"utility": 100, "insurer": 300}, "overhaul": 50, "running": 7}
+    overhaul = {"every": "2 years", "duration": fixed(0), "stagger": False}
+    damage = {"to": "b", "chance": 0.25}
+    a = constant(YEAR / 3, fixed(0), count=2, costs=costs, overhaul=overhaul, damage=damage)
+    b = constant(YEAR, fixed(0), costs={"failure": {"between": [500, 2000]}})
+    plant = bw.Plant(horizon="5 years", components={"a": a, "b": b}, system={"series": ["a", "b"]})
+    posterior = fit(plant)
+    table = bw.life_cycle_cost(plant, posterior, run(plant, posterior))
+    found = table.set_index(["component", "item", "bearer"]).sort_index()
+    assert found.loc["b", "failure"][["lower", "upper"]].iloc[0].tolist() == pytest.approx(
+        [2500, 10_000], rel=0.005
+    )
+    of_b = found.loc[("b", "failure", "utility"), "mean"] / 5
+    expected = {
+        ("a", "failure", "insurer"): 30 * 300,
+        ("a", "overhaul", "utility"): 4 * 50,
+        ("a", "running", "utility"): 70,
+        ("a", "damage", "utility"): 30 * 0.25 * of_b,
+        ("system", "total", "all"): 12_000 + 200 + 70 + 12.5 * of_b,
+    }
+    assert {key: found.loc[key, "mean"] for key in expected} == pytest.approx(expected, rel=1e-3)
+
+
+def test_failure_modes_are_ranked_on_the_matrix():
+    def mode(years, consequence):
+        process = {"process": "constant", "time_unit": "years", "scale": years}
+        return {"failures": process, "consequence": consequence}
+
+    modes = {"seal": mode(0.5, "insignificant"), "shaft": mode(5, "catastrophic")}
+    plant = single({"model": "nhpp", "modes": modes, "repair": fixed(0)})
+    posterior = fit(plant)
+    found = bw.fmea(plant, posterior, run(plant, posterior))
+    assert found[["mode", "score", "level"]].to_numpy().tolist() == [
+        ["shaft", 15, "high"],
+        ["seal", 4, "low"],
+    ]
+    assert [*found["mean"]] == pytest.approx([0.2, 2], rel=1e-3)
