@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bayes_wtp.forecasting.reliability import Reliability, reliability
     from bayes_wtp.forecasting.result import Forecast
     from bayes_wtp.inference.fitting import fit
+    from bayes_wtp.inference.own_model import pymc_model
     from bayes_wtp.inference.posterior import Posterior
     from bayes_wtp.plant.plant import Plant, load
     from bayes_wtp.reporting.inventory import check
@@ -51,6 +52,7 @@ __all__ = [
     "optimise",
     "outages",
     "plot_law",
+    "pymc_model",
     "reliability",
     "report",
     "what_to_measure",
@@ -84,6 +86,7 @@ _HOMES = {
     "forecast": "forecasting.forecast",
     "load": "plant.plant",
     "plot_law": "reporting.part_plots",
+    "pymc_model": "inference.own_model",
     "reliability": "forecasting.reliability",
     "report": "reporting.report",
 }

@@ -13,13 +13,17 @@ from scipy import special
 from bayes_wtp.inference.opinions import Opinions, log_evidence
 from bayes_wtp.inference.problem import Parameters
 from bayes_wtp.inference.studies import EFFICIENCY, SPREAD, Study, Unknown
+from bayes_wtp.plant import maths
 from bayes_wtp.plant.behaviour import EFFECT
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Chances, Part
-from bayes_wtp.plant.priors import Prior
+from bayes_wtp.plant.priors import Domain, Prior
 
 Health = dict[tuple[str, int | None], tuple[float, float]]
 """The R-hat and the effective size of each of a law's parameters."""
+
+Key = tuple[str, str, int | None]
+"""A parameter of a component: its part, its name, and its asset if it does not hold for all."""
 
 
 class Estimate(NamedTuple):
@@ -53,10 +57,27 @@ class Inquiry:
         """The laws that have several experts. Those of one study have the same ones."""
         return {at: own for at, own in enumerate(self.opinions) if own and len(own.beliefs) > 1}
 
+    def key(self, unknown: Unknown, name: str, asset: int | None) -> Key:
+        """Say which of the component's parameters one of a law's is."""
+        part = EFFECT if name == EFFICIENCY else unknown.part
+        return part, name, self.study.asset if asset is None else asset
+
+    def domains(self) -> Iterator[tuple[Key, Domain]]:
+        """Yield each uncertain parameter, with the values that it can take."""
+        for unknown in self.study.unknowns:
+            slots, location = unknown.slots(), unknown.law.location
+            for name, slot in slots.items():
+                if isinstance(slot.stated, Prior):
+                    yield self.key(unknown, name, None), slot.domain
+            for asset in range(unknown.assets * (unknown.spread is not None)):
+                yield self.key(unknown, location, asset), slots[location].domain
+
     def to_sample(self) -> list[Study]:
-        """Return the study under each expert's beliefs and, if there are several, one more."""
-        if not self.study.has_records:
-            return []
+        """Return the studies that need a sampler: none if there are no records."""
+        return self.under_beliefs() if self.study.has_records else []
+
+    def under_beliefs(self) -> list[Study]:
+        """Return the study under each expert's beliefs and, if several, their envelope."""
         count = max([1, *(len(own.beliefs) + 1 for own in self.disputed.values())])
         by_law = [
             [replace(unknown, belief=belief) for belief in [*own.beliefs, own.envelope()]]
@@ -87,18 +108,17 @@ class Inquiry:
                 if own:
                     r_hat, ess = np.array([own[i][1][name, asset] for i in np.unique(whose)]).T
                     health = r_hat.max(), min(ess.min(), 4 * overlap)
-                part = EFFECT if name == EFFICIENCY else unknown.part
-                if asset is None:
-                    yield Estimate(part, name, self.study.asset, draws, scores[name], health)
-                else:
-                    yield Estimate(part, name, asset, draws, None, health)
+                score = scores[name] if asset is None else None
+                yield Estimate(*self.key(unknown, name, asset), draws, score, health)
 
     def _weigh(self, fits: list[list[tuple[Parameters, Health]]]) -> tuple[Array, float]:
         log_priors: Array = 0.0
         for at, own in self.disputed.items():
             draws = np.hstack([_logs(self.study.unknowns[at], fit[at][0]) for fit in fits])
             beliefs = [*own.beliefs, own.envelope()]
-            log_priors += np.array([own.log_density(each, *draws).ravel() for each in beliefs])
+            log_priors += np.array(
+                [own.log_density(maths, each, *draws).ravel() for each in beliefs]
+            )
         evidence, overlap = log_evidence(log_priors)
         weights = special.softmax(evidence[:-1] + np.log(own.weights))
         in_doubt = weights * (1 - weights) > 0.01

@@ -90,13 +90,7 @@ def fit_evidence(
     """Do the work of `fit`, for the components whose records have been read."""
     check_range("seed", seed, 0, MOST_SEED)
     each = math.ceil(max(check_range("draws", draws, 1, MOST_DRAWS), FEWEST_DRAWS) / CHAINS)
-    inquiries = {
-        name: [
-            Inquiry.of(study, own.experts)
-            for study in studies_of(plant.components[name], own, len(assets_of(plant, name)))
-        ]
-        for name, own in evidence.items()
-    }
+    inquiries = inquiries_of(plant, evidence)
     studies = [study for own in inquiries.values() for one in own for study in one.to_sample()]
     groups, attempts = {}, 0
     sampled: Iterator[Any] = iter(())
@@ -117,17 +111,73 @@ def fit_evidence(
         sampled = zip(sample.parameters, sample.health, strict=True)
         groups["sample_stats"], attempts = sample.statistics, sample.attempts
 
-    size, variables, scores = (CHAINS, each), {}, {}
-    for name in evidence:
-        parts, assets = plant.components[name].behaviour().parts, assets_of(plant, name)
-        for found in _estimates(name, parts, evidence[name], inquiries[name], sampled, seed, size):
-            r_hat, ess = found.health or (1.0, float(CHAINS * each))
-            labels = {"component": name, "part": found.part, "parameter": found.parameter}
-            labels |= {} if found.asset is None else {"asset": assets[found.asset]}
-            notes = labels | {"time_unit": parts[found.part].unit, "r_hat": r_hat, "ess": ess}
-            variables[_name(*labels.values())] = ("chain", "draw"), found.values, notes
+    size = CHAINS, each
+    found = {
+        name: _estimates(
+            name,
+            plant.components[name].behaviour().parts,
+            own,
+            inquiries[name],
+            sampled,
+            seed,
+            size,
+        )
+        for name, own in evidence.items()
+    }
+    return assemble(plant, evidence, found, size, groups, {"seed": seed, "attempts": attempts})
+
+
+def inquiries_of(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str, list[Inquiry]]:
+    """Return what there is to learn of each component's laws."""
+    return {
+        name: [
+            Inquiry.of(study, own.experts)
+            for study in studies_of(plant.components[name], own, len(assets_of(plant, name)))
+        ]
+        for name, own in evidence.items()
+    }
+
+
+def other_parts(parts: Mapping[str, Part], inquiries: Sequence[Inquiry]) -> dict[str, Part]:
+    """Return a component's uncertain parts that no inquiry is about."""
+    covered = {part for each in inquiries for (part, _, _), _ in each.domains()}
+    return {name: part for name, part in parts.items() if part.uncertain and name not in covered}
+
+
+def labels(plant: Plant, component: str, part: str, name: str, asset: int | None) -> dict[str, str]:
+    """Say what a parameter is, as the attributes of its variable do."""
+    whose = {} if asset is None else {"asset": assets_of(plant, component)[asset]}
+    return {"component": component, "part": part, "parameter": name, **whose}
+
+
+def variable_name(*pieces: str) -> str:
+    """Join names with dots, escaping what netCDF or the dots would trip over."""
+    return ".".join(quote(piece, safe=" ").replace(".", "%2E") for piece in pieces)
+
+
+def assemble(
+    plant: Plant,
+    evidence: Mapping[str, Evidence],
+    estimates: Mapping[str, Sequence[Estimate]],
+    size: tuple[int, int],
+    groups: Mapping[str, xr.Dataset],
+    attributes: Mapping[str, Any],
+) -> Posterior:
+    """Lay out each component's draws as a posterior is stored, in the order of the plant file."""
+    variables, scores = {}, {}
+    for component, own in estimates.items():
+        parts = plant.components[component].behaviour().parts
+        for found in sorted(own, key=partial(_position, parts)):
+            r_hat, ess = found.health or (1.0, float(math.prod(size)))
+            what = labels(plant, component, *found[:3])
+            notes = what | {"time_unit": parts[found.part].unit, "r_hat": r_hat, "ess": ess}
+            variables[name := variable_name(*what.values())] = (
+                ("chain", "draw"),
+                found.values,
+                notes,
+            )
             if found.scores is not None:
-                scores[_name(*labels.values())] = found.scores
+                scores[name] = found.scores
     shape = size if variables else (1, 1)
     coordinates = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
     # One array for all, since the time to write a file grows faster than its variables.
@@ -143,8 +193,7 @@ def fit_evidence(
         "specification": specification(plant),
         "input_hash": input_hash(plant, evidence),
         "fingerprints": json.dumps(fingerprints_of(plant, evidence)),
-        "seed": seed,
-        "attempts": attempts,
+        **attributes,
     }
     return Posterior(data)
 
@@ -166,7 +215,7 @@ def _estimates(
     seed: int,
     size: tuple[int, int],
 ) -> list[Estimate]:
-    """Return the draws of a component's parameters, in the order of the plant file."""
+    """Return the draws of a component's parameters."""
 
     def rng(part: str, asset: int | None = None) -> np.random.Generator:
         return np.random.default_rng([seed, zlib.crc32(f"{component}.{part}.{asset}".encode())])
@@ -174,18 +223,11 @@ def _estimates(
     found: list[Estimate] = []
     for each in inquiries:
         found += each.estimates(sampled, rng(each.study.unknowns[0].part, each.study.asset), size)
-    for name in {k for k, part in parts.items() if part.uncertain} - {each.part for each in found}:
-        found += without_sampling(
-            name, parts[name], evidence.outcomes.get(name, {}), rng(name), size
-        )
-
-    def position(each: Estimate) -> tuple[int, int, int]:
-        named = [*parts[each.part].parameters, each.parameter].index(each.parameter)
-        return [*parts].index(each.part), -1 if each.asset is None else each.asset, named
-
-    return sorted(found, key=position)
+    for name, part in other_parts(parts, inquiries).items():
+        found += without_sampling(name, part, evidence.outcomes.get(name, {}), rng(name), size)
+    return found
 
 
-def _name(*pieces: str) -> str:
-    """Join names with dots, escaping what netCDF or the dots would trip over."""
-    return ".".join(quote(piece, safe=" ").replace(".", "%2E") for piece in pieces)
+def _position(parts: Mapping[str, Part], each: Estimate) -> tuple[int, int, int]:
+    named = [*parts[each.part].parameters, each.parameter].index(each.parameter)
+    return [*parts].index(each.part), -1 if each.asset is None else each.asset, named

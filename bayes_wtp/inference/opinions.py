@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_wtp.plant.beliefs import Belief
+from bayes_wtp.plant.beliefs import Belief, look_up
 from bayes_wtp.plant.laws import FittedLaw
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.priors import POSITIVE, Domain, LognormalPrior, Prior
@@ -65,10 +65,11 @@ class Opinions:
             form = LognormalPrior(mu=mu.mean(), sigma=np.sqrt(mu.var() + (sigma**2).mean()))
         return Belief(None, form, np.stack([means.mean(axis=0), np.log(width)]))
 
-    def log_density(self, belief: Belief, location: Array, form: Array) -> Array:
+    def log_density(self, xp: Any, belief: Belief, location: Array, form: Array) -> Array:
         """Return one belief's log density, less what all the beliefs have in common."""
-        mean, sigma = belief.location(form)
-        return self._log_form(belief, form) - 0.5 * ((location - mean) / sigma) ** 2 - np.log(sigma)
+        mean, log_sigma = look_up(xp, belief.table[:, None], 0, form)
+        score = (location - mean) * xp.exp(-log_sigma)
+        return self._log_form(belief, form) - 0.5 * score**2 - log_sigma
 
     def scores(self, location: Array, form: Array) -> tuple[Array, Array]:
         """Return where draws lie in the prior, as independent standard normal scores."""

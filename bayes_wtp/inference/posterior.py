@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_wtp.bands import COLUMNS, band
-from bayes_wtp.errors import listed
+from bayes_wtp.errors import listed, speak_up
 from bayes_wtp.files import replacing
 from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.storage import PathLike, opened
+
+if TYPE_CHECKING:
+    from bayes_wtp.plant.plant import Plant
 
 CHAINS = 4
 MOST_R_HAT = 1.01
@@ -40,6 +43,39 @@ class Posterior(Shown):
         from bayes_wtp.inference.diagnostics import for_arviz
 
         return for_arviz(self._tree)
+
+    @classmethod
+    def from_draws(cls, plant: Plant, draws: Any) -> Posterior:
+        """Make a posterior from draws of your own, such as those of a changed `pymc_model`.
+
+        Parameters
+        ----------
+        plant : Plant
+        draws : InferenceData, DataTree, Dataset or dict of arrays
+            Each uncertain parameter, named as in `data` and in its law's unit of time, by
+            ``chain`` and ``draw`` or as one chain. Other variables are ignored. Divergences are
+            read from ``sample_stats``, or from a variable ``diverging``.
+
+        Returns
+        -------
+        Posterior
+            Its `influence` is empty, since the priors behind the draws are not known.
+
+        Raises
+        ------
+        InputError
+            If a parameter is missing, misshapen, not finite, out of range, or fixed in the plant.
+
+        Warns
+        -----
+        TrustWarning
+            If the draws fail the checks that a fit must pass.
+        """
+        from bayes_wtp.inference.own_draws import posterior_of
+
+        posterior = posterior_of(plant, draws)
+        speak_up([], posterior.doubts)
+        return posterior
 
     @classmethod
     def load(cls, path: PathLike) -> Posterior:
@@ -149,6 +185,8 @@ class Posterior(Shown):
             if names := [values.name for values in variables(self) if is_bad(values.attrs)]:
                 faults.append(f"{fault} for {listed(names, 4)}")
         remedy = "State a prior, fix a parameter or choose a simpler law where records are few."
+        if is_supplied(self):
+            remedy = "Sample for longer, or with a higher target_accept."
         return [f"The fit did not converge: {'; '.join(faults)}. {remedy}"] if faults else []
 
     def __repr__(self) -> str:
@@ -188,6 +226,11 @@ def divergences(posterior: Posterior) -> int:
     """Return the number of divergent steps."""
     sampled = "sample_stats" in posterior._tree.children
     return int(posterior._tree["sample_stats"]["diverging"].sum()) if sampled else 0
+
+
+def is_supplied(posterior: Posterior) -> bool:
+    """Say whether the draws are a user's own, and so need not follow from the plant file."""
+    return bool(posterior._tree.attrs.get("supplied"))
 
 
 def note(posterior: Posterior, name: str) -> Any:

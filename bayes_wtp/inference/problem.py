@@ -82,9 +82,9 @@ class Problem:
         ]
         return sum(values.sum() for values in [*point.log_prior, *(values for _, values in terms)])
 
-    def parameters(self, free: Array) -> list[Parameters]:
+    def parameters(self, xp: Any, free: Array) -> list[Parameters]:
         """Return each law's uncertain parameters, from the sampler's draws."""
-        point, found = self._point(maths, free), []
+        point, found = self._point(xp, free), []
         for at, unknown in enumerate(self.unknowns):
             own: Parameters = {}
             for index, (name, slot) in enumerate(unknown.slots().items()):
@@ -97,6 +97,10 @@ class Problem:
                 own[unknown.law.location, asset] = unknown.law.stated_location(logs)
             found.append(own)
         return found
+
+    def logs(self, xp: Any, free: Array) -> Array:
+        """Return the log of each law's location in days, and then of each law's form."""
+        return self._point(xp, free).logs
 
     def on_grid(self, across: Array, along: Array) -> tuple[Array, Array, Array]:
         """Return the log locations, log forms and log prior, by law, at some standard points."""

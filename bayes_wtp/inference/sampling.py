@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +14,13 @@ from bayes_wtp.inference.diagnostics import diagnose
 from bayes_wtp.inference.estimates import Health
 from bayes_wtp.inference.posterior import CHAINS, LEAST_ESS, MOST_R_HAT
 from bayes_wtp.inference.problem import Parameters, Problem
+from bayes_wtp.plant import maths
 from bayes_wtp.progress import announce, is_live, working
 
 with warnings.catch_warnings(action="ignore"):
     import nutpie
     import pymc as pm
     from pytensor.compile.builders import OpFromGraph
-    from pytensor.tensor import tensor
 
     from bayes_wtp.inference import tensor_maths
 
@@ -48,29 +49,38 @@ class Sample:
     attempts: int
 
 
+def sealed(formula: Callable[[Any, Any], Any], free: Any) -> Any:
+    """Return `formula(xp, free)` as one operation on the sampler's vector.
+
+    nutpie simplifies a graph before it differentiates, which the formulas do not need and which
+    never ends if it finds a zero divided by a variable. It does not look inside an Op.
+    """
+    point = free.type("point")
+    return OpFromGraph([point], [formula(tensor_maths, point)], inline=True)(free)
+
+
 def model_of(problem: Problem) -> Any:
     """Return the PyMC model."""
-    point = tensor("point", shape=(problem.size,))
-    # nutpie simplifies a graph before it differentiates, which the formulas do not need and which
-    # never ends if it finds a zero divided by a variable. It does not look inside an Op.
-    density = OpFromGraph([point], [problem.log_density(tensor_maths, point)], inline=True)
-    with pm.Model() as model:
-        pm.Potential("log_posterior", density(pm.Flat("free", shape=problem.size)))
+    # The model has no matrix products, so PyTensor's advice on BLAS is of no use.
+    warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+    with pm.Model(model=None) as model:
+        free = pm.Flat("free", shape=problem.size)
+        pm.Potential("log_posterior", sealed(problem.log_density, free))
     return model
 
 
 def sample(problem: Problem, draws: int, seed: int, cores: int, progress: bool) -> Sample:
     """Draw `draws` from each chain. The last attempt is returned even if it is not healthy."""
     with working("Compiling the model", None, show=progress), _COMPILING:
-        # The model has no matrix products, so PyTensor's advice on BLAS is of no use.
-        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
         compiled = nutpie.compile_pymc_model(model_of(problem))
     for attempt, care in enumerate(ATTEMPTS, 1):
         what = "Sampling" if attempt == 1 else "Sampling again, with smaller steps"
         if progress:
             announce(what)
         trace = _run(compiled, care, draws, seed + attempt - 1, cores, progress and is_live())
-        parameters = problem.parameters(trace["posterior"]["free"].to_numpy()[:, :: care.thin])
+        parameters = problem.parameters(
+            maths, trace["posterior"]["free"].to_numpy()[:, :: care.thin]
+        )
         r_hat, ess = diagnose([values for own in parameters for values in own.values()])
         statistics = _thinned(trace["sample_stats"], care.thin)
         if r_hat.max() <= MOST_R_HAT and ess.min() >= LEAST_ESS and not statistics.diverging.any():

@@ -1,0 +1,165 @@
+"""Checks draws that a user made, and turns them into a posterior."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from bayes_wtp.errors import InputError, listed, suggest
+from bayes_wtp.inference.diagnostics import diagnose
+from bayes_wtp.inference.estimates import Estimate, Key
+from bayes_wtp.inference.fingerprints import input_hash
+from bayes_wtp.inference.fitting import assemble, inquiries_of, labels, other_parts, variable_name
+from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.parts import Chances
+from bayes_wtp.plant.plant import Plant
+from bayes_wtp.plant.priors import FRACTION, Domain
+from bayes_wtp.records import Evidence, gather
+
+_FEWEST_DRAWS = 100
+_DIVERGING = "diverging"
+
+
+class _Wanted(NamedTuple):
+    component: str
+    key: Key
+    domain: Domain
+
+
+def posterior_of(plant: Plant, draws: Any) -> Posterior:
+    """Do the work of `Posterior.from_draws`."""
+    if not isinstance(plant, Plant):
+        raise InputError("expected a Plant, and then the draws. Read a plant file with load first.")
+    evidence = gather(plant)
+    wanted = {
+        variable_name(*labels(plant, each.component, *each.key).values()): each
+        for each in _wanted(plant, evidence)
+    }
+    given, statistics = _groups(draws)
+    _check_names(plant, wanted, [str(name) for name in given])
+    values = {name: _by_chain(name, given[name]) for name in wanted}
+    groups = {}
+    if _DIVERGING in statistics:
+        diverging = _by_chain(_DIVERGING, statistics[_DIVERGING], "biuf") != 0
+        groups["sample_stats"] = xr.Dataset({_DIVERGING: (("chain", "draw"), diverging)})
+        _check_shapes(values | {_DIVERGING: diverging})
+    size = _check_shapes(values)
+    for name, each in wanted.items():
+        _check_range(name, values[name], each.domain)
+    _check_chances(plant, values)
+
+    # R-hat needs two chains, so a single one is held against itself.
+    halves = [own[:, size[1] % 2 :].reshape(2, -1) for own in values.values() if size[0] == 1]
+    health = zip(*(own.tolist() for own in diagnose(halves or [*values.values()])), strict=True)
+    found: dict[str, list[Estimate]] = {}
+    # The draws are an input too, so that a later run never takes them for the plant's own fit.
+    digest = hashlib.sha256(input_hash(plant, evidence).encode())
+    for (name, each), checks in zip(wanted.items(), health, strict=True):
+        found.setdefault(each.component, []).append(Estimate(*each.key, values[name], None, checks))
+        digest.update(values[name].tobytes())
+    attributes = {"input_hash": digest.hexdigest(), "seed": 0, "attempts": 1, "supplied": 1}
+    return assemble(plant, evidence, found, size, groups, attributes)
+
+
+def _wanted(plant: Plant, evidence: Mapping[str, Evidence]) -> Iterator[_Wanted]:
+    for component, inquiries in inquiries_of(plant, evidence).items():
+        for inquiry in inquiries:
+            yield from (_Wanted(component, *each) for each in inquiry.domains())
+        parts = plant.components[component].behaviour().parts
+        for name, part in other_parts(parts, inquiries).items():
+            for parameter in part.uncertain:
+                domain = FRACTION if isinstance(part, Chances) else part.domains()[parameter]
+                yield _Wanted(component, (name, parameter, None), domain)
+
+
+def _groups(draws: Any) -> tuple[Any, Any]:
+    """Return the variables and the sampler's statistics, each by name."""
+    if not isinstance(draws, Mapping):
+        raise InputError(
+            "the draws must be InferenceData, a DataTree, a Dataset or a dict of arrays, not "
+            f"{type(draws).__name__}."
+        )
+    if isinstance(group := draws.get("posterior"), Mapping):
+        return group, draws.get("sample_stats", group)
+    return draws, draws
+
+
+def _check_names(plant: Plant, wanted: Mapping[str, _Wanted], given: list[str]) -> None:
+    if not wanted:
+        raise InputError("every parameter of this plant is fixed, so it takes no draws.")
+    others = [name for name in given if name not in wanted]
+    if missing := [name for name in wanted if name not in given]:
+        near = [name for name in others if suggest(name, missing).startswith("Did")]
+        hint = f"'{near[0]}' is no parameter. {suggest(near[0], missing)}" if near else ""
+        advice = hint or "Every uncertain parameter of the plant needs them."
+        raise InputError(f"there are no draws of {listed(missing)}. {advice}")
+    known = {
+        variable_name(component, name, parameter)
+        for component, own in plant.components.items()
+        for name, part in own.behaviour().parts.items()
+        for parameter in part.parameters
+    }
+    if unused := [name for name in others if ".".join(name.split(".")[:3]) in known]:
+        raise InputError(
+            f"the draws of {listed(unused)} would go unused, since the plant fixes that parameter "
+            "or pools it in another way. Change the plant, or leave these draws out."
+        )
+
+
+def _by_chain(name: str, given: Any, kinds: str = "iuf") -> Array:
+    """Return a copy of one variable's draws, by chain and draw."""
+    if isinstance(given, xr.DataArray) and given.dims != ("chain", "draw"):
+        if set(given.dims) == {"chain", "draw"}:
+            given = given.transpose("chain", "draw")
+        elif given.ndim != 1:
+            raise InputError(f"{name} goes by ({listed(given.dims)}). It must go by (chain, draw).")
+    try:
+        values: Any = np.ma.asarray(given)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is no array of numbers, with chains of one length.") from None
+    if values.dtype.kind not in kinds:
+        raise InputError(f"{name} must hold real numbers, not {values.dtype}.")
+    if values.ndim not in (1, 2) or (values.ndim == 2 and values.shape[0] > values.shape[1]):
+        raise InputError(
+            f"{name} has the shape {values.shape}. It must be (chains, draws), or (draws,)."
+        )
+    return np.atleast_2d(np.array(values.astype(float).filled(np.nan), order="C"))
+
+
+def _check_shapes(values: Mapping[str, Array]) -> tuple[int, int]:
+    first, size = next((name, own.shape) for name, own in values.items())
+    for name, own in values.items():
+        if own.shape != size:
+            raise InputError(
+                f"{name} has {own.shape} chains and draws, but {first} has {size}. All must come "
+                "from one sample."
+            )
+    if (count := size[0] * size[1]) < _FEWEST_DRAWS:
+        raise InputError(f"{first} has too few draws for a band: {count}. Give 1,000 or more.")
+    return size
+
+
+def _check_range(name: str, values: Array, domain: Domain) -> None:
+    inside = (domain.low < values) & (values < domain.high)
+    inside |= domain.closed & ((values == domain.low) | (values == domain.high))
+    limits = domain.words or f"from {domain.low:g} to {domain.high:g}"
+    for needed, good in (("a finite number", np.isfinite(values)), (limits, inside)):
+        if not good.all():
+            raise InputError(
+                f"{name} must be {needed}, but {(~good).sum():,} of its {good.size:,} draws are "
+                f"not, such as {values[~good][0]:g}."
+            )
+
+
+def _check_chances(plant: Plant, values: Mapping[str, Array]) -> None:
+    for component, own in plant.components.items():
+        for name, part in own.behaviour().parts.items():
+            if isinstance(part, Chances) and part.uncertain:
+                names = [variable_name(component, name, outcome) for outcome in part.of]
+                if np.abs(sum(values[each] for each in names) - 1).max() > 1e-6:
+                    raise InputError(f"{listed(names)} must add up to 1 in every draw.")
