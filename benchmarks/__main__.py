@@ -5,6 +5,7 @@ import warnings
 from importlib import import_module
 
 warnings.simplefilter("ignore")
-for name in sys.argv[1:] or ("peer", "fitting", "scaling", "reading"):
+ALL = ("peer", "fitting", "scaling", "reading", "structures", "coupled", "decisions")
+for name in sys.argv[1:] or ALL:
     print(f"\n== {name}", flush=True)
     import_module(f"benchmarks.{name}").main()

@@ -34,14 +34,9 @@ STATED = PLANT.replace("days}", "days, scale: {prior: lognormal, mu: 6, sigma: 0
     PLANT[PLANT.index("    records") : PLANT.index("blocks")], ""
 )
 OUTPUTS = {"posterior.nc", "parameters.csv", "availability.csv", "downtime.csv", "events.csv"}
-OUTPUTS |= {
-    "forecast.nc",
-    "report.html",
-    "influence.csv",
-    "survival.csv",
-    "states.csv",
-    "measures.csv",
-}
+OUTPUTS |= {"forecast.nc", "report.html", "influence.csv", "survival.csv", "states.csv"}
+OUTPUTS |= {"measures.csv", "importance.csv", "cut_sets.csv", "path_sets.csv", "outages.csv"}
+OUTPUTS |= {"fault_tree.xml"}
 
 
 @pytest.fixture(autouse=True)
@@ -108,7 +103,10 @@ def test_a_fit_is_reused_until_a_record_changes(cli, folder, monkeypatch):
     shutil.copy("out/posterior.nc", "first.nc")
     (folder / "plant.yaml").write_text(PLANT.replace("3 years", "4 years") + "# a remark\n")
     assert cli("forecast", "plant.yaml", "--out", "out", "--draws", 50).status == 0
-    assert (len(fits), set(content(folder / "out"))) == (1, OUTPUTS)
+    assert (len(fits), set(content(folder / "out"))) == (
+        1,
+        OUTPUTS | {"variance.csv", "narrowing.csv"},
+    )
 
     (folder / "log.csv").write_text(LOG + "P2,2018-01-05\n")
     stale = cli("forecast", "plant.yaml", "--out", "out", "--posterior", "first.nc")
@@ -155,7 +153,7 @@ def test_a_portfolio_gets_a_folder_for_each_plant(cli, folder):
     published = MODELS / "leiduin-published.yaml"
     assert cli("forecast", "stated.yaml", published, "--out", "all", "--draws", 20).status == 0
     cli("forecast", "stated.yaml", "--out", "one", "--draws", 20)
-    assert set(content(folder / "all" / published.stem)) == OUTPUTS
+    assert set(content(folder / "all" / published.stem)) == OUTPUTS | {"target.csv"}
     assert content(folder / "all/stated")["downtime.csv"] == content(folder / "one")["downtime.csv"]
 
 
@@ -221,4 +219,4 @@ def test_the_wheel_works_outside_the_checkout(folder):
     ):
         ran = python("-m", "bayes_wtp", *command.split(), **options)
         assert ran.returncode == 0, ran.stderr
-    assert set(content(folder / "out")) == OUTPUTS
+    assert set(content(folder / "out")) == OUTPUTS | {"target.csv"}

@@ -1,11 +1,13 @@
 """What if, and what it is worth."""
 
 import math
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 from plants import (
+    DATA,
     MODELS,
     YEAR,
     around,
@@ -15,10 +17,8 @@ from plants import (
     fixed,
     hours,
     power_law,
-    renewal,
     run,
     single,
-    weibull,
 )
 from scipy import optimize
 
@@ -106,6 +106,16 @@ def test_a_replacement_makes_the_asset_new_in_its_year():
     found = compare(single(old, "5 years", scenarios=scenarios))
     base = yearly(found, "base")
     assert yearly(found, "new") == pytest.approx(np.r_[base[:3], base[:2]], rel=1e-3)
+
+
+def test_a_scenario_that_would_need_a_new_fit_is_refused(cli, tmp_path):
+    folder = shutil.copytree(DATA / "format-1", tmp_path / "plant")
+    with (folder / "plant.yaml").open("a") as file:
+        file.write("scenarios: {other: {components: {pump: {failures: {shape: 2}}}}}")
+    options = "--posterior", folder / "posterior.nc", "--out", tmp_path
+    ran = cli("compare", folder / "plant.yaml", *options)
+    assert ran.status == 2
+    assert "a scenario keeps the fit" in ran.err
 
 
 @pytest.mark.parametrize(

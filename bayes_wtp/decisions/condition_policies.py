@@ -186,4 +186,6 @@ def without_idle_repairs(asset: Asset, changes: Changes) -> Changes:
     used = [entry.repair for entry in asset.component.cycle]
     if plan.repair in (*used, (changes[INSPECTION] or {}).get("repair")):
         return changes
-    return changes | {key: changes.get(key, {}) | {plan.repair: None} for key in ("repairs", "costs")}
+    return changes | {
+        key: changes.get(key, {}) | {plan.repair: None} for key in ("repairs", "costs")
+    }

@@ -103,11 +103,12 @@ class Basis:
         return replace(self, options=replace(self.options, draws=draws, **options), kept=None)
 
     def spanning(self, result: Array, most_draws: int, **options: Any) -> Basis:
-        """Return the same with few draws, spread evenly over the ranks of a result of all."""
+        """Return the same with few draws, which keep the mean and the spread of a result of all."""
         if len(result) <= most_draws:
             return self.lighter(most_draws, **options)
-        ranks = (2 * np.arange(most_draws) + 1) * len(result) // (2 * most_draws)
-        kept = np.sort(np.argsort(result, kind="stable")[ranks])
+        # Each stratum gives the draw nearest its mean, so that a long tail keeps its weight.
+        strata = np.array_split(np.argsort(result, kind="stable"), most_draws)
+        kept = np.sort([own[np.abs(result[own] - result[own].mean()).argmin()] for own in strata])
         return replace(self, options=replace(self.options, **options), kept=kept)
 
     def stated(self, name: str, value: float | Prior, domain: Domain) -> Array:

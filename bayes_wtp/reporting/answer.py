@@ -84,7 +84,9 @@ def target(plant: Plant, result: Forecast) -> str:
     if not plant.target:
         return ""
     first = result.target().set_index("year")["first_missed"].cumsum()
-    told = f"The target of {figure(plant.target.hours_a_year)} hours a year is met in every year "
+    told = (
+        f"The target of {round(plant.target.hours_a_year, 3):,g} hours a year is met in every year "
+    )
     told += f"with a probability of {chance(1 - first.iloc[-1])}."
     if first.iloc[-1] >= 0.5:
         told += f" It is more likely than not missed by {_year(result, (first >= 0.5).idxmax())}."

@@ -56,7 +56,10 @@ def in_brief(found: Comparison) -> dict[str, str]:
             told += f" ({lower} to {upper}), better with a probability of "
             told += chance(row["probability_better"])
         if found.cash_flow is not None:
-            told += f"; net present value {money(values['mean'][name])}"
+            value = values.loc[name]
+            told += f"; net present value {money(value['mean'])}"
+            if value["lower"] != value["upper"]:
+                told += f", positive with a probability of {chance(value['probability_better'])}"
         lines[str(name)] = f"{told}."
     return lines
 

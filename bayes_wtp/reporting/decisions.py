@@ -74,7 +74,10 @@ def policies(found: Decisions) -> Iterator[Markup]:
         yield Markup("<h3>{}</h3>").format(name)
         best, varies = rows[rows["best"]].iloc[0], (rows["lower"] != rows["upper"]).any()
         told = advice(rows).removeprefix(f"{name}: ")
-        if varies:
+        # A policy that comes down to today's says nothing new.
+        is_today = (rows["cost_per_year"] == rows["cost_per_year"].iloc[0]) & (rows["note"] == "")
+        rows = rows[~is_today | (rows["policy"] == TODAY)]
+        if varies and best["value_of_information"] > 1e-5 * best["cost_per_year"]:
             worth = money(best["value_of_information"])
             told += f" Knowing the parameters exactly would save a further {worth} a year."
         yield text(f"Best: {told}", "advice")
@@ -135,10 +138,14 @@ def plans(found: Decisions) -> Iterator[Markup]:
 def _interventions(rows: pd.DataFrame) -> Markup:
     if not len(rows):
         return text("The plan has no planned work. Assets are repaired as they fail.")
-    told = rows["number"].map("{:.3g} ".format) + rows["component"] + " " + rows["action"]
+    told = rows["component"] + " " + rows["action"] + rows["number"].map(_times)
     years = rows.assign(told=told).groupby("year").agg({"told": "; ".join, "cost": "sum"})
     costs = numbers(years["cost"], money)
     return table({"Year": years.index, "Expected work": years["told"], "Cost": costs})
+
+
+def _times(number: float) -> str:
+    return f" \N{MULTIPLICATION SIGN} {number:,.{0 if number >= 10 else 2}f}".removesuffix(".00")
 
 
 def _spares(rows: pd.DataFrame) -> Markup:

@@ -143,18 +143,21 @@ def learning(found: Learning) -> Iterator[Markup]:
     names = shares[["component", "part", "parameter"]].itertuples(index=False)
     yield table(
         {
-            "Parameter": [", ".join(filter(None, own)) for own in names],
+            "Parameter": [
+                ", ".join(own) if own.component else "several together, and noise" for own in names
+            ],
             f"Share of the variance of downtime in year {found.year}": numbers(
                 shares["mean"], percent
             ),
         }
     )
-    rows = found.narrowing.head(_MOST_SETS)
+    rows = found.narrowing.head(_MOST_SETS).query("mean >= 0.005")
     cells = zip(bands(rows, lambda share: f"{share:z.0%}"), rows["at_least"], strict=True)
     yield table(
         {
             "Further records": [
-                f"{row.records} {row.kind} of {row.component}, {row.part}"
+                f"{row.records} {row.kind} of {row.component}"
+                + f" ({row.part})" * (row.part not in ("failures", "repair", "life"))
                 for row in rows.itertuples()
             ],
             "The band narrows by": [

@@ -35,7 +35,7 @@ def counted(number: int, noun: str) -> str:
 
 def percent(share: float) -> str:
     """Write a share to two significant digits."""
-    return f"{figure(100 * share, 2)}%"
+    return "<0.001%" if 0 < share < 1e-5 else f"{figure(100 * share, 2)}%"
 
 
 def chance(probability: float) -> str:
