@@ -8,19 +8,21 @@ from typing import Any
 from markupsafe import Markup
 
 from bayes_wtp.forecasting.result import Forecast
-from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.inference.posterior import Posterior, is_supplied
 from bayes_wtp.plant.plant import Plant, assets_of
-from bayes_wtp.plant.units import in_words
+from bayes_wtp.plant.units import YEAR, in_words
 from bayes_wtp.reporting import comparison, decisions, diagram, questions
 from bayes_wtp.reporting.page import bands, image, level, numbers, quiet, table, text
-from bayes_wtp.reporting.words import counted, precise
+from bayes_wtp.reporting.words import counted, figure, precise
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_DRAWN = 40, 200
+_UNITLESS = ("shape", "sigma", "spread", "effect")
 _STYLE = """
 .bayes-wtp td, .bayes-wtp th { text-align: left; padding: .2em .6em; line-height: 1.3 }
 .bayes-wtp .number { text-align: right; white-space: nowrap }
 .bayes-wtp small, .bayes-wtp .quiet { opacity: .7 }
-.bayes-wtp img { max-width: 100% }
+.bayes-wtp { overflow-x: auto }
+.bayes-wtp img { background: white; max-width: 100% }
 .bayes-wtp .doubt, .bayes-wtp .best { font-weight: 700 }
 .bayes-wtp .doubt { color: #d0362c }
 .bayes-wtp .low { background: #2e8b5730 }
@@ -34,15 +36,16 @@ def in_a_cell(pieces: Iterable[Markup]) -> str:
 
 
 def html(shown: Any) -> str:
-    """Return a plant or a result as HTML, with any doubts on it first."""
+    """Return a plant or a result as HTML, with any doubts on it first and any cautions last."""
     doubts = [text(f"Not to be trusted: {own}", "doubt") for own in getattr(shown, "doubts", ())]
     name = next(kind.__name__ for kind in type(shown).__mro__ if kind.__name__ in _PIECES)
-    return in_a_cell([*doubts, *_PIECES[name](shown)])
+    return in_a_cell([*doubts, *_PIECES[name](shown), *map(quiet, getattr(shown, "cautions", ()))])
 
 
 def _plant(plant: Plant) -> Iterator[Markup]:
     yield text(f"{plant.name}: {counted(len(plant.assets), 'asset')}, {in_words(plant.horizon)}")
-    yield image("Block diagram", diagram.block_diagram(plant))
+    if len(plant.assets) <= _MOST_DRAWN:
+        yield image("Block diagram", diagram.block_diagram(plant))
     names = [*plant.components][:_MOST_ROWS]
     yield table(
         {
@@ -51,25 +54,49 @@ def _plant(plant: Plant) -> Iterator[Markup]:
             "Assets": numbers((len(assets_of(plant, name)) for name in names), str),
         }
     )
+    yield _left_out(len(plant.components), "components")
 
 
 def _posterior(posterior: Posterior) -> Iterator[Markup]:
-    rows = (summary := posterior.summary()).head(_MOST_ROWS)
+    if (summary := posterior.summary()).empty:
+        yield text("Every parameter is fixed.")
+        return
+    rows = summary.head(_MOST_ROWS)
     labels = {key.capitalize(): rows[key] for key in ("component", "part", "parameter")}
-    labels["Unit"] = rows["time_unit"].fillna("")
     edges = [f"{precise(a)} to {precise(b)}" for a, b in rows[["lower", "upper"]].to_numpy()]
-    yield table(labels | {"Median": numbers(rows["median"], precise), "90% band": edges})
-    yield quiet(f"{counted(len(summary), 'parameter')}, {counted(posterior.draws, 'draw')}.")
+    units = map(_unit, rows["parameter"], rows["time_unit"])
+    yield table(
+        labels | {"Median": numbers(rows["median"], precise), "90% band": edges, "Unit": units}
+    )
+    whose = ", supplied by the user" * is_supplied(posterior)
+    yield quiet(f"{counted(len(summary), 'parameter')}, {counted(posterior.draws, 'draw')}{whose}.")
+    yield _left_out(len(summary), "summary()")
+
+
+def _unit(parameter: str, time_unit: str) -> str:
+    name = parameter.partition("[")[0]
+    return "" if name in _UNITLESS else f"log of {time_unit}" if name == "mu" else time_unit
 
 
 def _forecast(result: Forecast) -> Iterator[Markup]:
-    by_year = dict(iter(result.downtime().groupby("year")))
-    years = sorted({1, max(len(by_year) - (result._lengths[-1] < result._lengths[0] - 1e-6), 1)})
-    shown = {year: by_year[year].iloc[::-1].head(_MOST_ROWS) for year in years}
-    columns = {f"Hours down, year {year}": bands(rows) for year, rows in shown.items()}
-    yield table({"Block": shown[1]["block"], **columns})
+    by_year, lengths = dict(iter(result.downtime().groupby("year"))), result._lengths
+    whole = int((lengths > YEAR - 1e-6).sum())
+    periods = {year: f"year {year}" for year in (1, whole) if whole} or {1: in_words(lengths[0])}
+    shown = {words: by_year[year].iloc[::-1].head(_MOST_ROWS) for year, words in periods.items()}
+    columns = {f"Hours down, {words}": bands(rows, _hours) for words, rows in shown.items()}
+    yield table({"Block": shown[periods[1]]["block"], **columns})
     draws = result.hours_down.sizes["draw"]
-    yield quiet(f"Means and {level(result.probability)} bands over {draws:,} draws." * (draws > 1))
+    banded = f", with {level(result.probability)} bands over {draws:,} draws" * (draws > 1)
+    yield quiet(f"Expected values{banded}. A component's are for one asset.")
+    yield _left_out(len(by_year[1]), "downtime()")
+
+
+def _hours(hours: float) -> str:
+    return "<0.001" if 0 < hours < 0.001 else figure(hours)
+
+
+def _left_out(rows: int, where: str) -> Markup:
+    return quiet(f"{rows - _MOST_ROWS:,} more are in .{where}." * (rows > _MOST_ROWS))
 
 
 def _simulator(asset: Any) -> Iterator[Markup]:
