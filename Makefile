@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 # Without cached bytecode, each import of PyMC takes several times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: forecast test lint bench calibration
+.PHONY: forecast test lint docs notebooks oldest bench calibration
 
 forecast: $(VENV)/.base
 	$(BIN)/bayes-wtp forecast models/leiduin.yaml --out results
@@ -19,6 +19,18 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build
+
+notebooks: $(VENV)/.dev
+	$(BIN)/python notebooks/execute.py $(STORE)
+
+oldest: $(VENV)/.dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
+	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct \
+		--compile-bytecode --editable ".[test]"
+	.venv-oldest/bin/pytest -q -n 2 --dist loadfile
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -27,6 +27,10 @@ def show(file: Path, as_json: bool) -> None:
         _say(f"Expert {name}: " + ", ".join(f"{key} {value:.4g}" for key, value in scores.items()))
     for name, component in found["components"].items():
         _show_component(name, component)
+    for name, assets in found["groups"].items():
+        print(f"\nGroup {name}, simulated as a whole: {listed(assets)}")
+    if found["scenarios"]:
+        print(f"\nScenarios: {'; '.join(found['scenarios'])}")
     print("\nThe plant file and its records can be used. Intervals are for 90%.")
 
 

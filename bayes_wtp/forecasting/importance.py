@@ -75,6 +75,7 @@ def importance(
     probability: float = 0.9,
     engine: str = "auto",
     workers: int | None = None,
+    progress: bool = True,
 ) -> Importance:
     """Say how much each asset, component and block matters to the plant's downtime, year by year.
 
@@ -85,7 +86,7 @@ def importance(
         Without one, the plant is fitted first.
     draws : int, optional
         The number of posterior draws; by default 400, and fewer for a large structure.
-    seed, probability, engine, workers
+    seed, probability, engine, workers, progress
         As for `forecast`.
 
     Returns
@@ -98,7 +99,7 @@ def importance(
         If the structure is too large for this question.
     """
     options = Options(seed, draws, probability=probability, engine=engine)
-    return importance_with(Basis.of(plant, posterior, options, workers, progress=True), draws)
+    return importance_with(Basis.of(plant, posterior, options, workers, progress=progress), draws)
 
 
 class _Sums(NamedTuple):

@@ -25,6 +25,7 @@ def opportunities(
     seed: int = 0,
     tolerance: float = 0.005,
     workers: int | None = None,
+    progress: bool = True,
 ) -> pd.DataFrame:
     """Count the events under opportunistic maintenance by each of Valenzuela's methods.
 
@@ -36,7 +37,7 @@ def opportunities(
         Without one, the plant is fitted first. The counts are means over 16 of its draws.
     tolerance : float
         Sets the work: half the tolerance takes four times the simulated events.
-    seed, workers
+    seed, workers, progress
         As for `forecast`.
 
     Returns
@@ -48,7 +49,7 @@ def opportunities(
         failure and inspection renews every part, ``renewal_equations``.
     """
     options = Options(seed, tolerance=check_range("tolerance", tolerance, 0.0001, 0.5))
-    basis = Basis.of(plant, posterior, options, workers, progress=True)
+    basis = Basis.of(plant, posterior, options, workers, progress=progress)
     table, obstacles = opportunities_with(basis)
     if table is None:
         told = "; ".join(obstacles) or "it has no groups"

@@ -42,6 +42,7 @@ def outages(
     seed: int = 0,
     probability: float = 0.9,
     workers: int | None = None,
+    progress: bool = True,
 ) -> pd.DataFrame:
     """Simulate the whole plant, to show how an actual year may turn out.
 
@@ -52,7 +53,7 @@ def outages(
         Without one, the plant is fitted first.
     histories : int, optional
         The number of lives to simulate; by default up to 40,000, as a few seconds allow.
-    seed, probability, workers
+    seed, probability, workers, progress
         As for `forecast`.
 
     Returns
@@ -66,7 +67,7 @@ def outages(
     if histories is not None:
         check_range("histories", histories, 100, 2_000_000)
     basis = Basis.of(
-        plant, posterior, Options(seed, probability=probability), workers, progress=True
+        plant, posterior, Options(seed, probability=probability), workers, progress=progress
     )
     if remark := assumed_outages(plant):
         warn(remark)

@@ -68,6 +68,7 @@ def reliability(
     probability: float = 0.9,
     engine: str = "auto",
     workers: int | None = None,
+    progress: bool = True,
 ) -> Reliability:
     """Forecast when each component's assets fail, and what condition they are in.
 
@@ -80,7 +81,7 @@ def reliability(
         Survival is given to the first failure, the second, and so on up to this one.
     draws : int, optional
         The number of posterior draws; 400 by default.
-    seed, step, probability, engine, workers
+    seed, step, probability, engine, workers, progress
         As for `forecast`.
 
     Returns
@@ -89,7 +90,9 @@ def reliability(
     """
     check_range("failures", failures, 1, 100)
     options = Options(seed, draws, step, probability, engine, usual_draws=USUAL_DRAWS)
-    return reliability_with(Basis.of(plant, posterior, options, workers, progress=True), failures)
+    return reliability_with(
+        Basis.of(plant, posterior, options, workers, progress=progress), failures
+    )
 
 
 def reliability_with(basis: Basis, failures: int = USUAL_FAILURES) -> Reliability:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_wtp.inference.classical.analysis import analyse
 from bayes_wtp.plant.behaviour import Behaviour
-from bayes_wtp.plant.plant import Plant, assets_of
+from bayes_wtp.plant.plant import Plant, assets_in, assets_of
 from bayes_wtp.plant.priors import Prior
 from bayes_wtp.plant.sources import as_date
 from bayes_wtp.plant.units import HOURS_A_DAY, in_words
@@ -53,6 +53,8 @@ def inventory(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str, Any]:
         "start": None if first.today is None else as_date(first.today),
         "components": {k: _component(plant, k, evidence[k], analysis[k]) for k in plant.components},
         "blocks": list(plant.blocks),
+        "groups": {name: list(assets_in(plant, own.of)) for name, own in plant.groups.items()},
+        "scenarios": list(plant.scenarios),
         "experts": first.experts.to_dict("index"),
     }
 

@@ -1,0 +1,94 @@
+"""The manual's examples run, and the tutorial's figures are the product's."""
+
+import inspect
+import re
+import shlex
+import shutil
+
+import pandas as pd
+import pytest
+from plants import ROOT
+from pydantic import ValidationError
+from ruamel.yaml import YAML
+
+import bayes_wtp as bw
+from bayes_wtp.plant.spec import Spec
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(f"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def examples(language):
+    return [
+        pytest.param(block, id=f"{page.stem}-{at}")
+        for page in PAGES
+        for at, block in enumerate(blocks(page, language), 1)
+    ]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    for name in ("models", "data"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.filterwarnings("error::bayes_wtp.TrustWarning")
+@pytest.mark.parametrize("code", examples("python"))
+def test_a_python_example_runs_and_prints(code, capsys):
+    exec(code, {})
+    assert capsys.readouterr().out
+
+
+def kinds_of(kind):
+    for each in kind.__subclasses__():
+        yield from (*[each] * (not inspect.isabstract(each)), *kinds_of(each))
+
+
+def is_part_of(kind, keys):
+    try:
+        kind.__pydantic_validator__.validate_python(keys)
+    except ValidationError as error:
+        return all(each["type"] == "missing" for each in error.errors())
+    except bw.InputError as error:
+        return "is missing" in str(error)
+    return True
+
+
+@pytest.mark.parametrize("text", examples("yaml"))
+def test_a_plant_file_is_whole_or_a_sound_part_of_one(text, folder):
+    keys = YAML(typ="safe").load(text)
+    if "horizon" in keys:
+        for records in (ROOT / "data").glob("*/*.csv"):
+            shutil.copy(records, folder)
+        (folder / "plant.yaml").write_text(text, "utf-8")
+        assert [*bw.check(bw.load("plant.yaml"))["components"]] == [*keys["components"]]
+    else:
+        parts = [keys, *(own for own in keys.values() if len(keys) == 1 and "model" in own)]
+        assert any(is_part_of(kind, part) for kind in kinds_of(Spec) for part in parts)
+
+
+def test_a_misspelt_part_is_not_sound():
+    keys = {"overhaul": {"evry": "8 years", "duration": "10 days"}}
+    assert not any(is_part_of(kind, keys) for kind in kinds_of(Spec))
+
+
+def test_the_tutorial(cli):
+    page, printed = ROOT / "docs" / "tutorial.md", ""
+    for line in "".join(blocks(page, "sh")).splitlines():
+        ran = cli(*shlex.split(line)[1:])
+        assert ran.status == 0, ran.err
+        printed += ran.out
+    *_, checked, forecast = blocks(page, "text")
+    assert checked in printed
+    # The figures of a fit differ a little between seeds and between versions of the sampler.
+    for line in forecast.splitlines():
+        pattern = re.sub(r"\d+(\\\.\d+)?", r"([\\d.]+)", re.escape(line))
+        found, told = ([*map(float, re.search(pattern, own).groups())] for own in (printed, line))
+        assert found == pytest.approx(told, rel=0.15)
+    work = pd.read_csv("intake/plan/interventions.csv")
+    assert work[["year", "action", "number"]].to_numpy().tolist() == [[1, "overhaul", 3]]
