@@ -88,3 +88,28 @@ def test_spares_follow_the_poisson_law():
     assert row[["failures_in_lead_time", "stock", "service_level"]].tolist() == pytest.approx(
         expected, rel=1e-3
     )
+
+
+def test_a_plan_keeps_to_the_limit_on_failures():
+    costs, choices = {"failure": 1, "overhaul": 9}, {"most_failures_a_year": 0.5}
+    plans = optimise(single(power_law(2, 1000, fixed(0), costs=costs, choices=choices))).plans
+    assert plans["feasible"][0] and plans["plan"][0] != "as today"
+    with pytest.warns(bw.InputWarning, match="No plan meets the limit of 0.5 failures a year"):
+        optimise(single(constant(100, fixed(0), costs={"failure": 1}, choices=choices)))
+
+
+def test_a_block_replacement_has_its_own_price_and_name():
+    costs = {"failure": 90, "overhaul": {"insurer": 500}, "replacement": {"owner": 70}}
+    choices = {"policies": "block_replacement"}
+    unit = power_law(2, 300, fixed(0), costs=costs, choices=choices)
+    work = optimise(single(unit, "2 years")).interventions
+    assert set(work["action"]) == {"replacement"}
+    assert [*work["cost"] / work["number"]] == pytest.approx([70] * len(work))
+
+
+def test_the_few_draws_of_a_plan_keep_its_cost_where_nothing_is_down():
+    unit = constant(around(100, 0.8), fixed(0), costs={"failure": 1})
+    found = optimise(single(unit, "1 year"))
+    assert found.plans["cost_per_year"][0] == pytest.approx(
+        found.policies["cost_per_year"][0], 3e-3
+    )

@@ -291,3 +291,48 @@ def test_the_length_of_the_cycle_has_its_closed_form():
 def test_a_missing_or_negative_cost_is_refused_by_name(costs, told):
     with pytest.raises(bw.InputError, match=told):
         policies(power_law(2, 300, AT_ONCE, costs=costs))
+
+
+@pytest.mark.parametrize("timing", ["fixed", "random"])
+def test_inspections_between_overhauls_are_paid_for(timing):
+    component = conditions(overhaul={"every": "200 days", "duration": AT_ONCE})
+    component["inspection"] |= {"timing": timing}
+    component["costs"] = dict.fromkeys([*component["costs"], "overhaul"], 0) | {"inspection": 1}
+    component["choices"] = {"policies": "run_to_failure"}
+    found = bw.optimise(single(component, "400 days"), tolerance=0.2, progress=False)
+    costs = [found.policies["cost_per_year"][0], found.plans["cost_per_year"].max()]
+    # An overhaul starts the calendar anew, so there are two rounds in 200 days.
+    assert costs == pytest.approx([{"fixed": 2 / 200, "random": 1 / 90}[timing] * YEAR] * 2)
+
+
+def test_a_life_that_ends_at_one_age_is_not_smoothed_over():
+    component = renewal(weibull(150, 300), AT_ONCE, costs={"failure": 9, "replacement": 2})
+    life, ages = stats.weibull_min(150, scale=300), np.linspace(0, 310, 31_001)[1:]
+    costs = (2 + 7 * life.cdf(ages)) / (life.sf(ages).cumsum() / 100) * YEAR
+    row = policies(component | {"choices": {"policies": "age_replacement"}}).loc["age_replacement"]
+    best = [ages[costs.argmin()], costs.min()]
+    assert [row["interval_days"], row["cost_per_year"]] == pytest.approx(best, rel=1e-3)
+
+
+def test_another_age_of_replacement_takes_as_long_as_todays():
+    best = policies(RENEWED | {"choices": {}}).loc["age_replacement"]
+    found = policies(RENEWED | {"replace_at": f"{best['interval_days']} days"})
+    both = found.loc[["today", "age_replacement"], "cost_per_year"]
+    assert [*both] == pytest.approx([best["cost_per_year"]] * 2, rel=1e-4)
+
+
+def test_over_the_horizon_the_jobs_are_spread_evenly_and_the_plan_agrees():
+    component = power_law(2, 400, AT_ONCE, costs={"failure": 4, "overhaul": 1})
+    plant = single(component, "1260 days", economics={"over": "horizon"})
+    found = bw.optimise(plant, progress=False)
+    row, cost = found.policies.query("best").iloc[0], (5 + 6 * 4 * (210 / 400) ** 2) / 1260 * YEAR
+    assert [row["interval_days"], row["cost_per_year"]] == pytest.approx([210, cost], rel=1e-3)
+    assert found.plans["cost_per_year"][0] == pytest.approx(cost, rel=1e-3)
+
+
+def test_condition_policies_are_weighed_when_costs_go_by_the_horizon():
+    component = conditions(inspection=None, costs={"failure": 5000, "patch": 900, "renew": 3000})
+    del component["repairs"]["minor"]
+    found = policies(component, "30 days", economics={"over": "horizon"})
+    assert found.loc["repair_cycle", "best"]
+    assert set(found["over"]) == {"for_ever"}

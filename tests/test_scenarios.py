@@ -219,3 +219,42 @@ def test_failure_modes_are_ranked_on_the_matrix():
         ["seal", 4, "low"],
     ]
     assert [*found["mean"]] == pytest.approx([0.2, 2], rel=1e-3)
+
+
+def life_cycle(plant):
+    posterior = fit(plant)
+    result = run(plant, posterior, tolerance=0.1)
+    return bw.life_cycle_cost(plant, posterior, result).set_index("item")["mean"]
+
+
+def test_an_overhaul_is_discounted_from_its_day():
+    overhaul = {"every": "2 years", "duration": fixed(0)}
+    unit = constant(300, fixed(0), overhaul=overhaul, costs={"failure": 0, "overhaul": 1})
+    plant = single(unit, "5.5 years", economics={"discount_rate": "10%"})
+    assert life_cycle(plant)["overhaul"] == pytest.approx(1.1**-2 + 1.1**-4)
+    scenarios = {"new": {"replace": ["unit"], "after": "2.5 years", "investment": 0}}
+    found = compare(single(unit, "5.5 years", economics=plant.economics, scenarios=scenarios))
+    assert measure(found, "new", "present_cost")["mean"] == pytest.approx(1.1**-2 + 1.1**-4.5)
+
+
+def test_a_groups_inspections_need_their_price():
+    rounds = {"every": "1 year", "levels": {"minor": 1}, "action": "replace"}
+    rounds["components"] = {"unit": {"level": "minor"}}
+    unit = power_law(2, 900, fixed(0), count=2, costs={"failure": 5, "replacement": 1})
+    plant = single(unit, "2 years", groups={"pair": {"of": ["unit"], "inspections": rounds}})
+    with pytest.raises(bw.InputError, match="cost of 'inspection' is missing"):
+        life_cycle(plant)
+
+
+def test_a_scenario_that_does_not_pay_is_not_called_best(tmp_path):
+    unit = constant(300, exponential(3), costs={"failure": 5, "purchase": 900})
+    scenarios = {"two": {"add": {"unit": 1}}}
+    compare(single(unit, "1 year", scenarios=scenarios)).report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "No scenario is expected to pay" in page and "Downtime has no price" in page
+
+
+def test_an_investment_in_a_plant_without_costs_is_remarked_on():
+    scenarios = {"two": {"add": {"unit": 1}, "investment": 900}}
+    with pytest.warns(bw.InputWarning, match="Money is left out"):
+        compare(single(constant(300, exponential(3)), "1 year", scenarios=scenarios))

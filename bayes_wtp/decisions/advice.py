@@ -27,6 +27,7 @@ from bayes_wtp.decisions.policies import (
 )
 from bayes_wtp.decisions.prices import require, require_all
 from bayes_wtp.decisions.rates import Rates
+from bayes_wtp.decisions.rounds import lasting
 from bayes_wtp.errors import InputError, listed
 from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, OVERHAUL, REPLACEMENT
 from bayes_wtp.plant.maths import Array
@@ -61,7 +62,7 @@ class Today(Policy):
             return asset.over_the_horizon(asset.having(*PLANNED_WORK), force, as_due=True)
         if plan := component.overhaul:
             new, every = asset.having(*PLANNED_WORK[1:]), np.array([plan.every])
-            return rates.periodic(new, OVERHAUL, asset.parts[OVERHAUL], asset.seed, every, force)
+            return rates.periodic(new, OVERHAUL, asset.parts[OVERHAUL], asset.basis, every, force)
         if is_renewal(asset):
             takes = asset.parts[REPLACEMENT if component.replacement else "repair"]
             ages = np.array([component.replace_at])
@@ -121,15 +122,13 @@ def advice_on(asset: Asset) -> Advice:
     basis, policies = asset.basis, policies_for(asset)
     force, probability = basis.plant.economics.force / YEAR, basis.options.probability
     found = {policy: policy.best(asset, force) for policy in policies}
-    known: dict[Any, Rates] = {}
+    known = asset.known
 
     def rates_at(policy: Policy, setting: Any, own_force: float) -> Rates:
-        # Several policies may come down to running to failure, which is solved once.
-        is_bare = policy.name == TODAY and not without_planned_work(asset)
-        is_bare |= isinstance(policy, RunToFailure) or setting in (0, math.inf)
-        key = (None if is_bare else (policy, setting)), own_force
-        if key not in known:
-            known[key] = found[policy].rates(setting, own_force)
+        if (key := (policy, setting, own_force)) not in known:
+            known[key] = own = found[policy].rates(setting, own_force)
+            if own.plain:
+                known.setdefault((policy, setting, 0.0), own.plain)
         return known[key]
 
     costs = {k: asset.cost(rates_at(k, own.setting, force))[:, 0] for k, own in found.items()}
@@ -140,9 +139,7 @@ def advice_on(asset: Asset) -> Advice:
             point = policy.best(asset.at_the_estimate, force)
         cost, at_the_point = costs[policy], asset.cost(rates_at(policy, point.setting, force))
         over = (RunToFailure() if own.setting in (0, math.inf) else policy).over(asset)
-        span = (
-            rates.lasting(basis.plant.horizon, force) if over == "horizon" else force and 1 / force
-        )
+        span = lasting(basis.plant.horizon, force) if over == "horizon" else force and 1 / force
         rows.append(
             {k: v[0] for k, v in banded(cost, probability).items()}
             | {"component": asset.name, "policy": policy.name, "interval_days": own.interval}

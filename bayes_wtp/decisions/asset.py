@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_wtp.decisions import rates
 from bayes_wtp.decisions.prices import event_of, prices_of
-from bayes_wtp.decisions.rates import Rates
+from bayes_wtp.decisions.rates import Accrued, Rates
 from bayes_wtp.engines import lifetimes
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.starting import started
@@ -41,6 +41,8 @@ class Asset:
     """By item and draw, for all bearers together."""
     starts: Mapping[Start, float]
     """Where the assets stand, each with its share of them."""
+    known: dict[tuple[Any, Any, float], Rates] = field(default_factory=dict)
+    """What has been worked out, by policy, setting and force of discount."""
 
     @classmethod
     def of(cls, basis: Basis, cohorts: Sequence[Cohort], plant_hour: Array) -> Asset:
@@ -81,7 +83,8 @@ class Asset:
             name: part.given({k: change(v) for k, v in part.parameters.items()})
             for name, part in self.parts.items()
         }
-        return replace(self, parts=parts, prices={k: change(v) for k, v in self.prices.items()})
+        prices = {k: change(v) for k, v in self.prices.items()}
+        return replace(self, parts=parts, prices=prices, known={})
 
     def few(self, draws: int) -> Asset:
         """Keep the first few draws of a rough search."""
@@ -103,8 +106,11 @@ class Asset:
 
     def planned(self, event: str) -> Any:
         """Return how long a planned renewal takes, or None if nothing says."""
-        others = [OVERHAUL, REPLACEMENT, *[REPAIR] * (not self.bare.clock)]
-        return next(filter(None, map(self.parts.get, [event, PLANNED, *others])), None)
+        # Today's replacement takes as long as a repair unless it has a duration of its own.
+        is_done = event == REPLACEMENT and getattr(self.component, "replace_at", None)
+        names = [event, *[REPAIR] * bool(is_done), PLANNED, OVERHAUL, REPLACEMENT]
+        names += [REPAIR] * (not self.bare.clock)
+        return next(filter(None, map(self.parts.get, names)), None)
 
     def duration(self, event: str) -> Any:
         return self.planned(event) or INSTANT.given({"value": np.zeros(self.draws)})
@@ -132,9 +138,7 @@ class Asset:
         """Follow each asset from where it stands. A new overhaul is due by the asset's age."""
         horizon, found = np.array([self.basis.plant.horizon]), []
         for start, share in self._standing(new, as_due).items():
-            counts, down = rates.accrued(started(new, start), horizon, force, self.seed)
-            stops = ((stop.events, count) for stop, count in counts.items())
-            found.append(Rates.of(stops, down, rates.lasting(horizon, force) / share))
+            found.append(Accrued.of(started(new, start), horizon, self.basis).rates(force, share))
         return rates.joined(found, sum)
 
     def _standing(self, new: Behaviour, as_due: bool) -> dict[Start, float]:
@@ -152,11 +156,7 @@ class Asset:
     def steady(self, new: Behaviour, force: float) -> Rates:
         """Follow an asset that settles down, for ever."""
         if force:
-            end = np.array([12 / force])
-            counts, down = rates.accrued(new, end, force, self.seed)
-            return Rates.of(
-                ((k.events, n) for k, n in counts.items()), down, rates.lasting(end, force)
-            )
+            return Accrued.of(new, np.array([12 / force]), self.basis).rates(force)
         seeds = [(self.seed, draw) for draw in range(self.draws)]
         grid = Grid(self.basis.plant.horizon, YEAR)
         down, stops = lifetimes.rates_of(new, grid, partial(rates.solved, seed=self.seed), seeds)

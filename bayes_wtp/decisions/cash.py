@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 
 from bayes_wtp.bands import banded
 from bayes_wtp.decisions.prices import (
@@ -22,15 +22,18 @@ from bayes_wtp.decisions.prices import (
     require_all,
     uncosted,
 )
+from bayes_wtp.decisions.rounds import lasting, rounds
+from bayes_wtp.engines.mesh import Stint
 from bayes_wtp.errors import InputError, speak_up
 from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.cohorts import Cohort, cohorts_of
 from bayes_wtp.forecasting.forecast import basis_of
 from bayes_wtp.forecasting.result import Forecast, data_of
 from bayes_wtp.inference.posterior import Posterior
 from bayes_wtp.plant.behaviour import INSPECTION, REPAIR, REPLACEMENT
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE, RUNNING
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import SYSTEM, Plant, assets_of, place
+from bayes_wtp.plant.plant import SYSTEM, Plant, assets_in, assets_of, place
 from bayes_wtp.plant.units import YEAR
 
 ALL, INVESTMENT = "all", "investment"
@@ -46,6 +49,8 @@ class Entry(NamedTuple):
     price: Price
     is_investment: bool = False
     """Whether it is paid at the scenario's one moment, or else evenly through each year."""
+    worth: Array = None
+    """By year, what one is worth at the start, where its days are known, and else NaN."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,8 @@ class Ledger:
         force, edges = self.basis.plant.economics.force / YEAR, self.basis.grid.year_edges
         if entry.is_investment:
             return np.exp(-force * self.basis.variant.scenario.after)
-        return np.exp(-force * edges[:-1]) * special.exprel(-force * np.diff(edges))
+        even = np.diff(lasting(edges, force)) / np.diff(edges)
+        return even if entry.worth is None else np.where(np.isnan(entry.worth), even, entry.worth)
 
     def flow(
         self, entries: list[Entry] | None = None, bearer: str = ALL, *, discounted: bool = False
@@ -80,8 +86,7 @@ class Ledger:
     @property
     def annuity(self) -> float:
         """The present worth of one a year over the horizon."""
-        years = self.basis.plant.horizon / YEAR
-        return years * special.exprel(-self.basis.plant.economics.force * years)
+        return lasting(self.basis.plant.horizon / YEAR, self.basis.plant.economics.force)
 
     @property
     def bearers(self) -> list[str]:
@@ -127,8 +132,10 @@ def life_cycle_cost(plant: Plant, posterior: Posterior, result: Forecast) -> pd.
 def ledger_of(basis: Basis, data: xr.Dataset) -> Ledger:
     """Price a plant's yearly results."""
     plant, scenario, hours = basis.plant, basis.variant.scenario, data["hours_down"].to_numpy()
+    has_rounds = any(own.costs and own.schedules for own in plant.components.values())
+    cohorts = cohorts_of(basis) if has_rounds else {}
     entries = [
-        *(entry for name in plant.components for entry in _entries(basis, name, data)),
+        *(entry for name in plant.components for entry in _entries(basis, name, data, cohorts)),
         Entry(SYSTEM, DOWNTIME, hours[-1], drawn(basis, DOWNTIME, plant.economics.downtime)),
         Entry(
             SYSTEM, INVESTMENT, _once(basis), drawn(basis, INVESTMENT, scenario.investment), True
@@ -146,7 +153,30 @@ def _once(basis: Basis) -> Array:
     return 1.0 * (np.arange(len(ends)) == year)[None]
 
 
-def _entries(basis: Basis, name: str, data: xr.Dataset) -> Iterator[Entry]:
+def days_owned(basis: Basis, name: str) -> Array:
+    """Return, by year, the days of all of a component's assets together."""
+    assets, edges = assets_of(basis.plant, name), basis.grid.year_edges
+    added = len(set(assets) & set(basis.variant.added))
+    present = np.diff(np.maximum(edges, basis.variant.scenario.after))
+    return (len(assets) - added) * np.diff(edges) + added * present
+
+
+def _rounds(basis: Basis, cohorts: list[Cohort], force: float) -> dict[str, Array]:
+    """Return, by year, the discounted number of each periodic job on some assets."""
+    edges, found = basis.grid.year_edges, dict[str, Array]()
+    distinct = {cohort.key: cohort for cohort in cohorts}
+    for key, count in Counter(cohort.key for cohort in cohorts).items():
+        cohort, ends = distinct[key], np.inf
+        for behaviour, begins in [*filter(None, [cohort.later]), Stint(cohort.behaviour)]:
+            for job, number in rounds(behaviour, edges.clip(begins, ends) - begins, force).items():
+                found[job] = found.get(job, 0.0) + count * number * np.exp(-force * begins)
+            ends = begins
+    return found
+
+
+def _entries(
+    basis: Basis, name: str, data: xr.Dataset, cohorts: Mapping[str, Cohort]
+) -> Iterator[Entry]:
     plant, variant, edges = basis.plant, basis.variant, basis.grid.year_edges
     component, assets = plant.components[name], set(assets_of(plant, name))
     added, replaced = (len(assets & set(own)) for own in (variant.added, variant.replaced))
@@ -163,16 +193,23 @@ def _entries(basis: Basis, name: str, data: xr.Dataset) -> Iterator[Entry]:
     if not set(component.costs) - {PURCHASE}:
         return
     require_all(plant, name)
-    for item in (REPAIR, REPLACEMENT) if INSPECTION in counts else ():
-        if item in counts and counts[item].max() > 1e-6:
+    days = days_owned(basis, name)[None]
+    mine = [cohort for asset, cohort in cohorts.items() if asset in assets]
+    jobs, worths = (_rounds(basis, mine, force) for force in (0.0, plant.economics.force / YEAR))
+    worths = {job: own / np.where(jobs[job], jobs[job], np.nan) for job, own in worths.items()}
+    if INSPECTION in jobs:
+        counts[INSPECTION] = counts.get(INSPECTION, 0.0) + jobs[INSPECTION][None]
+    for item in (REPAIR, REPLACEMENT, INSPECTION) if INSPECTION in counts else ():
+        if (
+            item in counts
+            and item not in component.behaviour().events
+            and counts[item].max() > 1e-6
+        ):
             require(plant, name, [item])
-    present = np.diff(np.maximum(edges, variant.scenario.after))
-    days = ((len(assets) - added) * np.diff(edges) + added * present)[None]
-    if plan := component.behaviour().inspections:
-        require(plant, name, [INSPECTION])
-        counts[INSPECTION] = counts.get(INSPECTION, 0.0) + days / plan.every
+    if any(assets & set(assets_in(plant, group.of)) for group in plant.groups.values()):
+        worths = {}  # A group has its own rounds, and its work may have to wait.
     down = data["hours_down"].sel(block=name).to_numpy() * days / np.diff(edges)
     numbers = counts | {RUNNING: days / YEAR, DOWNTIME: down}
     for item, price in prices.items():
         if (event := event_of(item, counts)) in numbers:
-            yield Entry(name, item, numbers[event], price)
+            yield Entry(name, item, numbers[event], price, worth=worths.get(event))

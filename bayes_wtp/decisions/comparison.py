@@ -176,6 +176,10 @@ def compare_with(basis: Basis) -> Comparison:
     can = [own for own in found if ledgers and can_wait(own.basis.variant)]
     timing = {own.basis.variant.name: _timing(base, own) for own in can}
     cautions = [f"In '{k}', {text}" for k, own in by_name.items() for text in own.cautions]
+    if ledgers:
+        cautions += uncosted(plant)
+    elif any(own.scenario.investment or is_costed(own.plant) for own in variants):
+        cautions.append("Money is left out, since the plant as it is has no costs. Add them.")
     return Comparison(
         _stacked(summary),
         _stacked({k: downtime_table(v.data, probability, today) for k, v in by_name.items()}),
@@ -185,7 +189,7 @@ def compare_with(basis: Basis) -> Comparison:
         _stacked({name: own.table() for name, own in ledgers.items()}),
         _stacked(timing),
         [*basis.posterior.doubts, *dict.fromkeys(d for own in found for d in own.doubts)],
-        [*basis.posterior.cautions, *cautions, *(uncosted(plant) if ledgers else ())],
+        [*basis.posterior.cautions, *cautions],
         basis,
     )
 

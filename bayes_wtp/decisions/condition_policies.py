@@ -80,7 +80,12 @@ def _cycle_words(asset: Asset, times: float) -> str:
     first, *others = asset.component.cycle
     if times == math.inf or not others:
         return f"{first.repair} after every failure"
-    entries = [(first.repair, times), *((entry.repair, entry.times) for entry in others)]
+    cycle = asset.component.cycle
+    is_clear = len({entry.repair for entry in cycle}) == len(cycle)
+    names = [
+        entry.repair + f" to state {' or '.join(entry.to)}" * (not is_clear) for entry in cycle
+    ]
+    entries = zip(names, [times, *(entry.times for entry in others)], strict=True)
     told = (name + f" x{count:.0f}" * (count > 1) for name, count in entries if count)
     return f"after failures {', then '.join(told)}"
 
@@ -128,14 +133,14 @@ class ConditionBased(Policy):
             tried.append(_costs(own, process_of(own).kernel(intervals, force), rules))
             return np.min([each.mean(axis=0) for each in tried[-1].values()], axis=0)
 
-        where = Range(asset.life, asset.life / 400, 8 * asset.life, 16)
+        where = Range(asset.life, asset.life / 400, 8 * asset.life, 16, "noisy")
         if asset.draws > ROUGH_DRAWS:
             where = where.near(where.minimum(partial(objective, asset.few(ROUGH_DRAWS)))[0])
         interval, intervals = where.minimum(partial(objective, asset))
         costs, without = tried[-1], RepairCycle().best(asset, force)
         best, at = _cheapest(costs)._replace(interval=interval), partial(rates_at, asset)
         curve = costs[_cheapest(costs)]
-        options = dict(_options(asset, process, costs, intervals))
+        options = dict(_options(asset, process, costs, intervals, interval))
         gains = curve.mean(axis=0).min() / without.costs.mean(axis=0).min()
         if interval == math.inf or gains > 1 - LEAST_SIMULATED_GAIN:
             return Found(without.setting, math.inf, at, "", NEVER, intervals, curve, options)
@@ -159,7 +164,7 @@ def words_for(asset: Asset, setting: Setting) -> str:
 
 
 def _options(
-    asset: Asset, process: Process, costs: dict[Setting, Array], intervals: Array
+    asset: Asset, process: Process, costs: dict[Setting, Array], intervals: Array, interval: float
 ) -> Iterator[tuple[str, Changes]]:
     """Yield the best rule that a plant file can state, which is with one repair."""
     plain = {k: own for k, own in costs.items() if len(set(k.rule) - {None}) == 1}
@@ -172,8 +177,10 @@ def _options(
     if further := component.choices.repairs:
         changes |= {"choices": None, "costs": dict.fromkeys(set(further) - {action.name})}
         changes |= {"repairs": {k: v.duration for k, v in further.items() if k == action.name}}
+    if best != _cheapest(costs) or not 0 < interval < math.inf:
+        interval = intervals[plain[best].mean(axis=0).argmin()]
     for factor in (0.5, 1, 2):
-        every = float(f"{factor * intervals[plain[best].mean(axis=0).argmin()]:.3g}")
+        every = float(f"{factor * interval:.3g}")
         plan = {"every": f"{every} days", "act_from": first, "repair": action.name, "to": to}
         yield words_for(asset, best._replace(interval=every)), changes | {INSPECTION: plan}
 

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_wtp.decisions.rates import Rates, lasting, mean_lasting
+from bayes_wtp.decisions.rates import Rates, mean_lasting
+from bayes_wtp.decisions.rounds import lasting
 from bayes_wtp.engines.decision_process import passages
 from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, Behaviour, Step
 from bayes_wtp.plant.components.semi_markov import SemiMarkov

@@ -3,27 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_wtp.bands import COLUMNS
 from bayes_wtp.decisions import advice, upkeep
 from bayes_wtp.decisions.asset import Asset
+from bayes_wtp.decisions.cash import ledger_of
 from bayes_wtp.decisions.fmea import fmea_with
 from bayes_wtp.decisions.plans import Plan, Search
+from bayes_wtp.decisions.policies import RunToFailure, without_planned_work
 from bayes_wtp.decisions.prices import drawn, require_all, uncosted
+from bayes_wtp.decisions.rates import Rates
 from bayes_wtp.errors import InputError, listed, speak_up
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.cohorts import cohorts_of
 from bayes_wtp.forecasting.importance import importance_with
 from bayes_wtp.forecasting.options import Options
-from bayes_wtp.forecasting.scenarios import outlooks
+from bayes_wtp.forecasting.scenarios import Outlook, outlooks
 from bayes_wtp.inference.posterior import Posterior
 from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
+from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, assets_in, assets_of, place
+from bayes_wtp.plant.units import HOURS_A_DAY
 from bayes_wtp.progress import working
 from bayes_wtp.storage import PathLike
 from bayes_wtp.structure.logic import check_size
@@ -177,12 +184,14 @@ def optimise_with(basis: Basis) -> Decisions:
     grouped = {plant.assets[a] for own in plant.groups.values() for a in assets_in(plant, own.of)}
     names, cautions = [name for name in _costed(plant) if name not in grouped], uncosted(plant)
     if left := [name for name in _costed(plant) if name in grouped]:
-        cautions.append(f"{listed(left)} keeps today's policy, being in a group. Try scenarios.")
-    with pool(basis.workers) as team, working("Weighing policies", None, show=basis.progress):
-        found = dict(zip(names, team.map(advice.advice_on, _assets(basis, names)), strict=True))
+        cautions.append(f"Members of a group keep today's policy: {listed(left)}. Try scenarios.")
     tolerance = max(basis.options.tolerance, _PLAN_TOLERANCE)
     (today,) = outlooks([basis.lighter(basis.draws, tolerance=tolerance)])
-    lighter = basis.spanning(today.hours.sum(axis=1), _PLAN_DRAWS, tolerance=tolerance)
+    with pool(basis.workers) as team, working("Weighing policies", None, show=basis.progress):
+        each = replace(basis, workers=max(team.size // max(len(names), 1), 1))
+        weighed = team.map(advice.advice_on, _assets(each, names, today.data))
+        found = dict(zip(names, weighed, strict=True))
+    lighter = basis.spanning(_stakes(today), _PLAN_DRAWS, tolerance=tolerance)
     search = Search(lighter, {name: own.options for name, own in found.items()}, cautions)
     tried_all = search.run()
     best = search.tried[search.best]
@@ -205,7 +214,16 @@ def _joined(tables: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
 
 
-def _assets(basis: Basis, names: list[str]) -> Iterator[Asset]:
+def _stakes(today: Outlook) -> Array:
+    """Return what a few draws should span: the downtime and, unless a target is set, the cost."""
+    hours, entries = today.hours.sum(axis=1), ledger_of(today.basis, today.data).entries
+    cost = sum(e.number.sum(axis=1) * sum(e.price.values(), np.zeros(1)).mean() for e in entries)
+    if today.basis.plant.target and np.ptp(hours):
+        return hours
+    return sum(own / (np.mean(own) or 1.0) for own in (hours, cost))
+
+
+def _assets(basis: Basis, names: list[str], today: xr.Dataset) -> Iterator[Asset]:
     plant, share = basis.plant, dict.fromkeys(basis.plant.assets, 1.0)
     if plant.economics.downtime and len(plant.assets) > 1 and names:
         # An hour of one asset stops the plant for its Birnbaum importance, on average.
@@ -220,7 +238,26 @@ def _assets(basis: Basis, names: list[str]) -> Iterator[Asset]:
         hour = sum(drawn(lighter, DOWNTIME, plant.economics.downtime).values())
         cohorts = cohorts_of(lighter)
         stops = sum(share[asset] for asset in assets) / len(assets)
-        yield Asset.of(lighter, [cohorts[asset] for asset in assets], hour * stops)
+        asset, first = (
+            Asset.of(lighter, [cohorts[a] for a in assets], hour * stops),
+            cohorts[assets[0]],
+        )
+        is_alike = lighter is basis and all(cohorts[a] is first for a in assets)
+        is_bare = not without_planned_work(asset) and RunToFailure().over(asset) == "horizon"
+        if is_alike and is_bare and not first.simulated:
+            asset.known[RunToFailure(), None, 0.0] = _as_forecast(asset, today, len(assets))
+        yield asset
+
+
+def _as_forecast(asset: Asset, data: xr.Dataset, count: int) -> Rates:
+    """Return one asset's rates over the horizon, which today's forecast has already found."""
+    name, draws = asset.name, slice(asset.draws)
+    counts = [
+        ((event,), upkeep.counts_of(data, name, event)[draws].sum(axis=1, keepdims=True) / count)
+        for event in asset.bare.events
+    ]
+    hours = data["hours_down"].sel(block=name).to_numpy()[draws].sum(axis=1, keepdims=True)
+    return Rates.of(counts, hours / HOURS_A_DAY, asset.basis.plant.horizon)
 
 
 def _shortfall(best: Plan) -> Iterator[str]:
@@ -234,4 +271,8 @@ def _shortfall(best: Plan) -> Iterator[str]:
     if budget := plant.economics.budget:
         aims.append(f"the budget of {budget:,.0f}")
         has.append(f"spends {best.spending:,.0f} a year")
+    for name, rate in best.failures.items():
+        if rate > (limit := plant.components[name].choices.most_failures_a_year or 0):
+            aims.append(f"the limit of {limit:g} failures a year for {name}")
+            has.append(f"has {rate:.3g} failures of each {name} in the worst year")
     yield f"No plan meets {' and '.join(aims)}. The nearest, '{best.words}', {' and '.join(has)}."

@@ -5,18 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from bayes_wtp.bands import band
-from bayes_wtp.decisions.cash import Ledger, ledger_of
+from bayes_wtp.decisions.cash import Ledger, days_owned, ledger_of
 from bayes_wtp.decisions.policies import Changes
 from bayes_wtp.decisions.prices import require
+from bayes_wtp.decisions.upkeep import counts_of
 from bayes_wtp.errors import InputError
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.scenarios import Outlook, Remembering
+from bayes_wtp.plant.behaviour import FAILURE
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import SYSTEM
@@ -50,10 +53,22 @@ class Plan:
         share = target.probability if target else 1.0
         return float(np.quantile(self.outlook.over_target, share, method="inverted_cdf"))
 
+    @cached_property
+    def failures(self) -> dict[str, float]:
+        """Where they have a limit, one asset's expected failures in its worst year."""
+        basis, found = self.outlook.basis, {}
+        for name, component in basis.plant.components.items():
+            if component.choices.most_failures_a_year:
+                counts = counts_of(self.outlook.data, name, FAILURE).mean(axis=0)
+                found[name] = float((counts / days_owned(basis, name)).max() * YEAR)
+        return found
+
     @property
     def miss(self) -> float:
-        """By what share the plan exceeds the target or the budget; 0 if it keeps to both."""
+        """By what share the plan exceeds the target, the budget or a limit; 0 if none."""
         plant, excess = self.outlook.basis.plant, [0.0]
+        for name, rate in self.failures.items():
+            excess.append(rate / (plant.components[name].choices.most_failures_a_year or rate) - 1)
         if plant.target:
             excess.append(self.over_target - 1)
         if plant.economics.budget:

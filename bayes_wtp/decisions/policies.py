@@ -60,7 +60,8 @@ class Policy(ABC):
 
 
 def on_the_horizon(asset: Asset) -> bool:
-    return asset.basis.plant.economics.over == "horizon"
+    """The policies for condition states are counted for ever, and so must be their rivals."""
+    return asset.basis.plant.economics.over == "horizon" and not hasattr(asset.component, "cycle")
 
 
 def without_planned_work(asset: Asset) -> Changes:
@@ -76,6 +77,11 @@ class RunToFailure(Policy):
         return "horizon" if ages or on_the_horizon(asset) else "for_ever"
 
     def rates(self, asset: Asset, _: Any, force: float) -> Rates:
+        if (key := (self, None, force)) not in asset.known:
+            asset.known[key] = self._rates(asset, force)
+        return asset.known[key]
+
+    def _rates(self, asset: Asset, force: float) -> Rates:
         new = asset.bare
         if self.over(asset) == "horizon":
             return asset.over_the_horizon(new, force)
@@ -122,23 +128,23 @@ class ByNumber(Policy):
             tables.append(self.table(own, values, aim))
             return score(own, tables[-1])
 
-        if asset.draws > ROUGH_DRAWS:
+        if asset.draws > ROUGH_DRAWS and where.scale != "ragged":
             where = where.near(where.minimum(partial(objective, asset.few(ROUGH_DRAWS)))[0])
         value, values = where.minimum(partial(objective, asset))
-        table, never = tables[-1], RunToFailure()
+        table, scores, never = tables[-1], score(asset, tables[-1]), RunToFailure()
 
         def at(setting: float, own_force: float) -> Rates:
             if not 0 < setting < math.inf:
                 return never.rates(asset, None, own_force)
-            one = np.array([setting])
-            if own_force == aim and setting in values:
-                return table.map(lambda own: own[:, values == setting])
-            if own_force == aim and where.scale == "smooth" and values[0] < setting < values[-1]:
-                return table.map(lambda own: interpolated(values, own, one))
+            one, known = np.array([setting]), {0.0: table.plain, aim: table}.get(own_force)
+            if known and setting in values:
+                return known.map(lambda own: own[:, values == setting])
+            if known and where.interpolates(values, scores, setting):
+                return known.map(lambda own: interpolated(values, own, one))
             return self.table(asset, one, own_force)
 
         if 0 < value < math.inf:
-            rival = score(asset, table)[-1]
+            rival = scores[-1]
             if never.over(asset) == self.over(asset):
                 rival = min(rival, score(asset, at(math.inf, aim))[0])
             least = LEAST_SIMULATED_GAIN if asset.bare.effect else LEAST_GAIN
@@ -167,23 +173,36 @@ class ByInterval(ByNumber):
     def changes(self, asset: Asset, value: float) -> Changes: ...
 
     def over(self, asset: Asset) -> str:
-        return "horizon" if on_the_horizon(asset) else "for_ever"
+        return "horizon" if on_the_horizon(asset) and not self.for_availability else "for_ever"
 
     def range(self, asset: Asset) -> Range:
         life, new = asset.life, asset.at_the_estimate.bare
-        if self.over(asset) == "horizon":
-            reach = asset.basis.plant.horizon + max(max(s.age, s.elapsed) for s in asset.starts)
-            return Range(4 * life, min(life, reach) / 1000, reach * 1.01, 61, "ragged")
         highest = 32 * life
         if new.clock:
             most = min(law.time_at(300.0 if new.effect else 3000.0)[0] for law in new.hazards)
             highest = max(highest, min(most, LONGEST_HORIZON))
-        return Range(4 * life, life / 1e4, highest)
+        where = Range(4 * life, life / 1e4, highest, scale="noisy" if new.effect else "smooth")
+        if self.over(asset) != "horizon":
+            return where
+        plant, few = asset.basis.plant, asset.few(ROUGH_DRAWS)
+        force = plant.economics.force / YEAR
+        guess, _ = where.minimum(lambda at: few.cost(self.for_ever(few, at, force)).mean(axis=0))
+        # The cost drops wherever one more job is put off beyond the horizon.
+        spans = plant.horizon + np.unique([0, *(max(s.age, s.elapsed) for s in asset.starts)])
+        marks, reach = np.ravel(spans[:, None] / np.arange(1, 200)), spans[-1]
+        lowest = max(min(life, reach) / 1000, reach / 4000)
+        return Range(reach, lowest, reach * 1.01, 25, "ragged", 4, marks).near(guess)
 
     def table(self, asset: Asset, values: Array, force: float) -> Rates:
         if self.over(asset) != "horizon":
             return self.for_ever(asset, values, force)
-        return rates.joined([asset.over_the_horizon(self.applied(asset, v), force) for v in values])
+
+        def follow(value: float) -> Rates:
+            if (key := (self, value, force)) not in asset.known:
+                asset.known[key] = asset.over_the_horizon(self.applied(asset, value), force)
+            return asset.known[key]
+
+        return rates.joined([*map(follow, values)])
 
     def words(self, value: float) -> str:
         return f"{self.what.format(self.event)} {in_words(value)}"
@@ -194,12 +213,16 @@ class ByInterval(ByNumber):
 
     def _options(self, asset: Asset, value: float) -> dict[str, Changes]:
         plant = asset.basis.plant
-        # A target or a budget can call for work that does not pay by itself.
-        is_pressed = bool(plant.target or plant.economics.budget)
+        # A target, a budget or a limit can call for work that does not pay by itself.
+        limit = asset.component.choices.most_failures_a_year
+        is_pressed = bool(plant.target or plant.economics.budget or limit)
         factors: tuple[float, ...] = (0.35, 0.5, 0.7, 1, 1.4, 2) if is_pressed else (0.7, 1, 1.4)
+        # With no other asset to stand in, the best interval by itself is the best for the plant.
+        if len(plant.assets) == 1 and not (is_pressed or asset.component.choices.add):
+            factors = (1,)
         if not 0 < value < math.inf:
             value, factors = asset.life, factors if is_pressed else ()
-        days = (float(f"{value * factor:.3g}") for factor in factors if not self.for_availability)
+        days = [float(f"{value * factor:.3g}") for factor in factors if not self.for_availability]
         reach = plant.horizon + max(max(start.age, start.elapsed) for start in asset.starts)
         gone = without_planned_work(asset)
         return {self.words(d): gone | self.changes(asset, d) for d in days if d < reach}
@@ -224,7 +247,7 @@ class Periodic(ByInterval):
 
     def for_ever(self, asset: Asset, values: Array, force: float) -> Rates:
         duration = asset.duration(self.event)
-        return rates.periodic(asset.bare, self.event, duration, asset.seed, values, force)
+        return rates.periodic(asset.bare, self.event, duration, asset.basis, values, force)
 
     def applied(self, asset: Asset, value: float) -> Behaviour:
         parts = {**asset.bare.parts, OVERHAUL: asset.duration(self.event)}
@@ -233,11 +256,14 @@ class Periodic(ByInterval):
 
     def changes(self, asset: Asset, value: float) -> Changes:
         plan: Changes = {"every": f"{value} days"}
-        if not asset.component.overhaul:
+        if asset.duration(self.event) is not asset.parts.get(OVERHAUL):
             plan["duration"] = self.stated_duration(asset)
+        if self.event == OVERHAUL:
+            return {OVERHAUL: plan}
         # The plant file has one kind of periodic renewal, so a replacement goes by that name.
-        price = asset.basis.plant._written[asset.name]["costs"][self.event]
-        return {OVERHAUL: plan} | ({} if self.event == OVERHAUL else {"costs": {OVERHAUL: price}})
+        costs = asset.component.costs
+        price = dict.fromkeys(costs.get(OVERHAUL, ())) | costs[self.event]
+        return {OVERHAUL: plan, "costs": {OVERHAUL: price}}
 
 
 @dataclass(frozen=True)

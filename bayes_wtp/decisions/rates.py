@@ -13,17 +13,20 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayes_wtp.decisions.rounds import lasting, rounds
 from bayes_wtp.engines import exact, outline, simulation
 from bayes_wtp.engines.curve import Curve
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.lattice import hazards_in_race
 from bayes_wtp.engines.starting import opening_with
+from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.plant.behaviour import FAILURE, OVERHAUL, Behaviour, Stop
 from bayes_wtp.plant.maths import Array
+from bayes_wtp.workers import pool
 
 _SCORES, _WEIGHTS = special.roots_hermitenorm(15)
 _SHARES, _WEIGHTS = special.ndtr(_SCORES), _WEIGHTS / _WEIGHTS.sum()
-_EVENTS, _FEWEST_HISTORIES = 3e6, 30
+_EVENTS, _FEWEST_HISTORIES, _DRAWS_AT_ONCE = 3e6, 30, 128
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Rates:
     """A day."""
     down: Array
     """The share of the time."""
+    plain: Rates | None = None
+    """The same without discounting, where that comes at no further cost."""
 
     @classmethod
     def of(cls, counts: Iterable[tuple[Iterable[str], Array]], down: Array, span: Array) -> Rates:
@@ -57,11 +62,6 @@ def joined(each: list[Rates], how: Callable[[list[Array]], Array] = np.hstack) -
     return Rates(events, how([own.down for own in each]))
 
 
-def lasting(time: Array, force: Array) -> Array:
-    """Return the discounted length of a time from now."""
-    return time * special.exprel(-force * time)
-
-
 def mean_lasting(law: Any, force: float) -> Array:
     """Return the mean discounted length of a duration, as a column of draws."""
     times = law.take((..., None)).quantile(_SHARES)
@@ -79,13 +79,38 @@ def solved(behaviour: Behaviour, grid: Grid, seed: int) -> Curve:
     return simulation.simulate(behaviour, grid, histories, seeds)
 
 
-def accrued(
-    behaviour: Behaviour, times: Array, force: float, seed: int
-) -> tuple[dict[Stop, Array], Array]:
-    """Return the discounted stops and days down up to each of some times."""
-    even = np.linspace(0, times[-1], 129 if force else 33)
-    edges = np.unique(np.r_[even, times])
-    edges = edges[np.r_[True, np.diff(edges) > 1e-9 * times[-1]]]
+@dataclass(frozen=True)
+class Accrued:
+    """An asset's stops and days down, by draw and cell, up to each of some times."""
+
+    behaviour: Behaviour
+    times: Array
+    edges: Array
+    stops: Mapping[Stop, Array]
+    down: Array
+
+    @classmethod
+    def of(cls, behaviour: Behaviour, times: Array, basis: Basis) -> Accrued:
+        even = np.linspace(0, times[-1], 129 if basis.plant.economics.force else 33)
+        edges = np.unique(np.r_[even, times])
+        edges = edges[np.r_[True, np.diff(edges) > 1e-9 * times[-1]]]
+        return cls(behaviour, times, edges, *_by_cell(behaviour, edges, basis))
+
+    def at(self, force: float) -> tuple[list[tuple[tuple[str, ...], Array]], Array]:
+        """Return the events with their discounted numbers, and the discounted days down."""
+        edges, plan = self.edges, self.behaviour.overhauls
+        worth = np.exp(-force * (edges[1:] + edges[:-1]) / 2)
+        at = np.abs(edges[1:, None] - self.times).argmin(axis=0)
+        cells = [(k.events, n * worth) for k, n in self.stops.items() if not plan or k != plan.stop]
+        cells += [((k,), n[None]) for k, n in rounds(self.behaviour, edges, force).items()]
+        down = (self.down * worth).cumsum(axis=1)[:, at]
+        return [(events, own.cumsum(axis=1)[:, at]) for events, own in cells], down
+
+    def rates(self, force: float, share: float = 1.0) -> Rates:
+        return Rates.of(*self.at(force), lasting(self.times, force) / share)
+
+
+def _by_cell(behaviour: Behaviour, edges: Array, basis: Basis) -> tuple[dict[Stop, Array], Array]:
     is_plain = behaviour.clock and not (behaviour.effect or behaviour.overhauls or behaviour.lead)
     repairs = [
         behaviour.law(way.stop.repair).mean() for step in behaviour.steps for way in step.ways
@@ -97,31 +122,38 @@ def accrued(
             way.stop: np.diff(np.minimum(law.cumulative_hazard(behaviour.age + edges), 1e200))
             for way, law in zip(behaviour.modes, laws, strict=True)
         }
-        down = np.zeros((behaviour.draws, len(edges) - 1))
-    else:
-        curve = solved(behaviour, Grid(edges[-1], edges[-1], tuple(edges[1:])), seed)
-        counts = {stop: np.diff(own, prepend=0) for stop, own in curve.starts.items()}
-        down = curve.sums(np.empty(0), edges)[1]
-    worth = np.exp(-force * (edges[1:] + edges[:-1]) / 2)
-    at = np.abs(edges[1:, None] - times).argmin(axis=0)
+        return counts, np.zeros((behaviour.draws, len(edges) - 1))
+    grid = Grid(edges[-1], edges[-1], tuple(edges[1:]))
 
-    def so_far(own: Array) -> Array:
-        return (own * worth).cumsum(axis=1)[:, at]
+    def solve(draws: slice) -> tuple[dict[Stop, Array], Array]:
+        curve = solved(behaviour.take(draws), grid, basis.options.seed)
+        return curve.starts, curve.sums(np.empty(0), edges)[1]
 
-    return {stop: so_far(own) for stop, own in counts.items()}, so_far(down)
+    size = _DRAWS_AT_ONCE if exact.suits(behaviour, grid) else behaviour.draws
+    with pool(basis.workers) as team:
+        parts = [*team.map(solve, (slice(at, at + size) for at in range(0, behaviour.draws, size)))]
+    counts = {
+        stop: np.diff(np.vstack([own.get(stop, 0) + 0 * down for own, down in parts]), prepend=0)
+        for stop in dict.fromkeys(stop for own, _ in parts for stop in own)
+    }
+    return counts, np.vstack([down for _, down in parts])
 
 
 def periodic(
-    new: Behaviour, event: str, duration: Any, seed: int, intervals: Array, force: float
+    new: Behaviour, event: str, duration: Any, basis: Basis, intervals: Array, force: float
 ) -> Rates:
     """Renew by the calendar. The asset is new at the start, so each renewal ends its cycle."""
-    stop, later = Stop(OVERHAUL, ()), np.exp(-force * intervals)
-    behaviour = opening_with(replace(new, parts={**new.parts, OVERHAUL: duration}), stop, 0)
-    counts, down = accrued(behaviour if duration.mean().any() else new, intervals, force, seed)
-    law = duration.take((..., None))
-    own = np.minimum(law.partial_moment(intervals, 1) + intervals * law.survival(intervals), down)
-    stops = [((event,), later), *((stop.events, count) for stop, count in counts.items())]
-    return Rates.of(stops, down - own * (1 - later), lasting(intervals, force))
+    parts, law = {**new.parts, OVERHAUL: duration}, duration.take((..., None))
+    behaviour = opening_with(replace(new, parts=parts), Stop(OVERHAUL, ()), 0)
+    found = Accrued.of(behaviour if duration.mean().any() else new, intervals, basis)
+    takes = law.partial_moment(intervals, 1) + intervals * law.survival(intervals)
+
+    def at(force: float) -> Rates:
+        (counts, down), later = found.at(force), np.exp(-force * intervals)
+        down = down - np.minimum(takes, down) * (1 - later)
+        return Rates.of([((event,), later), *counts], down, lasting(intervals, force))
+
+    return replace(at(force), plain=at(0.0))
 
 
 def at_an_age(new: Behaviour, event: str, duration: Any, ages: Array, force: float) -> Rates:

@@ -12,7 +12,7 @@ from scipy import special
 from bayes_wtp.decisions.cash import Ledger
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.result import with_dates
-from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, REPLACEMENT
+from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, OVERHAUL, REPLACEMENT
 from bayes_wtp.plant.costs import PURCHASE
 from bayes_wtp.plant.maths import Array
 
@@ -28,8 +28,11 @@ def interventions(ledger: Ledger) -> pd.DataFrame:
         planned = {event for stop in stops if FAILURE not in stop.events for event in stop.events}
         if entry.item in (*planned, PURCHASE, REPLACEMENT, INSPECTION):
             both = zip(entry.number.mean(axis=0), ledger.flow([entry]).mean(axis=0), strict=True)
+            # A block replacement is planned as an overhaul at the price of a replacement.
+            changes = ledger.basis.variant.scenario.components.get(entry.component, {})
+            is_block = entry.item == OVERHAUL and OVERHAUL in changes.get("costs", ())
             rows += [
-                (year, entry.component, entry.item, number, cost)
+                (year, entry.component, REPLACEMENT if is_block else entry.item, number, cost)
                 for year, (number, cost) in enumerate(both, 1)
                 if number >= _RARE
             ]

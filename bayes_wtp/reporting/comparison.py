@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 from bayes_wtp.decisions.cash import ALL
 from bayes_wtp.decisions.comparison import Comparison
+from bayes_wtp.plant.costs import DOWNTIME
 from bayes_wtp.plant.plant import last_year
 from bayes_wtp.plant.scenarios import BASE
 from bayes_wtp.reporting.costs import terms
@@ -20,7 +21,7 @@ from bayes_wtp.reporting.words import chance, figure, money
 
 def comparison_page(found: Comparison) -> str:
     """Return the report."""
-    plant, best = found._basis.plant, _rows(found, "hours_saved")["mean"].idxmax()
+    plant = found._basis.plant
     sections = [Section("Downtime", [downtime(found), plots({"Hours down": found.plot})])]
     if found.cash_flow is not None:
         flows = found.cash_flow[found.cash_flow["bearer"] == ALL]
@@ -32,10 +33,24 @@ def comparison_page(found: Comparison) -> str:
         label = "Net present value if done then"
         plot = partial(plot_by_scenario, "The year of the investment", label, found.timing, plant)
         sections.append(Section("When to do it", [_timing(found.timing), plots({label: plot})]))
-    if found.cash_flow is not None:
-        best = _rows(found, "net_present_value", ALL)["mean"].idxmax()
-    headlines = [f"The best of the scenarios is {in_brief(found)[best]}"]
-    return page(found._basis, "Scenarios", found, headlines=headlines, sections=sections)
+    return page(found._basis, "Scenarios", found, headlines=[_verdict(found)], sections=sections)
+
+
+def _verdict(found: Comparison) -> str:
+    """Name the best scenario: by money if downtime has a price, and never one that does harm."""
+    plant, lines = found._basis.plant, in_brief(found)
+    saved = _rows(found, "hours_saved")["mean"].drop(BASE)
+    fewest = f"The best by downtime is {lines[saved.idxmax()]}" * bool(saved.max() > 0)
+    if found.cash_flow is None:
+        return fewest or "No scenario has less downtime than the plant as it is."
+    values = _rows(found, "net_present_value", ALL)["mean"].drop(BASE)
+    told = f"The best by net present value is {lines[values.idxmax()]}"
+    if values.max() <= 0:
+        told = f"No scenario is expected to pay within the horizon. {fewest}".strip()
+    is_priced = plant.economics.downtime or any(
+        DOWNTIME in c.costs for c in plant.components.values()
+    )
+    return told + " Downtime has no price in this." * bool(saved.any() and not is_priced)
 
 
 def _rows(found: Comparison, measure: str, bearer: str = "") -> pd.DataFrame:
@@ -86,7 +101,7 @@ def worth(found: Comparison) -> Iterator[Markup]:
     value = _rows(found, "net_present_value", ALL)
     paid_back = bands(
         _rows(found, "payback_years", ALL),
-        lambda years: figure(years, 2) if years < float("inf") else "never",
+        lambda years: figure(years, 2) if years < float("inf") else "none",
         ("median", "lower", "upper"),
     )
     yield table(
@@ -95,7 +110,7 @@ def worth(found: Comparison) -> Iterator[Markup]:
             "Equivalent annual cost": bands(_rows(found, "equivalent_annual_cost", ALL), money),
             "Net present value": bands(value, money),
             "Probability that it pays": numbers(value["probability_better"], chance),
-            "Payback, years": paid_back,
+            "Median payback, years": paid_back,
             "Return on investment": bands(
                 _rows(found, "return_on_investment", ALL), "{:.0%}".format
             ),
@@ -105,7 +120,9 @@ def worth(found: Comparison) -> Iterator[Markup]:
         values = {who: _rows(found, "net_present_value", who).drop(BASE) for who in bearers}
         columns = {f"Net present value to {k}": bands(own, money) for k, own in values.items()}
         yield table({"Scenario": value.index.drop(BASE), **columns})
-    yield quiet(f"{terms(found._basis.plant)} Nothing counts that lies beyond the horizon.")
+    yield quiet(
+        f"{terms(found._basis.plant)} Nothing counts, and nothing pays back, beyond the horizon."
+    )
 
 
 def _timing(rows: pd.DataFrame) -> Markup:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from bayes_wtp.decisions.plans import AS_TODAY
 from bayes_wtp.plant.plant import SYSTEM, Plant, last_year
+from bayes_wtp.plant.scenarios import BASE
 from bayes_wtp.plant.units import YEAR
 from bayes_wtp.reporting.plots import (
     ACCENT,
@@ -33,9 +34,12 @@ def plot_by_scenario(
     """Plot a yearly table's bands, one for each scenario."""
     ax, rows = axes(ax, title), rows[rows["year"] <= last_year(plant)]
     start = pd.Timestamp(rows["date"].min()).to_pydatetime() if "date" in rows else None
-    for at, (name, own) in enumerate(rows.groupby("scenario", sort=False)):
-        steps = as_steps(own)
+    for name, own in rows.groupby("scenario", sort=False):
+        # A scenario has the same colour in every plot, even where some are missing.
+        steps, at = as_steps(own), [BASE, *plant.scenarios].index(str(name))
         shaded(ax, calendar(ax, steps["day"].to_numpy() / YEAR, start), steps, at, str(name))
+    if rows["lower"].min() < 0 < rows["upper"].max():
+        ax.axhline(0, color="black", linewidth=0.8)
     ax.set_ylabel(label)
     ax.yaxis.set_major_formatter("{x:,.10g}")
     legend(ax, beside=True)
@@ -47,7 +51,7 @@ def plot_scenarios(downtime: pd.DataFrame, plant: Plant, ax: Axes | None) -> Axe
     rows = downtime[downtime["block"] == SYSTEM]
     ax = plot_by_scenario("The whole plant", "Expected hours down a year", rows, plant, ax)
     means = rows.groupby("scenario")["mean"].mean()
-    if means.max() > 20 * means.min() > 0:
+    if rows["mean"].max() > 20 * means.min() > 0:
         ax.set(yscale="log", ylim=(means.min() / 10, 1.5 * rows["upper"].max()))
         ax.yaxis.set_major_formatter("{x:,g}")
     else:

@@ -24,7 +24,10 @@ def decisions_page(found: Decisions) -> str:
     """Return the report."""
     plant, curves = found._basis.plant, found.cost_curves["component"].unique()[:_MOST_PLOTS]
     each = [
-        quiet(f"Each cost is for one asset, with the downtime that it causes. {terms(plant)}"),
+        quiet(
+            "Each cost is for one asset, with the downtime that it causes, and holds in the long "
+            f"run unless it is marked as over the horizon. {terms(plant)}"
+        ),
         *policies(found),
         plots({f"The cost curve of {name}": partial(found.plot, name) for name in curves}),
     ]
@@ -34,7 +37,7 @@ def decisions_page(found: Decisions) -> str:
         *[Section("Each component by itself", each)] * bool(len(found.policies)),
         Section("The work in each year", [_interventions(found.interventions)]),
         *[Section("Spare parts", [_spares(found.spares)])] * bool(len(found.spares)),
-        Section("Failure modes by risk", [*failure_modes(plant.risk_matrix, found.fmea)]),
+        Section("Today's failure modes by risk", [*failure_modes(plant.risk_matrix, found.fmea)]),
     ]
     headlines = [the_plan(found)]
     return page(
@@ -110,8 +113,8 @@ def plans(found: Decisions) -> Iterator[Markup]:
         {
             "Plan": [
                 Cell(
-                    row.plan,
-                    "misses the target or the budget" * (not row.feasible),
+                    _beside(row.plan, rows["plan"].iloc[0]),
+                    "misses the target, the budget or a limit" * (not row.feasible),
                     "best" * row.best,
                 )
                 for row in rows.itertuples()
@@ -133,6 +136,17 @@ def plans(found: Decisions) -> Iterator[Markup]:
         f"{len(found.plans):,} plans were tried, {how}. Plans are counted over the horizon with "
         "the whole structure, so they can differ from what is best for one asset for ever."
     )
+
+
+def _beside(plan: str, best: str) -> str:
+    """Say only how a plan differs from the best, if they have anything in common."""
+    own, theirs = plan.split(" + "), best.split(" + ")
+    new, gone = ([k for k in a if k not in b] for a, b in ((own, theirs), (theirs, own)))
+    if plan == best or len(new) == len(own):
+        return plan
+    changed = {part.split(" (")[0] for part in new}
+    is_clear = all(part.split(" (")[0] in changed for part in gone)
+    return f"the first, but {' + '.join(new)}" if is_clear else plan
 
 
 def _interventions(rows: pd.DataFrame) -> Markup:

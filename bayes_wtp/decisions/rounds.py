@@ -1,0 +1,44 @@
+"""When work that goes by the calendar falls, so that it is counted and discounted on its day."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from bayes_wtp.engines.curve import SAME_MOMENT
+from bayes_wtp.engines.windows import windows
+from bayes_wtp.plant.behaviour import INSPECTION, Behaviour
+from bayes_wtp.plant.maths import Array
+
+
+def rounds(behaviour: Behaviour, edges: Array, force: float) -> dict[str, Array]:
+    """Return the discounted number of overhauls and of inspections between each two edges."""
+    found, end = {}, edges[-1]
+    if plan := behaviour.overhauls:
+        found[plan.stop.events[0]] = _between(plan.times(end), edges, force)
+    if (looks := behaviour.inspections) and looks.at_random:
+        found[INSPECTION] = np.diff(lasting(edges, force)) / looks.every
+    elif looks:
+        found[INSPECTION] = _between(_inspections(behaviour, end), edges, force)
+    return found
+
+
+def lasting(time: Array, force: Array) -> Array:
+    """Return the discounted length of a time from now."""
+    return time * special.exprel(-force * time)
+
+
+def _inspections(behaviour: Behaviour, end: float) -> Array:
+    """An overhaul starts the calendar of inspections anew, and takes the place of one."""
+    days = [np.empty(0)]
+    for window in windows(behaviour, end):
+        if plan := window.behaviour.inspections:
+            own = window.starts[:, None] + plan.times(window.length(end))
+            days.append(own[own < window.ends[:, None] - SAME_MOMENT])
+    return np.concatenate(days)
+
+
+def _between(days: Array, edges: Array, force: float) -> Array:
+    # As in the engines, what falls on an edge belongs to the time after it.
+    days = days[days + SAME_MOMENT < edges[-1]]
+    return np.histogram(days + SAME_MOMENT, edges, weights=np.exp(-force * days))[0]
