@@ -103,10 +103,7 @@ def test_a_fit_is_reused_until_a_record_changes(cli, folder, monkeypatch):
     shutil.copy("out/posterior.nc", "first.nc")
     (folder / "plant.yaml").write_text(PLANT.replace("3 years", "4 years") + "# a remark\n")
     assert cli("forecast", "plant.yaml", "--out", "out", "--draws", 50).status == 0
-    assert (len(fits), set(content(folder / "out"))) == (
-        1,
-        OUTPUTS | {"variance.csv", "narrowing.csv"},
-    )
+    assert (len(fits), set(content(folder / "out"))) == (1, OUTPUTS)
 
     (folder / "log.csv").write_text(LOG + "P2,2018-01-05\n")
     stale = cli("forecast", "plant.yaml", "--out", "out", "--posterior", "first.nc")

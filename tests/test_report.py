@@ -27,16 +27,35 @@ def test_the_report_opens_with_the_answer(page):
     assert all(link.startswith("data:") for link in re.findall('(?:src|href)="(.{5})', text))
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_a_browser_loads_the_report_with_no_error(page, tmp_path):
+def forecast_report(plant, path):
+    posterior = fit(plant)
+    bw.report(plant, posterior, run(plant, posterior), path)
+
+
+REPORTS = {
+    "What causes the downtime?": ("leiduin-published", forecast_report),
+    "Net present value": ("booster-pump", lambda plant, path: bw.compare(plant).report(path)),
+    "The work in each year": ("booster-pump", lambda plant, path: bw.optimise(plant).report(path)),
+}
+
+
+def in_chromium(page, folder):
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
     flags += ["--disable-background-networking", "--disable-component-update"]
     flags += ["--dump-dom", "--enable-logging=stderr"]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags.append("--no-sandbox")
-    command = [shutil.which("chromium"), *flags, f"--user-data-dir={tmp_path}", page.as_uri()]
-    shown = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert "44 hours" in shown.stdout
+    command = [shutil.which("chromium"), *flags, f"--user-data-dir={folder}", page.as_uri()]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120)
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+@pytest.mark.parametrize("words", REPORTS)
+def test_a_browser_loads_each_report_with_no_error(words, tmp_path):
+    (model, write), page = REPORTS[words], tmp_path / "report.html"
+    write(bw.load(MODELS / f"{model}.yaml"), page)
+    shown = in_chromium(page, tmp_path / "profile")
+    assert words in shown.stdout
     # The page's policy forbids every request, and a forbidden one is logged on the console.
     assert "default-src 'none'" in shown.stdout
     assert ":CONSOLE" not in shown.stderr

@@ -31,13 +31,7 @@ def plot_fit(
     if len(rows) > _MOST_ROWS and not hasattr(law, "process"):
         rows = rng.choice(rows, _MOST_ROWS, replace=False)
     entry, times, ended = found.entry[rows], found.middle[rows], np.isfinite(found.upper[rows])
-    draw = (
-        _mean_failures
-        if kind == "mean_failures"
-        else _weibull
-        if kind == "weibull"
-        else _time_on_test
-    )
+    draw = {"mean_failures": _mean_failures, "weibull": _weibull}.get(kind, _time_on_test)
     with np.errstate(all="ignore"):
         draw(ax, law.take((slice(_REPLICAS), None)), _Records(entry, times, ended), unit, rng)
     legend(ax)

@@ -75,6 +75,7 @@ def plots_of(
         if not (isinstance(law, FittedLaw) and law.uncertain):
             continue
         own: dict[str, Callable[..., Axes]] = {}
+        title = f"{component}, {'state ' * name.isdigit()}{name}"
         records, repair = evidence.parts[name], behaviour.is_repair(name)
         drawn = values.get((component, None, name))
         if drawn and records.ended > 1 and (repair or not behaviour.effect):
@@ -82,10 +83,10 @@ def plots_of(
                 {k: np.broadcast_to(drawn.get(k, v), DRAWS) for k, v in law.parameters.items()}
             )
             own = {
-                kind: partial(plot_fit, kind, name, fitted, records, law.unit)
+                kind: partial(plot_fit, kind, title, fitted, records, law.unit)
                 for kind in kinds_for(law)
             }
         if all_priors or is_stated(law):
-            own["prior"] = partial(plot_prior, f"{name}, prior", law, evidence.experts, repair)
+            own["prior"] = partial(plot_prior, f"{title}: prior", law, evidence.experts, repair)
         found[name] = own
     return found

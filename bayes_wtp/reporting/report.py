@@ -18,6 +18,7 @@ from bayes_wtp.inference.posterior import (
     MOST_R_HAT,
     Posterior,
     divergences,
+    is_supplied,
     note,
     thinned,
 )
@@ -112,6 +113,7 @@ def forecast_page(basis: Basis, result: Forecast, answers: Answers) -> str:
         classical=classical,
         fit={
             "attempts": note(posterior, "attempts"),
+            "supplied": is_supplied(posterior),
             "draws": posterior.draws,
             "divergences": divergences(posterior),
             "healthy": not posterior.doubts,

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from bayes_wtp.plant.maths import Array
@@ -50,28 +49,8 @@ class Diagram:
 
         `curves` holds unavailabilities by curve and case, and `curve_of` each variable's curve.
         """
+        # Imported here, so that checking a plant needs no Numba.
+        from bayes_wtp.structure.kernel import evaluate
+
         tile = int(np.clip(2**17 // len(self.asks), 8, 256))
-        return _evaluate(curves, curve_of[self.asks], self.if_up, self.if_down, self.roots, tile)
-
-
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
-def _evaluate(
-    curves: Array, asks: Array, if_up: Array, if_down: Array, roots: Array, tile: int
-) -> Array:
-    # Every term is positive, so a block at 1e-12 keeps all its digits.
-    cases = curves.shape[1]
-    result = np.empty((len(roots), cases))
-    values = np.zeros((len(asks), tile))
-    values[DOWN] = 1.0
-    for first in range(0, cases, tile):
-        size = min(tile, cases - first)
-        for node in range(2, len(asks)):
-            chance = curves[asks[node], first : first + size]
-            own, down, up = values[node], values[if_down[node]], values[if_up[node]]
-            for case in range(size):
-                own[case] = chance[case] * down[case] + (1 - chance[case]) * up[case]
-        for block in range(len(roots)):
-            target, own = result[block, first : first + size], values[roots[block]]
-            for case in range(size):
-                target[case] = own[case]
-    return result
+        return evaluate(curves, curve_of[self.asks], self.if_up, self.if_down, self.roots, tile)
