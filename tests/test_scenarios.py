@@ -237,12 +237,12 @@ def test_an_overhaul_is_discounted_from_its_day():
     assert measure(found, "new", "present_cost")["mean"] == pytest.approx(1.1**-2 + 1.1**-4.5)
 
 
-def test_a_groups_inspections_need_their_price():
+def test_a_groups_inspections_without_a_price_are_remarked_on():
     rounds = {"every": "1 year", "levels": {"minor": 1}, "action": "replace"}
     rounds["components"] = {"unit": {"level": "minor"}}
     unit = power_law(2, 900, fixed(0), count=2, costs={"failure": 5, "replacement": 1})
     plant = single(unit, "2 years", groups={"pair": {"of": ["unit"], "inspections": rounds}})
-    with pytest.raises(bw.InputError, match="cost of 'inspection' is missing"):
+    with pytest.warns(bw.InputWarning, match="No cost of 'inspection' is given for unit"):
         life_cycle(plant)
 
 

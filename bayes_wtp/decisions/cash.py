@@ -193,19 +193,16 @@ def _entries(
     if not set(component.costs) - {PURCHASE}:
         return
     require_all(plant, name)
+    for item in (REPAIR, REPLACEMENT) if INSPECTION in counts else ():
+        if item in counts and counts[item].max() > 1e-6:
+            require(plant, name, [item])
     days = days_owned(basis, name)[None]
     mine = [cohort for asset, cohort in cohorts.items() if asset in assets]
     jobs, worths = (_rounds(basis, mine, force) for force in (0.0, plant.economics.force / YEAR))
     worths = {job: own / np.where(jobs[job], jobs[job], np.nan) for job, own in worths.items()}
     if INSPECTION in jobs:
+        require(plant, name, [INSPECTION])
         counts[INSPECTION] = counts.get(INSPECTION, 0.0) + jobs[INSPECTION][None]
-    for item in (REPAIR, REPLACEMENT, INSPECTION) if INSPECTION in counts else ():
-        if (
-            item in counts
-            and item not in component.behaviour().events
-            and counts[item].max() > 1e-6
-        ):
-            require(plant, name, [item])
     if any(assets & set(assets_in(plant, group.of)) for group in plant.groups.values()):
         worths = {}  # A group has its own rounds, and its work may have to wait.
     down = data["hours_down"].sel(block=name).to_numpy() * days / np.diff(edges)

@@ -7,7 +7,7 @@ from typing import Any
 
 from bayes_wtp.errors import InputError, listed
 from bayes_wtp.forecasting.basis import Basis
-from bayes_wtp.plant.behaviour import FAILURE, REPAIR
+from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, REPAIR
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, place
 from bayes_wtp.plant.priors import FRACTION, NOT_NEGATIVE
@@ -65,6 +65,12 @@ def is_costed(plant: Plant) -> bool:
 
 
 def uncosted(plant: Plant) -> list[str]:
-    """Name the components that are left out of the costs."""
-    names = [k for k, own in plant.components.items() if not own.costs and own.behaviour().steps]
-    return [f"No costs are given for {listed(names)}, so that upkeep is left out."] * bool(names)
+    """Say which components, and whose inspections by a group, are left out of the costs."""
+    costs = {k: own.costs for k, own in plant.components.items() if own.behaviour().steps}
+    rounds = [group.inspections.components for group in plant.groups.values() if group.inspections]
+    bare = [name for name, own in costs.items() if not own]
+    free = [k for own in rounds for k in own if costs.get(k) and INSPECTION not in costs[k]]
+    return [
+        *[f"No costs are given for {listed(bare)}, so that upkeep is left out."] * bool(bare),
+        *[f"No cost of 'inspection' is given for {listed(free)}, so it is left out."] * bool(free),
+    ]
