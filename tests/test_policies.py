@@ -30,7 +30,9 @@ AT_ONCE = fixed(0)
 
 
 def policies(component, horizon="2 years", draws=None, **more):
-    found = bw.optimise(single(component, horizon, **more), draws=draws, progress=False)
+    # The tolerance bears only on the plans, which are not looked at here.
+    plant = single(component, horizon, **more)
+    found = bw.optimise(plant, draws=draws, tolerance=0.2, progress=False)
     return found.policies.set_index("policy")
 
 
