@@ -6,13 +6,16 @@ BIN := $(VENV)/bin
 # Without cached bytecode, each import of PyMC takes several times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: forecast test lint docs notebooks oldest bench calibration
+.PHONY: forecast test test-slow lint docs notebooks oldest bench calibration
 
 forecast: $(VENV)/.base
 	$(BIN)/bayes-wtp forecast models/leiduin.yaml --out results
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .

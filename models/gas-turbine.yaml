@@ -11,7 +11,7 @@ components:
     model: renewal
     life: {distribution: weibull, time_unit: years, shape: 2.2, scale: 9.224005}
     repair: 0 days
-    costs: {failure: 0.449, replacement: 0.449, repair: 0.1049}
+    costs: {failure: 0.449, replacement: 0.449, repair: 0.1049, inspection: 0}
   C2:
     count: 16
     model: renewal
@@ -19,19 +19,19 @@ components:
       mode1: {life: {distribution: weibull, time_unit: years, shape: 1.9, scale: 27.22308}}
       mode2: {life: {distribution: weibull, time_unit: years, shape: 1.2, scale: 15.181506}}
     repair: 0 days
-    costs: {failure: 0.3245, replacement: 0.3245, repair: 0.1512}
+    costs: {failure: 0.3245, replacement: 0.3245, repair: 0.1512, inspection: 0}
   C3:
     count: 16
     model: renewal
     life: 1000 years
     repair: 0 days
-    costs: {failure: 0.874, replacement: 0.874, repair: 0.3745}
+    costs: {failure: 0.874, replacement: 0.874, repair: 0.3745, inspection: 0}
   C5:
     count: 16
     model: renewal
     life: 1000 years
     repair: 0 days
-    costs: {failure: 0.7444, replacement: 0.7444, repair: 0.2545}
+    costs: {failure: 0.7444, replacement: 0.7444, repair: 0.2545, inspection: 0}
   C7:
     count: 72
     model: renewal
@@ -40,7 +40,7 @@ components:
       mode2: {life: {distribution: weibull, time_unit: years, shape: 1, scale: 2493.104}}
       mode3: {life: {distribution: weibull, time_unit: years, shape: 2.2, scale: 83.50587}}
     repair: 0 days
-    costs: {failure: 0.1203, replacement: 0.1203, repair: 0.0595}
+    costs: {failure: 0.1203, replacement: 0.1203, repair: 0.0595, inspection: 0}
   C8:
     count: 66
     model: renewal
@@ -49,25 +49,25 @@ components:
       mode2: {life: {distribution: weibull, time_unit: years, shape: 1.6, scale: 95.9943}}
       mode3: {life: {distribution: weibull, time_unit: years, shape: 1.2, scale: 1741.0011}}
     repair: 0 days
-    costs: {failure: 0.1052, replacement: 0.1052, repair: 0.0233}
+    costs: {failure: 0.1052, replacement: 0.1052, repair: 0.0233, inspection: 0}
   C9:
     count: 112
     model: renewal
     life: {distribution: weibull, time_unit: years, shape: 2.5, scale: 54.5105}
     repair: 0 days
-    costs: {failure: 0.0828, replacement: 0.0828, repair: 0.025}
+    costs: {failure: 0.0828, replacement: 0.0828, repair: 0.025, inspection: 0}
   C10:
     count: 84
     model: renewal
     life: {distribution: weibull, time_unit: years, shape: 2.5, scale: 86.0502}
     repair: 0 days
-    costs: {failure: 0.0887, replacement: 0.0887, repair: 0.0139}
+    costs: {failure: 0.0887, replacement: 0.0887, repair: 0.0139, inspection: 0}
   C11:
     count: 32
     model: renewal
     life: 1000 years
     repair: 0 days
-    costs: {failure: 0.3124, replacement: 0.3124, repair: 0.1782}
+    costs: {failure: 0.3124, replacement: 0.3124, repair: 0.1782, inspection: 0}
   C12:
     count: 24
     model: renewal
@@ -75,19 +75,19 @@ components:
       mode1: {life: {distribution: weibull, time_unit: years, shape: 2.4, scale: 22.39089}}
       mode2: {life: {distribution: weibull, time_unit: years, shape: 1, scale: 1224.8666}}
     repair: 0 days
-    costs: {failure: 0.3297, replacement: 0.3297, repair: 0.2451}
+    costs: {failure: 0.3297, replacement: 0.3297, repair: 0.2451, inspection: 0}
   C13:
     count: 16
     model: renewal
     life: {distribution: weibull, time_unit: years, shape: 2.3, scale: 29.40841}
     repair: 0 days
-    costs: {failure: 0.2674, replacement: 0.2674, repair: 0.1396}
+    costs: {failure: 0.2674, replacement: 0.2674, repair: 0.1396, inspection: 0}
   C14:
     count: 14
     model: renewal
     life: 1000 years
     repair: 0 days
-    costs: {failure: 0.4218, replacement: 0.4218, repair: 0.1428}
+    costs: {failure: 0.4218, replacement: 0.4218, repair: 0.1428, inspection: 0}
 
 system: {series: &all [C1, C2, C3, C5, C7, C8, C9, C10, C11, C12, C13, C14]}
 

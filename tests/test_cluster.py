@@ -41,6 +41,7 @@ def test_nothing_listens_without_a_scheduler(monkeypatch):
     assert all(ports <= before for ports in during)
 
 
+@pytest.mark.slow
 def test_a_portfolio_on_a_cluster(cli, client, tmp_path):
     plants = DATA / "format-1/plant.yaml", MODELS / "leiduin-published.yaml"
     for out, more in {"here": [], "there": ["--scheduler", client.scheduler.address]}.items():

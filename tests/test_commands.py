@@ -201,6 +201,7 @@ def test_an_example_does_not_overwrite_edits(cli, folder):
     assert (folder / "leiduin.yaml").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_the_wheel_works_outside_the_checkout(folder):
     built = python("-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT)
     assert built.returncode == 0, built.stderr

@@ -159,6 +159,7 @@ def test_neither_the_unit_of_time_nor_the_workers_change_anything():
         pd.testing.assert_frame_equal(first, run(in_years, other, **options).downtime(), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_failed_fit_is_tried_again_and_then_flagged(monkeypatch, cli, tmp_path):
     careless, careful = sampling.Care(tune=30, target_accept=0.01), sampling.ATTEMPTS[1]
     monkeypatch.setattr(sampling, "ATTEMPTS", (careless, careful))

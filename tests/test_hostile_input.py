@@ -61,6 +61,7 @@ def mutated(text, rng):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_mutated_files_end_in_a_result_or_in_status_2(cli, tmp_path):
     rng, statuses = np.random.default_rng(0), []
     for _ in range(150):

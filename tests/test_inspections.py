@@ -165,6 +165,7 @@ def test_the_chances_of_a_repair_are_counted_from_the_spells():
     assert stats.kstest(found, stats.beta(4, 2).cdf).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_posteriors_cover_the_maximum_likelihood_of_public_data():
     posterior = fit(side_by_side({each.__name__: each() for each in public_plants.REFERENCES}))
     found = posterior.summary().set_index(["component", "part", "parameter"])

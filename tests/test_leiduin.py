@@ -67,6 +67,7 @@ def test_the_bands_against_quadrature(stated):
         np.testing.assert_allclose(both[column], both[f"{column}_expected"], rtol=within)
 
 
+@pytest.mark.slow
 def test_the_bands_are_not_noise(stated, monkeypatch):
     def plant_band():
         result = run(*stated, engine="simulate", draws=200)

@@ -86,9 +86,12 @@ def test_the_tutorial(cli):
     *_, checked, forecast = blocks(page, "text")
     assert checked in printed
     # The figures of a fit differ a little between seeds and between versions of the sampler.
-    for line in forecast.splitlines():
-        pattern = re.sub(r"\d+(\\\.\d+)?", r"([\\d.]+)", re.escape(line))
-        found, told = ([*map(float, re.search(pattern, own).groups())] for own in (printed, line))
-        assert found == pytest.approx(told, rel=0.15)
+    pattern = re.sub(
+        r"\d+(\\\.\d+)?", r"([\\d.]+)", ".*?".join(map(re.escape, forecast.splitlines()))
+    )
+    found, told = (
+        [*map(float, re.search(pattern, own, re.S).groups())] for own in (printed, forecast)
+    )
+    assert found == pytest.approx(told, rel=0.15)
     work = pd.read_csv("intake/plan/interventions.csv")
     assert work[["year", "action", "number"]].to_numpy().tolist() == [[1, "overhaul", 3]]
