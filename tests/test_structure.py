@@ -105,7 +105,7 @@ def test_a_structure_too_large_is_refused():
     chances = {f"{side}{number}": 0.1 for side in "AB" for number in range(30)}
     pairs = [{"series": [f"A{number}", f"B{number}"]} for number in range(30)]
     system = {"series": [{"parallel": list(chances)}, {"parallel": pairs}]}
-    with pytest.raises(bw.InputError, match="system: .* more than 2,000,000 decision nodes"):
+    with pytest.raises(bw.InputError, match=r"system: .* more than 2,000,000 decision nodes"):
         run(plant_of(chances, system))
 
 
