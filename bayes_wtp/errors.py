@@ -56,7 +56,7 @@ def suggest(word: object, known: Iterable[str]) -> str:
     near = difflib.get_close_matches(str(word).lower(), by_lower, n=1)
     if near:
         return f"Did you mean '{by_lower[near[0]]}'?"
-    return f"Choose from: {listed(by_lower.values(), most=16)}."
+    return f"Choose from: {listed(by_lower.values(), most=24)}."
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -32,6 +32,22 @@ def forecast_report(plant, path):
     bw.report(plant, posterior, run(plant, posterior), path)
 
 
+def test_the_report_draws_supports_and_capacities(tmp_path):
+    own = {"model": "average", "availability": 0.99, "count": 2}
+    plant = bw.Plant(
+        horizon="2 years",
+        demand="100 l/s",
+        components={"pump": own | {"capacity": "60 l/s", "needs": "power"}, "feed": own},
+        blocks={"power": {"parallel": ["feed"]}},
+        system={"parallel": ["pump"]},
+    )
+    forecast_report(plant, tmp_path / "report.html")
+    text = (tmp_path / "report.html").read_text("utf-8")
+    assert "pump_1 · 216 m3/h</text>" in text
+    assert "feed_2</text>" in text
+    assert "While power is down, so is what needs it: pump." in text
+
+
 REPORTS = {
     "What causes the downtime?": ("leiduin-published", forecast_report),
     "Net present value": ("booster-pump", lambda plant, path: bw.compare(plant).report(path)),

@@ -31,6 +31,10 @@ def show(file: Path, as_json: bool) -> None:
         print(f"\nGroup {name}, simulated as a whole: {listed(assets)}")
     if found["scenarios"]:
         print(f"\nScenarios: {'; '.join(found['scenarios'])}")
+    parts = (part for own in found["components"].values() for part in own["parts"].values())
+    if any(line.startswith("LOO") for part in parts for line in estimate_lines(part)):
+        print("\nLOO scores how well each law predicts a record that it has not seen.")
+        print("A gap of less than twice its error (±) is no reason to change the law.")
     print("\nThe plant file and its records can be used. Intervals are for 90%.")
 
 

@@ -20,7 +20,7 @@ UTILITY = "utility"
 def _amount(given: Any, *keys: str) -> float | Prior:
     try:
         if (amount := NOT_NEGATIVE.read(given)) is None:
-            raise Mistake("the amount is missing. Give one, or 0.")
+            raise Mistake("the amount is missing. Give one, or 0, and write it without commas.")
     except Mistake as mistake:
         raise Mistake(str(mistake), *keys, *mistake.keys) from None
     return amount

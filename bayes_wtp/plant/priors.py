@@ -292,9 +292,12 @@ class Domain:
         (low, high), score = stated.between, stated.score
         if low <= self.low or high >= self.high:
             edge = self.low if low <= self.low else self.high
+            hint = "Move that end inwards, or use a uniform prior."
+            if self.high == 1 < low and high <= 100:
+                hint = f"For percentages, write [{low / 100:g}, {high / 100:g}]."
             raise Mistake(
                 f"the parameter must be {self.words}, which leaves no room for doubt beyond "
-                f"{edge:g}. Move that end inwards, or use a uniform prior.",
+                f"{edge:g}. {hint}",
                 "between",
             )
         if self.low < 0:

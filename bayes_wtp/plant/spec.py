@@ -13,6 +13,15 @@ from bayes_wtp.errors import suggest
 Keys = tuple[str | int, ...]
 
 
+# Words of the trade that are no keys: a key that shows where they were tried, and what to write.
+_ELSEWHERE = {
+    "beta": ("shape", "Weibull's beta is 'shape' here."),
+    "eta": ("scale", "Weibull's eta is 'scale' here."),
+    "mttr": ("repair", "Give the time to repair under 'repair', as a duration or a law."),
+    "standby": ("assets", "List a standby with the other assets, and put 'standby' in a group."),
+}
+
+
 class Mistake(ValueError):
     """A validation failure, with the keys that lead to it from the value being validated."""
 
@@ -43,6 +52,8 @@ class Spec(BaseModel):
                     # Within braces, the comma of 30,000 begins a new key.
                     cut = str(key)[:3].isdigit() and given[key] is None
                     hint = "Write numbers without commas." if cut else suggest(key, known)
+                    usual, remedy = _ELSEWHERE.get(str(key).lower(), ("", ""))
+                    hint = remedy if usual in known else hint
                     raise Mistake(f"unknown key '{key}'. {hint}", str(key))
         return given
 
@@ -100,7 +111,10 @@ def number(given: Any) -> float:
     except (TypeError, ValueError):
         value = math.nan
     if isinstance(given, bool) or not math.isfinite(value):
-        raise Mistake(f"'{given}' is not a number. Write one such as 2.5 or 1e-3, with no unit.")
+        hint = "Write one such as 2.5 or 1e-3, with no unit."
+        if str(given).endswith("%"):
+            hint = "Write a percentage as a fraction here, such as 0.95 for 95%."
+        raise Mistake(f"'{given}' is not a number. {hint}")
     return value
 
 

@@ -57,7 +57,10 @@ def days(given: Any, *, zero: bool = False) -> float:
         if not match:
             raise Mistake(f"'{given}' is not a duration. Write one such as '30 years' or '1.5 h'.")
         if not match[2]:
-            raise Mistake(f"'{given}' has no unit. Write '{given} days' or '{given} years', say.")
+            hint = f"Write '{given} hours' or '{given} years', say."
+            if re.fullmatch(r"20\d\d", match[1]):
+                hint = "Write a length of time, such as '4 years', and not a calendar year."
+            raise Mistake(f"'{given}' has no unit. {hint}")
         value = float(match[1]) * DAYS_IN[unit_name(match[2])]
     if not math.isfinite(value) or value < 0 or (value == 0 and not zero):
         raise Mistake(f"'{given}' must be a duration above zero.")

@@ -84,9 +84,10 @@ def target(plant: Plant, result: Forecast) -> str:
     if not plant.target:
         return ""
     first = result.target().set_index("year")["first_missed"].cumsum()
-    told = (
-        f"The target of {round(plant.target.hours_a_year, 3):,g} hours a year is met in every year "
-    )
+    hours = f"{round(plant.target.hours_a_year, 3):,g} hours a year"
+    if plant.target.availability is not None:
+        hours += f" ({100 * plant.target.availability:.10g}% available)"
+    told = f"The target of {hours} is met in every year "
     told += f"with a probability of {chance(1 - first.iloc[-1])}."
     if first.iloc[-1] >= 0.5:
         told += f" It is more likely than not missed by {_year(result, (first >= 0.5).idxmax())}."
@@ -100,5 +101,6 @@ def headlines(plant: Plant, result: Forecast) -> list[str]:
 def _year(result: Forecast, year: int) -> str:
     if result.start is None:
         return f"year {year}"
-    begins = result.start + dt.timedelta(days=(year - 1) * YEAR + 1)
+    # Years of 365.25 days drift by a day against the calendar, which must not change the month.
+    begins = result.start + dt.timedelta(days=1 + (year - 1) * YEAR + 0.75)
     return f"year {year} (from {begins:%B %Y})"

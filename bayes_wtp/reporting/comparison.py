@@ -63,6 +63,7 @@ def _rows(found: Comparison, measure: str, bearer: str = "") -> pd.DataFrame:
 def in_brief(found: Comparison) -> dict[str, str]:
     """Say in a line what each scenario does."""
     values, lines = _rows(found, "net_present_value", ALL), {}
+    currency = found._basis.plant.economics.currency
     for name, row in _rows(found, "hours_saved").drop(BASE).iterrows():
         sign, way = (1, "fewer") if row["mean"] >= 0 else (-1, "more")
         lower, upper = (figure(edge, 2) for edge in sorted(sign * row[["lower", "upper"]]))
@@ -72,7 +73,7 @@ def in_brief(found: Comparison) -> dict[str, str]:
             told += chance(row["probability_better"])
         if found.cash_flow is not None:
             value = values.loc[name]
-            told += f"; net present value {money(value['mean'])}"
+            told += f"; net present value {money(value['mean'])} {currency}".rstrip()
             if value["lower"] != value["upper"]:
                 told += f", positive with a probability of {chance(value['probability_better'])}"
         lines[str(name)] = f"{told}."
@@ -101,7 +102,7 @@ def worth(found: Comparison) -> Iterator[Markup]:
     value = _rows(found, "net_present_value", ALL)
     paid_back = bands(
         _rows(found, "payback_years", ALL),
-        lambda years: figure(years, 2) if years < float("inf") else "none",
+        lambda years: figure(years, 2) if years < float("inf") else "never",
         ("median", "lower", "upper"),
     )
     yield table(

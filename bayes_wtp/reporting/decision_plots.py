@@ -57,7 +57,7 @@ def plot_scenarios(downtime: pd.DataFrame, plant: Plant, ax: Axes | None) -> Axe
     else:
         ax.set_ylim(bottom=0)
     if plant.target:
-        ax.axhline(plant.target.hours_a_year, color="black", linewidth=0.8, label="target")
+        ax.axhline(plant.target.hours_a_year, color="black", linewidth=0.8, ls="--", label="target")
         legend(ax, beside=True)
     return ax
 
@@ -111,6 +111,8 @@ def plot_plans(plans: pd.DataFrame, plant: Plant, ax: Axes | None) -> Axes:
         lw=0.6,
     )
     ax.plot(*front[where].T.to_numpy(), "o-", color=INK, ms=4, label="none is better in both")
+    if len(out := plans[~plans["feasible"]]):
+        ax.plot(*out[where].T.to_numpy(), "x", color=ACCENT, ms=4, mew=0.7, label="ruled out")
     today, best = plans[plans["plan"] == AS_TODAY], plans[plans["best"]]
     ax.plot(*today[where].T.to_numpy(), "s", color="black", mfc="none", ms=10, label=AS_TODAY)
     ax.plot(*best[where].T.to_numpy(), "*", color=ACCENT, ms=14, label="chosen")

@@ -11,6 +11,7 @@ from markupsafe import Markup
 from bayes_wtp.decisions.advice import TODAY
 from bayes_wtp.decisions.optimisation import Decisions
 from bayes_wtp.decisions.plans import AS_TODAY
+from bayes_wtp.errors import listed
 from bayes_wtp.plant.units import in_words
 from bayes_wtp.reporting.costs import failure_modes, terms
 from bayes_wtp.reporting.page import Cell, Section, bands, numbers, page, plots, quiet, table, text
@@ -32,6 +33,10 @@ def decisions_page(found: Decisions) -> str:
         plots({f"The cost curve of {name}": partial(found.plot, name) for name in curves}),
     ]
     whole = [*plans(found), plots({"Cost against downtime": found.plot})]
+    cheaper = found.plans[found.plans["cost_per_year"] < found.plans["cost_per_year"].iloc[0]]
+    if len(cheaper) and not cheaper["feasible"].any() and found.plans["feasible"].iloc[0]:
+        told = "Each plan that costs less than the chosen one misses the target, the budget or a "
+        whole.append(quiet(f"{told}limit. One bad year is enough to miss a target."))
     sections = [
         *[Section("The plan for the plant", whole)] * (len(found.plans) > 1),
         *[Section("Each component by itself", each)] * bool(len(found.policies)),
@@ -39,7 +44,7 @@ def decisions_page(found: Decisions) -> str:
         *[Section("Spare parts", [_spares(found.spares)])] * bool(len(found.spares)),
         Section("Today's failure modes by risk", [*failure_modes(plant.risk_matrix, found.fmea)]),
     ]
-    headlines = [the_plan(found)]
+    headlines = [line for line in (the_plan(found), first_work(found)) if line]
     return page(
         found._basis, "Maintenance decisions", found, headlines=headlines, sections=sections
     )
@@ -57,6 +62,15 @@ def the_plan(found: Decisions) -> str:
         told += f", against {money(today['cost_per_year'])} and {figure(today['hours_down'], 2)}"
         told += " hours as today"
     return f"{told}."
+
+
+def first_work(found: Decisions) -> str:
+    """Say when the plan's overhauls and replacements begin, which an interval does not."""
+    rows = found.interventions
+    rows = rows[rows["action"].isin(["overhaul", "replacement"]) & (rows["number"] >= 0.5)]
+    first = rows.sort_values("year", kind="stable").drop_duplicates(["component", "action"])
+    work = [f"{row.component} {row.action} in year {row.year}" for row in first.itertuples()]
+    return f"First due: {listed(work)}." if work else ""
 
 
 def advice(rows: pd.DataFrame) -> str:

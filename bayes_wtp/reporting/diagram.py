@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 
 from bayes_wtp.plant.blocks import INLET, OUTLET, Block
 from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, assets_of, expand, reached
+from bayes_wtp.plant.service import Flow
 
 _GAP, _HEIGHT, _LETTER = 22, 26, 7.4
 _WIDEST = 1000
@@ -40,8 +41,8 @@ class Shape:
 Members = Callable[[str | Block], list[Shape]]
 
 
-def block_diagram(plant: Plant) -> str:
-    """Return the system's diagram."""
+def block_diagram(plant: Plant, top: str = SYSTEM) -> str:
+    """Return the diagram of the system, or of another block."""
 
     def shape(block: Block, name: str, shapes: Members) -> Shape:
         name = "" if name == SYSTEM else name
@@ -51,14 +52,26 @@ def block_diagram(plant: Plant) -> str:
         members = [each for member in block.members.values() for each in shapes(member)]
         if block.in_series:
             return _framed(_series(members), name)
-        needs = f"at least {block.needs(len(expand(plant, block)))}" if block.of else ""
+        needs = f"at least {block.needs(len(expand(plant, block)))} up" if block.of else ""
         return _framed(_parallel(members), ": ".join(filter(None, (name, needs))))
 
-    whole = _drawn(plant, shape)
+    whole = _drawn(plant, shape, top)
     width = whole.width + 2 * _GAP
     ends = _line((0, whole.inlet + 2), (_GAP, whole.inlet + 2))
     ends += _line((width - _GAP, whole.outlet + 2), (width - 2, whole.outlet + 2), arrow=True)
     return _svg("Block diagram", whole, ends)
+
+
+def supports(plant: Plant) -> dict[str, list[str]]:
+    """Return what assets need, each with the components or the single assets that need it."""
+    found: dict[str, list[str]] = {}
+    for name, component in plant.components.items():
+        assets = assets_of(plant, name)
+        needs = {asset: component.stated("needs", asset) or () for asset in assets}
+        for support in dict.fromkeys(each for own in needs.values() for each in own):
+            users = [asset for asset in assets if support in needs[asset]]
+            found.setdefault(support, []).extend([name] if len(users) == len(assets) else users)
+    return found
 
 
 def has_gates(plant: Plant) -> bool:
@@ -83,10 +96,10 @@ def gate_diagram(plant: Plant) -> str:
     return _svg("Fault tree", _drawn(plant, shape))
 
 
-def _drawn(plant: Plant, shape: Callable[[Block, str, Members], Shape]) -> Shape:
-    """Draw the system, given how to draw one block. In a large plant, blocks are shown closed."""
-    blocks = all_blocks(plant)
-    deepest = _DEEPEST if len(reached(plant, SYSTEM)) <= _MOST_NAMES else 0
+def _drawn(plant: Plant, shape: Callable[[Block, str, Members], Shape], top: str = SYSTEM) -> Shape:
+    """Draw `top`, given how to draw one block. In a large plant, blocks are shown closed."""
+    blocks, owner = all_blocks(plant), plant.assets
+    deepest = _DEEPEST if len(reached(plant, top)) <= _MOST_NAMES else 0
 
     def opened(block: Block, name: str, depth: int) -> Shape:
         return shape(block, name, lambda member: shapes(member, depth))
@@ -99,15 +112,17 @@ def _drawn(plant: Plant, shape: Callable[[Block, str, Members], Shape]) -> Shape
         assets = assets_of(plant, member) if member in plant.components else (member,)
         if len(assets) > _MOST_STACKED:
             return [_box(f"{member} ({len(assets)} assets)")]
-        return [_box(asset) for asset in assets]
+        return [_box(a, plant.components[owner[a]].stated("capacity", a)) for a in assets]
 
-    return opened(blocks[SYSTEM], SYSTEM, 0)
+    return opened(blocks[top], top, 0)
 
 
 def _svg(label: str, whole: Shape, more: str = "") -> str:
     width, height = whole.width + 2 * _GAP, whole.height + 4
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" class="diagram" role="img" aria-label="{label}" '
+        # A narrow page shrinks a drawing while it can still be read, and then scrolls it.
+        f'style="min-width: {min(0.6 * width, 576):.0f}px" '
         f'width="{width:g}" viewBox="0 0 {width:g} {height:g}"><style>{_STYLE}</style><defs>'
         '<marker id="arrow" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="6" markerHeight="6" '
         'orient="auto"><polygon points="0,0 8,4 0,8"/></marker></defs>'
@@ -130,8 +145,10 @@ def _line(*points: tuple[float, float], arrow: bool = False) -> str:
     return f'<path d="M{" ".join(f"{x:g},{y:g}" for x, y in points)}"{tip}/>'
 
 
-def _box(name: str) -> Shape:
+def _box(name: str, capacity: Flow | None = None) -> Shape:
     text = name if len(name) <= 32 else name[:31] + "…"
+    if capacity:
+        text += f" · {replace(capacity, value=float(f'{capacity.value:.4g}'))}"
     width = max(40, _LETTER * len(text) + 14)
     svg = f'<rect class="asset" width="{width:g}" height="{_HEIGHT}" rx="4"/>'
     svg += f'<text x="{width / 2:g}" y="17.5" text-anchor="middle">{escape(text)}</text>'
@@ -141,7 +158,7 @@ def _box(name: str) -> Shape:
 def _framed(inner: Shape, title: str) -> Shape:
     if not title:
         return inner
-    width, height = max(inner.width + 20, 6.6 * len(title) + 14), inner.height + 34
+    width, height = max(inner.width + 20, 7.1 * len(title) + 14), inner.height + 34
     left, inlet, outlet = (width - inner.width) / 2, inner.inlet + 24, inner.outlet + 24
     svg = f'<rect class="block" width="{width:g}" height="{height:g}" rx="6"/>'
     svg += f'<text class="title" x="7" y="15">{escape(title)}</text>{inner.at(left, 24)}'

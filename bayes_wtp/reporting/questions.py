@@ -73,6 +73,9 @@ def causes(found: Importance, result: Forecast | None = None) -> Iterator[Markup
     )
     yield quiet(
         "Criticality is the share of the plant's downtime that would go if the item never failed. "
+        "It is averaged over the draws, so it can differ from the share of the expected hours at "
+        "the top of this page, in which the bad draws weigh more. "
+        "Birnbaum is the share of the time in which the item decides whether the plant is up. "
         "Risk achievement multiplies the downtime if the item is always down, and risk reduction "
         "divides it if the item is always up."
     )
@@ -151,8 +154,10 @@ def learning(found: Learning) -> Iterator[Markup]:
             ),
         }
     )
-    rows = found.narrowing.head(_MOST_SETS).query("mean >= 0.005")
-    cells = zip(bands(rows, lambda share: f"{share:z.0%}"), rows["at_least"], strict=True)
+    # A few surprises that widen the band can outweigh, in the mean, records that mostly narrow it.
+    rows = found.narrowing.nlargest(_MOST_SETS, "median").query("median >= 0.005")
+    narrowed = bands(rows, lambda share: f"{share:z.0%}", ("median", "lower", "upper"))
+    cells = zip(narrowed, rows["at_least"], strict=True)
     yield table(
         {
             "Further records": [
@@ -165,7 +170,10 @@ def learning(found: Learning) -> Iterator[Markup]:
             ],
         }
     )
-    yield quiet("How far a band narrows depends on what the records say. It may even widen.")
+    yield quiet(
+        "How far a band narrows depends on what the records say, and this is the median. "
+        "Below zero, it widens."
+    )
 
 
 def _opportunities(rows: pd.DataFrame) -> Iterator[Markup]:

@@ -9,6 +9,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from bayes_wtp.decisions.answers import Answers, answers_to
+from bayes_wtp.errors import listed
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.forecast import basis_of
 from bayes_wtp.forecasting.reliability import Reliability
@@ -124,10 +125,27 @@ def forecast_page(basis: Basis, result: Forecast, answers: Answers) -> str:
 
 
 def _whole(plant: Plant, result: Forecast) -> Section:
-    drawings = [diagram.block_diagram, *[diagram.gate_diagram] * diagram.has_gates(plant)]
-    pieces = [Markup(f'<div class="wide">{draw(plant)}</div>') for draw in drawings]
+    pieces = [*_structure(plant)]
     pieces.append(plots({"Expected hours down in each year": partial(result.plot, yearly=True)}))
     return Section("The plant", [*pieces, plots({"Availability of the plant": result.plot})])
+
+
+def _structure(plant: Plant) -> Iterator[Markup]:
+    """Draw the plant, and say what else decides whether it is up."""
+
+    def wide(svg: str) -> Markup:
+        return Markup(f'<div class="wide">{svg}</div>')
+
+    yield wide(diagram.block_diagram(plant))
+    if plant.demand:
+        yield quiet(f"The plant is up only while it can carry the demand of {plant.demand}.")
+    if diagram.has_gates(plant):
+        yield quiet("The same as a fault tree. A gate k/n fails when k of its n members have.")
+        yield wide(diagram.gate_diagram(plant))
+    for support, users in [*diagram.supports(plant).items()][:MOST_PLOTS]:
+        yield quiet(f"While {support} is down, so is what needs it: {listed(users)}.")
+        if support in plant.blocks:
+            yield wide(diagram.block_diagram(plant, support))
 
 
 def _curves(
