@@ -59,7 +59,9 @@ def decode(content: bytes, place: Place) -> str:
         warn("not UTF-8, so read as Windows-1252. If names look wrong, save as UTF-8.", place)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError("this is not a text file. Save it as UTF-8 text.", place)
+        raise InputError(
+            "this is not a text file. Name the right file, or save it as UTF-8.", place
+        )
     return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -258,3 +258,21 @@ def test_an_investment_in_a_plant_without_costs_is_remarked_on():
     scenarios = {"two": {"add": {"unit": 1}, "investment": 900}}
     with pytest.warns(bw.InputWarning, match="Money is left out"):
         compare(single(constant(300, exponential(3)), "1 year", scenarios=scenarios))
+
+
+def test_an_added_asset_is_like_the_last():
+    pump = {"model": "average", "availability": 0.9, "assets": ["P-01", "P-02"]}
+    pump |= {"capacity": {"P-01": 10, "P-02": 5}, "needs": {"P-02": "power"}}
+    plant = bw.Plant(
+        horizon="1 year",
+        components={"pump": pump, "power": {"model": "average", "availability": 0.8}},
+        system={"parallel": ["pump"]},
+        demand=10,
+        scenarios={
+            "like": {"add": {"pump": 1}},
+            "large": {"add": {"pump": 1}, "components": {"pump": {"capacity": {"P-03": 10}}}},
+        },
+    )
+    found = compare(plant)
+    assert yearly(found, "like")[0] == pytest.approx(8766 * 0.1 * (1 - 0.8 * 0.81))
+    assert yearly(found, "large")[0] == pytest.approx(8766 * 0.1 * (1 - 0.8 * 0.9))

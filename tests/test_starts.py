@@ -145,7 +145,7 @@ def test_each_asset_has_its_own_age_and_the_results_have_dates():
     ages = np.array([10957, 365])
     expected = (((ages + 2 * YEAR) / 900) ** 2 - (ages / 900) ** 2).sum()
     assert result.events()["mean"].item() == pytest.approx(expected, rel=2e-3)
-    assert list(result.downtime()["date"][:2].astype(str)) == ["2020-01-01", "2020-12-31"]
+    assert list(result.downtime()["date"][:2].astype(str)) == ["2020-01-01", "2021-01-01"]
     assert str(result.curves()["date"][1].date()) == "2020-01-08"
     assert result.plot().get_xlim() == pytest.approx((2020, 2022))
 

@@ -291,8 +291,13 @@ def with_dates(table: pd.DataFrame, today: float | None) -> pd.DataFrame:
     """Add the date of each day, or of each year's beginning, if the forecast starts on one."""
     if today is None:
         return table
-    days = table["day"] if "day" in table else (table["year"] - 1) * YEAR
-    dates = np.floor(today + days.to_numpy(float) + 1e-6).astype("datetime64[D]")
+    days = table["day"].to_numpy(float) if "day" in table else np.zeros(len(table))
+    dates = np.floor(today + days + 1e-6).astype("datetime64[D]")
+    if "day" not in table:
+        # The start's anniversary, since 365.25 days can slip into the calendar year before.
+        months = dates.astype("datetime64[M]")
+        later = months + 12 * (table["year"].to_numpy(int) - 1)
+        dates = later.astype("datetime64[D]") + (dates - months)
     return table.assign(date=dates.astype("datetime64[s]"))
 
 

@@ -126,14 +126,7 @@ def _check_components(plant: Plant, known: Mapping[str, str]) -> None:
             if isinstance(stated := getattr(component, key), dict):
                 _known(stated, assets, f"asset of {name}", *at, key)
                 if key == "capacity" and (bare := [a for a in assets if a not in stated]):
-                    raise Mistake(
-                        f"the capacity of {listed(bare)} is missing. Add it, or give one capacity "
-                        "for all assets. A scenario that adds an asset gives its capacity as "
-                        f"components: {{{name}: {{capacity: {{{bare[0]}: ...}}}}}}; 'add' under "
-                        "'choices' needs one capacity for all.",
-                        *at,
-                        key,
-                    )
+                    raise Mistake(f"the capacity of {listed(bare)} is missing. Add it.", *at, key)
         if component.needs:
             needed = {each for asset in assets for each in component.stated("needs", asset) or ()}
             _known(sorted(needed), known, "block, component or asset", *at, "needs")

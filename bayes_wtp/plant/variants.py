@@ -191,8 +191,9 @@ def _with_more(name: str, assets: tuple[str, ...], count: int, plant: Plant) -> 
     names, taken = [f"{name}_1"] if assets == (name,) and count > 0 else [*assets], plant.assets
     match = re.fullmatch(r"(.*?)(\d+)", names[-1])
     stem, number = (match[1], int(match[2])) if match else (f"{name}_", len(names))
+    digits = len(match[2]) if match else 1
     while len(names) < len(assets) + count:
-        if (new := f"{stem}{(number := number + 1)}") not in (*names, *taken):
+        if (new := f"{stem}{(number := number + 1):0{digits}}") not in (*names, *taken):
             names.append(new)
     return tuple(names)
 
@@ -203,7 +204,10 @@ def _having(name: str, component: Component, assets: tuple[str, ...]) -> Compone
     update: dict[str, Any] = {"assets": assets, "count": None}
     for key in ("capacity", "needs"):
         if isinstance(stated := getattr(component, key), dict):
-            update[key] = {asset: own for asset, own in stated.items() if asset in assets}
+            # An added asset is like the last one, unless the scenario says otherwise.
+            before = component.asset_names(name)
+            like = {asset: asset if asset in (*before, *stated) else before[-1] for asset in assets}
+            update[key] = {asset: stated[own] for asset, own in like.items() if own in stated}
     return component.model_copy(update=update)
 
 

@@ -81,6 +81,7 @@ def forecast_page(basis: Basis, result: Forecast, answers: Answers) -> str:
         .fillna({"decided_by": ""})
     )
     final = downtime.set_index(["block", "year"]).loc[SYSTEM, last]
+    by_draw = result.hours_down.sel(block=SYSTEM, year=last).to_numpy()
     blocks = _curves(plant, result, downtime, "Block", [*plant.blocks]) if plant.blocks else []
     components = [
         quiet("Each figure is for one asset, on average."),
@@ -105,6 +106,7 @@ def forecast_page(basis: Basis, result: Forecast, answers: Answers) -> str:
         sections=sections,
         last=last,
         noise=final["mc_error"] / final["mean"] if final["mean"] else 0,
+        sampling=by_draw.std() / (by_draw.mean() or 1) / len(by_draw) ** 0.5,
         parameters=parameters,
         rows_of={k: v.to_dict("records") for k, v in parameters.groupby(["component", "part"])},
         own_plots=own_plots,
