@@ -159,7 +159,8 @@ class Chunk:
         return events
 
     def _room(self, cells: int) -> float:
-        rows = sum(s.rows for s in self.sources) + max(len(p.diagram.roots) for p in self.plants)
+        roots = max((len(plant.diagram.roots) for plant in self.plants), default=0)
+        rows = sum(source.rows for source in self.sources) + roots
         return _VALUES_AT_ONCE / (rows * (len(self.days) + cells))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_wtp.bands import COLUMNS, banded
-from bayes_wtp.forecasting.assembly import Workshop
+from bayes_wtp.forecasting.assembly import Assembly, Workshop
 from bayes_wtp.forecasting.basis import Basis
-from bayes_wtp.forecasting.chunks import Chunk
+from bayes_wtp.forecasting.chunks import Chunk, Rows
 from bayes_wtp.forecasting.noise import made_ready
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.forecasting.result import with_dates
@@ -33,7 +33,7 @@ from bayes_wtp.workers import pool
 USUAL_DRAWS, MOST_LISTED = 400, 100
 # Draws times nodes. A large structure has fewer draws, but never fewer than the least.
 _WORK, _FEWEST_DRAWS = 2e6, 40
-_TOLERANCE = 0.02
+_TOLERANCE, _ROOT_VALUES_AT_ONCE = 0.02, 1e7
 
 
 @dataclass(frozen=True)
@@ -166,31 +166,39 @@ def _sums(
     whole = Chunk.of(basis, shop, [assembly], daily=False)
     with pool(basis.workers) as team:
         whole, _ = made_ready(whole, max(tolerance, basis.options.tolerance), team)
-        job = partial(_answer, questions)
-        parts = [part for parts in team.map(job, whole.split(4)) for part in parts]
+        # The engines are fastest on many draws at once, which would not hold so many roots.
+        chunks, job = replace(whole, plants=()).split(4), partial(_answers, questions, assembly)
+        parts = [part for parts in team.map(job, chunks) for part in parts]
     return _Sums(*(np.concatenate(each, axis=-2) for each in zip(*parts, strict=True)))
 
 
-def _answer(questions: Questions, whole: Chunk) -> list[_Sums]:
-    found, (assembly,) = [], whole.plants
+def _answers(questions: Questions, assembly: Assembly, whole: Chunk) -> list[_Sums]:
+    found = []
     for chunk, rows, _ in whole.solved():
-        system, *roots = assembly.roots(rows.values, chunk.draws)
-        # Modules are in series and independent, so the logs of their availabilities add up.
-        logs = [np.log1p(-np.minimum(root, 1 - 1e-15)) for root in roots[: len(questions.roots)]]
-        total, answers = sum(logs[: questions.modules]), []
-        for item in questions.items:
-            modules, *forced, through = zip(*questions.answers[item[1]], strict=True)
-            rest = (total - sum(logs[at] for at in modules)) * (len(modules) < questions.modules)
-            sums = [*(np.minimum(rest, 0) + sum(logs[at] for at in own) for own in forced)]
-            sums.append(sum(logs[at] for at in through))
-            answers.append([rows.by_year(-np.expm1(each)) for each in sums])
-        plant = rows.by_year(system)
-        by_item = np.reshape(answers, (-1, 3, *plant.shape)).swapaxes(0, 1)
-        cuts = np.reshape([*map(rows.by_year, roots[len(logs) :])], (-1, *plant.shape))
-        values, row_of = assembly.variables(rows.values, chunk.draws)
-        variables = rows.by_year(values)[row_of[: len(assembly.diagram.variables)]]
-        found.append(_Sums._make([plant, *by_item, cuts, variables]))
+        size = max(int(_ROOT_VALUES_AT_ONCE / len(assembly.diagram.roots) / len(rows.times)), 1)
+        for some in (slice(at, at + size) for at in range(0, len(chunk.draws), size)):
+            own = replace(rows, values=rows.values[:, some])
+            found.append(_answer(questions, assembly, own, chunk.draws[some]))
     return found
+
+
+def _answer(questions: Questions, assembly: Assembly, rows: Rows, draws: Array) -> _Sums:
+    system, *roots = assembly.roots(rows.values, draws)
+    # Modules are in series and independent, so the logs of their availabilities add up.
+    logs = [np.log1p(-np.minimum(root, 1 - 1e-15)) for root in roots[: len(questions.roots)]]
+    total, answers = sum(logs[: questions.modules]), []
+    for item in questions.items:
+        modules, *forced, through = zip(*questions.answers[item[1]], strict=True)
+        rest = (total - sum(logs[at] for at in modules)) * (len(modules) < questions.modules)
+        sums = [*(np.minimum(rest, 0) + sum(logs[at] for at in own) for own in forced)]
+        sums.append(sum(logs[at] for at in through))
+        answers.append([rows.by_year(-np.expm1(each)) for each in sums])
+    plant = rows.by_year(system)
+    by_item = np.reshape(answers, (-1, 3, *plant.shape)).swapaxes(0, 1)
+    cuts = np.reshape([*map(rows.by_year, roots[len(logs) :])], (-1, *plant.shape))
+    values, row_of = assembly.variables(rows.values, draws)
+    variables = rows.by_year(values)[row_of[: len(assembly.diagram.variables)]]
+    return _Sums._make([plant, *by_item, cuts, variables])
 
 
 def _measures(questions: Questions, found: _Sums, hours: Array, probability: float) -> pd.DataFrame:
