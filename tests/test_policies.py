@@ -13,7 +13,9 @@ from plants import (
     YEAR,
     around,
     constant,
+    draws_of,
     exponential,
+    fit,
     fixed,
     hours,
     power_law,
@@ -93,7 +95,7 @@ def simulated(component, row, **terms):
         rule = {}
     prices = costs["failure"], costs["overhaul" if minimal else "replacement"], costs["downtime"]
     times = {"repair": 12, "renewal": 6, "minimal": minimal}
-    return present_costs(law["shape"], law["scale"], prices, **times, **rule, **terms)
+    return present_costs(law["shape"], law["scale"], prices, **times | rule | terms)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +117,57 @@ def test_costs_for_ever_against_simulated_cash_flows(component, names):
         period = row["interval_days"] / YEAR if name.startswith(("periodic", "block")) else 1
         early, late = (simulated(component, row, force=0, years=n * period) for n in (10.5, 70.5))
         assert row["cost_per_year"] == within_error((late - early) / 60 / period), name
+
+
+def with_shocks(component):
+    """Give a component a second way to fail, with a repair and a price of its own."""
+    key = "failures" if component["model"] == "nhpp" else "life"
+    shock = constant(900, None)[key] if key == "failures" else exponential(900)
+    modes = {"wear": {key: component[key]}, "shock": {key: shock, "repair": exponential(30)}}
+    rest = {k: v for k, v in component.items() if k != key}
+    return rest | {"modes": modes, "costs": component["costs"] | {"shock": 3000}}
+
+
+@pytest.mark.parametrize(
+    ("plain", "names"),
+    [
+        (WEARING, ["periodic_overhaul"]),
+        (RENEWED, ["run_to_failure", "age_replacement", "block_replacement"]),
+    ],
+)
+def test_competing_modes_against_simulated_cash_flows(plain, names):
+    found = policies(with_shocks(plain), economics={"discount_rate": "20%"})
+    for name in names:
+        terms = {"force": math.log(1.2), "years": 70, "shocks": (900, 30, 3000)}
+        flows = simulated(plain, found.loc[name], **terms)
+        assert found.loc[name, "present_cost"] == within_error(flows), name
+
+
+def test_imperfect_repair_against_simulated_cash_flows():
+    component = WEARING | {"repair_effect": {"model": "kijima2", "efficiency": 0.15}}
+    row = policies(component, economics={"discount_rate": "20%"}).loc["periodic_overhaul"]
+    assert row["interval_days"] < math.inf
+    flows = simulated(WEARING, row, force=math.log(1.2), years=70, minimal=0.85)
+    assert row["present_cost"] == within_error(flows)
+
+
+@pytest.mark.slow
+def test_assets_with_parameters_of_their_own_share_the_interval_that_is_best_for_all():
+    # With shape 2 the cost a day is 1 / T + 4 T / scale^2, so all follows from the scales.
+    ages = {"P1": np.sqrt(np.arange(1, 40)) * 200, "P2": np.sqrt(np.arange(1, 7)) * 500}
+    log = pd.DataFrame([(k, day) for k, own in ages.items() for day in own])
+    records = {"failures": log.set_axis(["asset", "failed_at_days"], axis=1)}
+    records["observed"] = {"to": "1260 days"}
+    more = {"assets": [*ages], "pooling": "none", "costs": {"failure": 4, "overhaul": 1}}
+    plant = single(power_law(2, around(300, 1), AT_ONCE, records=records, **more), "1 year")
+    posterior = fit(plant)
+    scales = np.stack([draws_of(posterior, f"unit.failures.scale.{k}") for k in ages], axis=1)
+    assert scales[:, 1].mean() > 2 * scales[:, 0].mean()
+    # Each asset has half of the 1,000 draws, and a square root halves the relative error.
+    wear, error = np.mean(scales**-2.0), np.hypot(*stats.sem(scales[:500] ** -2.0)) / 2
+    found = bw.optimise(plant, posterior, progress=False).policies.set_index("policy")
+    best = found.loc["periodic_overhaul", ["interval_days", "cost_per_year"]]
+    assert [*best] == pytest.approx([0.5 / wear**0.5, 4 * wear**0.5 * YEAR], rel=2 * error / wear)
 
 
 def test_costs_over_the_horizon_against_simulated_cash_flows():

@@ -1,8 +1,10 @@
 """Readings of flow, head and power as the findings of inspections."""
 
+import numpy as np
 import pandas as pd
 import pytest
-from plants import alternating, exponential, law, single
+from plants import alternating, around, assert_posterior, exponential, fit, law, single
+from scipy import stats
 
 import bayes_wtp as bw
 from bayes_wtp.records import gather
@@ -69,3 +71,23 @@ def test_impossible_readings_are_refused(row, message):
 def test_flows_in_another_unit_than_stated_are_noticed():
     with pytest.warns(bw.InputWarning, match="above 23%.* in m3/h, m and kW"):
         read([(day, 100, 50, 65.4, None) for day in (1, 2)])
+
+
+@pytest.mark.slow
+def test_a_fit_learns_from_readings():
+    # Ten pumps are read every 100 days, each until it is first below 80%, or for 400 days.
+    worn_at = [1, 1, 2, 2, 2, 3, 4, 4, 9, 9]
+    rows = [
+        (f"unit_{number}", *at(100 * visit, 0.75 if visit == worn else 0.85)[:4])
+        for number, worn in enumerate(worn_at, 1)
+        for visit in range(min(worn, 4) + 1)
+    ]
+    table = pd.DataFrame(rows, columns=["asset", "inspected_at_days", "flow", "head", "power"])
+    component = alternating(None, exponential(1), count=10, records={"inspections": table})
+    component["states"] = {"up": exponential(around(200, 0.7)), "worn": exponential(1e9)}
+    component["efficiency"] = RULE | {"at_least": {"up": "80%"}}
+    scale, changed = np.geomspace(20, 5000, 400), 8
+    stayed = len(rows) - len(worn_at) - changed
+    weights = stats.norm.logpdf(np.log(scale), np.log(200), 0.7)
+    weights += -100 * stayed / scale + changed * np.log(-np.expm1(-100 / scale))
+    assert_posterior(fit(single(component)), "unit.up.scale", scale, weights)
