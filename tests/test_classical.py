@@ -195,6 +195,7 @@ LATE, EVEN = 1000 * np.linspace(0.02, 0.98, 20) ** 0.25, np.linspace(20, 980, 20
             "better than exponential",
         ),
         (constant(100, lognormal({"between": [0, 1]}, 1)), "Start recording how long"),
+        (power_law(2, 100, fixed(1)), "With no records"),
         ({"model": "average", "availability": 0.99}, "cannot show ageing"),
     ],
 )

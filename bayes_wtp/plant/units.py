@@ -55,7 +55,8 @@ def days(given: Any, *, zero: bool = False) -> float:
     else:
         match = _AMOUNT_AND_UNIT.fullmatch(str(given).strip().lower())
         if not match:
-            raise Mistake(f"'{given}' is not a duration. Write one such as '30 years' or '1.5 h'.")
+            wrong = "the duration is missing" if given is None else f"'{given}' is not a duration"
+            raise Mistake(f"{wrong}. Write one such as '30 years' or '1.5 h'.")
         if not match[2]:
             hint = f"Write '{given} hours' or '{given} years', say."
             if re.fullmatch(r"20\d\d", match[1]):

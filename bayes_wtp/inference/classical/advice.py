@@ -67,7 +67,9 @@ def _on_failures(
 ) -> Iterator[str]:
     count = sum(evidence.parts[way.holding[0]].ended for way in behaviour.modes)
     tests = analysis["tests"]
-    if count < ENOUGH:
+    if not evidence.tables:
+        yield "With no records, all rests on what is stated. Log every failure and its downtime."
+    elif count < ENOUGH:
         shaped = any("shape" in behaviour.parts[way.holding[0]].unstated for way in behaviour.modes)
         yield (
             f"The records hold fewer than {ENOUGH} failures, so they cannot show ageing. "
