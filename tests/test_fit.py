@@ -1,5 +1,7 @@
 """Fits against quadrature, and the checks that every fit goes through."""
 
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +17,7 @@ from plants import (
     law,
     lognormal,
     power_law,
+    python,
     run,
     side_by_side,
     single,
@@ -157,6 +160,17 @@ def test_neither_the_unit_of_time_nor_the_workers_change_anything():
         again = run(in_hours, one, workers=3, **options).downtime()
         pd.testing.assert_frame_equal(first, again, check_exact=True)
         pd.testing.assert_frame_equal(first, run(in_years, other, **options).downtime(), rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_the_run_that_compiles_gives_the_same_draws_as_the_next(tmp_path):
+    code = f"""
+import bayes_wtp as bw
+print(bw.fit(bw.load({str(MODELS / "tutorial.yaml")!r}), progress=False).summary()["mean"].tolist())
+"""
+    empty_cache = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
+    first, second = (python("-c", code, env=empty_cache, check=True).stdout for _ in range(2))
+    assert first == second != ""
 
 
 @pytest.mark.slow

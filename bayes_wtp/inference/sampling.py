@@ -20,6 +20,7 @@ from bayes_wtp.progress import announce, is_live, working
 with warnings.catch_warnings(action="ignore"):
     import nutpie
     import pymc as pm
+    import pytensor
     from pytensor.compile.builders import OpFromGraph
 
     from bayes_wtp.inference import tensor_maths
@@ -71,7 +72,12 @@ def model_of(problem: Problem) -> Any:
 
 def sample(problem: Problem, draws: int, seed: int, cores: int, progress: bool) -> Sample:
     """Draw `draws` from each chain. The last attempt is returned even if it is not healthy."""
-    with working("Compiling the model", None, show=progress), _COMPILING:
+    with (
+        working("Compiling the model", None, show=progress),
+        _COMPILING,
+        # With fast maths, cached code rounds unlike new code, and one seed gives two samples.
+        pytensor.config.change_flags(numba__fastmath=False),
+    ):
         compiled = nutpie.compile_pymc_model(model_of(problem))
     for attempt, care in enumerate(ATTEMPTS, 1):
         what = "Sampling" if attempt == 1 else "Sampling again, with smaller steps"
