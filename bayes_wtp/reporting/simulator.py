@@ -17,7 +17,7 @@ from bayes_wtp.plant.units import DAYS_IN, HOURS_A_DAY, YEAR, in_words
 from bayes_wtp.reporting.costs import risk_matrix
 from bayes_wtp.reporting.decision_plots import cost_axes
 from bayes_wtp.reporting.display import in_a_cell
-from bayes_wtp.reporting.page import Cell, bands, image, numbers, picture, table, text
+from bayes_wtp.reporting.page import Cell, bands, image, numbers, picture, quiet, table, text
 from bayes_wtp.reporting.plots import ACCENT, axes, shaded
 from bayes_wtp.reporting.words import money, percent_up, spaced
 
@@ -59,6 +59,7 @@ def strategies(asset: RiskSimulator, *between: Markup) -> Iterator[Markup]:
         }
         | {f"Risk: {k}": [Cell(level, "", level) for level in rows[f"{k}_risk"]] for k in _KINDS}
     )
+    yield quiet("Costs and failures are for a year of running, which leaves out downtime.")
     yield from between
     marks: dict[str, tuple[int, int]] = {}
     classes = matrix.severities(asset.consequence, asset.failure_cost)
@@ -93,8 +94,8 @@ def sliders(asset: RiskSimulator) -> Any:
             max=max(most, value),
             step=min(0.01, least / 10),
             description=label,
-            style={"description_width": "9em"},
-            layout={"width": "34em"},
+            style={"description_width": "11em"},
+            layout={"width": "36em"},
         )
 
     def follow(_: Any = None) -> None:
