@@ -77,6 +77,7 @@ def test_a_misspelt_part_is_not_sound():
     assert not any(is_part_of(kind, keys) for kind in kinds_of(Spec))
 
 
+@pytest.mark.slow
 def test_the_tutorial(cli):
     page, printed = ROOT / "docs" / "tutorial.md", ""
     for line in "".join(blocks(page, "sh")).splitlines():
@@ -85,7 +86,7 @@ def test_the_tutorial(cli):
         printed += ran.out
     *_, checked, forecast = blocks(page, "text")
     assert checked in printed
-    # The figures of a fit differ a little between seeds and between versions of the sampler.
+    # The page has the figures of many draws. Between seeds, the least sure has an error of 5.6%.
     pattern = re.sub(
         r"\d+(\\\.\d+)?", r"([\\d.]+)", ".*?".join(map(re.escape, forecast.splitlines()))
     )
@@ -94,4 +95,9 @@ def test_the_tutorial(cli):
     )
     assert found == pytest.approx(told, rel=0.15)
     work = pd.read_csv("intake/plan/interventions.csv")
-    assert work[["year", "action", "number"]].to_numpy().tolist() == [[1, "overhaul", 3]]
+    first_year = work[work["year"] == 1].set_index("action")["number"]
+    assert first_year.to_dict() == {"overhaul": 3, "purchase": 1}
+    plans = pd.read_csv("intake/plan/plans.csv").set_index("plan")
+    told = [46_000, 31_000, 80_000]
+    costs = plans["cost_per_year"]
+    assert [costs.iloc[0], costs.min(), costs["as today"]] == pytest.approx(told, rel=0.1)

@@ -72,6 +72,48 @@ def test_the_target_is_met_with_the_stated_probability():
         assert optimise(single(unit, "2 years", target=target)).plans["plan"][0] == plan
 
 
+def with_a_weak_screen(hours_a_year):
+    """Today's downtime is the pump's. Once that has a spare, the screen decides on the target."""
+    pump = constant(around(50, 0.5), exponential(0.005), costs={"failure": 1, "purchase": 900})
+    screen = constant(around(1000, 0.5), fixed(0.01), costs={"failure": 1, "purchase": 90_000})
+    return bw.Plant(
+        horizon="1 year",
+        components={
+            "pump": pump | {"choices": {"add": 1}},
+            "screen": screen | {"choices": {"add": 1}},
+        },
+        system={"series": ["pump", "screen"]},
+        target={"hours": hours_a_year, "probability": 0.9},
+    )
+
+
+def screen_hours(probability):
+    return 0.24 * YEAR / (0.01 + stats.lognorm(0.5, scale=1000).ppf(1 - probability))
+
+
+@pytest.mark.filterwarnings("error::bayes_wtp.InputWarning")
+@pytest.mark.parametrize("probability", [0.87, 0.93])
+def test_a_close_call_is_judged_on_all_the_draws(probability):
+    plans = optimise(with_a_weak_screen(screen_hours(probability)), draws=4000).plans
+    row = plans.set_index("plan").loc["add 1 pump in year 1"]
+    # Three standard errors of 4,000 draws. One of 100 draws is 0.03.
+    assert row["target_met"] == pytest.approx(probability, abs=0.016)
+    assert ("screen" in plans["plan"][0]) == (probability < 0.9)
+
+
+def test_the_best_plan_is_confirmed_however_many_others_were(monkeypatch):
+    monkeypatch.setattr("bayes_wtp.decisions.plans._MOST_CONFIRMED", 0)
+    # With this seed, the few draws say that the spare pump is enough.
+    plans = optimise(with_a_weak_screen(screen_hours(0.87)), draws=4000, seed=14).plans
+    met = plans.set_index("plan")["target_met"]["add 1 pump in year 1"]
+    assert met == pytest.approx(0.87, abs=0.016) and "screen" in plans["plan"][0]
+
+
+def test_a_call_that_the_draws_cannot_settle_is_named():
+    with pytest.warns(bw.InputWarning, match="'add 1 pump in year 1', at .* close call.*1,000 d"):
+        optimise(with_a_weak_screen(screen_hours(0.9)))
+
+
 def test_a_target_that_nothing_meets_is_reported_with_the_nearest():
     with pytest.warns(bw.InputWarning, match="No plan meets the target of 1 hours.*The nearest"):
         plans = optimise(station(target="1 hour a year")).plans

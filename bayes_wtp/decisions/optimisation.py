@@ -136,7 +136,8 @@ def optimise(
         Without one, the plant is fitted first.
     draws : int, optional
         The number of posterior draws. By default 1,000, and 200 for policies that are simulated or
-        counted over the horizon. Plans are ranked on 100 that span the plant's downtime.
+        counted over the horizon. Plans are ranked on 100 that span the plant's downtime, and one
+        that is close to the target's probability is judged on all.
     seed, probability, engine, tolerance, workers, scheduler, progress
         As for `forecast`. The engine and the tolerance, of 0.02 at the finest, hold for the plans.
 
@@ -186,7 +187,7 @@ def optimise_with(basis: Basis) -> Decisions:
     if left := [name for name in _costed(plant) if name in grouped]:
         cautions.append(f"Members of a group keep today's policy: {listed(left)}. Try scenarios.")
     tolerance = max(basis.options.tolerance, _PLAN_TOLERANCE)
-    (today,) = outlooks([basis.lighter(basis.draws, tolerance=tolerance)])
+    (today,) = outlooks([full := basis.lighter(basis.draws, tolerance=tolerance)])
     with pool(basis.workers) as team, working("Weighing policies", None, show=basis.progress):
         each = replace(basis, workers=max(team.size // max(len(names), 1), 1))
         weighed = team.map(advice.advice_on, _assets(each, names, today.data))
@@ -194,6 +195,7 @@ def optimise_with(basis: Basis) -> Decisions:
     lighter = basis.spanning(_stakes(today), _PLAN_DRAWS, tolerance=tolerance)
     search = Search(lighter, {name: own.options for name, own in found.items()}, cautions)
     tried_all = search.run()
+    search.confirm(full)
     best = search.tried[search.best]
     curves = [curve for own in found.values() for curve in own.curves]
     return Decisions(
@@ -204,7 +206,7 @@ def optimise_with(basis: Basis) -> Decisions:
         upkeep.spares(lighter, best.outlook.data),
         fmea_with(basis, today.data),
         [*basis.posterior.doubts, *best.outlook.doubts],
-        [*_shortfall(best), *basis.posterior.cautions, *cautions],
+        [*_shortfall(best), *_close_call(search), *basis.posterior.cautions, *cautions],
         basis,
         tried_all,
     )
@@ -258,6 +260,17 @@ def _as_forecast(asset: Asset, data: xr.Dataset, count: int) -> Rates:
     ]
     hours = data["hours_down"].sel(block=name).to_numpy()[draws].sum(axis=1, keepdims=True)
     return Rates.of(counts, hours / HOURS_A_DAY, asset.basis.plant.horizon)
+
+
+def _close_call(search: Search) -> Iterator[str]:
+    if (target := search.basis.plant.target) and (close := search.close_calls(2)):
+        plan = min((search.tried[own] for own in close), key=lambda own: own.rank[1])
+        yield (
+            f"'{plan.words}', at {plan.cost.mean():,.0f} a year, is a close call. It meets the "
+            f"target with a probability of {plan.target_met:.1%}, which {len(plan.worst):,} draws "
+            f"cannot tell from the {target.probability:.1%} asked for. Accept that, or try it as a "
+            "scenario with more draws."
+        )
 
 
 def _shortfall(best: Plan) -> Iterator[str]:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
+from itertools import count, product
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from bayes_wtp.decisions.prices import require
 from bayes_wtp.decisions.upkeep import counts_of
 from bayes_wtp.errors import InputError
 from bayes_wtp.forecasting.basis import Basis
-from bayes_wtp.forecasting.scenarios import Outlook, Remembering
+from bayes_wtp.forecasting.scenarios import Outlook, Remembering, outlooks
 from bayes_wtp.plant.behaviour import FAILURE
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
 from bayes_wtp.plant.maths import Array
@@ -28,7 +28,7 @@ from bayes_wtp.plant.units import YEAR
 from bayes_wtp.plant.variants import can_wait, varied
 from bayes_wtp.progress import working
 
-MOST_FOR_ALL, _FOR_THE_FRONTIER, _PURCHASE_YEARS = 150, 40, 10
+MOST_FOR_ALL, _FOR_THE_FRONTIER, _PURCHASE_YEARS, _MOST_CONFIRMED = 150, 40, 10, 20
 AS_TODAY = "as today"
 Combination = tuple[int, ...]
 """The index of each component's policy, the number of each that is added, and the year's index."""
@@ -45,13 +45,27 @@ class Plan:
     """The mean of that, without the price of downtime."""
     hours: Array
     """By draw, the plant's hours down in an average year."""
+    worst: Array
+    """By draw, the worst year as a multiple of the target. A close call has more draws of it."""
+
+    @property
+    def target_met(self) -> float:
+        return float(np.mean(self.worst <= 1)) if self.outlook.basis.plant.target else math.nan
+
+    def is_close(self, errors: float) -> bool:
+        """Whether so many standard errors of `target_met` would make or break the plan."""
+        target, draws = self.outlook.basis.plant.target, len(self.worst)
+        if not target or not np.ptp(self.worst) or self._miss_of_limits:
+            return False
+        error = math.sqrt(target.probability * (1 - target.probability) / draws)
+        return abs(self.target_met - target.probability) <= errors * error
 
     @property
     def over_target(self) -> float:
         """The multiple of the target that the plan keeps to, with the target's probability."""
         target = self.outlook.basis.plant.target
         share = target.probability if target else 1.0
-        return float(np.quantile(self.outlook.over_target, share, method="inverted_cdf"))
+        return float(np.quantile(self.worst, share, method="inverted_cdf"))
 
     @cached_property
     def failures(self) -> dict[str, float]:
@@ -66,11 +80,13 @@ class Plan:
     @property
     def miss(self) -> float:
         """By what share the plan exceeds the target, the budget or a limit; 0 if none."""
+        return max(self.over_target - 1, self._miss_of_limits)
+
+    @property
+    def _miss_of_limits(self) -> float:
         plant, excess = self.outlook.basis.plant, [0.0]
         for name, rate in self.failures.items():
             excess.append(rate / (plant.components[name].choices.most_failures_a_year or rate) - 1)
-        if plant.target:
-            excess.append(self.over_target - 1)
         if plant.economics.budget:
             excess.append(self.spending / plant.economics.budget - 1)
         return max(excess)
@@ -160,9 +176,9 @@ class Search:
     def run(self, most_for_all: int = MOST_FOR_ALL) -> bool:
         """Try every combination if they are few, and else climb. Return whether all were tried."""
         with_adds = math.prod(n + 1 for n in self.adds.values())
-        count = math.prod(map(len, self.policies.values())) * (1 + (with_adds - 1) * len(self.days))
+        plans = math.prod(map(len, self.policies.values())) * (1 + (with_adds - 1) * len(self.days))
         with working("Planning", None, show=self.basis.progress):
-            if count <= most_for_all:
+            if plans <= most_for_all:
                 self.evaluate([*product(*map(range, self.sizes))])
                 return True
             self.evaluate([(0,) * len(self.sizes)])
@@ -173,6 +189,29 @@ class Search:
                 self.evaluate(new[:: -(-len(new) // (_FOR_THE_FRONTIER // 2))])
             self._climb()
         return False
+
+    def close_calls(self, errors: float) -> list[Combination]:
+        """Return the plans whose sampling error could change the choice, the best one first."""
+        best = self.best
+        miss, aim = self.tried[best].rank
+        rivals = (k for k, own in self.tried.items() if miss or k == best or own.rank[1] < aim)
+        close = (own for own in rivals if self.tried[own].is_close(errors))
+        return sorted(close, key=lambda own: (own != best, self.tried[own].rank[1]))
+
+    def confirm(self, full: Basis) -> None:
+        """Judge the close calls on all the draws. Costs stay on the few that all plans share."""
+        if full.draws <= self.basis.draws or not self.close_calls(3):
+            return
+        again = Search(replace(full, progress=False), self.options)
+        with working("Confirming close calls", None, show=self.basis.progress):
+            for done in count():
+                left = (k for k in self.close_calls(3) if len(self.tried[k].worst) < full.draws)
+                own = next(left, None)
+                if own is None or (done >= _MOST_CONFIRMED and own != self.best):
+                    break
+                (outlook,) = outlooks([again._described(own)[1]])
+                self.tried[own] = replace(self.tried[own], worst=outlook.over_target)
+                self._climb()
 
     def _climb(self) -> None:
         best = None
@@ -203,15 +242,15 @@ class Search:
     def table(self) -> pd.DataFrame:
         """Return the plans that were tried, the best first."""
         rows, best, frontier = [], self.best, set(self.frontier)
-        probability, has_target = self.basis.options.probability, self.basis.plant.target
+        probability = self.basis.options.probability
         for key, own in sorted(self.tried.items(), key=lambda item: item[1].rank):
             (cost, lower, _, upper), hours = (band(e, probability) for e in (own.cost, own.hours))
-            met = np.mean(own.outlook.over_target <= 1) if has_target else math.nan
             rows.append(
                 {"plan": own.words, "cost_per_year": cost, "lower": lower, "upper": upper}
                 | {"spending_per_year": own.spending, "hours_down": hours[0]}
-                | {"hours_down_lower": hours[1], "hours_down_upper": hours[3], "target_met": met}
-                | {"feasible": not own.miss, "on_frontier": key in frontier, "best": key == best}
+                | {"hours_down_lower": hours[1], "hours_down_upper": hours[3]}
+                | {"target_met": own.target_met, "feasible": not own.miss}
+                | {"on_frontier": key in frontier, "best": key == best}
             )
         return pd.DataFrame(rows)
 
@@ -221,4 +260,4 @@ def _plan(words: str, outlook: Outlook) -> Plan:
     paid = [entry for entry in ledger.entries if entry[:2] != (SYSTEM, DOWNTIME)]
     cost, spending = (ledger.present(own) / ledger.annuity for own in (ledger.entries, paid))
     hours = outlook.hours.sum(axis=1) * YEAR / outlook.basis.plant.horizon
-    return Plan(words, outlook, ledger, cost, float(spending.mean()), hours)
+    return Plan(words, outlook, ledger, cost, float(spending.mean()), hours, outlook.over_target)
