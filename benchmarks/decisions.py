@@ -51,8 +51,9 @@ def scenarios():
 
 
 def policies():
-    for kind, component in KINDS.items():
-        plant = bw.Plant(horizon="30 years", components={"unit": component})
+    cases = [(kind, component, None) for kind, component in KINDS.items()]
+    for kind, component, target in [*cases, ("renewal to a target", KINDS["renewal"], "20 hours")]:
+        plant = bw.Plant(horizon="30 years", components={"unit": component}, target=target)
         posterior = bw.fit(plant, progress=False)
         one, _ = timed(lambda: bw.forecast(plant, posterior, **QUIET))  # noqa: B023
         search, _ = timed(lambda: bw.optimise(plant, posterior, **QUIET))  # noqa: B023
