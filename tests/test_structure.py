@@ -62,7 +62,7 @@ def test_the_sets_the_importance_and_the_export_of_a_random_plant(keys, tmp_path
             assert ours == pytest.approx(own, rel=1e-8, abs=1e-12), item
         most = max((own["criticality"] for own in expected.values()), default=0)
         largest = [item for item in items if measures[kind, item, "largest_cause"]]
-        assert all(expected[item]["criticality"] > most - 1e-5 for item in largest)
+        assert all(expected[item]["criticality"] > 0.99 * most - 1e-9 for item in largest)
         assert largest or most < 1e-9
 
     (file := tmp_path_factory.mktemp("export") / "tree.xml").write_text(found.open_psa)
@@ -141,6 +141,16 @@ def test_importance_follows_the_years():
             0.9 * down / (0.1 + 0.9 * down), rel=1e-3
         )
         assert own["asset", "slow", "largest_cause"] == (down > 0.1)
+
+
+def test_assets_that_differ_by_a_hair_share_the_first_place():
+    plant = bw.Plant(
+        horizon="1 year",
+        components={"A": average(0.1), "B": average(0.0999), "C": average(0.098)},
+        system={"series": ["A", "B", "C"]},
+    )
+    found = measures_of(bw.importance(plant))
+    assert [found["asset", name, "largest_cause"] for name in "ABC"] == [0.5, 0.5, 0]
 
 
 def test_the_probability_of_being_the_largest_cause():

@@ -216,8 +216,8 @@ def _measures(questions: Questions, found: _Sums, hours: Array, probability: flo
     share, largest = np.nan_to_num(measures["criticality"]), np.zeros(found.if_up.shape)
     for kind in set(kinds):
         own = share[kinds == kind]
-        # Like assets tie, and share the probability.
-        tied = (own >= own.max(axis=0) * (1 - 1e-6)) & (own > 0)
+        # Like assets tie and share the probability, even if one is a few days older.
+        tied = (own >= 0.99 * own.max(axis=0)) & (own > 0)
         largest[kinds == kind] = tied / np.maximum(tied.sum(axis=0), 1)
     years = np.arange(1, len(hours) + 1)
     labels = {"kind": kinds.repeat(len(years)), "item": names.repeat(len(years))}
