@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 import warnings
 from typing import Any
@@ -21,6 +22,8 @@ def main(arguments: list[str] | None = None) -> None:
             shown.add(str(message))
             print(f"Warning: {message}", file=sys.stderr)
 
+    # PyTensor asks for a C compiler, which a fit does not use.
+    logging.getLogger("pytensor.configdefaults").setLevel(logging.ERROR)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -121,8 +121,10 @@ def policies(found: Decisions) -> Iterator[Markup]:
 
 
 def plans(found: Decisions) -> Iterator[Markup]:
-    """Show the best plans, and today's."""
-    rows = found.plans[(found.plans.index < _MOST_PLANS) | (found.plans["plan"] == AS_TODAY)]
+    """Show the best plans, the cheapest and today's."""
+    rows = found.plans
+    is_cheapest = rows.index == rows["cost_per_year"].idxmin()
+    rows = rows[(rows.index < _MOST_PLANS) | is_cheapest | (rows["plan"] == AS_TODAY)]
     yield table(
         {
             "Plan": [

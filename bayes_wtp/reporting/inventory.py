@@ -103,6 +103,8 @@ def _part(behaviour: Behaviour, evidence: Evidence, name: str) -> dict[str, Any]
     part, found = behaviour.parts[name], all_records(behaviour, evidence, name)
 
     def stated(parameter: str, value: Any) -> str:
+        if (parameter, part.unit) == ("value", "days") and isinstance(value, float) and value % 1:
+            return f"{value:.4g} ({in_words(value)})"
         if value is not None:
             return str(value) if isinstance(value, Prior) else f"{value:.10g}"
         if getattr(part, "judgement", None) and parameter not in part.unstated:

@@ -86,7 +86,8 @@ def causes(found: Importance, result: Forecast | None = None) -> Iterator[Markup
         plot = partial(plot_chances_by_year, "Criticality", "Share, %", curves, result.start)
         yield plots({"The criticality of the main components in each year": plot})
     cuts, counts = found.cut_sets.head(_MOST_SETS), found.counts
-    yield table({"Likeliest minimal cut sets": cuts["members"], "Hours a year": bands(cuts)})
+    columns = {"Likeliest minimal cut sets": cuts["members"]}
+    yield table(columns | {"Hours in an average year": bands(cuts)})
     yield quiet(
         f"The plant has {counted(counts['cut_sets'], 'minimal cut set')} and "
         f"{counted(counts['path_sets'], 'minimal path set')}."
