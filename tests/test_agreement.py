@@ -132,6 +132,7 @@ def assert_like_a_count(plant, result, batches=20):
 )
 @settings(max_examples=25)
 @given(data=st.data())
+@pytest.mark.slow
 def test_the_engines_agree(components, data):
     plant = single(data.draw(components), f"{YEARS} years")
     exact, simulated = (run(plant, engine=e, tolerance=0.03) for e in ("auto", "simulate"))

@@ -91,6 +91,7 @@ def test_check_counts_the_records(cli):
     assert [reactor[key] for key in ("assets", "failures", "downtime_hours")] == [4, 61, 14865]
 
 
+@pytest.mark.slow
 def test_a_fit_is_reused_until_a_record_changes(cli, folder, monkeypatch):
     fits = []
 

@@ -59,6 +59,7 @@ def test_the_posterior_against_quadrature(stated):
     assert (np.abs(both["median"] - both["median_expected"]) < 0.15 * both["sd_expected"]).all()
 
 
+@pytest.mark.slow
 def test_the_bands_against_quadrature(stated):
     # The widest median is in doubt by 4% with 2,000 draws. With these, 10% is five such errors.
     found = run(*stated, draws=8000, step="1 year").downtime()
@@ -86,6 +87,7 @@ def test_the_bands_are_not_noise(stated, monkeypatch):
     assert (np.abs(edges - better) < 0.1 * np.diff(better)).all()
 
 
+@pytest.mark.slow
 def test_the_main_command(tmp_path):
     with pytest.raises(SystemExit) as exit:
         main(["forecast", str(MODELS / "leiduin.yaml"), "--out", str(tmp_path), "--draws", "300"])
