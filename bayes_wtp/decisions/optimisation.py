@@ -15,7 +15,7 @@ from bayes_wtp.decisions import advice, upkeep
 from bayes_wtp.decisions.asset import Asset
 from bayes_wtp.decisions.cash import ledger_of
 from bayes_wtp.decisions.fmea import fmea_with
-from bayes_wtp.decisions.plans import Plan, Search
+from bayes_wtp.decisions.plans import ERRORS_TO_WARN, Plan, Search
 from bayes_wtp.decisions.policies import RunToFailure, without_planned_work
 from bayes_wtp.decisions.prices import drawn, require_all, uncosted
 from bayes_wtp.decisions.rates import Rates
@@ -187,7 +187,8 @@ def optimise_with(basis: Basis) -> Decisions:
     if left := [name for name in _costed(plant) if name in grouped]:
         cautions.append(f"Members of a group keep today's policy: {listed(left)}. Try scenarios.")
     tolerance = max(basis.options.tolerance, _PLAN_TOLERANCE)
-    (today,) = outlooks([full := basis.lighter(basis.draws, tolerance=tolerance)])
+    full = basis.lighter(basis.draws, tolerance=tolerance)
+    (today,) = outlooks([full])
     with pool(basis.workers) as team, working("Weighing policies", None, show=basis.progress):
         each = replace(basis, workers=max(team.size // max(len(names), 1), 1))
         weighed = team.map(advice.advice_on, _assets(each, names, today.data))
@@ -263,7 +264,7 @@ def _as_forecast(asset: Asset, data: xr.Dataset, count: int) -> Rates:
 
 
 def _close_call(search: Search) -> Iterator[str]:
-    if (target := search.basis.plant.target) and (close := search.close_calls(2)):
+    if (target := search.basis.plant.target) and (close := search.close_calls(ERRORS_TO_WARN)):
         plan = min((search.tried[own] for own in close), key=lambda own: own.rank[1])
         yield (
             f"'{plan.words}', at {plan.cost.mean():,.0f} a year, is a close call. It meets the "

@@ -29,6 +29,8 @@ from bayes_wtp.plant.variants import can_wait, varied
 from bayes_wtp.progress import working
 
 MOST_FOR_ALL, _FOR_THE_FRONTIER, _PURCHASE_YEARS, _MOST_CONFIRMED = 150, 40, 10, 20
+ERRORS_TO_CONFIRM, ERRORS_TO_WARN = 3, 2
+"""The standard errors from the target's probability within which a plan is a close call."""
 AS_TODAY = "as today"
 Combination = tuple[int, ...]
 """The index of each component's policy, the number of each that is added, and the year's index."""
@@ -200,13 +202,13 @@ class Search:
 
     def confirm(self, full: Basis) -> None:
         """Judge the close calls on all the draws. Costs stay on the few that all plans share."""
-        if full.draws <= self.basis.draws or not self.close_calls(3):
+        if full.draws <= self.basis.draws or not self.close_calls(ERRORS_TO_CONFIRM):
             return
         again = Search(replace(full, progress=False), self.options)
         with working("Confirming close calls", None, show=self.basis.progress):
             for done in count():
-                left = (k for k in self.close_calls(3) if len(self.tried[k].worst) < full.draws)
-                own = next(left, None)
+                close = self.close_calls(ERRORS_TO_CONFIRM)
+                own = next((k for k in close if len(self.tried[k].worst) < full.draws), None)
                 if own is None or (done >= _MOST_CONFIRMED and own != self.best):
                     break
                 (outlook,) = outlooks([again._described(own)[1]])
