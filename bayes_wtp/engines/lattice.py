@@ -56,18 +56,23 @@ class Lattice:
             product = product * self._transforms[name]
         return product
 
-    def first_of(self, hazards: Sequence[quadrature.Hazard]) -> Array:
-        """Return the transform of when the first of some cumulative hazards strikes, if it wins."""
-        ended, first = (quadrature.partial_moment(hazards, self.times, order) for order in (0, 1))
+    def first_of(self, hazards: Sequence[quadrature.Hazard], until: Array = np.inf) -> Array:
+        """Return the transform of when the first of some cumulative hazards strikes, if it wins.
+
+        None may rise after `until`.
+        """
+        times = self._nodes_to(until)
+        ended, first = (quadrature.partial_moment(hazards, times, order) for order in (0, 1))
         second = quadrature.partial_moment(hazards, self.spacing, 2)
-        return self._of_moments(self.times, ended, first, second)
+        return self._of_moments(times, ended, first, second)
 
     def time_up(self, step: Step, way: Way, skip: tuple[str, ...] = ()) -> Array:
         """Return the transform of a step's time up, as far as it ends in one way."""
         if (key := (step.ways, way, skip)) not in self._transforms:
             if step.is_race and not self.behaviour.is_fixed(way):
                 ways = [way, *(other for other in step.ways if other != way)]
-                self._transforms[key] = self.first_of(hazards_in_race(self.behaviour, ways))
+                hazards, until = hazards_in_race(self.behaviour, ways), _end(self.behaviour, ways)
+                self._transforms[key] = self.first_of(hazards, until)
             else:
                 names = (name for name in way.holding if name not in skip)
                 self._transforms[key] = self.duration(names) * chance_of(self.behaviour, step, way)
@@ -113,12 +118,15 @@ class Lattice:
         masses[:, :3] -= (first[:, 1:2] - second / self.spacing) / self.spacing * [0.5, -1, 0.5]
         return self.transform(masses)
 
+    def _nodes_to(self, time: Array) -> Array:
+        """Return the nodes that a duration of at most some time has a share in."""
+        return self.times[:, : int(np.minimum(time / self.spacing, self.cells).max()) + 4]
+
     def _moments_of(self, name: str, orders: int) -> list[Array]:
         """Return the nodes that a law reaches, and its first few partial moments at them."""
         law = self.behaviour.law(name)
         if name not in self._moments:
-            reach = np.minimum(law.quantile(1 - 1e-13) / self.spacing, self.cells).max()
-            self._moments[name] = [self.times[:, : int(reach) + 4]]
+            self._moments[name] = [self._nodes_to(law.quantile(1 - 1e-13))]
         known = self._moments[name]
         if len(known) <= orders:
             rows: Any = slice(None)
@@ -140,10 +148,16 @@ class Lattice:
         return shares
 
 
+def _end(behaviour: Behaviour, ways: Sequence[Way]) -> Array:
+    """Return when a fixed way puts an end to a race."""
+    laws = (behaviour.law(way.holding[0]) for way in ways)
+    return next((law.mean() for law in laws if not law.is_random), np.inf)
+
+
 def hazards_in_race(behaviour: Behaviour, ways: Sequence[Way]) -> list[quadrature.Hazard]:
     """Return the cumulative hazards of the ways that vary. A fixed way puts an end to them."""
     laws: list[Any] = [behaviour.law(way.holding[0]) for way in ways]
-    until = next((law.value for law in laws if not law.is_random), np.inf)
+    until = _end(behaviour, ways)
 
     def cut_off(law: Any) -> quadrature.Hazard:
         return lambda time: law.cumulative_hazard(np.minimum(time, until))
