@@ -109,9 +109,22 @@ def test_the_best_plan_is_confirmed_however_many_others_were(monkeypatch):
     assert met == pytest.approx(0.87, abs=0.016) and "screen" in plans["plan"][0]
 
 
-def test_a_call_that_the_draws_cannot_settle_is_named():
+def test_a_call_that_the_draws_cannot_settle_is_named(tmp_path):
     with pytest.warns(bw.InputWarning, match="'add 1 pump in year 1', at .* close call.*1,000 d"):
-        optimise(with_a_weak_screen(screen_hours(0.9)))
+        found = optimise(with_a_weak_screen(screen_hours(0.9)))
+    assert [*found.plans.query("close_call")["plan"]] == ["add 1 pump in year 1"]
+    found.report(page := tmp_path / "report.html")
+    assert page.read_text().count(">a close call<") == 1
+
+
+def test_a_doubt_about_the_confirming_forecast_is_passed_on(monkeypatch):
+    monkeypatch.setattr(
+        "bayes_wtp.forecasting.scenarios.doubts_on",
+        lambda whole, *_: ["Too rough."] * (len(whole.draws) > 100),
+    )
+    with pytest.warns(UserWarning, match="Too rough"):
+        found = optimise(with_a_weak_screen(screen_hours(0.93)))
+    assert found.doubts == ["Too rough."]
 
 
 def test_a_target_that_nothing_meets_is_reported_with_the_nearest():

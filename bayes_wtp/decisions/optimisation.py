@@ -59,6 +59,7 @@ class Decisions(Shown):
     plans : pandas.DataFrame
         The combinations of policies and added assets that were tried over the horizon, the
         ``best`` first. If none is ``feasible`` under the target and budget, that is the nearest.
+        A ``close_call`` has too few draws to tell whether it meets the target.
     interventions : pandas.DataFrame
         By ``year``, the best plan's planned work, with its expected ``number`` and ``cost``.
     spares : pandas.DataFrame

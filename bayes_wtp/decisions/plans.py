@@ -50,6 +50,11 @@ class Plan:
     worst: Array
     """By draw, the worst year as a multiple of the target. A close call has more draws of it."""
 
+    def judged_on(self, more: Outlook) -> Plan:
+        """Take the worst years, and the doubts about them, from a forecast with more draws."""
+        doubts = [*dict.fromkeys(self.outlook.doubts + more.doubts)]
+        return replace(self, outlook=replace(self.outlook, doubts=doubts), worst=more.over_target)
+
     @property
     def target_met(self) -> float:
         return float(np.mean(self.worst <= 1)) if self.outlook.basis.plant.target else math.nan
@@ -212,7 +217,7 @@ class Search:
                 if own is None or (done >= _MOST_CONFIRMED and own != self.best):
                     break
                 (outlook,) = outlooks([again._described(own)[1]])
-                self.tried[own] = replace(self.tried[own], worst=outlook.over_target)
+                self.tried[own] = self.tried[own].judged_on(outlook)
                 self._climb()
 
     def _climb(self) -> None:
@@ -251,8 +256,8 @@ class Search:
                 {"plan": own.words, "cost_per_year": cost, "lower": lower, "upper": upper}
                 | {"spending_per_year": own.spending, "hours_down": hours[0]}
                 | {"hours_down_lower": hours[1], "hours_down_upper": hours[3]}
-                | {"target_met": own.target_met, "feasible": not own.miss}
-                | {"on_frontier": key in frontier, "best": key == best}
+                | {"target_met": own.target_met, "close_call": own.is_close(ERRORS_TO_WARN)}
+                | {"feasible": not own.miss, "on_frontier": key in frontier, "best": key == best}
             )
         return pd.DataFrame(rows)
 

@@ -140,7 +140,12 @@ def plans(found: Decisions) -> Iterator[Markup]:
             "Hours down a year": bands(
                 rows, figure, ("hours_down", "hours_down_lower", "hours_down_upper")
             ),
-            "Target met in every year": numbers(rows["target_met"], chance),
+            "Target met in every year": [
+                cell._replace(below="a close call" * is_close)
+                for cell, is_close in zip(
+                    numbers(rows["target_met"], chance), rows["close_call"], strict=True
+                )
+            ],
         }
     )
     how = (
@@ -151,6 +156,8 @@ def plans(found: Decisions) -> Iterator[Markup]:
     yield quiet(
         f"{len(found.plans):,} plans were tried, {how}. Plans are counted over the horizon with "
         "the whole structure, so they can differ from what is best for one asset for ever."
+        + " In a close call, the draws are too few to tell whether the plan meets the target."
+        * bool(rows["close_call"].any())
     )
 
 
