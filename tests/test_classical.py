@@ -201,3 +201,9 @@ LATE, EVEN = 1000 * np.linspace(0.02, 0.98, 20) ** 0.25, np.linspace(20, 980, 20
 )
 def test_advice(component, advice):
     assert advice in " ".join(checked(component)["advice"])
+
+
+@pytest.mark.parametrize(("repair", "told"), [("4 hours", "0.1667 (4 hours)"), ("3 days", "3")])
+def test_a_fixed_repair_is_said_back_in_a_unit_that_suits_it(repair, told):
+    parts = bw.check(single(constant(100, repair)))["components"]["unit"]["parts"]
+    assert parts["repair"]["parameters"] == {"value": told}

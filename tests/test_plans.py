@@ -115,6 +115,7 @@ def test_a_call_that_the_draws_cannot_settle_is_named(tmp_path):
     assert [*found.plans.query("close_call")["plan"]] == ["add 1 pump in year 1"]
     found.report(page := tmp_path / "report.html")
     assert page.read_text().count(">a close call<") == 1
+    assert "the first, and add 1 screen" in page.read_text()
 
 
 def test_a_doubt_about_the_confirming_forecast_is_passed_on(monkeypatch):

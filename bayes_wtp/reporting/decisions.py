@@ -169,7 +169,7 @@ def _beside(plan: str, best: str) -> str:
         return plan
     changed = {part.split(" (")[0] for part in new}
     is_clear = all(part.split(" (")[0] in changed for part in gone)
-    return f"the first, but {' + '.join(new)}" if is_clear else plan
+    return f"the first, {'but' if gone else 'and'} {' + '.join(new)}" if is_clear else plan
 
 
 def _interventions(rows: pd.DataFrame) -> Markup:
