@@ -6,6 +6,8 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from plants import (
     DATA,
     MODELS,
@@ -20,10 +22,11 @@ from plants import (
     run,
     single,
 )
-from scipy import optimize
+from scipy import optimize, stats
 
 import bayes_wtp as bw
 from bayes_wtp.forecasting.cohorts import Cohort
+from bayes_wtp.plant.components.base import Overhaul
 
 
 def compare(plant, posterior=None, **options):
@@ -106,6 +109,79 @@ def test_a_replacement_makes_the_asset_new_in_its_year():
     found = compare(single(old, "5 years", scenarios=scenarios))
     base = yearly(found, "base")
     assert yearly(found, "new") == pytest.approx(np.r_[base[:3], base[:2]], rel=1e-3)
+
+
+def shares(system, scenarios, count=3):
+    pump = {"model": "average", "availability": 0.9, "count": count, "costs": {"purchase": 1}}
+    keys = {"components": {"pump": pump}, "system": system, "scenarios": scenarios}
+    return bw.Plant(horizon="2 years", economics={"downtime": 1}, **keys)
+
+
+@pytest.mark.parametrize("block", [{"vote": 2, "of": ["pump"]}, {"at_least": 2, "of": ["pump"]}])
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_as_many_must_be_up_when_assets_come_or_go(block, is_nested):
+    scenarios = {
+        "later": {"add": {"pump": 1}, "after": "1 year"},
+        "fewer": {"without": ["pump_3"]},
+        "counted": {"components": {"pump": {"count": 5}}, "investment": 1},
+    }
+    found = compare(shares({"or": [block]} if is_nested else block, scenarios))
+    for name, sizes in {"later": [3, 4], "fewer": [2, 2], "counted": [5, 5]}.items():
+        assert yearly(found, name) == pytest.approx(8766 * stats.binom.cdf(1, sizes, 0.9)), name
+
+
+def test_a_further_stage_cannot_wait():
+    now = {"add": {"pump": 1}}
+    found = compare(shares({"series": ["pump"]}, {"now": now}))
+    assert yearly(found, "now")[0] == pytest.approx(8766 * (1 - 0.9**4)) and found.timing is None
+    with pytest.raises(bw.InputError, match=r"late\.after: a block cannot work without pump_4"):
+        bw.check(shares({"series": ["pump"]}, {"late": now | {"after": "1 year"}}))
+
+
+def test_a_plant_of_one_named_asset_can_have_a_second():
+    pump = {"model": "average", "availability": 0.9, "assets": ["P1"]}
+    scenarios = {"two": {"add": {"pump": 1}}}
+    found = compare(bw.Plant(horizon="1 year", components={"pump": pump}, scenarios=scenarios))
+    assert yearly(found, "two")[0] == pytest.approx(87.66)
+
+
+def test_leaving_out_a_support_is_refused_with_the_remedy():
+    grid = {"model": "average", "availability": 0.9}
+    keys = {"components": {"grid": grid, "pump": grid | {"needs": "grid"}}}
+    keys |= {"system": {"series": ["pump"]}, "scenarios": {"off": {"without": ["grid"]}}}
+    with pytest.raises(bw.InputError, match="grid is left out, but pump has it under 'needs'"):
+        bw.check(bw.Plant(horizon="1 year", **keys))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "years"),
+    [
+        ({"replace": ["unit"]}, [2, 4, 6, 8]),
+        ({"replace": ["unit"], "after": "3 years"}, [2, 5, 7, 9]),
+        ({"replace": ["unit_2"], "after": "2 years"}, [2, 4, 6, 8]),
+        ({"add": {"unit": 2}}, [2, 3, 3.5, 4, 6, 7, 7.5, 8]),
+        ({"add": {"unit": 1}, "after": "1.5 years"}, [2, 4, 5.5, 6, 8]),
+    ],
+)
+def test_new_assets_are_overhauled_in_turn(scenario, years):
+    overhaul = {"every": "4 years", "duration": "10 days"}
+    unit = constant(1e9, fixed(0), count=2, overhaul=overhaul, costs={"failure": 0, "overhaul": 1})
+    keys = {"economics": {"discount_rate": "10%"}, "scenarios": {"s": scenario | {"investment": 0}}}
+    found = compare(single(unit, "9.25 years", **keys))
+    cost = measure(found, "s", "present_cost")["mean"]
+    assert cost == pytest.approx(sum(1.1**-year for year in years))
+    assert yearly(found, "s").max() < 1e-3
+
+
+@given(st.floats(30, 4000), st.lists(st.floats(-1e4, 1e4), max_size=5), st.integers(1, 5))
+def test_a_new_turn_falls_within_a_period_and_clear_of_all_others(every, others, count):
+    plan = Overhaul(every=f"{every} days", duration="1 day")
+    turns = plan.turns_among(others, count)
+    assert len(turns) == count and all(0 < turn <= plan.every * (1 + 1e-9) for turn in turns)
+    for at, turn in enumerate(turns):
+        apart = (np.array([*others, *turns[:at]]) - turn) % plan.every
+        room = min(plan.every / (len(others) + count) / 2, YEAR / 4)
+        assert (np.minimum(apart, plan.every - apart) >= room * (1 - 1e-6)).all()
 
 
 def test_a_scenario_that_would_need_a_new_fit_is_refused(cli, tmp_path):
@@ -235,6 +311,36 @@ def test_an_overhaul_is_discounted_from_its_day():
     scenarios = {"new": {"replace": ["unit"], "after": "2.5 years", "investment": 0}}
     found = compare(single(unit, "5.5 years", economics=plant.economics, scenarios=scenarios))
     assert measure(found, "new", "present_cost")["mean"] == pytest.approx(1.1**-2 + 1.1**-4.5)
+
+
+def test_an_overhaul_in_a_group_is_discounted_from_its_day():
+    overhaul = {"every": "2 years", "duration": fixed(0)}
+    unit = constant(300, fixed(0), count=2, overhaul=overhaul, costs={"failure": 0, "overhaul": 1})
+    keys = {"economics": {"discount_rate": "10%"}, "groups": {"g": {"of": ["unit"], "crews": 1}}}
+    found = life_cycle(single(unit, "3.5 years", **keys))["overhaul"]
+    assert found == pytest.approx(1.1**-1 + 1.1**-2 + 1.1**-3)
+
+
+@pytest.mark.parametrize(("duty", "told"), [(1, 1), (2, 0)])
+def test_too_few_on_duty_are_remarked_on(duty, told, recwarn):
+    unit = constant(100, exponential(10), count=3, capacity=50)
+    groups = {"g": {"of": ["unit"], "standby": {"duty": duty}}}
+    plant = single(unit, "1 year", demand=100, groups=groups)
+    bw.check(plant)
+    assert sum("runs only unit_1, which" in str(own.message) for own in recwarn) == told
+    assert sum("raise 'duty'" in own for own in run(plant, tolerance=0.1).cautions) == told
+
+
+@pytest.mark.parametrize(("availability", "told"), [(0.999, 1), (0.95, 0)])
+def test_a_common_cause_of_unlike_assets_is_remarked_on(availability, told):
+    shares = {"good": availability, "bad": 0.9}
+    plant = bw.Plant(
+        horizon="1 year",
+        components={k: {"model": "average", "availability": v} for k, v in shares.items()},
+        system={"parallel": [*shares]},
+        common_causes={"c": {"of": [*shares], "beta": 0.1}},
+    )
+    assert sum("bad is down over 3 times" in own for own in run(plant).cautions) == told
 
 
 def test_a_groups_inspections_without_a_price_are_remarked_on():

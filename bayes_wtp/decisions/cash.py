@@ -33,7 +33,7 @@ from bayes_wtp.inference.posterior import Posterior
 from bayes_wtp.plant.behaviour import INSPECTION, REPAIR, REPLACEMENT
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE, RUNNING
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import SYSTEM, Plant, assets_in, assets_of, place
+from bayes_wtp.plant.plant import SYSTEM, Plant, assets_of, place
 from bayes_wtp.plant.units import YEAR
 
 ALL, INVESTMENT = "all", "investment"
@@ -202,9 +202,9 @@ def _entries(
     worths = {job: own / np.where(jobs[job], jobs[job], np.nan) for job, own in worths.items()}
     if INSPECTION in jobs:
         require(plant, name, [INSPECTION])
+        if INSPECTION in counts:
+            del worths[INSPECTION]  # The days of a group's own inspections vary.
         counts[INSPECTION] = counts.get(INSPECTION, 0.0) + jobs[INSPECTION][None]
-    if any(assets & set(assets_in(plant, group.of)) for group in plant.groups.values()):
-        worths = {}  # A group has its own rounds, and its work may have to wait.
     down = data["hours_down"].sel(block=name).to_numpy() * days / np.diff(edges)
     numbers = counts | {RUNNING: days / YEAR, DOWNTIME: down}
     for item, price in prices.items():

@@ -22,10 +22,10 @@ from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, last_year, place
 from bayes_wtp.plant.units import YEAR
-from bayes_wtp.plant.variants import can_wait, variants_of, varied
+from bayes_wtp.plant.variants import variants_of, varied
 from bayes_wtp.progress import working
 from bayes_wtp.storage import PathLike
-from bayes_wtp.structure.logic import check_size
+from bayes_wtp.structure.absence import can_wait, check_structure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -138,7 +138,7 @@ def compare(
 def check_scenarios(plant: Plant) -> None:
     """Refuse, before any fit, a plant with nothing sound to compare."""
     for variant in variants_of(plant):
-        check_size(variant.plant)
+        check_structure(variant)
     if not plant.scenarios:
         example = f"scenarios: {{one more: {{add: {{{next(iter(plant.components))}: 1}}}}}}"
         raise InputError(f"there are no scenarios. Add some, as in {example}.", place(plant))

@@ -199,6 +199,7 @@ def optimise_with(basis: Basis) -> Decisions:
     tried_all = search.run()
     search.confirm(full)
     best = search.tried[search.best]
+    cautions += today.cautions
     curves = [curve for own in found.values() for curve in own.curves]
     return Decisions(
         _joined([own.policies for own in found.values()], advice.COLUMNS),

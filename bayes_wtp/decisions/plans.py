@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,7 +17,7 @@ from bayes_wtp.decisions.cash import Ledger, days_owned, ledger_of
 from bayes_wtp.decisions.policies import Changes
 from bayes_wtp.decisions.prices import require
 from bayes_wtp.decisions.upkeep import counts_of
-from bayes_wtp.errors import InputError
+from bayes_wtp.errors import InputError, InputWarning
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.scenarios import Outlook, Remembering, outlooks
 from bayes_wtp.plant.behaviour import FAILURE
@@ -25,8 +26,9 @@ from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import SYSTEM
 from bayes_wtp.plant.scenarios import Scenario
 from bayes_wtp.plant.units import YEAR
-from bayes_wtp.plant.variants import can_wait, varied
+from bayes_wtp.plant.variants import varied
 from bayes_wtp.progress import working
+from bayes_wtp.structure.absence import can_wait
 
 MOST_FOR_ALL, _FOR_THE_FRONTIER, _PURCHASE_YEARS, _MOST_CONFIRMED = 150, 40, 10, 20
 ERRORS_TO_CONFIRM, ERRORS_TO_WARN = 3, 2
@@ -133,7 +135,10 @@ class Search:
         for words, changes in options.items():
             try:
                 variant = varied(self.basis.plant, words, Scenario(components={name: changes}))
-                yield words, self.basis.under(variant)
+                # The records are read again, and have had their warnings.
+                with warnings.catch_warnings(action="ignore", category=InputWarning):
+                    basis = self.basis.under(variant)
+                yield words, basis
             except InputError:
                 self.cautions.append(
                     f"'{words}' for {name} is not among the plans, since its records could not be "

@@ -24,13 +24,12 @@ from bayes_wtp.forecasting.plausibility import refuse_endless, remark_on_overdue
 from bayes_wtp.forecasting.sources import Seeds, Solution, Source
 from bayes_wtp.inference.studies import effect_name
 from bayes_wtp.plant.behaviour import FAILURE, REPLACEMENT, Behaviour, Stop
-from bayes_wtp.plant.components import Component
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Share
 from bayes_wtp.plant.plant import assets_in, assets_of, place
 from bayes_wtp.plant.priors import holds_prior
-from bayes_wtp.records import Evidence, Start
+from bayes_wtp.records import Start
 from bayes_wtp.records.inspections import wearing_states
 from bayes_wtp.structure.walks import conditional
 
@@ -144,14 +143,20 @@ def cohorts_of(basis: Basis, known: dict[Hashable, Any] | None = None) -> dict[s
         alike = name, component.model_dump_json(exclude=_NO_BEARING_ON_CURVES), bool(plant.demand)
         alike += (*sorted(variant.stretch(name).items()),)  # type: ignore[assignment]
         has_planned = any(FAILURE not in stop.events for stop in stated.stops)
-        for asset in assets_of(plant, name):
-            index = on_record.get(variant.formerly.get(asset, asset) or "")
-            start = _new_start(component, evidence) if index is None else evidence.starts[index]
+        places = {
+            a: on_record.get(variant.formerly.get(a, a) or "") for a in assets_of(plant, name)
+        }
+        starts = {a: evidence.starts[at] for a, at in places.items() if at is not None}
+        staying = [start for asset, start in starts.items() if asset not in replaced]
+        new = [asset for asset in places if asset in replaced or asset not in starts]
+        anew = _new_starts(basis, name, staying, new)
+        for asset, index in places.items():
+            start = starts[asset] if asset in starts else anew[asset]
             own = None if index is None or not evidence.pooling else [*on_record][index]
             traits = {k: 0.0 if index is None else v[index] for k, v in evidence.covariates.items()}
             change: Any = variant.scenario.after if index is None else None
             change = (
-                (variant.scenario.after, repr(variant.scenario.duration))
+                (variant.scenario.after, repr(variant.scenario.duration), anew[asset])
                 if asset in replaced
                 else change
             )
@@ -159,20 +164,18 @@ def cohorts_of(basis: Basis, known: dict[Hashable, Any] | None = None) -> dict[s
             key = alike, start, own, tuple(traits.values()), change or None, apart
             if key not in known:
                 behaviour = _given(basis, name, own, traits, anew=index is None)
-                known[key] = _cohort(basis, name, asset, key, behaviour, start, apart)
+                both = start, anew.get(asset, start)
+                known[key] = _cohort(basis, name, asset, key, behaviour, both, apart)
             found[asset] = known[key]
     return found
 
 
-def _new_start(component: Component, evidence: Evidence) -> Start:
-    """Start an asset that is added. Its periodic work goes in the widest gap between turns."""
-    due = []
-    for kind, plan in component.schedules.items():
-        turns = np.unique([dict(start.due)[kind] % plan.every for start in evidence.starts])
-        gaps = np.diff(turns, append=turns[0] + plan.every)
-        middle = (turns + gaps / 2)[np.isclose(gaps, gaps.max())] % plan.every
-        due.append((kind, float(middle.max() or plan.every) if plan.stagger else plan.every))
-    return Start(due=tuple(due))
+def _new_starts(basis: Basis, name: str, staying: list[Start], new: list[str]) -> dict[str, Start]:
+    """Start the assets that are added or replaced. Their turns count from that moment."""
+    due, after = {}, basis.variant.scenario.after
+    for kind, plan in basis.plant.components[name].schedules.items() if new else ():
+        due[kind] = plan.turns_among([dict(own.due)[kind] - after for own in staying], len(new))
+    return {a: Start(due=tuple((k, due[k][at]) for k in due)) for at, a in enumerate(new)}
 
 
 def _given(basis: Basis, name: str, asset: str | None, traits: dict, *, anew: bool) -> Behaviour:
@@ -209,8 +212,16 @@ def _varies(basis: Basis, name: str) -> bool:
 
 
 def _cohort(
-    basis: Basis, name: str, asset: str, key: Hashable, new: Behaviour, start: Start, apart: bool
+    basis: Basis,
+    name: str,
+    asset: str,
+    key: Hashable,
+    new: Behaviour,
+    starts: tuple[Start, Start],
+    apart: bool,
 ) -> Cohort:
+    """`starts` holds how the asset begins, and how it does once bought or replaced."""
+    start, anew = starts
     plant, scenario, grid, engine = (
         basis.plant,
         basis.variant.scenario,
@@ -229,15 +240,12 @@ def _cohort(
         takes = basis.stated_law(
             "replacement", scenario.duration or Fixed(time_unit="days", value=0)
         )
-        fitted = replace(new, parts={**new.parts, _FITTING: takes.take(slice(new.draws))})
+        fitted = replace(
+            started(new, anew), parts={**new.parts, _FITTING: takes.take(slice(new.draws))}
+        )
         later = Stint(opening_with(fitted, Stop(_FITTING, (REPLACEMENT,)), 0), scenario.after)
     elif asset in basis.variant.added and scenario.after:
-        # Its turns keep their place among those of the others.
-        due = tuple(
-            (k, (at - scenario.after) % (e := getattr(new, k).every) or e) for k, at in start.due
-        )
-        later = Stint(started(new, Start(due=due)), scenario.after)
-        behaviour = _ABSENT.given({}, new.draws)
+        behaviour, later = _ABSENT.given({}, new.draws), Stint(behaviour, scenario.after)
     if later and not later.begins:
         behaviour, later = later.behaviour, None
     derated = tuple(plant.components[name].derated_states) if plant.demand else ()

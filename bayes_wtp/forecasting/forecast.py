@@ -13,6 +13,7 @@ from bayes_wtp.bands import COLUMNS, band
 from bayes_wtp.errors import InputError, listed, speak_up
 from bayes_wtp.forecasting.assembly import Assembly, Workshop
 from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.cautions import cautions_on
 from bayes_wtp.forecasting.chunks import Chunk, Outcome, joined
 from bayes_wtp.forecasting.noise import Noise, made_ready
 from bayes_wtp.forecasting.options import Options
@@ -22,11 +23,8 @@ from bayes_wtp.forecasting.spool import Spool
 from bayes_wtp.inference.posterior import Posterior, note
 from bayes_wtp.plant.plant import (
     Plant,
-    all_blocks,
-    assets_in,
     describes,
     last_year,
-    reached,
     specification,
 )
 from bayes_wtp.plant.sources import as_date
@@ -149,7 +147,7 @@ def forecast_with(basis: Basis) -> Forecast:
         "histories": json.dumps(simulated),
         "start": "" if basis.today is None else as_date(basis.today),
         "cautions": json.dumps(
-            posterior.cautions + leaning(posterior, in_last_year, year) + unseen(plant, data)
+            posterior.cautions + leaning(posterior, in_last_year, year) + cautions_on(plant, data)
         ),
         "doubts": json.dumps(posterior.doubts + doubts_on(whole, outcome, noise)),
     }
@@ -177,16 +175,6 @@ def labelled(whole: Chunk, assembly: Assembly, outcome: Outcome, noise: Noise) -
         hours = np.diff(whole.grid.year_edges) * HOURS_A_DAY
         data["shortfall"] = ("draw", "year"), outcome.hours_down[-1] / hours
     return data
-
-
-def unseen(plant: Plant, data: xr.Dataset) -> list[str]:
-    """Name the blocks that a group's simulation never saw down, though their assets were."""
-    hours = data["hours_down"].sum(["draw", "year"]).to_series()
-    owner, groups = plant.assets, plant.groups.values()
-    grouped = {a for group in groups for a in assets_in(plant, group.of) if hours[owner[a]]}
-    blocks = [n for n in all_blocks(plant) if not hours[n] and grouped & set(reached(plant, n))]
-    told = "never down in the simulation. Read its downtime as too rare to measure, not as none."
-    return [f"{listed(blocks)} was {told}"] * bool(blocks)
 
 
 def doubts_on(whole: Chunk, outcome: Outcome, noise: Noise) -> list[str]:

@@ -10,8 +10,9 @@ import xarray as xr
 
 from bayes_wtp.forecasting.assembly import Assembly, Workshop
 from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.cautions import cautions_on
 from bayes_wtp.forecasting.chunks import Chunk, Outcome, joined
-from bayes_wtp.forecasting.forecast import doubts_on, labelled, unseen
+from bayes_wtp.forecasting.forecast import doubts_on, labelled
 from bayes_wtp.forecasting.noise import Noise, choose_histories, made_ready
 from bayes_wtp.forecasting.sources import Source
 from bayes_wtp.plant.maths import Array
@@ -60,7 +61,7 @@ def outlooks(bases: Sequence[Basis]) -> list[Outlook]:
 
 def _outlook(whole: Chunk, basis: Basis, plant: Assembly, found: Outcome, noise: Noise) -> Outlook:
     data = labelled(whole, plant, found, noise)
-    return Outlook(basis, data, doubts_on(whole, found, noise), unseen(basis.plant, data))
+    return Outlook(basis, data, doubts_on(whole, found, noise), cautions_on(basis.plant, data))
 
 
 @dataclass

@@ -94,10 +94,14 @@ class Block(Spec):
         """Put what a rule says in place of each name, or nothing. A network stays as it is."""
         if self.network is not None:
             return self
-        key, members = self._listed
+        _, members = self._listed
         new = [m.rewritten(rule) if isinstance(m, Block) else rule(m, self) for m in members]
         kept = [member for member in new if member is not None]
-        return Block.model_validate(self._given | {key: kept}) if kept else None
+        return self.holding(kept) if kept else None
+
+    def holding(self, members: list[str | Block]) -> Block:
+        """Return the same kind of block with other members, unless it is a network."""
+        return Block.model_validate(self._given | {self._listed[0]: members})
 
     def walk(self, *keys: str | int) -> Iterator[tuple[Keys, Block]]:
         """Yield this block and those written inside it, each with its keys."""

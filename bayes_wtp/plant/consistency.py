@@ -204,8 +204,9 @@ def _check_group(plant: Plant, group: Group, at: Keys) -> None:
                 raise Mistake(f"{listed(twice)} is under '{key}' twice. Keep one.", *at, key, index)
             taken |= set(own)
             if key == "standby" and subset.duty >= len(own):
-                message = f"with {subset.duty} of {len(own)} on duty, none stands by. Lower 'duty'."
-                raise Mistake(message, *at, key, index)
+                message = f"with {subset.duty} of {len(own)} on duty, none stands by."
+                remedy = "Lower 'duty'." if len(own) > 1 else "Remove 'standby'."
+                raise Mistake(f"{message} {remedy}", *at, key, index)
             if key == "load_sharing" and len(own) < 2:
                 message = f"'{own[0]}' has none to share its load with. List two assets or more."
                 raise Mistake(message, *at, key, index)

@@ -198,7 +198,7 @@ def assets_of(plant: Plant, component: str) -> tuple[str, ...]:
 
 def all_blocks(plant: Plant) -> dict[str, Block]:
     """Return the named blocks and, last, the system."""
-    return {**plant.blocks, SYSTEM: plant.system or Block(series=tuple(plant.assets))}
+    return {**plant.blocks, SYSTEM: plant.system or Block(series=tuple(plant.components))}
 
 
 def expand(plant: Plant, block: Block) -> list[str | Block]:

@@ -14,13 +14,12 @@ from bayes_wtp.plant.blocks import Block
 from bayes_wtp.plant.components import Component, Components
 from bayes_wtp.plant.consistency import check_plant
 from bayes_wtp.plant.laws import Law
-from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, assets_in, assets_of, reached
+from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, assets_in, assets_of, expand, reached
 from bayes_wtp.plant.scenarios import BASE, Scenario
 from bayes_wtp.plant.spec import Mistake, explain, pick
 
 # A mapping with one of these keys is given whole, not merged into the one that it replaces.
 _TAGS = {"model", "distribution", "process", "prior", "between", "file"}
-_AT_ONCE = ("without", "stretch", "components", "groups", "common_causes", "demand")
 ALL_REPAIRS = "repairs"
 
 
@@ -96,7 +95,10 @@ def _apply(plant: Plant, name: str, scenario: Scenario) -> Variant:
         doubled |= {key} if key in scenario.add and len(before) == 1 else set()
         formerly |= {asset: None for asset in own if asset not in (*before, *formerly)}
 
-    blocks = all_blocks(plant) | scenario.blocks | ({SYSTEM: s} if (s := scenario.system) else {})
+    touched = {*scenario.add, *scenario.components, *scenario.without}
+    touched |= {name for asset, name in plant.assets.items() if asset in touched}
+    blocks = {key: _unvoted(plant, own, touched) for key, own in all_blocks(plant).items()}
+    blocks |= scenario.blocks | ({SYSTEM: s} if (s := scenario.system) else {})
     known = [*blocks, *assets, *(asset for own in assets.values() for asset in own)]
     for key in ("without", "replace"):
         for each in getattr(scenario, key):
@@ -138,11 +140,36 @@ def _apply(plant: Plant, name: str, scenario: Scenario) -> Variant:
     gone |= {each for each in reached(plant, SYSTEM) if each not in in_use}
     gone -= {key for key, own in assets.items() if set(own) - gone}
     result = assemble(set(known) - gone)
+    _check_not_missed(result, gone)
     check_plant(result)
     on_record = result.model_copy(update={"components": recorded})
     variant = Variant(name, result, on_record, scenario, frozenset(scenario.components), formerly)
     _check(variant, in_use)
     return variant
+
+
+def _unvoted(plant: Plant, block: Block, touched: set[str]) -> Block:
+    """Turn votes into `at_least`, so that as many must be up when members come or go."""
+    if block.network is not None:
+        return block
+    own = [
+        _unvoted(plant, m, touched) if isinstance(m, Block) else m for m in block.members.values()
+    ]
+    if block.vote and touched & set(block.names()):
+        return Block(at_least=block.needs(len(expand(plant, block))), of=tuple(own))
+    return block.holding(own)
+
+
+def _check_not_missed(plant: Plant, gone: set[str]) -> None:
+    for name, own in plant.components.items():
+        needs = {n for asset in assets_of(plant, name) for n in own.stated("needs", asset) or ()}
+        for key, names in (("needs", needs), ("damage", {each.to for each in own.damage})):
+            if missed := sorted(names & gone):
+                raise Mistake(
+                    f"{listed(missed)} is left out, but {name} has it under '{key}'. Change that "
+                    "too, under 'components'.",
+                    "without",
+                )
 
 
 def _component(plant: Plant, name: str, changes: Mapping[str, Any]) -> tuple[Component, tuple]:
@@ -217,14 +244,8 @@ def _among(entries: Mapping[str, Any], gone: set[str]) -> dict[str, Any]:
     return {k: entries[k].model_copy(update={"of": own}) for k, own in members.items() if own}
 
 
-def can_wait(variant: Variant) -> bool:
-    """Say whether all that a scenario does could be done in any year."""
-    assets, scenario = {*variant.added, *variant.replaced}, variant.scenario
-    at_once = any(getattr(scenario, key) for key in _AT_ONCE)
-    return bool(assets) and not at_once and not assets & _tied(variant.plant)
-
-
-def _tied(plant: Plant) -> set[str]:
+def tied(plant: Plant) -> set[str]:
+    """Return the assets that are in a group or a common cause."""
     names = [each.of for own in (plant.groups, plant.common_causes) for each in own.values()]
     return {asset for own in names for asset in assets_in(plant, own)}
 
@@ -241,7 +262,7 @@ def _check(variant: Variant, in_use: set[str]) -> None:
     if scenario.duration and not scenario.replace:
         raise Mistake("this is the time that 'replace' takes. Add that.", "duration")
     later = {*variant.replaced, *(variant.added if scenario.after else ())}
-    if clash := sorted(later & _tied(plant)):
+    if clash := sorted(later & tied(plant)):
         message = "is in a group or a common cause, and so cannot be replaced or added later."
         raise Mistake(f"{listed(clash)} {message} Change its 'age', or add it at once.")
     for name, factors in scenario.stretch.items():

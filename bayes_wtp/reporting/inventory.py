@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_wtp.errors import speak_up
 from bayes_wtp.inference.classical.analysis import analyse
 from bayes_wtp.plant.behaviour import Behaviour
 from bayes_wtp.plant.plant import Plant, assets_in, assets_of
@@ -17,7 +18,7 @@ from bayes_wtp.plant.variants import variants_of
 from bayes_wtp.records import Evidence, Start, gather
 from bayes_wtp.records.sufficiency import all_records
 from bayes_wtp.reporting.judgements import is_stated, said_back
-from bayes_wtp.structure.logic import check_size
+from bayes_wtp.structure.absence import check_structure, short_of_duty
 
 
 def check(plant: Plant) -> dict[str, Any]:
@@ -40,7 +41,8 @@ def check(plant: Plant) -> dict[str, Any]:
         If a record cannot be used, or nothing informs a parameter.
     """
     for variant in variants_of(plant):
-        check_size(variant.plant)
+        check_structure(variant)
+    speak_up(short_of_duty(plant), [])
     return inventory(plant, gather(plant))
 
 

@@ -64,6 +64,9 @@ def _start(given: Any) -> Any:
     return Condition.model_validate(given)
 
 
+_APART = YEAR / 4
+
+
 class Periodic(Spec):
     """Work that is done by the calendar."""
 
@@ -78,7 +81,7 @@ class Periodic(Spec):
             return [*due] if first is None else [first] * count
         order, rank = np.argsort(-np.array(since), kind="stable"), np.arange(count)
         even, times = self.every / count, np.sort(due)
-        least = min(even, YEAR / 4)
+        least = min(even, _APART)
         if first is not None:
             times = first + even * rank
         elif (np.diff(times) < least * (1 - 1e-9)).any():
@@ -86,6 +89,21 @@ class Periodic(Spec):
             gaps = np.clip((times / (rank + 1)).min(), least, even) * rank
             times = gaps + np.maximum(np.minimum.accumulate((times - gaps)[::-1])[::-1], 0)
         return [*times[np.argsort(order)]]
+
+    def turns_among(self, others: Sequence[float], count: int) -> list[float]:
+        """Return the first turns of some new assets, given turns of others, which stay."""
+        if not (self.stagger and others):
+            return self.turns([0.0] * count, None)
+        least = min(self.every / (len(others) + count), _APART) * (1 - 1e-9)
+        taken = [turn % self.every for turn in others]
+        for _ in range(count):
+            turns = np.unique(taken)
+            gaps = np.diff(turns, append=turns[0] + self.every)
+            # A turn is brought forward only if it must be, and then to the latest gap with room.
+            middles = (turns + gaps / 2)[gaps >= min(2 * least, gaps.max() * (1 - 1e-9))]
+            is_free = min(turns[0], self.every - turns[-1]) >= least
+            taken.append(0.0 if is_free else float((middles % self.every).max()))
+        return [turn or self.every for turn in taken[len(others) :]]
 
 
 class Overhaul(Periodic):

@@ -1,0 +1,63 @@
+"""Whether a plant works without some assets: those not yet bought, and those on standby."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from bayes_wtp.errors import InputError, listed
+from bayes_wtp.plant.plant import SYSTEM, Plant, assets_in, place
+from bayes_wtp.plant.variants import Variant, tied
+from bayes_wtp.structure.functions import Function
+from bayes_wtp.structure.logic import Logic, check_size
+
+_AT_ONCE = ("without", "stretch", "components", "groups", "common_causes", "demand")
+
+
+def _fails_without(logic: Logic, up: Function, assets: Iterable[str]) -> bool:
+    for asset in assets:
+        up = logic.functions.given(up, asset, up=False)
+    return up == logic.functions.false
+
+
+def _stops_until_bought(variant: Variant) -> bool:
+    """Say whether the system, or a block that the scenario keeps, needs the added assets."""
+    logic, scenario = Logic(variant.plant), variant.scenario
+    rewritten = {*scenario.blocks, *[SYSTEM] * bool(scenario.system)}
+    kept = [b for name, own in logic.blocks.items() if name not in rewritten for _, b in own.walk()]
+    needed = [logic.works(SYSTEM), *map(logic.works, kept)]
+    return any(_fails_without(logic, up, variant.added) for up in needed)
+
+
+def can_wait(variant: Variant) -> bool:
+    """Say whether all that a scenario does could be done in any year."""
+    assets = {*variant.added, *variant.replaced}
+    at_once = any(getattr(variant.scenario, key) for key in _AT_ONCE)
+    if not assets or at_once or assets & tied(variant.plant):
+        return False
+    return not _stops_until_bought(variant)
+
+
+def check_structure(variant: Variant) -> None:
+    """Refuse, before any fit, a structure that is too large or that waits for a purchase."""
+    check_size(variant.plant)
+    if variant.scenario.after and _stops_until_bought(variant):
+        raise InputError(
+            f"a block cannot work without {listed(variant.added)}, and would be down until then. "
+            "Add it at once or, if it is a spare, write that block with 'at_least'.",
+            place(variant.plant, "after"),
+        )
+
+
+def short_of_duty(plant: Plant) -> Iterator[str]:
+    """Name the groups whose assets on duty cannot keep the plant up by themselves."""
+    sets = [(name, own, each) for name, own in plant.groups.items() for each in own.standby]
+    if not sets:
+        return
+    logic = Logic(plant)
+    for name, group, standby in sets:
+        assets = assets_in(plant, standby.of or group.of)
+        if _fails_without(logic, logic.serves(SYSTEM), assets[standby.duty :]):
+            yield (
+                f"Group '{name}' runs only {listed(assets[: standby.duty])}, which is not enough "
+                "for the plant. Assets on standby count as up, so raise 'duty'."
+            )
