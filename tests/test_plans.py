@@ -169,3 +169,67 @@ def test_the_few_draws_of_a_plan_keep_its_cost_where_nothing_is_down():
     assert found.plans["cost_per_year"][0] == pytest.approx(
         found.policies["cost_per_year"][0], 3e-3
     )
+
+
+def test_a_plan_staggers_its_overhauls_whatever_is_done_today():
+    def costs(**today):
+        overhaul = {"every": "5 years", "duration": "6 days", **today}
+        unit = power_law(2.5, 1000, fixed(5), count=2, costs=COSTS, overhaul=overhaul)
+        plans = optimise(single(unit, "10 years", economics={"downtime": 100})).plans
+        return plans[plans["plan"].str.contains("overhaul")]["cost_per_year"].min()
+
+    # The intervals that are tried differ a little.
+    assert costs(stagger=False, first="1 year") == pytest.approx(costs(), rel=0.1)
+
+
+def test_each_asset_keeps_to_the_limit_on_failures():
+    unit = power_law(2, 1000, fixed(0), costs={"failure": 1, "overhaul": 900}, assets=[*"abcd"])
+    unit |= {"age": {"a": "5 years"}, "choices": {"most_failures_a_year": 1}}
+    # In year 2, a fails 1.73 times and the others 0.40 times.
+    plans = optimise(single(unit, "2 years")).plans.set_index("plan")
+    assert not plans["feasible"]["as today"] and plans["feasible"].iloc[0]
+
+
+def test_the_search_goes_on_beyond_the_intervals_that_it_began_with():
+    unit = power_law(3, 1000, fixed(10), costs={"failure": 1, "overhaul": 900})
+    plans = optimise(single(unit | {"choices": {"duration": fixed(0)}}, target="0.1 hours")).plans
+    # Overhauls every t days leave 8766 (t⁴ - (t - 10)⁴) / (4e9 t) hours a year, so t is up to 41.
+    assert plans["feasible"][0] and 0.7 * 41 < float(plans["plan"][0].split()[-2]) < 41
+
+
+def test_a_budget_can_buy_the_age_for_the_greatest_availability():
+    life = {"distribution": "weibull", "time_unit": "years", "shape": 3, "scale": 5}
+    unit = {"model": "renewal", "life": life, "repair": "10 days"}
+    unit |= {"costs": {"failure": 3000, "replacement": 3000}, "choices": {"duration": "4 hours"}}
+    found = optimise(single(unit, "20 years", economics={"budget": 5000}))
+    assert found.plans["hours_down"][0] <= 8766 * (1 - found.policies["availability"].max())
+
+
+@pytest.mark.parametrize("beta", [0, 0.3])
+def test_an_hour_of_an_asset_is_charged_what_it_adds_to_the_plant(beta):
+    unit = constant(100, exponential(1), count=3, costs={"failure": 0})
+    keys = {"economics": {"downtime": 1}, "common_causes": {"c": {"of": ["unit"], "beta": beta}}}
+
+    def plant_down(q):
+        return beta * q + (1 - beta * q) * ((q - beta * q) / (1 - beta * q)) ** 3
+
+    slope = (plant_down(1 / 101 + 1e-8) - plant_down(1 / 101)) / 1e-8
+    found = optimise(single(unit, "10 years", **keys)).policies["cost_per_year"][0]
+    assert found == pytest.approx(8766 / 101 * slope / 3, rel=2e-3)
+
+
+def test_unlike_assets_are_charged_by_their_own_importance():
+    unit = power_law(3, 1000, fixed(1), assets=["old", "new"], age={"old": "10 years"})
+    unit |= {"costs": {"failure": 0}, "choices": {"policies": "run_to_failure"}}
+    found = optimise(single(unit, "1 year", economics={"downtime": 1}))
+    # Each of two in parallel has a part in all of the plant's downtime.
+    assert found.policies["cost_per_year"][0] == pytest.approx(found.plans["hours_down"][0], 0.01)
+
+
+def test_planned_work_is_charged_on_an_asset_whose_repairs_take_no_time():
+    overhaul = {"every": "1 year", "duration": "1 day"}
+    unit = constant(100, fixed(0), overhaul=overhaul, costs={"failure": 0, "overhaul": 0})
+    components = {"unit": unit, "spare": {"model": "average", "availability": 0.8}}
+    keys = {"system": {"parallel": [*components]}, "economics": {"downtime": 1}}
+    found = optimise(bw.Plant(horizon="5 years", components=components, **keys))
+    assert found.policies["cost_per_year"][0] == pytest.approx(24 * 0.2, rel=2e-3)

@@ -297,6 +297,35 @@ def test_failure_modes_are_ranked_on_the_matrix():
     assert [*found["mean"]] == pytest.approx([0.2, 2], rel=1e-3)
 
 
+def risks(plant):
+    posterior = fit(plant)
+    return bw.fmea(plant, posterior, run(plant, posterior)).set_index("component")
+
+
+def test_a_failure_costs_the_mean_of_the_repairs_in_a_cycle():
+    cycle = [{"repair": "patch", "to": "good", "times": 2}, {"repair": "rebuild", "to": "good"}]
+    unit = {"model": "smp", "states": {"good": exponential(100)}, "cycle": cycle}
+    unit |= {"repairs": {"patch": fixed(0), "rebuild": fixed(0)}}
+    unit |= {"costs": {"failure": 100, "patch": 500, "rebuild": 9000}}
+    failures = np.arange(100)
+    rebuilds = stats.poisson(YEAR / 50).pmf(failures) @ (failures // 3) / (YEAR / 50)
+    found = risks(single(unit, "2 years"))["cost_of_one"]["unit"]
+    assert found == pytest.approx(600 + 8500 * rebuilds, rel=2e-3)
+
+
+def test_an_average_component_is_ranked_or_remarked_on():
+    average = {"model": "average", "consequence": "major"}
+    components = {
+        "seen": average | {"evidence": {"observed": "10 years", "failures": 20, "downtime": "2 d"}},
+        "timed": average | {"availability": 0.99, "repair_time": "1 day", "count": 2},
+        "bare": average | {"availability": 0.99},
+    }
+    plant = bw.Plant(horizon="1 year", components=components, system={"series": [*components]})
+    with pytest.warns(bw.InputWarning, match="components.bare: nothing says how often"):
+        found = risks(plant)["mean"].to_dict()
+    assert found == pytest.approx({"seen": 2.05, "timed": 0.02 * YEAR}, rel=2e-3)
+
+
 def life_cycle(plant):
     posterior = fit(plant)
     result = run(plant, posterior, tolerance=0.1)

@@ -115,6 +115,7 @@ class Advice:
     policies: pd.DataFrame
     curves: list[pd.DataFrame]
     options: dict[str, Changes]
+    beyond: dict[str, str]
 
 
 def advice_on(asset: Asset) -> Advice:
@@ -159,7 +160,8 @@ def advice_on(asset: Asset) -> Advice:
         for own in found.values()
         for words, changes in own.options.items()
     }
-    return Advice(table, curves, options)
+    beyond = {words: edge for own in found.values() for words, edge in own.beyond.items()}
+    return Advice(table, curves, options, beyond)
 
 
 def _choose(

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
 from bayes_wtp.bands import COLUMNS, banded
 from bayes_wtp.decisions.prices import event_of, prices_of
 from bayes_wtp.decisions.upkeep import counts_of
+from bayes_wtp.errors import warn
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.forecast import basis_of
 from bayes_wtp.forecasting.result import Forecast, data_of
 from bayes_wtp.inference.posterior import Posterior
-from bayes_wtp.plant.behaviour import FAILURE
-from bayes_wtp.plant.plant import Plant
+from bayes_wtp.plant.behaviour import FAILURE, Behaviour
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import Plant, assets_of, place
 from bayes_wtp.plant.risk import LEVELS, Consequence
-from bayes_wtp.plant.units import YEAR
+from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
 
 _COLUMNS = ["component", "mode", *COLUMNS, "cost_of_one", "likelihood", "cost", "safety"]
 _COLUMNS += ["environment", "score", "level", "probability_high", "stated"]
@@ -49,13 +55,12 @@ def fmea_with(basis: Basis, data: xr.Dataset) -> pd.DataFrame:
     """Do the work of `fmea`."""
     plant, matrix, rows = basis.plant, basis.plant.risk_matrix, []
     for name, component in plant.components.items():
-        behaviour, prices = component.behaviour(), prices_of(basis, name)
-        modes = [way.stop.events for way in behaviour.modes] if behaviour.steps else []
-        for events in modes:
-            mode = events[-1] if len(set(modes)) > 1 else FAILURE
-            rate = counts_of(data, name, mode).sum(axis=1) * YEAR / plant.horizon
-            paid = [v for k, v in prices.items() if event_of(k, behaviour.events) in events]
-            cost = sum(amount.mean() for own in paid for amount in own.values()) if paid else None
+        prices = prices_of(basis, name)
+        for mode, rate, events in _modes(basis, name, data):
+            known = component.behaviour().events
+            paid = [(events.get(event_of(item, known)), own) for item, own in prices.items()]
+            costs = [n * each.mean() for n, own in paid if n is not None for each in own.values()]
+            cost = sum(costs) if costs else None
             stated = component.consequence_of(mode)
             classes = matrix.severities(stated or Consequence(), cost)
             likelihood, worst = matrix.likelihood(rate.mean()), max(classes.values())
@@ -67,5 +72,49 @@ def fmea_with(basis: Basis, data: xr.Dataset) -> pd.DataFrame:
                 | {"level": LEVELS[matrix.level(likelihood * worst)], "stated": bool(stated)}
                 | {"probability_high": high.mean()}
             )
-    table = pd.DataFrame(rows, columns=_COLUMNS).drop_duplicates(["component", "mode"])
+    table = pd.DataFrame(rows, columns=_COLUMNS)
     return table.sort_values(["score", "mean"], ascending=False, ignore_index=True)
+
+
+def _modes(
+    basis: Basis, name: str, data: xr.Dataset
+) -> Iterator[tuple[str, Array, Mapping[str, float]]]:
+    """Yield each mode, its failures a year by draw, and the events in a failure on average."""
+    component = basis.plant.components[name]
+    behaviour, years = component.behaviour(), basis.plant.horizon / YEAR
+    if not behaviour.steps:
+        if (rate := _rate_of_an_average(basis, name, data)) is not None:
+            yield FAILURE, rate * len(assets_of(basis.plant, name)), {FAILURE: 1.0}
+        elif component.consequence:
+            message = "nothing says how often this fails, so it has no risk. Give 'repair_time'."
+            warn(message, place(basis.plant, "components", name))
+        return
+    counts = {event: counts_of(data, name, event).sum(axis=1) for event in behaviour.events}
+    if len(modes := dict.fromkeys(way.stop.events for way in behaviour.modes)) > 1:
+        yield from ((own[-1], counts[own[-1]] / years, dict.fromkeys(own, 1.0)) for own in modes)
+    else:
+        yield FAILURE, counts[FAILURE] / years, _in_a_failure(behaviour, counts)
+
+
+def _in_a_failure(behaviour: Behaviour, counts: Mapping[str, Array]) -> dict[str, float]:
+    """Share the failures among the repairs of a cycle. Inspections may call for one of them too."""
+    repairs = {stop.events[-1] for stop in behaviour.stops if FAILURE in stop.events}
+    planned = {
+        event for stop in behaviour.stops if FAILURE not in stop.events for event in stop.events
+    }
+    if not (total := counts[FAILURE].mean()):
+        return dict.fromkeys(behaviour.modes[0].stop.events, 1.0)
+    shares = {name: counts[name].mean() / total for name in repairs - planned}
+    rest = max(1 - sum(shares.values()), 0.0)
+    return shares | dict.fromkeys(repairs & planned, rest) | {FAILURE: 1.0}
+
+
+def _rate_of_an_average(basis: Basis, name: str, data: xr.Dataset) -> Array:
+    """Return one asset's failures a year by draw, or None if nothing says."""
+    component: Any = basis.plant.components[name]
+    if seen := component.evidence:
+        # The law from which its availability is drawn.
+        shares = (np.arange(basis.draws) + 0.5) / basis.draws
+        return special.gammaincinv(seen.failures + 0.5, shares) * YEAR / seen.observed
+    hours = data["hours_down"].sel(block=name).to_numpy().sum(axis=1) * YEAR / basis.plant.horizon
+    return hours / (component.repair_time * HOURS_A_DAY) if component.repair_time else None

@@ -22,7 +22,7 @@ from bayes_wtp.decisions.rates import Rates
 from bayes_wtp.errors import InputError, listed, speak_up
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.cohorts import cohorts_of
-from bayes_wtp.forecasting.importance import importance_with
+from bayes_wtp.forecasting.leverage import leverage
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.forecasting.scenarios import Outlook, outlooks
 from bayes_wtp.inference.posterior import Posterior
@@ -195,7 +195,8 @@ def optimise_with(basis: Basis) -> Decisions:
         weighed = team.map(advice.advice_on, _assets(each, names, today.data))
         found = dict(zip(names, weighed, strict=True))
     lighter = basis.spanning(_stakes(today), _PLAN_DRAWS, tolerance=tolerance)
-    search = Search(lighter, {name: own.options for name, own in found.items()}, cautions)
+    options = {name: own.options for name, own in found.items()}
+    search = Search(lighter, options, cautions, {name: own.beyond for name, own in found.items()})
     tried_all = search.run()
     search.confirm(full)
     best = search.tried[search.best]
@@ -229,12 +230,10 @@ def _stakes(today: Outlook) -> Array:
 
 
 def _assets(basis: Basis, names: list[str], today: xr.Dataset) -> Iterator[Asset]:
-    plant, share = basis.plant, dict.fromkeys(basis.plant.assets, 1.0)
+    plant, share = basis.plant, dict.fromkeys(names, 1.0)
     if plant.economics.downtime and len(plant.assets) > 1 and names:
-        # An hour of one asset stops the plant for its Birnbaum importance, on average.
-        found = importance_with(basis.lighter(_PLAN_DRAWS)).measures
-        own = found[(found["kind"] == "asset") & (found["measure"] == "birnbaum")]
-        share = dict.fromkeys(share, 0.0) | own.groupby("item")["mean"].mean().to_dict()
+        tolerance = max(basis.options.tolerance, _PLAN_TOLERANCE)
+        share = leverage(basis.lighter(_PLAN_DRAWS, tolerance=tolerance), names)
     for name in names:
         component, assets = plant.components[name], assets_of(plant, name)
         is_dear = plant.economics.over == "horizon" or hasattr(component, "cycle")
@@ -242,9 +241,8 @@ def _assets(basis: Basis, names: list[str], today: xr.Dataset) -> Iterator[Asset
         lighter = basis.lighter(_DEAR_DRAWS) if is_dear and not basis.options.draws else basis
         hour = sum(drawn(lighter, DOWNTIME, plant.economics.downtime).values())
         cohorts = cohorts_of(lighter)
-        stops = sum(share[asset] for asset in assets) / len(assets)
         asset, first = (
-            Asset.of(lighter, [cohorts[a] for a in assets], hour * stops),
+            Asset.of(lighter, [cohorts[a] for a in assets], hour * share[name]),
             cohorts[assets[0]],
         )
         is_alike = lighter is basis and all(cohorts[a] is first for a in assets)

@@ -19,6 +19,7 @@ from bayes_wtp.decisions.prices import require
 from bayes_wtp.decisions.upkeep import counts_of
 from bayes_wtp.errors import InputError, InputWarning
 from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.cohorts import Cohort
 from bayes_wtp.forecasting.scenarios import Outlook, Remembering, outlooks
 from bayes_wtp.plant.behaviour import FAILURE
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
@@ -78,12 +79,20 @@ class Plan:
 
     @cached_property
     def failures(self) -> dict[str, float]:
-        """Where they have a limit, one asset's expected failures in its worst year."""
+        """Where they have a limit, the expected failures of the worst asset in its worst year."""
         basis, found = self.outlook.basis, {}
+        days = np.diff(basis.grid.year_edges)
         for name, component in basis.plant.components.items():
             if component.choices.most_failures_a_year:
                 counts = counts_of(self.outlook.data, name, FAILURE).mean(axis=0)
-                found[name] = float((counts / days_owned(basis, name)).max() * YEAR)
+                rates = [counts / days_owned(basis, name)]
+                # Assets of other ages or turns have other worst years than their mean has.
+                rates += [
+                    own.solved.events[own.events.index((name, FAILURE))].mean(axis=0) / days
+                    for own in self.outlook.sources
+                    if isinstance(own, Cohort) and own.solved and (name, FAILURE) in own.events
+                ]
+                found[name] = float(np.max(rates) * YEAR)
         return found
 
     @property
@@ -114,12 +123,16 @@ class Search:
     options: Mapping[str, Mapping[str, Changes]]
     """By component, and by their words."""
     cautions: list[str] = field(default_factory=list)
+    beyond: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """By component, the options that wait until the best plan has another, with that one."""
     tried: dict[Combination, Plan] = field(default_factory=dict)
     curves: Remembering = field(default_factory=Remembering)
 
     def __post_init__(self) -> None:
         plant = self.basis.plant
-        self.policies = {name: [*self._usable(name, own)] for name, own in self.options.items()}
+        self.policies = {name: [(AS_TODAY, self.basis)] for name in self.options}
+        self.waiting = {name: [*own] for name, own in self.options.items()}
+        self._admit(dict.fromkeys(self.options))
         self.adds = {k: own.choices.add for k, own in plant.components.items() if own.choices.add}
         starts = self.basis.grid.year_edges[:-1]
         self.days = starts[:: -(-len(starts) // _PURCHASE_YEARS)]
@@ -127,12 +140,24 @@ class Search:
             require(plant, name, [PURCHASE])
             if not can_wait(varied(plant, f"add {name}", Scenario(add={name: 1}))):
                 self.days = starts[:1]
-        sizes = (*map(len, self.policies.values()), *(n + 1 for n in self.adds.values()))
-        self.sizes = (*sizes, len(self.days))
 
-    def _usable(self, name: str, options: Mapping[str, Changes]) -> Iterator[tuple[str, Basis]]:
-        yield AS_TODAY, self.basis
-        for words, changes in options.items():
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        adds = (count + 1 for count in self.adds.values())
+        return *map(len, self.policies.values()), *adds, len(self.days)
+
+    def _admit(self, chosen: Mapping[str, str | None]) -> bool:
+        """Take in the options that lie beyond some, or beyond none. Return whether any do."""
+        before = sum(map(len, self.policies.values()))
+        for name, words in chosen.items():
+            new = [k for k in self.waiting[name] if self.beyond.get(name, {}).get(k) == words]
+            self.waiting[name] = [k for k in self.waiting[name] if k not in new]
+            self.policies[name] += self._usable(name, new)
+        return sum(map(len, self.policies.values())) > before
+
+    def _usable(self, name: str, options: Sequence[str]) -> Iterator[tuple[str, Basis]]:
+        for words in options:
+            changes = self.options[name][words]
             try:
                 variant = varied(self.basis.plant, words, Scenario(components={name: changes}))
                 # The records are read again, and have had their warnings.
@@ -186,7 +211,15 @@ class Search:
         return [each for add in adds for each in self._neighbours(add)]
 
     def run(self, most_for_all: int = MOST_FOR_ALL) -> bool:
-        """Try every combination if they are few, and else climb. Return whether all were tried."""
+        """Search until the best plan is at no edge of the intervals. Return if all were tried."""
+        while True:
+            tried_all, best = self._search(most_for_all), self.best
+            at = zip(self.policies.items(), best, strict=False)
+            if not self._admit({name: own[index][0] for (name, own), index in at}):
+                return tried_all
+
+    def _search(self, most_for_all: int) -> bool:
+        """Try every combination if they are few, and else climb."""
         with_adds = math.prod(n + 1 for n in self.adds.values())
         plans = math.prod(map(len, self.policies.values())) * (1 + (with_adds - 1) * len(self.days))
         with working("Planning", None, show=self.basis.progress):
@@ -214,7 +247,8 @@ class Search:
         """Judge the close calls on all the draws. Costs stay on the few that all plans share."""
         if full.draws <= self.basis.draws or not self.close_calls(ERRORS_TO_CONFIRM):
             return
-        again = Search(replace(full, progress=False), self.options)
+        taken = {k: {w: self.options[k][w] for w, _ in v[1:]} for k, v in self.policies.items()}
+        again = Search(replace(full, progress=False), taken)
         with working("Confirming close calls", None, show=self.basis.progress):
             for done in count():
                 close = self.close_calls(ERRORS_TO_CONFIRM)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain, pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,6 +26,7 @@ from bayes_wtp.plant.units import YEAR, in_words
 ROUGH_DRAWS = 48
 # A gain below these shares is within the error of the calculation.
 LEAST_GAIN, LEAST_SIMULATED_GAIN = 1e-4, 3e-3
+_LOWER = 0.7 ** np.arange(7)
 NEVER = "No finite interval pays."
 ALWAYS = "The shorter the interval, the better, so none is best. Check the cost and the duration."
 Changes = dict[str, Any]
@@ -46,6 +48,8 @@ class Found:
     """By draw and each of `intervals`, or each setting that was tried."""
     options: dict[str, Changes] = field(default_factory=dict)
     """Settings worth trying in the plant as a whole, as changes to the component's keys."""
+    beyond: dict[str, str] = field(default_factory=dict)
+    """The options that are tried only if the best plan has another, with the words of that."""
 
 
 @dataclass(frozen=True)
@@ -208,24 +212,33 @@ class ByInterval(ByNumber):
         return f"{self.what.format(self.event)} {in_words(value)}"
 
     def best(self, asset: Asset, force: float) -> Found:
-        found = super().best(asset, force)
-        return replace(found, options=self._options(asset, found.setting))
-
-    def _options(self, asset: Asset, value: float) -> dict[str, Changes]:
-        plant = asset.basis.plant
-        # A target, a budget or a limit can call for work that does not pay by itself.
-        limit = asset.component.choices.most_failures_a_year
-        is_pressed = bool(plant.target or plant.economics.budget or limit)
-        factors: tuple[float, ...] = (0.35, 0.5, 0.7, 1, 1.4, 2) if is_pressed else (0.7, 1, 1.4)
-        # With no other asset to stand in, the best interval by itself is the best for the plant.
-        if len(plant.assets) == 1 and not (is_pressed or asset.component.choices.add):
-            factors = (1,)
-        if not 0 < value < math.inf:
-            value, factors = asset.life, factors if is_pressed else ()
-        days = [float(f"{value * factor:.3g}") for factor in factors if not self.for_availability]
+        found, plant = super().best(asset, force), asset.basis.plant
+        middle = found.setting if 0 < found.setting < math.inf else asset.life
+        factors = self._factors(asset, found.setting)
+        outwards = [factors[0] * _LOWER, factors[-1] / _LOWER] if len(factors) > 1 else []
         reach = plant.horizon + max(max(start.age, start.elapsed) for start in asset.starts)
-        gone = without_planned_work(asset)
-        return {self.words(d): gone | self.changes(asset, d) for d in days if d < reach}
+
+        def options(own: Iterable[float]) -> dict[str, Changes]:
+            days, gone = (float(f"{middle * by:.3g}") for by in own), without_planned_work(asset)
+            return {self.words(d): gone | self.changes(asset, d) for d in days if d < reach}
+
+        beyond = {far: near for own in outwards for near, far in pairwise(options(own))}
+        return replace(found, options=options(chain(factors, *outwards)), beyond=beyond)
+
+    def _factors(self, asset: Asset, best: float) -> tuple[float, ...]:
+        """Return the multiples of the best interval, or else of a life, that plans begin with."""
+        plant, choices = asset.basis.plant, asset.component.choices
+        # A target, a budget or a limit can call for work that does not pay by itself.
+        is_pressed = bool(plant.target or plant.economics.budget or choices.most_failures_a_year)
+        pays = 0 < best < math.inf
+        if self.for_availability:
+            return (1,) * (is_pressed and pays)
+        if is_pressed:
+            return 0.35, 0.5, 0.7, 1, 1.4, 2
+        # With no other asset to stand in, the best interval by itself is the best for the plant.
+        if len(plant.assets) == 1 and not choices.add:
+            return (1,) * pays
+        return (0.7, 1, 1.4) * pays
 
     def stated_duration(self, asset: Asset) -> Any:
         """Return the duration as a scenario can take it, which is with nothing to fit."""
@@ -255,7 +268,7 @@ class Periodic(ByInterval):
         return replace(asset.bare, parts=parts, overhauls=plan)
 
     def changes(self, asset: Asset, value: float) -> Changes:
-        plan: Changes = {"every": f"{value} days"}
+        plan: Changes = {"every": f"{value} days", "first": None, "stagger": True}
         if asset.duration(self.event) is not asset.parts.get(OVERHAUL):
             plan["duration"] = self.stated_duration(asset)
         if self.event == OVERHAUL:

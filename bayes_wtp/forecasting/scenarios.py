@@ -29,6 +29,8 @@ class Outlook:
     data: xr.Dataset
     doubts: list[str]
     cautions: list[str]
+    sources: Sequence[Source] = ()
+    """With their solutions, where those are kept."""
 
     @property
     def hours(self) -> Array:
@@ -100,7 +102,7 @@ class Remembering:
         )
         none = np.zeros((len(plant.names), len(whole.grid.count_at)))
         noise = Noise(none, none, max(self.shortfalls.get(s.key, 0.0) for s in whole.sources))
-        return _outlook(whole, basis, plant, whole.run()[0], noise)
+        return replace(_outlook(whole, basis, plant, whole.run()[0], noise), sources=whole.sources)
 
 
 def _solved(task: tuple[Chunk, Source]) -> Source:

@@ -1,0 +1,51 @@
+"""How much of an asset's downtime reaches the plant."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bayes_wtp.forecasting.assembly import Assembly, Workshop
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.chunks import Chunk
+from bayes_wtp.forecasting.noise import made_ready
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.workers import pool
+
+# The floor gives an answer for an asset that is never down today.
+_STEP, _FLOOR = 1e-4, 1e-8
+
+
+def leverage(basis: Basis, names: Sequence[str]) -> dict[str, float]:
+    """Return, by component, the plant's further hours down for each further hour of its assets.
+
+    For independent assets, that is their Birnbaum importance weighted by their downtime.
+    """
+    shop = Workshop()
+    assembly = shop.assemble(basis, more=[])
+    whole = Chunk.of(basis, shop, [assembly], daily=False)
+    with pool(basis.workers) as team:
+        whole, _ = made_ready(whole, basis.options.tolerance, team)
+        chunks = replace(whole, plants=()).split(4)
+        plant, own = sum(team.map(partial(_further, assembly, names), chunks), np.zeros((2, 1)))
+    return dict(zip(names, np.maximum(plant, 0) / np.maximum(own, 1e-300), strict=True))
+
+
+def _further(assembly: Assembly, names: Sequence[str], whole: Chunk) -> Array:
+    """Return the further hours of the plant and of the assets, if each component fails more."""
+    found = np.zeros((2, len(names)))
+    after_failures = {row: own for cause in assembly.causes for _, row, own in cause.assets}
+    for chunk, rows, _ in whole.solved():
+        (before,) = assembly.roots(rows.values, chunk.draws)
+        for at, name in enumerate(names):
+            values = rows.values.copy()
+            for (row, _begins), count in assembly.members[name].items():
+                # An asset that is more likely down than up is out for planned work.
+                more = _STEP * (values[row] * (values[row] < 0.5) + _FLOOR)
+                values[[*{row, after_failures.get(row, row)}]] += more
+                found[1, at] += count * rows.by_year(more).sum()
+            found[0, at] += rows.by_year(assembly.roots(values, chunk.draws)[0] - before).sum()
+    return found
