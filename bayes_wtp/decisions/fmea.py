@@ -86,7 +86,7 @@ def _modes(
         if (rate := _rate_of_an_average(basis, name, data)) is not None:
             yield FAILURE, rate * len(assets_of(basis.plant, name)), {FAILURE: 1.0}
         elif component.consequence:
-            message = "nothing says how often this fails, so it has no risk. Give 'repair_time'."
+            message = "nothing says how often this fails, so it has no rank. Give 'repair_time'."
             warn(message, place(basis.plant, "components", name))
         return
     counts = {event: counts_of(data, name, event).sum(axis=1) for event in behaviour.events}
