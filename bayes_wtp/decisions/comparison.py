@@ -260,8 +260,7 @@ def _payback(own: Ledger, saved: Array, invested: Array) -> Array:
 
 def _timing(base: Outlook, own: Outlook) -> pd.DataFrame:
     variant, saved = own.basis.variant, (base.hours - own.hours).sum(axis=1)
-    tolerance = max(base.basis.options.tolerance, _TIMING_TOLERANCE)
-    basis = base.basis.spanning(saved, _TIMING_DRAWS, tolerance=tolerance)
+    basis = base.basis.spanning(saved, _TIMING_DRAWS, _TIMING_TOLERANCE)
     starts = basis.grid.year_edges[:-1]
     starts = starts[:: -(-len(starts) // _MOST_YEARS)]
     scenarios = (variant.scenario.model_copy(update={"after": float(day)}) for day in starts)

@@ -55,10 +55,9 @@ def fmea_with(basis: Basis, data: xr.Dataset) -> pd.DataFrame:
     """Do the work of `fmea`."""
     plant, matrix, rows = basis.plant, basis.plant.risk_matrix, []
     for name, component in plant.components.items():
-        prices = prices_of(basis, name)
-        for mode, rate, events in _modes(basis, name, data):
-            known = component.behaviour().events
-            paid = [(events.get(event_of(item, known)), own) for item, own in prices.items()]
+        behaviour, prices = component.behaviour(), prices_of(basis, name)
+        for mode, rate, events in _modes(basis, name, behaviour, data):
+            paid = [(events.get(event_of(k, behaviour.events)), own) for k, own in prices.items()]
             costs = [n * each.mean() for n, own in paid if n is not None for each in own.values()]
             cost = sum(costs) if costs else None
             stated = component.consequence_of(mode)
@@ -77,11 +76,10 @@ def fmea_with(basis: Basis, data: xr.Dataset) -> pd.DataFrame:
 
 
 def _modes(
-    basis: Basis, name: str, data: xr.Dataset
+    basis: Basis, name: str, behaviour: Behaviour, data: xr.Dataset
 ) -> Iterator[tuple[str, Array, Mapping[str, float]]]:
     """Yield each mode, its failures a year by draw, and the events in a failure on average."""
-    component = basis.plant.components[name]
-    behaviour, years = component.behaviour(), basis.plant.horizon / YEAR
+    component, years = basis.plant.components[name], basis.plant.horizon / YEAR
     if not behaviour.steps:
         if (rate := _rate_of_an_average(basis, name, data)) is not None:
             yield FAILURE, rate * len(assets_of(basis.plant, name)), {FAILURE: 1.0}
@@ -113,7 +111,7 @@ def _rate_of_an_average(basis: Basis, name: str, data: xr.Dataset) -> Array:
     """Return one asset's failures a year by draw, or None if nothing says."""
     component: Any = basis.plant.components[name]
     if seen := component.evidence:
-        # The law from which its availability is drawn.
+        # Jeffreys' prior, as for its availability, but by calendar time and not time up.
         shares = (np.arange(basis.draws) + 0.5) / basis.draws
         return special.gammaincinv(seen.failures + 0.5, shares) * YEAR / seen.observed
     hours = data["hours_down"].sel(block=name).to_numpy().sum(axis=1) * YEAR / basis.plant.horizon

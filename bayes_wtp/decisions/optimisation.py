@@ -187,14 +187,13 @@ def optimise_with(basis: Basis) -> Decisions:
     names, cautions = [name for name in _costed(plant) if name not in grouped], uncosted(plant)
     if left := [name for name in _costed(plant) if name in grouped]:
         cautions.append(f"Members of a group keep today's policy: {listed(left)}. Try scenarios.")
-    tolerance = max(basis.options.tolerance, _PLAN_TOLERANCE)
-    full = basis.lighter(basis.draws, tolerance=tolerance)
+    full = basis.lighter(basis.draws, _PLAN_TOLERANCE)
     (today,) = outlooks([full])
     with pool(basis.workers) as team, working("Weighing policies", None, show=basis.progress):
         each = replace(basis, workers=max(team.size // max(len(names), 1), 1))
         weighed = team.map(advice.advice_on, _assets(each, names, today.data))
         found = dict(zip(names, weighed, strict=True))
-    lighter = basis.spanning(_stakes(today), _PLAN_DRAWS, tolerance=tolerance)
+    lighter = basis.spanning(_stakes(today), _PLAN_DRAWS, _PLAN_TOLERANCE)
     options = {name: own.options for name, own in found.items()}
     search = Search(lighter, options, cautions, {name: own.beyond for name, own in found.items()})
     tried_all = search.run()
@@ -232,8 +231,7 @@ def _stakes(today: Outlook) -> Array:
 def _assets(basis: Basis, names: list[str], today: xr.Dataset) -> Iterator[Asset]:
     plant, share = basis.plant, dict.fromkeys(names, 1.0)
     if plant.economics.downtime and len(plant.assets) > 1 and names:
-        tolerance = max(basis.options.tolerance, _PLAN_TOLERANCE)
-        share = leverage(basis.lighter(_PLAN_DRAWS, tolerance=tolerance), names)
+        share = leverage(basis.lighter(_PLAN_DRAWS, _PLAN_TOLERANCE), names)
     for name in names:
         component, assets = plant.components[name], assets_of(plant, name)
         is_dear = plant.economics.over == "horizon" or hasattr(component, "cycle")

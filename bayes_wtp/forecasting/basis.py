@@ -97,19 +97,21 @@ class Basis:
             found = {k: v for k, v in found.items() if k[0] != name} | thinned(own, self.draws)
         return found
 
-    def lighter(self, most_draws: int, **options: Any) -> Basis:
-        """Return the same with no more than so many draws, and other options."""
-        draws = min(self.draws, most_draws)
-        return replace(self, options=replace(self.options, draws=draws, **options), kept=None)
+    def lighter(self, most_draws: int, tolerance: float = 0.0, **options: Any) -> Basis:
+        """Return the same with at most so many draws, no finer a tolerance, and other options."""
+        draws, tolerance = min(self.draws, most_draws), max(self.options.tolerance, tolerance)
+        rougher = replace(self.options, draws=draws, tolerance=tolerance, **options)
+        return replace(self, options=rougher, kept=None)
 
-    def spanning(self, result: Array, most_draws: int, **options: Any) -> Basis:
+    def spanning(self, result: Array, most_draws: int, tolerance: float) -> Basis:
         """Return the same with few draws, which keep the mean and the spread of a result of all."""
         if len(result) <= most_draws:
-            return self.lighter(most_draws, **options)
+            return self.lighter(most_draws, tolerance)
         # Each stratum gives the draw nearest its mean, so that a long tail keeps its weight.
         strata = np.array_split(np.argsort(result, kind="stable"), most_draws)
         kept = np.sort([own[np.abs(result[own] - result[own].mean()).argmin()] for own in strata])
-        return replace(self, options=replace(self.options, **options), kept=kept)
+        rougher = replace(self.options, tolerance=max(self.options.tolerance, tolerance))
+        return replace(self, options=rougher, kept=kept)
 
     def stated(self, name: str, value: float | Prior, domain: Domain) -> Array:
         """Draw a number that no records inform: one from each of equally likely strata."""

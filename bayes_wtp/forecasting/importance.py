@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_wtp.bands import COLUMNS, banded
-from bayes_wtp.forecasting.assembly import Assembly, Workshop
+from bayes_wtp.forecasting.assembly import Assembly
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.chunks import Chunk, Rows
-from bayes_wtp.forecasting.noise import made_ready
 from bayes_wtp.forecasting.options import Options
+from bayes_wtp.forecasting.probing import probe
 from bayes_wtp.forecasting.result import with_dates
 from bayes_wtp.inference.posterior import Posterior
 from bayes_wtp.notebook import Shown
@@ -28,7 +28,6 @@ from bayes_wtp.structure.functions import bounded
 from bayes_wtp.structure.logic import Logic
 from bayes_wtp.structure.minimal import MinimalSets
 from bayes_wtp.structure.questions import Questions, questions_on
-from bayes_wtp.workers import pool
 
 USUAL_DRAWS, MOST_LISTED = 400, 100
 # Draws times nodes. A large structure has fewer draws, but never fewer than the least.
@@ -124,13 +123,13 @@ def _importance(basis: Basis, logic: Logic, draws: int | None) -> Importance:
     plant, probability = basis.plant, basis.options.probability
     questions, functions = questions_on(logic), logic.functions
     cuts, paths = (MinimalSets(functions, logic.serves(SYSTEM), paths=p) for p in (False, True))
-    rough = _sums(basis.lighter(8), logic, Questions([], [], 0, {}), [], 10 * _TOLERANCE)
+    rough = _sums(basis.lighter(8, 10 * _TOLERANCE), logic, Questions([], [], 0, {}), [])
     chances = rough.variables.sum(axis=-1).mean(axis=1) / (plant.horizon * HOURS_A_DAY)
     weights = -np.log(np.maximum(chances, 1e-30))
     likeliest = cuts.best(MOST_LISTED, dict(zip(functions.names, weights, strict=True)))
     nodes = sum(root.node_count() for root in questions.roots) / 2 + 10 * len(questions.items)
     draws = draws or int(np.clip(_WORK / nodes, _FEWEST_DRAWS, USUAL_DRAWS))
-    found = _sums(basis.lighter(draws), logic, questions, likeliest, _TOLERANCE)
+    found = _sums(basis.lighter(draws, _TOLERANCE), logic, questions, likeliest)
 
     hours = np.diff(basis.grid.year_edges) * HOURS_A_DAY
     cut_sets = _listed(likeliest).assign(
@@ -154,21 +153,14 @@ def _listed(sets: Sequence[tuple[str, ...]]) -> pd.DataFrame:
     return pd.DataFrame({"members": [" + ".join(s) for s in sets], "order": [*map(len, sets)]})
 
 
-def _sums(
-    basis: Basis, logic: Logic, questions: Questions, cuts: Sequence[tuple], tolerance: float
-) -> _Sums:
-    functions, shop = logic.functions, Workshop()
+def _sums(basis: Basis, logic: Logic, questions: Questions, cuts: Sequence[tuple]) -> _Sums:
+    functions = logic.functions
     any_up = [
         logic.actual(functions.at_least(1, [functions.variables[name] for name in cut]), cut)
         for cut in cuts
     ]
-    assembly = shop.assemble(basis, logic, [*questions.roots, *any_up])
-    whole = Chunk.of(basis, shop, [assembly], daily=False)
-    with pool(basis.workers) as team:
-        whole, _ = made_ready(whole, max(tolerance, basis.options.tolerance), team)
-        # The engines are fastest on many draws at once, which would not hold so many roots.
-        chunks, job = replace(whole, plants=()).split(4), partial(_answers, questions, assembly)
-        parts = [part for parts in team.map(job, chunks) for part in parts]
+    found = probe(basis, partial(_answers, questions), logic, [*questions.roots, *any_up])
+    parts = [part for own in found for part in own]
     return _Sums(*(np.concatenate(each, axis=-2) for each in zip(*parts, strict=True)))
 
 

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from bayes_wtp.forecasting.assembly import Assembly, Workshop
+from bayes_wtp.forecasting.assembly import Assembly
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.chunks import Chunk
-from bayes_wtp.forecasting.noise import made_ready
+from bayes_wtp.forecasting.probing import probe
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.workers import pool
 
 # The floor gives an answer for an asset that is never down today.
 _STEP, _FLOOR = 1e-4, 1e-8
@@ -24,17 +22,11 @@ def leverage(basis: Basis, names: Sequence[str]) -> dict[str, float]:
 
     For independent assets, that is their Birnbaum importance weighted by their downtime.
     """
-    shop = Workshop()
-    assembly = shop.assemble(basis, more=[])
-    whole = Chunk.of(basis, shop, [assembly], daily=False)
-    with pool(basis.workers) as team:
-        whole, _ = made_ready(whole, basis.options.tolerance, team)
-        chunks = replace(whole, plants=()).split(4)
-        plant, own = sum(team.map(partial(_further, assembly, names), chunks), np.zeros((2, 1)))
+    plant, own = sum(probe(basis, partial(_further, names)), np.zeros((2, 1)))
     return dict(zip(names, np.maximum(plant, 0) / np.maximum(own, 1e-300), strict=True))
 
 
-def _further(assembly: Assembly, names: Sequence[str], whole: Chunk) -> Array:
+def _further(names: Sequence[str], assembly: Assembly, whole: Chunk) -> Array:
     """Return the further hours of the plant and of the assets, if each component fails more."""
     found = np.zeros((2, len(names)))
     after_failures = {row: own for cause in assembly.causes for _, row, own in cause.assets}

@@ -28,9 +28,12 @@ class Outlook:
     basis: Basis
     data: xr.Dataset
     doubts: list[str]
-    cautions: list[str]
     sources: Sequence[Source] = ()
     """With their solutions, where those are kept."""
+
+    @property
+    def cautions(self) -> list[str]:
+        return cautions_on(self.basis.plant, self.data)
 
     @property
     def hours(self) -> Array:
@@ -62,8 +65,7 @@ def outlooks(bases: Sequence[Basis]) -> list[Outlook]:
 
 
 def _outlook(whole: Chunk, basis: Basis, plant: Assembly, found: Outcome, noise: Noise) -> Outlook:
-    data = labelled(whole, plant, found, noise)
-    return Outlook(basis, data, doubts_on(whole, found, noise), cautions_on(basis.plant, data))
+    return Outlook(basis, labelled(whole, plant, found, noise), doubts_on(whole, found, noise))
 
 
 @dataclass
