@@ -1,5 +1,6 @@
 """Stored files of every format open whole, and damaged or newer ones get a clear message."""
 
+import json
 import shutil
 
 import h5py
@@ -9,6 +10,8 @@ import pytest
 from plants import DATA, run
 
 import bayes_wtp as bw
+from bayes_wtp.inference.fingerprints import fingerprints_of, input_hash
+from bayes_wtp.records import gather
 
 SAMPLES = sorted(DATA.glob("format-*"))
 KINDS = {"posterior.nc": bw.Posterior, "forecast.nc": bw.Forecast}
@@ -28,6 +31,17 @@ def test_stored_results_open_whole(sample):
     again = run(bw.load(sample / "plant.yaml"), posterior, draws=20, step="1 month")
     assert_same(again.downtime(), sample / "downtime.csv", rtol=2e-3)
     np.testing.assert_allclose(again.unavailability, result.unavailability, rtol=2e-3, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_wtp.errors.InputWarning")
+def test_a_stored_posterior_of_every_kind_of_model_matches_its_plant():
+    sample = DATA / "format-1" / "every-kind"
+    plant, posterior = bw.load(sample / "plant.yaml"), bw.Posterior.load(sample / "posterior.nc")
+    assert_same(posterior.summary(), sample / "parameters.csv")
+    assert_same(posterior.influence(), sample / "influence.csv")
+    evidence = gather(plant)
+    assert fingerprints_of(plant, evidence) == json.loads(posterior.data.attrs["fingerprints"])
+    assert input_hash(plant, evidence) == posterior.data.attrs["input_hash"]
 
 
 @pytest.mark.parametrize("name", KINDS)
