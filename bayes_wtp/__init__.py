@@ -18,8 +18,17 @@ if TYPE_CHECKING:
     from bayes_wtp.forecasting.reliability import Reliability, reliability
     from bayes_wtp.forecasting.result import Forecast
     from bayes_wtp.inference.fitting import fit
-    from bayes_wtp.inference.own_model import pymc_model
+    from bayes_wtp.inference.models.plant_model import pymc_model
     from bayes_wtp.inference.posterior import Posterior
+    from bayes_wtp.plant.components.average import Average
+    from bayes_wtp.plant.components.failing import MinimalRepair, Renewal
+    from bayes_wtp.plant.components.semi_markov import SemiMarkov
+    from bayes_wtp.plant.laws.fixed import Fixed
+    from bayes_wtp.plant.laws.gamma import Gamma
+    from bayes_wtp.plant.laws.herz import Herz
+    from bayes_wtp.plant.laws.lognormal import Lognormal
+    from bayes_wtp.plant.laws.registered import register_distribution
+    from bayes_wtp.plant.laws.weibull import ConstantProcess, Exponential, PowerLawProcess, Weibull
     from bayes_wtp.plant.plant import Plant, load
     from bayes_wtp.reporting.inventory import check
     from bayes_wtp.reporting.part_plots import plot_law
@@ -27,18 +36,30 @@ if TYPE_CHECKING:
     from bayes_wtp.structure.open_psa import fault_tree
 
 __all__ = [
+    "Average",
     "Comparison",
+    "ConstantProcess",
     "Decisions",
+    "Exponential",
+    "Fixed",
     "Forecast",
+    "Gamma",
+    "Herz",
     "Importance",
     "InputError",
     "InputWarning",
     "Learning",
+    "Lognormal",
+    "MinimalRepair",
     "Plant",
     "Posterior",
+    "PowerLawProcess",
     "Reliability",
+    "Renewal",
     "RiskSimulator",
+    "SemiMarkov",
     "TrustWarning",
+    "Weibull",
     "check",
     "compare",
     "fault_tree",
@@ -53,6 +74,7 @@ __all__ = [
     "outages",
     "plot_law",
     "pymc_model",
+    "register_distribution",
     "reliability",
     "report",
     "what_to_measure",
@@ -86,9 +108,22 @@ _HOMES = {
     "forecast": "forecasting.forecast",
     "load": "plant.plant",
     "plot_law": "reporting.part_plots",
-    "pymc_model": "inference.own_model",
+    "pymc_model": "inference.models.plant_model",
     "reliability": "forecasting.reliability",
     "report": "reporting.report",
+    "Average": "plant.components.average",
+    "MinimalRepair": "plant.components.failing",
+    "Renewal": "plant.components.failing",
+    "SemiMarkov": "plant.components.semi_markov",
+    "ConstantProcess": "plant.laws.weibull",
+    "Exponential": "plant.laws.weibull",
+    "PowerLawProcess": "plant.laws.weibull",
+    "Weibull": "plant.laws.weibull",
+    "Fixed": "plant.laws.fixed",
+    "Gamma": "plant.laws.gamma",
+    "Herz": "plant.laws.herz",
+    "Lognormal": "plant.laws.lognormal",
+    "register_distribution": "plant.laws.registered",
 }
 
 

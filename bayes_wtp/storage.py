@@ -14,7 +14,7 @@ from bayes_wtp.errors import InputError, Place
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMATS = {"posterior": 1, "forecast": 1}
+FORMATS = {"posterior": 2, "forecast": 1}
 _LIBRARIES = ("bayes-wtp", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
 
 PathLike = str | os.PathLike[str]

@@ -3,11 +3,13 @@
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 import bayes_wtp as bw
 
@@ -132,3 +134,32 @@ def outside(kind, name):
 
 def public(name, **options):
     return pd.read_csv(outside("PUBLIC", name), **options)
+
+
+EVERY_KIND = DATA / "format-1" / "every-kind"
+
+
+def of_every_kind(*names):
+    """Some components of the plant that has every kind of record and model."""
+    with warnings.catch_warnings(action="ignore"):
+        whole = bw.load(EVERY_KIND / "plant.yaml")
+        components = {name: whole.components[name] for name in names or whole.components}
+        judged = {"experts": whole.experts} if "disputed" in components else {}
+        system = {"series": list(components)}
+        return bw.Plant(
+            whole._origin, horizon="2 years", components=components, system=system, **judged
+        )
+
+
+def assert_same_posterior(one, other):
+    """Hold three quantiles of each parameter in one posterior against the other's."""
+    errors = []
+    for name, values in one.data["posterior"].data_vars.items():
+        if "ess" in values.attrs:
+            theirs = other.data["posterior"][name]
+            variance = 1 / values.attrs["ess"] + 1 / theirs.attrs["ess"]
+            for share in (0.05, 0.5, 0.95):
+                below = float((values < theirs.quantile(share)).mean())
+                errors.append((abs(below - share) / np.sqrt(share * (1 - share) * variance), name))
+    # One in a thousand sound runs has so large an error among so many.
+    assert max(errors)[0] < special.ndtri(1 - 0.0005 / len(errors)), max(errors)

@@ -1,12 +1,10 @@
 """Fits against quadrature, and the checks that every fit goes through."""
 
-import os
 
 import numpy as np
 import pandas as pd
 import pytest
 from plants import (
-    MODELS,
     alternating,
     around,
     assert_posterior,
@@ -17,17 +15,14 @@ from plants import (
     law,
     lognormal,
     power_law,
-    python,
     run,
     side_by_side,
     single,
     weibull,
 )
-from pytensor.graph.traversal import ancestors
 from scipy import stats
 
 import bayes_wtp as bw
-from bayes_wtp.inference import sampling
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_wtp.errors.TrustWarning")
 
@@ -160,49 +155,6 @@ def test_neither_the_unit_of_time_nor_the_workers_change_anything():
         again = run(in_hours, one, workers=3, **options).downtime()
         pd.testing.assert_frame_equal(first, again, check_exact=True)
         pd.testing.assert_frame_equal(first, run(in_years, other, **options).downtime(), rtol=1e-5)
-
-
-@pytest.mark.slow
-def test_the_run_that_compiles_gives_the_same_draws_as_the_next(tmp_path):
-    code = f"""
-import bayes_wtp as bw
-print(bw.fit(bw.load({str(MODELS / "tutorial.yaml")!r}), progress=False).summary()["mean"].tolist())
-"""
-    empty_cache = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
-    first, second = (python("-c", code, env=empty_cache, check=True).stdout for _ in range(2))
-    assert first == second != ""
-
-
-@pytest.mark.slow
-def test_a_failed_fit_is_tried_again_and_then_flagged(monkeypatch, cli, tmp_path):
-    careless, careful = sampling.Care(tune=30, target_accept=0.01), sampling.ATTEMPTS[1]
-    monkeypatch.setattr(sampling, "ATTEMPTS", (careless, careful))
-    mended = fit(logged("days", 1))
-    assert (mended.data.attrs["attempts"], mended.doubts) == (2, [])
-
-    monkeypatch.setattr(sampling, "ATTEMPTS", (careless, careless))
-    ran = cli("forecast", MODELS / "leiduin.yaml", "--out", tmp_path, "--draws", 10)
-    assert ran.status == 3
-    assert "Not to be trusted: The fit did not converge" in ran.err
-    page = (tmp_path / "report.html").read_text("utf-8")
-    assert page.index("The fit did not converge") < page.index("<h1>")
-
-
-def test_the_graph_does_not_grow_with_the_plant(monkeypatch):
-    class Counted(Exception):
-        pass
-
-    def count(model):
-        raise Counted(len(list(ancestors(model.potentials))))
-
-    def size(copies):
-        component = alternating(weibull(None, None), fixed(1), records={"spells": SPELLS})
-        with pytest.raises(Counted) as counted:
-            fit(side_by_side({f"c{number}": component for number in range(copies)}))
-        return counted.value.args[0]
-
-    monkeypatch.setattr(sampling.nutpie, "compile_pymc_model", count)
-    assert size(100) == size(5)
 
 
 def test_a_posterior_of_other_records_is_refused(posterior):

@@ -15,7 +15,7 @@ CALLS = {
         "plant posterior * seed draws probability engine tolerance workers scheduler progress"
     ),
     "fault_tree": "files * top hours",
-    "fit": "plant * seed draws workers scheduler progress",
+    "fit": "plant * seed draws workers scheduler progress sampler arviz_groups",
     "fmea": "plant posterior result",
     "forecast": (
         "plant posterior * seed draws step probability engine tolerance workers scheduler progress"
@@ -30,6 +30,7 @@ CALLS = {
     "outages": "plant posterior * histories seed probability workers progress",
     "plot_law": "plant component part posterior * kind ax",
     "pymc_model": "plant",
+    "register_distribution": "name cumulative_hazard * priors",
     "reliability": (
         "plant posterior * failures seed draws step probability engine workers progress"
     ),
@@ -57,7 +58,7 @@ MEMBERS = {
         "reservoir demand common_causes groups scenarios economics risk_matrix "
         "assets"
     ),
-    "Posterior": "data from_draws load save draws summary influence cautions doubts",
+    "Posterior": "data from_draws load save draws summary influence sensitivity cautions doubts",
     "Reliability": "survival states measures",
     "RiskSimulator": (
         "mtbf shape repair_time longest_repair overhaul_cost failure_cost age "
@@ -65,8 +66,21 @@ MEMBERS = {
         "best_interval_days strategies postponing plot sliders"
     ),
     "TrustWarning": "",
+    "Average": "availability evidence repair_time",
+    "MinimalRepair": "failures modes clock repair_effect",
+    "Renewal": "life modes replace_at replacement",
+    "SemiMarkov": "states repairs cycle inspection covariates derated efficiency",
+    "ConstantProcess": "scale",
+    "PowerLawProcess": "shape scale",
+    "Exponential": "scale",
+    "Fixed": "value",
+    "Gamma": "shape scale",
+    "Herz": "shape scale resistance",
+    "Lognormal": "mu sigma",
+    "Weibull": "shape scale",
 }
 RUNS = "--out --seed --draws --probability --workers --scheduler"
+RUNS += " --sampler --arviz-groups"
 ANALYSES = f"{RUNS} --posterior --step --engine --tolerance"
 OPTIONS = {
     "example": "",
@@ -98,7 +112,11 @@ def test_the_arguments_are_pinned():
 def test_the_members_are_pinned():
     for name, members in MEMBERS.items():
         kind = getattr(bw, name)
-        assert set(members.split()) <= {*dir(kind), *kind.__annotations__}, name
+        assert set(members.split()) <= {
+            *dir(kind),
+            *kind.__annotations__,
+            *getattr(kind, "model_fields", ()),
+        }, name
 
 
 def test_the_commands_and_their_options_are_pinned():

@@ -51,7 +51,7 @@ def quantiles_of(model, name, shares):
     (free,) = model.value_vars
     outputs = [model.logp(), *model.replace_rvs_by_values([model[name]])]
     function = model.compile_fn(outputs, inputs=[free], mode="FAST_COMPILE")
-    points = np.linspace(-7, 7, 281)[:, None]
+    points = np.linspace(-7, 7, 1401)
     logs, values = np.array([function({free.name: point}) for point in points]).T
     weights = np.exp(logs - logs.max())
     return np.interp(shares, (weights.cumsum() - weights / 2) / weights.sum(), values)

@@ -25,6 +25,20 @@ Workers = Annotated[int | None, Option(help="Threads to use.", show_default="one
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler whose workers do the work.")
 ]
+Sampler = Annotated[
+    str | None,
+    Option(
+        metavar="auto|nuts", help="How to fit: nuts takes NUTS throughout.", show_default="auto"
+    ),
+]
+ArvizGroups = Annotated[
+    bool | None,
+    Option(
+        "--arviz-groups/--no-arviz-groups",
+        help="Store the prior, predictive draws and log likelihood in posterior.nc.",
+        show_default="up to 2,000 records",
+    ),
+]
 Given = Annotated[Path | None, Option(metavar="FILE", help="Use this fit of the same plant.")]
 Draws = Annotated[int | None, Option(help="Posterior draws.", show_default="2000")]
 Step = Annotated[str, Option(help="The time between the points of a curve.")]
@@ -84,11 +98,16 @@ def fit(
     probability: Probability = 0.9,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    sampler: Sampler = None,
+    arviz_groups: ArvizGroups = None,
 ) -> None:
     """Fit the parameters to the records: posterior.nc and parameters.csv."""
     from bayes_wtp.cli.runs import Run
 
-    raise typer.Exit(Run(plants, out, seed, draws, probability, workers, scheduler).fit())
+    run = Run(
+        plants, out, seed, draws, probability, workers, scheduler, None, sampler, arviz_groups
+    )
+    raise typer.Exit(run.fit())
 
 
 @app.command()
@@ -104,12 +123,16 @@ def forecast(
     tolerance: Tolerance = 0.005,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    sampler: Sampler = None,
+    arviz_groups: ArvizGroups = None,
 ) -> None:
     """Fit if need be, then forecast: report.html, the tables and forecast.nc."""
     from bayes_wtp.cli.analyses import FORECAST
     from bayes_wtp.cli.runs import Run
 
-    run = Run(plants, out, seed, draws, probability, workers, scheduler, posterior)
+    run = Run(
+        plants, out, seed, draws, probability, workers, scheduler, posterior, sampler, arviz_groups
+    )
     raise typer.Exit(run.analyse(FORECAST, step, engine, tolerance))
 
 
@@ -126,12 +149,16 @@ def compare(
     tolerance: Tolerance = 0.005,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    sampler: Sampler = None,
+    arviz_groups: ArvizGroups = None,
 ) -> None:
     """Set the plant file's scenarios side by side, on one fit: report.html and the tables."""
     from bayes_wtp.cli.analyses import COMPARE
     from bayes_wtp.cli.runs import Run
 
-    run = Run(plants, out, seed, draws, probability, workers, scheduler, posterior)
+    run = Run(
+        plants, out, seed, draws, probability, workers, scheduler, posterior, sampler, arviz_groups
+    )
     raise typer.Exit(run.analyse(COMPARE, step, engine, tolerance))
 
 
@@ -148,12 +175,16 @@ def optimise(
     tolerance: Tolerance = 0.005,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    sampler: Sampler = None,
+    arviz_groups: ArvizGroups = None,
 ) -> None:
     """Choose the maintenance that costs least: report.html, policies.csv and plans.csv."""
     from bayes_wtp.cli.analyses import OPTIMISE
     from bayes_wtp.cli.runs import Run
 
-    run = Run(plants, out, seed, draws, probability, workers, scheduler, posterior)
+    run = Run(
+        plants, out, seed, draws, probability, workers, scheduler, posterior, sampler, arviz_groups
+    )
     raise typer.Exit(run.analyse(OPTIMISE, step, engine, tolerance))
 
 

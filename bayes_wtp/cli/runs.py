@@ -15,8 +15,9 @@ from bayes_wtp.files import replacing
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.inference import posterior as posteriors
 from bayes_wtp.inference.fingerprints import check_match, input_hash
-from bayes_wtp.inference.fitting import fit_evidence
-from bayes_wtp.inference.posterior import Posterior, note
+from bayes_wtp.inference.fitting import FitOptions, fit_records
+from bayes_wtp.inference.posterior import Posterior, has_group, note, sampler_of
+from bayes_wtp.inference.samplers.sample import AUTO
 from bayes_wtp.plant.plant import Plant, load
 from bayes_wtp.plant.variants import Variant
 from bayes_wtp.records import Evidence, gather
@@ -48,6 +49,8 @@ class Run:
     workers: int | None
     scheduler: str | None
     given: Path | None = None
+    sampler: str | None = None
+    arviz_groups: bool | None = None
 
     def fit(self) -> int:
         status = 0
@@ -58,6 +61,8 @@ class Run:
                     message = "the forecast here is from an earlier fit. Run forecast to renew it."
                     warn(message, Place(str(job.folder)))
                 print(f"{job.plant.name}: the parameters are in {job.folder / 'parameters.csv'}")
+                if posterior.draws > 1 and self.arviz_groups is None and not _has_groups(posterior):
+                    print("  posterior.nc has no log likelihood. For that, add --arviz-groups.")
                 status |= _judge(posterior.cautions, posterior.doubts)
         return status
 
@@ -85,6 +90,7 @@ class Run:
         """Read everything first, so that a mistake in the last plant costs no time."""
         check_range("probability", self.probability, 0.01, 0.999)
         cores(self.workers)
+        self._fit_options()
         names = [file.stem.casefold() for file in self.files]
         if len(set(names)) < len(names):
             raise InputError("two plant files have the same name, and would share a folder.")
@@ -109,25 +115,34 @@ class Run:
             given = Posterior.load(self.given)
             check_match(given, job.plant, job.evidence, Place(str(self.given)))
             return job, given, False
-        if earlier := self._earlier(job):
+        earlier = _stored_in(job.folder)
+        if earlier and self._serves(earlier, job):
             print(f"Using the fit in {job.folder}: its inputs are unchanged.", file=sys.stderr)
             return job, earlier, False
-        settings = self.seed or 0, self.draws or 1, self.workers, client, True
-        return job, fit_evidence(job.plant, job.evidence, *settings), True
+        posterior = fit_records(
+            job.plant,
+            job.evidence,
+            self._fit_options(),
+            workers=self.workers,
+            scheduler=client,
+            progress=True,
+            earlier=earlier,
+        )
+        return job, posterior, True
 
-    def _earlier(self, job: Job) -> Posterior | None:
-        if not (file := job.folder / "posterior.nc").exists():
-            return None
-        try:
-            earlier = Posterior.load(file)
-        except InputError as error:
-            raise InputError(
-                f"{error} To fit afresh, remove it or choose another folder."
-            ) from None
-        same_inputs = note(earlier, "input_hash") == input_hash(job.plant, job.evidence)
-        same_seed = self.seed in (None, note(earlier, "seed"))
-        enough = earlier.draws >= (self.draws or 1) or earlier.draws == 1
-        return earlier if same_inputs and same_seed and enough else None
+    def _fit_options(self) -> FitOptions:
+        sampler = AUTO if self.sampler is None else self.sampler
+        return FitOptions(self.seed or 0, self.draws or 1, sampler, self.arviz_groups)
+
+    def _serves(self, earlier: Posterior, job: Job) -> bool:
+        """Say whether an earlier fit has the same inputs, and meets each option that is given."""
+        return (
+            note(earlier, "input_hash") == input_hash(job.plant, job.evidence)
+            and self.seed in (None, note(earlier, "seed"))
+            and self.sampler in (None, sampler_of(earlier))
+            and self.arviz_groups in (None, _has_groups(earlier))
+            and (earlier.draws >= (self.draws or 1) or earlier.draws == 1)
+        )
 
     def _write(self, folder: Path, posterior: Posterior, files: Mapping[str, Any]) -> None:
         fit = {"parameters.csv": posterior.summary(self.probability)}
@@ -139,6 +154,19 @@ class Run:
                     _WRITERS[Path(name).suffix](content, staging / name)
         if left := [k for k, own in files.items() if own is None and (folder / k).exists()]:
             warn(f"left from an earlier run, and not renewed: {listed(left)}.", Place(str(folder)))
+
+
+def _stored_in(folder: Path) -> Posterior | None:
+    if not (file := folder / "posterior.nc").exists():
+        return None
+    try:
+        return Posterior.load(file)
+    except InputError as error:
+        raise InputError(f"{error} To fit afresh, remove it or choose another folder.") from None
+
+
+def _has_groups(posterior: Posterior) -> bool:
+    return has_group(posterior, "prior")
 
 
 def _write_forecast(result: Any, path: Path) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayes_wtp.engines.remaining import Mixture, remaining
-from bayes_wtp.inference.likelihoods import repairs
+from bayes_wtp.inference.likelihoods import failure_process, imperfect_repair
 from bayes_wtp.plant import maths
 from bayes_wtp.plant.behaviour import EFFECT, FAILURE, Behaviour, Step, Stop, Way
 from bayes_wtp.plant.laws import Law
@@ -91,15 +91,18 @@ def _after(behaviour: Behaviour, start: Start) -> int:
 def _relief(behaviour: Behaviour, start: Start) -> Mixture:
     (law,), efficiency = behaviour.hazards, behaviour.parts[EFFECT].efficiency
     first, last = np.array(start.runs).T
-    own, number = (np.log(law.scale), law.power, efficiency), np.arange(len(first))
-    if behaviour.effect != repairs.BY_CHANCE:
-        by_run = own[0][:, None], own[1][:, None], own[2][:, None]
-        return Mixture.of(
-            repairs.relief(maths, str(behaviour.effect), *by_run, first, number)[:, -1]
-        )
+    number = np.arange(len(first))
     failed = (number < number[-1]) | (start.state is not None)
-    columns = (1.0 * each[:, None] for each in (first, last, failed, number >= 0))
-    weights = special.softmax(repairs.last_renewal(maths, *own, *columns), axis=-1)
+    past = imperfect_repair.RepairHistory.of(first, last - first, failed, number == 0)
+    shape, scale, efficiency = law.power[:, None], law.scale[:, None], efficiency[:, None]
+    if (model := str(behaviour.effect)) != imperfect_repair.BROWN_PROSCHAN:
+        reduced = imperfect_repair.reduction(maths, model, shape, scale, efficiency, past)
+        return Mixture.of(reduced[:, -1])
+    virtual_ages, log_weights = imperfect_repair.last_renewal(maths, shape, scale, efficiency, past)
+    since_last_repair = failure_process.log_likelihood(
+        maths, shape, scale, virtual_ages[-1], past.time_up[-1], past.failed[-1]
+    )
+    weights = special.softmax(log_weights[:, -1] + since_last_repair, axis=-1)
     return Mixture(np.broadcast_to(first * (number > 0), weights.shape), weights)
 
 

@@ -14,7 +14,7 @@ from bayes_wtp.engines.grid import Grid
 from bayes_wtp.errors import InputError, listed
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.inference.fingerprints import check_match, fingerprints_of
-from bayes_wtp.inference.fitting import fit_evidence
+from bayes_wtp.inference.fitting import FitOptions, fit_records
 from bayes_wtp.inference.posterior import Posterior, fingerprints, thinned
 from bayes_wtp.plant.laws import Law
 from bayes_wtp.plant.maths import Array
@@ -54,8 +54,14 @@ class Basis:
         evidence = gather(plant)
         options.step_within(plant.horizon)
         if posterior is None:
-            settings = options.seed, options.draws or 1, workers, scheduler, progress
-            posterior = fit_evidence(plant, evidence, *settings)
+            posterior = fit_records(
+                plant,
+                evidence,
+                FitOptions(options.seed, options.draws or 1),
+                workers=workers,
+                scheduler=scheduler,
+                progress=progress,
+            )
         check_match(posterior, plant, evidence)
         return cls(Variant.base(plant), evidence, posterior, options, workers, scheduler, progress)
 
@@ -143,6 +149,6 @@ class Basis:
                         "the fit. Use 'stretch', or give the whole law in numbers.",
                         place(recorded, "components", name),
                     )
-                settings = self.options.seed, self.draws, 1, None, False
-                unfitted[name] = fit_evidence(recorded, {name: own}, *settings)
+                settings = FitOptions(self.options.seed, self.draws)
+                unfitted[name] = fit_records(recorded, {name: own}, settings)
         return replace(self, variant=variant, evidence=evidence, unfitted=unfitted)

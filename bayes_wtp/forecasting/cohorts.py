@@ -22,7 +22,7 @@ from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.derating import between_rounds, simulated_states, solved_states
 from bayes_wtp.forecasting.plausibility import refuse_endless, remark_on_overdue
 from bayes_wtp.forecasting.sources import Seeds, Solution, Source
-from bayes_wtp.inference.studies import effect_name
+from bayes_wtp.inference.submodel import effect_name
 from bayes_wtp.plant.behaviour import FAILURE, REPLACEMENT, Behaviour, Stop
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array

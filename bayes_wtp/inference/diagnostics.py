@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from bayes_wtp.plant.maths import Array
 with warnings.catch_warnings(action="ignore"):
     import arviz as az
 
+_HAS_INFERENCE_DATA = az.__version__.startswith("0.")
+
 
 def for_arviz(tree: xr.DataTree) -> Any:
     """Return draws in the container that the installed ArviZ takes."""
-    if not az.__version__.startswith("0."):
+    if not _HAS_INFERENCE_DATA:
         return tree
     groups = {name: group.to_dataset() for name, group in tree.children.items()}
     return az.InferenceData(attrs=dict(tree.attrs), **groups)
@@ -30,3 +33,14 @@ def diagnose(draws: list[Array]) -> tuple[Array, Array]:
         bulk = az.ess(data, method="bulk")["all"].to_numpy()
         tail = az.ess(data, method="tail", prob=(0.05, 0.95))["all"].to_numpy()
     return np.nan_to_num(r_hat, nan=np.inf), np.nan_to_num(np.minimum(bulk, tail))
+
+
+def power_scaling(groups: Mapping[str, xr.Dataset], component: str) -> dict[str, float]:
+    """Return each parameter's sensitivity to power-scaling the "prior" or the "likelihood"."""
+    data = for_arviz(xr.DataTree.from_dict(dict(groups)))
+    with warnings.catch_warnings(action="ignore"):
+        if _HAS_INFERENCE_DATA:
+            distances = az.psens(data, component=component)
+        else:
+            distances = az.psense(data, group=component)
+    return {str(name): float(distances[name]) for name in groups["posterior"].data_vars}

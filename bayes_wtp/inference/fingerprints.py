@@ -12,6 +12,7 @@ import numpy as np
 from bayes_wtp.errors import InputError, Place, listed
 from bayes_wtp.inference.posterior import Posterior, fingerprints
 from bayes_wtp.plant.behaviour import EFFECT
+from bayes_wtp.plant.laws.registered import RegisteredLaw
 from bayes_wtp.plant.plant import Plant, assets_of
 from bayes_wtp.records import Evidence
 from bayes_wtp.records.inspections import wearing_states
@@ -40,6 +41,8 @@ def fingerprints_of(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str,
             for each in together:
                 law = behaviour.parts[each]
                 stated += [law.model_dump(mode="json", exclude_defaults=True), str(law)]
+                if isinstance(law, RegisteredLaw):
+                    stated += [law.identity()]
                 if len(judgements := getattr(law, "judgement", None) or ()) > 1:
                     stated += [f"{own.experts['weight'][one.expert]:.9g}" for one in judgements]
                 if pooling := own.pooling.get(each):

@@ -1,32 +1,37 @@
-"""Fits a plant."""
+"""Fits a plant, submodel by submodel."""
 
 from __future__ import annotations
 
-import json
 import math
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
-from urllib.parse import quote
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from bayes_wtp.errors import InputError, check_range, speak_up
-from bayes_wtp.inference.estimates import Estimate, Inquiry, without_sampling
-from bayes_wtp.inference.fingerprints import fingerprints_of, input_hash
-from bayes_wtp.inference.posterior import CHAINS, Posterior
-from bayes_wtp.inference.problem import Problem
-from bayes_wtp.inference.studies import Study, studies_of
-from bayes_wtp.plant.parts import Part
-from bayes_wtp.plant.plant import Plant, assets_of, place, specification
+from bayes_wtp.errors import InputError, Place, check_range, speak_up, suggest
+from bayes_wtp.inference import reuse
+from bayes_wtp.inference.arviz_groups import arviz_groups_of, is_small
+from bayes_wtp.inference.layout import assemble, record_of
+from bayes_wtp.inference.partition import submodels_of
+from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.inference.samplers.prior_draws import draw_chances, draw_prior, prior_scores
+from bayes_wtp.inference.samplers.sample import (
+    AUTO,
+    CHAINS,
+    DIRECT,
+    NUTS,
+    SAMPLERS,
+    ImpossibleRecords,
+    Sample,
+)
+from bayes_wtp.inference.submodel import Draws, LawModel, OutcomeModel, Submodel
+from bayes_wtp.plant.plant import Plant, place_of_part
+from bayes_wtp.progress import working
 from bayes_wtp.records import Evidence, gather
-from bayes_wtp.storage import stamp
 from bayes_wtp.workers import cores, pool
-
-if TYPE_CHECKING:
-    from bayes_wtp.inference.sampling import Sample
 
 FEWEST_DRAWS, MOST_DRAWS = 4000, 1_000_000
 MOST_SEED = 2**62
@@ -40,8 +45,13 @@ def fit(
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
+    sampler: str = AUTO,
+    arviz_groups: bool | None = None,
 ) -> Posterior:
     """Learn a plant's uncertain parameters from its records and priors.
+
+    A part whose records and priors have already been fitted in this process, with the same
+    settings, is not fitted again.
 
     Parameters
     ----------
@@ -56,6 +66,13 @@ def fit(
         A Dask scheduler, one of whose workers is to do the sampling.
     progress : bool
         Whether to show progress on standard error.
+    sampler : {"auto", "nuts"}
+        By default, up to three parameters are drawn exactly and with no compilation, and NUTS
+        takes the larger models. ``"nuts"`` takes NUTS for all that has records.
+    arviz_groups : bool, optional
+        Whether `Posterior.data` holds the prior, the records, their posterior predictive draws,
+        the log likelihood and the log prior. By default it does, up to 2,000 records and 200
+        parameters.
 
     Returns
     -------
@@ -73,161 +90,126 @@ def fit(
     InputWarning
         If a prior and the records contradict each other.
     """
-    posterior = fit_evidence(plant, gather(plant), seed, draws, workers, scheduler, progress)
+    options = FitOptions(seed, draws, sampler, arviz_groups)
+    posterior = fit_records(
+        plant, gather(plant), options, workers=workers, scheduler=scheduler, progress=progress
+    )
     speak_up(posterior.cautions, posterior.doubts)
     return posterior
 
 
-def fit_evidence(
+@dataclass(frozen=True)
+class FitOptions:
+    """The settings that decide what a fit gives."""
+
+    seed: int = 0
+    draws: int = FEWEST_DRAWS
+    sampler: str = AUTO
+    arviz_groups: bool | None = False
+
+    def __post_init__(self) -> None:
+        check_range("seed", self.seed, 0, MOST_SEED)
+        check_range("draws", self.draws, 1, MOST_DRAWS)
+        if self.sampler not in SAMPLERS:
+            raise InputError(f"unknown sampler '{self.sampler}'. {suggest(self.sampler, SAMPLERS)}")
+
+    @property
+    def count(self) -> int:
+        """The number of draws to keep, which the chains share evenly."""
+        return CHAINS * math.ceil(max(self.draws, FEWEST_DRAWS) / CHAINS)
+
+    def generator(self, submodel: Submodel, *purpose: int) -> np.random.Generator:
+        """Return a submodel's own random numbers, on which no other submodel has a bearing."""
+        asset = submodel.asset[0] if submodel.asset else None
+        name = f"{submodel.component}.{submodel.part_names[0]}.{asset}"
+        return np.random.default_rng([self.seed, zlib.crc32(name.encode()), *purpose])
+
+
+def fit_records(
     plant: Plant,
     evidence: Mapping[str, Evidence],
-    seed: int,
-    draws: int,
-    workers: int | None,
-    scheduler: Any,
-    progress: bool,
+    options: FitOptions,
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+    earlier: Posterior | None = None,
 ) -> Posterior:
-    """Do the work of `fit`, for the components whose records have been read."""
-    check_range("seed", seed, 0, MOST_SEED)
-    each = math.ceil(max(check_range("draws", draws, 1, MOST_DRAWS), FEWEST_DRAWS) / CHAINS)
-    inquiries = inquiries_of(plant, evidence)
-    studies = [study for own in inquiries.values() for one in own for study in one.to_sample()]
-    groups, attempts = {}, 0
-    sampled: Iterator[Any] = iter(())
-    if studies:
-        job = partial(_sample, draws=each, seed=seed, threads=cores(workers))
-        try:
-            if scheduler is None:
-                sample = job(studies, progress=progress)
-            else:
-                with pool(scheduler=scheduler) as cluster:
-                    sample = cluster.submit(job, studies).result()
-        except RuntimeError as error:
-            raise InputError(
-                "the fit cannot start: the records are impossible under the fixed values and "
-                "priors. Check each law's time_unit, and widen its priors.",
-                place(plant, "components"),
-            ) from error
-        sampled = zip(sample.parameters, sample.health, strict=True)
-        groups["sample_stats"], attempts = sample.statistics, sample.attempts
+    """Do the work of `fit`, for the components whose records have been read.
 
-    size = CHAINS, each
-    found = {
-        name: _estimates(
-            name,
-            plant.components[name].behaviour().parts,
-            own,
-            inquiries[name],
-            sampled,
-            seed,
-            size,
-        )
-        for name, own in evidence.items()
-    }
-    return assemble(plant, evidence, found, size, groups, {"seed": seed, "attempts": attempts})
+    A submodel that is unchanged since an `earlier` fit keeps its draws.
+    """
+    submodels, threads = submodels_of(plant, evidence), cores(workers)
+    samples: dict[Submodel, Sample] = {}
+    keys: dict[Submodel, str] = {}
+    recall = reuse.recaller(earlier)
+    for submodel in submodels:
+        if direct := _drawn_directly(submodel, options):
+            samples[submodel] = direct
+            continue
+        keys[submodel] = reuse.key_of(submodel, options.seed, options.count, options.sampler)
+        if known := recall(submodel, keys[submodel]):
+            samples[submodel] = known
+
+    if pending := [submodel for submodel in submodels if submodel not in samples]:
+        places = [place_of_part(plant, each.component, each.part_names[0]) for each in pending]
+        job = partial(_sampled, places=places, options=options, threads=threads)
+        if scheduler is None:
+            new = job(pending, progress=progress)
+        else:
+            with pool(scheduler=scheduler) as cluster:
+                new = cluster.submit(job, pending).result()
+        for submodel, sample in zip(pending, new, strict=True):
+            samples[submodel] = reuse.remember(keys[submodel], sample)
+
+    samples = {submodel: samples[submodel] for submodel in submodels}
+    scores: Draws = {}
+    for submodel, sample in samples.items():
+        scores |= prior_scores(submodel, sample.draws)
+    groups, attributes = record_of(samples, keys)
+    if options.arviz_groups or (options.arviz_groups is None and is_small(samples, options.count)):
+        groups |= arviz_groups_of(samples, options.generator, always=bool(options.arviz_groups))
+    attributes |= {"seed": options.seed, "sampler": options.sampler}
+    return assemble(plant, evidence, samples, CHAINS, scores, groups, attributes)
 
 
-def inquiries_of(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str, list[Inquiry]]:
-    """Return what there is to learn of each component's laws."""
-    return {
-        name: [
-            Inquiry.of(study, own.experts)
-            for study in studies_of(plant.components[name], own, len(assets_of(plant, name)))
-        ]
-        for name, own in evidence.items()
-    }
+def _drawn_directly(submodel: Submodel, options: FitOptions) -> Sample | None:
+    """Return the draws of a submodel that has no records, or a conjugate prior."""
+    first, rng = submodel.parts[0], options.generator(submodel)
+    if not submodel.observed:
+        if isinstance(first, LawModel):
+            # A seed keeps its draws from one release to the next, and the first skipped these.
+            rng.random(options.count)
+        return Sample(draw_prior(submodel, options.count, rng), DIRECT, attempts=0)
+    if isinstance(first, OutcomeModel) and options.sampler != NUTS:
+        return Sample(draw_chances(first, first.outcomes, options.count, rng), DIRECT, attempts=0)
+    return None
 
 
-def other_parts(parts: Mapping[str, Part], inquiries: Sequence[Inquiry]) -> dict[str, Part]:
-    """Return a component's uncertain parts that no inquiry is about."""
-    covered = {part for each in inquiries for (part, _, _), _ in each.domains()}
-    return {name: part for name, part in parts.items() if part.uncertain and name not in covered}
+def _sampled(
+    submodels: Sequence[Submodel],
+    places: Sequence[Place],
+    options: FitOptions,
+    threads: int,
+    progress: bool = False,
+) -> list[Sample]:
+    samples: list[Sample] = []
+    with working("Sampling", len(submodels), show=progress) as show_done:
+        from bayes_wtp.inference.samplers.choosing import sample_posterior
 
-
-def labels(plant: Plant, component: str, part: str, name: str, asset: int | None) -> dict[str, str]:
-    """Say what a parameter is, as the attributes of its variable do."""
-    whose = {} if asset is None else {"asset": assets_of(plant, component)[asset]}
-    return {"component": component, "part": part, "parameter": name, **whose}
-
-
-def variable_name(*pieces: str) -> str:
-    """Join names with dots, escaping what netCDF or the dots would trip over."""
-    return ".".join(quote(piece, safe=" ").replace(".", "%2E") for piece in pieces)
-
-
-def assemble(
-    plant: Plant,
-    evidence: Mapping[str, Evidence],
-    estimates: Mapping[str, Sequence[Estimate]],
-    size: tuple[int, int],
-    groups: Mapping[str, xr.Dataset],
-    attributes: Mapping[str, Any],
-) -> Posterior:
-    """Lay out each component's draws as a posterior is stored, in the order of the plant file."""
-    variables, scores = {}, {}
-    for component, own in estimates.items():
-        parts = plant.components[component].behaviour().parts
-        for found in sorted(own, key=partial(_position, parts)):
-            r_hat, ess = found.health or (1.0, float(math.prod(size)))
-            what = labels(plant, component, *found[:3])
-            notes = what | {"time_unit": parts[found.part].unit, "r_hat": r_hat, "ess": ess}
-            variables[name := variable_name(*what.values())] = (
-                ("chain", "draw"),
-                found.values,
-                notes,
-            )
-            if found.scores is not None:
-                scores[name] = found.scores
-    shape = size if variables else (1, 1)
-    coordinates = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-    # One array for all, since the time to write a file grows faster than its variables.
-    stacked = np.array([*scores.values()], "f4").reshape(-1, *shape)
-    in_prior = xr.Dataset(
-        {"score": (("name", "chain", "draw"), stacked)}, {"name": np.array([*scores], str)}
-    )
-    groups = {"posterior": xr.Dataset(variables), "prior_scores": in_prior, **groups}
-    data = xr.DataTree.from_dict(
-        {k: group.assign_coords(coordinates) for k, group in groups.items()}
-    )
-    data.attrs = stamp("posterior") | {
-        "specification": specification(plant),
-        "input_hash": input_hash(plant, evidence),
-        "fingerprints": json.dumps(fingerprints_of(plant, evidence)),
-        **attributes,
-    }
-    return Posterior(data)
-
-
-def _sample(
-    studies: Sequence[Study], draws: int, seed: int, threads: int, progress: bool = False
-) -> Sample:
-    from bayes_wtp.inference.sampling import sample
-
-    return sample(Problem(studies), draws, seed, threads, progress)
-
-
-def _estimates(
-    component: str,
-    parts: Mapping[str, Part],
-    evidence: Evidence,
-    inquiries: Sequence[Inquiry],
-    sampled: Iterator[Any],
-    seed: int,
-    size: tuple[int, int],
-) -> list[Estimate]:
-    """Return the draws of a component's parameters."""
-
-    def rng(part: str, asset: int | None = None) -> np.random.Generator:
-        return np.random.default_rng([seed, zlib.crc32(f"{component}.{part}.{asset}".encode())])
-
-    found: list[Estimate] = []
-    for each in inquiries:
-        found += each.estimates(sampled, rng(each.study.unknowns[0].part, each.study.asset), size)
-    for name, part in other_parts(parts, inquiries).items():
-        found += without_sampling(name, part, evidence.outcomes.get(name, {}), rng(name), size)
-    return found
-
-
-def _position(parts: Mapping[str, Part], each: Estimate) -> tuple[int, int, int]:
-    named = [*parts[each.part].parameters, each.parameter].index(each.parameter)
-    return [*parts].index(each.part), -1 if each.asset is None else each.asset, named
+        for submodel, where in zip(submodels, places, strict=True):
+            rng = options.generator(submodel)
+            try:
+                sample = sample_posterior(submodel, options.sampler, options.count, rng, threads)
+            except ImpossibleRecords:
+                raise InputError(
+                    f"the records of {submodel} are impossible under the fixed values and priors. "
+                    "Check the law's time_unit, and widen its priors.",
+                    where,
+                ) from None
+            except Exception as error:
+                error.add_note(f"This arose while fitting {submodel}.")
+                raise
+            samples.append(sample)
+            show_done(len(samples))
+    return samples

@@ -3,32 +3,28 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_wtp.errors import InputError, listed, suggest
 from bayes_wtp.inference.diagnostics import diagnose
-from bayes_wtp.inference.estimates import Estimate, Key
 from bayes_wtp.inference.fingerprints import input_hash
-from bayes_wtp.inference.fitting import assemble, inquiries_of, labels, other_parts, variable_name
+from bayes_wtp.inference.layout import assemble
+from bayes_wtp.inference.partition import submodels_of
 from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.inference.samplers.sample import DIRECT, Sample
+from bayes_wtp.inference.submodel import Parameter, variable_name
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Chances
 from bayes_wtp.plant.plant import Plant
-from bayes_wtp.plant.priors import FRACTION, Domain
-from bayes_wtp.records import Evidence, gather
+from bayes_wtp.plant.priors import Domain
+from bayes_wtp.records import gather
 
 _FEWEST_DRAWS = 100
 _DIVERGING = "diverging"
-
-
-class _Wanted(NamedTuple):
-    component: str
-    key: Key
-    domain: Domain
 
 
 def posterior_of(plant: Plant, draws: Any) -> Posterior:
@@ -36,10 +32,8 @@ def posterior_of(plant: Plant, draws: Any) -> Posterior:
     if not isinstance(plant, Plant):
         raise InputError("expected a Plant, and then the draws. Read a plant file with load first.")
     evidence = gather(plant)
-    wanted = {
-        variable_name(*labels(plant, each.component, *each.key).values()): each
-        for each in _wanted(plant, evidence)
-    }
+    submodels = submodels_of(plant, evidence)
+    wanted = {each.name: each for submodel in submodels for each in submodel.parameters}
     given, statistics = _groups(draws)
     _check_names(plant, wanted, [str(name) for name in given])
     values = {name: _by_chain(name, given[name]) for name in wanted}
@@ -56,25 +50,15 @@ def posterior_of(plant: Plant, draws: Any) -> Posterior:
     # R-hat needs two chains, so a single one is held against itself.
     halves = [own[:, size[1] % 2 :].reshape(2, -1) for own in values.values() if size[0] == 1]
     health = zip(*(own.tolist() for own in diagnose(halves or [*values.values()])), strict=True)
-    found: dict[str, list[Estimate]] = {}
+    flat = {name: own.ravel() for name, own in values.items()}
+    sample = Sample(flat, DIRECT, dict(zip(wanted, health, strict=True)))
     # The draws are an input too, so that a later run never takes them for the plant's own fit.
     digest = hashlib.sha256(input_hash(plant, evidence).encode())
-    for (name, each), checks in zip(wanted.items(), health, strict=True):
-        found.setdefault(each.component, []).append(Estimate(*each.key, values[name], None, checks))
-        digest.update(values[name].tobytes())
+    for own in values.values():
+        digest.update(own.tobytes())
     attributes = {"input_hash": digest.hexdigest(), "seed": 0, "attempts": 1, "supplied": 1}
-    return assemble(plant, evidence, found, size, groups, attributes)
-
-
-def _wanted(plant: Plant, evidence: Mapping[str, Evidence]) -> Iterator[_Wanted]:
-    for component, inquiries in inquiries_of(plant, evidence).items():
-        for inquiry in inquiries:
-            yield from (_Wanted(component, *each) for each in inquiry.domains())
-        parts = plant.components[component].behaviour().parts
-        for name, part in other_parts(parts, inquiries).items():
-            for parameter in part.uncertain:
-                domain = FRACTION if isinstance(part, Chances) else part.domains()[parameter]
-                yield _Wanted(component, (name, parameter, None), domain)
+    samples = dict.fromkeys(submodels, sample)
+    return assemble(plant, evidence, samples, size[0], {}, groups, attributes)
 
 
 def _groups(draws: Any) -> tuple[Any, Any]:
@@ -89,7 +73,7 @@ def _groups(draws: Any) -> tuple[Any, Any]:
     return draws, draws
 
 
-def _check_names(plant: Plant, wanted: Mapping[str, _Wanted], given: list[str]) -> None:
+def _check_names(plant: Plant, wanted: Mapping[str, Parameter], given: list[str]) -> None:
     if not wanted:
         raise InputError("every parameter of this plant is fixed, so it takes no draws.")
     others = [name for name in given if name not in wanted]

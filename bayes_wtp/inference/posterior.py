@@ -11,8 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from bayes_wtp.bands import COLUMNS, band
-from bayes_wtp.errors import listed, speak_up
+from bayes_wtp.errors import InputError, listed, speak_up
 from bayes_wtp.files import replacing
+from bayes_wtp.inference.samplers.sample import LEAST_ESS, MOST_R_HAT, NUTS
 from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.storage import PathLike, opened
@@ -20,10 +21,10 @@ from bayes_wtp.storage import PathLike, opened
 if TYPE_CHECKING:
     from bayes_wtp.plant.plant import Plant
 
-CHAINS = 4
-MOST_R_HAT = 1.01
-LEAST_ESS = 400
+LATENT = "latent"
+"""The attribute that marks a variable which the PyMC model has, and which is no parameter."""
 MOST_CONFLICT = 3.0
+_FOR_POWER_SCALING = ("posterior", "log_prior", "log_likelihood")
 _LABELS = ("component", "part", "parameter", "time_unit")
 
 
@@ -38,7 +39,8 @@ class Posterior(Shown):
         """The draws as ArviZ takes them: a ``DataTree``, or ``InferenceData`` before ArviZ 1.
 
         The ``posterior`` group has a variable ``component.part.parameter`` for each uncertain
-        parameter, in its law's unit of time. An asset's own has its name added.
+        parameter, in its law's unit of time. An asset's own has its name added. The
+        other groups follow ArviZ's schema; see ``arviz_groups`` in `fit`.
         """
         from bayes_wtp.inference.diagnostics import for_arviz
 
@@ -161,6 +163,45 @@ class Posterior(Shown):
                 rows.append([*labels_of(values), by, narrowed, conflict])
         return pd.DataFrame(rows, columns=[*_LABELS[:3], "decided_by", "narrowed", "conflict"])
 
+    def sensitivity(self) -> pd.DataFrame:
+        """Say how far each parameter moves when its prior, or its likelihood, is raised to a power.
+
+        This is ArviZ's power-scaling (Kallioinen et al., 2024), taken for each independent part of
+        the model by itself, so that the other parts add no noise.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter that has records. From 0.05 up, ``prior`` or ``likelihood``
+            counts as sensitive. Both together suggest a conflict, and ``prior`` alone weak records.
+
+        Raises
+        ------
+        InputError
+            If the fit was made without its ``arviz_groups``.
+        """
+        from bayes_wtp.inference.diagnostics import power_scaling
+
+        if not (has_group(self, "log_prior") and has_group(self, "log_likelihood")):
+            raise InputError(
+                "this needs the log prior and the log likelihood, which this posterior lacks. Fit "
+                "a plant that has records with arviz_groups=True, or with --arviz-groups."
+            )
+        rows: dict[str, tuple[float, float]] = {}
+        whole = {name: group(self, name) for name in _FOR_POWER_SCALING}
+        for entry in fitted_submodels(self):
+            own = {
+                name: dataset[[each for each in entry["variables"] if each in dataset]]
+                for name, dataset in whole.items()
+            }
+            if own["log_prior"].data_vars:
+                prior, likelihood = (power_scaling(own, each) for each in ("prior", "likelihood"))
+                rows |= {name: (prior[name], likelihood[name]) for name in prior}
+        table = [
+            [*labels_of(each), *rows[each.name]] for each in variables(self) if each.name in rows
+        ]
+        return pd.DataFrame(table, columns=[*_LABELS[:3], "prior", "likelihood"])
+
     @property
     def cautions(self) -> list[str]:
         """Where a prior and the records contradict each other."""
@@ -177,7 +218,10 @@ class Posterior(Shown):
         """The reasons not to trust the fit. A healthy one has none."""
         faults = []
         if count := divergences(self):
-            faults.append(f"{count} of its steps diverged")
+            where = [each["name"] for each in fitted_submodels(self) if each["divergences"]]
+            within = f" in {' and in '.join(where[:4])}" if where else ""
+            more = f" and in {len(where) - 4} more" if len(where) > 4 else ""
+            faults.append(f"{count} of its steps diverged{within}{more}")
         for fault, is_bad in (
             (f"R-hat is above {MOST_R_HAT}", lambda notes: notes["r_hat"] > MOST_R_HAT),
             (f"the effective size is below {LEAST_ESS}", lambda notes: notes["ess"] < LEAST_ESS),
@@ -200,7 +244,23 @@ def write(posterior: Posterior, path: Path) -> None:
 
 def variables(posterior: Posterior) -> list[xr.DataArray]:
     """Return the draws of each parameter, whose attributes say what it is."""
-    return list(posterior._tree["posterior"].to_dataset().data_vars.values())
+    every = group(posterior, "posterior").data_vars.values()
+    return [values for values in every if LATENT not in values.attrs]
+
+
+def group(posterior: Posterior, name: str) -> xr.Dataset:
+    """Return one of the groups."""
+    return posterior._tree[name].to_dataset()
+
+
+def has_group(posterior: Posterior, name: str) -> bool:
+    """Say whether the posterior has a group."""
+    return name in posterior._tree.children
+
+
+def fitted_submodels(posterior: Posterior) -> list[dict[str, Any]]:
+    """Return how each submodel with records was sampled. Format 1 does not say."""
+    return json.loads(posterior._tree.attrs.get("submodels", "[]"))
 
 
 def labels_of(values: xr.DataArray) -> list[str]:
@@ -224,13 +284,19 @@ def chosen_draws(posterior: Posterior, draws: int) -> Array:
 
 def divergences(posterior: Posterior) -> int:
     """Return the number of divergent steps."""
-    sampled = "sample_stats" in posterior._tree.children
-    return int(posterior._tree["sample_stats"]["diverging"].sum()) if sampled else 0
+    if not has_group(posterior, "sample_stats"):
+        return 0
+    return int(group(posterior, "sample_stats")["diverging"].sum())
 
 
 def is_supplied(posterior: Posterior) -> bool:
     """Say whether the draws are a user's own, and so need not follow from the plant file."""
     return bool(posterior._tree.attrs.get("supplied"))
+
+
+def sampler_of(posterior: Posterior) -> str:
+    """Return the sampler that was asked for. Format 1 knew only NUTS."""
+    return posterior._tree.attrs.get("sampler", NUTS)
 
 
 def note(posterior: Posterior, name: str) -> Any:

@@ -37,20 +37,16 @@ class Belief:
 
     def location(self, log_form: Array) -> tuple[Array, Array]:
         """Return the mean and the standard deviation of the log location."""
-        mean, log_sigma = look_up(maths, self.table[:, None], 0, log_form)
+        mean, log_sigma = look_up(maths, self.table, log_form)
         return mean, np.exp(log_sigma)
 
 
-def look_up(xp: Any, tables: Array, row: Array, log_form: Array) -> list[Array]:
-    """Interpolate in the tables of beliefs, which go by quantity, belief and form."""
-    at = xp.minimum(xp.maximum((log_form - _FIRST) / _SPACING, 0.0), _KNOTS - 1.001)
-    left = xp.whole(at)
-    index = row * _KNOTS + left
-    return [
-        xp.constant(table.ravel())[index]
-        + (at - left) * xp.constant(np.diff(table.ravel(), append=0))[index]
-        for table in tables
-    ]
+def look_up(xp: Any, table: Array, log_form: Array) -> list[Array]:
+    """Interpolate in each row of a belief's table."""
+    position = xp.minimum(xp.maximum((log_form - _FIRST) / _SPACING, 0.0), _KNOTS - 1.001)
+    left, table = xp.whole(position), xp.constant(table)
+    neighbours = [table[row][left[..., None] + np.arange(2)] for row in range(2)]
+    return [each[..., 0] + (position - left) * (each[..., 1] - each[..., 0]) for each in neighbours]
 
 
 def belief_of(law: Any, judgement: Judgement) -> Belief:

@@ -126,7 +126,7 @@ class Plant(Spec, Shown):
             message, at = explain(error.errors()[0])
             raise InputError(message, origin.place(*at)) from None
         self._origin = origin
-        self._written = keys["components"]
+        self._written = {name: each.as_written() for name, each in self.components.items()}
         for remark, at in _consistency().remarks_on(self):
             warn(remark, origin.place(*at))
 

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import PrivateAttr, field_validator, model_validator
 from scipy import special
 
+from bayes_wtp.plant.foreign_priors import InPyMC, in_pymc, library_of, scipy_twin
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.spec import Mistake, Positive, Probability, Spec, number, pick, read_by
 from bayes_wtp.plant.spec import share as read_share
@@ -23,14 +24,24 @@ class Prior(Spec):
     prior: str
 
     @property
-    def support(self) -> tuple[float, float]:
-        """The lowest and highest value that the prior allows."""
-        return 0.0, math.inf
+    def bounds(self) -> tuple[float | None, float | None]:
+        """The lowest and highest value that the prior allows, where it has one."""
+        return 0.0, None
 
     @property
+    def support(self) -> tuple[float, float]:
+        """The `bounds`, with infinity for one that is lacking."""
+        lowest, highest = self.bounds
+        return -math.inf if lowest is None else lowest, math.inf if highest is None else highest
+
+    @property
+    def is_truncated(self) -> bool:
+        """Whether the `bounds` cut off the distribution of `in_pymc`."""
+        return False
+
     @abstractmethod
-    def standard(self) -> tuple[float, ...]:
-        """The prior as origin + stretch * a standard variate: those two, then the variate's own."""
+    def in_pymc(self) -> tuple[str, dict[str, float]]:
+        """Return the name of PyMC's distribution, and its arguments."""
 
     @abstractmethod
     def quantile(self, share: Array) -> Array:
@@ -39,11 +50,6 @@ class Prior(Spec):
     @abstractmethod
     def cdf(self, value: Array) -> Array:
         """Return the share of the prior below `value`."""
-
-    @staticmethod
-    @abstractmethod
-    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
-        """Return the log density of the standard variate, up to a constant."""
 
     def __str__(self) -> str:
         numbers = ", ".join(f"{name} {value:.4g}" for name, value in self if name != "prior")
@@ -56,22 +62,17 @@ class NormalPrior(Prior):
     sigma: Positive
 
     @property
-    def support(self) -> tuple[float, float]:
-        return -math.inf, math.inf
+    def bounds(self) -> tuple[float | None, float | None]:
+        return None, None
 
-    @property
-    def standard(self) -> tuple[float, ...]:
-        return self.mu, self.sigma
+    def in_pymc(self) -> tuple[str, dict[str, float]]:
+        return "Normal", {"mu": self.mu, "sigma": self.sigma}
 
     def quantile(self, share: Array) -> Array:
         return self.mu + self.sigma * special.ndtri(share)
 
     def cdf(self, value: Array) -> Array:
         return special.ndtr((value - self.mu) / self.sigma)
-
-    @staticmethod
-    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
-        return -0.5 * value**2
 
 
 class LognormalPrior(Prior):
@@ -89,9 +90,8 @@ class LognormalPrior(Prior):
             )
         return self
 
-    @property
-    def standard(self) -> tuple[float, ...]:
-        return 0.0, math.exp(self.mu), self.sigma
+    def in_pymc(self) -> tuple[str, dict[str, float]]:
+        return "LogNormal", {"mu": self.mu, "sigma": self.sigma}
 
     def quantile(self, share: Array) -> Array:
         return np.exp(self.mu + self.sigma * special.ndtri(share))
@@ -100,18 +100,13 @@ class LognormalPrior(Prior):
         with np.errstate(divide="ignore"):
             return special.ndtr((np.log(value) - self.mu) / self.sigma)
 
-    @staticmethod
-    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
-        return -0.5 * (xp.log(value) / settings[0]) ** 2 - xp.log(value)
-
 
 class HalfNormalPrior(Prior):
     prior: Literal["half_normal"] = "half_normal"
     sigma: Positive
 
-    @property
-    def standard(self) -> tuple[float, ...]:
-        return 0.0, self.sigma
+    def in_pymc(self) -> tuple[str, dict[str, float]]:
+        return "HalfNormal", {"sigma": self.sigma}
 
     def quantile(self, share: Array) -> Array:
         return self.sigma * math.sqrt(2) * special.erfinv(share)
@@ -119,29 +114,20 @@ class HalfNormalPrior(Prior):
     def cdf(self, value: Array) -> Array:
         return special.erf(value / self.sigma / math.sqrt(2))
 
-    @staticmethod
-    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
-        return -0.5 * value**2
-
 
 class GammaPrior(Prior):
     prior: Literal["gamma"] = "gamma"
     shape: Positive
     rate: Positive
 
-    @property
-    def standard(self) -> tuple[float, ...]:
-        return 0.0, 1 / self.rate, self.shape
+    def in_pymc(self) -> tuple[str, dict[str, float]]:
+        return "Gamma", {"alpha": self.shape, "beta": self.rate}
 
     def quantile(self, share: Array) -> Array:
         return special.gammaincinv(self.shape, share) / self.rate
 
     def cdf(self, value: Array) -> Array:
         return special.gammainc(self.shape, value * self.rate)
-
-    @staticmethod
-    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
-        return (settings[0] - 1) * xp.log(value) - value
 
 
 class InverseGammaPrior(Prior):
@@ -151,9 +137,8 @@ class InverseGammaPrior(Prior):
     shape: Positive
     rate: Positive
 
-    @property
-    def standard(self) -> tuple[float, ...]:
-        return 0.0, self.rate, self.shape
+    def in_pymc(self) -> tuple[str, dict[str, float]]:
+        return "InverseGamma", {"alpha": self.shape, "beta": self.rate}
 
     def quantile(self, share: Array) -> Array:
         return self.rate / special.gammainccinv(self.shape, share)
@@ -161,10 +146,6 @@ class InverseGammaPrior(Prior):
     def cdf(self, value: Array) -> Array:
         with np.errstate(divide="ignore"):
             return special.gammaincc(self.shape, np.divide(self.rate, value))
-
-    @staticmethod
-    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
-        return -(settings[0] + 1) * xp.log(value) - 1 / value
 
 
 class UniformPrior(Prior):
@@ -179,22 +160,17 @@ class UniformPrior(Prior):
         return self
 
     @property
-    def support(self) -> tuple[float, float]:
+    def bounds(self) -> tuple[float | None, float | None]:
         return self.lower, self.upper
 
-    @property
-    def standard(self) -> tuple[float, ...]:
-        return self.lower, self.upper - self.lower
+    def in_pymc(self) -> tuple[str, dict[str, float]]:
+        return "Uniform", {"lower": self.lower, "upper": self.upper}
 
     def quantile(self, share: Array) -> Array:
         return self.lower + share * (self.upper - self.lower)
 
     def cdf(self, value: Array) -> Array:
         return (value - self.lower) / (self.upper - self.lower)
-
-    @staticmethod
-    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
-        return 0 * value
 
 
 class BetaPrior(Prior):
@@ -203,23 +179,17 @@ class BetaPrior(Prior):
     b: Positive
 
     @property
-    def support(self) -> tuple[float, float]:
+    def bounds(self) -> tuple[float | None, float | None]:
         return 0.0, 1.0
 
-    @property
-    def standard(self) -> tuple[float, ...]:
-        return 0.0, 1.0, self.a, self.b
+    def in_pymc(self) -> tuple[str, dict[str, float]]:
+        return "Beta", {"alpha": self.a, "beta": self.b}
 
     def quantile(self, share: Array) -> Array:
         return special.betaincinv(self.a, self.b, share)
 
     def cdf(self, value: Array) -> Array:
         return special.betainc(self.a, self.b, value)
-
-    @staticmethod
-    def log_density(xp: Any, value: Array, *settings: Array) -> Array:
-        a, b = settings
-        return (a - 1) * xp.log(value) + (b - 1) * xp.log1p(-value)
 
 
 AnyPrior = (
@@ -231,6 +201,118 @@ AnyPrior = (
     | UniformPrior
     | BetaPrior
 )
+
+
+class PyMCPrior(Prior):
+    """A distribution of PyMC, or one of PreliZ or SciPy that PyMC has too."""
+
+    prior: Literal["pymc"] = "pymc"
+    family: str
+    arguments: dict[str, float]
+    lower: float | None
+    upper: float | None
+    truncated: bool
+
+    @classmethod
+    def of(cls, stated: InPyMC) -> PyMCPrior:
+        lowest, highest = scipy_twin(stated.family, stated.arguments).support()
+        if not max(lowest, stated.lower) < min(highest, stated.upper):
+            raise Mistake(f"these are no valid arguments of a {stated.family}. Check them.")
+        ends = max(lowest, stated.lower), min(highest, stated.upper)
+        lower, upper = (float(end) if math.isfinite(end) else None for end in ends)
+        truncated = ends != (lowest, highest)
+        family, arguments = stated.family, stated.arguments
+        return cls(
+            family=family, arguments=arguments, lower=lower, upper=upper, truncated=truncated
+        )
+
+    @property
+    def bounds(self) -> tuple[float | None, float | None]:
+        return self.lower, self.upper
+
+    @property
+    def is_truncated(self) -> bool:
+        return self.truncated
+
+    def in_pymc(self) -> tuple[str, dict[str, float]]:
+        return self.family, self.arguments
+
+    def quantile(self, share: Array) -> Array:
+        twin = scipy_twin(self.family, self.arguments)
+        low, high = twin.cdf(self.support)
+        return twin.ppf(low + share * (high - low))
+
+    def cdf(self, value: Array) -> Array:
+        twin = scipy_twin(self.family, self.arguments)
+        low, high = twin.cdf(self.support)
+        return np.clip((twin.cdf(value) - low) / (high - low), 0, 1)
+
+    def __str__(self) -> str:
+        numbers = ", ".join(f"{name} {value:.4g}" for name, value in self.arguments.items())
+        within = " from {:.4g} to {:.4g}".format(*self.support) if self.truncated else ""
+        return f"{self.family}({numbers}){within}"
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+
+class FrozenPrior(Prior):
+    """Any other distribution of SciPy or PreliZ, which goes on computing its own density."""
+
+    prior: Literal["frozen"] = "frozen"
+    family: str
+    lower: float | None
+    upper: float | None
+    quantiles: tuple[float, ...]
+    """They stand for the distribution in fingerprints."""
+
+    _frozen: Any = PrivateAttr()
+
+    @classmethod
+    def of(cls, frozen: Any) -> FrozenPrior:
+        is_scipy = library_of(frozen) == "SciPy"
+        family = frozen.dist.name if is_scipy else type(frozen).__name__
+        if np.ndim(frozen.ppf(0.5)) or not np.isfinite(frozen.ppf(0.5)):
+            raise Mistake(f"these are no valid arguments of one {family}. Give each one number.")
+        ends = frozen.support() if is_scipy else frozen.ppf(np.array([0.0, 1.0]))
+        lower, upper = (float(end) if math.isfinite(end) else None for end in ends)
+        shares = special.ndtr(np.arange(-4, 4.1, 0.5))
+        quantiles = tuple(float(f"{value:.8g}") for value in frozen.ppf(shares))
+        prior = cls(family=family, lower=lower, upper=upper, quantiles=quantiles)
+        prior._frozen = frozen
+        return prior
+
+    @property
+    def bounds(self) -> tuple[float | None, float | None]:
+        return self.lower, self.upper
+
+    def in_pymc(self) -> tuple[str, dict[str, float]]:
+        raise TypeError(f"PyMC has no {self.family}")
+
+    def quantile(self, share: Array) -> Array:
+        return self._frozen.ppf(share)
+
+    def cdf(self, value: Array) -> Array:
+        lowest, highest = self.support
+        inside = (lowest < value) & (value < highest)
+        return np.where(inside, self._frozen.cdf(value), value >= highest)
+
+    def log_density(self, value: Array) -> Array:
+        """Return the log of the prior's density."""
+        return self._frozen.logpdf(value)
+
+    def __str__(self) -> str:
+        low, high = self.quantile(np.array([0.05, 0.95]))
+        return f"{self.family}(90% from {low:.4g} to {high:.4g})"
+
+
+def _prior(given: Any) -> Prior:
+    if isinstance(given, Prior):
+        return given
+    if not library_of(given):
+        return pick("prior", AnyPrior, given)
+    stated = in_pymc(given)
+    return PyMCPrior.of(stated) if stated else FrozenPrior.of(given)
 
 
 class Between(Spec):
@@ -276,8 +358,8 @@ class Domain:
             return None
         if isinstance(given, Mapping) and "between" in given:
             return self._between(Between.model_validate(given))
-        if isinstance(given, Mapping | Prior):
-            prior = pick("prior", AnyPrior, given)
+        if isinstance(given, Mapping | Prior) or library_of(given):
+            prior = _prior(given)
             low, high = self.bounds(prior)
             if low >= high or prior.cdf(high) - prior.cdf(low) < 0.5:
                 raise Mistake(f"must be {self.words}, but most of this prior is not.")

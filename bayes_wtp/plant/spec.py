@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from bayes_wtp.errors import suggest
+from bayes_wtp.errors import InputError, Place, suggest
 
 Keys = tuple[str | int, ...]
 
@@ -56,6 +56,25 @@ class Spec(BaseModel):
                     hint = remedy if usual in known else hint
                     raise Mistake(f"unknown key '{key}'. {hint}", str(key))
         return given
+
+
+class PublicSpec(Spec):
+    """A set of keys that users make in Python too. A mistake there is an `InputError`."""
+
+    # Editors take the arguments from the fields, so this is kept from them.
+    if not TYPE_CHECKING:
+
+        def __init__(self, /, **keys: Any) -> None:
+            try:
+                validated = self.model_validate(keys)
+            except ValidationError as error:
+                message, at = explain(error.errors()[0])
+                place = Place(type(self).__name__, key=".".join(map(str, at)))
+                raise InputError(message, place) from None
+            self.__setstate__(validated.__getstate__())
+
+        # Otherwise pydantic would call it while reading a plant file, and the line would be lost.
+        __init__.__pydantic_base_init__ = True
 
 
 _EXPECTED = {

@@ -207,6 +207,7 @@ def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     merged = {str(key): value for key, value in old.items()}
     for key, value in new.items():
         before = merged.get(key := str(key))
+        before = before.as_written() if isinstance(before, Law) else before
         both = isinstance(before, Mapping) and isinstance(value, Mapping)
         whole = not both or key == "to" or _TAGS & set(value)
         merged[key] = value if whole else _merged(before or {}, value)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bayes_wtp.inference.opinions import Opinions
+from bayes_wtp.inference.opinion_pool import OpinionPool
 from bayes_wtp.plant.laws import FittedLaw
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Part
@@ -18,7 +18,7 @@ _DRAWS = 4000
 def before_the_records(law: FittedLaw, experts: pd.DataFrame, *, repair: bool) -> FittedLaw:
     """Return a law with draws from its prior."""
     rng = np.random.default_rng(0)
-    if opinions := Opinions.on(law, experts):
+    if opinions := OpinionPool.on(law, experts):
         return law.at(*opinions.draw(rng, _DRAWS))
     drawn = {
         name: domain.quantile(law.prior(name, repair=repair), rng.random(_DRAWS))
@@ -37,9 +37,9 @@ def is_stated(part: Part) -> bool:
 
 def said_back(law: FittedLaw, experts: pd.DataFrame, *, repair: bool) -> list[str]:
     """Return a sentence for each statement, and one that keeps variation and doubt apart."""
-    sentences, opinions = [], Opinions.on(law, experts)
+    sentences, opinions = [], OpinionPool.on(law, experts)
     for belief in opinions.beliefs if opinions else ():
-        location, form = Opinions([belief], np.ones(1)).draw(np.random.default_rng(0), _DRAWS)
+        location, form = OpinionPool([belief], np.ones(1)).draw(np.random.default_rng(0), _DRAWS)
         for statement in belief.statements:
             with np.errstate(all="ignore"):
                 slope, intercept = statement.line(law.at(0 * form, form))

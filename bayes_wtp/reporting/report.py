@@ -15,14 +15,14 @@ from bayes_wtp.forecasting.forecast import basis_of
 from bayes_wtp.forecasting.reliability import Reliability
 from bayes_wtp.forecasting.result import Forecast
 from bayes_wtp.inference.posterior import (
-    LEAST_ESS,
-    MOST_R_HAT,
     Posterior,
     divergences,
+    fitted_submodels,
     is_supplied,
     note,
     thinned,
 )
+from bayes_wtp.inference.samplers.sample import GRID, LEAST_ESS, MOST_R_HAT
 from bayes_wtp.plant.plant import SYSTEM, Plant, last_year
 from bayes_wtp.plant.units import YEAR, in_words
 from bayes_wtp.reporting import answer, classical, diagram, questions
@@ -118,6 +118,7 @@ def forecast_page(basis: Basis, result: Forecast, answers: Answers) -> str:
             "attempts": note(posterior, "attempts"),
             "supplied": is_supplied(posterior),
             "draws": posterior.draws,
+            "exact": {each["method"] for each in fitted_submodels(posterior)} == {GRID},
             "divergences": divergences(posterior),
             "healthy": not posterior.doubts,
             "most_r_hat": MOST_R_HAT,

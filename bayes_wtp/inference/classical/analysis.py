@@ -12,38 +12,46 @@ from bayes_wtp.inference.classical import maximum_likelihood
 from bayes_wtp.inference.classical.advice import advise
 from bayes_wtp.inference.classical.comparison import compare
 from bayes_wtp.inference.classical.trends import trend_tests
-from bayes_wtp.inference.studies import Unknown, studies_of
+from bayes_wtp.inference.partition import submodels_of
+from bayes_wtp.inference.submodel import Submodel
+from bayes_wtp.plant.behaviour import Behaviour
 from bayes_wtp.plant.plant import Plant, assets_of
 from bayes_wtp.records import Evidence, Observations
-from bayes_wtp.records.inspections import moves
+from bayes_wtp.records.inspections import moves, wearing_states
+from bayes_wtp.records.sufficiency import all_records
 
 
 def analyse(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str, dict[str, Any]]:
     """Return each component's tests, estimates and advice, with its assets taken as alike."""
+    alike = {name: replace(own, pooling={}, covariates={}) for name, own in evidence.items()}
     found: dict[str, dict[str, Any]] = {}
-    compared: list[tuple[Unknown, dict[str, Any]]] = []
-    for name, component in plant.components.items():
-        own = replace(evidence[name], pooling={}, covariates={})
+    for name, own in alike.items():
         tests = trend_tests(own.log, assets_of(plant, name)) if own.log else {}
-        found[name] = {"tests": tests, "parts": (parts := {})}
-        for study in studies_of(component, own, 1):
-            laws = [unknown.law for unknown in study.unknowns]
-            inspected = study.stays and maximum_likelihood.of_states(
-                laws, moves(own.inspected, len(laws))
-            )
-            for at, unknown in enumerate(study.unknowns):
-                part: dict[str, Any] = {"maximum_likelihood": maximum_likelihood.of_law(unknown)}
-                parts[unknown.part] = part
-                if inspected:
-                    part["if_exponential"] = inspected[at]
-                if own.log and len(laws) == 1 and unknown.part == "failures":
-                    part["by_calendar_age"] = maximum_likelihood.on_calendar(unknown, _ages(own))
-                compared.append((unknown, part))
-    for (_, part), rows in zip(compared, compare([each for each, _ in compared]), strict=True):
-        part["comparison"] = rows
-    for name, component in plant.components.items():
-        found[name]["advice"] = advise(component.behaviour(), evidence[name], found[name])
+        behaviour = plant.components[name].behaviour()
+        parts: dict[str, Any] = {}
+        for submodel in submodels_of(plant, {name: own}):
+            parts |= _of_laws(submodel, behaviour, own) if submodel.laws else {}
+        found[name] = {"tests": tests, "parts": parts}
+        found[name]["advice"] = advise(behaviour, evidence[name], found[name])
     return found
+
+
+def _of_laws(submodel: Submodel, behaviour: Behaviour, evidence: Evidence) -> dict[str, Any]:
+    laws, inspected = [model.part for model in submodel.laws], []
+    if evidence.stays and submodel.part_names[0] in wearing_states(behaviour):
+        inspected = maximum_likelihood.of_states(laws, moves(evidence.inspected, len(laws)))
+    parts: dict[str, Any] = {}
+    for index, (name, model) in enumerate(zip(submodel.part_names, submodel.laws, strict=True)):
+        seen = all_records(behaviour, evidence, name)
+        part: dict[str, Any] = {"maximum_likelihood": maximum_likelihood.of_law(model, seen)}
+        parts[name] = part
+        if inspected:
+            part["if_exponential"] = inspected[index]
+        if evidence.log and name == "failures":
+            part["by_calendar_age"] = maximum_likelihood.on_calendar(model, _ages(evidence))
+        durations = Observations.none() if model.repair_model else evidence.parts[name]
+        part["comparison"] = compare(model.part, durations, repair=behaviour.is_repair(name))
+    return parts
 
 
 def _ages(evidence: Evidence) -> Observations:

@@ -1,69 +1,77 @@
 """Candidate laws, compared by how well each predicts a record that it has not seen.
 
-This is leave-one-out cross-validation (LOO). Each candidate has the default priors and at most two
-parameters, so its posterior is summed on a grid, with no sampling.
+This is leave-one-out cross-validation (LOO): p(y | the others) = 1 / E[1 / p(y | parameters)].
+Each candidate has the default priors, and the expectation is summed on a grid. ArviZ estimates it
+from draws, which is unreliable with the handful of records that is usual here, and would make
+`check` load PyMC.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
 from scipy import special
 
-from bayes_wtp.inference.likelihoods.durations import by_row
-from bayes_wtp.inference.problem import Problem
-from bayes_wtp.inference.studies import Study, Unknown
+from bayes_wtp.inference.likelihoods.durations import log_likelihood
+from bayes_wtp.inference.samplers.grid import MOST_DIMENSIONS, Grid
+from bayes_wtp.plant import maths
 from bayes_wtp.plant.laws import FittedLaw, Laws, Processes
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.priors import POSITIVE, LognormalPrior, NormalPrior, Prior
 from bayes_wtp.records import Observations
 
 FEWEST_ENDED, MOST_ROWS = 3, 1000
-# Close together in the middle, and far out for the posteriors that lack a telling record.
-_EVEN = np.linspace(-2.8, 2.8, 25)
-_NODES, _LOG_WIDTHS = 1.5 * np.sinh(_EVEN), np.log(np.cosh(_EVEN))
+_DEPTH = 36.0
+"""Twice a fit's, since the posterior without a telling record lies further out."""
 
 
-def compare(unknowns: Sequence[Unknown]) -> list[list[dict[str, Any]]]:
-    """Return, for each law, the candidates from best to worst."""
-    candidates = [_candidates(unknown) for unknown in unknowns]
-    if not (flat := [each for own in candidates for each in own]):
-        return [[] for _ in unknowns]
-    across, along = (each.reshape(-1, 1) for each in np.meshgrid(_NODES, _NODES))
-    with np.errstate(all="ignore"):
-        grid = Problem([Study((each,)) for each in flat]).on_grid(across, along)
-    columns = zip(*(each.T for each in grid), strict=True)
-    log_area = np.add.outer(_LOG_WIDTHS, _LOG_WIDTHS).ravel()
-    found = []
-    for own in candidates:
-        scores = {}
-        for each, (location, form, log_prior) in zip(own, columns, strict=False):
-            at = slice(None) if each.law.form else along[:, 0] == along[len(along) // 2]
-            rows = by_row(each.law, each.observations, location[at, None], form[at, None])
-            rows = np.maximum(rows, -1e8)
-            whole = (log_prior[at] + log_area[at] + rows @ each.observations.count)[:, None]
-            scores[str(each.law)] = special.logsumexp(whole) - special.logsumexp(
-                whole - rows, axis=0
-            )
-        found.append(_ranked(scores, own[0].observations) if own else [])
-    return found
-
-
-def _candidates(unknown: Unknown) -> list[Unknown]:
-    law, found = unknown.law, unknown.observations
-    if found.ended < FEWEST_ENDED or law.delay:
+def compare(law: FittedLaw, seen: Observations, *, repair: bool) -> list[dict[str, Any]]:
+    """Return the candidates for a law, from best to worst."""
+    if seen.ended < FEWEST_ENDED or law.delay:
         return []
-    found = Observations.of(found.lower, found.upper, found.entry, found.count)
-    if len(found) > MOST_ROWS:
-        found = found.where(np.random.default_rng(0).choice(len(found), MOST_ROWS, replace=False))
-    kinds = get_args(Processes if isinstance(law, Processes) else Laws)
-    own = Unknown(law, unknown.is_repair, found, found)
-    return [
-        replace(own, law=kind(time_unit="days"))
-        for kind in kinds
-        if issubclass(kind, FittedLaw) and not kind.delay
+    seen = Observations.of(seen.lower, seen.upper, seen.entry, seen.count)
+    if len(seen) > MOST_ROWS:
+        seen = seen.where(np.random.default_rng(0).choice(len(seen), MOST_ROWS, replace=False))
+    families = [*get_args(Processes if isinstance(law, Processes) else Laws), type(law)]
+    candidates = [
+        family(time_unit="days")
+        for family in dict.fromkeys(families)
+        if issubclass(family, FittedLaw) and not family.delay
+        if len(family.domains()) <= MOST_DIMENSIONS
     ]
+    with np.errstate(all="ignore"):
+        return _ranked({str(each): _loo(each, seen, repair) for each in candidates}, seen)
+
+
+def _loo(law: FittedLaw, seen: Observations, repair: bool) -> Array:
+    """Return each record's log predictive density, of the logarithm of an exact duration."""
+    priors = {name: law.prior(name, repair=repair) for name in (*law.shapes(), law.location)}
+    records = seen.middle, seen.entry, seen.lower, seen.upper
+
+    # The grid's coordinates are standard normal scores in the priors.
+    def by_record(scores: Array) -> Array:
+        values = {k: _at_score(v, scores[:, [at]]) for at, (k, v) in enumerate(priors.items())}
+        logs = log_likelihood(maths, type(law), values, *records)
+        return np.where(np.isfinite(logs), logs, -1e300 / seen.count.sum())
+
+    def log_posterior(scores: Array) -> Array:
+        return by_record(scores) @ seen.count - (scores**2).sum(axis=-1) / 2
+
+    reach = np.full(len(priors), 3.0)
+    grid = Grid.covering(log_posterior, -reach, reach, depth=_DEPTH)
+    log_mass = grid.log_mass.reshape(-1, 1)
+    without = log_mass - by_record(grid.points.reshape(len(log_mass), -1))
+    is_possible = log_mass[:, 0] > log_mass.max() - 1e8
+    log_density = special.logsumexp(log_mass) - special.logsumexp(without[is_possible], axis=0)
+    return log_density + np.log(np.where(seen.lower == seen.upper, seen.lower, 1.0))
+
+
+def _at_score(prior: Prior, score: Array) -> Array:
+    if isinstance(prior, NormalPrior | LognormalPrior):
+        normal = prior.mu + prior.sigma * score
+        return normal if isinstance(prior, NormalPrior) else np.exp(normal)
+    return POSITIVE.quantile(prior, special.ndtr(score))
 
 
 def _ranked(scores: dict[str, Any], found: Observations) -> list[dict[str, Any]]:

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize, special
 
-from bayes_wtp.inference.likelihoods.durations import Durations
-from bayes_wtp.inference.likelihoods.repairs import ImperfectRepairs
-from bayes_wtp.inference.studies import EFFICIENCY, Unknown
+from bayes_wtp.inference.likelihoods import durations, failure_process, imperfect_repair
+from bayes_wtp.inference.model_data import Durations
+from bayes_wtp.inference.submodel import EFFICIENCY, LawModel, Parameter
 from bayes_wtp.plant import maths
 from bayes_wtp.plant.laws import FittedLaw
 from bayes_wtp.plant.laws.weibull import Weibull
@@ -22,62 +21,72 @@ LEVEL = 0.9
 Estimates = dict[str, dict[str, float]]
 
 
-def of_law(unknown: Unknown) -> Estimates:
-    """Return the estimate and interval of each uncertain parameter, or nothing if there is none."""
-    law, found, slots = unknown.law, unknown.rough, unknown.slots()
-    if found.ended < max(len(law.uncertain), 1) or not (len(unknown.observations) or unknown.runs):
+def of_law(model: LawModel, seen: Observations) -> Estimates:
+    """Return the estimate and interval of each uncertain parameter, or nothing if there is none.
+
+    `seen` holds the records as durations, from which the search starts.
+    """
+    law = model.part
+    free = [name for name, parameter in model.parameters.items() if parameter.is_uncertain]
+    if seen.ended < max(len(law.uncertain), 1) or not (model.durations or model.intervals):
         return {}
-    durations, runs, effect = Durations([(law, unknown.observations)]), unknown.runs, unknown.effect
-    repairs = ImperfectRepairs([(effect.model, runs, 0 * runs.asset)] if effect and runs else [])
-    third = law.delay or (EFFICIENCY if effect else "")
-    names, most = [law.location, law.form or "", third], found.upper.min() if law.delay else 1.0
-    is_free = np.array([name in law.uncertain for name in names])
-    is_free[2] |= bool(effect and effect.uncertain)
 
-    def written(point: Array) -> list[Array]:
-        extra = most * special.expit(point[2]) / law.to_days(third)[1]
-        return [law.stated_location(point[0]), np.exp(point[1]), extra]
+    def written(name: str, coordinate: Array) -> Array:
+        if name == law.location:
+            return law.stated_location(coordinate)
+        if _is_bounded(parameter := model.parameters[name]):
+            return parameter.domain.high * special.expit(coordinate)
+        return np.exp(coordinate)
 
-    point = np.array([np.log(found.count @ (found.middle - found.entry) / found.ended), 0.3, 0.0])
-    stated: list[Any] = [slots[name].stated if name in slots else 0.0 for name in names]
-    undo = (
-        law.log_location,
-        np.log,
-        lambda value: special.logit(value * law.to_days(third)[1] / most),
-    )
-    for at in np.flatnonzero(~is_free):
-        point[at] = undo[at](stated[at])
+    def log_likelihood(point: Array) -> float:
+        values = {name: np.full(1, each.stated) for name, each in model.parameters.items()}
+        values |= {name: written(name, point[[at]]) for at, name in enumerate(free)}
+        return _log_likelihood(model, values)
 
-    def log_likelihood(free: Array) -> float:
-        point[is_free] = free
-        own = point[:1], point[1:2], most * special.expit(point[2:])
-        return sum(v.sum() for _, v in (*durations.terms(maths, *own), *repairs.terms(maths, *own)))
+    def start(log_shape: float, log_odds: float) -> Array:
+        log_mean = np.log(seen.count @ (seen.middle - seen.entry) / seen.ended)
+        others = {k: log_odds if _is_bounded(model.parameters[k]) else log_shape for k in free}
+        return np.array([log_mean if name == law.location else others[name] for name in free])
 
-    starts = [point[is_free]]
-    if is_free[2]:
-        starts = [
-            np.array([point[0], form, odds])[is_free] for form in (0.3, 1.2) for odds in (-2, 2)
-        ]
+    starts = [start(0.3, 0.0)]
+    if any(_is_bounded(model.parameters[name]) for name in free):
+        starts = [start(log_shape, log_odds) for log_shape in (0.3, 1.2) for log_odds in (-2, 2)]
     if not (best := _maximise(log_likelihood, starts)):
         return {}
-    rows = np.tile(point, (3, 1))
-    rows[:, is_free] = best
     estimates = {
-        name: _interval(values)
-        for name, values, free in zip(names, written(rows.T), is_free, strict=True)
-        if free
+        name: _interval(written(name, coordinates))
+        for name, coordinates in zip(free, np.transpose(best), strict=True)
     }
-    if isinstance(law, Weibull) and is_free[:2].all() and not found.entry.any():
-        estimates["shape"] |= _less_bias(
-            estimates["shape"]["estimate"], found.ended, found.censored
-        )
+    if isinstance(law, Weibull) and len(free) == 2 and not seen.entry.any():
+        estimates["shape"] |= _less_bias(estimates["shape"]["estimate"], seen.ended, seen.censored)
     return dict(sorted(estimates.items(), key=lambda item: item[0] != "shape"))
 
 
-def on_calendar(unknown: Unknown, ages: Observations) -> Estimates:
+def _is_bounded(parameter: Parameter) -> bool:
+    return bool(np.isfinite(parameter.domain.high))
+
+
+def _log_likelihood(model: LawModel, values: Mapping[str, Array]) -> float:
+    if records := model.durations:
+        bounds = records.entry, records.lower, records.upper
+        by_row = durations.log_likelihood(maths, model.family, values, records.time, *bounds)
+        return records.count @ by_row
+    assert model.intervals
+    intervals, shape, scale = model.intervals, values.get("shape", 1.0), values["scale"]
+    if intervals.history:
+        effect = str(model.repair_model), shape, scale, values[EFFICIENCY]
+        return imperfect_repair.log_likelihood(maths, *effect, intervals.history).sum()
+    ending = intervals.time, intervals.time < intervals.lower
+    return failure_process.log_likelihood(maths, shape, scale, intervals.age, *ending).sum()
+
+
+def on_calendar(model: LawModel, ages: Observations) -> Estimates:
     """Return the estimates of a process as textbooks do: by calendar age, with no time down."""
-    plain = replace(unknown, observations=ages, rough=ages, effect=None, runs=None)
-    return of_law(plain) if unknown.law.uncertain else {}
+    if not model.part.uncertain:
+        return {}
+    parameters = {name: each for name, each in model.parameters.items() if name != EFFICIENCY}
+    records = Durations.of(ages, model.days_per_unit)
+    return of_law(replace(model, parameters=parameters, durations=records, intervals=None), ages)
 
 
 def of_states(laws: Sequence[FittedLaw], moves: Array) -> list[Estimates]:

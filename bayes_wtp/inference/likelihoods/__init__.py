@@ -1,1 +1,1 @@
-"""Likelihoods in log space, each for NumPy and for PyTensor, and for many laws at once."""
+"""Log likelihoods, each written once for PyMC's models and for NumPy: see `plant.maths`."""

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, TypeAdapter, model_validator
+from pydantic import Field, PrivateAttr, TypeAdapter, model_validator
 
 from bayes_wtp.errors import suggest
 from bayes_wtp.plant.behaviour import (
@@ -27,7 +27,7 @@ from bayes_wtp.plant.priors import HalfNormalPrior, NotNegativeParameter, RealPa
 from bayes_wtp.plant.risk import AnyConsequence, Consequence
 from bayes_wtp.plant.service import AnyFlow
 from bayes_wtp.plant.sources import Moment, Records
-from bayes_wtp.plant.spec import Keys, Mistake, Name, Names, Spec, one_or_more, read_by
+from bayes_wtp.plant.spec import Keys, Mistake, Name, Names, PublicSpec, Spec, one_or_more, read_by
 from bayes_wtp.plant.units import YEAR, Age, Duration
 
 Pooling = Literal["full", "partial", "none"]
@@ -111,7 +111,12 @@ class Overhaul(Periodic):
     stagger: bool = True
 
 
-class Component(Spec):
+@dataclass(frozen=True)
+class _AsWritten:
+    keys: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+
+class Component(PublicSpec):
     """A kind of equipment with one set of parameters."""
 
     model: str
@@ -134,6 +139,20 @@ class Component(Spec):
 
     reads: ClassVar[tuple[str, ...]] = ()
     """The kinds of record that the model can learn from."""
+
+    _written: _AsWritten = PrivateAttr(default_factory=_AsWritten)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _remember_keys(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
+        component = validate(given)
+        if isinstance(given, Mapping):
+            component._written = _AsWritten({**given, "model": component.model})
+        return component
+
+    def as_written(self) -> dict[str, Any]:
+        """Return the keys as they were given, for scenarios to change."""
+        return dict(self._written.keys)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

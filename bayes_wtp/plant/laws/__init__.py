@@ -1,12 +1,17 @@
 """Laws of durations, and failure processes. A new one joins a union below."""
 
+from functools import reduce
+from operator import or_
 from typing import Annotated, Any
+
+from pydantic import InstanceOf, SerializeAsAny
 
 from bayes_wtp.plant.laws.base import FittedLaw, Law
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.laws.gamma import Gamma
 from bayes_wtp.plant.laws.herz import Herz
 from bayes_wtp.plant.laws.lognormal import Lognormal
+from bayes_wtp.plant.laws.registered import REGISTERED, RegisteredLaw
 from bayes_wtp.plant.laws.weibull import (
     ConstantProcess,
     Exponential,
@@ -25,7 +30,9 @@ def _law(given: Any) -> Law:
     """Read a law, or a plain duration, which is a fixed one."""
     if isinstance(given, str) and given.strip()[:1].isdigit():
         return Fixed(time_unit="days", value=days(given, zero=True))
-    return pick("distribution", Laws, given)
+    if isinstance(given, RegisteredLaw):
+        return given
+    return pick("distribution", reduce(or_, REGISTERED.values(), Laws), given)
 
 
 def _stated(given: Any) -> Law:
@@ -35,8 +42,9 @@ def _stated(given: Any) -> Law:
     return law
 
 
-StatedLaw = Annotated[Laws, read_by(_stated, Laws | str)]
-AnyLaw = Annotated[Laws, read_by(_law, Laws | str)]
+_OrRegistered = Laws | SerializeAsAny[InstanceOf[RegisteredLaw]]
+StatedLaw = Annotated[_OrRegistered, read_by(_stated, Laws | str)]
+AnyLaw = Annotated[_OrRegistered, read_by(_law, Laws | str)]
 AnyProcess = Annotated[Processes, tagged("process", Processes)]
 
 __all__ = [

@@ -15,7 +15,7 @@ from bayes_wtp.plant.judgement import Judgement
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Part
 from bayes_wtp.plant.priors import HalfNormalPrior, LognormalPrior, NormalPrior, Prior
-from bayes_wtp.plant.spec import Mistake, as_list, read_by
+from bayes_wtp.plant.spec import Mistake, PublicSpec, as_list, read_by
 from bayes_wtp.plant.units import DAYS_IN, YEAR, Unit, tidy
 
 # Default priors are set in days, so that they mean the same whatever the law's unit of time.
@@ -25,7 +25,7 @@ USUAL_DELAY = 30 * YEAR
 DEFAULT_DOUBT = 3.0
 
 
-class Law(Part):
+class Law(Part, PublicSpec):
     """The law of a duration.
 
     The methods need numbers for parameters: call them on `law.given(draws)`, which is in days.
@@ -43,6 +43,11 @@ class Law(Part):
     @property
     def unit(self) -> str:
         return self.time_unit
+
+    def as_written(self) -> dict[str, Any]:
+        """Return the keys that state this law."""
+        stated = {"distribution", "process", *self.model_fields_set}
+        return {key: value for key, value in self if key in stated}
 
     def given(self, values: Mapping[str, Array]) -> Self:
         values = {**self.parameters, **values}
@@ -112,8 +117,9 @@ class FittedLaw(Law):
     def _judged(self) -> Self:
         if not self.judgement:
             return self
-        if self.delay or getattr(self, self.location) is not None:
-            fault = f"a {self} law takes none" if self.delay else f"'{self.location}' is given too"
+        takes_none = self.delay or len(self.shapes()) > 1
+        if takes_none or getattr(self, self.location) is not None:
+            fault = f"a {self} law takes none" if takes_none else f"'{self.location}' is given too"
             raise Mistake(f"{fault}. State either the parameters or a judgement.", "judgement")
         names = [each.expert for each in self.judgement]
         if len(names) > 1 and (None in names or len(set(names)) < len(names)):
@@ -128,6 +134,16 @@ class FittedLaw(Law):
             "judgement": None,
         }
         return self.model_copy(update=exact | ({self.form: beliefs[0].form} if self.form else {}))
+
+    @classmethod
+    def shapes(cls) -> list[str]:
+        """Name the parameters that have no unit. The first is the `form`."""
+        return [name for name in cls.domains() if name not in (cls.location, cls.delay)]
+
+    @classmethod
+    def identity(cls) -> str:
+        """Return what tells this family from all others."""
+        return cls.__name__
 
     @property
     def unstated(self) -> list[str]:

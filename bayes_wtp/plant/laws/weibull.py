@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayes_wtp.plant.laws.base import FittedLaw
-from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.maths import Array, finite_exp
 from bayes_wtp.plant.priors import LognormalPrior, PositiveParameter, Prior
 
 
@@ -59,14 +59,16 @@ class PowerHazard(FittedLaw):
     @staticmethod
     def log_density(xp: Any, log_ratio: Array, log_form: Array) -> Array:
         log_hazard = xp.exp(log_form) * log_ratio
-        return log_form + log_hazard - xp.exp(log_hazard)
+        return log_form + log_hazard - finite_exp(xp, log_hazard)
 
     @staticmethod
     def log_survival(xp: Any, log_ratio: Array, log_form: Array) -> Array:
-        return -xp.exp(xp.exp(log_form) * log_ratio)
+        return -finite_exp(xp, xp.exp(log_form) * log_ratio)
 
 
 class Weibull(PowerHazard):
+    """Survival exp(-(time / scale)^shape). A shape above 1 means wear."""
+
     distribution: Literal["weibull"] = "weibull"
     shape: PositiveParameter = None
 
@@ -74,12 +76,16 @@ class Weibull(PowerHazard):
 
 
 class Exponential(PowerHazard):
+    """Survival exp(-time / scale): a constant hazard, with the scale as the mean."""
+
     distribution: Literal["exponential"] = "exponential"
 
     form: ClassVar[str | None] = None
 
 
 class PowerLawProcess(PowerHazard):
+    """A Poisson process with (age / scale)^shape expected failures by each age."""
+
     process: Literal["power_law"] = "power_law"
     shape: PositiveParameter = None
 
@@ -87,6 +93,8 @@ class PowerLawProcess(PowerHazard):
 
 
 class ConstantProcess(PowerHazard):
+    """A Poisson process with a constant rate. The scale is the mean time between failures."""
+
     process: Literal["constant"] = "constant"
 
     form: ClassVar[str | None] = None

@@ -1,8 +1,4 @@
-"""The experts' beliefs about a law, pooled as a mixture.
-
-A mixture can have several peaks, which a sampler does not find its way between. Each expert's
-prior is therefore fitted apart, and the fits are mixed by how well each foretold the records.
-"""
+"""The experts' beliefs about a law, as a linear opinion pool: a mixture of their priors."""
 
 from __future__ import annotations
 
@@ -14,14 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_wtp.plant.beliefs import Belief, look_up
+from bayes_wtp.plant.beliefs import Belief
 from bayes_wtp.plant.laws import FittedLaw
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.priors import POSITIVE, Domain, LognormalPrior, Prior
 
 
 @dataclass(frozen=True)
-class Opinions:
+class OpinionPool:
     """Beliefs with their weights. Locations and forms are logarithms, of days where timed."""
 
     beliefs: Sequence[Belief]
@@ -31,7 +27,7 @@ class Opinions:
     @classmethod
     def on(
         cls, law: FittedLaw, experts: pd.DataFrame, domain: Domain = POSITIVE
-    ) -> Opinions | None:
+    ) -> OpinionPool | None:
         """Return the opinions on a law, if there are any."""
         beliefs = [replace(each, form=each.form or law.default_form) for each in law.beliefs()]
         if len(beliefs) < 2:
@@ -55,8 +51,17 @@ class Opinions:
             location[own] = mean + sigma * location[own]
         return location, form
 
-    def envelope(self) -> Belief:
-        """Return a belief that overlaps with all the others."""
+    @property
+    def differ_on_shape(self) -> bool:
+        """Whether the experts' priors on the form are not all the same."""
+        return bool(self._own_forms())
+
+    def member(self, index: int) -> OpinionPool:
+        """Return one expert's opinion alone or, after the last, a belief that spans them all."""
+        belief = self.beliefs[index] if index < len(self.beliefs) else self._envelope()
+        return OpinionPool([belief], np.ones(1), self.domain)
+
+    def _envelope(self) -> Belief:
         means, log_sigmas = np.stack([each.table for each in self.beliefs], axis=1)
         width = np.sqrt(means.var(axis=0) + np.exp(2 * log_sigmas).mean(axis=0))
         form = self.beliefs[0].form
@@ -64,12 +69,6 @@ class Opinions:
             mu, sigma = np.array([(each.mu, each.sigma) for each in own]).T
             form = LognormalPrior(mu=mu.mean(), sigma=np.sqrt(mu.var() + (sigma**2).mean()))
         return Belief(None, form, np.stack([means.mean(axis=0), np.log(width)]))
-
-    def log_density(self, xp: Any, belief: Belief, location: Array, form: Array) -> Array:
-        """Return one belief's log density, less what all the beliefs have in common."""
-        mean, log_sigma = look_up(xp, belief.table[:, None], 0, form)
-        score = (location - mean) * xp.exp(-log_sigma)
-        return self._log_form(belief, form) - 0.5 * score**2 - log_sigma
 
     def scores(self, location: Array, form: Array) -> tuple[Array, Array]:
         """Return where draws lie in the prior, as independent standard normal scores."""
@@ -100,21 +99,3 @@ class Opinions:
         prior = belief.form
         kept = 1 - prior.cdf(self.domain.low)
         return -0.5 * ((form - prior.mu) / prior.sigma) ** 2 - np.log(prior.sigma * kept)
-
-
-def log_evidence(log_priors: Array) -> tuple[Array, Array]:
-    """Return how well each prior foretold the records, and how many draws bear that out.
-
-    `log_priors` goes by prior, and by the draws of all the fits, which are equal in number. The
-    fits share their likelihood, so it cancels in the multistate Bennett estimator used here.
-    """
-    from scipy.optimize import minimize
-
-    def misfit(evidence: Array) -> tuple[float, Array]:
-        logs = log_priors - evidence[:, None]
-        total = special.logsumexp(logs, axis=0)
-        return total.mean() + evidence.mean(), 1 / len(logs) - np.exp(logs - total).mean(axis=1)
-
-    found = minimize(misfit, np.zeros(len(log_priors)), jac=True, options={"gtol": 1e-8}).x
-    shares = special.softmax(log_priors - found[:, None], axis=0)
-    return found, (shares * (1 - shares)).sum(axis=1)

@@ -1,0 +1,84 @@
+"""The groups of ArviZ's schema that stand beside the posterior, from each submodel's PyMC model."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_wtp.inference.layout import SAMPLE_DIMENSIONS, by_chain, latent_variables
+from bayes_wtp.inference.model_data import MOST_SINGLE_RECORDS, Durations, Records
+from bayes_wtp.inference.samplers.prior_draws import draw_prior
+from bayes_wtp.inference.samplers.sample import CHAINS, DIRECT, Sample
+from bayes_wtp.inference.submodel import Submodel, record_dimension
+
+MOST_PARAMETERS = 200
+MOST_RECORDS_TIMES_DRAWS = 2000 * 4000
+
+_FOR_THE_PRIOR, _FOR_PREDICTIONS = 1, 2
+
+
+def is_small(samples: Mapping[Submodel, Sample], count: int) -> bool:
+    """Say whether the groups are worth their time and their room without being asked for."""
+    records = sum(_number(each) for submodel in samples for each in submodel.observed.values())
+    parameters = sum(len(submodel.parameters) for submodel in samples)
+    return records * count <= MOST_RECORDS_TIMES_DRAWS and parameters <= MOST_PARAMETERS
+
+
+def _number(records: Records) -> float:
+    if isinstance(records, Durations):
+        return min(records.count.sum(), MOST_SINGLE_RECORDS)
+    return len(records.time)
+
+
+def arviz_groups_of(
+    samples: Mapping[Submodel, Sample],
+    generator: Callable[[Submodel, int], np.random.Generator],
+    *,
+    always: bool,
+) -> dict[str, xr.Dataset]:
+    """Return the groups. Without records there is only the prior, unless `always`."""
+    groups: dict[str, dict[str, Any]] = defaultdict(dict)
+    for submodel, sample in samples.items():
+        prior = draw_prior(submodel, sample.count, generator(submodel, _FOR_THE_PRIOR))
+        for parameter in submodel.parameters:
+            groups["prior"][parameter.name] = SAMPLE_DIMENSIONS, by_chain(prior[parameter.name])
+        groups["prior"] |= latent_variables({submodel: Sample(prior, DIRECT)}, CHAINS)
+    if always or any(submodel.observed for submodel in samples):
+        for submodel, sample in samples.items():
+            _add_pointwise(groups, submodel, sample, generator(submodel, _FOR_PREDICTIONS))
+    datasets = {name: xr.Dataset(variables) for name, variables in groups.items()}
+    return {name: _numbered(dataset) for name, dataset in datasets.items()}
+
+
+def _add_pointwise(
+    groups: dict[str, dict[str, Any]], submodel: Submodel, sample: Sample, rng: np.random.Generator
+) -> None:
+    from bayes_wtp.inference.samplers.density import Density
+
+    density = Density(submodel := submodel.one_by_one())
+    point = density.point_of(sample.draws)
+    for name, values in density.log_prior(point).items():
+        # Power-scaling a latent variable's prior would change the model, and not a belief.
+        if name not in submodel.latent:
+            groups["log_prior"][name] = SAMPLE_DIMENSIONS, by_chain(values)
+    if not submodel.observed:
+        return
+    log_likelihood, predicted = density.log_likelihood(point), density.predict(sample.draws, rng)
+    for name, records in submodel.observed.items():
+        by_record = record_dimension(name)
+        by_draw = (*SAMPLE_DIMENSIONS, by_record)
+        groups["observed_data"][name] = by_record, records.time.copy()
+        groups["log_likelihood"][name] = by_draw, by_chain(log_likelihood[name])
+        groups["posterior_predictive"][name] = by_draw, by_chain(predicted[name])
+        is_censored = (records.lower < records.upper) & (records.lower <= records.time)
+        groups["constant_data"][f"{name}[censored]"] = by_record, is_censored
+
+
+def _numbered(dataset: xr.Dataset) -> xr.Dataset:
+    """Number each dimension of records."""
+    bare = [name for name in dataset.dims if name not in (*dataset.coords, *SAMPLE_DIMENSIONS)]
+    return dataset.assign_coords({name: np.arange(dataset.sizes[name]) for name in bare})

@@ -1,0 +1,118 @@
+"""The records as the PyMC models take them: arrays, in the unit of time of the part they inform."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_wtp.inference.likelihoods.imperfect_repair import RepairHistory
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.records import Observations
+from bayes_wtp.records.failure_log import Runs
+from bayes_wtp.records.inspections import Stays
+
+MOST_SINGLE_RECORDS = 100_000
+"""Beyond so many, equal durations stay one record with a count."""
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Observed times. One that lies from `lower` to `upper` is censored: only that is known."""
+
+    time: Array
+    """The time itself, the time of right censoring, or the middle of an interval."""
+    lower: Array
+    upper: Array
+    asset: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Durations(Records):
+    entry: Array
+    """Left truncation: the duration is on record only because it lasted until then."""
+    count: Array
+
+    @classmethod
+    def of(cls, seen: Observations, unit: float) -> Durations:
+        time, lower, upper = seen.middle / unit, seen.lower / unit, seen.upper / unit
+        return cls(time, lower, upper, seen.asset, seen.entry / unit, seen.count)
+
+    def one_by_one(self) -> Durations:
+        """Give each duration a row of its own, as pointwise results need."""
+        if self.count.sum() > MOST_SINGLE_RECORDS:
+            return self
+        rows = np.repeat(np.arange(len(self.count)), self.count.astype(int))
+        single = Durations(**{name: column[rows] for name, column in vars(self).items()})
+        return replace(single, count=np.ones(len(rows)))
+
+
+@dataclass(frozen=True, eq=False)
+class IntervalsAtRisk(Records):
+    """The times up in a failure log. Each is censored when the log ends, or at an overhaul."""
+
+    age: Array
+    """At the start of the interval."""
+    history: RepairHistory | None
+
+    @classmethod
+    def of(cls, runs: Runs, mode: int, unit: float, *, imperfect: bool) -> IntervalsAtRisk | None:
+        """Return the intervals as one failure mode sees them: a rival mode censors."""
+        ends_history = np.r_[runs.is_new[1:], True][: len(runs.is_new)]
+        watched_until = runs.last[ends_history][np.cumsum(runs.is_new) - 1]
+        failed = runs.mode == mode
+        # A log that ends in a failure does not say how long it would have gone on.
+        watched_until = np.where(watched_until > runs.last, watched_until, np.inf)
+        censored_at = np.where(failed, watched_until, runs.last)
+        tells = failed | (runs.last > runs.first)
+        if not tells.any():
+            return None
+        age = runs.first[tells] / unit
+        time, lower = ((end - runs.first)[tells] / unit for end in (runs.last, censored_at))
+        history = None
+        if imperfect:
+            history = RepairHistory.of(age, time, failed[tells], runs.is_new[tells])
+        return cls(time, lower, np.full(len(time), np.inf), runs.asset[tells], age, history)
+
+
+@dataclass(frozen=True, eq=False)
+class Sojourns(Records):
+    """The sojourns in one state. Times count from the start of each history of inspections."""
+
+    previous: Array
+    """The sojourn in the state before, counted from 1, or 0 for the first of a history."""
+    may_be_brief: Array
+    """1 if the state may have been left as soon as it was entered."""
+    under_way: Array
+    """1 if the sojourn had begun, nobody knows when, before its history did."""
+    hidden: Array
+    """The sojourn's place among those whose moment of exit is a latent variable, counted from 1."""
+    hidden_rows: Array | None
+    """Those sojourns, if there are any."""
+
+    @classmethod
+    def of(cls, stays: Stays, state: int, unit: float, *, has_shape: bool) -> Sojourns | None:
+        in_state = stays.state == state
+        if not in_state.any():
+            return None
+        follows = stays.depth > 0
+        is_followed = np.roll(follows, -1)
+        is_exact = stays.lower == stays.upper
+        entered_by = np.where(follows, np.roll(stays.upper, 1), 1e-300)
+        may_be_brief = ~is_exact & (stays.lower < entered_by)
+        # Without a shape the hazard is constant, and the age makes no difference.
+        under_way = stays.under_way & has_shape
+        is_hidden = (~is_exact & (is_followed | under_way))[in_state]
+        previous = follows * np.cumsum(stays.state == state - 1)
+        lower, upper = stays.lower[in_state] / unit, stays.upper[in_state] / unit
+        return cls(
+            time=np.where(np.isinf(upper), lower, (lower + upper) / 2),
+            lower=lower,
+            upper=upper,
+            asset=stays.asset[in_state],
+            previous=previous[in_state],
+            may_be_brief=1.0 * may_be_brief[in_state],
+            under_way=1.0 * under_way[in_state],
+            hidden=np.cumsum(is_hidden) * is_hidden,
+            hidden_rows=np.flatnonzero(is_hidden) if is_hidden.any() else None,
+        )

@@ -1,0 +1,44 @@
+"""Censored and left-truncated durations: lifetimes, times in a state, and repair times.
+
+duration ~ family(shape, scale), given that it lasted until its entry
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from pytensor.tensor import TensorVariable
+
+from bayes_wtp.inference.likelihoods.durations import log_likelihood
+from bayes_wtp.inference.model_data import Durations
+from bayes_wtp.inference.models import tensor_maths
+from bayes_wtp.inference.models.variables import Variables, observe_censored
+from bayes_wtp.plant.laws import FittedLaw
+from bayes_wtp.plant.maths import Array
+
+
+def observe_durations(
+    name: str, family: type[FittedLaw], parameters: Variables, records: Durations
+) -> TensorVariable:
+    """Add the durations on record, as one observed variable."""
+    names = list(family.domains())
+
+    def logp(time: TensorVariable, *arguments: TensorVariable) -> TensorVariable:
+        *values, entry, count, lower, upper = arguments
+        given = dict(zip(names, values, strict=True))
+        return count * log_likelihood(tensor_maths, family, given, time, entry, lower, upper)
+
+    def random(*arguments: Array, rng: np.random.Generator, size: Array) -> Array:
+        *values, entry, _ = arguments
+        law = family.model_construct(**dict(zip(names, values, strict=True)))
+        return law.time_at(law.cumulative_hazard(entry) + rng.standard_exponential(size))
+
+    return observe_censored(
+        name,
+        records,
+        *(parameters[key] for key in names),
+        records.entry,
+        records.count,
+        class_name=family.__name__,
+        logp=logp,
+        random=random,
+    )

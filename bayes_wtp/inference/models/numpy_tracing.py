@@ -1,0 +1,75 @@
+"""Turns a function that a user wrote with NumPy into a PyTensor graph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from pytensor.tensor import TensorVariable
+
+from bayes_wtp.errors import InputError
+
+_IN_PYTENSOR = {
+    "absolute": "abs",
+    "divide": "true_div",
+    "equal": "eq",
+    "expit": "sigmoid",
+    "greater": "gt",
+    "greater_equal": "ge",
+    "less": "lt",
+    "less_equal": "le",
+    "multiply": "mul",
+    "negative": "neg",
+    "not_equal": "neq",
+    "subtract": "sub",
+}
+
+
+def numpy_call(function: Callable[..., Any], **arguments: TensorVariable) -> TensorVariable:
+    """Call a user's function, which is written with NumPy, on PyTensor variables."""
+    return _variable(function(**{name: _Traced(value) for name, value in arguments.items()}))
+
+
+class _Traced(NDArrayOperatorsMixin):
+    """Stands in for an array, and answers each NumPy function with PyTensor's."""
+
+    def __init__(self, variable: TensorVariable) -> None:
+        self.variable = variable
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> _Traced:
+        return _in_pytensor(ufunc.__name__, inputs)
+
+    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> _Traced:
+        return _in_pytensor(function.__name__, inputs, **options)
+
+    def __array__(self, *arguments: Any, **options: Any) -> None:
+        raise _untraceable("turns its arguments into arrays")
+
+    def __bool__(self) -> bool:
+        raise _untraceable("uses 'if' on its arguments")
+
+
+def _in_pytensor(name: str, inputs: tuple[Any, ...], **options: Any) -> _Traced:
+    from bayes_wtp.inference.models import tensor_maths
+
+    name = _IN_PYTENSOR.get(name, name)
+    function = getattr(tensor_maths if name in tensor_maths.__all__ else pt, name, None)
+    if function is None or options:
+        raise _untraceable(f"calls {name} in a way that PyTensor cannot follow")
+    return _Traced(function(*map(_variable, inputs)))
+
+
+def _variable(value: Any) -> TensorVariable:
+    if isinstance(value, _Traced):
+        return value.variable
+    return pt.as_tensor_variable(np.asarray(value, float))
+
+
+def _untraceable(fault: str) -> InputError:
+    return InputError(
+        f"a registered cumulative hazard {fault}. Write it with arithmetic and functions such as "
+        "np.exp, np.log1p, np.where and scipy.special.gammaln."
+    )

@@ -1,0 +1,214 @@
+"""Divides a plant into its independent submodels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_wtp.inference.likelihoods.imperfect_repair import ON_INTENSITY
+from bayes_wtp.inference.model_data import Durations, IntervalsAtRisk, Sojourns
+from bayes_wtp.inference.opinion_pool import OpinionPool
+from bayes_wtp.inference.submodel import (
+    EFFICIENCY,
+    SPREAD,
+    LawModel,
+    OutcomeModel,
+    Parameter,
+    PartModel,
+    ServiceModel,
+    Submodel,
+    effect_name,
+    variable_name,
+)
+from bayes_wtp.plant.behaviour import EFFECT, Behaviour
+from bayes_wtp.plant.components import Component
+from bayes_wtp.plant.laws import FittedLaw, Processes
+from bayes_wtp.plant.parts import Chances, Share
+from bayes_wtp.plant.plant import Plant, assets_of
+from bayes_wtp.plant.priors import (
+    AT_LEAST_ONE,
+    FRACTION,
+    NOT_NEGATIVE,
+    REAL,
+    Domain,
+    NormalPrior,
+    Prior,
+)
+from bayes_wtp.plant.units import DAYS_IN
+from bayes_wtp.records import Evidence
+from bayes_wtp.records.failure_log import Runs
+from bayes_wtp.records.inspections import wearing_states
+
+
+def submodels_of(plant: Plant, evidence: Mapping[str, Evidence]) -> list[Submodel]:
+    """Return the submodels of the components whose records have been read."""
+    submodels: list[Submodel] = []
+    for name, records in evidence.items():
+        component = plant.components[name]
+        scope = _Scope(name, component, component.behaviour(), records, assets_of(plant, name))
+        submodels += scope.submodels()
+    return submodels
+
+
+@dataclass(frozen=True)
+class _Scope:
+    """A component or, without pooling, one of its assets."""
+
+    name: str
+    component: Component
+    behaviour: Behaviour
+    evidence: Evidence
+    assets: tuple[str, ...]
+    asset: int | None = None
+
+    def submodels(self) -> Iterator[Submodel]:
+        parts = self.behaviour.parts
+        inspected = wearing_states(self.behaviour) if self.evidence.stays else []
+        laws = [name for name, part in parts.items() if isinstance(part, FittedLaw)]
+        for names in [inspected, *([name] for name in laws if name not in inspected)]:
+            if any(parts[name].uncertain or self._repairs_are_in_doubt(name) for name in names):
+                yield from self._of_laws(names)
+        for name, part in parts.items():
+            if (
+                part.uncertain
+                and name not in laws
+                and not (name == EFFECT and self.behaviour.effect)
+            ):
+                yield Submodel((self._other_part(name),), self.name, (name,))
+
+    def _of_laws(self, names: list[str]) -> Iterator[Submodel]:
+        if all(self.evidence.pooling.get(name) != "none" for name in names):
+            yield Submodel(tuple(map(self._law, names)), self.name, tuple(names))
+            return
+        for index, asset in enumerate(self.assets):
+            laws = tuple(map(replace(self, asset=index)._law, names))
+            yield Submodel(laws, self.name, tuple(names), (index, asset))
+
+    def _is_imperfectly_repaired(self, name: str) -> bool:
+        return bool(self.behaviour.effect) and not self.behaviour.is_repair(name)
+
+    def _repairs_are_in_doubt(self, name: str) -> bool:
+        return self._is_imperfectly_repaired(name) and bool(self.behaviour.parts[EFFECT].uncertain)
+
+    def _parameter(
+        self, part: str, name: str, stated: float | Prior | None, domain: Domain
+    ) -> Parameter:
+        labels = {"component": self.name, "part": part, "parameter": name}
+        if self.asset is not None:
+            labels["asset"] = self.assets[self.asset]
+        return Parameter.of(labels, stated, domain)
+
+    def _law(self, name: str) -> LawModel:
+        law = self.behaviour.parts[name]
+        whose = "" if self.asset is None else f"[{variable_name(self.assets[self.asset])}]"
+        model = LawModel(
+            name=variable_name(self.name, name) + whose,
+            parameters={},
+            part=law,
+            family=type(law),
+            days_per_unit=DAYS_IN[law.time_unit],
+        )
+        model = self._with_parameters(self._with_records(model, name), name)
+        model = self._with_differences(model, name)
+        shape = model.parameters[law.form or law.location]
+        opinions = OpinionPool.on(law, self.evidence.experts, shape.domain)
+        return model.believing(opinions) if opinions else model
+
+    def _with_records(self, model: LawModel, name: str) -> LawModel:
+        law, unit = model.part, model.days_per_unit
+        seen, runs, stays = self.evidence.parts[name], self.evidence.runs, self.evidence.stays
+        if self.asset is not None:
+            seen = seen.of_asset(self.asset)
+            runs = runs and Runs(*(column[runs.asset == self.asset] for column in runs))
+            stays = stays and stays.where(stays.asset == self.asset)
+        if isinstance(law, Processes):
+            mode = [way.holding[0] for way in self.behaviour.modes].index(name)
+            effect = self.behaviour.effect
+            intervals = (
+                IntervalsAtRisk.of(runs, mode, unit, imperfect=bool(effect)) if runs else None
+            )
+            return replace(model, intervals=intervals, repair_model=effect)
+        if len(seen) and law.uncertain:
+            model = replace(model, durations=Durations.of(seen, unit))
+        if stays and name in (states := wearing_states(self.behaviour)):
+            sojourns = Sojourns.of(stays, states.index(name), unit, has_shape=bool(law.form))
+            model = replace(model, sojourns=sojourns)
+        return model
+
+    def _with_parameters(self, model: LawModel, name: str) -> LawModel:
+        law, domains = model.part, model.part.domains()
+        domains = {law.location: domains[law.location], **domains}
+        if law.delay and model.durations:
+            # No duration ends before the threshold.
+            domains[law.delay] = Domain(0, model.durations.upper.min(), True, "")
+        if law.form and model.repair_model in ON_INTENSITY:
+            domains[law.form] = AT_LEAST_ONE
+        parameters = {}
+        for key, domain in domains.items():
+            stated = getattr(law, key)
+            if key in law.uncertain:
+                stated = law.prior(key, repair=self.behaviour.is_repair(name))
+            parameters[key] = self._parameter(name, key, stated, domain)
+        if self.evidence.pooling.get(name) == "partial":
+            parameters[SPREAD] = self._parameter(name, SPREAD, self.component.spread, NOT_NEGATIVE)
+        if model.repair_model:
+            effect = self.behaviour.parts[EFFECT]
+            stated = effect.prior(EFFICIENCY) if effect.uncertain else effect.efficiency
+            parameters[EFFICIENCY] = self._parameter(EFFECT, EFFICIENCY, stated, FRACTION)
+        return replace(model, parameters=parameters)
+
+    def _with_differences(self, model: LawModel, name: str) -> LawModel:
+        """Add what makes one asset's scale differ from another's."""
+        law, assets = model.part, np.array(self.assets)
+        if SPREAD in model.parameters:
+            common = model.parameters[law.location]
+            elements = tuple(
+                Parameter.of({**common.labels, "asset": asset}, None, common.domain)
+                for asset in self.assets
+            )
+            model = replace(model, assets=assets, elements=elements)
+        if not law.uncertain or self.behaviour.is_repair(name):
+            return model
+        for covariate, values in self.evidence.covariates.items():
+            stated = self.component.covariate_priors[covariate]
+            if stated is None:
+                stated = NormalPrior(mu=0, sigma=1 / (values.std() or 1))
+            key = effect_name(covariate)
+            model = replace(
+                model,
+                assets=assets,
+                parameters={**model.parameters, key: self._parameter(name, key, stated, REAL)},
+                covariates=(*model.covariates, (key, values)),
+            )
+        return model
+
+    def _other_part(self, name: str) -> PartModel:
+        part, prefix = self.behaviour.parts[name], variable_name(self.name, name)
+        if isinstance(part, Chances):
+            counts = [self.evidence.outcomes.get(name, {}).get(state, 0) for state in part.of]
+            return OutcomeModel(
+                name=prefix,
+                parameters={},
+                elements=tuple(self._parameter(name, state, None, FRACTION) for state in part.of),
+                part=part,
+                states=np.array([*part.of]),
+                outcomes=np.repeat(np.arange(len(counts)), counts) if any(counts) else None,
+            )
+        parameters = {
+            key: self._parameter(name, key, part.prior(key), part.domains()[key])
+            for key in part.uncertain
+        }
+        if isinstance(part, Share) and (service := part.evidence):
+            return ServiceModel(
+                name=prefix,
+                parameters=parameters,
+                part=part,
+                failures=float(service.failures),
+                time_up=service.observed - (service.downtime or 0),
+                mean_repair=service.repair_time or (service.downtime or 0) / service.failures,
+                repair_doubt=1 / math.sqrt(max(service.failures, 1)),
+            )
+        return PartModel(name=prefix, parameters=parameters, part=part)

@@ -1,0 +1,136 @@
+"""Draws from a submodel's posterior in the quickest way that is exact."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from bayes_wtp.inference.samplers.density import Density
+from bayes_wtp.inference.samplers.grid import MOST_DIMENSIONS, Grid
+from bayes_wtp.inference.samplers.sample import GRID, NUTS, ImpossibleRecords, Sample
+from bayes_wtp.inference.samplers.starting import Start
+from bayes_wtp.inference.submodel import Submodel
+from bayes_wtp.plant.maths import Array
+
+_MOST_WORK_IN_3D = 2000
+"""Beyond so many values a point, compiling for NUTS is quicker than a grid of three dimensions."""
+_LOWEST_LOG_DENSITY = -1e13
+"""Below this, rounding hides the differences between points."""
+
+
+def sample_posterior(
+    submodel: Submodel, sampler: str, count: int, rng: np.random.Generator, threads: int
+) -> Sample:
+    """Draw from a submodel that has records.
+
+    An opinion pool can have several peaks, between which no sampler finds its way. So each
+    expert's prior is fitted apart, and the fits are mixed by how well each foretold the records.
+    """
+    if submodel.expert_weights is None:
+        density = Density(submodel)
+        exact = None if sampler == NUTS else _on_a_grid(density, count, rng)
+        return exact[0] if exact else _by_nuts(density, count, rng, threads)
+
+    *experts, envelope = map(Density, submodel.under_each_expert())
+    log_weights = np.log(submodel.expert_weights)
+    on_grids = [] if sampler == NUTS else [_on_a_grid(each, count, rng) for each in experts]
+    if len(fits := [each for each in on_grids if each]) == len(experts):
+        samples, log_evidence = zip(*fits, strict=True)
+        return _mixed(list(samples), special.softmax(log_weights + log_evidence), rng)
+    densities = [*experts, envelope]
+    by_nuts = [_by_nuts(each, count, rng, threads) for each in densities]
+    log_ratios, overlap = _bridge(densities, by_nuts)
+    weights = special.softmax(log_weights + log_ratios[:-1])
+    mixed = _mixed(by_nuts[:-1], weights, rng)
+    # Weights that are in doubt are no surer than the overlap between the fits.
+    most = 4 * overlap[:-1][weights * (1 - weights) > 0.01].min(initial=np.inf)
+    checks = {name: (r_hat, min(ess, most)) for name, (r_hat, ess) in mixed.diagnostics.items()}
+    return replace(mixed, diagnostics=checks)
+
+
+def _scales_last(density: Density) -> list[int]:
+    """Order the free variables so that a grid's lines cross the ridge between scale and shape."""
+    scales = [law.parameters[law.family.location].name for law in density.submodel.laws]
+    return sorted(range(len(density.free)), key=lambda at: (density.free[at] in scales, -at))
+
+
+def _on_a_grid(
+    density: Density, count: int, rng: np.random.Generator
+) -> tuple[Sample, float] | None:
+    """Return independent draws and the log marginal likelihood, if a grid can give them."""
+    dimensions = len(density.free)
+    is_heavy = dimensions == MOST_DIMENSIONS and density.work > _MOST_WORK_IN_3D
+    if density.submodel.latent or dimensions > MOST_DIMENSIONS or is_heavy:
+        return None
+    start, axes = Start.of(density), _scales_last(density)
+    log_density = start.along(density, axes)
+    for fineness in (1, 2):
+        grid = Grid.covering(log_density, *start.ranges(axes), fineness=fineness)
+        if grid.log_mass.max() < _LOWEST_LOG_DENSITY:
+            raise ImpossibleRecords
+        if grid.holds_the_mass(log_density) and (drawn := grid.draw(log_density, count, rng)):
+            coordinates, log_evidence = drawn
+            return Sample(density.draws_at(start.placed(axes, coordinates)), GRID), log_evidence
+    return None
+
+
+def _by_nuts(density: Density, count: int, rng: np.random.Generator, threads: int) -> Sample:
+    from bayes_wtp.inference.samplers.nuts import sample_nuts
+
+    start = Start.of(density)
+    scalars = [at for at in _scales_last(density) if not start.shapes[at]][-2:]
+    if scalars and len(density.submodel.parts) == 1 and not density.submodel.latent:
+        grid = Grid.covering(start.along(density, scalars), *start.ranges(scalars))
+        if grid.log_mass.max() < _LOWEST_LOG_DENSITY:
+            raise ImpossibleRecords
+    return sample_nuts(density, start, count, rng, threads)
+
+
+def _mixed(samples: list[Sample], weights: Array, rng: np.random.Generator) -> Sample:
+    """Take each draw from one of the experts' fits, with the worst diagnostics of those taken."""
+    count = samples[0].count
+    whose = rng.choice(len(samples), count, p=weights)
+    taken = [samples[index] for index in np.unique(whose)]
+
+    def chosen(by_expert: list[Array]) -> Array:
+        return np.stack(by_expert)[whose, np.arange(count)]
+
+    draws = {name: chosen([each.draws[name] for each in samples]) for name in samples[0].draws}
+    statistics = {
+        name: chosen([each.statistics[name] for each in samples]) for name in samples[0].statistics
+    }
+    if statistics:
+        statistics["diverging"] = np.any([each.statistics["diverging"] for each in taken], axis=0)
+    diagnostics = {}
+    for name in samples[0].diagnostics:
+        r_hat, ess = zip(*(each.diagnostics[name] for each in taken), strict=True)
+        diagnostics[name] = max(r_hat), min(ess)
+    attempts = max(each.attempts for each in taken)
+    return Sample(draws, samples[0].method, diagnostics, statistics, attempts)
+
+
+def _bridge(densities: list[Density], samples: list[Sample]) -> tuple[Array, Array]:
+    """Return each fit's log marginal likelihood up to a constant, and the draws that bear it out.
+
+    This is the multistate Bennett estimator. The fits share their likelihood, so it cancels.
+    """
+    from scipy.optimize import minimize
+
+    draws = {name: np.concatenate([s.draws[name] for s in samples]) for name in densities[0].free}
+    by_variable = (each.log_prior(each.point_of(draws)) for each in densities)
+    latent = densities[0].submodel.latent
+    log_priors = np.array(
+        [sum(v for k, v in own.items() if k not in latent) for own in by_variable]
+    )
+
+    def misfit(log_evidence: Array) -> tuple[float, Array]:
+        logs = log_priors - log_evidence[:, None]
+        total = special.logsumexp(logs, axis=0)
+        slope = 1 / len(logs) - np.exp(logs - total).mean(axis=1)
+        return total.mean() + log_evidence.mean(), slope
+
+    best = minimize(misfit, np.zeros(len(log_priors)), jac=True, options={"gtol": 1e-8}).x
+    shares = special.softmax(log_priors - best[:, None], axis=0)
+    return best, (shares * (1 - shares)).sum(axis=1)

@@ -1,0 +1,106 @@
+"""Draws that need no density: from the priors by their quantiles, and from a conjugate posterior.
+
+A plant without records is thus fitted without loading PyMC.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from bayes_wtp.inference.submodel import (
+    SPREAD,
+    Draws,
+    LawModel,
+    OutcomeModel,
+    PartModel,
+    ServiceModel,
+    Submodel,
+)
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.priors import Prior
+
+
+def draw_prior(submodel: Submodel, count: int, rng: np.random.Generator) -> Draws:
+    """Draw every parameter and latent variable from its prior."""
+    draws: Draws = {}
+    for part in submodel.parts:
+        if isinstance(part, OutcomeModel):
+            draws |= draw_chances(part, np.zeros(0, int), count, rng)
+        elif isinstance(part, ServiceModel):
+            draws |= _draw_service(part, count, rng)
+        else:
+            draws |= _draw_stated(part, count, rng)
+            draws |= _draw_law(part, draws, count, rng) if isinstance(part, LawModel) else {}
+    return draws
+
+
+def draw_chances(
+    part: OutcomeModel, outcomes: Array, count: int, rng: np.random.Generator
+) -> Draws:
+    """Draw the chances given some outcomes. The Dirichlet prior is conjugate."""
+    chances = rng.dirichlet(1 + np.bincount(outcomes, minlength=len(part.states)), count)
+    by_state = {each.name: chances[:, at] for at, each in enumerate(part.elements)}
+    return dict.fromkeys(part.latent, chances) | by_state
+
+
+def _draw_service(part: ServiceModel, count: int, rng: np.random.Generator) -> Draws:
+    rate = rng.gamma(part.failures + 0.5, 1 / part.time_up, count)
+    repair = part.mean_repair * np.exp(part.repair_doubt * rng.standard_normal(count))
+    latent = dict(zip(part.latent, (rate, repair), strict=True))
+    return latent | {part.parameters["availability"].name: 1 / (1 + rate * repair)}
+
+
+def _draw_stated(part: PartModel, count: int, rng: np.random.Generator) -> Draws:
+    return {
+        parameter.name: parameter.domain.quantile(parameter.stated, rng.random(count))
+        for parameter in part.parameters.values()
+        if isinstance(parameter.stated, Prior)
+    }
+
+
+def _draw_law(model: LawModel, stated: Draws, count: int, rng: np.random.Generator) -> Draws:
+    """Draw what the experts say, in place of the default priors, and then what is latent."""
+    law, draws = model.part, dict(stated)
+    if model.opinions:
+        log_scale, log_shape = model.opinions.draw(rng, count)
+        draws[model.parameters[law.location].name] = law.stated_location(log_scale)
+        if law.form and law.form in law.uncertain:
+            draws[model.parameters[law.form].name] = np.exp(log_shape)
+    if model.elements:
+        offsets = draws[model.offset_name] = rng.standard_normal((len(model.elements), count)).T
+        common = law.log_location(_value(model, law.location, draws))
+        for element, offset in zip(model.elements, offsets.T, strict=True):
+            draws[element.name] = law.stated_location(
+                common + _value(model, SPREAD, draws) * offset
+            )
+    if model.sojourns and model.sojourns.hidden_rows is not None:
+        draws[model.exit_name] = rng.random((count, len(model.sojourns.hidden_rows)))
+    return draws
+
+
+def _value(model: PartModel, key: str, draws: Draws) -> Array:
+    parameter = model.parameters[key]
+    return draws.get(parameter.name, parameter.stated)
+
+
+def prior_scores(submodel: Submodel, draws: Draws) -> Draws:
+    """Return where draws lie in their priors, as standard normal scores."""
+    scores: Draws = {}
+    for part in submodel.parts:
+        for parameter in part.parameters.values():
+            if isinstance(prior := parameter.stated, Prior):
+                scores[parameter.name] = parameter.domain.score(prior, draws[parameter.name])
+        if isinstance(part, OutcomeModel):
+            for chance in part.elements:
+                below = special.betainc(1, len(part.elements) - 1, draws[chance.name])
+                scores[chance.name] = special.ndtri(below)
+        if isinstance(part, LawModel) and part.opinions:
+            law = part.part
+            log_scale = law.log_location(_value(part, law.location, draws))
+            log_shape = np.log(_value(part, law.form, draws)) if law.form else 0.0
+            of_scale, of_shape = part.opinions.scores(*np.broadcast_arrays(log_scale, log_shape))
+            scores[part.parameters[law.location].name] = of_scale
+            if law.form and law.form in law.uncertain:
+                scores[part.parameters[law.form].name] = of_shape
+    return scores

@@ -1,0 +1,283 @@
+"""A submodel: parameters that are independent of all others, with their priors and their records.
+
+These classes say what is to be fitted, without PyMC. `models` builds the PyMC model of each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from bayes_wtp.inference.model_data import Durations, IntervalsAtRisk, Records, Sojourns
+from bayes_wtp.inference.opinion_pool import OpinionPool
+from bayes_wtp.plant.beliefs import Belief
+from bayes_wtp.plant.laws import FittedLaw
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.parts import Part
+from bayes_wtp.plant.priors import Domain, Prior
+
+SPREAD = "spread"
+EFFICIENCY = "efficiency"
+BOOKKEEPING = {"bookkeeping": True}
+"""Marks a field that the density does not depend on. It is None in a `kinds.template`."""
+
+Draws = dict[str, Array]
+"""By the name of the variable. The first axis counts the draws."""
+
+
+def variable_name(*pieces: str) -> str:
+    """Join names with dots, escaping what netCDF or the dots would trip over."""
+    return ".".join(quote(piece, safe=" ").replace(".", "%2E") for piece in pieces)
+
+
+def effect_name(covariate: str) -> str:
+    """Return the name of the parameter that holds a covariate's effect."""
+    return f"effect[{covariate}]"
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """One number of the model: fixed, given a prior, or (None) derived from others."""
+
+    name: str
+    stated: float | Prior | None
+    lower: float | None
+    upper: float | None
+    """Where the parameter's domain truncates its prior, if it does."""
+    domain: Domain = field(metadata=BOOKKEEPING)
+    labels: Mapping[str, str] = field(metadata=BOOKKEEPING)
+    """Its component, part, parameter and, if it has one, asset."""
+
+    @classmethod
+    def of(
+        cls, labels: Mapping[str, str], stated: float | Prior | None, domain: Domain
+    ) -> Parameter:
+        lower = upper = None
+        if isinstance(stated, Prior):
+            lowest, highest = stated.support
+            lower = float(domain.low) if domain.low > lowest else None
+            upper = float(domain.high) if domain.high < highest else None
+        return cls(variable_name(*labels.values()), stated, lower, upper, domain, labels)
+
+    @property
+    def is_uncertain(self) -> bool:
+        return not isinstance(self.stated, float)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PartModel:
+    """A part that no records inform, such as a fixed duration with a prior."""
+
+    name: str
+    """What the names of its latent and observed variables begin with."""
+    parameters: Mapping[str, Parameter]
+    elements: tuple[Parameter, ...] = field(default=(), metadata=BOOKKEEPING)
+    """The parameters that are the elements of a vector, such as each asset's own scale."""
+    part: Part = field(metadata=BOOKKEEPING)
+
+    @property
+    def observed(self) -> dict[str, Records]:
+        """The records, by the name of their observed variable."""
+        return {}
+
+    @property
+    def latent(self) -> dict[str, tuple[str, Array] | None]:
+        """The free variables that are no parameters, each with its dimension and coordinates."""
+        return {}
+
+    @property
+    def vector_name(self) -> str:
+        """The name of the `elements` together."""
+        return f"{self.name}[elements]"
+
+
+@dataclass(frozen=True, eq=False)
+class Expert:
+    """An elicited prior: one on the shape, and a lognormal one on the scale given the shape."""
+
+    shape: Parameter | None
+    """None unless the shape is uncertain."""
+    table: Array
+    """As `Belief.table`."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LawModel(PartModel):
+    """The distribution of a duration, or a failure process."""
+
+    part: FittedLaw = field(metadata=BOOKKEEPING)
+    family: type[FittedLaw]
+    days_per_unit: float
+
+    opinions: OpinionPool | None = field(default=None, metadata=BOOKKEEPING)
+    experts: tuple[Expert, ...] = ()
+    expert_weights: Array = None
+    """None unless there are several experts."""
+    experts_differ_on_shape: bool = False
+
+    assets: Array = None
+    """The names of the assets, if they differ by partial pooling or by covariates."""
+    covariates: tuple[tuple[str, Array], ...] = ()
+    """The parameter of each effect, with the assets' values."""
+    repair_model: str | None = None
+
+    durations: Durations | None = None
+    intervals: IntervalsAtRisk | None = None
+    sojourns: Sojourns | None = None
+
+    @property
+    def observed(self) -> dict[str, Records]:
+        named = {self.name: self.durations or self.intervals, self.inspected_name: self.sojourns}
+        return {name: records for name, records in named.items() if records}
+
+    @property
+    def latent(self) -> dict[str, tuple[str, Array] | None]:
+        latent: dict[str, tuple[str, Array] | None] = {}
+        if SPREAD in self.parameters:
+            latent[self.offset_name] = f"{self.name}.asset", self.assets
+        if self.sojourns and self.sojourns.hidden_rows is not None:
+            latent[self.exit_name] = f"{self.name}.hidden_exit", self.sojourns.hidden_rows
+        return latent
+
+    @property
+    def inspected_name(self) -> str:
+        return f"{self.name}.inspected"
+
+    @property
+    def offset_name(self) -> str:
+        return f"{self.name}.offset"
+
+    @property
+    def exit_name(self) -> str:
+        return f"{self.name}.exit_quantile"
+
+    def believing(self, opinions: OpinionPool) -> LawModel:
+        """Return the model with the prior that some experts' opinions give."""
+        shape = self.parameters.get(self.family.form or "")
+
+        def expert(belief: Belief) -> Expert:
+            if not (shape and shape.is_uncertain):
+                return Expert(None, belief.table)
+            return Expert(Parameter.of(shape.labels, belief.form, shape.domain), belief.table)
+
+        experts = tuple(map(expert, opinions.beliefs))
+        weights = opinions.weights if len(experts) > 1 else None
+        return replace(
+            self,
+            opinions=opinions,
+            experts=experts,
+            expert_weights=weights,
+            experts_differ_on_shape=opinions.differ_on_shape,
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OutcomeModel(PartModel):
+    """The chances of the states that a repair may lead to."""
+
+    states: Array
+    outcomes: Array
+    """The index of the state that each repair on record led to, or None without records."""
+
+    @property
+    def observed(self) -> dict[str, Records]:
+        if (outcomes := self.outcomes) is None:
+            return {}
+        return {self.name: Records(outcomes, outcomes, outcomes, 0 * outcomes - 1)}
+
+    @property
+    def latent(self) -> dict[str, tuple[str, Array] | None]:
+        return {f"{self.name}[chances]": (f"{self.name}[state]", self.states)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ServiceModel(PartModel):
+    """An average availability, from a count of failures and their downtime."""
+
+    failures: float
+    time_up: float
+    mean_repair: float
+    repair_doubt: float
+    """The standard deviation of the log of the true mean repair time."""
+
+    @property
+    def latent(self) -> dict[str, tuple[str, Array] | None]:
+        return dict.fromkeys([f"{self.name}.failure_rate", f"{self.name}.mean_repair"])
+
+
+@dataclass(frozen=True, eq=False)
+class Submodel:
+    """One part or, where inspections tie them together, the states of a component."""
+
+    parts: tuple[PartModel, ...]
+    component: str = field(metadata=BOOKKEEPING)
+    part_names: tuple[str, ...] = field(metadata=BOOKKEEPING)
+    asset: tuple[int, str] | None = field(default=None, metadata=BOOKKEEPING)
+    """The index and the name of the asset that it is about, unless it is about all."""
+
+    def __str__(self) -> str:
+        whose = f" of {self.asset[1]}" if self.asset else ""
+        return f"{self.component}, {' and '.join(self.part_names)}{whose}"
+
+    @property
+    def laws(self) -> list[LawModel]:
+        return [part for part in self.parts if isinstance(part, LawModel)]
+
+    @property
+    def observed(self) -> dict[str, Records]:
+        return {name: each for part in self.parts for name, each in part.observed.items()}
+
+    @property
+    def latent(self) -> dict[str, tuple[str, Array] | None]:
+        return {name: each for part in self.parts for name, each in part.latent.items()}
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """The uncertain parameters, which a posterior holds."""
+        every = (
+            each for part in self.parts for each in (*part.parameters.values(), *part.elements)
+        )
+        return [parameter for parameter in every if parameter.is_uncertain]
+
+    @property
+    def expert_weights(self) -> Array:
+        """The weights of several experts, who are the same for all the laws; or None."""
+        return next((law.expert_weights for law in self.laws if len(law.experts) > 1), None)
+
+    def under_each_expert(self) -> Iterator[Submodel]:
+        """Yield the submodel under each expert's prior and, last, under one that spans them all."""
+        for index in range(len(self.expert_weights) + 1):
+            laws = [
+                law.believing(law.opinions.member(index))
+                if law.opinions and len(law.experts) > 1
+                else law
+                for law in self.laws
+            ]
+            yield replace(self, parts=tuple(laws))
+
+    def one_by_one(self) -> Submodel:
+        """Return the same with a row for each duration, where equal ones shared a row."""
+        parts: list[Any] = [*self.parts]
+        for index, part in enumerate(parts):
+            if isinstance(part, LawModel) and part.durations:
+                parts[index] = replace(part, durations=part.durations.one_by_one())
+        return replace(self, parts=tuple(parts))
+
+
+def record_dimension(observed: str) -> str:
+    """Return the name of the dimension of an observed variable."""
+    return f"{observed}[record]"
+
+
+def with_elements(submodel: Submodel, draws: Draws) -> Draws:
+    """Replace each vector of parameters by its elements."""
+    named = dict(draws)
+    for part in submodel.parts:
+        if part.elements:
+            by_element = np.moveaxis(named.pop(part.vector_name), -1, 0)
+            named |= {each.name: own for each, own in zip(part.elements, by_element, strict=True)}
+    return named
