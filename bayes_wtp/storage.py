@@ -37,7 +37,11 @@ def opened(path: PathLike, kind: str) -> Iterator[xr.DataTree]:
         raise InputError(f"there is no such file. Name a {kind}.nc that bayes-wtp wrote.", place)
     try:
         _refuse_links(file, place)
-        with xr.open_datatree(file, engine="h5netcdf", decode_timedelta=False) as tree:
+        # Given a path, xarray may serve an older file of that name which it still has open.
+        with (
+            file.open("rb") as stream,
+            xr.open_datatree(stream, engine="h5netcdf", decode_timedelta=False) as tree,
+        ):
             if tree.attrs.get("bayes_wtp_file") != kind:
                 raise InputError(f"this is not a {kind} that bayes-wtp wrote.", place)
             if int(tree.attrs["format_version"]) > FORMATS[kind]:

@@ -1,6 +1,5 @@
 """Fits against quadrature, and the checks that every fit goes through."""
 
-
 import numpy as np
 import pandas as pd
 import pytest

@@ -60,22 +60,20 @@ def _add_pointwise(
     from bayes_wtp.inference.samplers.density import Density
 
     density = Density(submodel := submodel.one_by_one())
-    point = density.point_of(sample.draws)
-    for name, values in density.log_prior(point).items():
+    for name, values in density.log_prior(sample.draws).items():
         # Power-scaling a latent variable's prior would change the model, and not a belief.
         if name not in submodel.latent:
             groups["log_prior"][name] = SAMPLE_DIMENSIONS, by_chain(values)
     if not submodel.observed:
         return
-    log_likelihood, predicted = density.log_likelihood(point), density.predict(sample.draws, rng)
+    log_likelihood = density.log_likelihood(density.point_of(sample.draws))
+    predicted = density.predict(sample.draws, rng)
     for name, records in submodel.observed.items():
         by_record = record_dimension(name)
         by_draw = (*SAMPLE_DIMENSIONS, by_record)
         groups["observed_data"][name] = by_record, records.time.copy()
         groups["log_likelihood"][name] = by_draw, by_chain(log_likelihood[name])
         groups["posterior_predictive"][name] = by_draw, by_chain(predicted[name])
-        is_censored = (records.lower < records.upper) & (records.lower <= records.time)
-        groups["constant_data"][f"{name}[censored]"] = by_record, is_censored
 
 
 def _numbered(dataset: xr.Dataset) -> xr.Dataset:

@@ -31,7 +31,7 @@ from bayes_wtp.inference.submodel import Draws, LawModel, OutcomeModel, Submodel
 from bayes_wtp.plant.plant import Plant, place_of_part
 from bayes_wtp.progress import working
 from bayes_wtp.records import Evidence, gather
-from bayes_wtp.workers import cores, pool
+from bayes_wtp.workers import cores, no_collections, pool
 
 FEWEST_DRAWS, MOST_DRAWS = 4000, 1_000_000
 MOST_SEED = 2**62
@@ -195,7 +195,8 @@ def _sampled(
 ) -> list[Sample]:
     samples: list[Sample] = []
     with working("Sampling", len(submodels), show=progress) as show_done:
-        from bayes_wtp.inference.samplers.choosing import sample_posterior
+        with no_collections():
+            from bayes_wtp.inference.samplers.choosing import sample_posterior
 
         for submodel, where in zip(submodels, places, strict=True):
             rng = options.generator(submodel)

@@ -57,7 +57,7 @@ def assemble(
     coordinates = dict(zip(SAMPLE_DIMENSIONS, map(np.arange, shape), strict=True))
     tree = xr.DataTree.from_dict(
         {
-            name: own if name.endswith("_data") else own.assign_coords(coordinates)
+            name: own if name == "observed_data" else own.assign_coords(coordinates)
             for name, own in {"posterior": posterior, "prior_scores": in_prior, **groups}.items()
         }
     )

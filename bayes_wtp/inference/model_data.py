@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_wtp.inference.likelihoods.durations import Incompleteness
 from bayes_wtp.inference.likelihoods.imperfect_repair import RepairHistory
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.records import Observations
@@ -32,19 +33,22 @@ class Durations(Records):
     entry: Array
     """Left truncation: the duration is on record only because it lasted until then."""
     count: Array
+    incomplete: Incompleteness
 
     @classmethod
     def of(cls, seen: Observations, unit: float) -> Durations:
         time, lower, upper = seen.middle / unit, seen.lower / unit, seen.upper / unit
-        return cls(time, lower, upper, seen.asset, seen.entry / unit, seen.count)
+        incomplete = Incompleteness.of(seen.entry, lower, upper)
+        return cls(time, lower, upper, seen.asset, seen.entry / unit, seen.count, incomplete)
 
     def one_by_one(self) -> Durations:
         """Give each duration a row of its own, as pointwise results need."""
         if self.count.sum() > MOST_SINGLE_RECORDS:
             return self
         rows = np.repeat(np.arange(len(self.count)), self.count.astype(int))
-        single = Durations(**{name: column[rows] for name, column in vars(self).items()})
-        return replace(single, count=np.ones(len(rows)))
+        columns = self.time, self.lower, self.upper, self.asset, self.entry
+        time, lower, upper, asset, entry = (column[rows] for column in columns)
+        return Durations(time, lower, upper, asset, entry, np.ones(len(rows)), self.incomplete)
 
 
 @dataclass(frozen=True, eq=False)

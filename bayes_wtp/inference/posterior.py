@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +34,12 @@ class Posterior(Shown):
 
     def __init__(self, tree: xr.DataTree) -> None:
         self._tree = tree
+
+    @cached_property
+    def _parameters(self) -> list[xr.DataArray]:
+        # Taking a variable out of a dataset looks at all the others, so it is done once.
+        every = group(self, "posterior").data_vars.values()
+        return [values for values in every if LATENT not in values.attrs]
 
     @property
     def data(self) -> Any:
@@ -244,8 +251,7 @@ def write(posterior: Posterior, path: Path) -> None:
 
 def variables(posterior: Posterior) -> list[xr.DataArray]:
     """Return the draws of each parameter, whose attributes say what it is."""
-    every = group(posterior, "posterior").data_vars.values()
-    return [values for values in every if LATENT not in values.attrs]
+    return posterior._parameters
 
 
 def group(posterior: Posterior, name: str) -> xr.Dataset:

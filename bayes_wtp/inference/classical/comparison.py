@@ -13,7 +13,7 @@ from typing import Any, get_args
 import numpy as np
 from scipy import special
 
-from bayes_wtp.inference.likelihoods.durations import log_likelihood
+from bayes_wtp.inference.likelihoods.durations import Incompleteness, log_likelihood
 from bayes_wtp.inference.samplers.grid import MOST_DIMENSIONS, Grid
 from bayes_wtp.plant import maths
 from bayes_wtp.plant.laws import FittedLaw, Laws, Processes
@@ -47,7 +47,8 @@ def compare(law: FittedLaw, seen: Observations, *, repair: bool) -> list[dict[st
 def _loo(law: FittedLaw, seen: Observations, repair: bool) -> Array:
     """Return each record's log predictive density, of the logarithm of an exact duration."""
     priors = {name: law.prior(name, repair=repair) for name in (*law.shapes(), law.location)}
-    records = seen.middle, seen.entry, seen.lower, seen.upper
+    incomplete = Incompleteness.of(seen.entry, seen.lower, seen.upper)
+    records = seen.middle, seen.entry, seen.lower, seen.upper, incomplete
 
     # The grid's coordinates are standard normal scores in the priors.
     def by_record(scores: Array) -> Array:

@@ -68,7 +68,7 @@ def _is_bounded(parameter: Parameter) -> bool:
 
 def _log_likelihood(model: LawModel, values: Mapping[str, Array]) -> float:
     if records := model.durations:
-        bounds = records.entry, records.lower, records.upper
+        bounds = records.entry, records.lower, records.upper, records.incomplete
         by_row = durations.log_likelihood(maths, model.family, values, records.time, *bounds)
         return records.count @ by_row
     assert model.intervals

@@ -3,12 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bayes_wtp.plant.laws import FittedLaw
 from bayes_wtp.plant.maths import Array, log1mexp
+
+
+@dataclass(frozen=True)
+class Incompleteness:
+    """The ways in which some records are incomplete. The others' terms are left out."""
+
+    right_censored: bool
+    interval_censored: bool
+    left_truncated: bool
+
+    @classmethod
+    def of(cls, entry: Array, lower: Array, upper: Array) -> Incompleteness:
+        is_open = np.isinf(upper)
+        return cls(bool(is_open.any()), bool((lower < upper)[~is_open].any()), bool(entry.any()))
 
 
 def is_censored(time: Array, lower: Array, upper: Array) -> Array:
@@ -24,6 +39,7 @@ def log_likelihood(
     entry: Array,
     lower: Array,
     upper: Array,
+    incomplete: Incompleteness,
 ) -> Array:
     """Return the log likelihood of each record, with f the density and S the survival function.
 
@@ -57,9 +73,14 @@ def log_likelihood(
         return at_lower + log1mexp(xp, log_survival(in_logs, upper) - at_lower)
 
     censored, is_open = is_censored(time, lower, upper), xp.isinf(upper)
-    return (
-        xp.on_rows(~censored, log_density, in_logs, time)
-        + xp.on_rows(censored & is_open, log_survival, in_logs, lower)
-        + xp.on_rows(censored & ~is_open, log_interval, in_logs, lower, upper)
-        - xp.on_rows(entry > 0, log_survival, in_logs, entry)
-    )
+    if incomplete.right_censored or incomplete.interval_censored:
+        total = xp.on_rows(~censored, log_density, in_logs, time)
+    else:
+        total = log_density(in_logs, time)
+    if incomplete.right_censored:
+        total = total + xp.on_rows(censored & is_open, log_survival, in_logs, lower)
+    if incomplete.interval_censored:
+        total = total + xp.on_rows(censored & ~is_open, log_interval, in_logs, lower, upper)
+    if incomplete.left_truncated:
+        total = total - xp.on_rows(entry > 0, log_survival, in_logs, entry)
+    return total

@@ -25,7 +25,9 @@ def observe_durations(
     def logp(time: TensorVariable, *arguments: TensorVariable) -> TensorVariable:
         *values, entry, count, lower, upper = arguments
         given = dict(zip(names, values, strict=True))
-        return count * log_likelihood(tensor_maths, family, given, time, entry, lower, upper)
+        return count * log_likelihood(
+            tensor_maths, family, given, time, entry, lower, upper, records.incomplete
+        )
 
     def random(*arguments: Array, rng: np.random.Generator, size: Array) -> Array:
         *values, entry, _ = arguments

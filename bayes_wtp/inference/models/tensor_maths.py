@@ -94,7 +94,9 @@ def on_rows(
     chosen = [
         each if all(each.type.broadcastable) else each[index] for each in map(constant, parameters)
     ]
-    values = formula(chosen, *(pt.broadcast_to(column, rows.shape)[index] for column in columns))
+    # A single time may stand for all the rows, as in `pm.logp(variable, 2.0)`.
+    by_row = [each + 0 * rows if all(each.type.broadcastable) else each for each in columns]
+    values = formula(chosen, *(column[index] for column in by_row))
     rank = pt.cumsum(rows.astype("int64"))
     return pt.concatenate([np.zeros(1), values])[rank * rows]
 

@@ -7,7 +7,8 @@ is a call of NumPy.
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import reduce
 from typing import Any
 
@@ -32,9 +33,17 @@ from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import Elemwise
 
 from bayes_wtp.plant.maths import Array
+from bayes_wtp.workers import no_collections
 
 # Neither PyTensor's graphs nor its functions are safe in threads, and a Dask worker has several.
 PYTENSOR_LOCK = threading.RLock()
+
+
+@contextmanager
+def building() -> Iterator[None]:
+    """Build graphs, without the stack traces and garbage collections that take a third of that."""
+    with PYTENSOR_LOCK, pytensor.config.change_flags(traceback__limit=0), no_collections():
+        yield
 
 
 class Batched:

@@ -119,7 +119,7 @@ def _bridge(densities: list[Density], samples: list[Sample]) -> tuple[Array, Arr
     from scipy.optimize import minimize
 
     draws = {name: np.concatenate([s.draws[name] for s in samples]) for name in densities[0].free}
-    by_variable = (each.log_prior(each.point_of(draws)) for each in densities)
+    by_variable = (each.log_prior(draws) for each in densities)
     latent = densities[0].submodel.latent
     log_priors = np.array(
         [sum(v for k, v in own.items() if k not in latent) for own in by_variable]

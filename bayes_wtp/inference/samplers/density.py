@@ -10,13 +10,14 @@ from functools import cached_property
 
 import numpy as np
 import pytensor
+from pymc.logprob.basic import conditional_logp
 from pytensor.tensor import TensorVariable
 
 from bayes_wtp.inference.kinds import Instance, template
 from bayes_wtp.inference.likelihoods.imperfect_repair import BROWN_PROSCHAN
 from bayes_wtp.inference.models import pymc as pm
 from bayes_wtp.inference.models.assembly import add_submodel
-from bayes_wtp.inference.samplers.batched import PYTENSOR_LOCK, Batched
+from bayes_wtp.inference.samplers.batched import Batched, building
 from bayes_wtp.inference.submodel import Draws, Submodel, with_elements
 from bayes_wtp.plant.maths import Array
 
@@ -40,22 +41,28 @@ class Template:
         return self.numbers[-1]
 
     @cached_property
+    @building()
     def log_terms(self) -> Batched:
         """The model's log density at unconstrained points: by free variable, and then by record."""
         variables = [*self.free, *self.model.observed_RVs]
         return Batched(self.points, self.model.logp(variables, sum=False), self.numbers)
 
     @cached_property
+    @building()
     def log_priors(self) -> Batched:
-        terms = self.model.logp(self.free, jacobian=False, sum=False)
-        return Batched(self.points, terms, self.numbers)
+        """The log prior of each free variable, at values on its own scale."""
+        values = [variable.type() for variable in self.free]
+        terms = conditional_logp(dict(zip(self.free, values, strict=True)))
+        return Batched(values, [terms[value] for value in values], self.numbers)
 
     @cached_property
+    @building()
     def constrained(self) -> Batched:
         values = self.model.replace_rvs_by_values([*self.free, *self.model.deterministics])
         return Batched(self.points, values, self.numbers)
 
     @cached_property
+    @building()
     def unconstrained(self) -> Batched:
         transforms = [self.model.rvs_to_transforms[variable] for variable in self.free]
         points = [
@@ -65,6 +72,7 @@ class Template:
         return Batched(self.free, points, self.numbers)
 
     @cached_property
+    @building()
     def arguments(self) -> list[Batched]:
         """The arguments of each observed variable's distribution, given the free variables."""
         nodes = [variable.owner for variable in self.model.observed_RVs]
@@ -76,7 +84,7 @@ class Density:
 
     def __init__(self, submodel: Submodel) -> None:
         self.submodel, self.instance = submodel, Instance.of(submodel)
-        with PYTENSOR_LOCK:
+        with building():
             if self.instance.kind not in _templates:
                 _templates[self.instance.kind] = Template(submodel)
         self.template = _templates[self.instance.kind]
@@ -115,9 +123,10 @@ class Density:
         by_variable = [*zip(*pieces, strict=True)][len(self.free) :]
         return dict(zip(self.observed, map(np.concatenate, by_variable), strict=True))
 
-    def log_prior(self, point: Sequence[Array]) -> Draws:
+    def log_prior(self, draws: Draws) -> Draws:
         """Return the log prior of each free variable, on its own scale."""
-        return dict(zip(self.free, self._call(self.template.log_priors, point), strict=True))
+        terms = self._call(self.template.log_priors, [draws[name] for name in self.free])
+        return dict(zip(self.free, terms, strict=True))
 
     def draws_at(self, point: Sequence[Array]) -> Draws:
         """Return every parameter and latent variable."""

@@ -24,7 +24,7 @@ from pytensor.tensor import TensorVariable
 
 from bayes_wtp.inference.diagnostics import diagnose
 from bayes_wtp.inference.kinds import Instance, template
-from bayes_wtp.inference.samplers.batched import PYTENSOR_LOCK, Batched, FixedPart
+from bayes_wtp.inference.samplers.batched import Batched, FixedPart, building
 from bayes_wtp.inference.samplers.density import Density, Template
 from bayes_wtp.inference.samplers.reparameterisation import Reparameterisation
 from bayes_wtp.inference.samplers.sample import CHAINS, NUTS, Sample
@@ -61,7 +61,7 @@ def sample_nuts(
     change = Reparameterisation.measure(density, start)
     ends = np.cumsum([0, *map(math.prod, start.shapes)])
     numbers = [*density.instance.numbers, *Instance.of(change).numbers, ends]
-    with PYTENSOR_LOCK:
+    with building():
         if density.template not in _compiled:
             _compiled[density.template] = _Compiled(density.template, change)
         compiled = _compiled[density.template]
