@@ -15,14 +15,15 @@ import bayes_wtp as bw
 from benchmarks.simulated_records import LIKELIHOODS, plant_of_three
 
 CASES = 200
+PLANTS, PLANTS_AT_ONCE = 1000, 25
 rng = np.random.default_rng(2026)
 
 
 def fitted(components, **more):
-    """Fit many independent components at once, which compiles the model once."""
+    """Fit many independent components at once."""
     more.setdefault("system", {"series": list(components)})
     plant = bw.Plant(horizon="10 years", components=components, **more)
-    posterior = bw.fit(plant, seed=1, progress=False)
+    posterior = bw.fit(plant, seed=1, progress=False, arviz_groups=False)
     return plant, posterior
 
 
@@ -41,21 +42,31 @@ def ranks_are_uniform(name):
     return list(p_values.values())
 
 
-def band_covers():
-    plants = [plant_of_three(rng, f"p{number}") for number in range(CASES)]
+def covered(numbers):
+    """Say, for some simulated plants, whether the truth is below, in or above the band."""
+    plants = [plant_of_three(rng, f"p{number}") for number in numbers]
     stated, true = ({k: v for plant in plants for k, v in plant[at].items()} for at in (0, 1))
-    blocks = {f"p{number}": plant[2] for number, plant in enumerate(plants)}
+    blocks = {f"p{number}": plant[2] for number, plant in zip(numbers, plants, strict=True)}
     structure = {"blocks": blocks, "system": {"series": list(blocks)}}
     options = {"step": "10 years", "progress": False}
-    found = bw.forecast(*fitted(stated, **structure), draws=400, **options).downtime()
+    found = bw.forecast(*fitted(stated, **structure), draws=1000, **options).downtime()
     truth = bw.forecast(
         bw.Plant(horizon="10 years", components=true, **structure), **options
     ).downtime()
     own = found["block"].isin(blocks) & (found["year"] == 10)
-    share = truth["mean"].between(found["lower"], found["upper"])[own].mean()
-    error = np.sqrt(0.9 * 0.1 / CASES)
-    print(f"The 90% band covers {share:.1%} of {CASES} plants; the binomial error is {error:.1%}.")
-    return abs(share - 0.9) <= 1.96 * error
+    return 1 * (truth["mean"] > found["upper"])[own] - (truth["mean"] < found["lower"])[own]
+
+
+def band_covers():
+    starts = range(0, PLANTS, PLANTS_AT_ONCE)
+    sides = np.concatenate([covered(range(start, start + PLANTS_AT_ONCE)) for start in starts])
+    share, error = np.mean(sides == 0), np.sqrt(0.9 * 0.1 / PLANTS)
+    print(
+        f"The 90% band covers {share:.1%} of {len(sides)} plants; the binomial error is "
+        f"{error:.2%}. The truth is below it in {np.mean(sides < 0):.1%}, and above it in "
+        f"{np.mean(sides > 0):.1%}."
+    )
+    return abs(share - 0.9) <= 2 * error
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from bayes_wtp.forecasting.cohorts import cohorts_of
 from bayes_wtp.forecasting.groups import team_of
 from bayes_wtp.forecasting.options import Options
 from benchmarks import table_10
-from benchmarks.measuring import MODELS, in_a_process, show, timed
+from benchmarks.measuring import MODELS, first_release, in_a_process, show, timed
 
 
 def team(plant):
@@ -52,13 +52,13 @@ def main():
     # The logarithm of 10,000 is four times that of 10.
     show("a failure", detail, costs[10_000] / costs[10], most=4)
 
-    with tempfile.TemporaryDirectory() as out:
+    with tempfile.TemporaryDirectory() as out, first_release() as release:
         command = "-c", "from bayes_wtp.cli import main; main()", "fit", MODELS / "leiduin.yaml"
-        fit = min(in_a_process(*command, "--out", f"{out}/{at}")[0] for at in range(2))
+        fit = min(in_a_process(*command, "--out", f"{out}/{at}", cwd=release)[0] for at in range(2))
     turbine = bw.load(MODELS / "gas-turbine.yaml")
     for threads in (1, 2):
         seconds, _ = timed(partial(turbine_lives, turbine, threads), 1)
-        detail = f"{seconds:.1f} s against the Leiduin fit's {fit:.1f} s"
+        detail = f"{seconds:.1f} s against the first release's Leiduin fit, {fit:.1f} s"
         show(f"100,000 turbine lives, {threads} at a time", detail, seconds / fit, most=1)
 
     table_10.explain(team(turbine), counts)

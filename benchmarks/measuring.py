@@ -1,13 +1,31 @@
 """Clocks, and one way to print a ratio beside its target."""
 
+import io
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
 
 MODELS = Path(__file__).parents[1] / "models"
+FIRST_RELEASE = "0c939ec"
+
+
+@contextmanager
+def first_release():
+    """Yield a folder in which Python imports the first release, taken from the git history."""
+    command = ["git", "archive", FIRST_RELEASE, "bayes_wtp"]
+    archive = subprocess.run(command, cwd=MODELS.parent, capture_output=True, check=True).stdout
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        tarfile.open(fileobj=io.BytesIO(archive)) as files,
+    ):
+        files.extractall(folder, filter="data")
+        yield folder
 
 
 def timed(job, repeats=3):
@@ -20,10 +38,10 @@ def timed(job, repeats=3):
     return min(times), result
 
 
-def in_a_process(*arguments, env=None):
+def in_a_process(*arguments, **options):
     """Run Python. Return its wall time in seconds, its peak memory in GB, and what it printed."""
     start, peak = time.perf_counter(), 0
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": env}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
     with psutil.Popen([sys.executable, *map(str, arguments)], **pipes) as process:
         while True:
             peak = max(peak, process.memory_info().rss)

@@ -73,7 +73,10 @@ def tenfold():
 
     def fit(records):
         plant = pumps(records=records)
-        return timed(lambda: bw.fit(plant, progress=False), 2)[0]
+        # Each seed is fitted afresh.
+        seeds = iter(range(2))
+        options = {"progress": False, "arviz_groups": False}
+        return timed(lambda: bw.fit(plant, seed=next(seeds), **options), 2)[0]
 
     def compare(what, small, large):
         show(what, f"{small:.2f} s to {large:.2f} s", large / small, most=12)
