@@ -9,6 +9,7 @@ from distributed import Client, LocalCluster
 from plants import DATA, MODELS, alternating, around, lognormal, run, single, weibull
 
 from bayes_wtp.forecasting.spool import Spool
+from bayes_wtp.inference import reuse
 
 PLANT = single(alternating(weibull(around(2), around(300)), lognormal(1, 0.5), count=3), "5 years")
 
@@ -45,6 +46,7 @@ def test_nothing_listens_without_a_scheduler(monkeypatch):
 def test_a_portfolio_on_a_cluster(cli, client, tmp_path):
     plants = DATA / "format-1/plant.yaml", MODELS / "leiduin-published.yaml"
     for out, more in {"here": [], "there": ["--scheduler", client.scheduler.address]}.items():
+        reuse.forget()
         assert cli("forecast", *plants, "--out", tmp_path / out, "--draws", 200, *more).status == 0
     tables = list((tmp_path / "here").glob("*/*.csv"))
     assert len(tables) > 16

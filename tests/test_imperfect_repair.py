@@ -84,7 +84,6 @@ def posterior():
 
 
 @pytest.mark.parametrize("model", CASES)
-@pytest.mark.slow
 def test_the_fit_against_quadrature(posterior, model):
     shape, scale = np.geomspace(1, 8, 70)[:, None, None], np.geomspace(40, 2000, 110)[:, None]
     efficiency = np.linspace(0, 1, 121)[1::2]

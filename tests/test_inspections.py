@@ -64,9 +64,8 @@ def plant():
     return side_by_side(components)
 
 
-@pytest.fixture(scope="module")
-def posterior(plant):
-    return fit(plant)
+def alone(plant, name):
+    return fit(side_by_side({name: plant.components[name]}))
 
 
 SCALE, SHAPE = np.geomspace(10, 5000, 160), np.geomspace(0.3, 12, 90)[:, None]
@@ -74,7 +73,9 @@ LOG_PRIOR = stats.norm.logpdf(np.log(SCALE), np.log(200), 0.7)
 BOTH = LOG_PRIOR + stats.norm.logpdf(np.log(SHAPE), np.log(2), 0.4)
 
 
-def test_exponential_states_against_their_transition_matrix(posterior):
+@pytest.mark.slow
+def test_exponential_states_against_their_transition_matrix(plant):
+    posterior = alone(plant, "markov")
     one, two = 100 / SCALE[:, None], 100 / SCALE
     gap = np.where(one == two, 1e-12, two - one)
     chances = {
@@ -89,7 +90,9 @@ def test_exponential_states_against_their_transition_matrix(posterior):
     assert_posterior(posterior, "markov.b.scale", SCALE, total)
 
 
-def test_weibull_states_against_quadrature(posterior):
+@pytest.mark.slow
+def test_weibull_states_against_quadrature(plant):
+    posterior = alone(plant, "from_new")
     first, second = (
         stats.weibull_min(SHAPE[..., None], scale=SCALE[:, None]),
         stats.weibull_min(2, scale=150),
@@ -108,7 +111,9 @@ def test_weibull_states_against_quadrature(posterior):
     assert_posterior(posterior, "from_new.a.scale", SCALE, total)
 
 
-def test_a_stay_of_unknown_age_against_quadrature(posterior):
+@pytest.mark.slow
+def test_a_stay_of_unknown_age_against_quadrature(plant):
+    posterior = alone(plant, "under_way")
     left = stats.gamma(1 / SHAPE[..., None]).sf(
         (np.arange(0, 500, 100) / SCALE[:, None]) ** SHAPE[..., None]
     )
@@ -121,7 +126,8 @@ def test_a_stay_of_unknown_age_against_quadrature(posterior):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_wtp.errors.InputWarning")
-def test_a_covariate_against_quadrature_and_in_the_forecast(plant, posterior):
+def test_a_covariate_against_quadrature_and_in_the_forecast(plant):
+    posterior = alone(plant, "wet")
     effect, total = np.linspace(-8, 8, 200)[:, None], LOG_PRIOR
     for number, own in enumerate(NEW):
         hazard, at = 100 / SCALE * np.exp(effect * (number % 2 - 0.5)), own.rindex("a")

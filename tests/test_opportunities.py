@@ -40,6 +40,7 @@ def mid_size(count):
     return np.array([*failures, sum(replaced[:2]), sum(replaced[2:])])
 
 
+@pytest.mark.slow
 def test_the_mid_size_model_with_default_options():
     result = run(MACHINE)
     assert mid_size(lambda name, event: events(result, event, name)) == pytest.approx(

@@ -14,6 +14,7 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
+from ruamel.yaml.scanner import Scanner
 
 from bayes_wtp.errors import InputError, Place
 from bayes_wtp.files import decode, read_bytes
@@ -87,12 +88,23 @@ def read_document(path: Path) -> tuple[Any, Origin]:
     return plain(root, (), root), Origin(str(path), path.absolute().parent, lines)
 
 
+class _ShallowScanner(Scanner):
+    """Gives up early on brackets within brackets, whose cost grows as the square of their depth."""
+
+    def fetch_flow_collection_start(self, *arguments: Any, **options: Any) -> None:
+        if self.flow_level > 2 * MOST_DEPTH:
+            raise RecursionError
+        super().fetch_flow_collection_start(*arguments, **options)
+
+
 def _compose(text: str, path: Path) -> Node:
     # Text pasted from a web page or a word processor is often indented with no-break spaces.
     text = text.replace("\N{NO-BREAK SPACE}", " ")
     try:
         with warnings.catch_warnings(action="ignore"):
-            root = YAML(typ="safe", pure=True).compose(text)
+            reader = YAML(typ="safe", pure=True)
+            reader.Scanner = _ShallowScanner
+            root = reader.compose(text)
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         opened = error.context_mark

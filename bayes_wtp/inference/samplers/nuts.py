@@ -24,7 +24,7 @@ from pytensor.tensor import TensorVariable
 
 from bayes_wtp.inference.diagnostics import diagnose
 from bayes_wtp.inference.kinds import Instance, template
-from bayes_wtp.inference.samplers.batched import Batched, FixedPart, building
+from bayes_wtp.inference.samplers.batched import PYTENSOR_LOCK, Batched, FixedPart, building
 from bayes_wtp.inference.samplers.density import Density, Template
 from bayes_wtp.inference.samplers.reparameterisation import Reparameterisation
 from bayes_wtp.inference.samplers.sample import CHAINS, NUTS, Sample
@@ -64,7 +64,8 @@ def sample_nuts(
     with building():
         if density.template not in _compiled:
             _compiled[density.template] = _Compiled(density.template, change)
-        compiled = _compiled[density.template]
+    compiled = _compiled[density.template]
+    with PYTENSOR_LOCK:
         model = compiled.for_nutpie(numbers, int(ends[-1]))
     point_at = compiled.point.given(numbers)
     threads = threads if density.work >= _LEAST_WORK_FOR_THREADS else 1
