@@ -87,7 +87,7 @@ def main() -> int:
     # A chosen backend such as Agg would leave the plots out.
     os.environ.pop("MPLBACKEND", None)
     paths = options.notebooks or sorted(FOLDER.glob("*.ipynb"))
-    # Two at a time, since most of a fit is compiling, which takes one core.
+    # Two at a time, since most of the work takes one core.
     with ProcessPoolExecutor(2) as pool:
         went_well = list(pool.map(partial(run, store=options.store), paths))
     return 0 if paths and all(went_well) else 1

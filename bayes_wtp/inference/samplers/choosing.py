@@ -68,8 +68,7 @@ def _on_a_grid(
     log_density = start.along(density, axes)
     for fineness in (1, 2):
         grid = Grid.covering(log_density, *start.ranges(axes), fineness=fineness)
-        if grid.log_mass.max() < _LOWEST_LOG_DENSITY:
-            raise ImpossibleRecords
+        _check_possible(grid)
         if grid.holds_the_mass(log_density) and (drawn := grid.draw(log_density, count, rng)):
             coordinates, log_evidence = drawn
             return Sample(density.draws_at(start.placed(axes, coordinates)), GRID), log_evidence
@@ -82,10 +81,13 @@ def _by_nuts(density: Density, count: int, rng: np.random.Generator, threads: in
     start = Start.of(density)
     scalars = [at for at in _scales_last(density) if not start.shapes[at]][-2:]
     if scalars and len(density.submodel.parts) == 1 and not density.submodel.latent:
-        grid = Grid.covering(start.along(density, scalars), *start.ranges(scalars))
-        if grid.log_mass.max() < _LOWEST_LOG_DENSITY:
-            raise ImpossibleRecords
+        _check_possible(Grid.covering(start.along(density, scalars), *start.ranges(scalars)))
     return sample_nuts(density, start, count, rng, threads)
+
+
+def _check_possible(grid: Grid) -> None:
+    if grid.log_mass.max() < _LOWEST_LOG_DENSITY:
+        raise ImpossibleRecords
 
 
 def _mixed(samples: list[Sample], weights: Array, rng: np.random.Generator) -> Sample:
