@@ -114,12 +114,24 @@ def test_a_scipy_prior_against_quadrature(frozen):
 
 def test_a_pymc_prior_against_quadrature():
     assert_fitted_under(pm.StudentT.dist(4, mu=5, sigma=2), stats.t(4, 5, 2))
+    assert_fitted_under(pm.SkewNormal.dist(mu=2, sigma=3, alpha=2), stats.skewnorm(2, 2, 3))
 
 
 def test_a_preliz_prior_against_quadrature():
     pz = pytest.importorskip("preliz")
     assert_fitted_under(pz.Gamma(mu=6, sigma=3), stats.gamma(4, scale=1.5))
     assert_fitted_under(pz.Weibull(2, 6), stats.weibull_min(2, scale=6))
+    with pytest.raises(bw.InputError, match="weight on single values"):
+        with_prior(pz.Censored(pz.Normal(4, 2), 2, 6))
+
+
+def test_a_preliz_prior_that_is_fitted_again_leaves_the_plant_alone():
+    pz = pytest.importorskip("preliz")
+    prior = pz.Weibull(2, 6)
+    plant = with_prior(prior)
+    pz.mle([prior], stats.weibull_min(5, scale=40).rvs(100, random_state=1), plot=0)
+    median = plant.components["unit"].life.scale.quantile(0.5)
+    assert median == pytest.approx(stats.weibull_min(2, scale=6).median())
 
 
 @pytest.mark.slow
@@ -148,6 +160,9 @@ def test_a_stored_fit_belongs_to_its_own_prior_only(family, tmp_path):
         (lambda: 2 * pm.Gamma.dist(3, 1), "cannot be a prior"),
         (lambda: pm.Gamma.dist(3, 1, shape=2), "one unnamed variable"),
         (lambda: pm.Gamma.dist(pm.HalfNormal.dist(1), 1), "must be numbers"),
+        (lambda: pm.TruncatedNormal.dist(1, 0.2, lower=3), "next to nothing"),
+        (lambda: pm.Truncated.dist(pm.Gamma.dist(80, 1), upper=2), "next to nothing"),
+        (lambda: pm.Truncated.dist(pm.SkewNormal.dist(1, 2, 3), upper=9), "cannot truncate"),
     ],
 )
 def test_what_is_no_prior_is_refused_with_its_place(prior, why):
@@ -241,6 +256,42 @@ def test_another_function_under_the_same_name_is_another_distribution():
     assert first.summary()["sd"][0] > 3 * second.summary()["sd"][0]
     with pytest.raises(bw.InputError, match="does not belong"):
         run(plant(4), first)
+
+
+def test_a_function_whose_variables_change_is_another_distribution():
+    power = 1
+    kind = bw.register_distribution("reading", lambda time, scale: (time / scale) ** power)
+    plant = single(renewal(kind(time_unit="days"), fixed(1), records={"lifetimes": LIVES}))
+    first = fit(plant)
+    power = 4
+    assert first.summary()["sd"][0] > 3 * fit(plant).summary()["sd"][0]
+    with pytest.raises(bw.InputError, match="does not belong"):
+        run(plant, first)
+
+
+NAIVE_HAZARDS = {
+    "fisk": lambda time, shape, scale: np.log(1 + (time / scale) ** shape),
+    "weibull_min": lambda time, shape, scale: -np.log(np.exp(-((time / scale) ** shape))),
+}
+
+
+@pytest.mark.parametrize("family", NAIVE_HAZARDS)
+def test_a_formula_that_rounds_to_zero_at_an_early_failure(family):
+    exact = getattr(stats, family)
+    times = np.r_[0.01, exact(8, scale=20).ppf((np.arange(60) + 0.5) / 60)]
+    life = bw.register_distribution("naive", NAIVE_HAZARDS[family])(
+        time_unit="days", shape=around(5), scale=around(20)
+    )
+    records = {"lifetimes": pd.DataFrame({"duration_days": times})}
+    plant = single(renewal(life, fixed(1), records=records))
+    shape, scale = np.ix_(np.geomspace(2, 10, 200), np.geomspace(15, 27, 200))
+    likelihood = sum(exact.logpdf(time, shape, scale=scale) for time in times)
+    prior = stats.norm.logpdf(np.log(shape / 5), 0, 0.3)
+    prior = prior + stats.norm.logpdf(np.log(scale / 20), 0, 0.3)
+    assert_posterior(fit(plant), "unit.life.shape", shape, likelihood + prior)
+    found = bw.check(plant)["components"]["unit"]["parts"]["life"]["maximum_likelihood"]
+    best = shape.ravel()[likelihood.max(axis=1).argmax()]
+    assert found["shape"]["estimate"] == pytest.approx(best, rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -16,6 +17,9 @@ from bayes_wtp.plant.foreign_priors import InPyMC, in_pymc, library_of, scipy_tw
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.spec import Mistake, Positive, Probability, Spec, number, pick, read_by
 from bayes_wtp.plant.spec import share as read_share
+
+_LEAST_MASS_KEPT = 1e-9
+"""Of a truncated prior. With less, rounding spoils the difference between its CDF's values."""
 
 
 class Prior(Spec):
@@ -215,10 +219,16 @@ class PyMCPrior(Prior):
 
     @classmethod
     def of(cls, stated: InPyMC) -> PyMCPrior:
-        lowest, highest = scipy_twin(stated.family, stated.arguments).support()
+        twin = scipy_twin(stated.family, stated.arguments)
+        lowest, highest = twin.support()
         if not max(lowest, stated.lower) < min(highest, stated.upper):
             raise Mistake(f"these are no valid arguments of a {stated.family}. Check them.")
         ends = max(lowest, stated.lower), min(highest, stated.upper)
+        if not twin.cdf(ends[1]) - twin.cdf(ends[0]) > _LEAST_MASS_KEPT:
+            raise Mistake(
+                f"the bounds keep next to nothing of this {stated.family}. Check their unit, or "
+                "give a distribution that lies between them."
+            )
         lower, upper = (float(end) if math.isfinite(end) else None for end in ends)
         truncated = ends != (lowest, highest)
         family, arguments = stated.family, stated.arguments
@@ -274,12 +284,19 @@ class FrozenPrior(Prior):
         family = frozen.dist.name if is_scipy else type(frozen).__name__
         if np.ndim(frozen.ppf(0.5)) or not np.isfinite(frozen.ppf(0.5)):
             raise Mistake(f"these are no valid arguments of one {family}. Give each one number.")
+        percents = np.arange(0.005, 1, 0.01)
+        if not np.allclose(frozen.cdf(frozen.ppf(percents)), percents, atol=1e-3):
+            raise Mistake(
+                f"this {family} puts weight on single values, and a prior must be continuous. "
+                "Truncate it rather than censor it."
+            )
         ends = frozen.support() if is_scipy else frozen.ppf(np.array([0.0, 1.0]))
         lower, upper = (float(end) if math.isfinite(end) else None for end in ends)
         shares = special.ndtr(np.arange(-4, 4.1, 0.5))
         quantiles = tuple(float(f"{value:.8g}") for value in frozen.ppf(shares))
         prior = cls(family=family, lower=lower, upper=upper, quantiles=quantiles)
-        prior._frozen = frozen
+        # PreliZ fits a distribution in place, which must not change a plant.
+        prior._frozen = copy.deepcopy(frozen)
         return prior
 
     @property
@@ -312,7 +329,15 @@ def _prior(given: Any) -> Prior:
     if not library_of(given):
         return pick("prior", AnyPrior, given)
     stated = in_pymc(given)
-    return PyMCPrior.of(stated) if stated else FrozenPrior.of(given)
+    if stated is None:
+        return FrozenPrior.of(given)
+    prior = PyMCPrior.of(stated)
+    if stated.family != "SkewNormal":
+        return prior
+    # PyMC has no CDF of this one, and so cannot truncate it to a parameter's domain.
+    if prior.truncated:
+        raise Mistake("PyMC cannot truncate a SkewNormal. Leave out the bounds.")
+    return FrozenPrior.of(scipy_twin(stated.family, stated.arguments))
 
 
 class Between(Spec):

@@ -33,6 +33,13 @@ def numpy_call(function: Callable[..., Any], **arguments: TensorVariable) -> Ten
     return _variable(function(**{name: _Traced(value) for name, value in arguments.items()}))
 
 
+def numpy_derivative(
+    function: Callable[..., Any], time: TensorVariable, **arguments: TensorVariable
+) -> TensorVariable:
+    """Differentiate a user's function by its time, which has the shape of the result."""
+    return pt.grad(numpy_call(function, time=time, **arguments).sum(), time)
+
+
 class _Traced(NDArrayOperatorsMixin):
     """Stands in for an array, and answers each NumPy function with PyTensor's."""
 

@@ -34,7 +34,7 @@ from pytensor.tensor import (
 )
 from pytensor.tensor import as_tensor_variable as constant
 
-from bayes_wtp.inference.models.numpy_tracing import numpy_call
+from bayes_wtp.inference.models.numpy_tracing import numpy_call, numpy_derivative
 from bayes_wtp.plant import maths
 
 __all__ = [
@@ -51,7 +51,9 @@ __all__ = [
     "logaddexp",
     "maximum",
     "minimum",
+    "ndtr",
     "numpy_call",
+    "numpy_derivative",
     "on_rows",
     "sqrt",
     "where",
@@ -64,6 +66,11 @@ def logaddexp(one: TensorVariable, other: TensorVariable) -> TensorVariable:
     is_larger = one > other
     larger, smaller = where(is_larger, one, other), where(is_larger, other, one)
     return larger + log1p(exp(smaller - larger))
+
+
+def ndtr(score: TensorVariable) -> TensorVariable:
+    """Return the normal distribution function."""
+    return erfc(-score / np.sqrt(2)) / 2
 
 
 def log_ndtr(score: TensorVariable) -> TensorVariable:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -25,6 +25,7 @@ BUILT_IN = ("weibull", "lognormal", "exponential", "gamma", "herz", "fixed")
 _NAMES_IN_USE = ("spread", "efficiency", "offset", "asset", "distribution", "process", "mu")
 _DEFAULT_SHAPE = LognormalPrior(mu=math.log(2), sigma=0.9)
 _LOG_STEP = 1e-5
+_EARLY_HAZARD = 1e-5
 _PROBE_TIMES = np.geomspace(1e-3, 1e3, 25)
 
 
@@ -36,11 +37,12 @@ class RegisteredLaw(FittedLaw):
 
     hazard_function: ClassVar[Callable[..., Array]]
     default_priors: ClassVar[Mapping[str, Prior]]
-    fingerprint: ClassVar[str]
 
     @classmethod
     def identity(cls) -> str:
-        return cls.fingerprint
+        # Not kept, since the function may read variables that have changed since.
+        name = cls.model_fields["distribution"].default
+        return _fingerprint(name, cls.hazard_function, cls.default_priors)
 
     def prior(self, parameter: str, *, repair: bool = False) -> Prior:
         if getattr(self, parameter) is None and parameter in self.default_priors:
@@ -72,9 +74,8 @@ class RegisteredLaw(FittedLaw):
 
     @classmethod
     def log_survival(cls, xp: Any, log_ratio: Array, *log_shapes: Array) -> Array:
-        shapes = {name: xp.exp(log) for name, log in zip(cls.shapes(), log_shapes, strict=False)}
-        one = xp.constant(np.ones(()))
-        return -xp.numpy_call(cls.hazard_function, time=xp.exp(log_ratio), scale=one, **shapes)
+        parameters = cls._at_unit_scale(xp, log_shapes)
+        return -xp.numpy_call(cls.hazard_function, time=xp.exp(log_ratio), **parameters)
 
     @classmethod
     def log_density(cls, xp: Any, log_ratio: Array, *log_shapes: Array) -> Array:
@@ -83,7 +84,19 @@ class RegisteredLaw(FittedLaw):
             cls.log_survival(xp, log_ratio + step, *log_shapes)
             for step in (-_LOG_STEP, 0, _LOG_STEP)
         )
-        return xp.log(xp.maximum((before - after) / (2 * _LOG_STEP), 1e-300)) + at
+        difference = (before - after) / (2 * _LOG_STEP)
+        # Early on, a formula such as log(1 + x) rounds to zero, and only its derivative is precise.
+        is_early = -at < _EARLY_HAZARD
+        early_time = xp.exp(xp.where(is_early, log_ratio, 0.0))
+        parameters = cls._at_unit_scale(xp, log_shapes)
+        derivative = early_time * xp.numpy_derivative(cls.hazard_function, early_time, **parameters)
+        slope = xp.where(is_early & (derivative > 0), derivative, difference)
+        return xp.log(xp.maximum(slope, 1e-300)) + at
+
+    @classmethod
+    def _at_unit_scale(cls, xp: Any, log_shapes: Sequence[Array]) -> dict[str, Array]:
+        shapes = {name: xp.exp(log) for name, log in zip(cls.shapes(), log_shapes, strict=False)}
+        return shapes | {"scale": xp.constant(np.ones(()))}
 
 
 def register_distribution(
@@ -139,7 +152,6 @@ def register_distribution(
     family.default_priors = default_priors
     family.form = shapes[0] if shapes else None
     family.default_form = default_priors[shapes[0]] if shapes else _DEFAULT_SHAPE
-    family.fingerprint = _fingerprint(name, by_keyword, default_priors)
     REGISTERED[name] = family
     return family
 
