@@ -6,6 +6,7 @@ import pymc as pm
 import pytensor
 import pytest
 from plants import (
+    DATA,
     around,
     assert_same_posterior,
     fit,
@@ -88,6 +89,37 @@ def test_programs_find_each_parameter_among_the_deterministics():
         mean = pm.Deterministic("twice", 2 * model[SCALE])
     assert mean in model.deterministics
     assert [each.name for each in model.unobserved_RVs] == [SCALE, SHAPE, "twice"]
+
+
+def test_the_latent_variables_are_not_among_the_deterministics():
+    plant = bw.load(DATA / "format-1" / "every-kind" / "plant.yaml")
+    stored = bw.Posterior.load(DATA / "format-1" / "every-kind" / "posterior.nc")
+    with pytest.warns(bw.InputWarning, match="several experts"):
+        listed = [each.name for each in bw.pymc_model(plant).deterministics]
+    assert sorted(listed) == sorted(stored.data["posterior"].data_vars)
+
+
+@pytest.mark.parametrize(
+    "stated", [stats.halfnorm(0, 30), stats.uniform(1, 20), stats.loguniform(1, 50)]
+)
+def test_the_shortest_life_bounds_a_threshold_and_not_its_prior(stated):
+    life = law("herz", shape=5, scale=3, resistance=stated)
+    lives = pd.DataFrame({"duration_days": [2.0, 7, 9, 12]})
+    plant, name = (
+        single(renewal(life, fixed(1), records={"lifetimes": lives})),
+        "unit.life.resistance",
+    )
+    model, stored = bw.pymc_model(plant), fit(plant).data
+    drawn = pm.draw(model[name], 2000, random_seed=1, mode="FAST_COMPILE")
+    for prior in (drawn, stored["prior"][name].to_numpy().ravel()):
+        assert stats.kstest(prior, stated.cdf).pvalue > 1e-3
+    assert 1.9 < stored["posterior"][name].max() < 2
+    np.testing.assert_allclose(stored["log_prior"][name], stated.logpdf(stored["posterior"][name]))
+    assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))
+
+    life["resistance"] = {"prior": "uniform", "lower": 3, "upper": 5}
+    with pytest.raises(bw.InputError, match="within the resistance time"):
+        fit(single(renewal(life, fixed(1), records={"lifetimes": lives})))
 
 
 def test_the_pointwise_densities_of_a_fit():

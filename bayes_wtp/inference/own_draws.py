@@ -44,7 +44,7 @@ def posterior_of(plant: Plant, draws: Any) -> Posterior:
         _check_shapes(values | {_DIVERGING: diverging})
     size = _check_shapes(values)
     for name, each in wanted.items():
-        _check_range(name, values[name], each.domain)
+        _check_range(name, values[name], each.feasible)
     _check_chances(plant, values)
 
     # R-hat needs two chains, so a single one is held against itself.

@@ -141,9 +141,6 @@ class _Scope:
     def _with_parameters(self, model: LawModel, name: str) -> LawModel:
         law, domains = model.part, model.part.domains()
         domains = {law.location: domains[law.location], **domains}
-        if law.delay and model.durations:
-            # No duration ends before the threshold.
-            domains[law.delay] = Domain(0, model.durations.upper.min(), True, "")
         if law.form and model.repair_model in ON_INTENSITY:
             domains[law.form] = AT_LEAST_ONE
         parameters = {}
@@ -152,6 +149,9 @@ class _Scope:
             if key in law.uncertain:
                 stated = law.prior(key, repair=self.behaviour.is_repair(name))
             parameters[key] = self._parameter(name, key, stated, domain)
+        if law.delay and model.durations and np.isfinite(first := model.durations.upper.min()):
+            # No duration ends before the threshold.
+            parameters[law.delay] = replace(parameters[law.delay], ceiling=float(first))
         if self.evidence.pooling.get(name) == "partial":
             parameters[SPREAD] = self._parameter(name, SPREAD, self.component.spread, NOT_NEGATIVE)
         if model.repair_model:

@@ -51,6 +51,8 @@ class Parameter:
     domain: Domain = field(metadata=BOOKKEEPING)
     labels: Mapping[str, str] = field(metadata=BOOKKEEPING)
     """Its component, part, parameter and, if it has one, asset."""
+    ceiling: float | None = None
+    """Above this the records are impossible. It bounds the search, and is no part of the prior."""
 
     @classmethod
     def of(
@@ -62,6 +64,11 @@ class Parameter:
             lower = float(domain.low) if domain.low > lowest else None
             upper = float(domain.high) if domain.high < highest else None
         return cls(variable_name(*labels.values()), stated, lower, upper, domain, labels)
+
+    @property
+    def feasible(self) -> Domain:
+        """The values that the records leave possible."""
+        return self.domain if self.ceiling is None else replace(self.domain, high=self.ceiling)
 
     @property
     def is_uncertain(self) -> bool:

@@ -35,7 +35,7 @@ def of_law(model: LawModel, seen: Observations) -> Estimates:
         if name == law.location:
             return law.stated_location(coordinate)
         if _is_bounded(parameter := model.parameters[name]):
-            return parameter.domain.high * special.expit(coordinate)
+            return parameter.feasible.high * special.expit(coordinate)
         return np.exp(coordinate)
 
     def log_likelihood(point: Array) -> float:
@@ -63,7 +63,7 @@ def of_law(model: LawModel, seen: Observations) -> Estimates:
 
 
 def _is_bounded(parameter: Parameter) -> bool:
-    return bool(np.isfinite(parameter.domain.high))
+    return bool(np.isfinite(parameter.feasible.high))
 
 
 def _log_likelihood(model: LawModel, values: Mapping[str, Array]) -> float:

@@ -39,7 +39,9 @@ def _add_law(law: LawModel, experts: ExpertPriors, exits: TensorVariable) -> Ten
     """Add a law. For inspected states, pass on the moments at which each was left."""
     parameters = experts.of(law) if law.experts else {}
     for name, parameter in law.parameters.items():
-        if name not in parameters:
+        if law.durations and parameter.ceiling is not None:
+            parameters[name] = prior(parameter, ceiling=pt.min(law.durations.upper))
+        elif name not in parameters:
             parameters[name] = prior(parameter)
     location = law.family.location
     scales = None if law.assets is None else scale_by_asset(law, parameters)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval, _default_transform
 from pytensor.tensor import TensorVariable
 
 from bayes_wtp.inference.models.frozen_prior import frozen_prior
@@ -11,11 +14,18 @@ from bayes_wtp.inference.submodel import Parameter
 from bayes_wtp.plant.priors import FrozenPrior, Prior
 
 
-def prior(parameter: Parameter) -> TensorVariable:
-    """Add a parameter to the model under its name. A fixed one is a constant."""
+def prior(parameter: Parameter, ceiling: TensorVariable | None = None) -> TensorVariable:
+    """Add a parameter to the model under its name. A fixed one is a constant.
+
+    A `ceiling` bounds the sampler and not the prior. It must follow from the observed variables.
+    """
     if not isinstance(parameter.stated, Prior):
         return real(parameter.stated)
-    return pm.modelcontext(None).register_rv(distribution(parameter), parameter.name)
+    model, variable = pm.modelcontext(None), distribution(parameter)
+    if ceiling is None:
+        return model.register_rv(variable, parameter.name)
+    transform = _BelowCeiling(variable, ceiling)
+    return model.register_rv(variable, parameter.name, default_transform=transform)
 
 
 def distribution(parameter: Parameter) -> TensorVariable:
@@ -32,3 +42,21 @@ def distribution(parameter: Parameter) -> TensorVariable:
     lowest, highest = stated.bounds
     ends = lowest if lower is None else lower, highest if upper is None else upper
     return pm.Truncated.dist(untruncated, *(None if end is None else real(end) for end in ends))
+
+
+class _BelowCeiling(Interval):
+    """Narrows a variable's own transform to where the records are possible."""
+
+    def __init__(self, variable: TensorVariable, ceiling: TensorVariable) -> None:
+        own = _default_transform(variable.owner.op, variable)
+
+        def bounds(*inputs: TensorVariable) -> tuple[TensorVariable, TensorVariable]:
+            lowest, highest = (own.backward(real(end), *inputs) for end in (-np.inf, np.inf))
+            return lowest, pt.minimum(highest, ceiling)
+
+        super().__init__(bounds_fn=bounds)
+
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        # PyMC starts from the middle of the prior, which may lie above the ceiling.
+        lower, upper = self.args_fn(*inputs)
+        return super().forward(pt.where(value <= upper, value, (lower + upper) / 2), *inputs)

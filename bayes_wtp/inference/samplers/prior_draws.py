@@ -21,8 +21,10 @@ from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.priors import Prior
 
 
-def draw_prior(submodel: Submodel, count: int, rng: np.random.Generator) -> Draws:
-    """Draw every parameter and latent variable from its prior."""
+def draw_prior(
+    submodel: Submodel, count: int, rng: np.random.Generator, *, feasible: bool = False
+) -> Draws:
+    """Draw every parameter and latent variable from its prior, or the `feasible` part of it."""
     draws: Draws = {}
     for part in submodel.parts:
         if isinstance(part, OutcomeModel):
@@ -30,7 +32,7 @@ def draw_prior(submodel: Submodel, count: int, rng: np.random.Generator) -> Draw
         elif isinstance(part, ServiceModel):
             draws |= _draw_service(part, count, rng)
         else:
-            draws |= _draw_stated(part, count, rng)
+            draws |= _draw_stated(part, count, rng, feasible)
             draws |= _draw_law(part, draws, count, rng) if isinstance(part, LawModel) else {}
     return draws
 
@@ -51,12 +53,13 @@ def _draw_service(part: ServiceModel, count: int, rng: np.random.Generator) -> D
     return latent | {part.parameters["availability"].name: 1 / (1 + rate * repair)}
 
 
-def _draw_stated(part: PartModel, count: int, rng: np.random.Generator) -> Draws:
-    return {
-        parameter.name: parameter.domain.quantile(parameter.stated, rng.random(count))
-        for parameter in part.parameters.values()
-        if isinstance(parameter.stated, Prior)
-    }
+def _draw_stated(part: PartModel, count: int, rng: np.random.Generator, feasible: bool) -> Draws:
+    draws: Draws = {}
+    for parameter in part.parameters.values():
+        if isinstance(parameter.stated, Prior):
+            domain = parameter.feasible if feasible else parameter.domain
+            draws[parameter.name] = domain.quantile(parameter.stated, rng.random(count))
+    return draws
 
 
 def _draw_law(model: LawModel, stated: Draws, count: int, rng: np.random.Generator) -> Draws:
@@ -90,7 +93,7 @@ def prior_scores(submodel: Submodel, draws: Draws) -> Draws:
     for part in submodel.parts:
         for parameter in part.parameters.values():
             if isinstance(prior := parameter.stated, Prior):
-                scores[parameter.name] = parameter.domain.score(prior, draws[parameter.name])
+                scores[parameter.name] = parameter.feasible.score(prior, draws[parameter.name])
         if isinstance(part, OutcomeModel):
             for chance in part.elements:
                 below = special.betainc(1, len(part.elements) - 1, draws[chance.name])

@@ -27,8 +27,9 @@ class Start:
 
     @classmethod
     def of(cls, density: Density) -> Start:
+        rng = np.random.default_rng(0)
         with np.errstate(all="ignore"):
-            draws = draw_prior(density.submodel, _PRIOR_DRAWS, np.random.default_rng(0))
+            draws = draw_prior(density.submodel, _PRIOR_DRAWS, rng, feasible=True)
         point = density.point_of(draws)
         # A very vague prior has draws that round to its bounds.
         finite = [np.nan_to_num(each, posinf=1e9, neginf=-1e9) for each in point]
