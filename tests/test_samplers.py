@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -26,12 +27,13 @@ from plants import (
     single,
     weibull,
 )
-from scipy import stats
+from scipy import special, stats
 
 import bayes_wtp as bw
 from bayes_wtp.inference import reuse
 from bayes_wtp.inference.samplers import choosing, density, nuts
 from bayes_wtp.inference.samplers.grid import Grid
+from bayes_wtp.inference.samplers.sample import Sample
 
 pytestmark = [
     pytest.mark.filterwarnings("error::bayes_wtp.errors.TrustWarning"),
@@ -270,6 +272,33 @@ def test_a_failed_fit_is_tried_again_and_then_named(monkeypatch, cli, two):
     assert "diverged in gland, failures and in meter, failures" in ran.err
     page = (two.parent / "report.html").read_text("utf-8")
     assert page.index("The fit did not converge") < page.index("<h1>")
+
+
+@pytest.mark.parametrize("peak", [0, 1])
+def test_draws_that_miss_one_of_two_peaks_are_found_out(monkeypatch, peak):
+    lives = pd.DataFrame({"duration_days": [100, 120, 140.0], "count": 2})
+    shape, scale = np.ix_(np.geomspace(0.02, 40, 300), np.geomspace(1, 400, 3000))
+    prior = stats.t(3, 2, 0.05)
+    total = stats.norm.logpdf(np.log(shape / 2), 0, 0.9) + prior.logpdf(scale) + np.log(scale)
+    total += 2 * sum(stats.weibull_min.logpdf(t, shape, scale=scale) for t in (100, 120, 140))
+    mass, is_far = special.softmax(total), np.broadcast_to(scale > 10, total.shape)
+    assert 0.4 < mass[is_far].sum() < 0.6
+
+    def fitted_from(mass):
+        cells = np.random.default_rng(1).choice(mass.size, 4000, p=(mass / mass.sum()).ravel())
+        rows, columns = np.unravel_index(cells, mass.shape)
+        draws = {"unit.life.shape": shape[rows, 0], "unit.life.scale": scale[0, columns]}
+        monkeypatch.setattr(nuts, "sample_nuts", lambda *_: Sample(draws, "grid"))
+        reuse.forget()
+        plant = single(
+            renewal(weibull(around(2, 0.9), prior), fixed(1), records={"lifetimes": lives})
+        )
+        with warnings.catch_warnings(action="ignore"):
+            return fit(plant, sampler="nuts")
+
+    assert fitted_from(mass).doubts == []
+    (doubt,) = fitted_from(mass * (is_far == peak)).doubts
+    assert "unit, life missed a second answer" in doubt
 
 
 def test_a_fault_of_ours_is_not_blamed_on_the_records(monkeypatch, two):

@@ -125,6 +125,7 @@ def record_of(
             "method": samples[submodel].method,
             "attempts": samples[submodel].attempts,
             "divergences": samples[submodel].divergences,
+            "misses_a_peak": samples[submodel].misses_a_peak,
         }
         for submodel, key in keys.items()
     ]
@@ -162,4 +163,5 @@ def stored_sample(posterior: Posterior, submodel: Submodel, entry: Mapping[str, 
     if entry["method"] == NUTS:
         own = group(posterior, _BY_SUBMODEL).sel(submodel=entry["name"])
         statistics = {name: flat(own[name]) for name in _COMBINED}
-    return Sample(draws, entry["method"], diagnostics, statistics, entry["attempts"])
+    checks = entry["attempts"], entry["misses_a_peak"]
+    return Sample(draws, entry["method"], diagnostics, statistics, *checks)

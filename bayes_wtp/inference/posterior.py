@@ -238,7 +238,14 @@ class Posterior(Shown):
         remedy = "State a prior, fix a parameter or choose a simpler law where records are few."
         if is_supplied(self):
             remedy = "Sample for longer, or with a higher target_accept."
-        return [f"The fit did not converge: {'; '.join(faults)}. {remedy}"] if faults else []
+        doubts = [f"The fit did not converge: {'; '.join(faults)}. {remedy}"] if faults else []
+        for submodel in fitted_submodels(self):
+            if submodel["misses_a_peak"]:
+                doubts.append(
+                    f"The fit of {submodel['name']} missed a second answer that is also likely. "
+                    "A narrow prior may contradict the records: check its unit, or widen it."
+                )
+        return doubts
 
     def __repr__(self) -> str:
         return f"<Posterior: {len(variables(self))} parameters, {self.draws:,} draws>"

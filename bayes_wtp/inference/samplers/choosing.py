@@ -76,13 +76,20 @@ def _on_a_grid(
 
 
 def _by_nuts(density: Density, count: int, rng: np.random.Generator, threads: int) -> Sample:
+    from bayes_wtp.inference.samplers.missed_peaks import misses_a_peak
     from bayes_wtp.inference.samplers.nuts import sample_nuts
 
     start = Start.of(density)
     scalars = [at for at in _scales_last(density) if not start.shapes[at]][-2:]
-    if scalars and len(density.submodel.parts) == 1 and not density.submodel.latent:
-        _check_possible(Grid.covering(start.along(density, scalars), *start.ranges(scalars)))
-    return sample_nuts(density, start, count, rng, threads)
+    if not scalars or len(density.submodel.parts) > 1 or density.submodel.latent:
+        return sample_nuts(density, start, count, rng, threads)
+    grid = Grid.covering(start.along(density, scalars), *start.ranges(scalars))
+    _check_possible(grid)
+    sample = sample_nuts(density, start, count, rng, threads)
+    if not sample.has_converged:
+        return sample
+    whole = grid if len(scalars) == len(density.free) else None
+    return replace(sample, misses_a_peak=misses_a_peak(density, sample.draws, whole, scalars))
 
 
 def _check_possible(grid: Grid) -> None:
@@ -110,7 +117,8 @@ def _mixed(samples: list[Sample], weights: Array, rng: np.random.Generator) -> S
         r_hat, ess = zip(*(each.diagnostics[name] for each in taken), strict=True)
         diagnostics[name] = max(r_hat), min(ess)
     attempts = max(each.attempts for each in taken)
-    return Sample(draws, samples[0].method, diagnostics, statistics, attempts)
+    misses_a_peak = any(each.misses_a_peak for each in taken)
+    return Sample(draws, samples[0].method, diagnostics, statistics, attempts, misses_a_peak)
 
 
 def _bridge(densities: list[Density], samples: list[Sample]) -> tuple[Array, Array]:

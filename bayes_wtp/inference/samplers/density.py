@@ -109,9 +109,16 @@ class Density:
 
     def log_posterior(self, point: Sequence[Array]) -> Array:
         """Return the log density of the unconstrained values. Not a number means impossible."""
+        return self._total(point, slice(None))
+
+    def total_log_likelihood(self, point: Sequence[Array]) -> Array:
+        """Return the log likelihood of all the records together."""
+        return self._total(point, slice(len(self.free), None))
+
+    def _total(self, point: Sequence[Array], variables: slice) -> Array:
         totals = []
         for chunk in self._chunks(point):
-            terms = self._call(self.template.log_terms, chunk)
+            terms = self._call(self.template.log_terms, chunk)[variables]
             with np.errstate(all="ignore"):
                 totals.append(sum(term.reshape(len(term), -1).sum(axis=-1) for term in terms))
         total = np.concatenate(totals)

@@ -30,6 +30,7 @@ class Sample:
     statistics: Draws = field(default_factory=dict)
     """Those of NUTS."""
     attempts: int = 1
+    misses_a_peak: bool = False
 
     @property
     def count(self) -> int:
