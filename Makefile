@@ -6,6 +6,9 @@ BIN := $(VENV)/bin
 # Without cached bytecode, each import of PyMC takes several times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
+# Two workers on two cores: the threads of BLAS would only wait for each other.
+test test-slow oldest: export OPENBLAS_NUM_THREADS = 1
+
 .PHONY: forecast test test-slow lint docs notebooks oldest bench calibration
 
 forecast: $(VENV)/.base

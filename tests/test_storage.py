@@ -44,11 +44,12 @@ def test_a_stored_posterior_of_every_kind_of_model_matches_its_plant():
     assert input_hash(plant, evidence) == posterior.data.attrs["input_hash"]
 
 
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda sample: sample.name)
 @pytest.mark.parametrize("name", KINDS)
-def test_saving_again_loses_nothing(tmp_path, name):
-    first = KINDS[name].load(SAMPLES[-1] / name)
+def test_saving_again_loses_nothing(tmp_path, name, sample):
+    first = KINDS[name].load(sample / name)
     first.save(tmp_path / name)
-    with h5py.File(SAMPLES[-1] / name) as old, h5py.File(tmp_path / name) as new:
+    with h5py.File(sample / name) as old, h5py.File(tmp_path / name) as new:
         keys = []
         old.visit(keys.append)
         for key in keys:
