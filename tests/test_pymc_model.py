@@ -117,9 +117,20 @@ def test_the_shortest_life_bounds_a_threshold_and_not_its_prior(stated):
     np.testing.assert_allclose(stored["log_prior"][name], stated.logpdf(stored["posterior"][name]))
     assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))
 
+    with pytest.warns(bw.TrustWarning, match="resistance time of unit.life below 2,"):
+        pm.observe(model, {LIFE: [7.0, 8, 9, 12]}).logp()
+
     life["resistance"] = {"prior": "uniform", "lower": 3, "upper": 5}
     with pytest.raises(bw.InputError, match="within the resistance time"):
         fit(single(renewal(life, fixed(1), records={"lifetimes": lives})))
+
+
+def test_a_life_cannot_end_before_its_entry():
+    lives = pd.DataFrame({"duration_days": [5.0, 7], "entry_days": [0, 4]})
+    model = bw.pymc_model(single(renewal(law("weibull"), fixed(1), records={"lifetimes": lives})))
+    fixed_model = pm.do(model, {SHAPE: 2.0, SCALE: 5.0})
+    found = pm.logp(fixed_model[LIFE], [3.0, 3.0]).eval(mode="FAST_COMPILE")
+    assert found.tolist() == pytest.approx([stats.weibull_min(2, scale=5).logpdf(3), -np.inf])
 
 
 def test_the_pointwise_densities_of_a_fit():

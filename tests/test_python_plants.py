@@ -23,7 +23,7 @@ from plants import (
     single,
     weibull,
 )
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 
 import bayes_wtp as bw
 
@@ -273,6 +273,30 @@ NAIVE_HAZARDS = {
     "fisk": lambda time, shape, scale: np.log(1 + (time / scale) ** shape),
     "weibull_min": lambda time, shape, scale: -np.log(np.exp(-((time / scale) ** shape))),
 }
+
+
+def test_check_of_a_special_function_that_rounds_to_zero():
+    hazard = lambda time, shape, scale: -np.log(special.gammaincc(shape, time / scale))  # noqa: E731
+    times = np.r_[0.2, stats.gamma(30).ppf((np.arange(200) + 0.5) / 200)]
+    life = bw.register_distribution("own_gamma", hazard)(time_unit="days")
+    records = {"lifetimes": pd.DataFrame({"duration_days": times})}
+    found = bw.check(single(renewal(life, fixed(1), records=records)))["components"]["unit"]
+    shape = found["parts"]["life"]["maximum_likelihood"]["shape"]["estimate"]
+    assert shape == pytest.approx(stats.gamma.fit(times, floc=0)[0], rel=1e-4)
+
+
+def test_a_piecewise_hazard_has_a_gradient_where_one_piece_is_undefined():
+    def hazard(time, shape, scale):
+        return np.where(time < scale, (time / scale) ** 3, 1 + (time / scale - 1) ** shape)
+
+    life = bw.register_distribution("piecewise", hazard)(time_unit="days")
+    model = bw.pymc_model(single(renewal(life, fixed(1), records={"lifetimes": LIVES})))
+    logp, dlogp = model.compile_logp(mode="FAST_COMPILE"), model.compile_dlogp(mode="FAST_COMPILE")
+    names, point = [each.name for each in model.value_vars], np.array([1.2, 0.4])
+    expected = optimize.approx_fprime(
+        point, lambda at: logp(dict(zip(names, at, strict=True))), 1e-5
+    )
+    assert dlogp(dict(zip(names, point, strict=True))) == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize("family", NAIVE_HAZARDS)

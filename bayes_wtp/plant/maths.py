@@ -29,7 +29,6 @@ __all__ = [
     "maximum",
     "minimum",
     "numpy_call",
-    "numpy_derivative",
     "on_rows",
     "sqrt",
     "where",
@@ -55,18 +54,6 @@ def whole(values: Array) -> Array:
 def numpy_call(function: Callable[..., Array], **arguments: Array) -> Array:
     """Call a user's function, which is written with NumPy."""
     return function(**arguments)
-
-
-def numpy_derivative(function: Callable[..., Array], time: Array, **arguments: Array) -> Array:
-    """Differentiate a user's function by its time, with a complex step, which subtracts nothing.
-
-    The result is NaN if the function takes no complex numbers.
-    """
-    step = 1e-6 * time
-    try:
-        return np.imag(function(time=time + 1j * step, **arguments)) / step
-    except TypeError:
-        return np.full(np.shape(time), np.nan)
 
 
 def on_rows(

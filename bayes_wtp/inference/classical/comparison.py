@@ -13,9 +13,9 @@ from typing import Any, get_args
 import numpy as np
 from scipy import special
 
+from bayes_wtp.inference.classical import array_maths
 from bayes_wtp.inference.likelihoods.durations import Incompleteness, log_likelihood
 from bayes_wtp.inference.samplers.grid import MOST_DIMENSIONS, Grid
-from bayes_wtp.plant import maths
 from bayes_wtp.plant.laws import FittedLaw, Laws, Processes
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.priors import POSITIVE, LognormalPrior, NormalPrior, Prior
@@ -53,7 +53,7 @@ def _loo(law: FittedLaw, seen: Observations, repair: bool) -> Array:
     # The grid's coordinates are standard normal scores in the priors.
     def by_record(scores: Array) -> Array:
         values = {k: _at_score(v, scores[:, [at]]) for at, (k, v) in enumerate(priors.items())}
-        logs = log_likelihood(maths, type(law), values, *records)
+        logs = log_likelihood(array_maths, type(law), values, *records)
         return np.where(np.isfinite(logs), logs, -1e300 / seen.count.sum())
 
     def log_posterior(scores: Array) -> Array:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, optimize, special
 
+from bayes_wtp.inference.classical import array_maths
 from bayes_wtp.inference.likelihoods import durations, failure_process, imperfect_repair
 from bayes_wtp.inference.model_data import Durations
 from bayes_wtp.inference.submodel import EFFICIENCY, LawModel, Parameter
@@ -69,7 +70,7 @@ def _is_bounded(parameter: Parameter) -> bool:
 def _log_likelihood(model: LawModel, values: Mapping[str, Array]) -> float:
     if records := model.durations:
         bounds = records.entry, records.lower, records.upper, records.incomplete
-        by_row = durations.log_likelihood(maths, model.family, values, records.time, *bounds)
+        by_row = durations.log_likelihood(array_maths, model.family, values, records.time, *bounds)
         return records.count @ by_row
     assert model.intervals
     intervals, shape, scale = model.intervals, values.get("shape", 1.0), values["scale"]

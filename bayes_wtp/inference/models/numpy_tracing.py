@@ -26,6 +26,7 @@ _IN_PYTENSOR = {
     "not_equal": "neq",
     "subtract": "sub",
 }
+_UNDEFINED_BELOW_ZERO = ("log", "log1p", "power", "sqrt")
 
 
 def numpy_call(function: Callable[..., Any], **arguments: TensorVariable) -> TensorVariable:
@@ -66,7 +67,14 @@ def _in_pytensor(name: str, inputs: tuple[Any, ...], **options: Any) -> _Traced:
     function = getattr(tensor_maths if name in tensor_maths.__all__ else pt, name, None)
     if function is None or options:
         raise _untraceable(f"calls {name} in a way that PyTensor cannot follow")
-    return _Traced(function(*map(_variable, inputs)))
+    variables = [*map(_variable, inputs)]
+    result = function(*variables)
+    if name in _UNDEFINED_BELOW_ZERO:
+        # Both branches of a `where` are differentiated, and the unused one must not give NaN.
+        undefined = pt.isnan(result)
+        harmless = function(pt.where(undefined, 1.0, variables[0]), *variables[1:])
+        result = pt.where(undefined, np.nan, harmless)
+    return _Traced(result)
 
 
 def _variable(value: Any) -> TensorVariable:
