@@ -1,5 +1,7 @@
 """PyMC's own workflow on a plant's model, held against SciPy."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -117,7 +119,7 @@ def test_the_shortest_life_bounds_a_threshold_and_not_its_prior(stated):
     np.testing.assert_allclose(stored["log_prior"][name], stated.logpdf(stored["posterior"][name]))
     assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))
 
-    with pytest.warns(bw.TrustWarning, match="resistance time of unit.life below 2,"):
+    with pytest.warns(bw.TrustWarning, match="unit.life keeps the ceiling"):
         pm.observe(model, {LIFE: [7.0, 8, 9, 12]}).logp()
 
     life["resistance"] = {"prior": "uniform", "lower": 3, "upper": 5}
@@ -182,6 +184,16 @@ def test_do_and_observe():
     life = stats.weibull_min(3, scale=7)
     expected = life.logpdf(others).sum() - life.logsf([4, 10]).sum() + on_scale + np.log(7.0)
     assert changed.compile_logp()(point) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("component", ["overhauled", "kijima2", "ari"])
+def test_other_values_for_a_failure_log_are_warned_of(component):
+    model, name = bw.pymc_model(of_every_kind(component)), f"{component}.failures"
+    on_record = model.rvs_to_values[model[name]].data
+    with warnings.catch_warnings(action="error", category=bw.TrustWarning):
+        pm.observe(model, {name: on_record}).logp()
+    with pytest.warns(bw.TrustWarning, match=f"{name} keeps its ages"):
+        pm.observe(model, {name: on_record / 2}).logp()
 
 
 def test_do_sets_the_scale_of_one_asset():

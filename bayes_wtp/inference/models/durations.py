@@ -5,14 +5,11 @@ duration ~ family(shape, scale), given that it lasted until its entry
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.tensor import TensorConstant, TensorVariable
+from pytensor.tensor import TensorVariable
 
-from bayes_wtp.errors import TrustWarning
-from bayes_wtp.inference.likelihoods.durations import is_censored, log_likelihood
+from bayes_wtp.inference.likelihoods.durations import log_likelihood
 from bayes_wtp.inference.model_data import Durations
 from bayes_wtp.inference.models import tensor_maths
 from bayes_wtp.inference.models.variables import Variables, observe_censored
@@ -29,8 +26,6 @@ def observe_durations(
     def logp(time: TensorVariable, *arguments: TensorVariable) -> TensorVariable:
         *values, entry, count, lower, upper = arguments
         given = dict(zip(names, values, strict=True))
-        if family.delay and not isinstance(parameters[family.delay], TensorConstant):
-            _warn_of_longer_lives(name, time, records)
         by_record = count * log_likelihood(
             tensor_maths, family, given, time, entry, lower, upper, records.incomplete
         )
@@ -52,18 +47,5 @@ def observe_durations(
         class_name=family.__name__,
         logp=logp,
         random=random,
+        keeps="the ceiling on its threshold" if family.delay else None,
     )
-
-
-def _warn_of_longer_lives(name: str, time: TensorVariable, records: Durations) -> None:
-    """Warn if `pm.observe` gave lives that allow a threshold beyond the sampler's ceiling."""
-    if not isinstance(time, TensorConstant) or time.data.shape != np.shape(records.upper):
-        return
-    ends = np.where(is_censored(time.data, records.lower, records.upper), records.upper, time.data)
-    if ends.min() > records.upper.min():
-        warnings.warn(
-            f"Sampling keeps the resistance time of {name} below {records.upper.min():g}, the "
-            "shortest duration in the plant's records. To fit others, make a plant of them.",
-            TrustWarning,
-            stacklevel=2,
-        )

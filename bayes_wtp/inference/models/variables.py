@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorConstant, TensorVariable
 
+from bayes_wtp.errors import TrustWarning
 from bayes_wtp.inference.likelihoods.durations import is_censored
 from bayes_wtp.inference.model_data import Records
 from bayes_wtp.inference.submodel import PartModel, record_dimension
@@ -61,12 +63,25 @@ def observe_censored(
     logp: Callable[..., TensorVariable],
     random: Callable[..., Array],
     signature: str | None = None,
+    keeps: str | None = "its ages",
 ) -> TensorVariable:
     """Add an observed variable of times, each of which is censored within its record's bounds.
 
     `logp(time, *arguments, lower, upper)` knows of the censoring. `random(*arguments, rng, size)`
-    does not: its draws are censored here, and written as a record would be.
+    does not: its draws are censored here, and written as a record would be. `keeps` names what the
+    model has worked out from the records' values, and would not change with them.
     """
+
+    def warning_logp(time: TensorVariable, *given: TensorVariable) -> TensorVariable:
+        is_data = isinstance(time, TensorConstant) and isinstance(records.time, np.ndarray)
+        if keeps and is_data and not np.array_equal(time.data, records.time):
+            warnings.warn(
+                f"{name} keeps {keeps} from the plant's records, whatever values it is given. "
+                "To fit other records, make a plant of them.",
+                TrustWarning,
+                stacklevel=2,
+            )
+        return logp(time, *given)
 
     def censored_draws(*given: Array, rng: np.random.Generator, size: Array) -> Array:
         *own, lower, upper = given
@@ -79,7 +94,7 @@ def observe_censored(
         *arguments,
         records.lower,
         records.upper,
-        logp=logp,
+        logp=warning_logp,
         random=censored_draws,
         signature=signature,
         class_name=class_name,
