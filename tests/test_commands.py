@@ -95,11 +95,11 @@ def test_check_counts_the_records(cli):
 def test_a_fit_is_reused_until_a_record_changes(cli, folder, monkeypatch):
     fits = []
 
-    def counted(*given, fit=runs.fit_evidence):
-        fits.append(fit(*given))
+    def counted(*given, fit=runs.fit_records, **options):
+        fits.append(fit(*given, **options))
         return fits[-1]
 
-    monkeypatch.setattr(runs, "fit_evidence", counted)
+    monkeypatch.setattr(runs, "fit_records", counted)
     assert cli("fit", "plant.yaml", "--out", "out").status == 0
     shutil.copy("out/posterior.nc", "first.nc")
     (folder / "plant.yaml").write_text(PLANT.replace("3 years", "4 years") + "# a remark\n")
