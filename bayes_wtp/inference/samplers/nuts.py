@@ -116,6 +116,8 @@ class _Compiled:
             warnings.catch_warnings(action="ignore"),
         ):
             mode = get_mode("NUMBA").excluding("ShapeOpt", "shape_unsafe", "inplace")
+            # Without in-place rewrites, nothing stops this one from making a cycle in the graph.
+            mode = mode.excluding("fuse_indexed_into_elemwise")
             self.function = self.fixed.rest(mode).vm.jit_fn
         self.function.targetoptions["nogil"] = True
 
