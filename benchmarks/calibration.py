@@ -1,4 +1,4 @@
-"""Whether the bands mean what they say. It takes some minutes: `make calibration`.
+"""Whether the bands mean what they say. It takes over an hour: `make calibration`.
 
 Each likelihood gets simulation-based calibration (Talts et al. 2018): parameters are drawn from
 their priors, records from the parameters, and the truth's rank among the posterior draws must be
@@ -12,10 +12,11 @@ import numpy as np
 from scipy import stats
 
 import bayes_wtp as bw
+from benchmarks.quadrature_band import rank_of_the_truth
 from benchmarks.simulated_records import LIKELIHOODS, plant_of_three
 
 CASES = 200
-PLANTS, PLANTS_AT_ONCE = 1000, 25
+PLANTS, PLANTS_AT_ONCE = 2000, 25
 rng = np.random.default_rng(2026)
 
 
@@ -43,7 +44,10 @@ def ranks_are_uniform(name):
 
 
 def covered(numbers):
-    """Say, for some simulated plants, whether the truth is below, in or above the band."""
+    """Say, for some simulated plants, whether the truth is below, in or above each band.
+
+    The first band is the forecast's, and the second is by quadrature.
+    """
     plants = [plant_of_three(rng, f"p{number}") for number in numbers]
     stated, true = ({k: v for plant in plants for k, v in plant[at].items()} for at in (0, 1))
     blocks = {f"p{number}": plant[2] for number, plant in zip(numbers, plants, strict=True)}
@@ -54,19 +58,33 @@ def covered(numbers):
         bw.Plant(horizon="10 years", components=true, **structure), **options
     ).downtime()
     own = found["block"].isin(blocks) & (found["year"] == 10)
-    return 1 * (truth["mean"] > found["upper"])[own] - (truth["mean"] < found["lower"])[own]
+    assert list(found["block"][own]) == list(blocks)
+    ours = 1 * (truth["mean"] > found["upper"])[own] - (truth["mean"] < found["lower"])[own]
+    apart = np.random.default_rng(numbers[0])
+    ranks = np.array([rank_of_the_truth(apart, *plant[:2]) for plant in plants])
+    return ours, 1 * (ranks > 0.95) - (ranks < 0.05)
 
 
 def band_covers():
-    starts = range(0, PLANTS, PLANTS_AT_ONCE)
-    sides = np.concatenate([covered(range(start, start + PLANTS_AT_ONCE)) for start in starts])
-    share, error = np.mean(sides == 0), np.sqrt(0.9 * 0.1 / PLANTS)
-    print(
-        f"The 90% band covers {share:.1%} of {len(sides)} plants; the binomial error is "
-        f"{error:.2%}. The truth is below it in {np.mean(sides < 0):.1%}, and above it in "
-        f"{np.mean(sides > 0):.1%}."
-    )
-    return abs(share - 0.9) <= 2 * error
+    """Hold the coverage against 90%, and against that of quadrature on the same plants."""
+    ours, exact = np.zeros((2, 0), int)
+    for start in range(0, PLANTS, PLANTS_AT_ONCE):
+        ours, exact = np.hstack([[ours, exact], covered(range(start, start + PLANTS_AT_ONCE))])
+        if len(ours) % 1000:
+            continue
+        share, error = np.mean(ours == 0), np.sqrt(0.9 * 0.1 / len(ours))
+        only_ours, only_exact = (
+            np.sum((a == 0) & (b != 0)) for a, b in [(ours, exact), (exact, ours)]
+        )
+        print(
+            f"The 90% band covers {share:.1%} of {len(ours)} plants; the binomial error is "
+            f"{error:.2%}. The truth is below it in {np.mean(ours < 0):.1%}, and above it in "
+            f"{np.mean(ours > 0):.1%}. The band by quadrature covers {np.mean(exact == 0):.1%}: "
+            f"{only_exact} plants that ours does not, and ours {only_ours} that it does not.",
+            flush=True,
+        )
+    mcnemar = stats.binomtest(only_ours, only_ours + only_exact).pvalue
+    return abs(share - 0.9) <= 2 * error and mcnemar > 0.01
 
 
 if __name__ == "__main__":
