@@ -151,6 +151,7 @@ def test_the_engines_agree(components, data):
 )
 @settings(max_examples=20)
 @given(data=st.data())
+@pytest.mark.slow
 def test_conditional_estimates_agree_with_a_count(components, data):
     plant = single(data.draw(components), f"{YEARS} years")
     assert_like_a_count(plant, run(plant, tolerance=0.03))

@@ -56,6 +56,7 @@ def test_a_portfolio_on_a_cluster(cli, client, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_a_lost_worker_changes_nothing(client, monkeypatch):
     options = {"draws": 2000, "engine": "simulate", "tolerance": 0.02}
     expected = run(PLANT, **options)
@@ -72,6 +73,7 @@ def test_a_lost_worker_changes_nothing(client, monkeypatch):
     pd.testing.assert_frame_equal(found.curves(), expected.curves(), check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer(cli, tmp_path):
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))

@@ -134,6 +134,7 @@ def test_an_interrupted_or_failed_run_leaves_the_results_whole(
 
 
 @pytest.mark.skipif(os.name == "nt", reason="there is no SIGKILL")
+@pytest.mark.slow
 def test_a_killed_run_leaves_the_results_whole(cli, folder):
     cli("forecast", "stated.yaml", "--out", "out", "--draws", 20)
     before = content(folder / "out")
@@ -147,6 +148,7 @@ def test_a_killed_run_leaves_the_results_whole(cli, folder):
     assert cli("forecast", "stated.yaml", "--out", "out", "--draws", 30).status == 0
 
 
+@pytest.mark.slow
 def test_a_portfolio_gets_a_folder_for_each_plant(cli, folder):
     published = MODELS / "leiduin-published.yaml"
     assert cli("forecast", "stated.yaml", published, "--out", "all", "--draws", 20).status == 0

@@ -170,6 +170,7 @@ def test_a_shared_noisy_curve_does_not_bias_a_redundant_block():
     np.testing.assert_allclose(hours(simulated), hours(exact), rtol=3 * 0.005)
 
 
+@pytest.mark.slow
 def test_auto_simulates_what_the_exact_engine_cannot_take():
     backwashed = alternating(fixed(1), exponential(0.02))
     plant = bw.Plant(

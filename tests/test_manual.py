@@ -23,7 +23,9 @@ def blocks(page, language):
 
 def examples(language):
     return [
-        pytest.param(block, id=f"{page.stem}-{at}")
+        pytest.param(
+            block, id=f"{page.stem}-{at}", marks=pytest.mark.slow if "pm.sample(" in block else ()
+        )
         for page in PAGES
         for at, block in enumerate(blocks(page, language), 1)
     ]

@@ -32,6 +32,7 @@ def optimise(plant, **options):
         {"economics": {"budget": 4500}},
     ],
 )
+@pytest.mark.slow
 def test_the_local_search_finds_what_trying_all_finds(terms, monkeypatch):
     found, search = [], Search.run
     for most in (10_000, 0):
@@ -93,6 +94,7 @@ def screen_hours(probability):
 
 @pytest.mark.filterwarnings("error::bayes_wtp.InputWarning")
 @pytest.mark.parametrize("probability", [0.87, 0.93])
+@pytest.mark.slow
 def test_a_close_call_is_judged_on_all_the_draws(probability):
     plans = optimise(with_a_weak_screen(screen_hours(probability)), draws=4000).plans
     row = plans.set_index("plan").loc["add 1 pump in year 1"]
@@ -128,6 +130,7 @@ def test_a_doubt_about_the_confirming_forecast_is_passed_on(monkeypatch):
     assert found.doubts == ["Too rough."]
 
 
+@pytest.mark.slow
 def test_a_target_that_nothing_meets_is_reported_with_the_nearest():
     with pytest.warns(bw.InputWarning, match="No plan meets the target of 1 hours.*The nearest"):
         plans = optimise(station(target="1 hour a year")).plans

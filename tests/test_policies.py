@@ -287,6 +287,7 @@ def test_the_decision_process_against_the_simulation_engine(timing):
     assert 1 - row["availability"] == pytest.approx(hours(result)[20:].mean() / 8766, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_search_for_a_rule_against_trying_each():
     def with_rule(days, state, repair, **more):
         to, repairs = "good" if repair == "renew" else "worn", {"renew", repair}

@@ -93,12 +93,12 @@ def test_programs_find_each_parameter_among_the_deterministics():
     assert [each.name for each in model.unobserved_RVs] == [SCALE, SHAPE, "twice"]
 
 
-def test_the_latent_variables_are_not_among_the_deterministics():
+def test_the_deterministics_include_all_that_the_first_release_listed():
     plant = bw.load(DATA / "format-1" / "every-kind" / "plant.yaml")
     stored = bw.Posterior.load(DATA / "format-1" / "every-kind" / "posterior.nc")
     with pytest.warns(bw.InputWarning, match="several experts"):
         listed = [each.name for each in bw.pymc_model(plant).deterministics]
-    assert sorted(listed) == sorted(stored.data["posterior"].data_vars)
+    assert set(listed) >= set(stored.data["posterior"].data_vars)
 
 
 @pytest.mark.parametrize(
@@ -248,6 +248,7 @@ def test_random_draws_follow_the_log_density(component):
 
 @pytest.mark.parametrize("distribution", ["weibull", "gamma", "lognormal", "herz"])
 @pytest.mark.parametrize("log_scale", [-40.0, -5.0, 40.0])
+@pytest.mark.slow
 def test_the_density_and_its_gradient_are_finite_far_out(distribution, log_scale):
     life = law(distribution, "weeks", **{"resistance": 1} if distribution == "herz" else {})
     model = bw.pymc_model(single(renewal(life, fixed(1), records={"lifetimes": LIVES})))

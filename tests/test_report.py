@@ -67,6 +67,7 @@ def in_chromium(page, folder):
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 @pytest.mark.parametrize("words", REPORTS)
+@pytest.mark.slow
 def test_a_browser_loads_each_report_with_no_error(words, tmp_path):
     (model, write), page = REPORTS[words], tmp_path / "report.html"
     write(bw.load(MODELS / f"{model}.yaml"), page)

@@ -245,6 +245,7 @@ def two(tmp_path):
 
 
 @pytest.mark.parametrize("sampler", ["auto", "nuts"])
+@pytest.mark.slow
 def test_the_command_keeps_what_it_can_of_the_fit_in_its_folder(cli, two, sampled, sampler):
     def fitted(folder):
         reuse.forget(), sampled.clear()
@@ -258,6 +259,7 @@ def test_the_command_keeps_what_it_can_of_the_fit_in_its_folder(cli, two, sample
     assert kept.identical(fitted("new"))
 
 
+@pytest.mark.slow
 def test_a_failed_fit_is_tried_again_and_then_named(monkeypatch, cli, two):
     careless, careful = nuts.Settings(tune=30, target_accept=0.01), nuts.ATTEMPTS[1]
     monkeypatch.setattr(nuts, "ATTEMPTS", (careless, careful))

@@ -54,8 +54,8 @@ def pymc_model(plant: Plant) -> pm.Model:
                     "chains, and compare the unchanged model with fit, which takes each apart.",
                     place(plant, "components", submodel.component),
                 )
-    latent = {name for submodel in submodels for name in submodel.latent}
-    model.listed_priors = tuple(each for each in model.free_RVs if each.name not in latent)
+    # With the latent variables, so that the list still has the names of a fit's `posterior` group.
+    model.listed_priors = tuple(model.free_RVs)
     return model
 
 
