@@ -1,4 +1,4 @@
-"""Whether the bands mean what they say. It takes over an hour: `make calibration`.
+"""Whether the bands mean what they say. It takes about two hours: `make calibration`.
 
 Each likelihood gets simulation-based calibration (Talts et al. 2018): parameters are drawn from
 their priors, records from the parameters, and the truth's rank among the posterior draws must be

@@ -119,6 +119,7 @@ def test_a_fit_is_reused_until_a_record_changes(cli, folder, monkeypatch):
 @pytest.mark.parametrize(
     ("mishap", "status"), [(KeyboardInterrupt(), 130), (OSError(28, "full"), 2)]
 )
+@pytest.mark.slow
 def test_an_interrupted_or_failed_run_leaves_the_results_whole(
     cli, folder, monkeypatch, mishap, status
 ):
@@ -173,6 +174,7 @@ def test_a_portfolio_gets_a_folder_for_each_plant(cli, folder):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_command_imports_only_what_it_needs_and_opens_no_socket(arguments, absent):
     script = """
 import atexit, sys

@@ -78,6 +78,7 @@ def test_mutated_files_end_in_a_result_or_in_status_2(cli, tmp_path):
     assert set(statuses) == {0, 2}
 
 
+@pytest.mark.slow
 def test_mutated_records_of_a_fit_end_in_a_result_or_in_status_2(cli, tmp_path):
     rng, statuses = np.random.default_rng(0), set()
     cli("example", "new-plant", tmp_path)

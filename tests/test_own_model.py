@@ -209,6 +209,7 @@ def test_poor_draws_raise_doubts(draws, doubt):
         assert run(plant, posterior, draws=4).doubts
 
 
+@pytest.mark.slow
 def test_own_draws_go_wherever_a_fit_does(tmp_path, cli):
     (file := tmp_path / "plant.yaml").write_text(PLANT)
     plant, values, stored = bw.load(file), 3 * scales(), tmp_path / "own.nc"

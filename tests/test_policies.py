@@ -311,6 +311,7 @@ def test_the_search_for_a_rule_against_trying_each():
 
 
 @pytest.mark.filterwarnings("error::bayes_wtp.InputWarning")
+@pytest.mark.slow
 def test_a_further_repair_is_chosen_where_it_pays():
     major = {"repairs": {"major": {"to": "good", "duration": fixed(3)}}}
     cheap, dear = (
