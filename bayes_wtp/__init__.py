@@ -11,10 +11,12 @@ if TYPE_CHECKING:
     from bayes_wtp.decisions.optimisation import Decisions, optimise
     from bayes_wtp.decisions.simulator import RiskSimulator
     from bayes_wtp.errors import InputError, InputWarning, TrustWarning
+    from bayes_wtp.forecasting.backtest import Backtest, backtest
     from bayes_wtp.forecasting.forecast import forecast
     from bayes_wtp.forecasting.importance import Importance, importance
     from bayes_wtp.forecasting.opportunities import opportunities
     from bayes_wtp.forecasting.outages import outages
+    from bayes_wtp.forecasting.predictions import predictions
     from bayes_wtp.forecasting.reliability import Reliability, reliability
     from bayes_wtp.forecasting.result import Forecast
     from bayes_wtp.inference.fitting import fit
@@ -27,8 +29,9 @@ if TYPE_CHECKING:
     from bayes_wtp.plant.laws.gamma import Gamma
     from bayes_wtp.plant.laws.herz import Herz
     from bayes_wtp.plant.laws.lognormal import Lognormal
+    from bayes_wtp.plant.laws.processes import ConstantProcess, PowerLawProcess
     from bayes_wtp.plant.laws.registered import register_distribution
-    from bayes_wtp.plant.laws.weibull import ConstantProcess, Exponential, PowerLawProcess, Weibull
+    from bayes_wtp.plant.laws.weibull import Exponential, Weibull
     from bayes_wtp.plant.plant import Plant, load
     from bayes_wtp.reporting.inventory import check
     from bayes_wtp.reporting.part_plots import plot_law
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Average",
+    "Backtest",
     "Comparison",
     "ConstantProcess",
     "Decisions",
@@ -60,6 +64,7 @@ __all__ = [
     "SemiMarkov",
     "TrustWarning",
     "Weibull",
+    "backtest",
     "check",
     "compare",
     "fault_tree",
@@ -73,6 +78,7 @@ __all__ = [
     "optimise",
     "outages",
     "plot_law",
+    "predictions",
     "pymc_model",
     "register_distribution",
     "reliability",
@@ -91,6 +97,9 @@ _HOMES = {
     "RiskSimulator": "decisions.simulator",
     "Learning": "decisions.learning",
     "what_to_measure": "decisions.learning",
+    "Backtest": "forecasting.backtest",
+    "backtest": "forecasting.backtest",
+    "predictions": "forecasting.predictions",
     "Importance": "forecasting.importance",
     "importance": "forecasting.importance",
     "opportunities": "forecasting.opportunities",
@@ -115,9 +124,9 @@ _HOMES = {
     "MinimalRepair": "plant.components.failing",
     "Renewal": "plant.components.failing",
     "SemiMarkov": "plant.components.semi_markov",
-    "ConstantProcess": "plant.laws.weibull",
+    "ConstantProcess": "plant.laws.processes",
     "Exponential": "plant.laws.weibull",
-    "PowerLawProcess": "plant.laws.weibull",
+    "PowerLawProcess": "plant.laws.processes",
     "Weibull": "plant.laws.weibull",
     "Fixed": "plant.laws.fixed",
     "Gamma": "plant.laws.gamma",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from bayes_wtp.decisions.comparison import check_scenarios, compare_with
 from bayes_wtp.decisions.optimisation import USUAL_DRAWS, check_costs, optimise_with
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.forecast import forecast_with
+from bayes_wtp.forecasting.periods import length_of
 from bayes_wtp.plant.plant import Plant
 from bayes_wtp.reporting import answer, comparison, decisions
 from bayes_wtp.reporting.report import forecast_page
@@ -34,9 +36,19 @@ class Analysis:
     """Refuses, before the fit, a plant that the work could not take."""
 
 
-def _forecast(basis: Basis) -> Output:
+def forecasting(period: str) -> Analysis:
+    """Return the forecast, with predictions for periods of some length."""
+
+    def check(plant: Plant) -> None:
+        length_of(period, plant.horizon)
+        check_size(plant)
+
+    return Analysis(partial(_forecast, period), check)
+
+
+def _forecast(period: str, basis: Basis) -> Output:
     plant, result = basis.plant, forecast_with(basis)
-    answers = answers_to(basis, result)
+    answers = answers_to(basis, result, length_of(period, plant.horizon))
     tables = {"availability": result.curves(), "downtime": result.downtime()}
     tables |= {"events": result.events()} | dict.fromkeys(TABLES) | answers.tables
     files = {f"{name}.csv": table for name, table in tables.items()} | {
@@ -69,6 +81,5 @@ def _optimise(basis: Basis) -> Output:
     return Output(found, [*lines, decisions.the_plan(found)], files)
 
 
-FORECAST = Analysis(_forecast, check_size)
 COMPARE = Analysis(_compare, check_scenarios)
 OPTIMISE = Analysis(_optimise, check_costs)

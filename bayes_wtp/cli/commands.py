@@ -44,6 +44,7 @@ Draws = Annotated[int | None, Option(help="Posterior draws.", show_default="2000
 Step = Annotated[str, Option(help="The time between the points of a curve.")]
 Engine = Annotated[str, Option(metavar="auto|exact|simulate", help="How to compute.")]
 Tolerance = Annotated[float, Option(help="Simulation noise, relative to the mean.")]
+Period = Annotated[str, Option(help="The length of a period whose failures are predicted.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 
 
@@ -101,7 +102,7 @@ def fit(
     sampler: Sampler = None,
     arviz_groups: ArvizGroups = None,
 ) -> None:
-    """Fit the parameters to the records: posterior.nc and parameters.csv."""
+    """Fit the parameters to the records: posterior.nc, parameters.csv and checks.csv."""
     from bayes_wtp.cli.runs import Run
 
     run = Run(
@@ -125,15 +126,37 @@ def forecast(
     scheduler: Scheduler = None,
     sampler: Sampler = None,
     arviz_groups: ArvizGroups = None,
+    period: Period = "1 year",
 ) -> None:
     """Fit if need be, then forecast: report.html, the tables and forecast.nc."""
-    from bayes_wtp.cli.analyses import FORECAST
+    from bayes_wtp.cli.analyses import forecasting
     from bayes_wtp.cli.runs import Run
 
     run = Run(
         plants, out, seed, draws, probability, workers, scheduler, posterior, sampler, arviz_groups
     )
-    raise typer.Exit(run.analyse(FORECAST, step, engine, tolerance))
+    raise typer.Exit(run.analyse(forecasting(period), step, engine, tolerance))
+
+
+@app.command()
+def backtest(
+    plant: Annotated[Path, Argument(help="A plant file.")],
+    out: Out = Path("results"),
+    cut: Annotated[
+        list[str] | None,
+        Option(metavar="DATE", help="Fit up to this day. May be repeated.", show_default="at 60%"),
+    ] = None,
+    period: Period = "1 year",
+    seed: Seed = None,
+    probability: Probability = 0.9,
+    workers: Workers = None,
+) -> None:
+    """Fit on the earlier records, and score the forecast against the later: backtest.csv."""
+    from bayes_wtp.cli.backtesting import run
+    from bayes_wtp.forecasting.options import Options
+
+    options = Options(seed or 0, probability=probability)
+    raise typer.Exit(run(plant, out, cut or [], period, options, workers))
 
 
 @app.command()

@@ -14,9 +14,10 @@ from bayes_wtp.errors import InputError, Place, check_range, listed, warn
 from bayes_wtp.files import replacing
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.inference import posterior as posteriors
+from bayes_wtp.inference.checks.plant import checked
 from bayes_wtp.inference.fingerprints import check_match, input_hash
 from bayes_wtp.inference.fitting import FitOptions, fit_records
-from bayes_wtp.inference.posterior import Posterior, has_group, note, sampler_of
+from bayes_wtp.inference.posterior import Posterior, checked_for, has_group, note, sampler_of
 from bayes_wtp.inference.samplers.sample import AUTO
 from bayes_wtp.plant.plant import Plant, load
 from bayes_wtp.plant.variants import Variant
@@ -61,9 +62,11 @@ class Run:
                     message = "the forecast here is from an earlier fit. Run forecast to renew it."
                     warn(message, Place(str(job.folder)))
                 print(f"{job.plant.name}: the parameters are in {job.folder / 'parameters.csv'}")
+                for finding in posterior.findings:
+                    print(f"  {finding}")
                 if posterior.draws > 1 and self.arviz_groups is None and not _has_groups(posterior):
                     print("  posterior.nc has no log likelihood. For that, add --arviz-groups.")
-                status |= _judge(posterior.cautions, posterior.doubts)
+                status |= judge(posterior.cautions, posterior.doubts)
         return status
 
     def analyse(self, analysis: Analysis, step: str, engine: str, tolerance: float) -> int:
@@ -81,9 +84,13 @@ class Run:
                     Basis(Variant.base(job.plant), job.evidence, posterior, *means)
                 )
                 self._write(job.folder, posterior, output.files)
-                lines = [*output.lines, f"Report: {job.folder / 'report.html'}"]
+                lines = [
+                    *posterior.findings,
+                    *output.lines,
+                    f"Report: {job.folder / 'report.html'}",
+                ]
                 print(job.plant.name, *lines, sep="\n  ")
-                status |= _judge(output.result.cautions, output.result.doubts)
+                status |= judge(output.result.cautions, output.result.doubts)
         return status
 
     def _jobs(self) -> list[Job]:
@@ -96,8 +103,7 @@ class Run:
             raise InputError("two plant files have the same name, and would share a folder.")
         if self.given and len(names) > 1:
             raise InputError("--posterior goes with one plant file. Run the plants one by one.")
-        if self.out.exists() and not self.out.is_dir():
-            raise InputError(f"{self.out} is a file. Give --out a folder.")
+        check_folder(self.out)
         plants = [load(file) for file in self.files]
         folders = [self.out / file.stem for file in self.files] if len(plants) > 1 else [self.out]
         return [Job(plant, gather(plant), at) for plant, at in zip(plants, folders, strict=True)]
@@ -114,11 +120,11 @@ class Run:
         if self.given:
             given = Posterior.load(self.given)
             check_match(given, job.plant, job.evidence, Place(str(self.given)))
-            return job, given, False
+            return job, checked(given, job.plant, job.evidence), False
         earlier = _stored_in(job.folder)
         if earlier and self._serves(earlier, job):
             print(f"Using the fit in {job.folder}: its inputs are unchanged.", file=sys.stderr)
-            return job, earlier, False
+            return job, checked(earlier, job.plant, job.evidence), False
         posterior = fit_records(
             job.plant,
             job.evidence,
@@ -136,8 +142,11 @@ class Run:
 
     def _serves(self, earlier: Posterior, job: Job) -> bool:
         """Say whether an earlier fit has the same inputs, and meets each option that is given."""
+        # The first release, which stored no checks, misread repairs that have only dates.
+        is_misread = not checked_for(earlier) and any(e.by_dates for e in job.evidence.values())
         return (
-            note(earlier, "input_hash") == input_hash(job.plant, job.evidence)
+            not is_misread
+            and note(earlier, "input_hash") == input_hash(job.plant, job.evidence)
             and self.seed in (None, note(earlier, "seed"))
             and self.sampler in (None, sampler_of(earlier))
             and self.arviz_groups in (None, _has_groups(earlier))
@@ -146,7 +155,7 @@ class Run:
 
     def _write(self, folder: Path, posterior: Posterior, files: Mapping[str, Any]) -> None:
         fit = {"parameters.csv": posterior.summary(self.probability)}
-        fit["influence.csv"] = posterior.influence()
+        fit |= {"influence.csv": posterior.influence(), "checks.csv": posterior.checks()}
         with replacing(folder) as staging:
             posteriors.write(posterior, staging / "posterior.nc")
             for name, content in {**fit, **files}.items():
@@ -154,6 +163,11 @@ class Run:
                     _WRITERS[Path(name).suffix](content, staging / name)
         if left := [k for k, own in files.items() if own is None and (folder / k).exists()]:
             warn(f"left from an earlier run, and not renewed: {listed(left)}.", Place(str(folder)))
+
+
+def check_folder(out: Path) -> None:
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give --out a folder.")
 
 
 def _stored_in(folder: Path) -> Posterior | None:
@@ -187,7 +201,8 @@ _WRITERS: dict[str, Callable[[Any, Path], None]] = {
 }
 
 
-def _judge(cautions: Sequence[str], doubts: Sequence[str]) -> int:
+def judge(cautions: Sequence[str], doubts: Sequence[str]) -> int:
+    """Tell the cautions and the doubts, and return the exit status."""
     for caution in cautions:
         warn(caution)
     for doubt in doubts:

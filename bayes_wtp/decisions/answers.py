@@ -18,18 +18,23 @@ from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.importance import Importance, importance_with
 from bayes_wtp.forecasting.opportunities import opportunities_with
 from bayes_wtp.forecasting.outages import assumed_outages, outages_with
+from bayes_wtp.forecasting.predictions import predictions_with
 from bayes_wtp.forecasting.result import Forecast, data_of
+from bayes_wtp.plant.units import YEAR
 from bayes_wtp.progress import working
 
 TABLES = (
     *("survival", "states", "measures", "importance", "cut_sets", "path_sets", "target"),
     *("outages", "supply", "variance", "narrowing", "costs", "fmea", "opportunities"),
+    *("predictions", "assets"),
 )
 
 
 @dataclass
 class Answers:
     lives: reliability.Reliability
+    period: float
+    """The length of a period of the predictions, in days."""
     importance: Importance | None = None
     learning: Learning | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -38,12 +43,12 @@ class Answers:
     """On a table, or on why it is missing."""
 
 
-def answers_to(basis: Basis, result: Forecast) -> Answers:
+def answers_to(basis: Basis, result: Forecast, period: float = YEAR) -> Answers:
     """Answer what can be. A question that is refused leaves a remark, and costs no other."""
     plant, data = basis.plant, data_of(result)
     with working("Analysing", None, show=basis.progress):
         lighter = basis.lighter(reliability.USUAL_DRAWS, step="1 month")
-        found = Answers(reliability.reliability_with(lighter))
+        found = Answers(reliability.reliability_with(lighter), period)
         tables, remarks = found.tables, found.remarks
         tables |= vars(found.lives)
         is_down = bool(result.hours_down[-1].any())
@@ -55,6 +60,10 @@ def answers_to(basis: Basis, result: Forecast) -> Answers:
         with _remarking(remarks, "outages", "The outages of actual years"):
             if is_down:
                 tables["outages"], remarks["outages"] = outages_with(basis), assumed_outages(plant)
+        with _remarking(remarks, "predictions", "The predictions"):
+            tables["predictions"] = predictions_with(basis, period)
+        with _remarking(remarks, "assets", "The outlooks of the assets"):
+            tables["assets"] = result.assets()
         if learning := learning_with(basis, result):
             found.learning = learning
             tables |= {"variance": learning.variance, "narrowing": learning.narrowing}

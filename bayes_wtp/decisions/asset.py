@@ -56,6 +56,10 @@ class Asset:
                 stacks = {k: np.stack([own[k] for own in each]) for k in each[0]}
                 values = {k: v[draws % len(v), draws % v.shape[1]] for k, v in stacks.items()}
                 parts[key] = part.given(values)
+        if modulation := cohorts[0].behaviour.modulation:
+            # A setting is proposed at each draw's mean level. Plans have the whole calendar.
+            level = modulation.mean_between(np.array([0, basis.plant.horizon]))[:, 0]
+            parts["failures"] = parts["failures"].stretched(level ** (-1 / parts["failures"].power))
         stated = {k: own.duration for k, own in component.choices.repairs.items()}
         for key, law in (stated | {PLANNED: component.choices.duration}).items():
             parts |= {key: basis.stated_law(f"{name}.choices.{key}", law)} if law else {}

@@ -245,7 +245,7 @@ def _assets(basis: Basis, names: list[str], today: xr.Dataset) -> Iterator[Asset
         )
         is_alike = lighter is basis and all(cohorts[a] is first for a in assets)
         is_bare = not without_planned_work(asset) and RunToFailure().over(asset) == "horizon"
-        if is_alike and is_bare and not first.simulated:
+        if is_alike and is_bare and not (first.simulated or first.behaviour.modulation):
             asset.known[RunToFailure(), None, 0.0] = _as_forecast(asset, today, len(assets))
         yield asset
 

@@ -12,7 +12,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from bayes_wtp.engines import minimal_repair, outline
+from bayes_wtp.engines import minimal_repair, modulated, outline
 from bayes_wtp.engines.curve import SAME_MOMENT, Curve, Level
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.lattice import Lattice, chance_of
@@ -58,6 +58,8 @@ def solve(behaviour: Behaviour, grid: Grid) -> Curve:
     """Return the curve of a behaviour that has been given its draws."""
     if not behaviour.steps:
         return Curve(behaviour.draws, grid.count_at, [Level(behaviour.constant_unavailability())])
+    if behaviour.modulation:
+        return modulated.solve(behaviour, grid)
     return by_window(_solve, behaviour, grid)
 
 

@@ -7,15 +7,28 @@ from these pools, and pauses when one runs dry.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_wtp.engines import kernel
 from bayes_wtp.engines.kernel import Outages, Rules
 from bayes_wtp.engines.starting import part_of
+from bayes_wtp.plant import maths
 from bayes_wtp.plant.behaviour import EFFECT, FAILURE, OVERHAUL, Behaviour, Step
+from bayes_wtp.plant.calendar import Modulation, log_deviation
+from bayes_wtp.plant.maths import Array
 
 _BATCH = 16_384
+
+
+class Fleet(NamedTuple):
+    """Assets that differ from a behaviour only in scale and age. Each has an equal run of lives."""
+
+    stretch: Array
+    older: Array
+    seed: int
+    """Of the shocks, which are the same in each asset's first life, its second, and so on."""
 
 
 def simulate_outages(
@@ -27,6 +40,7 @@ def simulate_outages(
     *,
     spells: bool = False,
     until_failure: bool = False,
+    fleet: Fleet | None = None,
 ) -> Iterator[Outages]:
     """Yield batches of the outages up to the horizon, for a behaviour with plain numbers.
 
@@ -34,7 +48,10 @@ def simulate_outages(
     With `spells`, each time in a state is a row too, whose stop is -1 less its index in `timed`.
     """
     names = timed(behaviour)
-    rules = _rules(behaviour, names, horizon, spells, until_failure)
+    if fleet is None:
+        seed = int(rng.integers(2**62)) if behaviour.modulation else 0
+        fleet = Fleet(np.ones(1), np.zeros(1), seed)
+    rules = _rules(behaviour, names, horizon, spells, until_failure, fleet, histories)
     # What is left of a duration is needed once in a history.
     often = [part_of(name) == name and not until_failure for name in names]
     sizes = np.clip(histories * (expected * np.array(often) + 1) / 2, 256, _BATCH).astype(int)
@@ -68,7 +85,13 @@ def kind_of(behaviour: Behaviour, step: Step) -> int:
 
 
 def _rules(
-    behaviour: Behaviour, names: list[str], horizon: float, spells: bool, until_failure: bool
+    behaviour: Behaviour,
+    names: list[str],
+    horizon: float,
+    spells: bool,
+    until_failure: bool,
+    fleet: Fleet,
+    lives: int,
 ) -> Rules:
     steps, stops, inspections = behaviour.steps, behaviour.stops, behaviour.inspections
     ways = [way for step in steps for way in step.ways]
@@ -112,4 +135,14 @@ def _rules(
         overhaul=stops.index(overhauls.stop) if overhauls else -1,
         overhauls=(float(overhauls.first), float(overhauls.every)) if overhauls else (np.inf, 1.0),
         spells=spells,
+        fleet=np.column_stack([fleet.stretch, fleet.older]),
+        histories=lives // len(fleet.stretch),
+        calendar_terms=_calendar_terms(behaviour.modulation, fleet.seed),
     )
+
+
+def _calendar_terms(modulation: Modulation | None, seed: int) -> kernel.CalendarTerms:
+    if not modulation:
+        return kernel.CalendarTerms(np.zeros(0), 0.0, 0.0, seed)
+    sigma = float(log_deviation(maths, modulation.shocks)) if modulation.shocks else 0.0
+    return kernel.CalendarTerms(np.array(modulation.factors), float(modulation.origin), sigma, seed)

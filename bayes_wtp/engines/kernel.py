@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from bayes_wtp.plant.calendar import MONTH
 from bayes_wtp.plant.maths import Array
 
 CHOICE, RACE, HAZARDS = range(3)
@@ -29,6 +30,16 @@ class Outages(NamedTuple):
     number: Array
     """How many outages the history has had before."""
     history: Array
+
+
+class CalendarTerms(NamedTuple):
+    """One draw of a `Modulation`. Without factors, the calendar has no bearing."""
+
+    factors: Array
+    origin: float
+    sigma: float
+    """Of the log of a shock."""
+    seed: int
 
 
 class Rules(NamedTuple):
@@ -60,6 +71,11 @@ class Rules(NamedTuple):
     overhaul: int
     overhauls: tuple[float, float]
     spells: bool
+    fleet: Array
+    """For each asset, a factor on the scale and an age to add."""
+    histories: int
+    """Of each asset. The assets share the shocks of a history."""
+    calendar_terms: CalendarTerms
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -76,6 +92,7 @@ def run(
     """Go on from `place` and `clock`. Say whether a batch is ready; if not, a pool is dry."""
     kind, then, first_way, chance, stops, first_holding, holding, repair = rules[:8]
     is_last, renews, acts, hazards, reliefs = rules[8:13]
+    terms = rules.calendar_terms
     began, ended, ages, stop_of, then_of, number_of, history_of = out
     left, step, number, count, window = place[0], place[1], place[2], place[3], place[4]
     now, age, relief, overhaul_at, inspect_at = clock[0], clock[1], clock[2], clock[3], clock[4]
@@ -91,6 +108,7 @@ def run(
         budget -= 1
         if step < 0:
             step, number, now, age, relief = rules.first, 0, rules.begins, rules.age, reliefs[0, 0]
+            age += rules.fleet[(left - 1) // rules.histories, 1]
             overhaul_at, inspect_at, window = rules.overhauls[0], -np.inf, -1
             if rules.begins:
                 window -= math.ceil((rules.inspections[0] - rules.begins) / every)
@@ -141,7 +159,12 @@ def run(
                         hazards[rival, 1],
                         rng.standard_exponential(),
                     )
-                    if rules.effect >= ARI1:
+                    if len(rules.fleet) > 1:
+                        scale *= rules.fleet[(left - 1) // rules.histories, 0]
+                    if len(terms.factors):
+                        history = (left - 1) % rules.histories
+                        time = by_the_calendar(terms, history, scale, shape, age, now, until, luck)
+                    elif rules.effect >= ARI1:
                         time = under_less_intensity(scale, shape, age, relief, luck)
                     else:
                         time = from_age(scale, shape, max(age - relief, 0.0), luck)
@@ -192,6 +215,47 @@ def from_age(scale: float, shape: float, age: float, hazard: float) -> float:
     if shape == 1:
         return scale * hazard
     return max(scale * ((age / scale) ** shape + hazard) ** (1 / shape) - age, 0.0)
+
+
+@numba.njit(error_model="numpy")
+def by_the_calendar(
+    terms: CalendarTerms,
+    history: int,
+    scale: float,
+    shape: float,
+    age: float,
+    now: float,
+    until: float,
+    hazard: float,
+) -> float:
+    """Return the same under each month's factor and each quarter's shock, by inversion."""
+    month, passed, shock = max(int((now - terms.origin) / MONTH), 0), 0.0, 1.0
+    so_far = (age / scale) ** shape
+    while month < len(terms.factors):
+        if now + passed > until:
+            return np.inf
+        if terms.sigma and (passed == 0 or month % 3 == 0):
+            score = _normal_score(terms.seed, history, month // 3)
+            shock = math.exp(terms.sigma * (score - terms.sigma / 2))
+        factor = terms.factors[month] * shock
+        reached = max(terms.origin + (month + 1) * MONTH - now, passed)
+        by_then = (age + reached) / scale if shape == 1 else ((age + reached) / scale) ** shape
+        if not factor * (by_then - so_far) < hazard:
+            return passed + from_age(scale, shape, age + passed, hazard / factor)
+        hazard -= factor * (by_then - so_far)
+        month, passed, so_far = month + 1, reached, by_then
+    return passed + from_age(scale, shape, age + passed, hazard)
+
+
+@numba.njit(inline="always")
+def _normal_score(seed: int, history: int, quarter: int) -> float:
+    """Return the same standard normal number to each asset that asks: SplitMix64, Box-Muller."""
+    bits = np.uint64(seed) + np.uint64(history * 8192 + quarter) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    radius, turn = (bits >> np.uint64(32)) + 0.5, float(bits & np.uint64(0xFFFFFFFF))
+    return math.sqrt(-2 * math.log(radius / 2**32)) * math.cos(2 * math.pi * turn / 2**32)
 
 
 @numba.njit(error_model="numpy")

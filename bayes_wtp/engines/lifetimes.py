@@ -52,7 +52,9 @@ def states_of(behaviour: Behaviour) -> tuple[str, ...]:
 
 
 def has_long_run(behaviour: Behaviour) -> bool:
-    """Say whether an asset settles down, or else ages for ever."""
+    """Say whether an asset settles down, or else ages for ever or follows the calendar."""
+    if behaviour.modulation:
+        return False
     forgets = behaviour.forgets and bool((behaviour.parts[EFFECT].efficiency > 0).all())
     return forgets or bool(behaviour.overhauls) or not behaviour.ages
 
@@ -60,6 +62,8 @@ def has_long_run(behaviour: Behaviour) -> bool:
 def is_solvable(behaviour: Behaviour) -> bool:
     """Say whether survival and states can be had without simulation."""
     if behaviour.inspections or behaviour.overhauls or behaviour.effect or behaviour.lead:
+        return False
+    if behaviour.modulation:
         return False
     if behaviour.ages:
         return behaviour.clock == "operating" and len(behaviour.modes) == 1 and not behaviour.first
@@ -76,7 +80,7 @@ def life_of(
 ) -> Life:
     """Return an asset's reliability. `engine` gives curves, where a rate needs one."""
     if simulate or not is_solvable(behaviour):
-        each = _events(behaviour) / (outline.outages(behaviour, grid.horizon).mean() + 1)
+        each = _events(behaviour) / outline.effort(behaviour, grid.horizon)
         histories = int(np.clip(each, 100, 1e6))
         survival, states = _simulated(behaviour, grid, failures, seeds, histories)
         remaining = _simulated_life(behaviour, seeds, histories)
@@ -181,7 +185,7 @@ def rates_of(
     """Return the share of time down and the rate of each stop: in the long run, if there is one."""
     if behaviour.overhauls or not has_long_run(behaviour):
         span = grid.horizon
-        if schedule := behaviour.overhauls:
+        if (schedule := behaviour.overhauls) and not behaviour.modulation:
             span = schedule.every
             behaviour = replace(behaviour, overhauls=replace(schedule, first=0.0), lead=0.0)
         curve = engine(behaviour, Grid(span, grid.step, (span,)))

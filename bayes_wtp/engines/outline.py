@@ -15,6 +15,7 @@ import numpy as np
 from bayes_wtp.plant.behaviour import EFFECT, Behaviour, Step, Way
 from bayes_wtp.plant.laws import Law
 from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.units import YEAR
 
 Pick = Callable[[Behaviour, Step], Way | None]
 
@@ -120,7 +121,13 @@ def failures(behaviour: Behaviour, horizon: float) -> Array:
                 own, steady if behaviour.forgets else np.maximum(own * kept, horizon / law.scale)
             )
         total = total + own
-    return total
+    return total * behaviour.modulation.factors.mean(axis=-1) if behaviour.modulation else total
+
+
+def effort(behaviour: Behaviour, horizon: float) -> float:
+    """Estimate the work of one history, in outages. Going through a year's months is like three."""
+    months = 3 * horizon / YEAR if behaviour.modulation else 0.0
+    return 1 + months + outages(behaviour, horizon).mean()
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numba
 import numpy as np
@@ -37,7 +38,7 @@ Seeds = Sequence[Sequence[int]]
 
 
 def lives(
-    behaviour: Behaviour, until: float, histories: int, seeds: Seeds, **options: bool
+    behaviour: Behaviour, until: float, histories: int, seeds: Seeds, **options: Any
 ) -> list[Iterable[Outages]]:
     """Return each draw's histories. They depend on its seed alone, not on who runs them."""
     expected = outline.outages(behaviour, until)
@@ -51,7 +52,8 @@ def lives(
 def simulate(behaviour: Behaviour, grid: Grid, histories: int, seeds: Seeds) -> Curve:
     """Return the curve of a behaviour that has been given its draws, with a seed for each."""
     steps = outline.first_open_step(behaviour), behaviour.steps[0]
-    if outline.on_timetable(behaviour) or any(outline.fixed_way(behaviour, step) for step in steps):
+    has_fixed_way = any(outline.fixed_way(behaviour, step) for step in steps)
+    if behaviour.modulation or has_fixed_way or outline.on_timetable(behaviour):
         batches = lives(behaviour, grid.horizon + SAME_MOMENT, histories, seeds)
         return tally(behaviour, grid, histories, batches)
     return by_window(partial(_simulate, histories, seeds), behaviour, grid)

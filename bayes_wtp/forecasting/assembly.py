@@ -8,17 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_wtp.engines.modulated import felt_shocks
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.cohorts import Cohort, cohorts_of
 from bayes_wtp.forecasting.groups import coupled
 from bayes_wtp.forecasting.sources import Source
+from bayes_wtp.plant import maths
+from bayes_wtp.plant.calendar import log_factor, shock_nodes
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import SYSTEM, assets_in
+from bayes_wtp.plant.plant import SYSTEM, assets_in, is_redundant
 from bayes_wtp.plant.priors import FRACTION, holds_prior
-from bayes_wtp.structure.diagram import Diagram
+from bayes_wtp.structure.diagram import Diagram, SharedShock
 from bayes_wtp.structure.functions import Function, bounded
 from bayes_wtp.structure.logic import Logic
 from bayes_wtp.structure.walks import Walk, crossed
+
+_NODES = 7
+_NODES_IF_REDUNDANT = 21
 
 
 class Cause(NamedTuple):
@@ -27,6 +33,14 @@ class Cause(NamedTuple):
     variable: int
     beta: Array
     assets: list[tuple[int, int, int]]
+
+
+class Seat(NamedTuple):
+    """Where an asset's results are: its component, its source and its row."""
+
+    component: str
+    source: int
+    row: int
 
 
 @dataclass(frozen=True)
@@ -45,6 +59,11 @@ class Assembly:
     steps: Array
     """The steps of flow whose loss the roots after the blocks give."""
     varies: bool
+    shocks: Sequence[SharedShock]
+    """With all the draws."""
+    after_failure: Mapping[int, int]
+    """For a row whose downtime is in part planned, the row of the rest."""
+    assets: Mapping[str, Seat]
 
     @property
     def names(self) -> list[str]:
@@ -53,7 +72,11 @@ class Assembly:
 
     def variables(self, values: Array, draws: Array) -> tuple[Array, Array]:
         """Return rows with those of the common causes added, and the row of each variable."""
-        row_of, more = self.row_of.copy(), list[Array]()
+        rows, row_of, _ = self._with_causes(values, draws)
+        return rows, row_of
+
+    def _with_causes(self, values: Array, draws: Array) -> tuple[Array, Array, dict[int, int]]:
+        row_of, more, after_failure = self.row_of.copy(), list[Array](), dict(self.after_failure)
         for cause in self.causes:
             beta, split = cause.beta[draws, None], {}
             shared = {f: beta * np.minimum(values[row], values[f]) for _, row, f in cause.assets}
@@ -65,15 +88,21 @@ class Assembly:
             for variable, row, failed in cause.assets:
                 if row not in split:
                     split[row] = len(values) + len(more)
-                    more.append(
-                        (values[row] - shared[failed]) / np.maximum(1 - shared[failed], 1e-300)
-                    )
+                    not_shared = np.maximum(1 - shared[failed], 1e-300)
+                    more.append((values[row] - shared[failed]) / not_shared)
+                    if self.shocks and failed != row:
+                        after_failure[split[row]] = len(values) + len(more)
+                        more.append((values[failed] - shared[failed]) / not_shared)
                 row_of[variable] = split[row]
-        return (np.concatenate([values, more]) if more else values), row_of
+        return (np.concatenate([values, more]) if more else values), row_of, after_failure
 
     def roots(self, values: Array, draws: Array) -> Array:
         """Return the chance that each root is down, by root, draw and time."""
-        rows, row_of = self.variables(values, draws)
+        rows, row_of, after_failure = self._with_causes(values, draws)
+        if self.shocks:
+            shocks = [each._replace(values=each.values[draws]) for each in self.shocks]
+            failed = np.array([after_failure.get(row, row) for row in row_of])
+            return self.diagram.under_shocks(np.ascontiguousarray(rows), row_of, failed, shocks)
         found = self.diagram.unavailability(rows.reshape(len(rows), -1), row_of)
         return found.reshape(-1, *values.shape[1:])
 
@@ -119,6 +148,8 @@ class Workshop:
             blocks = logic.roots() if more is None else {SYSTEM: logic.serves(SYSTEM)}
             steps = logic.shortfalls() if more is None else []
         diagram = logic.diagram([*blocks.values(), *(up for _, up in steps), *(more or ())])
+        diagram = diagram.by_level() if logic.shocked else diagram
+        seats, after_failure = dict[str, Seat](), dict[int, int]()
         variable = {name: at for at, name in enumerate(diagram.variables)}
         row_of, uses = np.zeros(len(variable), int), dict[int, int]()
         members: dict[str, dict[tuple[int, float], int]] = {name: {} for name in plant.components}
@@ -129,6 +160,7 @@ class Workshop:
             uses[index] = 1
             for at, kind in enumerate(source.team.kinds):
                 members[kind.name][row + at, 0.0] = len(kind.assets)
+                seats |= {walk.variables[a]: Seat(kind.name, index, row + at) for a in kind.assets}
                 row_of[[variable[walk.variables[asset]] for asset in kind.assets]] = row + at
             row_of = np.r_[row_of, row + len(source.team.kinds) + np.arange(walk.passages)]
         grouped = {asset for walk in walks for asset in walk.variables}
@@ -140,6 +172,9 @@ class Workshop:
                     uses.get(index, 0) + 1,
                     own.get((row, begins), 0) + 1,
                 )
+                seats[asset] = Seat(cohort.component, index, row)
+                if cohort.apart:
+                    after_failure[row] = row + cohort.rows - 1
                 for at, name in enumerate(logic.variables_of(asset)):
                     row_of[variable[name]] = row + at
         causes = []
@@ -151,4 +186,31 @@ class Workshop:
             causes.append(Cause(variable[name], basis.stated(name, cause.beta, FRACTION), assets))
         varies = holds_prior(plant.common_causes) or any(self.sources[at].varies for at in uses)
         diagram, flows = crossed(diagram, walks) if walks else diagram, [step for step, _ in steps]
-        return Assembly((*blocks,), diagram, row_of, members, uses, causes, np.array(flows), varies)
+        shocks = [
+            _shared_shock(basis, name, [variable[each] for each in sharing], cohorts[sharing[0]])
+            for name, sharing in logic.shocked.items()
+        ]
+        return Assembly(
+            blocks=(*blocks,),
+            diagram=diagram,
+            row_of=row_of,
+            members=members,
+            uses=uses,
+            causes=causes,
+            steps=np.array(flows),
+            varies=varies,
+            shocks=shocks,
+            after_failure=after_failure,
+            assets={asset: seats[asset] for asset in plant.assets},
+        )
+
+
+def _shared_shock(basis: Basis, name: str, variables: list[int], cohort: Cohort) -> SharedShock:
+    """Return the quadrature over a component's shock. A redundant block feels its far tail."""
+    behaviour = cohort.later.behaviour if cohort.later else cohort.behaviour
+    scores, weights = shock_nodes(
+        _NODES_IF_REDUNDANT if is_redundant(basis.plant, name) else _NODES
+    )
+    values = np.exp(log_factor(maths, felt_shocks(behaviour)[:, None], scores))
+    values = np.broadcast_to(values, (basis.draws, len(scores)))
+    return SharedShock(np.array(variables), values, weights)

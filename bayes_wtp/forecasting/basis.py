@@ -13,17 +13,17 @@ import numpy as np
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.errors import InputError, listed
 from bayes_wtp.forecasting.options import Options
+from bayes_wtp.inference.asset_draws import AssetDraws, Values
+from bayes_wtp.inference.checks.plant import checked
 from bayes_wtp.inference.fingerprints import check_match, fingerprints_of
 from bayes_wtp.inference.fitting import FitOptions, fit_records
 from bayes_wtp.inference.posterior import Posterior, fingerprints, thinned
 from bayes_wtp.plant.laws import Law
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import Plant, place
+from bayes_wtp.plant.plant import Plant, assets_of, place
 from bayes_wtp.plant.priors import Domain, Prior
 from bayes_wtp.plant.variants import Variant
 from bayes_wtp.records import Evidence, gather
-
-Values = Mapping[tuple[Any, ...], Mapping[str, Array]]
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,7 @@ class Basis:
                 progress=progress,
             )
         check_match(posterior, plant, evidence)
+        posterior = checked(posterior, plant, evidence)
         return cls(Variant.base(plant), evidence, posterior, options, workers, scheduler, progress)
 
     def __post_init__(self) -> None:
@@ -84,10 +85,10 @@ class Basis:
     @property
     def draws(self) -> int:
         """The number of draws of whatever is uncertain."""
-        return self._all_draws if self.kept is None else len(self.kept)
+        return self.all_draws if self.kept is None else len(self.kept)
 
     @property
-    def _all_draws(self) -> int:
+    def all_draws(self) -> int:
         usual = self.options.usual_draws
         return self.options.draws or min(
             usual, self.posterior.draws if self.posterior.draws > 1 else usual
@@ -96,11 +97,26 @@ class Basis:
     @cached_property
     def values(self) -> Values:
         """The draws, by (component, asset, part) and parameter."""
-        found = thinned(self.posterior, self._all_draws)
+        return self._thinned(latent=False)
+
+    @cached_property
+    def latent(self) -> Values:
+        """The same of the latent variables."""
+        return self._thinned(latent=True)
+
+    def draws_of(self, component: str, draws: int) -> AssetDraws:
+        """Return a component's draws, of which there is one if nothing about it is uncertain."""
+        assets, evidence = assets_of(self.variant.recorded, component), self.evidence[component]
+        stated = self.plant.components[component]
+        return AssetDraws(component, stated, assets, evidence, self.values, self.latent, draws)
+
+    def _thinned(self, *, latent: bool) -> Values:
+        found = thinned(self.posterior, self.all_draws, latent=latent)
         if self.kept is not None:
             found = {key: {k: v[self.kept] for k, v in own.items()} for key, own in found.items()}
         for name, own in self.unfitted.items():
-            found = {k: v for k, v in found.items() if k[0] != name} | thinned(own, self.draws)
+            found = {key: values for key, values in found.items() if key[0] != name}
+            found |= thinned(own, self.draws, latent=latent)
         return found
 
     def lighter(self, most_draws: int, tolerance: float = 0.0, **options: Any) -> Basis:

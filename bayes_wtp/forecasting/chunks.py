@@ -14,6 +14,7 @@ from bayes_wtp.engines.mesh import mesh
 from bayes_wtp.forecasting.assembly import Assembly, Workshop
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.sources import Solution, Source
+from bayes_wtp.plant.behaviour import FAILURE
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.units import HOURS_A_DAY, tidy
 
@@ -21,6 +22,7 @@ _VALUES_AT_ONCE = 4e7
 _MOST_DRAWS = 128
 # Five digits: well past any engine's error, and the stored curves shrink to a third.
 _BITS_KEPT = 16
+OUTLOOK = ("failures_first_year", "hours_down_first_year", "failures", "hours_down")
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class Outcome(NamedTuple):
     """By event, draw and year."""
     unsettled: Array
     """By source and draw: the relative error that could not be refined away."""
+    by_asset: Array
+    """By asset, draw and entry of `OUTLOOK`; with no assets, unless curves are wanted by day."""
 
 
 @dataclass(frozen=True)
@@ -140,7 +144,8 @@ class Chunk:
             for plant in self.plants:
                 points, hours, events = chunk.combine(plant, rows)
                 rounded = [tidy(each.astype(np.float32), _BITS_KEPT) for each in points]
-                found.append(Outcome(np.stack(rounded), hours, events, unsettled))
+                by_asset = chunk.by_asset(plant, rows)
+                found.append(Outcome(np.stack(rounded), hours, events, unsettled, by_asset))
             parts.append(found)
         return parts[0] if len(parts) == 1 else [*map(joined, zip(*parts, strict=True))]
 
@@ -157,6 +162,26 @@ class Chunk:
         for at, times in plant.uses.items():
             events[[row_of[event] for event in self.sources[at].events]] += times * rows.events[at]
         return events
+
+    def by_asset(self, plant: Assembly, rows: Rows) -> Array:
+        """Return each asset's failures and hours down, in the first year and over the horizon."""
+        seats = [*plant.assets.values()] if self.daily else []
+        hours = {seat: rows.by_year(rows.values[seat.row]) for seat in seats}
+        # A group counts a component's failures together. They are shared out as its downtime is.
+        together: dict[tuple[str, int], Array] = {}
+        for seat in filter(lambda seat: self.sources[seat.source].is_counted, seats):
+            together[seat[:2]] = together.get(seat[:2], 0.0) + hours[seat] + 1e-300
+        outlook = np.zeros((len(seats), len(self.draws), len(OUTLOOK)), np.float32)
+        for index, seat in enumerate(seats):
+            events, failures = self.sources[seat.source].events, np.nan * hours[seat]
+            if (seat.component, FAILURE) in events:
+                counted = rows.events[seat.source][events.index((seat.component, FAILURE))]
+                failures = counted + 0 * hours[seat]
+            if seat[:2] in together:
+                failures = failures * (hours[seat] + 1e-300) / together[seat[:2]]
+            in_all = failures.sum(axis=1), hours[seat].sum(axis=1)
+            outlook[index] = np.column_stack([failures[:, 0], hours[seat][:, 0], *in_all])
+        return outlook
 
     def _room(self, cells: int) -> float:
         roots = max((len(plant.diagram.roots) for plant in self.plants), default=0)

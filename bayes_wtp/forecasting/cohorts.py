@@ -14,23 +14,24 @@ from bayes_wtp.engines import exact, lifetimes, simulation
 from bayes_wtp.engines.curve import Curve
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.mesh import Stint
-from bayes_wtp.engines.outline import outages
+from bayes_wtp.engines.outline import effort
 from bayes_wtp.engines.starting import opening_with, started
 from bayes_wtp.engines.windows import Placed
 from bayes_wtp.errors import InputError
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.derating import between_rounds, simulated_states, solved_states
+from bayes_wtp.forecasting.future import modulation_of
 from bayes_wtp.forecasting.plausibility import refuse_endless, remark_on_overdue
 from bayes_wtp.forecasting.sources import Seeds, Solution, Source
-from bayes_wtp.inference.submodel import effect_name
+from bayes_wtp.inference.asset_draws import AssetDraws
 from bayes_wtp.plant.behaviour import FAILURE, REPLACEMENT, Behaviour, Stop
+from bayes_wtp.plant.calendar import Modulation
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Share
 from bayes_wtp.plant.plant import assets_in, assets_of, place
 from bayes_wtp.plant.priors import holds_prior
 from bayes_wtp.records import Start
-from bayes_wtp.records.inspections import wearing_states
 from bayes_wtp.structure.walks import conditional
 
 _FITTING = "\2fitting"
@@ -78,7 +79,7 @@ class Cohort(Source):
         return [*self._stints, *(Stint(_ABSENT, day) for day in self.edges)]
 
     def effort(self, horizon: float) -> float:
-        return 1 + max(outages(b, horizon).mean() if b.steps else 0 for b, _ in self._stints)
+        return max(effort(each, horizon) if each.steps else 1 for each, _ in self._stints)
 
     def take(self, draws: Any) -> Cohort:
         later = self.later and Stint(self.later.behaviour.take(draws), self.later.begins)
@@ -106,6 +107,8 @@ class Cohort(Source):
             self._stints, (self.later.begins, np.inf), strict=True
         ):
             reached = np.clip(grid.count_at, begins, ends) - begins
+            if modulation := behaviour.modulation:
+                behaviour = replace(behaviour, modulation=modulation.seen_from(begins))
             own = list(self._curves(behaviour, Grid(reached[-1], grid.step, tuple(reached)), seeds))
             for whole, piece in zip(curves, own, strict=True):
                 whole.pieces.append(Placed(piece, np.array([begins]), np.array([ends])))
@@ -150,20 +153,25 @@ def cohorts_of(basis: Basis, known: dict[Hashable, Any] | None = None) -> dict[s
         staying = [start for asset, start in starts.items() if asset not in replaced]
         new = [asset for asset in places if asset in replaced or asset not in starts]
         anew = _new_starts(basis, name, staying, new)
+        draws = basis.draws_of(name, basis.draws if _varies(basis, name) else 1)
+        modulation = modulation_of(basis, draws)
+        has_shocks = bool(modulation and modulation.shocks.any())
         for asset, index in places.items():
             start = starts[asset] if asset in starts else anew[asset]
-            own = None if index is None or not evidence.pooling else [*on_record][index]
+            own = None if index is None or not evidence.pooling else draws.assets[index]
             traits = {k: 0.0 if index is None else v[index] for k, v in evidence.covariates.items()}
+            if evidence.exposure is not None:
+                traits[""] = 1.0 if index is None else evidence.exposure[index]
             change: Any = variant.scenario.after if index is None else None
             change = (
                 (variant.scenario.after, repr(variant.scenario.duration), anew[asset])
                 if asset in replaced
                 else change
             )
-            apart = asset in in_a_cause and (has_planned or asset in replaced)
+            apart = (has_shocks or asset in in_a_cause) and (has_planned or asset in replaced)
             key = alike, start, own, tuple(traits.values()), change or None, apart
             if key not in known:
-                behaviour = _given(basis, name, own, traits, anew=index is None)
+                behaviour = _given(basis, draws, index, modulation)
                 both = start, anew.get(asset, start)
                 known[key] = _cohort(basis, name, asset, key, behaviour, both, apart)
             found[asset] = known[key]
@@ -178,32 +186,15 @@ def _new_starts(basis: Basis, name: str, staying: list[Start], new: list[str]) -
     return {a: Start(due=tuple((k, due[k][at]) for k in due)) for at, a in enumerate(new)}
 
 
-def _given(basis: Basis, name: str, asset: str | None, traits: dict, *, anew: bool) -> Behaviour:
+def _given(
+    basis: Basis, draws: AssetDraws, asset: int | None, modulation: Modulation | None
+) -> Behaviour:
     """Return a new asset's behaviour with its draws, which are an asset's own if it has some."""
-    component, values, evidence = basis.plant.components[name], basis.values, basis.evidence[name]
-    stated = component.behaviour()
-    # An asset that is bought is like one of those on record, a different one in each draw.
-    like = assets_of(basis.variant.recorded, name) if anew and evidence.pooling else [asset]
-    given: dict[str, dict[str, Array]] = {}
-    for key, part in stated.parts.items():
-        own = [
-            {**values.get((name, None, key), {}), **values.get((name, a, key), {})} for a in like
-        ]
-        drawn = np.arange(basis.draws)
-        given[key] = {
-            parameter: np.stack([each[parameter] for each in own])[drawn % len(own), drawn]
-            for parameter in (own[0] if part.uncertain else ())
-        }
-    for state in wearing_states(stated) if traits else ():
-        if (law := stated.parts[state]).uncertain:
-            effects = (
-                given[state].get(effect_name(k), component.covariate_priors[k]) for k in traits
-            )
-            faster = sum(e * value for e, value in zip(effects, traits.values(), strict=True))
-            given[state]["scale"] = given[state].get("scale", law.scale) * np.exp(-faster)
-    behaviour = stated.given(given, basis.draws if _varies(basis, name) else 1)
-    longer = {k: behaviour.law(k).stretched(by) for k, by in basis.variant.stretch(name).items()}
-    return replace(behaviour, parts={**behaviour.parts, **longer})
+    parts = {key: draws.part(key, asset) for key in draws.stated.parts}
+    longer = {
+        key: parts[key].stretched(by) for key, by in basis.variant.stretch(draws.name).items()
+    }
+    return replace(draws.stated, parts=parts | longer, modulation=modulation)
 
 
 def _varies(basis: Basis, name: str) -> bool:

@@ -14,7 +14,7 @@ from bayes_wtp.errors import InputError, listed, speak_up
 from bayes_wtp.forecasting.assembly import Assembly, Workshop
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.cautions import cautions_on
-from bayes_wtp.forecasting.chunks import Chunk, Outcome, joined
+from bayes_wtp.forecasting.chunks import OUTLOOK, Chunk, Outcome, joined
 from bayes_wtp.forecasting.noise import Noise, made_ready
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.forecasting.result import Forecast, seed_of, specification_of
@@ -134,6 +134,15 @@ def forecast_with(basis: Basis) -> Forecast:
     )
     data["unavailability_band"] = ("block", "statistic", "day"), np.stack(bands)
     data["unavailability_mc_error"] = ("block", "day"), noise.by_day
+    data["asset_outlook"] = xr.DataArray(
+        band(outcome.by_asset.swapaxes(0, 1), options.probability),
+        {
+            "asset": [*plant.assets],
+            "outlook": [*OUTLOOK],
+            "owner": ("asset", [*plant.assets.values()]),
+        },
+        ("statistic", "asset", "outlook"),
+    )
     simulated = {n: s.histories for s in whole.sources if s.simulated for n in s.components}
     in_last_year = data["hours_down"].to_numpy()[-1, :, year - 1]
     data.attrs = stamp("forecast") | {

@@ -29,7 +29,6 @@ def leverage(basis: Basis, names: Sequence[str]) -> dict[str, float]:
 def _further(names: Sequence[str], assembly: Assembly, whole: Chunk) -> Array:
     """Return the further hours of the plant and of the assets, if each component fails more."""
     found = np.zeros((2, len(names)))
-    after_failures = {row: own for cause in assembly.causes for _, row, own in cause.assets}
     for chunk, rows, _ in whole.solved():
         (before,) = assembly.roots(rows.values, chunk.draws)
         for at, name in enumerate(names):
@@ -37,7 +36,7 @@ def _further(names: Sequence[str], assembly: Assembly, whole: Chunk) -> Array:
             for (row, _begins), count in assembly.members[name].items():
                 # An asset that is more likely down than up is out for planned work.
                 more = _STEP * (values[row] * (values[row] < 0.5) + _FLOOR)
-                values[[*{row, after_failures.get(row, row)}]] += more
+                values[[*{row, assembly.after_failure.get(row, row)}]] += more
                 found[1, at] += count * rows.by_year(more).sum()
             found[0, at] += rows.by_year(assembly.roots(values, chunk.draws)[0] - before).sum()
     return found

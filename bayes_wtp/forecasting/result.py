@@ -155,6 +155,27 @@ class Forecast(Shown):
         """
         return events_table(self._data, self.probability)
 
+    def assets(self) -> pd.DataFrame:
+        """Return each asset's outlook, from the one that is down the most to the least.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table of ``assets.csv``: the expected ``failures`` and ``hours_down`` over the
+            horizon, each with its band, and the same in the first year.
+        """
+        if "asset_outlook" not in self._data:
+            raise InputError("an earlier version made this forecast. Forecast the plant again.")
+        outlook = self._data["asset_outlook"]
+        mean, lower, _, upper = (each.to_pandas() for each in outlook.drop_vars("owner"))
+        table = mean.rename_axis(columns=None).reset_index()
+        table.insert(0, "component", outlook["owner"].to_numpy())
+        for measure in ("failures", "hours_down"):
+            table[f"{measure}_lower"] = lower[measure].to_numpy()
+            table[f"{measure}_upper"] = upper[measure].to_numpy()
+        worst_first = ["hours_down", "failures"]
+        return table.sort_values(worst_first, ascending=False, kind="stable", ignore_index=True)
+
     def target(self, target: str | float | None = None) -> pd.DataFrame:
         """Return the probability that each year's expected downtime keeps to a target.
 

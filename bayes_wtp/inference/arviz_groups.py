@@ -59,6 +59,9 @@ def _add_pointwise(
 ) -> None:
     from bayes_wtp.inference.samplers.density import Density
 
+    if submodel.averaged:
+        _add_averaged(groups, submodel, sample, rng)
+        return
     density = Density(submodel := submodel.one_by_one())
     for name, values in density.log_prior(sample.draws).items():
         # Power-scaling a latent variable's prior would change the model, and not a belief.
@@ -74,6 +77,32 @@ def _add_pointwise(
         groups["observed_data"][name] = by_record, records.time.copy()
         groups["log_likelihood"][name] = by_draw, by_chain(log_likelihood[name])
         groups["posterior_predictive"][name] = by_draw, by_chain(predicted[name])
+
+
+def _add_averaged(
+    groups: dict[str, dict[str, Any]], submodel: Submodel, sample: Sample, rng: np.random.Generator
+) -> None:
+    """Take each draw's log likelihood and predictions from the candidate that it follows."""
+    from bayes_wtp.inference.samplers.density import Density
+
+    assert submodel.averaged
+    candidates = zip(submodel.under_each_candidate(), submodel.averaged.indicators, strict=True)
+    for candidate, indicator in candidates if submodel.observed else ():
+        if not (is_chosen := sample.draws[indicator.name] > 0).any():
+            continue
+        density = Density(candidate.one_by_one())
+        draws = {name: sample.draws[name][is_chosen] for name in density.free}
+        by_group = {
+            "log_likelihood": density.log_likelihood(density.point_of(draws)),
+            "posterior_predictive": density.predict(draws, rng),
+        }
+        for name, records in density.submodel.observed.items():
+            by_record = record_dimension(name)
+            groups["observed_data"][name] = by_record, records.time.copy()
+            for group, values in by_group.items():
+                empty = by_chain(np.zeros((sample.count, len(records.time))))
+                _, whole = groups[group].setdefault(name, ((*SAMPLE_DIMENSIONS, by_record), empty))
+                whole[by_chain(is_chosen)] = values[name]
 
 
 def _numbered(dataset: xr.Dataset) -> xr.Dataset:

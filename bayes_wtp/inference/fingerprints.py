@@ -12,7 +12,10 @@ import numpy as np
 from bayes_wtp.errors import InputError, Place, listed
 from bayes_wtp.inference.posterior import Posterior, fingerprints
 from bayes_wtp.plant.behaviour import EFFECT
+from bayes_wtp.plant.components import Component
+from bayes_wtp.plant.laws import Process
 from bayes_wtp.plant.laws.registered import RegisteredLaw
+from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, assets_of
 from bayes_wtp.records import Evidence
 from bayes_wtp.records.inspections import wearing_states
@@ -38,6 +41,11 @@ def fingerprints_of(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str,
                 arrays += own.covariates.values()
             elif behaviour.effect and not behaviour.is_repair(key):
                 together, arrays = [behaviour.modes[0].holding[0], EFFECT], [*(own.runs or ())]
+            if not behaviour.is_repair(key):
+                stated, arrays = _with_traits(component, own, stated, arrays)
+            if isinstance(part, Process) and own.log and (part.terms or part.is_averaged):
+                # The calendar matters too, and not only the ages.
+                arrays = [*arrays, *own.log.ends_of_runs()]
             for each in together:
                 law = behaviour.parts[each]
                 stated += [law.model_dump(mode="json", exclude_defaults=True), str(law)]
@@ -56,6 +64,18 @@ def fingerprints_of(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str,
                 digest.update(np.asarray(array, "<f8").tobytes())
             found[f"{name}.{key}"] = digest.hexdigest()
     return found
+
+
+def _with_traits(
+    component: Component, evidence: Evidence, stated: list[Any], arrays: list[Array]
+) -> tuple[list[Any], list[Array]]:
+    """Add the exposure, and the covariates unless they came with inspections."""
+    if evidence.exposure is not None:
+        stated, arrays = [*stated, "exposure"], [*arrays, evidence.exposure]
+    if evidence.covariates and not evidence.stays:
+        stated = [*stated, component.model_dump(mode="json", include={"covariates"})]
+        arrays = [*arrays, *evidence.covariates.values()]
+    return stated, arrays
 
 
 def input_hash(plant: Plant, evidence: Mapping[str, Evidence]) -> str:

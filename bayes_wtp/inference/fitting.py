@@ -14,9 +14,11 @@ import numpy as np
 from bayes_wtp.errors import InputError, Place, check_range, speak_up, suggest
 from bayes_wtp.inference import reuse
 from bayes_wtp.inference.arviz_groups import arviz_groups_of, is_small
+from bayes_wtp.inference.checks.plant import checked
 from bayes_wtp.inference.layout import assemble, record_of
 from bayes_wtp.inference.partition import submodels_of
 from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.inference.samplers.failure_rate import sample_failure_rate
 from bayes_wtp.inference.samplers.prior_draws import draw_chances, draw_prior, prior_scores
 from bayes_wtp.inference.samplers.sample import (
     AUTO,
@@ -27,7 +29,7 @@ from bayes_wtp.inference.samplers.sample import (
     ImpossibleRecords,
     Sample,
 )
-from bayes_wtp.inference.submodel import Draws, LawModel, OutcomeModel, Submodel
+from bayes_wtp.inference.submodel import Draws, LawModel, OutcomeModel, RateModel, Submodel
 from bayes_wtp.plant.plant import Plant, place_of_part
 from bayes_wtp.progress import working
 from bayes_wtp.records import Evidence, gather
@@ -68,7 +70,8 @@ def fit(
         Whether to show progress on standard error.
     sampler : {"auto", "nuts"}
         By default, up to three parameters are drawn exactly and with no compilation, and NUTS
-        takes the larger models. ``"nuts"`` takes NUTS for all that has records.
+        takes the larger models. ``"nuts"`` takes NUTS for all that has records, except an ``auto``
+        distribution and a failure rate with terms.
     arviz_groups : bool, optional
         Whether `Posterior.data` holds the prior, the records, their posterior predictive draws,
         the log likelihood and the log prior. By default it does, up to 2,000 records and 200
@@ -86,7 +89,7 @@ def fit(
     Warns
     -----
     TrustWarning
-        If the fit fails its checks even when it is tried again with more care.
+        If the sampler does not converge, or the model does not fit its records where it matters.
     InputWarning
         If a prior and the records contradict each other.
     """
@@ -170,7 +173,8 @@ def fit_records(
     if options.arviz_groups or (options.arviz_groups is None and is_small(samples, options.count)):
         groups |= arviz_groups_of(samples, options.generator, always=bool(options.arviz_groups))
     attributes |= {"seed": options.seed, "sampler": options.sampler}
-    return assemble(plant, evidence, samples, CHAINS, scores, groups, attributes)
+    posterior = assemble(plant, evidence, samples, CHAINS, scores, groups, attributes)
+    return checked(posterior, plant, evidence)
 
 
 def _drawn_directly(submodel: Submodel, options: FitOptions) -> Sample | None:
@@ -186,6 +190,16 @@ def _drawn_directly(submodel: Submodel, options: FitOptions) -> Sample | None:
     return None
 
 
+def _sample(submodel: Submodel, options: FitOptions, threads: int) -> Sample:
+    first, rng = submodel.parts[0], options.generator(submodel)
+    if isinstance(first, RateModel):
+        return sample_failure_rate(first, options.count, rng)
+    with no_collections():
+        from bayes_wtp.inference.samplers.choosing import sample_posterior
+
+    return sample_posterior(submodel, options.sampler, options.count, rng, threads)
+
+
 def _sampled(
     submodels: Sequence[Submodel],
     places: Sequence[Place],
@@ -195,13 +209,9 @@ def _sampled(
 ) -> list[Sample]:
     samples: list[Sample] = []
     with working("Sampling", len(submodels), show=progress) as show_done:
-        with no_collections():
-            from bayes_wtp.inference.samplers.choosing import sample_posterior
-
         for submodel, where in zip(submodels, places, strict=True):
-            rng = options.generator(submodel)
             try:
-                sample = sample_posterior(submodel, options.sampler, options.count, rng, threads)
+                sample = _sample(submodel, options, threads)
             except ImpossibleRecords:
                 raise InputError(
                     f"the records of {submodel} are impossible under the fixed values and priors. "

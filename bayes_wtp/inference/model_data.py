@@ -12,6 +12,7 @@ from bayes_wtp.plant.maths import Array
 from bayes_wtp.records import Observations
 from bayes_wtp.records.failure_log import Runs
 from bayes_wtp.records.inspections import Stays
+from bayes_wtp.records.time_at_risk import Segments
 
 MOST_SINGLE_RECORDS = 100_000
 """Beyond so many, equal durations stay one record with a count."""
@@ -34,21 +35,41 @@ class Durations(Records):
     """Left truncation: the duration is on record only because it lasted until then."""
     count: Array
     incomplete: Incompleteness
+    day: Array
+    """The length of a day where the duration is a difference between two dates, and else zero."""
 
     @classmethod
-    def of(cls, seen: Observations, unit: float) -> Durations:
+    def of(cls, seen: Observations, unit: float, *, by_dates: bool = False) -> Durations:
         time, lower, upper = seen.middle / unit, seen.lower / unit, seen.upper / unit
-        incomplete = Incompleteness.of(seen.entry, lower, upper)
-        return cls(time, lower, upper, seen.asset, seen.entry / unit, seen.count, incomplete)
+        is_by_dates = by_dates & seen.is_whole_days
+        incomplete = Incompleteness.of(seen.entry, lower, upper, bool(is_by_dates.any()))
+        entry, day = seen.entry / unit, is_by_dates / unit
+        return cls(time, lower, upper, seen.asset, entry, seen.count, incomplete, day)
 
     def one_by_one(self) -> Durations:
         """Give each duration a row of its own, as pointwise results need."""
         if self.count.sum() > MOST_SINGLE_RECORDS:
             return self
         rows = np.repeat(np.arange(len(self.count)), self.count.astype(int))
-        columns = self.time, self.lower, self.upper, self.asset, self.entry
-        time, lower, upper, asset, entry = (column[rows] for column in columns)
-        return Durations(time, lower, upper, asset, entry, np.ones(len(rows)), self.incomplete)
+        columns = self.time, self.lower, self.upper, self.asset, self.entry, self.day
+        time, lower, upper, asset, entry, day = (column[rows] for column in columns)
+        return Durations(time, lower, upper, asset, entry, np.ones(len(rows)), self.incomplete, day)
+
+
+@dataclass(frozen=True, eq=False)
+class Counts(Records):
+    """The segments of a failure log, each within one month. `time` is the number of failures."""
+
+    month: Array
+    age: Array
+    """At the start of the segment."""
+    time_up: Array
+
+    @classmethod
+    def of(cls, segments: Segments, unit: float) -> Counts:
+        failures, age = segments.failures, segments.first_age / unit
+        time_up = (segments.last_age - segments.first_age) / unit
+        return cls(failures, failures, failures, segments.asset, segments.month, age, time_up)
 
 
 @dataclass(frozen=True, eq=False)

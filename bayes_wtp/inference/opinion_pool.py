@@ -29,7 +29,9 @@ class OpinionPool:
         cls, law: FittedLaw, experts: pd.DataFrame, domain: Domain = POSITIVE
     ) -> OpinionPool | None:
         """Return the opinions on a law, if there are any."""
-        beliefs = [replace(each, form=each.form or law.default_form) for each in law.beliefs()]
+        beliefs = [
+            replace(each, form=each.form or law.prior(str(law.form))) for each in law.beliefs()
+        ]
         if len(beliefs) < 2:
             return cls(beliefs, np.ones(1), domain) if beliefs else None
         beliefs = [each for each in beliefs if experts["weight"][each.expert] > 0]

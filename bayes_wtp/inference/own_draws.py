@@ -10,17 +10,25 @@ import numpy as np
 import xarray as xr
 
 from bayes_wtp.errors import InputError, listed, suggest
+from bayes_wtp.inference.checks.plant import checked
 from bayes_wtp.inference.diagnostics import diagnose
 from bayes_wtp.inference.fingerprints import input_hash
 from bayes_wtp.inference.layout import assemble
 from bayes_wtp.inference.partition import submodels_of
 from bayes_wtp.inference.posterior import Posterior
 from bayes_wtp.inference.samplers.sample import DIRECT, Sample
-from bayes_wtp.inference.submodel import Parameter, variable_name
+from bayes_wtp.inference.submodel import (
+    FRAILTY,
+    Draws,
+    Parameter,
+    RateModel,
+    Submodel,
+    variable_name,
+)
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Chances
 from bayes_wtp.plant.plant import Plant
-from bayes_wtp.plant.priors import Domain
+from bayes_wtp.plant.priors import POSITIVE, REAL, Domain
 from bayes_wtp.records import gather
 
 _FEWEST_DRAWS = 100
@@ -51,6 +59,7 @@ def posterior_of(plant: Plant, draws: Any) -> Posterior:
     halves = [own[:, size[1] % 2 :].reshape(2, -1) for own in values.values() if size[0] == 1]
     health = zip(*(own.tolist() for own in diagnose(halves or [*values.values()])), strict=True)
     flat = {name: own.ravel() for name, own in values.items()}
+    flat |= _latent_vectors(submodels, given, size)
     sample = Sample(flat, DIRECT, dict(zip(wanted, health, strict=True)))
     # The draws are an input too, so that a later run never takes them for the plant's own fit.
     digest = hashlib.sha256(input_hash(plant, evidence).encode())
@@ -58,7 +67,21 @@ def posterior_of(plant: Plant, draws: Any) -> Posterior:
         digest.update(own.tobytes())
     attributes = {"input_hash": digest.hexdigest(), "seed": 0, "attempts": 1, "supplied": 1}
     samples = dict.fromkeys(submodels, sample)
-    return assemble(plant, evidence, samples, size[0], {}, groups, attributes)
+    posterior = assemble(plant, evidence, samples, size[0], {}, groups, attributes)
+    return checked(posterior, plant, evidence)
+
+
+def _latent_vectors(submodels: list[Submodel], given: Any, size: tuple[int, int]) -> Draws:
+    """Return the season, the shocks, the drift and the frailties, which a forecast needs too."""
+    vectors = {}
+    for model in (law for each in submodels for law in each.laws if isinstance(law, RateModel)):
+        for key, (_, coordinates) in model.vectors.items():
+            name, shape = model.latent_name(key), (*size, len(coordinates))
+            if name not in given or np.shape(given[name]) not in (shape, shape[size[0] == 1 :]):
+                raise InputError(f"{name} is needed too, with the shape {shape}. Add its draws.")
+            vectors[name] = np.array(given[name], float).reshape(-1, len(coordinates))
+            _check_range(name, vectors[name], POSITIVE if key == FRAILTY else REAL)
+    return vectors
 
 
 def _groups(draws: Any) -> tuple[Any, Any]:

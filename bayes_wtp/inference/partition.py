@@ -9,31 +9,39 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_wtp.inference.likelihoods.imperfect_repair import ON_INTENSITY
-from bayes_wtp.inference.model_data import Durations, IntervalsAtRisk, Sojourns
+from bayes_wtp.inference.model_data import Counts, Durations, IntervalsAtRisk, Sojourns
 from bayes_wtp.inference.opinion_pool import OpinionPool
+from bayes_wtp.inference.overdispersion import dispersion_within_quarters
 from bayes_wtp.inference.submodel import (
     EFFICIENCY,
     SPREAD,
+    AveragedModel,
     LawModel,
     OutcomeModel,
     Parameter,
     PartModel,
+    RateModel,
     ServiceModel,
     Submodel,
     effect_name,
     variable_name,
 )
+from bayes_wtp.plant import calendar
 from bayes_wtp.plant.behaviour import EFFECT, Behaviour
 from bayes_wtp.plant.components import Component
-from bayes_wtp.plant.laws import FittedLaw, Processes
+from bayes_wtp.plant.laws import AutoLaw, FittedLaw, Process
+from bayes_wtp.plant.laws.auto import indicator_name, prefix_of
+from bayes_wtp.plant.laws.processes import LEVEL, REVERTS_IN, SHOCKS
 from bayes_wtp.plant.parts import Chances, Share
 from bayes_wtp.plant.plant import Plant, assets_of
 from bayes_wtp.plant.priors import (
     AT_LEAST_ONE,
     FRACTION,
     NOT_NEGATIVE,
+    POSITIVE,
     REAL,
     Domain,
+    HalfNormalPrior,
     NormalPrior,
     Prior,
 )
@@ -41,16 +49,31 @@ from bayes_wtp.plant.units import DAYS_IN
 from bayes_wtp.records import Evidence
 from bayes_wtp.records.failure_log import Runs
 from bayes_wtp.records.inspections import wearing_states
+from bayes_wtp.records.time_at_risk import Segments
+
+_USUAL_FRAILTY = HalfNormalPrior(sigma=1.0)
+_DOMAINS_OF_TERMS = {REVERTS_IN: POSITIVE, LEVEL: POSITIVE}
 
 
-def submodels_of(plant: Plant, evidence: Mapping[str, Evidence]) -> list[Submodel]:
+def submodels_of(
+    plant: Plant, evidence: Mapping[str, Evidence], *, with_terms: bool = True
+) -> list[Submodel]:
     """Return the submodels of the components whose records have been read."""
     submodels: list[Submodel] = []
     for name, records in evidence.items():
         component = plant.components[name]
-        scope = _Scope(name, component, component.behaviour(), records, assets_of(plant, name))
+        assets = assets_of(plant, name)
+        scope = _Scope(name, component, component.behaviour(), records, assets, with_terms)
         submodels += scope.submodels()
     return submodels
+
+
+def rate_model_of(name: str, component: Component, evidence: Evidence) -> RateModel:
+    """Return the model of a component's failure process, which has terms."""
+    assets = component.asset_names(name)
+    model = _Scope(name, component, component.behaviour(), evidence, assets, True)._law("failures")
+    assert isinstance(model, RateModel)
+    return model
 
 
 @dataclass(frozen=True)
@@ -62,7 +85,10 @@ class _Scope:
     behaviour: Behaviour
     evidence: Evidence
     assets: tuple[str, ...]
+    with_terms: bool
     asset: int | None = None
+    prefix: str = ""
+    """What the names of the parameters begin with, if they are a candidate distribution's."""
 
     def submodels(self) -> Iterator[Submodel]:
         parts = self.behaviour.parts
@@ -96,13 +122,27 @@ class _Scope:
     def _parameter(
         self, part: str, name: str, stated: float | Prior | None, domain: Domain
     ) -> Parameter:
-        labels = {"component": self.name, "part": part, "parameter": name}
+        labels = {"component": self.name, "part": part, "parameter": self.prefix + name}
         if self.asset is not None:
             labels["asset"] = self.assets[self.asset]
         return Parameter.of(labels, stated, domain)
 
-    def _law(self, name: str) -> LawModel:
-        law = self.behaviour.parts[name]
+    def _law(self, name: str) -> PartModel:
+        part = self.behaviour.parts[name]
+        if not isinstance(part, AutoLaw):
+            return self._named_law(name, part)
+        candidates, parameters = [], {}
+        for law in self.component.candidates_for(name):
+            model = replace(self, prefix=prefix_of(law))._named_law(name, law)
+            candidates.append(model)
+            indicator = indicator_name(law)
+            parameters[indicator] = self._parameter(name, indicator, None, FRACTION)
+            parameters |= {prefix_of(law) + key: each for key, each in model.parameters.items()}
+        return AveragedModel(
+            name=candidates[0].name, parameters=parameters, part=part, candidates=(*candidates,)
+        )
+
+    def _named_law(self, name: str, law: FittedLaw) -> LawModel:
         whose = "" if self.asset is None else f"[{variable_name(self.assets[self.asset])}]"
         model = LawModel(
             name=variable_name(self.name, name) + whose,
@@ -112,10 +152,42 @@ class _Scope:
             days_per_unit=DAYS_IN[law.time_unit],
         )
         model = self._with_parameters(self._with_records(model, name), name)
+        if self._has_a_rate_model(law):
+            model = self._with_terms(model, name)
         model = self._with_differences(model, name)
+        if isinstance(model, RateModel) and model.counts and SHOCKS in model.parameters:
+            traits = model.log_exposure, [values for _, values in model.covariates]
+            has_frailty = SPREAD in model.parameters
+            dispersion = dispersion_within_quarters(model.counts, *traits, has_frailty=has_frailty)
+            model = replace(model, detail_weight=1 / dispersion if dispersion > 1 else None)
         shape = model.parameters[law.form or law.location]
         opinions = OpinionPool.on(law, self.evidence.experts, shape.domain)
         return model.believing(opinions) if opinions else model
+
+    def _has_a_rate_model(self, law: FittedLaw) -> bool:
+        if not (self.with_terms and isinstance(law, Process)):
+            return False
+        has_traits = bool(self.evidence.covariates) or self.evidence.exposure is not None
+        is_minimal = len(self.behaviour.modes) == 1 and not self.behaviour.effect
+        return bool(law.terms) or law.is_averaged or (has_traits and is_minimal)
+
+    def _with_terms(self, model: LawModel, name: str) -> RateModel:
+        process, log, runs = self.behaviour.parts[name], self.evidence.log, self.evidence.runs
+        parameters = dict(model.parameters)
+        for key, stated in process.term_parameters().items():
+            domain = _DOMAINS_OF_TERMS.get(key, NOT_NEGATIVE)
+            parameters[key] = self._parameter(name, key, stated, domain)
+        if SPREAD in parameters and "spread" not in self.component.model_fields_set:
+            parameters[SPREAD] = self._parameter(name, SPREAD, _USUAL_FRAILTY, NOT_NEGATIVE)
+        segments = Segments.of(log, runs, merged=True) if log and runs else None
+        phases = calendar.phases_from(segments.origin if segments else 0.0)
+        return RateModel(
+            **vars(model) | {"parameters": parameters, "intervals": None},
+            counts=segments and Counts.of(segments, model.days_per_unit),
+            quarters=np.arange(segments.months // 3 if segments else 1),
+            harmonics=calendar.harmonics(phases),
+            log_stated_season=calendar.log_stated_season(process.stated_season, phases),
+        )
 
     def _with_records(self, model: LawModel, name: str) -> LawModel:
         law, unit = model.part, model.days_per_unit
@@ -124,7 +196,7 @@ class _Scope:
             seen = seen.of_asset(self.asset)
             runs = runs and Runs(*(column[runs.asset == self.asset] for column in runs))
             stays = stays and stays.where(stays.asset == self.asset)
-        if isinstance(law, Processes):
+        if isinstance(law, Process):
             mode = [way.holding[0] for way in self.behaviour.modes].index(name)
             effect = self.behaviour.effect
             intervals = (
@@ -132,7 +204,8 @@ class _Scope:
             )
             return replace(model, intervals=intervals, repair_model=effect)
         if len(seen) and law.uncertain:
-            model = replace(model, durations=Durations.of(seen, unit))
+            durations = Durations.of(seen, unit, by_dates=name in self.evidence.by_dates)
+            model = replace(model, durations=durations)
         if stays and name in (states := wearing_states(self.behaviour)):
             sojourns = Sojourns.of(stays, states.index(name), unit, has_shape=bool(law.form))
             model = replace(model, sojourns=sojourns)
@@ -163,7 +236,7 @@ class _Scope:
     def _with_differences(self, model: LawModel, name: str) -> LawModel:
         """Add what makes one asset's scale differ from another's."""
         law, assets = model.part, np.array(self.assets)
-        if SPREAD in model.parameters:
+        if model.has_offsets:
             common = model.parameters[law.location]
             elements = tuple(
                 Parameter.of({**common.labels, "asset": asset}, None, common.domain)
@@ -172,6 +245,10 @@ class _Scope:
             model = replace(model, assets=assets, elements=elements)
         if not law.uncertain or self.behaviour.is_repair(name):
             return model
+        exposure = self.evidence.exposure
+        if exposure is not None or isinstance(model, RateModel):
+            log_exposure = np.zeros(len(assets)) if exposure is None else np.log(exposure)
+            model = replace(model, assets=assets, log_exposure=log_exposure)
         for covariate, values in self.evidence.covariates.items():
             stated = self.component.covariate_priors[covariate]
             if stated is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ import xarray as xr
 from bayes_wtp.bands import COLUMNS, band
 from bayes_wtp.errors import InputError, listed, speak_up
 from bayes_wtp.files import replacing
+from bayes_wtp.inference.checks.verdicts import Verdict, misfits
 from bayes_wtp.inference.samplers.sample import LEAST_ESS, MOST_R_HAT, NUTS
 from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.maths import Array
@@ -36,10 +38,17 @@ class Posterior(Shown):
         self._tree = tree
 
     @cached_property
-    def _parameters(self) -> list[xr.DataArray]:
+    def _variables(self) -> list[xr.DataArray]:
         # Taking a variable out of a dataset looks at all the others, so it is done once.
-        every = group(self, "posterior").data_vars.values()
-        return [values for values in every if LATENT not in values.attrs]
+        return [*group(self, "posterior").data_vars.values()]
+
+    @property
+    def _parameters(self) -> list[xr.DataArray]:
+        return [values for values in self._variables if LATENT not in values.attrs]
+
+    @property
+    def _latent(self) -> list[xr.DataArray]:
+        return [values for values in self._variables if LATENT in values.attrs]
 
     @property
     def data(self) -> Any:
@@ -107,6 +116,7 @@ class Posterior(Shown):
             posterior = cls(tree.load())
             # Reading it all now finds any damage here, not halfway through a forecast.
             _ = posterior.summary(), posterior.doubts, posterior.cautions, fingerprints(posterior)
+            _ = posterior.checks(), posterior.findings
             _ = [note(posterior, name) for name in ("seed", "input_hash", "attempts")]
             if not all(np.isfinite(values).all() for values in variables(posterior)):
                 raise ValueError("a draw is not a number")
@@ -209,6 +219,26 @@ class Posterior(Shown):
         ]
         return pd.DataFrame(table, columns=[*_LABELS[:3], "prior", "likelihood"])
 
+    def checks(self) -> pd.DataFrame:
+        """Hold the fit against its own records, by posterior predictive checks.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table of ``checks.csv``, by ``component``, ``part`` and ``check``: the ``observed``
+            value, the median that is ``predicted`` with its 90% interval, the ``tail_probability``
+            and the ``verdict``. That is ``passed``, ``failed``, or ``minor`` for a misfit which is
+            real and too small to matter. A misfit has its ``cause`` and its ``remedy``. It is
+            empty for a posterior that the first release stored.
+        """
+        rows = json.loads(self._tree.attrs.get("checks", "[]"))
+        return pd.DataFrame(rows, columns=[each.name for each in fields(Verdict)])
+
+    @property
+    def findings(self) -> list[str]:
+        """What the records say of each term and distribution that was left to them, in words."""
+        return json.loads(self._tree.attrs.get("findings", "[]"))
+
     @property
     def cautions(self) -> list[str]:
         """Where a prior and the records contradict each other."""
@@ -223,6 +253,11 @@ class Posterior(Shown):
     @property
     def doubts(self) -> list[str]:
         """The reasons not to trust the fit. A healthy one has none."""
+        rows = json.loads(self._tree.attrs.get("checks", "[]"))
+        return [*self._of_the_sampler, *misfits([Verdict(**row) for row in rows])]
+
+    @property
+    def _of_the_sampler(self) -> list[str]:
         faults = []
         if count := divergences(self):
             where = [each["name"] for each in fitted_submodels(self) if each["divergences"]]
@@ -302,6 +337,25 @@ def divergences(posterior: Posterior) -> int:
     return int(group(posterior, "sample_stats")["diverging"].sum())
 
 
+def sampler_doubts(posterior: Posterior) -> list[str]:
+    """Return the doubts on whether the sampler converged, whether or not the model fits."""
+    return posterior._of_the_sampler
+
+
+def checked_for(posterior: Posterior) -> str | None:
+    """Return the hash of the plant and the records that the stored checks were made with."""
+    return posterior._tree.attrs.get("checked_for")
+
+
+def with_notes(posterior: Posterior, **notes: str) -> Posterior:
+    """Return the same draws with further attributes."""
+    tree = posterior._tree.copy()
+    tree.attrs = {**tree.attrs, **notes}
+    noted = Posterior(tree)
+    noted._variables = posterior._variables
+    return noted
+
+
 def is_supplied(posterior: Posterior) -> bool:
     """Say whether the draws are a user's own, and so need not follow from the plant file."""
     return bool(posterior._tree.attrs.get("supplied"))
@@ -322,15 +376,17 @@ def fingerprints(posterior: Posterior) -> dict[str, str]:
     return json.loads(note(posterior, "fingerprints"))
 
 
-def thinned(posterior: Posterior, draws: int) -> dict[tuple[Any, ...], dict[str, Array]]:
+def thinned(
+    posterior: Posterior, draws: int, *, latent: bool = False
+) -> dict[tuple[Any, ...], dict[str, Array]]:
     """Return draws spread evenly over the chains, by (component, asset, part) and parameter.
 
-    The asset is None for what holds for all of them.
+    The asset is None for what holds for all of them. With `latent`, return those variables instead.
     """
     chosen = chosen_draws(posterior, draws)
     found: dict[tuple[Any, ...], dict[str, Array]] = {}
-    for values in variables(posterior):
+    for values in posterior._latent if latent else variables(posterior):
         notes = values.attrs
         own = found.setdefault((notes["component"], notes.get("asset"), notes["part"]), {})
-        own[notes["parameter"]] = values.to_numpy().ravel()[chosen]
+        own[notes["parameter"]] = values.to_numpy().reshape(-1, *values.shape[2:])[chosen]
     return found

@@ -12,16 +12,24 @@ from urllib.parse import quote
 
 import numpy as np
 
-from bayes_wtp.inference.model_data import Durations, IntervalsAtRisk, Records, Sojourns
+from bayes_wtp.inference.model_data import Counts, Durations, IntervalsAtRisk, Records, Sojourns
 from bayes_wtp.inference.opinion_pool import OpinionPool
 from bayes_wtp.plant.beliefs import Belief
+from bayes_wtp.plant.calendar import HARMONICS
 from bayes_wtp.plant.laws import FittedLaw
+from bayes_wtp.plant.laws.auto import indicator_name
+from bayes_wtp.plant.laws.processes import DRIFT, SEASON, SHOCKS
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Part
 from bayes_wtp.plant.priors import Domain, Prior
+from bayes_wtp.plant.spike_and_slab import SpikeAndSlab
 
 SPREAD = "spread"
 EFFICIENCY = "efficiency"
+FRAILTY = "frailty"
+SEASON_SCORES = "season_scores"
+SHOCK_SCORES = "shock_scores"
+DRIFT_SCORES = "drift_scores"
 BOOKKEEPING = {"bookkeeping": True}
 """Marks a field that the density does not depend on. It is None in a `kinds.template`."""
 
@@ -73,6 +81,11 @@ class Parameter:
     @property
     def is_uncertain(self) -> bool:
         return not isinstance(self.stated, float)
+
+    @property
+    def score_name(self) -> str:
+        """The name of the standard normal variable behind a spike-and-slab prior."""
+        return f"{self.name}[score]"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -127,9 +140,10 @@ class LawModel(PartModel):
     experts_differ_on_shape: bool = False
 
     assets: Array = None
-    """The names of the assets, if they differ by partial pooling or by covariates."""
+    """The names of the assets, if they differ by partial pooling, covariates or exposure."""
     covariates: tuple[tuple[str, Array], ...] = ()
     """The parameter of each effect, with the assets' values."""
+    log_exposure: Array = None
     repair_model: str | None = None
 
     durations: Durations | None = None
@@ -143,12 +157,21 @@ class LawModel(PartModel):
 
     @property
     def latent(self) -> dict[str, tuple[str, Array] | None]:
-        latent: dict[str, tuple[str, Array] | None] = {}
-        if SPREAD in self.parameters:
+        latent: dict[str, tuple[str, Array] | None] = {
+            each.score_name: None
+            for each in self.parameters.values()
+            if isinstance(each.stated, SpikeAndSlab)
+        }
+        if self.has_offsets:
             latent[self.offset_name] = f"{self.name}.asset", self.assets
         if self.sojourns and self.sojourns.hidden_rows is not None:
             latent[self.exit_name] = f"{self.name}.hidden_exit", self.sojourns.hidden_rows
         return latent
+
+    @property
+    def has_offsets(self) -> bool:
+        """Whether each asset has a scale of its own, from a lognormal distribution."""
+        return SPREAD in self.parameters
 
     @property
     def inspected_name(self) -> str:
@@ -180,6 +203,63 @@ class LawModel(PartModel):
             expert_weights=weights,
             experts_differ_on_shape=opinions.differ_on_shape,
         )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RateModel(LawModel):
+    """A failure process whose rate follows the calendar or the traits of each asset."""
+
+    counts: Counts | None
+    quarters: Array
+    """Their numbers. The last one ends with the log."""
+    harmonics: Array
+    log_stated_season: Array
+    """This and the harmonics go by the first twelve months."""
+    detail_weight: float | None = None
+    """The power on the likelihood of the counts given each quarter's total, if it is below 1."""
+
+    @property
+    def observed(self) -> dict[str, Records]:
+        return {self.name: self.counts} if self.counts else {}
+
+    @property
+    def has_offsets(self) -> bool:
+        return False
+
+    @property
+    def vectors(self) -> dict[str, tuple[str, Array]]:
+        """The latent vectors by their keys, each with its dimension and coordinates."""
+        by_quarter = f"{self.name}.quarter", self.quarters
+        by_parameter = {
+            SEASON: (SEASON_SCORES, (f"{self.name}.harmonic", np.array(HARMONICS))),
+            SHOCKS: (SHOCK_SCORES, by_quarter),
+            DRIFT: (DRIFT_SCORES, by_quarter),
+            SPREAD: (FRAILTY, (f"{self.name}.asset", self.assets)),
+        }
+        return dict(vector for key, vector in by_parameter.items() if key in self.parameters)
+
+    @property
+    def latent(self) -> dict[str, tuple[str, Array] | None]:
+        return super().latent | {self.latent_name(k): own for k, own in self.vectors.items()}
+
+    def latent_name(self, key: str) -> str:
+        return f"{self.name}.{key}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AveragedModel(PartModel):
+    """Candidate distributions for the same records. Its parameters are theirs, and indicators."""
+
+    candidates: tuple[LawModel, ...]
+
+    @property
+    def observed(self) -> dict[str, Records]:
+        return self.candidates[0].observed
+
+    @property
+    def indicators(self) -> list[Parameter]:
+        """For each candidate, the parameter that is 1 in the draws which follow it."""
+        return [self.parameters[indicator_name(each.part)] for each in self.candidates]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -273,6 +353,16 @@ class Submodel:
             if isinstance(part, LawModel) and part.durations:
                 parts[index] = replace(part, durations=part.durations.one_by_one())
         return replace(self, parts=tuple(parts))
+
+    @property
+    def averaged(self) -> AveragedModel | None:
+        """The part, if its distribution is left to the records."""
+        return self.parts[0] if isinstance(self.parts[0], AveragedModel) else None
+
+    def under_each_candidate(self) -> list[Submodel]:
+        """Return the submodel of each candidate distribution."""
+        candidates = self.averaged.candidates if self.averaged else ()
+        return [replace(self, parts=(candidate,)) for candidate in candidates]
 
 
 def record_dimension(observed: str) -> str:

@@ -13,6 +13,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bayes_wtp.plant.calendar import Modulation
 from bayes_wtp.plant.laws import Law
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array
@@ -99,6 +100,8 @@ class Behaviour:
     """What earlier repairs took off the hazard."""
     lead: float = 0.0
     """How long the asset has been taking its steps when the forecast begins."""
+    modulation: Modulation | None = None
+    """What the calendar does to the hazard, once the behaviour has its draws."""
 
     @cached_property
     def stops(self) -> list[Stop]:
@@ -206,4 +209,6 @@ class Behaviour:
     def take(self, index: Any) -> Behaviour:
         """Index the draws."""
         parts = {name: part.take(index) for name, part in self.parts.items()}
-        return replace(self, parts=parts, relief=self.relief and self.relief.take(index))
+        relief = self.relief and self.relief.take(index)
+        modulation = self.modulation and self.modulation.take(index)
+        return replace(self, parts=parts, relief=relief, modulation=modulation)

@@ -166,6 +166,12 @@ def _check_dependence(plant: Plant) -> None:
                         "only. Merge the two; within a group, a failure 'induces' others.",
                         *(kind, name, "of"),
                     )
+                if kind == "groups" and (process := component.process):
+                    raise Mistake(
+                        f"'{asset}' has {process.terms_in_words}, which a group cannot take. Leave "
+                        "it out, or choose a process with no season, shocks or drift.",
+                        *(kind, name, "of"),
+                    )
                 if kind == "groups" and (
                     component.derated_states or not component.behaviour().steps
                 ):

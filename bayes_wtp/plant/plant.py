@@ -245,6 +245,20 @@ def inputs_of(plant: Plant, *, supports: bool = True) -> dict[str, tuple[str, ..
     return inputs
 
 
+def is_redundant(plant: Plant, component: str) -> bool:
+    """Say whether it can matter that several of a component's assets are down together."""
+    assets, inputs = set(assets_of(plant, component)), inputs_of(plant)
+    if len(assets) < 2:
+        return False
+    needs = (each for asset in plant.assets for each in inputs[asset])
+    if plant.demand or component in needs:
+        return True
+    blocks = (block for outer in all_blocks(plant).values() for _, block in outer.walk())
+    return any(
+        assets & set(within(inputs, *block.names())) for block in blocks if not block.in_series
+    )
+
+
 def reached(plant: Plant, *starts: str) -> list[str]:
     """Return the blocks, components and assets that some depend on, in the order they are met."""
     return within(inputs_of(plant), *starts)

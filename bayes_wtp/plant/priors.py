@@ -55,6 +55,10 @@ class Prior(Spec):
     def cdf(self, value: Array) -> Array:
         """Return the share of the prior below `value`."""
 
+    def at_score(self, score: Array) -> Array:
+        """Return the quantile at a standard normal score."""
+        return self.quantile(special.ndtr(score))
+
     def __str__(self) -> str:
         numbers = ", ".join(f"{name} {value:.4g}" for name, value in self if name != "prior")
         return f"{self.prior}({numbers})"
@@ -73,7 +77,10 @@ class NormalPrior(Prior):
         return "Normal", {"mu": self.mu, "sigma": self.sigma}
 
     def quantile(self, share: Array) -> Array:
-        return self.mu + self.sigma * special.ndtri(share)
+        return self.at_score(special.ndtri(share))
+
+    def at_score(self, score: Array) -> Array:
+        return self.mu + self.sigma * score
 
     def cdf(self, value: Array) -> Array:
         return special.ndtr((value - self.mu) / self.sigma)
@@ -98,7 +105,10 @@ class LognormalPrior(Prior):
         return "LogNormal", {"mu": self.mu, "sigma": self.sigma}
 
     def quantile(self, share: Array) -> Array:
-        return np.exp(self.mu + self.sigma * special.ndtri(share))
+        return self.at_score(special.ndtri(share))
+
+    def at_score(self, score: Array) -> Array:
+        return np.exp(self.mu + self.sigma * score)
 
     def cdf(self, value: Array) -> Array:
         with np.errstate(divide="ignore"):
@@ -426,7 +436,7 @@ class Domain:
 
     def score(self, prior: Prior, value: Array) -> Array:
         """Return where values lie in the prior, as standard normal scores."""
-        low, high = (prior.cdf(end) for end in self.bounds(prior))
+        low, high = self._shares_kept(prior)
         return special.ndtri(np.clip((prior.cdf(value) - low) / (high - low), 1e-15, 1 - 1e-15))
 
     def bounds(self, prior: Prior) -> tuple[float, float]:
@@ -435,8 +445,19 @@ class Domain:
 
     def quantile(self, prior: Prior, share: Array) -> Array:
         """Return a quantile of the prior, cut off at the ends of the domain."""
-        low, high = (prior.cdf(end) for end in self.bounds(prior))
+        low, high = self._shares_kept(prior)
         return prior.quantile(low + share * (high - low))
+
+    def at_score(self, prior: Prior, score: Array) -> Array:
+        """Return the same at a standard normal score, which keeps its digits further out."""
+        if self.bounds(prior) == prior.support:
+            return prior.at_score(score)
+        return self.quantile(prior, special.ndtr(score))
+
+    def _shares_kept(self, prior: Prior) -> tuple[float, float]:
+        lowest, highest = self.bounds(prior)
+        low = prior.cdf(lowest) if lowest > prior.support[0] else 0.0
+        return low, prior.cdf(highest) if highest < prior.support[1] else 1.0
 
 
 REAL = Domain(-math.inf, math.inf, False, "a number")

@@ -146,6 +146,12 @@ class Records(Spec):
         """The kinds of record that are given."""
         return [kind for kind, source in self if source is not None]
 
+    @property
+    def register(self) -> str | None:
+        """The kind of record whose further columns describe the assets."""
+        kinds = ("inspections", "observed", "lifetimes", "spells", "failures")
+        return next((kind for kind in kinds if isinstance(getattr(self, kind), Source)), None)
+
     @model_validator(mode="after")
     def _failures_with_window(self) -> Self:
         if self.failures and not self.observed:

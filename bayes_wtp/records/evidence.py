@@ -56,6 +56,10 @@ class Evidence:
     stays: Stays | None = None
     covariates: dict[str, Array] = field(default_factory=dict)
     """By asset, less the mean."""
+    exposure: Array = None
+    """By asset, over the mean; or None."""
+    by_dates: set[str] = field(default_factory=set)
+    """The repairs whose times are differences between dates with no time of day."""
     outcomes: dict[str, dict[str, int]] = field(default_factory=dict)
     """For each part that holds chances, how often each outcome came."""
     pooling: dict[str, str] = field(default_factory=dict)
@@ -65,6 +69,10 @@ class Evidence:
     """The day on which the forecast begins, counted from 1970, if it has a date."""
     notes: list[str] = field(default_factory=list)
     """How the records were taken, where a reader might wonder."""
+
+    def assets_differ(self, part: str) -> bool:
+        """Say whether the assets may differ in a time up."""
+        return part in self.pooling or bool(self.covariates) or self.exposure is not None
 
     def latest(self, *, dated: bool | None = None) -> float:
         """Return the last moment in the records, or in those of one kind."""

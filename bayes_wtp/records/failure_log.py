@@ -144,18 +144,22 @@ class FailureLog:
         )
         return np.minimum(np.nan_to_num(self.downtime), following - self.failed_at)
 
-    def runs(self, clock: Clock | None, place: Place | None = None) -> Runs:
-        """Return the runs, with ages on a clock. Without one, each repair makes the asset new."""
-        windows = self.windows
-        watched = np.flatnonzero(~np.isnan(windows.end))
+    def ends_of_runs(self) -> tuple[Array, Array, Array, Array]:
+        """Return each run's asset, the moment and the mode of its end, and the time down after."""
+        watched = np.flatnonzero(~np.isnan(self.windows.end))
         overhauled, at, lasted, _ = self.overhauls
         # Each asset's failures and overhauls, and then the end of its log.
         asset = np.r_[self.asset, overhauled, watched].astype(int)
-        ended = np.r_[self.failed_at, at, windows.end[watched]]
+        ended = np.r_[self.failed_at, at, self.windows.end[watched]]
         mode = np.r_[self.mode, np.full(len(at), _OVERHAUL), np.full(len(watched), -1)]
         stopped = np.nan_to_num(np.r_[self.downtime, lasted, np.zeros(len(watched))])
         order = np.lexsort((ended, asset))
-        asset, ended, mode, stopped = asset[order], ended[order], mode[order], stopped[order]
+        return asset[order], ended[order], mode[order], stopped[order]
+
+    def runs(self, clock: Clock | None, place: Place | None = None) -> Runs:
+        """Return the runs, with ages on a clock. Without one, each repair makes the asset new."""
+        windows = self.windows
+        asset, ended, mode, stopped = self.ends_of_runs()
         stopped = np.clip(np.roll(ended, -1) - ended, 0, stopped)
 
         is_first = np.diff(asset, prepend=-1) != 0

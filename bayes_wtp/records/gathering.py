@@ -16,7 +16,8 @@ from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Chances
 from bayes_wtp.plant.plant import Plant, assets_of, folder, place, place_of_part
 from bayes_wtp.plant.sources import Source, Window
-from bayes_wtp.records import failure_log, inspections
+from bayes_wtp.records import failure_log, inspections, traits
+from bayes_wtp.records.cutting import Cut
 from bayes_wtp.records.durations import (
     allow_for_rounding,
     asset_index,
@@ -33,7 +34,9 @@ from bayes_wtp.records.sufficiency import settle_parts
 from bayes_wtp.records.tables import Column, Table, read_table
 
 
-def gather(plant: Plant, known: Mapping[str, Evidence] | None = None) -> dict[str, Evidence]:
+def gather(
+    plant: Plant, known: Mapping[str, Evidence] | None = None, *, cut: Cut | None = None
+) -> dict[str, Evidence]:
     """Read a plant's records, unless `known`, and refuse a parameter that nothing informs."""
     if not isinstance(plant, Plant):
         raise InputError("expected a Plant. Read a plant file with bayes_wtp.load first.")
@@ -43,7 +46,7 @@ def gather(plant: Plant, known: Mapping[str, Evidence] | None = None) -> dict[st
     faults: list[str] = []
     for name in (name for name in plant.components if name not in known):
         with _noted(faults):
-            readers[name] = _Reader(plant, name, experts)
+            readers[name] = _Reader(plant, name, experts, cut)
     found = {**known, **{name: reader.evidence for name, reader in readers.items()}}
     on_a_date = max((own.latest(dated=True) for own in found.values()), default=-np.inf)
     for reader in readers.values():
@@ -54,6 +57,17 @@ def gather(plant: Plant, known: Mapping[str, Evidence] | None = None) -> dict[st
     evidence = {name: found[name] for name in plant.components}
     set_starts(plant, evidence, readers)
     return evidence
+
+
+def _is_by_dates(table: Table, repairs: Observations, source: Source) -> bool:
+    """Say whether repair times come from whole dates, and are too short to be taken as exact."""
+    frame = table.frame
+    if not table.dated or "restored_at" not in frame or "downtime" in frame:
+        return False
+    moments = frame[["failed_at", "restored_at"]].to_numpy(float)
+    days = repairs.upper[np.isfinite(repairs.upper)]
+    is_rounded = source.rounded_to == 1 or (source.rounded_to is None and 0 in days)
+    return is_rounded and not np.nan_to_num(moments % 1).any()
 
 
 @contextmanager
@@ -68,7 +82,8 @@ def _noted(faults: list[str]) -> Iterator[None]:
 class _Reader:
     """Reads the tables first, since one log may reach as far as the latest record in another."""
 
-    def __init__(self, plant: Plant, name: str, experts: pd.DataFrame) -> None:
+    def __init__(self, plant: Plant, name: str, experts: pd.DataFrame, cut: Cut | None) -> None:
+        self.cut = cut
         self.plant, self.name, self.assets = plant, name, assets_of(plant, name)
         self.component = plant.components[name]
         self.records, self.behaviour = self.component.records, self.component.behaviour()
@@ -78,8 +93,10 @@ class _Reader:
         for kind in self.records.kinds:
             if isinstance(source := getattr(self.records, kind), Source):
                 columns, options = self._layout(kind)
+                if kind == self.records.register:
+                    columns = [*columns, *traits.trait_columns(self.component)]
                 table = read_table(source, columns, folder(plant), self._place(kind), **options)
-                self.evidence.tables[kind] = table
+                self.evidence.tables[kind] = cut.table(kind, table) if cut else table
 
     def sort(self, on_a_date: float) -> None:
         """Sort the records by part. Each kind has a method."""
@@ -91,6 +108,8 @@ class _Reader:
             self.evidence.windows = Windows.from_table(
                 self.evidence.tables["observed"], self.assets
             )
+        if self.cut:
+            self.evidence.windows = self.cut.windows
         if window and not (self.records.failures or "failures" not in self.component.reads):
             raise InputError(
                 "'failures' is missing. Name the log, or write failures: none if nothing failed.",
@@ -99,6 +118,8 @@ class _Reader:
         for kind, table in self.evidence.tables.items():
             if kind not in ("observed", "overhauls"):
                 getattr(self, kind)(table, getattr(self.records, kind))
+        if kind_with_traits := self.records.register:
+            traits.read_traits(self.component, self.assets, kind_with_traits, self.evidence)
         settle_parts(self.plant, self.name, self.evidence)
 
     def _layout(self, kind: str) -> tuple[Sequence[Column], dict[str, Any]]:
@@ -118,8 +139,7 @@ class _Reader:
         if kind == "overhauls":
             return failure_log.overhaul_columns(assets, self.planned), {}
         if kind == "inspections":
-            covariates = [*self.component.covariate_priors]
-            own = inspections.inspection_columns(behaviour, assets, covariates)
+            own = inspections.inspection_columns(behaviour, assets)
             return with_readings(own) if getattr(self.component, "efficiency", None) else own, {}
         if kind == "spells":
             timed = tuple(name for name, part in behaviour.parts.items() if part.unit)
@@ -137,6 +157,7 @@ class _Reader:
         log = failure_log.read_log(
             table, self.evidence.windows, self.assets, mode, source.overlaps == "merge"
         )
+        log = self.cut.log(log) if self.cut else log
         if overhauls := self.evidence.tables.get("overhauls"):
             log = log.with_overhauls(overhauls, self.assets, self.planned)
             asset, _, lasted, is_overhaul = log.overhauls[:, log.overhauls[2] > 0]
@@ -157,7 +178,15 @@ class _Reader:
         for repair in dict.fromkeys(way.stop.repair for way in ways):
             if self.behaviour.parts[repair].uncertain:
                 own = np.array([way.stop.repair == repair for way in ways])[log.mode]
-                self._add(repair, allow_for_rounding(log.repairs(own), source.rounded_to, where))
+                recorded = log.repairs(own)
+                if _is_by_dates(table, recorded, source):
+                    self.evidence.by_dates.add(repair)
+                    self.evidence.notes.append(
+                        f"The log has no time of day, so each '{repair}' is known only by the "
+                        "midnights that it spanned."
+                    )
+                step = 1.0 if repair in self.evidence.by_dates else source.rounded_to
+                self._add(repair, allow_for_rounding(recorded, step, where))
         self._remark_on(log, source, where)
 
     def _remark_on(self, log: FailureLog, source: Source, where: Place) -> None:
@@ -245,8 +274,6 @@ class _Reader:
             table, self.behaviour, self.assets, born
         )
         self.evidence.stays = inspections.stays_of(self.evidence.inspected, len(wearing))
-        for name in self.component.covariate_priors:
-            self.evidence.covariates[name] = inspections.covariate_of(table, name, self.assets)
 
     def _modes(self, table: Table, needed: Array) -> Array:
         """Return the index of each row's failure mode."""

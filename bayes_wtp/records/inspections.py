@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -78,9 +78,7 @@ class Inspected:
     """Every row, in order."""
 
 
-def inspection_columns(
-    behaviour: Behaviour, assets: tuple[str, ...], covariates: Sequence[str]
-) -> list[Column]:
+def inspection_columns(behaviour: Behaviour, assets: tuple[str, ...]) -> list[Column]:
     """Return the columns of a table of inspections."""
     names = (
         *behaviour.states,
@@ -91,7 +89,6 @@ def inspection_columns(
         Column("asset", "name", required=len(assets) > 1, known=assets),
         Column("inspected_at", "moment"),
         Column("state", "name", known=tuple(dict.fromkeys(names))),
-        *(Column(name, "number", blanks=True) for name in covariates),
     ]
 
 
@@ -218,17 +215,3 @@ def moves(inspected: dict[int, Inspected], wearing: int) -> Array:
         if before < wearing and later > earlier
     ]
     return np.array(rows, float).reshape(-1, 3).T
-
-
-def covariate_of(table: Table, name: str, assets: tuple[str, ...]) -> Array:
-    """Return each asset's value, less the mean of all. An asset without one is taken as average."""
-    frame = table.frame.assign(owner=asset_index(table.frame, assets)).dropna(subset=name)
-    table.refuse(
-        frame[name] != frame.groupby("owner")[name].transform("first"),
-        f"'{name}' differs from this asset's earlier rows. A covariate has one value an asset.",
-    )
-    values = frame.groupby("owner")[name].first().reindex(range(len(assets))).to_numpy(float)
-    if np.isnan(values).any():
-        missing = listed(np.array(assets)[np.isnan(values)])
-        warn(f"there is no '{name}' for {missing}, so the mean is taken.", Place(table.source))
-    return np.nan_to_num(values - np.nanmean(values)) if len(frame) else np.zeros(len(assets))

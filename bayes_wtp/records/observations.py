@@ -72,6 +72,12 @@ class Observations:
         return np.where(np.isinf(self.upper), self.lower, (self.lower + self.upper) / 2)
 
     @property
+    def is_whole_days(self) -> Array:
+        """Whether each duration is a whole number of days, give or take half of one."""
+        days = np.where(np.isfinite(self.upper), self.upper - 0.5, 0.5)
+        return np.isclose(days, np.rint(days)) & np.isclose(self.lower, np.maximum(days - 0.5, 0))
+
+    @property
     def ended(self) -> int:
         """The number of durations that were seen to end."""
         return round(self.count[np.isfinite(self.upper)].sum())

@@ -54,8 +54,10 @@ def settle_parts(plant: Plant, name: str, evidence: Evidence) -> None:
             continue
         if part.delay and found.ended:
             _check_delay(part, found, where)
-        if evidence.covariates and not behaviour.is_repair(key) and (found.asset == NO_ASSET).any():
-            raise InputError("covariates need spells that name the asset. Add that column.", where)
+        has_traits = evidence.covariates or evidence.exposure is not None
+        if has_traits and not behaviour.is_repair(key) and (found.asset == NO_ASSET).any():
+            message = "covariates and exposure need records that name the asset. Add that column."
+            raise InputError(message, where)
         if (pooling := component.pooling_of(key)) == "full" or len(assets) == 1:
             continue
         if (found.asset == NO_ASSET).any():
@@ -65,6 +67,9 @@ def settle_parts(plant: Plant, name: str, evidence: Evidence) -> None:
                 where,
             )
         unseen = np.setdiff1d(range(len(assets)), found.asset)
+        if pooling == "none" and has_traits and not (behaviour.is_repair(key) or evidence.stays):
+            message = "covariates and exposure cannot go with pooling: none. Choose partial."
+            raise InputError(message, where)
         if pooling == "none" and len(unseen) and part.unstated:
             raise InputError(
                 f"with pooling: none, nothing informs '{key}' of "
@@ -79,7 +84,7 @@ def settle_parts(plant: Plant, name: str, evidence: Evidence) -> None:
             for k in wearing_states(behaviour)
             if behaviour.parts[k].uncertain
         }
-        if len(own) > 1 or (True in own and evidence.covariates):
+        if len(own) > 1 or (True in own and (evidence.covariates or evidence.exposure is not None)):
             message = (
                 "with inspections, pooling: none must hold for all states, with no covariates."
             )

@@ -11,12 +11,12 @@ from bayes_wtp.forecasting.result import Forecast
 from bayes_wtp.inference.posterior import Posterior, is_supplied
 from bayes_wtp.plant.plant import Plant, assets_of
 from bayes_wtp.plant.units import YEAR, in_words
-from bayes_wtp.reporting import comparison, decisions, diagram, questions
+from bayes_wtp.reporting import backtest, comparison, decisions, diagram, questions
 from bayes_wtp.reporting.page import bands, image, level, numbers, quiet, table, text
 from bayes_wtp.reporting.words import counted, figure, precise
 
 _MOST_ROWS, _MOST_DRAWN = 40, 200
-_UNITLESS = ("shape", "sigma", "spread", "effect")
+_IN_TIME = ("scale", "value", "resistance", "reverts_in")
 _STYLE = """
 .bayes-wtp td, .bayes-wtp th { text-align: left; padding: .2em .6em; line-height: 1.3 }
 .bayes-wtp .number { text-align: right; white-space: nowrap }
@@ -61,6 +61,7 @@ def _posterior(posterior: Posterior) -> Iterator[Markup]:
     if (summary := posterior.summary()).empty:
         yield text("Every parameter is fixed.")
         return
+    yield from map(text, posterior.findings)
     rows = summary.head(_MOST_ROWS)
     labels = {key.capitalize(): rows[key] for key in ("component", "part", "parameter")}
     edges = [f"{precise(a)} to {precise(b)}" for a, b in rows[["lower", "upper"]].to_numpy()]
@@ -75,7 +76,9 @@ def _posterior(posterior: Posterior) -> Iterator[Markup]:
 
 def _unit(parameter: str, time_unit: str) -> str:
     name = parameter.partition("[")[0]
-    return "" if name in _UNITLESS else f"log of {time_unit}" if name == "mu" else time_unit
+    if name.endswith("mu"):
+        return f"log of {time_unit}"
+    return time_unit if name.endswith(_IN_TIME) else ""
 
 
 def _forecast(result: Forecast) -> Iterator[Markup]:
@@ -109,6 +112,7 @@ _PIECES: dict[str, Any] = {
     "Plant": _plant,
     "Posterior": _posterior,
     "Forecast": _forecast,
+    "Backtest": backtest.pieces,
     "Reliability": questions.lives,
     "Importance": questions.causes,
     "Learning": questions.learning,

@@ -20,12 +20,13 @@ from bayes_wtp.inference.posterior import (
     fitted_submodels,
     is_supplied,
     note,
+    sampler_doubts,
     thinned,
 )
-from bayes_wtp.inference.samplers.sample import GRID, LEAST_ESS, MOST_R_HAT
+from bayes_wtp.inference.samplers.sample import GRID, IMPORTANCE, LEAST_ESS, MOST_R_HAT
 from bayes_wtp.plant.plant import SYSTEM, Plant, last_year
 from bayes_wtp.plant.units import YEAR, in_words
-from bayes_wtp.reporting import answer, classical, diagram, questions
+from bayes_wtp.reporting import answer, classical, diagram, model_checks, questions
 from bayes_wtp.reporting.inventory import inventory
 from bayes_wtp.reporting.page import (
     Plot,
@@ -80,6 +81,7 @@ def forecast_page(basis: Basis, result: Forecast, answers: Answers) -> str:
         .merge(posterior.influence(), how="left")
         .fillna({"decided_by": ""})
     )
+    methods = {each["method"] for each in fitted_submodels(posterior)}
     final = downtime.set_index(["block", "year"]).loc[SYSTEM, last]
     by_draw = result.hours_down.sel(block=SYSTEM, year=last).to_numpy()
     blocks = _curves(plant, result, downtime, "Block", [*plant.blocks]) if plant.blocks else []
@@ -87,10 +89,16 @@ def forecast_page(basis: Basis, result: Forecast, answers: Answers) -> str:
         quiet("Each figure is for one asset, on average."),
         *_curves(plant, result, downtime, "Component", [*plant.components]),
         *_events(plant, result.events()),
+        *(
+            model_checks.worst_assets(answers.tables["assets"])
+            if "assets" in answers.tables
+            else ()
+        ),
         *questions.lives(answers.lives),
     ]
     sections = [
         _whole(plant, result),
+        *model_checks.sections(basis, answers.tables.get("predictions"), answers.period),
         *questions.sections(basis, result, answers),
         *[Section("Blocks", blocks)] * bool(blocks),
         Section("Components", components),
@@ -118,9 +126,10 @@ def forecast_page(basis: Basis, result: Forecast, answers: Answers) -> str:
             "attempts": note(posterior, "attempts"),
             "supplied": is_supplied(posterior),
             "draws": posterior.draws,
-            "exact": {each["method"] for each in fitted_submodels(posterior)} == {GRID},
+            "exact": methods == {GRID},
+            "by_weights": methods - {GRID} == {IMPORTANCE},
             "divergences": divergences(posterior),
-            "healthy": not posterior.doubts,
+            "healthy": not sampler_doubts(posterior),
             "most_r_hat": MOST_R_HAT,
             "least_ess": LEAST_ESS,
         },

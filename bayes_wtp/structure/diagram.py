@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,15 @@ from bayes_wtp.plant.maths import Array
 from bayes_wtp.structure.functions import Function, Functions
 
 DOWN, UP = 0, 1
+
+
+class SharedShock(NamedTuple):
+    """A factor on the odds that some variables are down. They follow each other in the diagram."""
+
+    variables: Array
+    values: Array
+    """By draw and node of a quadrature."""
+    weights: Array
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,46 @@ class Diagram:
         roots = np.array([index[function] for function in is_up])
         return cls(functions.names, roots, *np.array(nodes).T.copy())
 
+    def by_level(self) -> Diagram:
+        """Return the same with the nodes of each variable together, the last variable's first."""
+        order = np.r_[DOWN, UP, 2 + np.argsort(-self.asks[2:], kind="stable")]
+        new = np.argsort(order)
+        branches = new[self.if_up[order]], new[self.if_down[order]]
+        return Diagram(self.variables, new[self.roots], self.asks[order], *branches)
+
+    def under_shocks(
+        self, curves: Array, curve_of: Array, after_failure: Array, shared: Sequence[SharedShock]
+    ) -> Array:
+        """Return each root's unavailability by draw and time, for a diagram that is `by_level`.
+
+        `curves` go by curve, draw and time. `after_failure` holds, for each variable, the curve of
+        the part of its downtime that a shock acts on.
+        """
+        from bayes_wtp.structure.kernel import evaluate_under_shocks
+
+        nodes = [2 + np.flatnonzero(np.isin(self.asks[2:], each.variables)) for each in shared]
+        present = sorted((own[0], own[-1] + 1, at) for at, own in enumerate(nodes) if len(own))
+        most = max(len(each.weights) for each in shared)
+        runs = np.zeros((len(present), 3), int)
+        shocks, weights = (
+            np.ones((len(present), curves.shape[1], most)),
+            np.zeros((len(runs), most)),
+        )
+        for run, (begins, ends, index) in enumerate(present):
+            count = len(shared[index].weights)
+            runs[run] = begins, ends, count
+            shocks[run, :, :count], weights[run, :count] = (
+                shared[index].values,
+                shared[index].weights,
+            )
+        asked = curve_of[self.asks], after_failure[self.asks], self.if_up, self.if_down
+        return evaluate_under_shocks(curves, *asked, self.roots, runs, shocks, weights, self._tile)
+
+    @property
+    def _tile(self) -> int:
+        """The number of cases that stay in the cache together."""
+        return int(np.clip(2**17 // len(self.asks), 8, 256))
+
     def unavailability(self, curves: Array, curve_of: Array) -> Array:
         """Return each root's unavailability, by root and case.
 
@@ -52,5 +102,5 @@ class Diagram:
         # Imported here, so that checking a plant needs no Numba.
         from bayes_wtp.structure.kernel import evaluate
 
-        tile = int(np.clip(2**17 // len(self.asks), 8, 256))
-        return evaluate(curves, curve_of[self.asks], self.if_up, self.if_down, self.roots, tile)
+        asks = curve_of[self.asks]
+        return evaluate(curves, asks, self.if_up, self.if_down, self.roots, self._tile)

@@ -11,6 +11,7 @@ from itertools import pairwise
 
 from bayes_wtp.errors import InputError, Place, listed
 from bayes_wtp.plant.blocks import INLET, OUTLET, Block
+from bayes_wtp.plant.laws.processes import SHOCKS
 from bayes_wtp.plant.plant import (
     SYSTEM,
     Plant,
@@ -48,6 +49,7 @@ class Logic:
             for asset in assets_in(plant, cause.of)
         }
         self.demand = _rounded(plant.demand.value) if plant.demand else 0.0
+        self.shocked = self._sharing_shocks()
         self.functions = Functions(dict.fromkeys(self._variables()))
         self.worse = {
             name: [*self.causes_of(asset), *self.variables_of(asset)[:at]]
@@ -85,9 +87,27 @@ class Logic:
         together: dict[str, tuple[str, ...]] = {}
         for members in map(set, groups):
             together |= dict.fromkeys(members, tuple(asset for asset in met if asset in members))
+        for name, sharing in self.shocked.items():
+            assets = [asset for asset in met if self.owner[asset] == name]
+            causes = dict.fromkeys(cause for asset in assets for cause in self.causes_of(asset))
+            outer = [cause for cause in causes if cause not in sharing]
+            inner = [each for asset in assets for each in (*self.causes_of(asset), asset)]
+            together[assets[0]] = (*outer, *inner)
         for asset in met:
-            yield from self.causes_of(asset)
+            if self.owner[asset] not in self.shocked:
+                yield from self.causes_of(asset)
             yield from together.get(asset) or self.variables_of(asset)
+
+    def _sharing_shocks(self) -> dict[str, list[str]]:
+        """Return, by component with shocks, its assets and the causes that only they have."""
+        plant, sharing = self.plant, {}
+        for name, component in plant.components.items():
+            assets = assets_in(plant, [name])
+            if component.process and SHOCKS in component.process.terms and len(assets) > 1:
+                shared_with_others = {c for a, c in self.cause_of.items() if self.owner[a] != name}
+                causes = [each for each in plant.common_causes if each not in shared_with_others]
+                sharing[name] = [*assets, *causes]
+        return sharing
 
     def _build(self, name: str) -> None:
         functions = self.functions

@@ -140,11 +140,16 @@ class Team:
         return found
 
     def lives(
-        self, count_at: Array, histories: int, seeds: Sequence[Sequence[int]]
+        self,
+        count_at: Array,
+        histories: int,
+        seeds: Sequence[Sequence[int]],
+        *,
+        one_by_one: bool = False,
     ) -> Iterator[tuple[int, Array, Array]]:
         """Yield batches of histories: the draw, the events by period, and the flips."""
         counted, horizon = self.counted(), float(count_at[-1])
-        batch = max(1, int(_FLIPS_AT_ONCE / self.events_in(horizon)))
+        batch = 1 if one_by_one else max(1, int(_FLIPS_AT_ONCE / self.events_in(horizon)))
         flips = np.empty((4 * _FLIPS_AT_ONCE + 4 * self.size, 4))
         rows_of, causes = np.array([cell for own in counted.values() for cell in own]).T
         starts = np.cumsum([0, *map(len, counted.values())])[:-1]

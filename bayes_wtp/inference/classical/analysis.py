@@ -23,13 +23,16 @@ from bayes_wtp.records.sufficiency import all_records
 
 def analyse(plant: Plant, evidence: Mapping[str, Evidence]) -> dict[str, dict[str, Any]]:
     """Return each component's tests, estimates and advice, with its assets taken as alike."""
-    alike = {name: replace(own, pooling={}, covariates={}) for name, own in evidence.items()}
+    alike = {
+        name: replace(own, pooling={}, covariates={}, exposure=None)
+        for name, own in evidence.items()
+    }
     found: dict[str, dict[str, Any]] = {}
     for name, own in alike.items():
         tests = trend_tests(own.log, assets_of(plant, name)) if own.log else {}
         behaviour = plant.components[name].behaviour()
         parts: dict[str, Any] = {}
-        for submodel in submodels_of(plant, {name: own}):
+        for submodel in submodels_of(plant, {name: own}, with_terms=False):
             parts |= _of_laws(submodel, behaviour, own) if submodel.laws else {}
         found[name] = {"tests": tests, "parts": parts}
         found[name]["advice"] = advise(behaviour, evidence[name], found[name])

@@ -16,9 +16,8 @@ from scipy import special
 from bayes_wtp.inference.classical import array_maths
 from bayes_wtp.inference.likelihoods.durations import Incompleteness, log_likelihood
 from bayes_wtp.inference.samplers.grid import MOST_DIMENSIONS, Grid
-from bayes_wtp.plant.laws import FittedLaw, Laws, Processes
+from bayes_wtp.plant.laws import AutoLaw, AutoProcess, FittedLaw, Laws, Processes
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.priors import POSITIVE, LognormalPrior, NormalPrior, Prior
 from bayes_wtp.records import Observations
 
 FEWEST_ENDED, MOST_ROWS = 3, 1000
@@ -38,7 +37,7 @@ def compare(law: FittedLaw, seen: Observations, *, repair: bool) -> list[dict[st
         family(time_unit="days")
         for family in dict.fromkeys(families)
         if issubclass(family, FittedLaw) and not family.delay
-        if len(family.domains()) <= MOST_DIMENSIONS
+        if len(family.domains()) <= MOST_DIMENSIONS and family not in (AutoLaw, AutoProcess)
     ]
     with np.errstate(all="ignore"):
         return _ranked({str(each): _loo(each, seen, repair) for each in candidates}, seen)
@@ -52,7 +51,10 @@ def _loo(law: FittedLaw, seen: Observations, repair: bool) -> Array:
 
     # The grid's coordinates are standard normal scores in the priors.
     def by_record(scores: Array) -> Array:
-        values = {k: _at_score(v, scores[:, [at]]) for at, (k, v) in enumerate(priors.items())}
+        values = {
+            name: law.domains()[name].at_score(prior, scores[:, [at]])
+            for at, (name, prior) in enumerate(priors.items())
+        }
         logs = log_likelihood(array_maths, type(law), values, *records)
         return np.where(np.isfinite(logs), logs, -1e300 / seen.count.sum())
 
@@ -66,13 +68,6 @@ def _loo(law: FittedLaw, seen: Observations, repair: bool) -> Array:
     is_possible = log_mass[:, 0] > log_mass.max() - 1e8
     log_density = special.logsumexp(log_mass) - special.logsumexp(without[is_possible], axis=0)
     return log_density + np.log(np.where(seen.lower == seen.upper, seen.lower, 1.0))
-
-
-def _at_score(prior: Prior, score: Array) -> Array:
-    if isinstance(prior, NormalPrior | LognormalPrior):
-        normal = prior.mu + prior.sigma * score
-        return normal if isinstance(prior, NormalPrior) else np.exp(normal)
-    return POSITIVE.quantile(prior, special.ndtr(score))
 
 
 def _ranked(scores: dict[str, Any], found: Observations) -> list[dict[str, Any]]:

@@ -29,7 +29,9 @@ def of_law(model: LawModel, seen: Observations) -> Estimates:
     """
     law = model.part
     free = [name for name, parameter in model.parameters.items() if parameter.is_uncertain]
-    if seen.ended < max(len(law.uncertain), 1) or not (model.durations or model.intervals):
+    if seen.ended < max(len(set(law.uncertain) & set(free)), 1) or not (
+        model.durations or model.intervals
+    ):
         return {}
 
     def written(name: str, coordinate: Array) -> Array:
@@ -69,7 +71,7 @@ def _is_bounded(parameter: Parameter) -> bool:
 
 def _log_likelihood(model: LawModel, values: Mapping[str, Array]) -> float:
     if records := model.durations:
-        bounds = records.entry, records.lower, records.upper, records.incomplete
+        bounds = records.entry, records.lower, records.upper, records.incomplete, records.day
         by_row = durations.log_likelihood(array_maths, model.family, values, records.time, *bounds)
         return records.count @ by_row
     assert model.intervals

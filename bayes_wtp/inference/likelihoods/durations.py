@@ -7,9 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayes_wtp.plant.laws import FittedLaw
-from bayes_wtp.plant.maths import Array, log1mexp
+from bayes_wtp.plant.maths import Array, log1mexp, logsumexp
+
+# Gauss-Legendre nodes in the cube root, since a short repair crosses only a midnight that is near.
+_NODES, _WEIGHTS = special.roots_sh_legendre(16)
+_REST_OF_DAY = _NODES**3
+_LOG_WEIGHTS = np.log(3 * _NODES**2 * _WEIGHTS)
 
 
 @dataclass(frozen=True)
@@ -19,11 +25,13 @@ class Incompleteness:
     right_censored: bool
     interval_censored: bool
     left_truncated: bool
+    by_dates: bool = False
 
     @classmethod
-    def of(cls, entry: Array, lower: Array, upper: Array) -> Incompleteness:
+    def of(cls, entry: Array, lower: Array, upper: Array, by_dates: bool = False) -> Incompleteness:
         is_open = np.isinf(upper)
-        return cls(bool(is_open.any()), bool((lower < upper)[~is_open].any()), bool(entry.any()))
+        in_intervals = bool((lower < upper)[~is_open].any())
+        return cls(bool(is_open.any()), in_intervals, bool(entry.any()), by_dates)
 
 
 def is_censored(time: Array, lower: Array, upper: Array) -> Array:
@@ -40,12 +48,14 @@ def log_likelihood(
     lower: Array,
     upper: Array,
     incomplete: Incompleteness,
+    day: Array = None,
 ) -> Array:
     """Return the log likelihood of each record, with f the density and S the survival function.
 
     exact               f(time) / S(entry)
     right censored      S(lower) / S(entry)
     interval censored   (S(lower) - S(upper)) / S(entry)
+    k days by dates     the mean of S(k - 1 + u) - S(k + u), where u is the rest of the first day
 
     All is computed from log S, so that it stays finite where S underflows.
     """
@@ -72,6 +82,13 @@ def log_likelihood(
         at_lower = (lower > 0) * log_survival(in_logs, xp.where(lower > 0, lower, upper))
         return at_lower + log1mexp(xp, log_survival(in_logs, upper) - at_lower)
 
+    def log_by_dates(in_logs: Sequence[Array], upper: Array, day: Array) -> Array:
+        for_each_node = [xp.constant(each)[..., None] for each in in_logs]
+        longest = upper[..., None] + day[..., None] * (_REST_OF_DAY - 0.5)
+        shortest = xp.maximum(longest - day[..., None], 0.0)
+        by_node = log_interval(for_each_node, shortest, longest) + _LOG_WEIGHTS
+        return logsumexp(xp, by_node)[..., 0]
+
     censored, is_open = is_censored(time, lower, upper), xp.isinf(upper)
     if incomplete.right_censored or incomplete.interval_censored:
         total = xp.on_rows(~censored, log_density, in_logs, time)
@@ -79,8 +96,12 @@ def log_likelihood(
         total = log_density(in_logs, time)
     if incomplete.right_censored:
         total = total + xp.on_rows(censored & is_open, log_survival, in_logs, lower)
+    in_interval = censored & ~is_open
+    if incomplete.by_dates:
+        total = total + xp.on_rows(in_interval & (day > 0), log_by_dates, in_logs, upper, day)
+        in_interval = in_interval & (day <= 0)
     if incomplete.interval_censored:
-        total = total + xp.on_rows(censored & ~is_open, log_interval, in_logs, lower, upper)
+        total = total + xp.on_rows(in_interval, log_interval, in_logs, lower, upper)
     if incomplete.left_truncated:
         total = total - xp.on_rows(entry > 0, log_survival, in_logs, entry)
     return total

@@ -10,13 +10,21 @@ from bayes_wtp.inference.model_data import Records
 from bayes_wtp.inference.models.counts import add_outcomes, add_service
 from bayes_wtp.inference.models.durations import observe_durations
 from bayes_wtp.inference.models.failure_process import observe_failures
+from bayes_wtp.inference.models.failure_rate import observe_counts
 from bayes_wtp.inference.models.hierarchy import scale_by_asset
 from bayes_wtp.inference.models.imperfect_repair import observe_imperfect_repair
 from bayes_wtp.inference.models.inspections import observe_sojourns
 from bayes_wtp.inference.models.opinion_pool import ExpertPriors
 from bayes_wtp.inference.models.priors import prior
 from bayes_wtp.inference.models.variables import Variables, real
-from bayes_wtp.inference.submodel import EFFICIENCY, LawModel, OutcomeModel, ServiceModel, Submodel
+from bayes_wtp.inference.submodel import (
+    EFFICIENCY,
+    LawModel,
+    OutcomeModel,
+    RateModel,
+    ServiceModel,
+    Submodel,
+)
 
 
 def add_submodel(submodel: Submodel) -> None:
@@ -41,8 +49,11 @@ def _add_law(law: LawModel, experts: ExpertPriors, exits: TensorVariable) -> Ten
     for name, parameter in law.parameters.items():
         if law.durations and parameter.ceiling is not None:
             parameters[name] = prior(parameter, ceiling=pt.min(law.durations.upper))
-        elif name not in parameters:
+        elif name not in parameters and parameter.stated is not None:
             parameters[name] = prior(parameter)
+    if isinstance(law, RateModel):
+        observe_counts(law, parameters)
+        return exits
     location = law.family.location
     scales = None if law.assets is None else scale_by_asset(law, parameters)
 

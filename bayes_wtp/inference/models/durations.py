@@ -24,17 +24,17 @@ def observe_durations(
     names = list(family.domains())
 
     def logp(time: TensorVariable, *arguments: TensorVariable) -> TensorVariable:
-        *values, entry, count, lower, upper = arguments
+        *values, entry, count, day, lower, upper = arguments
         given = dict(zip(names, values, strict=True))
         by_record = count * log_likelihood(
-            tensor_maths, family, given, time, entry, lower, upper, records.incomplete
+            tensor_maths, family, given, time, entry, lower, upper, records.incomplete, day
         )
         if records.incomplete.left_truncated:
             return pt.where(time < entry, -np.inf, by_record)
         return by_record
 
     def random(*arguments: Array, rng: np.random.Generator, size: Array) -> Array:
-        *values, entry, _ = arguments
+        *values, entry, _, _ = arguments
         law = family.model_construct(**dict(zip(names, values, strict=True)))
         return law.time_at(law.cumulative_hazard(entry) + rng.standard_exponential(size))
 
@@ -44,6 +44,7 @@ def observe_durations(
         *(parameters[key] for key in names),
         records.entry,
         records.count,
+        records.day,
         class_name=family.__name__,
         logp=logp,
         random=random,

@@ -1,7 +1,7 @@
-"""Assets that differ in their scale: hierarchical (partial) pooling, and covariates.
+"""Assets that differ in their scale: hierarchical (partial) pooling, covariates and exposure.
 
 offset[asset] ~ Normal(0, 1)
-log scale[asset] = log scale + spread * offset[asset] - sum of effect * covariate[asset]
+log scale[asset] = log scale + spread * offset[asset] + the stretch by its traits
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayes_wtp.inference.likelihoods.traits import log_stretch
 from bayes_wtp.inference.models.variables import Variables, latent_dimension, named_elements
 from bayes_wtp.inference.submodel import SPREAD, LawModel
 
@@ -21,9 +22,12 @@ def scale_by_asset(law: LawModel, parameters: Variables) -> TensorVariable:
         return scale + log_factor if law.family.location_is_log else scale * pt.exp(log_factor)
 
     scale = parameters[law.family.location]
-    if SPREAD in parameters:
+    if law.has_offsets:
         offset = pm.Normal(law.offset_name, 0, 1, dims=latent_dimension(law, law.offset_name))
         scale = named_elements(law, stretched(scale, parameters[SPREAD] * offset))
-    for effect, covariate in law.covariates:
-        scale = stretched(scale, -parameters[effect] * covariate)
-    return scale
+    if law.log_exposure is None and not law.covariates:
+        return scale
+    of_covariates = sum(parameters[effect] * covariate for effect, covariate in law.covariates)
+    log_exposure = 0.0 if law.log_exposure is None else law.log_exposure
+    shape = parameters.get("shape", 1.0)
+    return stretched(scale, log_stretch(law.family, shape, log_exposure, of_covariates))

@@ -10,7 +10,7 @@ from pytensor.tensor import TensorVariable
 from bayes_wtp.errors import InputError, warn
 from bayes_wtp.inference.models.assembly import add_submodel
 from bayes_wtp.inference.partition import submodels_of
-from bayes_wtp.plant.plant import Plant, place
+from bayes_wtp.plant.plant import Plant, place, place_of_part
 from bayes_wtp.records import gather
 
 _PYMC_AND_ITS_SAMPLERS = ("pymc", "pymc_extras", "pymc_bart", "nutpie", "preliz")
@@ -33,7 +33,7 @@ def pymc_model(plant: Plant) -> pm.Model:
     Raises
     ------
     InputError
-        If a record cannot be used, or no parameter is uncertain.
+        If a record cannot be used, no parameter is uncertain, or a distribution is ``auto``.
 
     Warns
     -----
@@ -45,6 +45,11 @@ def pymc_model(plant: Plant) -> pm.Model:
     submodels = submodels_of(plant, gather(plant))
     if not submodels:
         raise InputError("every parameter of this plant is fixed, so there is nothing to sample.")
+    for submodel in filter(lambda each: each.averaged, submodels):
+        raise InputError(
+            "distribution: auto is several models, one for each candidate. Name the distribution.",
+            place_of_part(plant, submodel.component, submodel.part_names[0]),
+        )
     with PlantModel(model=None) as model:
         for submodel in submodels:
             add_submodel(submodel.one_by_one())

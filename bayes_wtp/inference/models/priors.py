@@ -12,6 +12,7 @@ from bayes_wtp.inference.models.frozen_prior import frozen_prior
 from bayes_wtp.inference.models.variables import real
 from bayes_wtp.inference.submodel import Parameter
 from bayes_wtp.plant.priors import FrozenPrior, Prior
+from bayes_wtp.plant.spike_and_slab import SpikeAndSlab
 
 
 def prior(parameter: Parameter, ceiling: TensorVariable | None = None) -> TensorVariable:
@@ -21,6 +22,9 @@ def prior(parameter: Parameter, ceiling: TensorVariable | None = None) -> Tensor
     """
     if not isinstance(parameter.stated, Prior):
         return real(parameter.stated)
+    if isinstance(parameter.stated, SpikeAndSlab):
+        score = pm.Normal(parameter.score_name, 0, 1)
+        return pm.Deterministic(parameter.name, parameter.stated.threshold(pt, score))
     model, variable = pm.modelcontext(None), distribution(parameter)
     if ceiling is None:
         return model.register_rv(variable, parameter.name)

@@ -38,7 +38,8 @@ def latent_dimension(part: PartModel, variable: str) -> str:
     """Add the dimension of a latent vector to the model, and return its name."""
     name_and_coordinates = part.latent[variable]
     assert name_and_coordinates
-    return dimension(*name_and_coordinates)
+    name, coordinates = name_and_coordinates
+    return name if name in pm.modelcontext(None).dim_lengths else dimension(name, coordinates)
 
 
 def records_dimension(name: str, values: Array) -> str:

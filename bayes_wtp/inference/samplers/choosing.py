@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,37 +10,38 @@ from scipy import special
 
 from bayes_wtp.inference.samplers.density import Density
 from bayes_wtp.inference.samplers.grid import MOST_DIMENSIONS, Grid
-from bayes_wtp.inference.samplers.sample import GRID, NUTS, ImpossibleRecords, Sample
+from bayes_wtp.inference.samplers.importance import importance_sample, log_standard_normal
+from bayes_wtp.inference.samplers.prior_draws import draw_indicators
+from bayes_wtp.inference.samplers.sample import GRID, IMPORTANCE, NUTS, ImpossibleRecords, Sample
 from bayes_wtp.inference.samplers.starting import Start
-from bayes_wtp.inference.submodel import Submodel
+from bayes_wtp.inference.submodel import Draws, Submodel
+from bayes_wtp.plant.laws.mixture import Mixture
 from bayes_wtp.plant.maths import Array
 
 _MOST_WORK_IN_3D = 2000
 """Beyond so many values a point, compiling for NUTS is quicker than a grid of three dimensions."""
 _LOWEST_LOG_DENSITY = -1e13
 """Below this, rounding hides the differences between points."""
+_LEAST_WEIGHT_CHECKED = 0.01
+
+_Method = Callable[[Density, int, np.random.Generator], tuple[Sample, float] | None]
 
 
 def sample_posterior(
     submodel: Submodel, sampler: str, count: int, rng: np.random.Generator, threads: int
 ) -> Sample:
-    """Draw from a submodel that has records.
-
-    An opinion pool can have several peaks, between which no sampler finds its way. So each
-    expert's prior is fitted apart, and the fits are mixed by how well each foretold the records.
-    """
+    """Draw from a submodel that has records."""
+    if submodel.averaged:
+        return _averaged(submodel, count, rng)
+    is_mixture = any(law.family is Mixture for law in submodel.laws) and not submodel.latent
+    method = _without_a_chain if is_mixture else _on_a_grid
+    if sampler != NUTS and (fitted := _with_evidence(submodel, method, count, rng)):
+        return fitted[0]
     if submodel.expert_weights is None:
-        density = Density(submodel)
-        exact = None if sampler == NUTS else _on_a_grid(density, count, rng)
-        return exact[0] if exact else _by_nuts(density, count, rng, threads)
+        return _by_nuts(Density(submodel), count, rng, threads)
 
-    *experts, envelope = map(Density, submodel.under_each_expert())
+    densities = [*map(Density, submodel.under_each_expert())]
     log_weights = np.log(submodel.expert_weights)
-    on_grids = [] if sampler == NUTS else [_on_a_grid(each, count, rng) for each in experts]
-    if len(fits := [each for each in on_grids if each]) == len(experts):
-        samples, log_evidence = zip(*fits, strict=True)
-        return _mixed(list(samples), special.softmax(log_weights + log_evidence), rng)
-    densities = [*experts, envelope]
     by_nuts = [_by_nuts(each, count, rng, threads) for each in densities]
     log_ratios, overlap = _bridge(densities, by_nuts)
     weights = special.softmax(log_weights + log_ratios[:-1])
@@ -48,6 +50,58 @@ def sample_posterior(
     most = 4 * overlap[:-1][weights * (1 - weights) > 0.01].min(initial=np.inf)
     checks = {name: (r_hat, min(ess, most)) for name, (r_hat, ess) in mixed.diagnostics.items()}
     return replace(mixed, diagnostics=checks)
+
+
+def _with_evidence(
+    submodel: Submodel, method: _Method, count: int, rng: np.random.Generator
+) -> tuple[Sample, float] | None:
+    """Return draws and the log marginal likelihood, if a method can give them.
+
+    An opinion pool can have several peaks, between which no sampler finds its way. So each
+    expert's prior is fitted apart, and the fits are mixed by how well each foretold the records.
+    """
+    if submodel.expert_weights is None:
+        return method(Density(submodel), count, rng)
+    *experts, _ = submodel.under_each_expert()
+    by_expert = [method(Density(each), count, rng) for each in experts]
+    if len(fits := [each for each in by_expert if each]) < len(experts):
+        return None
+    samples, log_evidence = zip(*fits, strict=True)
+    log_weights = np.log(submodel.expert_weights) + log_evidence
+    return _mixed([*samples], special.softmax(log_weights), rng), special.logsumexp(log_weights)
+
+
+def _averaged(submodel: Submodel, count: int, rng: np.random.Generator) -> Sample:
+    """Fit each candidate distribution, and weigh it by its marginal likelihood."""
+    assert submodel.averaged
+    candidates = submodel.under_each_candidate()
+    fits = [_with_evidence(each, _without_a_chain, count, rng) for each in candidates]
+    samples, log_evidence = zip(*filter(None, fits), strict=True)
+    draws = draw_indicators(submodel.averaged, np.array(log_evidence), count, rng)
+    diagnostics = {}
+    for sample, weight in zip(samples, special.softmax(log_evidence), strict=True):
+        draws |= sample.draws
+        diagnostics |= sample.diagnostics if weight > _LEAST_WEIGHT_CHECKED else {}
+    return Sample(draws, IMPORTANCE if diagnostics else GRID, diagnostics)
+
+
+def _without_a_chain(
+    density: Density, count: int, rng: np.random.Generator
+) -> tuple[Sample, float]:
+    """Return draws and the log marginal likelihood: from a grid, or else by importance sampling."""
+    if exact := _on_a_grid(density, count, rng):
+        return exact
+    start, axes = Start.of(density), range(len(density.free))
+
+    def weigh(scores: Array) -> tuple[Array, Draws]:
+        coordinates = start.centre + start.width * scores
+        log_density = start.along(density, axes)(coordinates) + np.log(start.width).sum()
+        return log_density - log_standard_normal(scores), {"coordinates": coordinates}
+
+    sampled = importance_sample(weigh, len(axes), count, rng)
+    draws = density.draws_at(start.placed(axes, sampled.draws["coordinates"]))
+    diagnostics = dict.fromkeys(draws, (1.0, sampled.effective_size))
+    return Sample(draws, IMPORTANCE, diagnostics), sampled.log_evidence
 
 
 def _scales_last(density: Density) -> list[int]:
@@ -113,8 +167,9 @@ def _mixed(samples: list[Sample], weights: Array, rng: np.random.Generator) -> S
     if statistics:
         statistics["diverging"] = np.any([each.statistics["diverging"] for each in taken], axis=0)
     diagnostics = {}
-    for name in samples[0].diagnostics:
-        r_hat, ess = zip(*(each.diagnostics[name] for each in taken), strict=True)
+    for name in dict.fromkeys(name for each in samples for name in each.diagnostics):
+        checks = (each.diagnostics.get(name, (1.0, count)) for each in taken)
+        r_hat, ess = zip(*checks, strict=True)
         diagnostics[name] = max(r_hat), min(ess)
     attempts = max(each.attempts for each in taken)
     misses_a_peak = any(each.misses_a_peak for each in taken)

@@ -8,17 +8,24 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from bayes_wtp.inference.likelihoods import failure_rate
 from bayes_wtp.inference.submodel import (
+    FRAILTY,
     SPREAD,
+    AveragedModel,
     Draws,
     LawModel,
     OutcomeModel,
     PartModel,
+    RateModel,
     ServiceModel,
     Submodel,
 )
+from bayes_wtp.plant import maths
+from bayes_wtp.plant.laws.processes import LEVEL
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.priors import Prior
+from bayes_wtp.plant.spike_and_slab import SpikeAndSlab
 
 
 def draw_prior(
@@ -31,10 +38,52 @@ def draw_prior(
             draws |= draw_chances(part, np.zeros(0, int), count, rng)
         elif isinstance(part, ServiceModel):
             draws |= _draw_service(part, count, rng)
+        elif isinstance(part, AveragedModel):
+            for candidate in submodel.under_each_candidate():
+                draws |= draw_prior(candidate, count, rng)
+            draws |= draw_indicators(part, np.zeros(len(part.candidates)), count, rng)
         else:
             draws |= _draw_stated(part, count, rng, feasible)
             draws |= _draw_law(part, draws, count, rng) if isinstance(part, LawModel) else {}
+            draws |= _draw_terms(part, draws, count, rng) if isinstance(part, RateModel) else {}
     return draws
+
+
+def draw_indicators(
+    part: AveragedModel, log_evidence: Array, count: int, rng: np.random.Generator
+) -> Draws:
+    """Draw which candidate each draw follows. Before the records, all are equally likely."""
+    chosen = rng.choice(len(log_evidence), count, p=special.softmax(log_evidence))
+    return {each.name: 1.0 * (chosen == index) for index, each in enumerate(part.indicators)}
+
+
+def draw_scores(model: LawModel, draws: Draws, rng: np.random.Generator) -> Draws:
+    """Draw the score behind each parameter with a spike-and-slab prior, given its value."""
+    return {
+        each.score_name: each.stated.draw_score(draws[each.name], rng)
+        for each in model.parameters.values()
+        if isinstance(each.stated, SpikeAndSlab)
+    }
+
+
+def _draw_terms(model: RateModel, stated: Draws, count: int, rng: np.random.Generator) -> Draws:
+    values = {
+        key: np.broadcast_to(_value(model, key, stated), count)
+        for key in model.parameters
+        if key != LEVEL
+    }
+    for key, (_, coordinates) in model.vectors.items():
+        size = count, len(coordinates)
+        if key == FRAILTY:
+            shape = failure_rate.gamma_shape(maths, values[SPREAD])[:, None]
+            values[key] = np.maximum(rng.standard_gamma(shape, size) / shape, 1e-12)
+        else:
+            values[key] = rng.standard_normal(size)
+    draws = {model.latent_name(key): values[key] for key in model.vectors}
+    if LEVEL in model.parameters:
+        last = failure_rate.log_levels(maths, model, values)[:, -1]
+        draws[model.parameters[LEVEL].name] = np.exp(last)
+    return draws | draw_scores(model, stated, rng)
 
 
 def draw_chances(
@@ -90,6 +139,9 @@ def _value(model: PartModel, key: str, draws: Draws) -> Array:
 def prior_scores(submodel: Submodel, draws: Draws) -> Draws:
     """Return where draws lie in their priors, as standard normal scores."""
     scores: Draws = {}
+    if submodel.averaged:
+        # A candidate's parameters say little where the records reject that candidate.
+        return scores
     for part in submodel.parts:
         for parameter in part.parameters.values():
             if isinstance(prior := parameter.stated, Prior):

@@ -11,7 +11,9 @@ MOST_R_HAT = 1.01
 LEAST_ESS = 400
 
 SAMPLERS = AUTO, NUTS = "auto", "nuts"
-GRID, DIRECT = "grid", "direct"
+GRID = "grid"
+DIRECT = "direct"
+IMPORTANCE = "importance"
 
 
 class ImpossibleRecords(Exception):
@@ -24,7 +26,7 @@ class Sample:
 
     draws: Draws
     method: str
-    """`DIRECT`, `GRID` or `NUTS`. The first two give independent draws, which need no check."""
+    """`DIRECT` and `GRID` give independent draws. `IMPORTANCE` and `NUTS` need a check."""
     diagnostics: dict[str, tuple[float, float]] = field(default_factory=dict)
     """The R-hat and the effective sample size of each parameter."""
     statistics: Draws = field(default_factory=dict)

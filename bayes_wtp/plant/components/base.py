@@ -22,12 +22,22 @@ from bayes_wtp.plant.behaviour import (
 )
 from bayes_wtp.plant.choices import Choices
 from bayes_wtp.plant.costs import OTHER_COSTS, Damage, Price
-from bayes_wtp.plant.laws import AnyLaw, FittedLaw
+from bayes_wtp.plant.laws import AnyLaw, AutoLaw, FittedLaw, PowerHazard, Process
 from bayes_wtp.plant.priors import HalfNormalPrior, NotNegativeParameter, RealParameter
 from bayes_wtp.plant.risk import AnyConsequence, Consequence
 from bayes_wtp.plant.service import AnyFlow
 from bayes_wtp.plant.sources import Moment, Records
-from bayes_wtp.plant.spec import Keys, Mistake, Name, Names, PublicSpec, Spec, one_or_more, read_by
+from bayes_wtp.plant.spec import (
+    Keys,
+    Mistake,
+    Name,
+    Names,
+    PublicSpec,
+    Spec,
+    as_list,
+    one_or_more,
+    read_by,
+)
 from bayes_wtp.plant.units import YEAR, Age, Duration
 
 Pooling = Literal["full", "partial", "none"]
@@ -176,6 +186,13 @@ class Component(PublicSpec):
         for name in self.pooling if isinstance(self.pooling, dict) else ():
             if name not in laws:
                 raise Mistake(f"'{name}' is no law that varies. {suggest(name, laws)}", "pooling")
+        for name in laws:
+            if isinstance(parts[name], AutoLaw) and self.pooling_of(name) == "partial":
+                raise Mistake(
+                    f"distribution: auto cannot go with pooling: partial. Name a distribution for "
+                    f"'{name}', or pool by part, as in pooling: {{failures: partial}}.",
+                    "pooling",
+                )
         if "spread" in self.model_fields_set and "partial" not in map(self.pooling_of, laws):
             raise Mistake("a spread needs pooling: partial. Add that, or remove this.", "spread")
         self._check_costs()
@@ -234,6 +251,23 @@ class Component(PublicSpec):
         return {}
 
     @property
+    def exposure_column(self) -> str | None:
+        """The column of the records to which each asset's hazard is proportional."""
+        return None
+
+    @property
+    def process(self) -> Process | None:
+        """The one failure process, if it has terms that follow the calendar."""
+        return None
+
+    def candidates_for(self, part: str) -> list[FittedLaw]:
+        """Return the distributions that a part with `distribution: auto` averages over."""
+        behaviour = self.behaviour()
+        is_repair = behaviour.is_repair(part)
+        proportional = bool(self.exposure_column) and not is_repair
+        return behaviour.parts[part].candidates(repair=is_repair, proportional=proportional)
+
+    @property
     def schedules(self) -> dict[str, Periodic]:
         """The periodic work, by its field in a `Behaviour`."""
         return {}
@@ -247,10 +281,46 @@ class Component(PublicSpec):
         return (part,)
 
 
+def _covariates(given: Any) -> Any:
+    return given if isinstance(given, Mapping) else dict.fromkeys(as_list(given))
+
+
 class Repairable(Component):
     """A component whose assets fail and are repaired, and may be overhauled."""
 
     overhaul: Overhaul | None = None
+    covariates: Annotated[
+        dict[Name, RealParameter], read_by(_covariates, str | list[str] | dict[str, RealParameter])
+    ] = {}
+    exposure: Name | None = None
+
+    @model_validator(mode="after")
+    def _traits_can_be_read(self) -> Self:
+        for key in ("covariates", "exposure"):
+            if getattr(self, key) and not self.records.register:
+                raise Mistake(
+                    "this names a column of the records, and there is no table to hold it. Give "
+                    "'observed' as a table with a row for each asset.",
+                    key,
+                )
+        behaviour = self.behaviour()
+        for name, law in behaviour.parts.items() if self.exposure else ():
+            is_time_up = isinstance(law, FittedLaw) and not behaviour.is_repair(name)
+            if is_time_up and not isinstance(law, PowerHazard | AutoLaw):
+                raise Mistake(
+                    f"exposure multiplies the hazard, which a {law} law cannot take. Choose "
+                    "weibull, or list the column under 'covariates'.",
+                    *self.keys_of(name),
+                )
+        return self
+
+    @property
+    def covariate_priors(self) -> Mapping[str, RealParameter]:
+        return self.covariates
+
+    @property
+    def exposure_column(self) -> str | None:
+        return self.exposure
 
     @abstractmethod
     def between_overhauls(self) -> Behaviour:

@@ -21,7 +21,7 @@ from bayes_wtp.plant.behaviour import (
 )
 from bayes_wtp.plant.components.base import Repairable
 from bayes_wtp.plant.costs import OTHER_COSTS
-from bayes_wtp.plant.laws import AnyLaw, AnyProcess
+from bayes_wtp.plant.laws import AnyLaw, AnyProcess, Process
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.parts import RepairEffect
 from bayes_wtp.plant.priors import AT_LEAST_ONE
@@ -102,6 +102,7 @@ class MinimalRepair(Failing):
 
     def check(self) -> None:
         super().check()
+        self._check_terms()
         if not self.repair_effect:
             return
         if not (self.failures and self.failures.form):
@@ -113,6 +114,26 @@ class MinimalRepair(Failing):
             except Mistake as mistake:
                 message = f"only a rising intensity can be reduced, so the shape {mistake}"
                 raise Mistake(message, "failures", "shape") from None
+
+    def _check_terms(self) -> None:
+        for name, mode in (self.modes or {}).items():
+            if mode.failures.terms or mode.failures.is_averaged:
+                raise Mistake(
+                    f"{mode.failures.terms_in_words} cannot go with several modes. Choose "
+                    "power_law or constant here, or make each mode a component.",
+                    *("modes", name, "failures"),
+                )
+        if not (self.failures and (self.process or self.failures.is_averaged)):
+            return
+        terms = self.failures.terms_in_words
+        if self.repair_effect:
+            raise Mistake(f"{terms} cannot go with a repair_effect. Keep one of them.", EFFECT)
+        if self.pooling_of("failures") == "none":
+            raise Mistake(f"{terms} cannot go with pooling: none. Choose partial.", "pooling")
+
+    @property
+    def process(self) -> Process | None:
+        return self.failures if self.failures and self.failures.terms else None
 
     def between_overhauls(self) -> Behaviour:
         parts, ways = self.ways_to_fail()

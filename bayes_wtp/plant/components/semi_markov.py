@@ -14,7 +14,6 @@ from bayes_wtp.plant.components.base import Periodic, Repairable, one_or_each
 from bayes_wtp.plant.costs import OTHER_COSTS
 from bayes_wtp.plant.laws import AnyLaw
 from bayes_wtp.plant.parts import Chances
-from bayes_wtp.plant.priors import RealParameter
 from bayes_wtp.plant.pumps import Efficiency
 from bayes_wtp.plant.spec import Fraction, Keys, Mistake, Name, Spec, as_list, read_by
 
@@ -73,10 +72,6 @@ class Inspection(Periodic):
         return found
 
 
-def _covariates(given: Any) -> Any:
-    return given if isinstance(given, Mapping) else dict.fromkeys(as_list(given))
-
-
 class SemiMarkov(Repairable):
     """Wears through condition states, and is repaired by a repeating cycle."""
 
@@ -85,9 +80,6 @@ class SemiMarkov(Repairable):
     repairs: Annotated[dict[Name, AnyLaw], Field(min_length=1)]
     cycle: Annotated[tuple[CycleEntry, ...], Field(min_length=1)]
     inspection: Inspection | None = None
-    covariates: Annotated[
-        dict[Name, RealParameter], read_by(_covariates, str | list[str] | dict[str, RealParameter])
-    ] = {}
     derated: dict[Name, Fraction] = {}
     efficiency: Efficiency | None = None
 
@@ -127,8 +119,6 @@ class SemiMarkov(Repairable):
             if [*rule.at_least] != [*self.states][:-1][: len(rule.at_least)]:
                 message = "list the states in order from the first, and leave out the worst."
                 raise Mistake(message, "efficiency", "at_least")
-        if self.covariates and not self.records.inspections:
-            raise Mistake("covariates are columns of the inspections. Add those.", "covariates")
 
     def _entries(self) -> Iterator[tuple[Keys, CycleEntry | Inspection]]:
         yield from ((("cycle", index), entry) for index, entry in enumerate(self.cycle))
@@ -145,10 +135,6 @@ class SemiMarkov(Repairable):
             if isinstance(wrong := self.inspection.misjudged, dict):
                 seen = [name for each in wrong.values() if isinstance(each, dict) for name in each]
                 yield from ((("inspection", "misjudged"), "state", n) for n in [*wrong, *seen])
-
-    @property
-    def covariate_priors(self) -> Mapping[str, RealParameter]:
-        return self.covariates
 
     @property
     def derated_states(self) -> dict[str, float]:

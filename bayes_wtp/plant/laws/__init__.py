@@ -6,24 +6,21 @@ from typing import Annotated, Any
 
 from pydantic import InstanceOf, SerializeAsAny
 
+from bayes_wtp.plant.laws.auto import AutoLaw
 from bayes_wtp.plant.laws.base import FittedLaw, Law
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.laws.gamma import Gamma
 from bayes_wtp.plant.laws.herz import Herz
 from bayes_wtp.plant.laws.lognormal import Lognormal
+from bayes_wtp.plant.laws.mixture import Mixture
+from bayes_wtp.plant.laws.processes import AutoProcess, ConstantProcess, PowerLawProcess, Process
 from bayes_wtp.plant.laws.registered import REGISTERED, RegisteredLaw
-from bayes_wtp.plant.laws.weibull import (
-    ConstantProcess,
-    Exponential,
-    PowerHazard,
-    PowerLawProcess,
-    Weibull,
-)
+from bayes_wtp.plant.laws.weibull import Exponential, PowerHazard, Weibull
 from bayes_wtp.plant.spec import Mistake, pick, read_by, tagged
 from bayes_wtp.plant.units import days
 
-Laws = Weibull | Lognormal | Exponential | Gamma | Herz | Fixed
-Processes = ConstantProcess | PowerLawProcess
+Laws = Weibull | Lognormal | Exponential | Gamma | Herz | Fixed | Mixture | AutoLaw
+Processes = ConstantProcess | PowerLawProcess | AutoProcess
 
 
 def _law(given: Any) -> Law:
@@ -50,10 +47,13 @@ AnyProcess = Annotated[Processes, tagged("process", Processes)]
 __all__ = [
     "AnyLaw",
     "AnyProcess",
+    "AutoLaw",
+    "AutoProcess",
     "FittedLaw",
     "Law",
     "Laws",
     "PowerHazard",
+    "Process",
     "Processes",
     "StatedLaw",
 ]

@@ -117,7 +117,7 @@ class FittedLaw(Law):
     def _judged(self) -> Self:
         if not self.judgement:
             return self
-        takes_none = self.delay or len(self.shapes()) > 1
+        takes_none = not self.takes_judgement()
         if takes_none or getattr(self, self.location) is not None:
             fault = f"a {self} law takes none" if takes_none else f"'{self.location}' is given too"
             raise Mistake(f"{fault}. State either the parameters or a judgement.", "judgement")
@@ -134,6 +134,11 @@ class FittedLaw(Law):
             "judgement": None,
         }
         return self.model_copy(update=exact | ({self.form: beliefs[0].form} if self.form else {}))
+
+    @classmethod
+    def takes_judgement(cls) -> bool:
+        """Say whether statements about the durations settle the parameters."""
+        return not cls.delay and len(cls.shapes()) <= 1
 
     @classmethod
     def shapes(cls) -> list[str]:

@@ -1,4 +1,4 @@
-"""The Weibull law, and the laws and failure processes that share its mathematics."""
+"""The Weibull law, and the mathematics that failure processes share with it."""
 
 from __future__ import annotations
 
@@ -79,22 +79,5 @@ class Exponential(PowerHazard):
     """Survival exp(-time / scale): a constant hazard, with the scale as the mean."""
 
     distribution: Literal["exponential"] = "exponential"
-
-    form: ClassVar[str | None] = None
-
-
-class PowerLawProcess(PowerHazard):
-    """A Poisson process with (age / scale)^shape expected failures by each age."""
-
-    process: Literal["power_law"] = "power_law"
-    shape: PositiveParameter = None
-
-    default_form: ClassVar[Prior] = LognormalPrior(mu=math.log(1.3), sigma=0.7)
-
-
-class ConstantProcess(PowerHazard):
-    """A Poisson process with a constant rate. The scale is the mean time between failures."""
-
-    process: Literal["constant"] = "constant"
 
     form: ClassVar[str | None] = None

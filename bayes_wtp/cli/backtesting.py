@@ -1,0 +1,30 @@
+"""Runs a backtest, and writes its table and its plot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from bayes_wtp.cli.runs import check_folder, judge
+from bayes_wtp.files import replacing
+from bayes_wtp.forecasting.backtest import backtest_with
+from bayes_wtp.forecasting.options import Options
+from bayes_wtp.plant.plant import load
+from bayes_wtp.reporting.backtest import save_plots
+from bayes_wtp.reporting.tables import write_csv
+from bayes_wtp.workers import cores
+
+
+def run(
+    file: Path, out: Path, cuts: Sequence[str], period: str, options: Options, workers: int | None
+) -> int:
+    """Return the exit status. A forecast that did not hold is a finding, and no failure."""
+    check_folder(out)
+    plant = load(file)
+    result = backtest_with(plant, cuts, period, options, cores(workers), progress=True)
+    with replacing(out) as staging:
+        write_csv(result.periods, staging / "backtest.csv")
+        save_plots(result, staging / "backtest.png")
+    where = f"Periods: {out / 'backtest.csv'}. Plot: {out / 'backtest.png'}"
+    print(plant.name, *result.verdicts, where, sep="\n  ")
+    return judge(result.cautions, result.doubts)

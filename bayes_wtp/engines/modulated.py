@@ -1,0 +1,190 @@
+"""The curve of an asset under minimal repair whose hazard follows the calendar.
+
+With intensity h, repair survival S and unavailability U, failures begin at the rate
+
+    f(t) = factor(t) h(age(t)) (1 - U(t)),   U(t) = integral of f(s) S(t - s) ds
+
+This Volterra equation is solved for the mean of each cell, of a month or less. On the operating
+clock, the age is the expected one. A shock s multiplies the odds of being down, which is exact
+once repairs have settled within the quarter, and is integrated out by quadrature.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+
+from bayes_wtp.engines.curve import SAME_MOMENT, Curve
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.engines.windows import Placed, windows
+from bayes_wtp.plant import calendar, maths
+from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.plant.calendar import MONTH, QUARTER
+from bayes_wtp.plant.laws import Law
+from bayes_wtp.plant.maths import Array
+
+_FEWEST_CELLS = 24
+_CELLS_A_MONTH_IF_ASKEW = 6
+_NODES = 15
+_TAIL_LUMPED = 1e-3
+"""The share of the downtime that may lie beyond the last lag, in which it is then counted."""
+_PHASES, _QUARTERS_FOLLOWED = 4, 12
+
+
+def solve(behaviour: Behaviour, grid: Grid) -> Curve:
+    """Return the curve of a behaviour with a modulation, which has been given its draws."""
+    whole = Curve(behaviour.draws, grid.count_at)
+    felt = felt_shocks(behaviour)
+    for window in windows(behaviour, grid.horizon):
+        for start, end in zip(window.starts, window.ends, strict=True):
+            reached = np.clip(np.r_[0, grid.count_at], start, end) - start
+            length = max(min(end, grid.horizon) - start, 1e-3)
+            curve = _in_window(window.behaviour, start, length, reached, felt)
+            whole.pieces.append(Placed(curve, np.array([start]), np.array([end])))
+            whole.count(
+                {stop: so_far[:, 1:] - so_far[:, :1] for stop, so_far in curve.starts.items()}
+            )
+    return whole
+
+
+def felt_shocks(behaviour: Behaviour) -> Array:
+    """Return the coefficient of variation that shocks give to the unavailability, by draw.
+
+    Long repairs mix the shocks of several quarters. If the shares w of the downtime stem from
+    each, the variance is c^2 times the sum of w^2.
+    """
+    assert behaviour.modulation
+    shocks = behaviour.modulation.shocks
+    if not shocks.any():
+        return shocks
+    repair = behaviour.law(behaviour.modes[0].stop.repair).take((slice(None), None))
+    # The repairs under way are those of the last moments, so the nodes crowd there.
+    root, weights = np.polynomial.legendre.leggauss(2 * _PHASES)
+    into_quarter, weights = ((root + 1) / 2) ** 3, 1.5 * ((root + 1) / 2) ** 2 * weights
+    back = QUARTER * (into_quarter[:, None] + np.arange(_QUARTERS_FOLLOWED)).ravel()
+    within = repair.partial_moment(back, 1) + back * repair.survival(back)
+    so_far = (within / np.maximum(repair.mean(), 1e-300)).reshape(len(shocks), len(weights), -1)
+    return shocks * np.sqrt((np.diff(so_far, prepend=0) ** 2).sum(axis=-1) @ weights)
+
+
+def _in_window(
+    behaviour: Behaviour, start: float, length: float, count_at: Array, felt: Array
+) -> Curve:
+    assert behaviour.modulation
+    months = (start - behaviour.modulation.origin) / MONTH
+    cells_a_month = 1 if abs(months - round(months)) < 1e-6 else _CELLS_A_MONTH_IF_ASKEW
+    width = MONTH / max(cells_a_month, math.ceil(_FEWEST_CELLS * MONTH / length))
+    edges = width * np.arange(math.ceil(length / width - 1e-9) + 1)
+
+    curve = Curve(behaviour.draws, count_at)
+    if behaviour.first:
+        opening = behaviour.steps[behaviour.first].ways[0].stop
+        now = np.zeros(behaviour.draws)
+        curve.add_outage(now, opening, behaviour.law(opening.repair), now + 1)
+    free = np.maximum(1 - curve.sums(np.empty(0), edges)[1] / width, 0)
+
+    (hazard,), stop = behaviour.hazards, behaviour.modes[0].stop
+    failures, down = _volterra(
+        behaviour.modulation.mean_between(start + edges),
+        np.array(hazard.scale, float),
+        hazard.power + np.zeros(behaviour.draws),
+        float(behaviour.age),
+        behaviour.clock == "operating",
+        free,
+        _still_down(behaviour.law(stop.repair), width, len(edges) - 1),
+        width,
+    )
+    if felt.any():
+        scores, weights = calendar.shock_nodes(_NODES)
+        shocks = np.exp(calendar.log_factor(maths, felt[:, None], scores))
+        _average_over_shocks(failures, down, free, shocks, weights)
+    curve.pieces.append(_Cells(width, down))
+    curve.count({stop: _summed_up_to(failures, count_at / width)})
+    return curve
+
+
+def _still_down(repair: Law, width: float, cells: int) -> Array:
+    """Return, by draw and lag, the mean chance that a repair which began in a cell goes on."""
+    law, lags = repair.take((slice(None), None)), 2
+    mean = law.mean()
+    while (
+        lags < cells
+        and (
+            law.partial_moment(np.array([(lags - 1) * width]), 1) < (1 - _TAIL_LUMPED) * mean
+        ).any()
+    ):
+        lags *= 2
+    times = width * np.arange(min(lags, cells) + 1)
+    left, first, second = law.survival(times), *(law.partial_moment(times, k) for k in (1, 2))
+    # The second integral of the survival function.
+    area = times * (first + times * left / 2) - second / 2
+    so_far = np.diff(area) / width
+    if lags < cells:
+        so_far[:, -1:] = mean
+    return np.maximum(np.diff(so_far, prepend=0), 0) / width
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _volterra(
+    factors: Array,
+    scale: Array,
+    shape: Array,
+    first_age: float,
+    is_operating: bool,
+    free: Array,
+    still_down: Array,
+    width: float,
+) -> tuple[Array, Array]:
+    failures, down = np.zeros(factors.shape), np.zeros(factors.shape)
+    for draw in range(len(factors)):
+        age, up = first_age, 1.0
+        for cell in range(factors.shape[1]):
+            not_down_before = max(free[draw, cell] - down[draw, cell], 0.0)
+            before = (age / scale[draw]) ** shape[draw]
+            # The age that the cell adds depends on its time up, which a second pass gets right.
+            for _ in range(2):
+                aged = width * (max(up, 1e-6) if is_operating else 1.0)
+                added = min(((age + aged) / scale[draw]) ** shape[draw] - before, 1e200)
+                if_always_up = factors[draw, cell] * added * width / aged
+                up = not_down_before / (1 + if_always_up * still_down[draw, 0])
+            failures[draw, cell] = if_always_up * up
+            age += width * (up if is_operating else 1.0)
+            for lag in range(min(still_down.shape[1], factors.shape[1] - cell)):
+                down[draw, cell + lag] += failures[draw, cell] * still_down[draw, lag]
+    return failures, down
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+def _average_over_shocks(
+    failures: Array, down: Array, free: Array, shocks: Array, weights: Array
+) -> None:
+    """Take off what a large shock loses, since an asset that is down cannot fail."""
+    for draw in range(len(down)):
+        for cell in range(down.shape[1]):
+            share, kept = min(down[draw, cell] / max(free[draw, cell], 1e-300), 1.0), 0.0
+            for node in range(len(weights)):
+                kept += weights[node] * shocks[draw, node] / (1 + share * (shocks[draw, node] - 1))
+            failures[draw, cell] *= kept
+            down[draw, cell] *= kept
+
+
+def _summed_up_to(by_cell: Array, positions: Array) -> Array:
+    """Return the sum of some cells' values up to each position, which counts in cells."""
+    cell = np.clip(positions.astype(int), 0, by_cell.shape[1] - 1)
+    return by_cell.cumsum(axis=1)[:, cell] - by_cell[:, cell] * (cell + 1 - positions)
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """An unavailability that is level within each cell, and zero at the very start."""
+
+    width: float
+    down: Array
+
+    def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
+        cell = np.minimum(((days + SAME_MOMENT) / self.width).astype(int), self.down.shape[1] - 1)
+        points += self.down[:, cell] * (days > SAME_MOMENT)
+        downtime += np.diff(_summed_up_to(self.down, edges / self.width)) * self.width

@@ -1,0 +1,67 @@
+"""The season and the level of a component over the horizon. They belong to the draw."""
+
+from __future__ import annotations
+
+import math
+import zlib
+
+import numpy as np
+from scipy import special
+
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.inference.asset_draws import AssetDraws
+from bayes_wtp.inference.submodel import SEASON_SCORES
+from bayes_wtp.plant import calendar, maths
+from bayes_wtp.plant.calendar import QUARTER, Modulation
+from bayes_wtp.plant.laws.processes import DRIFT, LEVEL, REVERTS_IN, SEASON, SHOCKS
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.units import DAYS_IN
+
+
+def modulation_of(basis: Basis, drawn: AssetDraws) -> Modulation | None:
+    """Return what the calendar does to a component. Without a start, it goes on from its log."""
+    if not (process := drawn.component.process):
+        return None
+    name, draws, values = drawn.name, drawn.draws, drawn.terms()
+
+    log, today = basis.evidence[name].log, basis.today
+    end_of_log = float(np.nanmax(log.windows.end)) if log else None
+    if log and (today is None or not log.windows.dated):
+        today = end_of_log
+    quarters, phases = (
+        math.ceil(basis.plant.horizon / QUARTER) + 1,
+        calendar.phases_from(today or 0),
+    )
+
+    log_season = calendar.log_stated_season(process.stated_season, phases)
+    if SEASON in values:
+        size, scores = values[SEASON][:, None], values[SEASON_SCORES]
+        log_season = calendar.log_season(maths, size, scores, calendar.harmonics(phases))
+    logs = np.zeros((draws, 3 * quarters)) + log_season[..., np.arange(3 * quarters) % 12]
+    if DRIFT in values:
+        gap = 0.0 if today is None or end_of_log is None else max(today - end_of_log, 0.0)
+        reverts_in = values[REVERTS_IN] * DAYS_IN[process.time_unit]
+        innovations = _innovations(basis, name, quarters)
+        logs += _log_levels(values[DRIFT], values[LEVEL], reverts_in, gap, innovations).repeat(3, 1)
+    return Modulation(np.exp(logs), np.array(values.get(SHOCKS, np.zeros(draws))))
+
+
+def _innovations(basis: Basis, name: str, quarters: int) -> Array:
+    """Return standard normal scores by quarter and draw: a Latin hypercube, for a steady mean."""
+    rng = np.random.default_rng([basis.options.seed, zlib.crc32(f"{name}.drift".encode())])
+    draws = basis.all_draws
+    strata = np.array([rng.permutation(draws) + rng.random(draws) for _ in range(quarters)])
+    return special.ndtri(strata / draws)[:, slice(None) if basis.kept is None else basis.kept]
+
+
+def _log_levels(
+    drift: Array, level: Array, reverts_in: Array, gap: float, innovations: Array
+) -> Array:
+    """Carry the AR(1) series on from the log's last quarter, after a gap of some days."""
+    sigma = calendar.log_deviation(maths, drift)
+    score, series = np.where(drift > 1e-9, np.log(level) / sigma + sigma / 2, 0.0), []
+    for quarter, innovation in enumerate(innovations):
+        kept = np.exp(-(QUARTER + (0.0 if quarter else gap)) / reverts_in)
+        score = kept * score + np.sqrt(1 - kept**2) * innovation
+        series.append(score)
+    return calendar.log_factor(maths, drift[:, None], np.transpose(series))

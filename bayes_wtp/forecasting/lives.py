@@ -1,0 +1,192 @@
+"""Simulated lives of a plant's assets, from which actual periods are counted."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_wtp.engines import simulation
+from bayes_wtp.engines.coupled.team import Team
+from bayes_wtp.engines.histories import Fleet
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.cohorts import Cohort, cohorts_of
+from bayes_wtp.forecasting.derating import is_spell
+from bayes_wtp.forecasting.groups import team_of
+from bayes_wtp.plant.behaviour import FAILURE
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import assets_in, place
+from bayes_wtp.structure.functions import TooLarge
+from bayes_wtp.structure.logic import derated_name
+
+USUAL_OUTAGE = 1.0
+EVENTS_AT_ONCE = 1e6
+
+Seed = tuple[int, int]
+"""That of the run, and the number of a batch of histories."""
+
+
+class Spells(NamedTuple):
+    """Times for which an asset is down, or in a derated state."""
+
+    history: Array
+    variable: Array
+    began: Array
+    ended: Array
+    is_failure: Array
+    """1 for a failure, and for the rest of a repair that is under way at the start."""
+    is_counted: Array
+    """1 for a failure that begins then."""
+
+    def without_overlaps(self) -> Spells:
+        """Let an outage that begins within an earlier one only prolong it."""
+        spells = Spells(*np.array(self)[:, np.lexsort((self.began, self.variable, self.history))])
+        life = [spells.history, spells.variable]
+        so_far = pd.Series(spells.ended).groupby(life).cummax().groupby(life).shift()
+        down_until = so_far.fillna(-np.inf).to_numpy()
+        began, ended = np.maximum([spells.began, spells.ended], down_until)
+        is_counted = spells.is_counted * (spells.began >= down_until)
+        return spells._replace(began=began, ended=ended, is_counted=is_counted)
+
+
+@dataclass(frozen=True)
+class Alike:
+    """Assets that are simulated in one go: a cohort, or several that differ in scale and age."""
+
+    cohort: Cohort
+    assets: list[str]
+    stretch: Array
+    """By draw and asset, the factor on the cohort's scale."""
+    older: Array
+    effort: float
+    """The work of one history of all the assets, in outages."""
+
+
+class Lives:
+    """Simulates each asset or group. `number` gives each variable the number that it goes by."""
+
+    def __init__(self, basis: Basis, number: dict[str, int]) -> None:
+        plant, cohorts = basis.plant, cohorts_of(basis)
+        self.basis, self.horizon, self.number = basis, plant.horizon, number
+        self.teams: list[tuple[str, Team, Array]] = []
+        for name, group in plant.groups.items():
+            assets = assets_in(plant, group.of)
+            self.teams.append((name, team_of(basis, name, assets, cohorts), self.numbers(assets)))
+            cohorts = {asset: own for asset, own in cohorts.items() if asset not in assets}
+        by_kind: dict[Hashable, dict[str, Cohort]] = {}
+        for asset, cohort in cohorts.items():
+            by_kind.setdefault(self._kind(cohort), {})[asset] = cohort
+        self.alike = [self._alike(members) for members in by_kind.values()]
+        self.events = sum(team.events_in(self.horizon) for _, team, _ in self.teams)
+        self.events += sum(each.effort for each in self.alike)
+        self.varies = any(each.cohort.varies for each in self.alike)
+        self.varies |= any(team.draws > 1 for _, team, _ in self.teams)
+
+    def numbers(self, names: list[str]) -> Array:
+        return np.array([self.number[name] for name in names])
+
+    def _kind(self, cohort: Cohort) -> Hashable:
+        behaviour, evidence = cohort.behaviour, self.basis.evidence[cohort.component]
+        is_minimal = behaviour.clock and len(behaviour.modes) == 1 and not behaviour.effect
+        has_traits = evidence.covariates or evidence.exposure is not None
+        differs_otherwise = evidence.pooling not in ({}, {"failures": "partial"})
+        if not (is_minimal and (behaviour.modulation or has_traits)) or differs_otherwise:
+            return cohort.key
+        return cohort.component, replace(cohort.start, age=0.0)
+
+    def _alike(self, members: dict[str, Cohort]) -> Alike:
+        first, *_ = cohorts = [*members.values()]
+        stretch, older = np.ones((first.behaviour.draws, len(cohorts))), np.zeros(len(cohorts))
+        if any(cohort is not first for cohort in cohorts):
+            scales = np.column_stack([cohort.behaviour.hazards[0].scale for cohort in cohorts])
+            stretch = scales / scales[:, :1]
+            older = np.array([cohort.behaviour.age - first.behaviour.age for cohort in cohorts])
+        efforts = {key: self._effort(own) for key, own in {c.key: c for c in cohorts}.items()}
+        return Alike(first, [*members], stretch, older, sum(efforts[c.key] for c in cohorts))
+
+    def _constant(self, cohort: Cohort) -> tuple[float, Array]:
+        """Return the length and the rate of the outages that give a constant availability."""
+        component = self.basis.plant.components[cohort.component]
+        length = getattr(component, "outage_length", None) or USUAL_OUTAGE
+        down = np.minimum(cohort.behaviour.constant_unavailability(), 1 - 1e-6)
+        rate = -np.log1p(-down) / length
+        if rate.max() * self.horizon > EVENTS_AT_ONCE:
+            raise TooLarge(
+                f"a history would have over {EVENTS_AT_ONCE:,.0f} outages. Give a longer "
+                "'repair_time', or a shorter horizon.",
+                place(self.basis.plant, "components", cohort.component),
+            )
+        return length, rate
+
+    def _effort(self, cohort: Cohort) -> float:
+        if cohort.behaviour.steps:
+            return cohort.effort(self.horizon) * (1 + len(cohort.derated))
+        return 1 + self._constant(cohort)[1].mean() * self.horizon
+
+    def of_single_assets(
+        self, histories: int, seed: Seed, rng: np.random.Generator, *, apart: bool = False
+    ) -> Spells:
+        """Return the spells of the assets in no group. Unless kept `apart`, some may overlap."""
+        draw, pieces = seed[1] % self.basis.draws, [np.empty((len(Spells._fields), 0))]
+        for alike in self.alike:
+            own = draw * alike.cohort.varies
+            if alike.cohort.behaviour.steps:
+                pieces += self._by_steps(alike, own, histories, seed)
+            else:
+                spells = Spells(*self._at_a_constant_rate(alike, own, histories, rng))
+                pieces.append(np.array(spells.without_overlaps() if apart else spells))
+        return Spells(*np.concatenate(pieces, axis=1))
+
+    def of_groups(
+        self, histories: int, seed: Seed, count_at: Array, *, one_by_one: bool = False
+    ) -> Iterator[tuple[Team, Array, Array]]:
+        """Yield batches of histories: the group, its events by period, and its flips."""
+        for name, team, numbers in self.teams:
+            own = team.take([seed[1] % self.basis.draws % team.draws])
+            seeds = [(zlib.crc32(name.encode()), *seed)]
+            for _, counts, rows in own.lives(count_at, histories, seeds, one_by_one=one_by_one):
+                variables = numbers[rows[:, 2].astype(int)]
+                yield team, counts, np.stack([*rows.T[:2], variables, rows[:, 3]])
+
+    def _at_a_constant_rate(
+        self, alike: Alike, draw: int, histories: int, rng: np.random.Generator
+    ) -> Array:
+        lives, numbers = histories * len(alike.assets), self.numbers(alike.assets)
+        length, rate = self._constant(alike.cohort.take([draw]))
+        size = rng.poisson(rate[0] * (self.horizon + 20 * length) * lives)
+        began = rng.uniform(-20 * length, self.horizon, size)
+        asset, history = np.divmod(rng.integers(lives, size=size), histories)
+        ended, ones = began + rng.exponential(length, size), np.ones(size)
+        return np.stack([history, numbers[asset], began, ended, ones, ones])
+
+    def _by_steps(self, alike: Alike, draw: int, histories: int, seed: Seed) -> Iterator[Array]:
+        cohort, assets = alike.cohort.take([draw]), alike.assets
+        behaviour = cohort.behaviour
+        is_counted = np.array([FAILURE in stop.events for stop in behaviour.stops])
+        is_failure = is_counted | [not stop.events for stop in behaviour.stops]
+        of_shocks = np.random.default_rng([zlib.crc32(cohort.component.encode()), *seed])
+        (batches,) = simulation.lives(
+            behaviour,
+            self.horizon,
+            histories * len(assets),
+            cohort.seeded([seed]),
+            spells=bool(cohort.derated),
+            fleet=Fleet(alike.stretch[draw], alike.older, int(of_shocks.integers(2**62))),
+        )
+        numbers = self.numbers(assets)
+        for batch in batches:
+            wanted = [(batch.stop >= 0, numbers)]
+            for state in cohort.derated:
+                variables = self.numbers([derated_name(asset, state) for asset in assets])
+                wanted.append((is_spell(behaviour, batch, state), variables))
+            for own, variables in wanted:
+                asset, history = np.divmod(batch.history[own], histories)
+                stop = np.maximum(batch.stop[own], 0)
+                times = batch.began[own], batch.ended[own]
+                yield np.stack(
+                    [history, variables[asset], *times, is_failure[stop], is_counted[stop]]
+                )

@@ -1,0 +1,96 @@
+"""From a posterior's draws to the parameters of one asset."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_wtp.inference.likelihoods.traits import log_stretch
+from bayes_wtp.inference.submodel import FRAILTY, effect_name
+from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.plant.components import Component
+from bayes_wtp.plant.laws import AutoLaw, FittedLaw
+from bayes_wtp.plant.laws.auto import indicator_name, prefix_of
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.parts import Part
+from bayes_wtp.records import Evidence
+
+Values = Mapping[tuple[Any, ...], Mapping[str, Array]]
+"""Draws by (component, asset, part) and name. The asset is None for what holds for all."""
+
+
+@dataclass(frozen=True)
+class AssetDraws:
+    """One component's draws."""
+
+    name: str
+    component: Component
+    assets: tuple[str, ...]
+    evidence: Evidence
+    values: Values
+    latent: Values
+    draws: int
+
+    @cached_property
+    def stated(self) -> Behaviour:
+        return self.component.behaviour()
+
+    def part(self, key: str, asset: int | None) -> Any:
+        """Return an asset's part with its draws, in days.
+
+        An asset that is not on record has average traits, and in each draw the pooled parameters
+        of another of those that are.
+        """
+        part, values = self.stated.parts[key], self._values(key, asset)
+        if not isinstance(part, AutoLaw):
+            return self._given(key, part, values, asset)
+        drawn = []
+        for candidate in self.component.candidates_for(key):
+            prefix = prefix_of(candidate)
+            own = {k.removeprefix(prefix): v for k, v in values.items() if k.startswith(prefix)}
+            drawn.append(
+                (self._given(key, candidate, own, asset), values[indicator_name(candidate)])
+            )
+        return part.following(drawn)
+
+    def terms(self) -> dict[str, Array]:
+        """Return the parameters and the latent vectors of the one failure process, by draw."""
+        key = self.name, None, "failures"
+        stated = self.stated.parts["failures"].term_parameters()
+        fixed = {k: np.full(self.draws, v) for k, v in stated.items() if isinstance(v, float)}
+        return {**fixed, **self.values.get(key, {}), **self.latent.get(key, {})}
+
+    def _values(self, key: str, asset: int | None) -> dict[str, Array]:
+        if not self.stated.parts[key].uncertain:
+            return {}
+        values, draw = dict(self.values.get((self.name, None, key), {})), np.arange(self.draws)
+        whose = draw % len(self.assets) if asset is None else np.full(self.draws, asset)
+        frailties = self.latent.get((self.name, None, key), {}).get(FRAILTY)
+        if frailties is not None:
+            return values | {FRAILTY: frailties[draw, whose]}
+        distinct, rank = np.unique(whose, return_inverse=True)
+        own = [self.values.get((self.name, self.assets[at], key), {}) for at in distinct]
+        return values | {k: np.stack([each[k] for each in own])[rank, draw] for k in own[0]}
+
+    def _given(self, key: str, part: Part, values: Mapping[str, Array], asset: int | None) -> Any:
+        stated = {name: values.get(name, value) for name, value in part.parameters.items()}
+        given = part.given({k: np.broadcast_to(v, self.draws) for k, v in stated.items()})
+        if not isinstance(given, FittedLaw) or self.stated.is_repair(key):
+            return given
+        log_exposure = np.log(values.get(FRAILTY, 1.0))
+        of_covariates: Array = 0.0
+        if asset is not None and self.evidence.exposure is not None:
+            log_exposure = log_exposure + np.log(self.evidence.exposure[asset])
+        for name, by_asset in self.evidence.covariates.items():
+            if asset is not None and part.uncertain:
+                effect = values.get(effect_name(name), self.component.covariate_priors[name])
+                of_covariates = of_covariates + effect * by_asset[asset]
+        if not (np.any(log_exposure) or np.any(of_covariates)):
+            return given
+        shape = given.parameters.get("shape", 1.0)
+        factor = log_stretch(type(given), shape, log_exposure, of_covariates)
+        return given.stretched(np.exp(np.clip(factor, -200, 200)))

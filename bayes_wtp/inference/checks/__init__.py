@@ -1,0 +1,1 @@
+"""Posterior predictive checks: each fit, held against its own records."""

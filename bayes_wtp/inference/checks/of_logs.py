@@ -1,0 +1,213 @@
+"""Checks on when the failures of a log came, and to which assets."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_wtp.inference.asset_draws import AssetDraws
+from bayes_wtp.inference.checks.past import Past, in_bins
+from bayes_wtp.inference.checks.verdicts import Check, Misfit, is_off
+from bayes_wtp.plant import calendar
+from bayes_wtp.plant.laws.processes import SHOCKS
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import Plant, is_redundant
+from bayes_wtp.plant.variants import tied
+
+# How large a misfit must be to matter.
+_OFF_IN_NUMBER = 1.15
+_OFF_IN_VARIANCE = 1.5
+_CHANGE_OVER_THE_LOG = 0.3
+_SEASONAL_SWING = 0.25
+_SPREAD_OF_ASSETS = 0.5
+_SPREAD_OF_REDUNDANT_ASSETS = 0.25
+_SHARE_IN_CLUSTERS = 0.1
+_SHARE_IN_COMMON = 0.05
+
+_FEWEST_FAILURES = 5
+_FEWEST_BINS = 4
+_LEAST_IN_A_BIN = 2
+_FEWEST_MONTHS_FOR_A_SEASON = 21
+_PADDING = 0.25
+"""Added to a variance, so that one failure where next to none is expected does not decide."""
+
+
+@dataclass(frozen=True)
+class LogChecks:
+    plant: Plant
+    draws: AssetDraws
+    past: Past
+
+    def __iter__(self) -> Iterator[Check]:
+        past = self.past
+        yield self._by_month("failures", lambda counts, _: counts.sum(axis=-1), on_number)
+        if past.by_month.sum() < _FEWEST_FAILURES:
+            return
+        months = len(past.by_month)
+        shortest = 3 * math.ceil(_LEAST_IN_A_BIN * months / past.by_month.sum() / 3)
+        for name, width in (("dispersion", shortest), ("slow_dispersion", 4 * shortest)):
+            if months >= _FEWEST_BINS * width:
+                yield self._dispersion(name, width)
+        if (past.expected_by_month.any(axis=0)).sum() >= _FEWEST_BINS:
+            yield self._by_month("trend", _mean_moment, self._on_trend)
+        if months >= _FEWEST_MONTHS_FOR_A_SEASON:
+            yield self._by_month("season", self._swing, self._on_season, two_sided=False)
+        if past.expected_by_asset.any(axis=0).sum() > 1:
+            yield self._check("between_assets", self._between, self._on_assets, two_sided=False)
+        log = self.draws.evidence.log
+        if log and log.windows.dated and months > 3:
+            yield self._check("same_day", self._same_day, self._on_clusters, two_sided=False)
+
+    def _check(self, name: str, simulate: Callable, explain: Callable, **options: bool) -> Check:
+        part = (
+            self.draws.stated.modes[0].holding[0] if len(self.draws.stated.modes) == 1 else "modes"
+        )
+        return Check(self.draws.name, part, name, simulate, explain, **options)
+
+    def _by_month(
+        self,
+        name: str,
+        quantity: Callable[[Array, Array], Array],
+        explain: Callable[[float, float], Misfit],
+        **options: bool,
+    ) -> Check:
+        def simulate(rng: np.random.Generator) -> tuple[Array, Array]:
+            expected = self.past.expected_by_month
+            return quantity(self.past.by_month, expected), quantity(
+                self.past.replica(rng), expected
+            )
+
+        return self._check(name, simulate, explain, **options)
+
+    def _dispersion(self, name: str, months: int) -> Check:
+        def quantity(counts: Array, expected: Array) -> Array:
+            return _dispersion_index(in_bins(counts, months), in_bins(expected, months))
+
+        def explain(observed: float, predicted: float) -> Misfit:
+            period = "quarter" if months == 3 else f"{months} months"
+            cause = (
+                f"its failures vary {observed / predicted:,.1f} times as much from one {period} to "
+                "the next as the model allows"
+            )
+            return Misfit(observed > _OFF_IN_VARIANCE * predicted, cause, self._remedy)
+
+        return self._by_month(name, quantity, explain, two_sided=False)
+
+    def _swing(self, counts: Array, expected: Array) -> Array:
+        """Return the amplitude of the yearly and half-yearly waves in what the model misses."""
+        waves = calendar.harmonics(calendar.phases_from(0.0))[np.arange(counts.shape[-1]) % 12]
+        total = counts.sum(axis=-1, keepdims=True)
+        missed = counts / total - expected / expected.sum(axis=-1, keepdims=True)
+        return 2 * np.linalg.norm(missed @ waves, axis=-1)
+
+    def _between(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        expected = self.past.expected_by_asset
+        of_records = _dispersion_index(self.past.by_asset, expected)
+        return of_records, _dispersion_index(rng.poisson(expected), expected)
+
+    @cached_property
+    def _repeats(self) -> tuple[int, int]:
+        """The failures on the day of an earlier one, and those of them that are another asset's."""
+        log = self.draws.evidence.log
+        assert log
+        day = np.floor(log.failed_at)
+        days, days_of_assets = len(np.unique(day)), np.unique([day, log.asset], axis=1).shape[1]
+        return len(day) - days, days_of_assets - days
+
+    def _same_day(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Spread each month's failures over its days, as far as the log covers them."""
+        log, counts = self.draws.evidence.log, self.past.by_month
+        assert log
+        days = np.maximum(np.diff(np.maximum(self.past.edges, np.nanmin(log.windows.start))), 1)
+        repeats = counts - days * (1 - (1 - 1 / days) ** counts)
+        chance = np.clip(repeats / np.maximum(counts, 1), 0, 1)
+        replica = rng.binomial(counts.astype(int), chance, (self.draws.draws, len(counts)))
+        return self._repeats[0], replica.sum(axis=1)
+
+    @property
+    def _remedy(self) -> str:
+        stated, component = self.draws.stated, self.draws.component
+        if not stated.clock:
+            return "If repairs do not make it new, write model: nhpp, with process: auto."
+        if stated.effect or len(stated.modes) > 1:
+            without = "the repair_effect" if stated.effect else "the modes"
+            return f"Write process: auto under 'failures', in place of {without}."
+        if stated.hazards[0].is_averaged:
+            return "Widen what is stated under 'failures', or let the log begin after any change."
+        assets = set(component.asset_names(self.draws.name))
+        groups = (group.of for group in self.plant.groups.values())
+        if any(self.draws.name in members or assets & set(members) for members in groups):
+            return "Write process: auto under 'failures', and take it out of its group."
+        return "Write process: auto under 'failures'."
+
+    def _on_trend(self, observed: float, predicted: float) -> Misfit:
+        way = "more" if observed > predicted else "less"
+        cause = f"its failures have come {way} often of late than the model has it"
+        # A rate that changes by a share r from end to end moves the mean moment by r / 12.
+        return Misfit(12 * abs(observed - predicted) > _CHANGE_OVER_THE_LOG, cause, self._remedy)
+
+    def _on_season(self, observed: float, _: float) -> Misfit:
+        cause = (
+            f"its failures have a season of about {observed:.0%} either way, which the fit lacks"
+        )
+        return Misfit(observed > _SEASONAL_SWING, cause, self._remedy)
+
+    def _on_assets(self, _observed: float, _predicted: float) -> Misfit:
+        counts, expected = self.past.by_asset, self.past.expected_by_asset.mean(axis=0)
+        spread = math.sqrt(
+            max(((counts - expected) ** 2 - counts).sum() / (expected @ expected), 0)
+        )
+        redundant = is_redundant(self.plant, self.draws.name)
+        least = _SPREAD_OF_REDUNDANT_ASSETS if redundant else _SPREAD_OF_ASSETS
+        parts = ", ".join(f"{way.holding[0]}: partial" for way in self.draws.stated.modes)
+        remedy = f"Write pooling: {{{parts}}} on the component."
+        if self.draws.stated.modes[0].holding[0] in self.draws.evidence.pooling:
+            remedy = "Widen the component's 'spread'."
+        cause = f"its assets' failure rates differ by about {spread:.0%} more than the model allows"
+        return Misfit(spread > least, cause, remedy)
+
+    def _on_clusters(self, observed: float, predicted: float) -> Misfit:
+        name, failures = self.draws.name, self.past.by_month.sum()
+        cause = (
+            f"{observed:.0f} of its {failures:.0f} failures share a day with an earlier one, where "
+            f"chance gives {predicted:.0f}"
+        )
+        in_common = (self._repeats[1] - predicted * (1 - 1 / len(self.draws.assets))) / failures
+        is_apart = not tied(self.plant) & set(self.draws.assets)
+        if in_common > _SHARE_IN_COMMON and is_apart and is_redundant(self.plant, name):
+            line = (
+                f"common_causes: {{shared: {{of: [{name}], beta: {min(2 * in_common, 0.9):.2g}}}}}"
+            )
+            return Misfit(True, f"{cause}, so its redundancy is overrated", f"Write {line}.")
+        process = self.draws.component.process
+        is_allowed_for = bool(process and SHOCKS in process.terms) or not is_apart
+        remedy = "If such orders are one failure, write duplicates: count_once or overlaps: merge."
+        if is_allowed_for:
+            return Misfit(False, cause, remedy)
+        matters = observed - predicted > _SHARE_IN_CLUSTERS * failures
+        return Misfit(matters, cause, f"{self._remedy} {remedy}")
+
+
+def on_number(observed: float, predicted: float) -> Misfit:
+    """Explain a misfit in the number of failures, which only what is stated can cause."""
+    return Misfit(
+        is_off(observed, predicted, _OFF_IN_NUMBER),
+        f"they hold {observed:.0f} failures, where the fit expects {predicted:.0f}",
+        "Check the unit of its stated values and priors, or widen them.",
+    )
+
+
+def _dispersion_index(counts: Array, expected: Array) -> Array:
+    """Return Pearson's statistic over its mean for Poisson counts, given their total."""
+    expected = expected * (counts.sum(axis=-1) / expected.sum(axis=-1))[..., None]
+    pearson = ((counts - expected) ** 2 / (expected + _PADDING)).sum(axis=-1)
+    return pearson / (expected / (expected + _PADDING)).sum(axis=-1)
+
+
+def _mean_moment(counts: Array, _: Array) -> Array:
+    """Return the mean moment of the failures, as a share of the log: Laplace's statistic."""
+    return counts @ ((np.arange(counts.shape[-1]) + 0.5) / counts.shape[-1]) / counts.sum(axis=-1)

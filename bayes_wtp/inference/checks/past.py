@@ -1,0 +1,139 @@
+"""The failures that a fit expects over its own log, given when each asset was up and its age.
+
+That is the compensator of the counting process. The failures less their compensator have the
+variance of Poisson counts, whatever the model of repair (Andersen et al., 1993, section II.4).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_wtp.inference.asset_draws import AssetDraws
+from bayes_wtp.inference.likelihoods import failure_process, failure_rate, imperfect_repair
+from bayes_wtp.inference.partition import rate_model_of
+from bayes_wtp.inference.submodel import SHOCK_SCORES
+from bayes_wtp.plant import calendar, maths
+from bayes_wtp.plant.behaviour import EFFECT
+from bayes_wtp.plant.laws.processes import SHOCKS
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.records.time_at_risk import Segments
+
+
+@dataclass(frozen=True)
+class Past:
+    """A log's failures as recorded, and as expected in each draw."""
+
+    edges: Array
+    """Of the months."""
+    by_month: Array
+    by_asset: Array
+    expected_by_month: Array
+    """With the season and the level, and without the shocks, which were luck."""
+    expected_by_asset: Array
+    shocks: Array
+    """Their coefficient of variation, by draw."""
+
+    @classmethod
+    def of(cls, draws: AssetDraws) -> Past | None:
+        """Return None unless a log was fitted."""
+        log, runs, stated = draws.evidence.log, draws.evidence.runs, draws.stated
+        if not (log and runs and all(law.is_random for law in stated.hazards)):
+            return None
+        fitted = [*stated.hazards, *([stated.parts[EFFECT]] if stated.effect else [])]
+        segments = Segments.of(log, runs, merged=not stated.effect)
+        if not (segments and any(part.uncertain for part in fitted)):
+            return None
+        log_factors, log_shocks, shocks = _calendar(draws, segments.months)
+        by_month = np.zeros((draws.draws, segments.months))
+        by_asset = np.zeros((draws.draws, len(draws.assets)))
+        starts = np.searchsorted(segments.asset, np.arange(len(draws.assets) + 1))
+        for asset in np.flatnonzero(np.diff(starts)):
+            own = slice(starts[asset], starts[asset + 1])
+            month = segments.month[own]
+            expected = np.fmin(_compensator(draws, asset, segments, own), 1e9)
+            expected *= np.exp(log_factors[:, month])
+            np.add.at(by_month.T, month, expected.T)
+            by_asset[:, asset] = (expected * np.exp(log_shocks[:, month])).sum(axis=1)
+        return cls(
+            segments.edges,
+            np.bincount(segments.month, segments.failures, segments.months),
+            np.bincount(segments.asset, segments.failures, len(draws.assets)),
+            by_month,
+            by_asset,
+            shocks,
+        )
+
+    def replica(self, rng: np.random.Generator) -> Array:
+        """Draw the failures of each month afresh, with new shocks, by draw."""
+        scores = rng.standard_normal((len(self.shocks), len(self.by_month) // 3))
+        shocks = np.exp(calendar.log_factor(maths, self.shocks[:, None], scores))
+        return rng.poisson(self.expected_by_month * shocks.repeat(3, axis=1))
+
+
+def in_bins(by_month: Array, months: int) -> Array:
+    """Sum so many months at a time, counting back from the last. The first bin may be shorter."""
+    starts = np.unique(np.maximum(np.arange(by_month.shape[-1] - months, -months, -months), 0))
+    return np.add.reduceat(by_month, starts, axis=-1)
+
+
+def _calendar(draws: AssetDraws, months: int) -> tuple[Array, Array, Array]:
+    """Return the log factors without the shocks, the log shocks, and the size of those."""
+    none = np.zeros((draws.draws, months))
+    if not draws.component.process:
+        return none, none, none[:, 0]
+    model, values = rate_model_of(draws.name, draws.component, draws.evidence), draws.terms()
+    shocks = values.get(SHOCKS, none[:, 0])
+    with_shocks = failure_rate.log_factors(maths, model, values) + none
+    if SHOCK_SCORES not in values:
+        return with_shocks, none, shocks
+    log_shocks = calendar.log_factor(maths, shocks[:, None], values[SHOCK_SCORES]).repeat(3, axis=1)
+    return with_shocks - log_shocks, log_shocks, shocks
+
+
+def _compensator(draws: AssetDraws, asset: int, segments: Segments, own: slice) -> Array:
+    """Return the expected failures in each of an asset's segments, by draw."""
+    laws = [draws.part(way.holding[0], asset).take((..., None)) for way in draws.stated.modes]
+    ages = segments.first_age[own], segments.last_age[own]
+    if not draws.stated.effect:
+        before, after = (sum(law.cumulative_hazard(age) for law in laws) for age in ages)
+    else:
+        before, after = _since_last_repair(draws, asset, laws[0], segments.run[own], ages)
+    with np.errstate(invalid="ignore"):
+        return np.maximum(after - before, 0)
+
+
+def _since_last_repair(
+    draws: AssetDraws, asset: int, law: Any, run: Array, ages: tuple[Array, Array]
+) -> list[Array]:
+    """Return the hazard from the start of its run to each of some ages, under imperfect repair."""
+    runs, model = draws.evidence.runs, str(draws.stated.effect)
+    assert runs
+    own = np.flatnonzero(runs.asset == asset)
+    first, run = runs.first[own], run - own[0]
+    history = imperfect_repair.RepairHistory.of(
+        first, runs.last[own] - first, runs.mode[own] >= 0, runs.is_new[own]
+    )
+    shape, scale = law.power, law.scale
+    efficiency = draws.part(EFFECT, asset).efficiency[:, None]
+    spans, never = [age - first[run] for age in ages], np.zeros(len(run))
+    if model == imperfect_repair.BROWN_PROSCHAN:
+        hazards = np.zeros((2, draws.draws, len(run)))
+        for draw, parameters in enumerate(zip(shape, scale, efficiency, strict=True)):
+            virtual, log_weights = imperfect_repair.last_renewal(maths, *parameters, history)
+            given = *parameters[:2], virtual[run], log_weights[run]
+            for end, span in enumerate(spans):
+                hazards[end, draw] = -imperfect_repair.log_likelihood_over_renewals(
+                    maths, *given, span, never
+                )
+        return [*hazards]
+    reduced = imperfect_repair.reduction(maths, model, shape, scale, efficiency, history)[:, run]
+    if model in imperfect_repair.ON_INTENSITY:
+        full = [
+            failure_process.expected_failures(maths, shape, scale, first[run], s) for s in spans
+        ]
+        return [hazard - reduced * span for hazard, span in zip(full, spans, strict=True)]
+    virtual = first[run] - reduced
+    return [failure_process.expected_failures(maths, shape, scale, virtual, s) for s in spans]

@@ -1,0 +1,64 @@
+"""Holds a posterior against all of a plant's records."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+
+from bayes_wtp.inference.asset_draws import AssetDraws
+from bayes_wtp.inference.checks.findings import findings_on
+from bayes_wtp.inference.checks.of_durations import checks_on_durations
+from bayes_wtp.inference.checks.of_logs import LogChecks
+from bayes_wtp.inference.checks.past import Past
+from bayes_wtp.inference.checks.verdicts import Check, judge
+from bayes_wtp.inference.fingerprints import input_hash
+from bayes_wtp.inference.posterior import Posterior, checked_for, note, thinned, with_notes
+from bayes_wtp.plant.laws import FittedLaw
+from bayes_wtp.plant.plant import Plant, assets_of, specification
+from bayes_wtp.records import Evidence
+
+_DRAWS = 200
+_DRAWS_FOR_FINDINGS = 2000
+
+
+def checked(posterior: Posterior, plant: Plant, evidence: Mapping[str, Evidence]) -> Posterior:
+    """Return a posterior with its checks. What matters in a misfit depends on the structure too."""
+    inputs = specification(plant) + input_hash(plant, evidence)
+    key = hashlib.sha256(inputs.encode()).hexdigest()
+    if checked_for(posterior) == key:
+        return posterior
+    checks = [
+        check
+        for draws in draws_by_component(posterior, plant, evidence)
+        for check in _checks(plant, draws)
+    ]
+    verdicts = judge(checks, int(note(posterior, "seed")))
+    many = draws_by_component(posterior, plant, evidence, _DRAWS_FOR_FINDINGS)
+    return with_notes(
+        posterior,
+        checked_for=key,
+        checks=json.dumps([*map(asdict, verdicts)]),
+        findings=json.dumps([finding for draws in many for finding in findings_on(draws)]),
+    )
+
+
+def draws_by_component(
+    posterior: Posterior, plant: Plant, evidence: Mapping[str, Evidence], most: int = _DRAWS
+) -> Iterator[AssetDraws]:
+    """Yield some draws of each component that has records."""
+    count = min(most, posterior.draws)
+    values, latent = (thinned(posterior, count, latent=each) for each in (False, True))
+    for name, records in evidence.items():
+        if records.tables and count > 1:
+            component, assets = plant.components[name], assets_of(plant, name)
+            yield AssetDraws(name, component, assets, records, values, latent, count)
+
+
+def _checks(plant: Plant, draws: AssetDraws) -> Iterator[Check]:
+    if past := Past.of(draws):
+        yield from LogChecks(plant, draws, past)
+    for name, part in draws.stated.parts.items():
+        if isinstance(part, FittedLaw) and part.uncertain:
+            yield from checks_on_durations(draws, name)

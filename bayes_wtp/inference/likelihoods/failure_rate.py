@@ -1,0 +1,53 @@
+"""The mean of the count of failures in each month of an asset's time up.
+
+count ~ Poisson((H(last age) - H(first age)) weight[asset] frailty[asset] factor[month])
+
+weight = exposure exp(sum of effect * covariate),   factor = season level shock
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_wtp.inference.submodel import DRIFT_SCORES, SEASON_SCORES, SHOCK_SCORES, RateModel
+from bayes_wtp.plant import calendar
+from bayes_wtp.plant.laws.processes import DRIFT, REVERTS_IN, SEASON, SHOCKS
+from bayes_wtp.plant.maths import Array
+
+
+def log_weights(model: RateModel, values: Mapping[str, Array]) -> Array:
+    """Return the log of each asset's weight."""
+    total = model.log_exposure
+    for effect, covariate in model.covariates:
+        total = total + values[effect][..., None] * covariate
+    return total
+
+
+def log_levels(xp: Any, model: RateModel, values: Mapping[str, Array]) -> Array:
+    """Return the log of the level in each quarter."""
+    reverts_in = (values[REVERTS_IN] * model.days_per_unit)[..., None]
+    series = calendar.autoregressive(xp, reverts_in, values[DRIFT_SCORES], model.quarters)
+    return calendar.log_factor(xp, values[DRIFT][..., None], series)
+
+
+def log_factors(xp: Any, model: RateModel, values: Mapping[str, Array]) -> Array:
+    """Return the log of the factor in each month."""
+    month = xp.arange(3 * model.quarters.shape[0])
+    total = xp.constant(model.log_stated_season)[month % 12]
+    if SEASON in model.parameters:
+        size, scores = values[SEASON][..., None], values[SEASON_SCORES]
+        total = total + calendar.log_season(xp, size, scores, model.harmonics)[..., month % 12]
+    if SHOCKS in model.parameters:
+        shocks = calendar.log_factor(xp, values[SHOCKS][..., None], values[SHOCK_SCORES])
+        total = total + shocks[..., month // 3]
+    if DRIFT in model.parameters:
+        total = total + log_levels(xp, model, values)[..., month // 3]
+    return total
+
+
+def gamma_shape(xp: Any, variation: Array) -> Array:
+    """Return the shape and rate of a gamma frailty, given its coefficient of variation."""
+    return 1 / xp.maximum(variation * variation, np.float64(1e-8))

@@ -1,0 +1,62 @@
+"""A failure log under minimal repair, whose rate also follows the calendar and the asset.
+
+failures[segment] ~ Poisson(increase of H * weight[asset] * frailty[asset] * factor[month])
+frailty[asset] ~ Gamma(1 / spread^2, 1 / spread^2)
+
+`plant.calendar` defines the season, the level and the shocks, from standard normal scores. Where
+the counts cluster within quarters, a potential discounts that detail; see `overdispersion`.
+"""
+
+from __future__ import annotations
+
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from bayes_wtp.inference.likelihoods import failure_rate
+from bayes_wtp.inference.likelihoods.failure_process import expected_failures
+from bayes_wtp.inference.models import tensor_maths
+from bayes_wtp.inference.models.variables import (
+    Variables,
+    latent_dimension,
+    real,
+    records_dimension,
+)
+from bayes_wtp.inference.submodel import FRAILTY, SPREAD, RateModel
+from bayes_wtp.plant.laws.processes import LEVEL
+from bayes_wtp.plant.maths import Array
+
+
+def observe_counts(model: RateModel, parameters: Variables) -> None:
+    """Add the latent terms, the level at the end of the log, and the counts of failures."""
+    values = dict(parameters)
+    for key in model.vectors:
+        name = model.latent_name(key)
+        if key == FRAILTY:
+            shape = failure_rate.gamma_shape(tensor_maths, parameters[SPREAD])
+            values[key] = pm.Gamma(name, shape, shape, dims=latent_dimension(model, name))
+        else:
+            values[key] = pm.Normal(name, 0, 1, dims=latent_dimension(model, name))
+    if LEVEL in model.parameters:
+        last = failure_rate.log_levels(tensor_maths, model, values)[-1]
+        pm.Deterministic(model.parameters[LEVEL].name, pt.exp(last))
+    if not (counts := model.counts):
+        return
+    by_asset = pt.exp(failure_rate.log_weights(model, values)) * values.get(FRAILTY, 1.0)
+    by_month = pt.exp(failure_rate.log_factors(tensor_maths, model, values))
+    shape, scale = parameters.get("shape", real(1.0)), parameters["scale"]
+    by_age = expected_failures(tensor_maths, shape, scale, counts.age, counts.time_up)
+    mean = by_age * by_asset[counts.asset] * by_month[counts.month]
+    dimension = records_dimension(model.name, counts.time)
+    pm.Poisson(model.name, mean, observed=counts.time, dims=dimension)
+    if model.detail_weight is not None:
+        by_quarter = [
+            pt.inc_subtensor(pt.zeros((model.quarters.shape[0],))[counts.month // 3], each)
+            for each in (real(counts.time), mean)
+        ]
+        of_detail = _sum_of_logs(counts.time, mean) - _sum_of_logs(*by_quarter)
+        pm.Potential(f"{model.name}.overdispersion", (model.detail_weight - 1) * of_detail)
+
+
+def _sum_of_logs(failures: Array, mean: TensorVariable) -> TensorVariable:
+    return (failures * pt.log(pt.maximum(mean, 1e-300))).sum()

@@ -1,0 +1,142 @@
+"""A duration whose distribution is left to the records: Bayesian model averaging."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import PrivateAttr, ValidationError, model_validator
+
+from bayes_wtp.plant.beliefs import Belief
+from bayes_wtp.plant.laws.base import FittedLaw
+from bayes_wtp.plant.laws.gamma import Gamma
+from bayes_wtp.plant.laws.lognormal import Lognormal
+from bayes_wtp.plant.laws.mixture import Mixture
+from bayes_wtp.plant.laws.weibull import Exponential, PowerHazard, Weibull
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.spec import Mistake, explain
+
+_FAMILIES = (Lognormal, Weibull, Gamma, Exponential, Mixture)
+
+
+def indicator_name(candidate: FittedLaw) -> str:
+    """Name the parameter that is 1 in the draws which follow a candidate, and 0 in the others."""
+    return f"is_{candidate}"
+
+
+def prefix_of(candidate: FittedLaw) -> str:
+    """Return what the names of a candidate's parameters begin with."""
+    return f"{candidate}_"
+
+
+class AutoLaw(FittedLaw):
+    """The candidate distributions, weighted by the records. Each draw follows one of them."""
+
+    distribution: Literal["auto"] = "auto"
+
+    _drawn: tuple[tuple[FittedLaw, Array], ...] = PrivateAttr(())
+    """Once it has draws: each candidate, with its indicator."""
+
+    @model_validator(mode="after")
+    def _judged(self) -> Self:
+        judged = self.candidates(repair=False) if self.judgement else []
+        if any(not candidate.judgement for candidate in judged):
+            raise Mistake("an exact judgement needs a named distribution. Add doubt.", "judgement")
+        return self
+
+    def candidates(self, *, repair: bool, proportional: bool = False) -> list[FittedLaw]:
+        """Return the distributions that can meet the judgement.
+
+        Only repairs may be a mixture. With `proportional`, a multiple of the hazard must stay
+        within the family.
+        """
+        families = [each for each in _FAMILIES if repair or each is not Mixture]
+        families = [each for each in families if issubclass(each, PowerHazard) or not proportional]
+        keys = {"time_unit": self.time_unit, "judgement": self.judgement}
+        candidates, refusals = [], []
+        for family in families:
+            try:
+                candidates.append(family.model_validate({k: v for k, v in keys.items() if v}))
+            except ValidationError as error:
+                refusals.append(explain(error.errors()[0]))
+        if not candidates:
+            message, at = refusals[0]
+            raise Mistake(message, *at)
+        return candidates
+
+    def beliefs(self) -> list[Belief]:
+        return []
+
+    @property
+    def unstated(self) -> list[str]:
+        return [] if self.judgement else ["distribution"]
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        if not self._drawn:
+            return {"distribution": None}
+        parameters = {}
+        for law, is_chosen in self._drawn:
+            parameters[indicator_name(law)] = is_chosen
+            parameters |= {prefix_of(law) + name: value for name, value in law.parameters.items()}
+        return parameters
+
+    def following(self, drawn: list[tuple[FittedLaw, Array]]) -> Self:
+        """Return the law whose draws follow some candidates, each with its indicator."""
+        law = self.model_copy(update={"time_unit": "days"})
+        law._drawn = tuple(drawn)
+        return law
+
+    def given(self, values: Mapping[str, Array]) -> Self:
+        values, drawn = {**self.parameters, **values}, []
+        for law, _ in self._drawn:
+            stated = {name: values[prefix_of(law) + name] for name in law.parameters}
+            drawn.append((law.given(stated), values[indicator_name(law)]))
+        return self.following(drawn)
+
+    def take(self, index: Any) -> Self:
+        drawn = [(law.take(index), is_chosen[index]) for law, is_chosen in self._drawn]
+        return self.following(drawn)
+
+    def stretched(self, factor: Array) -> Self:
+        return self.following([(law.stretched(factor), chosen) for law, chosen in self._drawn])
+
+    def _of_chosen(self, compute: Callable[[FittedLaw], Array]) -> Array:
+        chosen = np.argmax([is_chosen for _, is_chosen in self._drawn], axis=0)
+        first, *others = np.unique(chosen)
+        with np.errstate(all="ignore"):
+            result = compute(self._drawn[first][0])
+            for index in others:
+                result = np.where(chosen == index, compute(self._drawn[index][0]), result)
+        return result
+
+    def survival(self, time: Array) -> Array:
+        return self._of_chosen(lambda law: law.survival(time))
+
+    def cumulative_hazard(self, time: Array) -> Array:
+        return self._of_chosen(lambda law: law.cumulative_hazard(time))
+
+    def time_at(self, hazard: Array) -> Array:
+        return self._of_chosen(lambda law: law.time_at(hazard))
+
+    def partial_moment(self, time: Array, order: int) -> Array:
+        return self._of_chosen(lambda law: law.partial_moment(time, order))
+
+    def quantile(self, share: Array) -> Array:
+        return self._of_chosen(lambda law: law.quantile(share))
+
+    def mean(self) -> Array:
+        return self._of_chosen(lambda law: law.mean())
+
+    def spread(self) -> Array:
+        return self._of_chosen(lambda law: law.spread())
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self._of_chosen(lambda law: law.sample(rng, size))
+
+    @staticmethod
+    def log_density(xp: Any, log_ratio: Array, log_form: Array) -> Array:
+        raise TypeError("each candidate has a likelihood of its own")
+
+    log_survival = log_density
