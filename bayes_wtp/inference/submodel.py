@@ -227,6 +227,12 @@ class RateModel(LawModel):
         return False
 
     @property
+    def has_rivals(self) -> bool:
+        """Whether it is left to the records both if there is ageing and if there is drift."""
+        sizes = (self.parameters.get(key) for key in ("shape", DRIFT))
+        return all(size and isinstance(size.stated, SpikeAndSlab) for size in sizes)
+
+    @property
     def vectors(self) -> dict[str, tuple[str, Array]]:
         """The latent vectors by their keys, each with its dimension and coordinates."""
         by_quarter = f"{self.name}.quarter", self.quarters

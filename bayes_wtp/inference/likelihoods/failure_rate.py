@@ -7,6 +7,7 @@ weight = exposure exp(sum of effect * covariate),   factor = season level shock
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +17,9 @@ from bayes_wtp.inference.submodel import DRIFT_SCORES, SEASON_SCORES, SHOCK_SCOR
 from bayes_wtp.plant import calendar
 from bayes_wtp.plant.laws.processes import DRIFT, REVERTS_IN, SEASON, SHOCKS
 from bayes_wtp.plant.maths import Array
+
+_ODDS_AGAINST_BOTH = 100.0
+_CLEARLY_PRESENT = 0.1
 
 
 def log_weights(model: RateModel, values: Mapping[str, Array]) -> Array:
@@ -46,6 +50,19 @@ def log_factors(xp: Any, model: RateModel, values: Mapping[str, Array]) -> Array
     if DRIFT in model.parameters:
         total = total + log_levels(xp, model, values)[..., month // 3]
     return total
+
+
+def log_rivalry(xp: Any, values: Mapping[str, Array]) -> Array:
+    """Return the log of the factor on the prior where there is both ageing and drift.
+
+    Each can explain a slow change. Together they can cancel in the past and part in the future,
+    when the drift reverts and the ageing goes on. So ageing beside a drift as large as itself
+    takes decisive evidence.
+    """
+    ageing = abs(values["shape"] - 1)
+    is_present = xp.minimum(ageing / _CLEARLY_PRESENT, 1.0)
+    could_be_drift = xp.minimum(values[DRIFT] / (ageing + _CLEARLY_PRESENT), 1.0)
+    return -math.log(_ODDS_AGAINST_BOTH) * is_present * could_be_drift
 
 
 def gamma_shape(xp: Any, variation: Array) -> Array:

@@ -37,6 +37,8 @@ def observe_counts(model: RateModel, parameters: Variables) -> None:
             values[key] = pm.Gamma(name, shape, shape, dims=latent_dimension(model, name))
         else:
             values[key] = pm.Normal(name, 0, 1, dims=latent_dimension(model, name))
+    if model.has_rivals:
+        pm.Potential(f"{model.name}.rivalry", failure_rate.log_rivalry(tensor_maths, values))
     if LEVEL in model.parameters:
         last = failure_rate.log_levels(tensor_maths, model, values)[-1]
         pm.Deterministic(model.parameters[LEVEL].name, pt.exp(last))

@@ -128,7 +128,7 @@ class _Posterior:
             if key != "scale" and isinstance(parameter.stated, Prior)
         ]
         self.dimensions = len(self.free) + (len(model.experts) > 1)
-        work = max(len(self.patterns.log_last_age), 2 * assets, 2 * len(model.quarters) ** 2, 500)
+        work = max(len(self.patterns.log_last_age), 2 * assets, 4 * months, 500)
         self.at_once = max(_VALUES_AT_ONCE // work, 8)
 
         typical = self._values_at(np.full((1, self.dimensions), _TYPICAL_SCORE))
@@ -294,6 +294,8 @@ class _Posterior:
         of_detail = of_ages + (log_factors + log_multiplier) @ self.by_month
         of_detail += failure_rate.log_weights(model, values) @ self.by_asset
         log_weight = log_weight + self.detail * of_detail + self._of_assets(values, by_asset)
+        if model.has_rivals:
+            log_weight += failure_rate.log_rivalry(maths, values)
         if model.detail_weight:
             seen, expected = (
                 each.reshape(len(each), -1, 3).sum(axis=-1)

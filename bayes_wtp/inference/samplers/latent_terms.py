@@ -12,6 +12,7 @@ The caller weighs each draw by its true likelihood, so the approximation costs o
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -24,7 +25,7 @@ from bayes_wtp.inference.submodel import (
     RateModel,
 )
 from bayes_wtp.plant import calendar, maths
-from bayes_wtp.plant.laws.processes import DRIFT, REVERTS_IN, SEASON, SHOCKS
+from bayes_wtp.plant.laws.processes import REVERTS_IN, TERMS
 from bayes_wtp.plant.maths import Array
 
 
@@ -55,8 +56,11 @@ class LatentTerms:
         strengths, directions = np.linalg.eigh(self.design.T @ (precision - absorbed) @ self.design)
         kept = strengths > 1e-10 * strengths.max()
         roots, directions = np.sqrt(strengths[kept]), directions[:, kept]
-        self.loadings = (directions * roots).T
-        self.of_constant = self.loadings[:, -len(self.model.quarters) :].sum(axis=1)
+        loadings = np.split((directions * roots).T, [self.model.harmonics.shape[1]], axis=1)
+        self.of_harmonics, self.of_quarters = map(np.ascontiguousarray, loadings)
+        self.of_constant = self.of_quarters.sum(axis=1)
+        by_source = np.eye(len(roots)), *loadings, self.of_constant[:, None]
+        self.grams = np.array([(each @ each.T).ravel() for each in by_source])
         self.of_misfit = precision @ self.design @ (directions / roots)
         self.of_reference = (precision - absorbed) @ self.design @ (directions / roots)
 
@@ -74,60 +78,85 @@ class LatentTerms:
         a constant factor. That is normal in logs, about zero. Without `rng`, the scores are the
         likeliest.
         """
-        loadings, prior_mean = self._loadings(values)
-        if not loadings:
-            return {}, np.zeros(len(log_mean))
+        draws, quarters = len(log_mean), self.model.quarters
+        sizes = _Sizes.of(self.model, values, draws)
+        if not set(TERMS) & set(self.model.parameters):
+            return {}, np.zeros(draws)
+        prior_mean = self.model.log_stated_season[np.arange(len(self.failures)) % 12]
+        prior_mean = prior_mean - (sizes.season**2 + sizes.shocks**2 + sizes.drift**2) / 2
         misfit = np.where(self.is_watched, self.working_response - log_mean, 0.0)
         reference = self.log_factors + log_constant[:, None] - prior_mean
         observed = np.nan_to_num(misfit, posinf=0.0, neginf=0.0) @ self.of_misfit
         observed += np.nan_to_num(reference, posinf=0.0, neginf=0.0) @ self.of_reference
         constant = doubt_on_constant[:, None] * self.of_constant
-        together = np.concatenate([*loadings.values(), constant[..., None]], axis=-1)
-        draws, rows, columns = together.shape
-        scores, noise = np.zeros((draws, columns)), np.zeros((draws, rows))
-        if rng:
-            scores, noise = rng.standard_normal(scores.shape), rng.standard_normal(noise.shape)
 
-        missed = observed - _times(together, scores) - noise
-        solved, log_marginal = np.empty((draws, rows)), np.empty(draws)
-        for draw, matrix in enumerate(together):
-            root, _ = linalg.lapack.dpotrf(matrix @ matrix.T + np.eye(rows), lower=True)
-            both = np.column_stack([missed[draw], observed[draw]])
-            solved[draw], for_observed = linalg.lapack.dpotrs(root, both, lower=True)[0].T
-            log_marginal[draw] = -observed[draw] @ for_observed / 2 - np.log(root.diagonal()).sum()
-        scores = (scores + _times(np.swapaxes(together, 1, 2), solved))[:, :-1]
+        def normal(columns: int) -> Array:
+            return rng.standard_normal((draws, columns)) if rng else np.zeros((draws, columns))
+
+        scores = {
+            SEASON_SCORES: normal(self.of_harmonics.shape[1]),
+            SHOCK_SCORES: normal(len(quarters)),
+            DRIFT_SCORES: normal(len(quarters)),
+        }
+        noise = normal(1) * constant + normal(observed.shape[1])
+        missed = observed - self._field(sizes, scores) - noise
+        solved, log_marginal = self._solve(sizes, doubt_on_constant, missed, observed)
+        by_quarter = solved @ self.of_quarters
+        scores[SEASON_SCORES] += sizes.season * (solved @ self.of_harmonics)
+        scores[SHOCK_SCORES] += sizes.shocks * by_quarter
+        scores[DRIFT_SCORES] += sizes.drift * _transposed_series(sizes, by_quarter, quarters)
 
         # The likelihood of the pseudo-observations, with the constant integrated out.
-        left, stretch = observed - _times(together[..., :-1], scores), 1 + (constant**2).sum(-1)
-        misfit = (left**2).sum(axis=-1) - (left * constant).sum(axis=-1) ** 2 / stretch
-        log_ratio = log_marginal + (misfit + np.log(stretch)) / 2
-        ends = np.cumsum([matrix.shape[-1] for matrix in loadings.values()])
-        return dict(zip(loadings, np.split(scores, ends[:-1], axis=1), strict=True)), log_ratio
+        left, stretch = observed - self._field(sizes, scores), 1 + (constant**2).sum(axis=-1)
+        squares = (left**2).sum(axis=-1) - (left * constant).sum(axis=-1) ** 2 / stretch
+        present = {key: own for key, own in scores.items() if key in self.model.vectors}
+        return present, log_marginal + (squares + np.log(stretch)) / 2
 
-    def _loadings(self, values: Mapping[str, Array]) -> tuple[Draws, Array]:
-        """Return how each term's scores enter y, and the prior mean of each month's log factor."""
-        model, loadings = self.model, {}
-        of_harmonics, of_quarters = np.split(self.loadings, [model.harmonics.shape[1]], axis=1)
-        prior_mean = model.log_stated_season[np.arange(len(self.failures)) % 12]
-        if SEASON in model.parameters:
-            loadings[SEASON_SCORES] = values[SEASON][:, None, None] * of_harmonics
-            prior_mean = prior_mean - values[SEASON][:, None] ** 2 / 2
-        for term, key in ((SHOCKS, SHOCK_SCORES), (DRIFT, DRIFT_SCORES)):
-            if term in model.parameters:
-                sigma = calendar.log_deviation(maths, values[term])
-                loadings[key] = sigma[:, None, None] * of_quarters
-                prior_mean = prior_mean - sigma[:, None] ** 2 / 2
-        if DRIFT in model.parameters:
-            reverts_in = values[REVERTS_IN][:, None, None] * model.days_per_unit
-            quarters = model.quarters
-            lags = quarters[:, None] - quarters
-            # What each score adds to the series, as in `calendar.autoregressive`.
-            kept = np.exp(-calendar.QUARTER / reverts_in)
-            fading = np.c_[kept[:, 0] ** quarters, np.zeros(len(kept))][:, np.maximum(lags, -1)]
-            fresh = np.where(quarters > 0, np.sqrt(1 - kept**2), 1.0)
-            loadings[DRIFT_SCORES] = loadings[DRIFT_SCORES] @ (fading * fresh)
-        return loadings, prior_mean
+    def _field(self, sizes: _Sizes, scores: Draws) -> Array:
+        """Return B x."""
+        quarters = self.model.quarters
+        series = calendar.autoregressive(maths, sizes.reverts_in, scores[DRIFT_SCORES], quarters)
+        by_quarter = sizes.shocks * scores[SHOCK_SCORES] + sizes.drift * series
+        of_season = sizes.season * scores[SEASON_SCORES]
+        return of_season @ self.of_harmonics.T + by_quarter @ self.of_quarters.T
+
+    def _solve(
+        self, sizes: _Sizes, doubt_on_constant: Array, missed: Array, observed: Array
+    ) -> tuple[Array, Array]:
+        """Return C^-1 missed, and the log density of `observed` under N(0, C = B K B' + N)."""
+        quarters, rows = self.model.quarters, observed.shape[1]
+        lags = np.abs(quarters[:, None] - quarters)
+        fading = np.exp(-calendar.QUARTER * quarters / sizes.reverts_in) * sizes.drift**2
+        variances = np.c_[np.ones(len(missed)), sizes.season, sizes.shocks, doubt_on_constant] ** 2
+        solved, log_marginal = np.empty(missed.shape), np.empty(len(missed))
+        for draw, both in enumerate(np.stack([missed, observed], axis=1)):
+            covariance = (variances[draw] @ self.grams).reshape(rows, rows)
+            if fading[draw, 0] > 1e-20:
+                covariance += self.of_quarters @ fading[draw, lags] @ self.of_quarters.T
+            root, _ = linalg.lapack.dpotrf(covariance.T, lower=True, clean=False, overwrite_a=True)
+            solved[draw], for_observed = linalg.lapack.dpotrs(root, both.T, lower=True)[0].T
+            log_marginal[draw] = -both[1] @ for_observed / 2 - np.log(root.diagonal()).sum()
+        return solved, log_marginal
 
 
-def _times(matrices: Array, vectors: Array) -> Array:
-    return (matrices @ vectors[..., None])[..., 0]
+class _Sizes(NamedTuple):
+    """By draw, with a last axis of length 1: each term's deviation in logs, and the drift's days."""
+
+    season: Array
+    shocks: Array
+    drift: Array
+    reverts_in: Array
+
+    @classmethod
+    def of(cls, model: RateModel, values: Mapping[str, Array], draws: int) -> _Sizes:
+        season, shocks, drift = (values.get(term, np.zeros(draws))[:, None] for term in TERMS)
+        reverts_in = values.get(REVERTS_IN, np.ones(draws))[:, None] * model.days_per_unit
+        in_logs = (calendar.log_deviation(maths, variation) for variation in (shocks, drift))
+        return cls(season, *in_logs, reverts_in)
+
+
+def _transposed_series(sizes: _Sizes, by_quarter: Array, quarters: Array) -> Array:
+    """Apply the transpose of `calendar.autoregressive`, which is the same filter run backwards."""
+    fresh = np.where(quarters > 0, np.sqrt(-np.expm1(-2 * calendar.QUARTER / sizes.reverts_in)), 1)
+    backwards = by_quarter[:, ::-1] / fresh
+    return calendar.autoregressive(maths, sizes.reverts_in, backwards, quarters)[:, ::-1] * fresh

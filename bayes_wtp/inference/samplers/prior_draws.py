@@ -22,7 +22,7 @@ from bayes_wtp.inference.submodel import (
     Submodel,
 )
 from bayes_wtp.plant import maths
-from bayes_wtp.plant.laws.processes import LEVEL
+from bayes_wtp.plant.laws.processes import DRIFT, LEVEL
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.priors import Prior
 from bayes_wtp.plant.spike_and_slab import SpikeAndSlab
@@ -42,10 +42,11 @@ def draw_prior(
             for candidate in submodel.under_each_candidate():
                 draws |= draw_prior(candidate, count, rng)
             draws |= draw_indicators(part, np.zeros(len(part.candidates)), count, rng)
+        elif isinstance(part, RateModel):
+            draws |= _draw_rate(part, count, rng)
         else:
             draws |= _draw_stated(part, count, rng, feasible)
             draws |= _draw_law(part, draws, count, rng) if isinstance(part, LawModel) else {}
-            draws |= _draw_terms(part, draws, count, rng) if isinstance(part, RateModel) else {}
     return draws
 
 
@@ -64,6 +65,18 @@ def draw_scores(model: LawModel, draws: Draws, rng: np.random.Generator) -> Draw
         for each in model.parameters.values()
         if isinstance(each.stated, SpikeAndSlab)
     }
+
+
+def _draw_rate(model: RateModel, count: int, rng: np.random.Generator) -> Draws:
+    # The rivalry rejects at most a quarter, so that twice as many are enough.
+    ample = 2 * count + 100
+    draws = _draw_law(model, _draw_stated(model, ample, rng, False), ample, rng)
+    kept = np.arange(ample)
+    if model.has_rivals:
+        values = {key: _value(model, key, draws) for key in ("shape", DRIFT)}
+        kept = kept[np.log(rng.random(ample)) <= failure_rate.log_rivalry(maths, values)]
+    draws = {name: values[kept[:count]] for name, values in draws.items()}
+    return draws | _draw_terms(model, draws, count, rng)
 
 
 def _draw_terms(model: RateModel, stated: Draws, count: int, rng: np.random.Generator) -> Draws:
