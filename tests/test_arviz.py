@@ -93,7 +93,7 @@ def test_power_scaling_tells_a_conflict_from_a_vague_prior():
 
 
 def test_past_their_size_the_groups_are_stored_on_request(cli, plant_file, tmp_path):
-    many = pd.DataFrame({"duration_hours": [100, 200, 300], "count": [1000, 1000, 1]})
+    many = pd.DataFrame({"duration_hours": 200 * np.random.default_rng(0).exponential(size=2001)})
     many.to_csv(tmp_path / "seals.csv", index=False)
     assert "add --arviz-groups" in cli("fit", plant_file, "--out", tmp_path).out
     assert not groups_of(tmp_path / "posterior.nc") & GROUPS

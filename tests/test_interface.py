@@ -10,6 +10,7 @@ import bayes_wtp as bw
 from bayes_wtp.cli.commands import app
 
 CALLS = {
+    "backtest": "plant cuts * period seed probability workers progress",
     "check": "plant",
     "compare": (
         "plant posterior * seed draws probability engine tolerance workers scheduler progress"
@@ -29,6 +30,7 @@ CALLS = {
     ),
     "outages": "plant posterior * histories seed probability workers progress",
     "plot_law": "plant component part posterior * kind ax",
+    "predictions": "plant posterior * period seed probability workers progress",
     "pymc_model": "plant",
     "register_distribution": "name cumulative_hazard * priors",
     "reliability": (
@@ -38,6 +40,7 @@ CALLS = {
     "what_to_measure": "plant posterior result * records year",
 }
 MEMBERS = {
+    "Backtest": "periods summary verdicts doubts cautions plot",
     "Comparison": (
         "summary downtime events differences cash_flow costs timing doubts cautions plot report"
     ),
@@ -47,7 +50,7 @@ MEMBERS = {
     "Forecast": (
         "load save unavailability availability hours_down probability engines "
         "histories doubts cautions start curves downtime events target supply "
-        "plot"
+        "plot assets"
     ),
     "Importance": "measures cut_sets path_sets counts open_psa",
     "InputError": "",
@@ -58,7 +61,10 @@ MEMBERS = {
         "reservoir demand common_causes groups scenarios economics risk_matrix "
         "assets"
     ),
-    "Posterior": "data from_draws load save draws summary influence sensitivity cautions doubts",
+    "Posterior": (
+        "data from_draws load save draws summary influence sensitivity cautions doubts checks "
+        "findings"
+    ),
     "Reliability": "survival states measures",
     "RiskSimulator": (
         "mtbf shape repair_time longest_repair overhaul_cost failure_cost age "
@@ -86,7 +92,8 @@ OPTIONS = {
     "example": "",
     "check": "--json",
     "fit": RUNS,
-    "forecast": ANALYSES,
+    "forecast": f"{ANALYSES} --period",
+    "backtest": "--out --cut --period --seed --probability --workers",
     "compare": ANALYSES,
     "optimise": ANALYSES,
     "tree": "--json --top --hours",

@@ -35,6 +35,7 @@ from bayes_wtp.inference.samplers import choosing, density, nuts
 from bayes_wtp.inference.samplers.grid import Grid
 from bayes_wtp.inference.samplers.sample import Sample
 
+CONTRIVED = pytest.mark.filterwarnings("ignore:The model of .* does not fit")
 pytestmark = [
     pytest.mark.filterwarnings("error::bayes_wtp.errors.TrustWarning"),
     pytest.mark.filterwarnings("ignore::bayes_wtp.errors.InputWarning"),
@@ -116,6 +117,7 @@ def test_a_grid_that_cuts_off_mass_says_so():
     assert not Grid.covering(normal, -reach, reach, depth=4).holds_the_mass(normal)
 
 
+@CONTRIVED
 def test_a_billion_records_far_from_the_prior():
     prior = {"prior": "inverse_gamma", "shape": 3, "rate": 4}
     plant = single(renewal(exponential(prior), fixed(1), records=lives([5000.0, 7000], count=5e8)))
@@ -182,6 +184,7 @@ def counted(*failures):
     )
 
 
+@CONTRIVED
 def test_a_kind_is_built_and_compiled_once():
     plant = counted(1, 3, 20)
     fit(counted(5), sampler="nuts")
@@ -191,6 +194,7 @@ def test_a_kind_is_built_and_compiled_once():
     assert_same_posterior(by_nuts, fit(plant))
 
 
+@CONTRIVED
 def test_threads_do_not_change_the_draws_of_nuts(monkeypatch):
     monkeypatch.setattr(nuts, "_LEAST_WORK_FOR_THREADS", 0)
     one = fit(counted(5), sampler="nuts", workers=1)

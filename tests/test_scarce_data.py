@@ -102,7 +102,10 @@ def plant():
 
 @pytest.fixture(scope="module")
 def posterior(plant):
-    with pytest.warns(bw.InputWarning, match="conflict on scale of conflict, life"):
+    with (
+        pytest.warns(bw.InputWarning, match="conflict on scale of conflict, life"),
+        pytest.warns(bw.TrustWarning, match="model of conflict does not fit"),
+    ):
         return fit(plant)
 
 

@@ -203,7 +203,9 @@ def _future(
         seen = odds[truths, None] + doubt * rng.standard_normal((_FUTURES, 1))
         return "outages", -0.5 * ((seen - odds) / doubt) ** 2
     is_process = behaviour.clock and not behaviour.is_repair(name)
-    if not isinstance(part, FittedLaw) or (is_process and behaviour.effect):
+    if not isinstance(part, FittedLaw) or (
+        is_process and (behaviour.effect or behaviour.modulation)
+    ):
         return None
     evidence, logs = basis.evidence[cohorts[0].component], np.zeros((_FUTURES, behaviour.draws))
     fleet = 1 if name in evidence.pooling else len(cohorts)

@@ -25,6 +25,10 @@ from bayes_wtp.plant.priors import Domain, Prior
 from bayes_wtp.plant.variants import Variant
 from bayes_wtp.records import Evidence, gather
 
+_CURVES_OF_FLEETS = 200_000
+"""Unless draws are asked for, the most that draws times unlike assets may come to."""
+_FEWEST_FOR_FLEETS = 100
+
 
 @dataclass(frozen=True)
 class Basis:
@@ -87,9 +91,22 @@ class Basis:
         """The number of draws of whatever is uncertain."""
         return self.all_draws if self.kept is None else len(self.kept)
 
+    @cached_property
+    def unlike_assets(self) -> int:
+        """The number of assets whose frailty or exposure gives them a curve of their own."""
+        return sum(
+            len(records.starts)
+            for name, records in self.evidence.items()
+            if records.exposure is not None
+            or (
+                self.variant.recorded.components[name].process and records.assets_differ("failures")
+            )
+        )
+
     @property
     def all_draws(self) -> int:
-        usual = self.options.usual_draws
+        affordable = max(_CURVES_OF_FLEETS // max(self.unlike_assets, 1), _FEWEST_FOR_FLEETS)
+        usual = min(self.options.usual_draws, affordable)
         return self.options.draws or min(
             usual, self.posterior.draws if self.posterior.draws > 1 else usual
         )

@@ -59,7 +59,8 @@ def forecast(
     seed : int
         The same seed gives the same numbers, however many workers there are.
     draws : int, optional
-        The number of posterior draws; 2,000 by default.
+        The number of posterior draws; 2,000 by default, and fewer for hundreds of assets that
+        differ in frailty or exposure.
     step : str or datetime.timedelta
         The time between the points of a curve. Yearly downtime does not depend on it.
     probability : float
@@ -156,11 +157,23 @@ def forecast_with(basis: Basis) -> Forecast:
         "histories": json.dumps(simulated),
         "start": "" if basis.today is None else as_date(basis.today),
         "cautions": json.dumps(
-            posterior.cautions + leaning(posterior, in_last_year, year) + cautions_on(plant, data)
+            posterior.cautions
+            + leaning(posterior, in_last_year, year)
+            + cautions_on(plant, data)
+            + _few_draws(basis)
         ),
         "doubts": json.dumps(posterior.doubts + doubts_on(whole, outcome, noise)),
     }
     return Forecast(data, spool)
+
+
+def _few_draws(basis: Basis) -> list[str]:
+    if basis.options.draws or basis.draws >= min(basis.options.usual_draws, basis.posterior.draws):
+        return []
+    return [
+        f"{basis.unlike_assets:,} assets each have a curve of their own, so the forecast takes only "
+        f"{basis.draws:,} draws. For steadier bands, ask for more."
+    ]
 
 
 def labelled(whole: Chunk, assembly: Assembly, outcome: Outcome, noise: Noise) -> xr.Dataset:

@@ -164,11 +164,9 @@ class _Counter:
         for number, (team, counts, flips) in enumerate(in_groups):
             for component, of_component in self._failures(team, counts):
                 failures[component, number % histories] += of_component
-            row = self.owner[flips[2].astype(int)]
-            alone = shape[0], 1, shape[2]
-            days[:, number % histories] += days_by_period(row, *flips[1::2], self.edges, alone)[
-                :, 0
-            ]
+            _, moments, asset, changes = flips
+            row, alone = self.owner[asset.astype(int)], (shape[0], shape[2])
+            days[:, number % histories] += days_by_period(row, moments, changes, self.edges, alone)
         return np.stack([failures, np.maximum(days, 0) * HOURS_A_DAY], axis=1).astype(np.float32)
 
     def _failures(self, team: Team, counts: Array) -> Iterator[tuple[int, Array]]:

@@ -1,4 +1,4 @@
-"""How far a log's failures cluster within a quarter: in some months, or on some assets.
+"""How far a log's failures cluster: in some quarters, in some months, or on some assets.
 
 Shocks allow for the dispersion of the quarters' totals. Real logs are overdispersed in finer detail
 too, and a Poisson likelihood would read that noise as firm evidence of a season or of ageing. So
@@ -43,10 +43,18 @@ def dispersion_within_quarters(
     return max(found)
 
 
+def dispersion_of_quarters(counts: Counts) -> float:
+    """Return the dispersion of the quarters' totals about a power law in the age."""
+    log_age = np.log(counts.age + counts.time_up / 2)[:, None]
+    expected = _poisson_regression(counts.time, counts.time_up, [0 * counts.month], log_age)
+    by_quarter = [np.bincount(counts.month // 3, each) for each in (counts.time, expected)]
+    return _dispersion(*by_quarter, fitted=2)
+
+
 def _poisson_regression(
     failures: Array, offset: Array, factors: list[Array], regressors: Array
 ) -> Array:
-    """Return the fitted means: proportional fitting of the factors, Newton's method for the rest."""
+    """Return the fitted means: proportional fitting of the factors, and Newton's method."""
     expected = offset
     for _ in range(_STEPS):
         centred = regressors

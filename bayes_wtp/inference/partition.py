@@ -182,8 +182,8 @@ class _Scope:
         segments = Segments.of(log, runs, merged=True) if log and runs else None
         phases = calendar.phases_from(segments.origin if segments else 0.0)
         return RateModel(
-            **vars(model) | {"parameters": parameters, "intervals": None},
-            counts=segments and Counts.of(segments, model.days_per_unit),
+            **vars(replace(model, parameters=parameters, intervals=None)),
+            counts=Counts.of(segments, model.days_per_unit) if segments else None,
             quarters=np.arange(segments.months // 3 if segments else 1),
             harmonics=calendar.harmonics(phases),
             log_stated_season=calendar.log_stated_season(process.stated_season, phases),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from pydantic import ValidationError
@@ -41,11 +42,11 @@ class Variant:
     def base(cls, plant: Plant) -> Variant:
         return cls(BASE, plant, plant)
 
-    @property
+    @cached_property
     def added(self) -> list[str]:
         return [a for a in self.plant.assets if self.formerly.get(a, a) is None]
 
-    @property
+    @cached_property
     def replaced(self) -> list[str]:
         return [a for a in assets_in(self.plant, self.scenario.replace) if a not in self.added]
 

@@ -24,7 +24,8 @@ class Cut:
         """The windows up to the day. An asset whose log begins later was not yet watched."""
         whole = self.whole
         days = whole.installed, whole.start, np.minimum(whole.end, self.day)
-        return Windows(*np.where(whole.start < self.day, days, np.nan), whole.dated)
+        installed, start, end = np.where(whole.start < self.day, days, np.nan)
+        return Windows(installed, start, end, whole.dated)
 
     def table(self, kind: str, table: Table) -> Table:
         """Leave out the rows from the day on, and end what was then under way."""

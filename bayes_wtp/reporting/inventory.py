@@ -10,6 +10,7 @@ import numpy as np
 from bayes_wtp.errors import speak_up
 from bayes_wtp.inference.classical.analysis import analyse
 from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.plant.laws import Process
 from bayes_wtp.plant.plant import Plant, assets_in, assets_of
 from bayes_wtp.plant.priors import Prior
 from bayes_wtp.plant.sources import as_date
@@ -121,11 +122,23 @@ def _part(behaviour: Behaviour, evidence: Evidence, name: str) -> dict[str, Any]
         "ended": found.ended + sum(evidence.outcomes.get(name, {}).values()),
         "censored": 0 if is_process else found.censored,
         "pooling": evidence.pooling.get(name, "full"),
-        "parameters": {key: stated(key, value) for key, value in part.parameters.items()},
+        "parameters": {key: stated(key, value) for key, value in part.parameters.items()}
+        | (_terms(part) if isinstance(part, Process) else {}),
         "prior": said_back(part, evidence.experts, repair=behaviour.is_repair(name))
         if is_stated(part)
         else [],
     }
+
+
+def _terms(process: Process) -> dict[str, str]:
+    def stated(size: Any) -> str:
+        if size is None:
+            return "if the records support it"
+        if isinstance(size, tuple):
+            return "by month, as stated"
+        return "default prior" if size is True else str(size)
+
+    return {term: stated(getattr(process, term)) for term in process.terms}
 
 
 def _start(start: Start) -> Iterator[str]:

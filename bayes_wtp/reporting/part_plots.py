@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_wtp.errors import InputError, suggest
+from bayes_wtp.inference.asset_draws import AssetDraws
 from bayes_wtp.inference.fingerprints import check_match
 from bayes_wtp.inference.posterior import Posterior, thinned
-from bayes_wtp.plant.laws import FittedLaw
+from bayes_wtp.plant.laws import AutoLaw, FittedLaw
 from bayes_wtp.plant.plant import Plant
 from bayes_wtp.records import Evidence, gather
 from bayes_wtp.reporting.fit_plots import kinds_for, plot_fit
@@ -70,7 +71,8 @@ def plots_of(
     plant: Plant, component: str, evidence: Evidence, values: Mapping, *, all_priors: bool = False
 ) -> dict[str, dict[str, Callable[..., Axes]]]:
     """Return the plots that can be made, by part and kind, given some posterior draws."""
-    behaviour, found = plant.components[component].behaviour(), {}
+    stated, found = plant.components[component], {}
+    behaviour = stated.behaviour()
     for name, law in behaviour.parts.items():
         if not (isinstance(law, FittedLaw) and law.uncertain):
             continue
@@ -78,15 +80,19 @@ def plots_of(
         title = f"{component}, {'state ' * name.isdigit()}{name}"
         records, repair = evidence.parts[name], behaviour.is_repair(name)
         drawn = values.get((component, None, name))
-        if drawn and records.ended > 1 and (repair or not behaviour.effect):
-            fitted = law.given(
-                {k: np.broadcast_to(drawn.get(k, v), DRAWS) for k, v in law.parameters.items()}
-            )
+        # These plots take the assets as alike, and the hazard as a function of the age alone.
+        has_traits = (
+            bool(evidence.covariates and not evidence.stays) or evidence.exposure is not None
+        )
+        is_plain = not (behaviour.effect or has_traits or stated.process)
+        if drawn and records.ended > 1 and (repair or is_plain):
+            alike = replace(evidence, covariates={})
+            fitted = AssetDraws(component, stated, ("",), alike, values, {}, DRAWS).part(name, 0)
             own = {
                 kind: partial(plot_fit, kind, title, fitted, records, law.unit)
                 for kind in kinds_for(law)
             }
-        if all_priors or is_stated(law):
+        if (all_priors or is_stated(law)) and not isinstance(law, AutoLaw):
             own["prior"] = partial(plot_prior, f"{title}: prior", law, evidence.experts, repair)
         found[name] = own
     return found

@@ -189,7 +189,7 @@ class _TimesUp(_Fitted):
         span = np.clip(np.searchsorted(edges, seen.middle) - 1, 0, len(edges) - 2)
         ended = np.bincount(span, seen.count * np.isfinite(seen.upper), len(edges) - 1)
         log_years = np.log((edges[1:] + edges[:-1]) / 2 / YEAR)
-        replica = rng.poisson(self._expected)
+        replica: Array = rng.poisson(self._expected)
         of_records = ended @ log_years / ended.sum()
         return np.exp(of_records), np.exp(replica @ log_years / replica.sum(axis=1))
 

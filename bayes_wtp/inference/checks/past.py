@@ -50,7 +50,7 @@ class Past:
         by_month = np.zeros((draws.draws, segments.months))
         by_asset = np.zeros((draws.draws, len(draws.assets)))
         starts = np.searchsorted(segments.asset, np.arange(len(draws.assets) + 1))
-        for asset in np.flatnonzero(np.diff(starts)):
+        for asset in np.flatnonzero(np.diff(starts)).tolist():
             own = slice(starts[asset], starts[asset + 1])
             month = segments.month[own]
             expected = np.fmin(_compensator(draws, asset, segments, own), 1e9)

@@ -8,13 +8,20 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from bayes_wtp.inference.model_data import Counts
+from bayes_wtp.inference.overdispersion import dispersion_of_quarters
 from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.plant.laws import Process
 from bayes_wtp.records import Evidence
 from bayes_wtp.records.sufficiency import all_records
+from bayes_wtp.records.time_at_risk import Segments
 
 ENOUGH = 5
 """Failures below which a constant rate is the safer model (Rigdon and Basu, 1989)."""
 SIGNIFICANT = 0.05
+_MOST_DISPERSION = 1.5
 
 
 def advise(behaviour: Behaviour, evidence: Evidence, analysis: Mapping[str, Any]) -> list[str]:
@@ -67,6 +74,7 @@ def _on_failures(
 ) -> Iterator[str]:
     count = sum(evidence.parts[way.holding[0]].ended for way in behaviour.modes)
     tests = analysis["tests"]
+    has_terms = any(isinstance(law, Process) and law.terms for law in behaviour.hazards)
     if not evidence.tables:
         yield "With no records, all rests on what is stated. Log every failure and its downtime."
     elif count < ENOUGH:
@@ -77,19 +85,8 @@ def _on_failures(
             + "Log every failure. If failures are too rare or cannot be accepted, log the "
             "condition at inspections instead, and use the smp model."
         )
-    elif behaviour.clock and (trend := tests.get("laplace")):
-        p_values = trend["p_value"], tests["mil_hdbk_189"]["p_value"]
-        has_trend, told = min(p_values) < SIGNIFICANT, "(p = {:.2g} and {:.2g})".format(*p_values)
-        way = "more" if trend["statistic"] > 0 else "less"
-        if has_trend:
-            then = (
-                "nhpp with power_law suits" if behaviour.ages else "change the process to power_law"
-            )
-            yield f"Failures come {way} often with age {told}, so {then}."
-        elif behaviour.ages:
-            yield f"The log shows no clear trend {told}. With power_law the band allows for one."
-        else:
-            yield f"The log shows no trend {told}, so nhpp with a constant rate suits."
+    elif behaviour.clock and "laplace" in tests:
+        yield _on_the_process(behaviour, evidence, analysis)
     elif not behaviour.clock:
         trend = tests.get("laplace")
         yield (
@@ -98,6 +95,55 @@ def _on_failures(
             else "There are enough failures. This model suits if each repair makes the asset new."
         )
     for key, what in (("equal_rates", "failure rates"), ("equal_shapes", "rates of ageing")):
-        if (test := tests.get(key)) and test["p_value"] < SIGNIFICANT and not evidence.pooling:
+        is_allowed_for = any(map(evidence.assets_differ, behaviour.parts))
+        is_allowed_for = is_allowed_for or (key == "equal_shapes" and has_terms)
+        if (test := tests.get(key)) and test["p_value"] < SIGNIFICANT and not is_allowed_for:
             pooling = "partial" if key == "equal_rates" else "none"
             yield f"The assets' {what} differ (p = {test['p_value']:.2g}). Try pooling: {pooling}."
+
+
+def _on_the_process(behaviour: Behaviour, evidence: Evidence, analysis: Mapping[str, Any]) -> str:
+    """Judge a log's trend. The tests look within each asset, and the estimate also between them."""
+    if any(process.terms or process.is_averaged for process in behaviour.hazards):
+        return (
+            "The trend tests take failures as independent, and this process need not. See what the "
+            "fit finds, and try it with a backtest."
+        )
+    if (dispersion := _dispersion(evidence)) > _MOST_DISPERSION:
+        return (
+            f"The failures of a quarter vary at least {dispersion:.1f} times as much as chance and "
+            "ageing explain, so the trend tests are unsound. Write process: auto."
+        )
+    laplace, handbook = (analysis["tests"][name] for name in ("laplace", "mil_hdbk_189"))
+    told = f"(p = {laplace['p_value']:.2g} and {handbook['p_value']:.2g})"
+    within = {np.sign(laplace["statistic"])} if laplace["p_value"] < SIGNIFICANT else set()
+    if handbook["p_value"] < SIGNIFICANT:
+        within.add(np.sign(handbook["degrees_of_freedom"] - handbook["statistic"]))
+    shape = analysis["parts"].get("failures", {}).get("maximum_likelihood", {}).get("shape")
+    if behaviour.effect:
+        shape = None
+    if len(within | ({np.sign(shape["estimate"] - 1)} if shape and within else set())) > 1:
+        estimate = f" and the shape of {shape['estimate']:.2g}" if shape else ""
+        return (
+            f"The trend tests {told}{estimate} point different ways, so age alone does not explain "
+            "this log. Write process: auto and, if the assets differ, pooling: partial."
+        )
+    if within:
+        way = "more" if within.pop() > 0 else "less"
+        then = "nhpp with power_law suits" if behaviour.ages else "change the process to power_law"
+        return f"Failures come {way} often with age {told}, so {then}."
+    if shape and not shape["lower"] <= 1 <= shape["upper"]:
+        way = "more" if shape["estimate"] > 1 else "less"
+        return (
+            f"No asset's own log shows a clear trend {told}, but over all ages failures come {way} "
+            f"often with age (shape {shape['estimate']:.2g}). Choose power_law or auto."
+        )
+    if behaviour.ages:
+        return f"The log shows no clear trend {told}. With power_law the band allows for one."
+    return f"The log shows no trend {told}, so nhpp with a constant rate suits."
+
+
+def _dispersion(evidence: Evidence) -> float:
+    assert evidence.log and evidence.runs
+    segments = Segments.of(evidence.log, evidence.runs, merged=True)
+    return dispersion_of_quarters(Counts.of(segments, 1.0)) if segments else 1.0

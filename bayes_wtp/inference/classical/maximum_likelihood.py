@@ -61,7 +61,7 @@ def of_law(model: LawModel, seen: Observations) -> Estimates:
         for name, coordinates in zip(free, np.transpose(best), strict=True)
     }
     if isinstance(law, Weibull) and len(free) == 2 and not seen.entry.any():
-        estimates["shape"] |= _less_bias(estimates["shape"]["estimate"], seen.ended, seen.censored)
+        estimates["shape"] |= _less_bias(estimates["shape"]["estimate"], seen)
     return dict(sorted(estimates.items(), key=lambda item: item[0] != "shape"))
 
 
@@ -162,9 +162,16 @@ def _interval(values: Array) -> dict[str, float]:
     return dict(zip(("estimate", "lower", "upper"), map(float, values), strict=True))
 
 
-def _less_bias(shape: float, ended: int, censored: int) -> dict[str, float]:
-    """Return the corrections of Ross (1996) and, for complete samples, Hirose (1999)."""
-    if (r := ended) < 3:
+def _less_bias(shape: float, seen: Observations) -> dict[str, float]:
+    """Return the corrections of Ross (1996) and, for complete samples, Hirose (1999).
+
+    Ross's is for a test that is stopped at the r-th of n failures. Its factor grows without bound
+    in n / r, whereas the bias tends to r / (r - 2), which the factor passes near n = 2 r.
+    """
+    r, censored, is_open = seen.ended, seen.censored, np.isinf(seen.upper)
+    is_exact = (seen.lower == seen.upper)[~is_open].all()
+    stopped_at_a_failure = np.allclose(seen.lower[is_open], seen.lower[~is_open].max())
+    if r < 3 or censored > r or not (is_exact and stopped_at_a_failure):
         return {}
     found = {"ross": shape / (1 + 1.37 / (r - 1.92) * ((r + censored) / r) ** 0.5)}
     hirose = shape / (1.0115 + 1.278 / r + 2.001 / r**2 + 20.35 / r**3 - 46.98 / r**4)

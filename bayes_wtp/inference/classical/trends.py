@@ -38,7 +38,7 @@ def trend_tests(log: FailureLog, assets: tuple[str, ...]) -> dict[str, Any]:
         tail = min(special.chdtr(2 * n, handbook), special.chdtrc(2 * n, handbook))
         return {
             "laplace": _result(laplace, 2 * special.ndtr(-abs(laplace))),
-            "mil_hdbk_189": _result(handbook, 2 * tail),
+            "mil_hdbk_189": _result(handbook, 2 * tail) | {"degrees_of_freedom": float(2 * n)},
         }
 
     found = tests(slice(None)) | {"assets": {name: tests(at) for at, name in enumerate(assets)}}

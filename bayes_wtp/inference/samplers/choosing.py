@@ -78,7 +78,7 @@ def _averaged(submodel: Submodel, count: int, rng: np.random.Generator) -> Sampl
     fits = [_with_evidence(each, _without_a_chain, count, rng) for each in candidates]
     samples, log_evidence = zip(*filter(None, fits), strict=True)
     draws = draw_indicators(submodel.averaged, np.array(log_evidence), count, rng)
-    diagnostics = {}
+    diagnostics: dict[str, tuple[float, float]] = {}
     for sample, weight in zip(samples, special.softmax(log_evidence), strict=True):
         draws |= sample.draws
         diagnostics |= sample.diagnostics if weight > _LEAST_WEIGHT_CHECKED else {}

@@ -195,7 +195,7 @@ class _Posterior:
         for key, parameter in model.parameters.items():
             if isinstance(parameter.stated, float):
                 values[key] = np.full(len(points), parameter.stated)
-            elif key in self.free:
+            elif isinstance(parameter.stated, Prior) and key != "scale":
                 score = points[:, self.free.index(key)]
                 values[key] = parameter.domain.at_score(parameter.stated, score)
         if not model.opinions:

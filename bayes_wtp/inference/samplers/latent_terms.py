@@ -140,7 +140,7 @@ class LatentTerms:
 
 
 class _Sizes(NamedTuple):
-    """By draw, with a last axis of length 1: each term's deviation in logs, and the drift's days."""
+    """By draw and an axis of length 1: each term's deviation in logs, and the drift's days."""
 
     season: Array
     shocks: Array
@@ -151,8 +151,8 @@ class _Sizes(NamedTuple):
     def of(cls, model: RateModel, values: Mapping[str, Array], draws: int) -> _Sizes:
         season, shocks, drift = (values.get(term, np.zeros(draws))[:, None] for term in TERMS)
         reverts_in = values.get(REVERTS_IN, np.ones(draws))[:, None] * model.days_per_unit
-        in_logs = (calendar.log_deviation(maths, variation) for variation in (shocks, drift))
-        return cls(season, *in_logs, reverts_in)
+        shocks, drift = (calendar.log_deviation(maths, variation) for variation in (shocks, drift))
+        return cls(season, shocks, drift, reverts_in)
 
 
 def _transposed_series(sizes: _Sizes, by_quarter: Array, quarters: Array) -> Array:

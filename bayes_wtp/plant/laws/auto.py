@@ -54,7 +54,8 @@ class AutoLaw(FittedLaw):
         families = [each for each in _FAMILIES if repair or each is not Mixture]
         families = [each for each in families if issubclass(each, PowerHazard) or not proportional]
         keys = {"time_unit": self.time_unit, "judgement": self.judgement}
-        candidates, refusals = [], []
+        candidates: list[FittedLaw] = []
+        refusals = []
         for family in families:
             try:
                 candidates.append(family.model_validate({k: v for k, v in keys.items() if v}))
