@@ -20,8 +20,8 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - Start: [tutorial.md, bands.md]
-  - The plant: [plant-file.md, structure.md, groups.md, records.md, record-files.md, priors.md]
+  - Start: [tutorial.md, bands.md, checking.md]
+  - The plant: [plant-file.md, failure-rates.md, structure.md, groups.md, records.md, record-files.md, priors.md]
   - Answers: [questions.md, scenarios.md, costs.md, decisions.md]
   - Reference: [commands.md, api.md, pymc.md]
   - The numbers: [methods.md, validation.md, performance.md, limits.md]

@@ -40,6 +40,7 @@ def simulate_outages(
     *,
     spells: bool = False,
     until_failure: bool = False,
+    most_outages: float = np.inf,
     fleet: Fleet | None = None,
 ) -> Iterator[Outages]:
     """Yield batches of the outages up to the horizon, for a behaviour with plain numbers.
@@ -52,6 +53,7 @@ def simulate_outages(
         seed = int(rng.integers(2**62)) if behaviour.modulation else 0
         fleet = Fleet(np.ones(1), np.zeros(1), seed)
     rules = _rules(behaviour, names, horizon, spells, until_failure, fleet, histories)
+    rules, expected = rules._replace(most_outages=float(most_outages)), min(expected, most_outages)
     # What is left of a duration is needed once in a history.
     often = [part_of(name) == name and not until_failure for name in names]
     sizes = np.clip(histories * (expected * np.array(often) + 1) / 2, 256, _BATCH).astype(int)
@@ -135,6 +137,7 @@ def _rules(
         overhaul=stops.index(overhauls.stop) if overhauls else -1,
         overhauls=(float(overhauls.first), float(overhauls.every)) if overhauls else (np.inf, 1.0),
         spells=spells,
+        most_outages=np.inf,
         fleet=np.column_stack([fleet.stretch, fleet.older]),
         histories=lives // len(fleet.stretch),
         calendar_terms=_calendar_terms(behaviour.modulation, fleet.seed),

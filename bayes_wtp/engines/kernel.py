@@ -71,6 +71,8 @@ class Rules(NamedTuple):
     overhaul: int
     overhauls: tuple[float, float]
     spells: bool
+    most_outages: float
+    """A history ends after so many."""
     fleet: Array
     """For each asset, a factor on the scale and an age to add."""
     histories: int
@@ -193,7 +195,7 @@ def run(
                     relief = relief_after(
                         rules.effect, rules.efficiency, scale, shape, age, relief, luck
                     )
-            if is_last[stop] and began[count - 1] >= 0:
+            if number >= rules.most_outages or (is_last[stop] and began[count - 1] >= 0):
                 now = np.inf
         if not now <= rules.horizon:
             left, step = left - 1, -1

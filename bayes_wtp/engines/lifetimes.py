@@ -232,9 +232,10 @@ def _simulated(
         [[*states, part_of(name)].index(part_of(name)) for name in timed(behaviour)]
     )
     flips = np.zeros((failures + len(states), behaviour.draws, len(days) + 1))
-    for draw, batches in enumerate(
-        lives(behaviour, days[-1], histories, seeds, spells=bool(states))
-    ):
+    # Going through the calendar is slow, and what follows the last failure is of no interest.
+    only_fails = behaviour.modulation and not (behaviour.overhauls or behaviour.lead)
+    options = {"spells": bool(states), "most_outages": failures + 1 if only_fails else np.inf}
+    for draw, batches in enumerate(lives(behaviour, days[-1], histories, seeds, **options)):
         carried = 0
         for batch in batches:
             is_spell = batch.stop < 0

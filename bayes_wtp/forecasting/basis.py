@@ -92,21 +92,21 @@ class Basis:
         return self.all_draws if self.kept is None else len(self.kept)
 
     @cached_property
-    def unlike_assets(self) -> int:
-        """The number of assets whose frailty or exposure gives them a curve of their own."""
-        return sum(
-            len(records.starts)
-            for name, records in self.evidence.items()
-            if records.exposure is not None
-            or (
-                self.variant.recorded.components[name].process and records.assets_differ("failures")
-            )
-        )
+    def unlike_assets(self) -> dict[str, int]:
+        """By component, the number of assets whose frailty or traits give each its own curve."""
+        found = {}
+        for name, records in self.evidence.items():
+            has_traits = records.exposure is not None or (records.covariates and not records.stays)
+            has_terms = self.variant.recorded.components[name].process
+            if has_traits or (has_terms and "failures" in records.pooling):
+                found[name] = len(records.starts)
+        return found
 
     @property
     def all_draws(self) -> int:
-        affordable = max(_CURVES_OF_FLEETS // max(self.unlike_assets, 1), _FEWEST_FOR_FLEETS)
-        usual = min(self.options.usual_draws, affordable)
+        usual, unlike = self.options.usual_draws, sum(self.unlike_assets.values())
+        if unlike * usual > _CURVES_OF_FLEETS:
+            usual = min(usual, max(_CURVES_OF_FLEETS // unlike, _FEWEST_FOR_FLEETS))
         return self.options.draws or min(
             usual, self.posterior.draws if self.posterior.draws > 1 else usual
         )

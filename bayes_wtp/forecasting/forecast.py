@@ -171,8 +171,8 @@ def _few_draws(basis: Basis) -> list[str]:
     if basis.options.draws or basis.draws >= min(basis.options.usual_draws, basis.posterior.draws):
         return []
     return [
-        f"{basis.unlike_assets:,} assets each have a curve of their own, so the forecast takes only "
-        f"{basis.draws:,} draws. For steadier bands, ask for more."
+        f"{sum(basis.unlike_assets.values()):,} assets each have a curve of their own, so the "
+        f"forecast takes only {basis.draws:,} draws. For steadier bands, ask for more."
     ]
 
 

@@ -28,6 +28,7 @@ from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
 from bayes_wtp.workers import pool
 
 USUAL_DRAWS, USUAL_FAILURES = 400, 3
+MOST_UNLIKE_ASSETS = 100
 _DRAWS_AT_ONCE = 100
 
 
@@ -35,7 +36,8 @@ _DRAWS_AT_ONCE = 100
 class Reliability(Shown):
     """The reliability of each component, as the mean of its assets. `reliability` makes one.
 
-    A component with assets in a group is left out.
+    A component with assets in a group is left out, and so is one with over 100 assets that differ
+    in frailty or exposure.
 
     Each table has ``mean``, ``lower``, ``median`` and ``upper`` over the posterior.
 
@@ -100,9 +102,10 @@ def reliability_with(basis: Basis, failures: int = USUAL_FAILURES) -> Reliabilit
     plant, grid, options = basis.plant, basis.grid, basis.options
     # These tables take each asset by itself, which one in a group is not.
     grouped = {plant.assets[a] for each in plant.groups.values() for a in assets_in(plant, each.of)}
+    fleets = {name for name, assets in basis.unlike_assets.items() if assets > MOST_UNLIKE_ASSETS}
     by_name: dict[str, list[Cohort]] = {}
     for cohort in cohorts_of(basis).values():
-        if cohort.behaviour.steps and cohort.component not in grouped:
+        if cohort.behaviour.steps and cohort.component not in grouped | fleets:
             by_name.setdefault(cohort.component, []).append(cohort)
     tables: list[list[pd.DataFrame]] = [[], [], []]
     with pool(basis.workers) as team:

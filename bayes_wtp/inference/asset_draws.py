@@ -49,13 +49,17 @@ class AssetDraws:
         if not isinstance(part, AutoLaw):
             return self._given(key, part, values, asset)
         drawn = []
-        for candidate in self.component.candidates_for(key):
+        for candidate in self.candidates(key):
             prefix = prefix_of(candidate)
             own = {k.removeprefix(prefix): v for k, v in values.items() if k.startswith(prefix)}
             drawn.append(
                 (self._given(key, candidate, own, asset), values[indicator_name(candidate)])
             )
         return part.following(drawn)
+
+    def candidates(self, key: str) -> list[FittedLaw]:
+        """Return the distributions that a part averages over."""
+        return self.component.candidates_for(key, self.evidence.parts[key].ended)
 
     def terms(self) -> dict[str, Array]:
         """Return the parameters and the latent vectors of the one failure process, by draw."""

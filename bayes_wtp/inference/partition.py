@@ -31,6 +31,7 @@ from bayes_wtp.plant.behaviour import EFFECT, Behaviour
 from bayes_wtp.plant.components import Component
 from bayes_wtp.plant.laws import AutoLaw, FittedLaw, Process
 from bayes_wtp.plant.laws.auto import indicator_name, prefix_of
+from bayes_wtp.plant.laws.mixture import Mixture
 from bayes_wtp.plant.laws.processes import LEVEL, REVERTS_IN, SHOCKS
 from bayes_wtp.plant.parts import Chances, Share
 from bayes_wtp.plant.plant import Plant, assets_of
@@ -46,7 +47,7 @@ from bayes_wtp.plant.priors import (
     Prior,
 )
 from bayes_wtp.plant.units import DAYS_IN
-from bayes_wtp.records import Evidence
+from bayes_wtp.records import Evidence, Observations
 from bayes_wtp.records.failure_log import Runs
 from bayes_wtp.records.inspections import wearing_states
 from bayes_wtp.records.time_at_risk import Segments
@@ -132,7 +133,7 @@ class _Scope:
         if not isinstance(part, AutoLaw):
             return self._named_law(name, part)
         candidates, parameters = [], {}
-        for law in self.component.candidates_for(name):
+        for law in self.component.candidates_for(name, self.evidence.parts[name].ended):
             model = replace(self, prefix=prefix_of(law))._named_law(name, law)
             candidates.append(model)
             indicator = indicator_name(law)
@@ -204,6 +205,12 @@ class _Scope:
             )
             return replace(model, intervals=intervals, repair_model=effect)
         if len(seen) and law.uncertain:
+            differ = self.evidence.assets_differ(name) and not self.behaviour.is_repair(name)
+            if (self.prefix or isinstance(law, Mixture)) and not (
+                differ or name in self.evidence.pooling
+            ):
+                # These are evaluated many times, and equal durations of all assets make one row.
+                seen = Observations.of(seen.lower, seen.upper, seen.entry, seen.count)
             durations = Durations.of(seen, unit, by_dates=name in self.evidence.by_dates)
             model = replace(model, durations=durations)
         if stays and name in (states := wearing_states(self.behaviour)):

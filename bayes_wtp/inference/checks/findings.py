@@ -35,11 +35,15 @@ def findings_on(draws: AssetDraws) -> Iterator[str]:
 
 def _distributions(draws: AssetDraws, key: str) -> str:
     values = draws.values[draws.name, None, key]
-    candidates = draws.component.candidates_for(key)
+    candidates = draws.candidates(key)
     weights = {str(law): values[indicator_name(law)].mean() for law in candidates}
     if "mixture" in weights:
         resets = np.median(values["mixture_resets"])
         weights[f"a mixture with {resets:.0%} of brief resets"] = weights.pop("mixture")
+    if "delayed" in weights:
+        resets, delays = (np.median(values[f"delayed_{kind}"]) for kind in ("resets", "delays"))
+        words = f"a mixture with {resets:.0%} of brief resets and {delays:.1%} of long delays"
+        weights[words] = weights.pop("delayed")
     ranked = sorted(weights.items(), key=lambda item: -item[1])
     named = [f"{name} ({weight:.0%})" for name, weight in ranked if weight >= _LEAST_WEIGHT_NAMED]
     return f"the records support {', '.join(named)}"

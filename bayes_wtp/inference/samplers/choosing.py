@@ -33,7 +33,9 @@ def sample_posterior(
     """Draw from a submodel that has records."""
     if submodel.averaged:
         return _averaged(submodel, count, rng)
-    is_mixture = any(law.family is Mixture for law in submodel.laws) and not submodel.latent
+    is_mixture = (
+        any(issubclass(law.family, Mixture) for law in submodel.laws) and not submodel.latent
+    )
     method = _without_a_chain if is_mixture else _on_a_grid
     if sampler != NUTS and (fitted := _with_evidence(submodel, method, count, rng)):
         return fitted[0]

@@ -260,12 +260,14 @@ class Component(PublicSpec):
         """The one failure process, if it has terms that follow the calendar."""
         return None
 
-    def candidates_for(self, part: str) -> list[FittedLaw]:
+    def candidates_for(self, part: str, records: float) -> list[FittedLaw]:
         """Return the distributions that a part with `distribution: auto` averages over."""
         behaviour = self.behaviour()
         is_repair = behaviour.is_repair(part)
         proportional = bool(self.exposure_column) and not is_repair
-        return behaviour.parts[part].candidates(repair=is_repair, proportional=proportional)
+        return behaviour.parts[part].candidates(
+            repair=is_repair, proportional=proportional, records=records
+        )
 
     @property
     def schedules(self) -> dict[str, Periodic]:

@@ -12,12 +12,13 @@ from bayes_wtp.plant.beliefs import Belief
 from bayes_wtp.plant.laws.base import FittedLaw
 from bayes_wtp.plant.laws.gamma import Gamma
 from bayes_wtp.plant.laws.lognormal import Lognormal
-from bayes_wtp.plant.laws.mixture import Mixture
+from bayes_wtp.plant.laws.mixture import Mixture, MixtureWithDelays
 from bayes_wtp.plant.laws.weibull import Exponential, PowerHazard, Weibull
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.spec import Mistake, explain
 
-_FAMILIES = (Lognormal, Weibull, Gamma, Exponential, Mixture)
+_FAMILIES = (Lognormal, Weibull, Gamma, Exponential, Mixture, MixtureWithDelays)
+_FEWEST_FOR_THREE_KINDS = 200
 
 
 def indicator_name(candidate: FittedLaw) -> str:
@@ -45,14 +46,19 @@ class AutoLaw(FittedLaw):
             raise Mistake("an exact judgement needs a named distribution. Add doubt.", "judgement")
         return self
 
-    def candidates(self, *, repair: bool, proportional: bool = False) -> list[FittedLaw]:
+    def candidates(
+        self, *, repair: bool, proportional: bool = False, records: float = 0
+    ) -> list[FittedLaw]:
         """Return the distributions that can meet the judgement.
 
-        Only repairs may be a mixture. With `proportional`, a multiple of the hazard must stay
+        Only repairs may be a mixture, and of three kinds only with many `records`.
+        With `proportional`, a multiple of the hazard must stay
         within the family.
         """
-        families = [each for each in _FAMILIES if repair or each is not Mixture]
+        families = [each for each in _FAMILIES if repair or not issubclass(each, Mixture)]
         families = [each for each in families if issubclass(each, PowerHazard) or not proportional]
+        if records < _FEWEST_FOR_THREE_KINDS:
+            families = [each for each in families if each is not MixtureWithDelays]
         keys = {"time_unit": self.time_unit, "judgement": self.judgement}
         candidates: list[FittedLaw] = []
         refusals = []

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any, ClassVar, Literal
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from bayes_wtp.plant import maths
 from bayes_wtp.plant.laws.base import FittedLaw
 from bayes_wtp.plant.laws.lognormal import Lognormal
 from bayes_wtp.plant.maths import Array, log1mexp
@@ -26,8 +29,19 @@ _DEFAULT_PRIORS = {
     "reset_ratio": LognormalPrior(mu=math.log(0.01), sigma=3),
     # Resets that are logged as zero say nothing of their spread, which must not grow a long tail.
     "reset_sigma": LognormalPrior(mu=math.log(0.8), sigma=0.3),
+    "delays": BetaPrior(a=1.2, b=15),
+    "delay_ratio": LognormalPrior(mu=math.log(0.1), sigma=0.8),
+    "delay_sigma": LognormalPrior(mu=math.log(0.8), sigma=0.3),
 }
 _BISECTIONS = 36
+
+
+class Kind(NamedTuple):
+    """A lognormal component. Its median is a ratio to that of the real repairs."""
+
+    log_share: Array
+    log_ratio: Array
+    log_sigma: Array
 
 
 class Mixture(FittedLaw):
@@ -68,63 +82,102 @@ class Mixture(FittedLaw):
             return _DEFAULT_PRIORS[parameter]
         return super().prior(parameter, repair=repair)
 
-    def _kinds(self) -> tuple[Lognormal, Lognormal]:
-        reset_mu = self.mu + np.log(self.reset_ratio)
-        return (
-            Lognormal.model_construct(time_unit="days", mu=reset_mu, sigma=self.reset_sigma),
-            Lognormal.model_construct(time_unit="days", mu=self.mu, sigma=self.sigma),
-        )
+    @staticmethod
+    def kinds(xp: Any, log_sigma: Array, *log_shapes: Array) -> list[Kind]:
+        """Return the kinds of repair, given the logs of the `shapes`. Real repairs come first."""
+        log_resets, log_reset_ratio, log_reset_sigma = log_shapes
+        return [
+            Kind(log1mexp(xp, log_resets), 0.0, log_sigma),
+            Kind(log_resets, log_reset_ratio, log_reset_sigma),
+        ]
 
-    def _mixed(self, of_resets: Array, of_repairs: Array) -> Array:
-        return self.resets * of_resets + (1 - self.resets) * of_repairs
+    def _laws(self) -> list[tuple[Array, Lognormal]]:
+        """Return each kind's share and its law."""
+        kinds = self.kinds(maths, *(np.log(getattr(self, name)) for name in self.shapes()))
+        return [
+            (
+                np.exp(kind.log_share),
+                Lognormal.model_construct(
+                    mu=self.mu + kind.log_ratio, sigma=np.exp(kind.log_sigma)
+                ),
+            )
+            for kind in kinds
+        ]
 
     def survival(self, time: Array) -> Array:
-        return self._mixed(*(kind.survival(time) for kind in self._kinds()))
+        return sum(share * law.survival(time) for share, law in self._laws())
 
     def partial_moment(self, time: Array, order: int) -> Array:
-        return self._mixed(*(kind.partial_moment(time, order) for kind in self._kinds()))
+        return sum(share * law.partial_moment(time, order) for share, law in self._laws())
 
     def mean(self) -> Array:
-        return self._mixed(*(kind.mean() for kind in self._kinds()))
+        return sum(share * law.mean() for share, law in self._laws())
 
     def cumulative_hazard(self, time: Array) -> Array:
-        of_resets, of_repairs = (kind.cumulative_hazard(time) for kind in self._kinds())
-        both = np.logaddexp(np.log(self.resets) - of_resets, np.log1p(-self.resets) - of_repairs)
-        return np.maximum(-both, 0)
+        logs = (np.log(share) - law.cumulative_hazard(time) for share, law in self._laws())
+        return np.maximum(-reduce(np.logaddexp, logs), 0)
 
     def time_at(self, hazard: Array) -> Array:
-        # The time lies between those of the two kinds.
-        score, (reset, repair) = -special.ndtri_exp(-hazard), self._kinds()
-        ends = [kind.mu + kind.sigma * np.clip(score, -300, 300) for kind in (reset, repair)]
-        low, high = np.minimum(*ends), np.maximum(*ends)
+        # The time lies between those of the kinds.
+        score, laws = np.clip(-special.ndtri_exp(-hazard), -300, 300), self._laws()
+        ends = [law.mu + law.sigma * score for _, law in laws]
+        low, high, left = reduce(np.minimum, ends), reduce(np.maximum, ends), np.exp(-hazard)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            left = [special.ndtr((kind.mu - middle) / kind.sigma) for kind in (reset, repair)]
-            is_early = self._mixed(*left) > np.exp(-hazard)
-            low, high = np.where(is_early, middle, low), np.where(is_early, high, middle)
+            survival = sum(
+                share * special.ndtr((law.mu - middle) / law.sigma) for share, law in laws
+            )
+            low, high = (
+                np.where(survival > left, middle, low),
+                np.where(survival > left, high, middle),
+            )
         return np.exp(np.minimum((low + high) / 2, 700)) * (hazard > 0)
 
     def spread(self) -> Array:
-        return np.minimum(super().spread(), self._kinds()[1].spread())
+        _, of_real_repairs = self._laws()[0]
+        return of_real_repairs.spread()
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        is_reset = rng.random(size) < self.resets
-        return np.where(is_reset, *(kind.sample(rng, size) for kind in self._kinds()))
+        shares, laws = zip(*self._laws(), strict=True)
+        kind = np.searchsorted(np.cumsum(shares)[:-1], rng.random(size))
+        mu, sigma = np.array([(law.mu, law.sigma) for law in laws]).T
+        return np.exp(mu[kind] + sigma[kind] * rng.standard_normal(size))
+
+    @classmethod
+    def log_density(cls, xp: Any, log_ratio: Array, log_form: Array, *others: Array) -> Array:
+        return _log_mixed(xp, Lognormal.log_density, log_ratio, cls.kinds(xp, log_form, *others))
+
+    @classmethod
+    def log_survival(cls, xp: Any, log_ratio: Array, log_form: Array, *others: Array) -> Array:
+        return _log_mixed(xp, Lognormal.log_survival, log_ratio, cls.kinds(xp, log_form, *others))
+
+
+class MixtureWithDelays(Mixture):
+    """The same, where a share of `delays` among the real repairs takes far longer, as for a part.
+
+    It is a candidate of `distribution: auto`. A real repair's median is `delay_ratio` times theirs.
+    """
+
+    delays: FractionParameter = None
+    delay_ratio: FractionParameter = None
+    delay_sigma: PositiveParameter = None
 
     @staticmethod
-    def log_density(xp: Any, log_ratio: Array, log_form: Array, *of_resets: Array) -> Array:
-        return _log_mixed(xp, Lognormal.log_density, log_ratio, log_form, *of_resets)
+    def kinds(xp: Any, log_sigma: Array, *log_shapes: Array) -> list[Kind]:
+        *of_resets, log_delays, log_delay_ratio, log_delay_sigma = log_shapes
+        repairs, resets = Mixture.kinds(xp, log_sigma, *of_resets)
+        return [
+            repairs._replace(log_share=repairs.log_share + log1mexp(xp, log_delays)),
+            resets,
+            Kind(repairs.log_share + log_delays, -log_delay_ratio, log_delay_sigma),
+        ]
 
-    @staticmethod
-    def log_survival(xp: Any, log_ratio: Array, log_form: Array, *of_resets: Array) -> Array:
-        return _log_mixed(xp, Lognormal.log_survival, log_ratio, log_form, *of_resets)
+    def __str__(self) -> str:
+        return "delayed"
 
 
 def _log_mixed(
-    xp: Any, formula: Any, log_ratio: Array, log_sigma: Array, *of_resets: Array
+    xp: Any, formula: Callable[..., Array], log_ratio: Array, kinds: list[Kind]
 ) -> Array:
-    log_resets, log_reset_ratio, log_reset_sigma = of_resets
-    return xp.logaddexp(
-        log_resets + formula(xp, log_ratio - log_reset_ratio, log_reset_sigma),
-        log1mexp(xp, log_resets) + formula(xp, log_ratio, log_sigma),
-    )
+    logs = (k.log_share + formula(xp, log_ratio - k.log_ratio, k.log_sigma) for k in kinds)
+    return reduce(xp.logaddexp, logs)
