@@ -1,4 +1,4 @@
-"""Whether the bands mean what they say. It takes about two hours: `make calibration`.
+"""Whether the bands mean what they say. It takes about three hours: `make calibration`.
 
 Each likelihood gets simulation-based calibration (Talts et al. 2018): parameters are drawn from
 their priors, records from the parameters, and the truth's rank among the posterior draws must be
@@ -12,9 +12,13 @@ import numpy as np
 from scipy import stats
 
 import bayes_wtp as bw
+from bayes_wtp.inference.posterior import sampler_doubts
+from benchmarks import simulated_rates, simulated_records
+from benchmarks.model_checks import STUDIES
 from benchmarks.quadrature_band import rank_of_the_truth
-from benchmarks.simulated_records import LIKELIHOODS, plant_of_three
+from benchmarks.simulated_records import plant_of_three
 
+LIKELIHOODS = simulated_records.LIKELIHOODS | simulated_rates.LIKELIHOODS
 CASES = 200
 PLANTS, PLANTS_AT_ONCE = 2000, 25
 rng = np.random.default_rng(2026)
@@ -28,18 +32,24 @@ def fitted(components, **more):
     return plant, posterior
 
 
+def rank(truth, draws):
+    """Return the share of the draws below the truth. Ties, as at a spike, are split at random."""
+    ties = np.mean(draws == truth)
+    return np.mean(draws < truth) + (rng.random() * ties if ties else 0.0)
+
+
 def ranks_are_uniform(name):
     cases = {f"c{number}": LIKELIHOODS[name](rng, f"c{number}") for number in range(CASES)}
     _, posterior = fitted({key: component for key, (component, _) in cases.items()})
     draws, p_values = posterior.data["posterior"], {}
     for parameter in cases["c0"][1]:
         ranks = [
-            np.mean(draws[f"{key}.{parameter.format(key)}"].to_numpy() < truth[parameter])
+            rank(truth[parameter], draws[f"{key}.{parameter.format(key)}"].to_numpy())
             for key, (_, truth) in cases.items()
         ]
         p_values[parameter] = stats.kstest(ranks, "uniform").pvalue
     told = ", ".join(f"{key.format('')} {value:.3f}" for key, value in p_values.items())
-    print(f"{name}: p = {told}", *posterior.doubts, flush=True)
+    print(f"{name}: p = {told}", *sampler_doubts(posterior), flush=True)
     return list(p_values.values())
 
 
@@ -89,12 +99,14 @@ def band_covers():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    names = sys.argv[1:] or [*LIKELIHOODS, "coverage"]
+    names = sys.argv[1:] or [*LIKELIHOODS, "coverage", *STUDIES]
     p_values, covers = [1.0], True
     for name in names:
         rng = np.random.default_rng([2026, *name.encode()])
         if name == "coverage":
-            covers = band_covers()
+            covers &= band_covers()
+        elif name in STUDIES:
+            covers &= STUDIES[name]()
         else:
             p_values += ranks_are_uniform(name)
     # One in twenty runs of a sound model would fail this.

@@ -207,3 +207,32 @@ def test_advice(component, advice):
 def test_a_fixed_repair_is_said_back_in_a_unit_that_suits_it(repair, told):
     parts = bw.check(single(constant(100, repair)))["components"]["unit"]["parts"]
     assert parts["repair"]["parameters"] == {"value": told}
+
+
+@pytest.mark.parametrize(
+    ("censored", "at", "given"), [(4, 7.7, True), (4, 9, False), (900, 7.7, False)]
+)
+def test_ross_is_given_only_where_it_holds(censored, at, given):
+    columns = {"duration_days": [4.1, 5.9, 6.8, 7.7, at], "censored": [False] * 4 + [True]}
+    records = {"lifetimes": pd.DataFrame(columns | {"count": [1] * 4 + [censored]})}
+    found = checked(renewal(weibull(None, None), fixed(1), records=records))
+    assert ("ross" in found["parts"]["life"]["maximum_likelihood"]["shape"]) == given
+
+
+def test_advice_never_says_the_opposite_of_the_shape():
+    """The old asset fails far more often than the young, and each fails early in its own log."""
+    early = 1000 * np.linspace(0.02, 0.98, 30) ** 1.6
+    log = pd.DataFrame(
+        {"asset": ["A"] * 30 + ["B"] * 3, "failed_at_days": [*early + 9000, 600, 700, 900]}
+    )
+    windows = {
+        "asset": [*"AB"],
+        "installed_days": 0,
+        "from_days": [9000, 500],
+        "to_days": [10000, 1500],
+    }
+    records = {"failures": log, "observed": pd.DataFrame(windows)}
+    found = checked(power_law(None, None, fixed(0), assets=[*"AB"], records=records))
+    assert found["parts"]["failures"]["maximum_likelihood"]["shape"]["lower"] > 1
+    assert found["tests"]["laplace"]["statistic"] < -2
+    assert "point different ways" in found["advice"][0]

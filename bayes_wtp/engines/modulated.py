@@ -74,17 +74,20 @@ def _in_window(
     behaviour: Behaviour, start: float, length: float, count_at: Array, felt: Array
 ) -> Curve:
     assert behaviour.modulation
-    months = (start - behaviour.modulation.origin) / MONTH
-    cells_a_month = 1 if abs(months - round(months)) < 1e-6 else _CELLS_A_MONTH_IF_ASKEW
+    # The cells keep to the months, so that the first may begin before the window does.
+    since_origin = start - behaviour.modulation.origin
+    cells_a_month = _CELLS_A_MONTH_IF_ASKEW if _within(since_origin, MONTH) else 1
     width = MONTH / max(cells_a_month, math.ceil(_FEWEST_CELLS * MONTH / length))
-    edges = width * np.arange(math.ceil(length / width - 1e-9) + 1)
+    early = _within(since_origin, width)
+    edges = width * np.arange(math.ceil((length + early) / width - 1e-9) + 1) - early
 
     curve = Curve(behaviour.draws, count_at)
     if behaviour.first:
         opening = behaviour.steps[behaviour.first].ways[0].stop
         now = np.zeros(behaviour.draws)
         curve.add_outage(now, opening, behaviour.law(opening.repair), now + 1)
-    free = np.maximum(1 - curve.sums(np.empty(0), edges)[1] / width, 0)
+    covered = np.maximum(edges, 0)
+    free = np.maximum(1 - curve.sums(np.empty(0), covered)[1] / np.diff(covered), 0)
 
     (hazard,), stop = behaviour.hazards, behaviour.modes[0].stop
     failures, down = _volterra(
@@ -96,14 +99,21 @@ def _in_window(
         free,
         _still_down(behaviour.law(stop.repair), width, len(edges) - 1),
         width,
+        1 - early / width,
     )
     if felt.any():
         scores, weights = calendar.shock_nodes(_NODES)
         shocks = np.exp(calendar.log_factor(maths, felt[:, None], scores))
         _average_over_shocks(failures, down, free, shocks, weights)
-    curve.pieces.append(_Cells(width, down))
-    curve.count({stop: _summed_up_to(failures, count_at / width)})
+    curve.pieces.append(_Cells(width, early, down))
+    so_far = _summed_up_to(failures, (np.r_[0, count_at] + early) / width)
+    curve.count({stop: so_far[:, 1:] - so_far[:, :1]})
     return curve
+
+
+def _within(time: float, step: float) -> float:
+    """Return how far a time is past a multiple of a step, but for rounding."""
+    return time % step if abs(time / step - round(time / step)) > 1e-6 else 0.0
 
 
 def _still_down(repair: Law, width: float, cells: int) -> Array:
@@ -137,23 +147,27 @@ def _volterra(
     free: Array,
     still_down: Array,
     width: float,
+    first_share: float,
 ) -> tuple[Array, Array]:
+    """Return each cell's failures and unavailability. The first counts as if it were whole."""
     failures, down = np.zeros(factors.shape), np.zeros(factors.shape)
     for draw in range(len(factors)):
         age, up = first_age, 1.0
         for cell in range(factors.shape[1]):
             not_down_before = max(free[draw, cell] - down[draw, cell], 0.0)
+            share = first_share if cell == 0 else 1.0
             before = (age / scale[draw]) ** shape[draw]
             # The age that the cell adds depends on its time up, which a second pass gets right.
             for _ in range(2):
-                aged = width * (max(up, 1e-6) if is_operating else 1.0)
+                aged = share * width * (max(up, 1e-6) if is_operating else 1.0)
                 added = min(((age + aged) / scale[draw]) ** shape[draw] - before, 1e200)
                 if_always_up = factors[draw, cell] * added * width / aged
                 up = not_down_before / (1 + if_always_up * still_down[draw, 0])
             failures[draw, cell] = if_always_up * up
-            age += width * (up if is_operating else 1.0)
-            for lag in range(min(still_down.shape[1], factors.shape[1] - cell)):
-                down[draw, cell + lag] += failures[draw, cell] * still_down[draw, lag]
+            age += share * width * (up if is_operating else 1.0)
+            down[draw, cell] += failures[draw, cell] * still_down[draw, 0]
+            for lag in range(1, min(still_down.shape[1], factors.shape[1] - cell)):
+                down[draw, cell + lag] += share * failures[draw, cell] * still_down[draw, lag]
     return failures, down
 
 
@@ -182,9 +196,15 @@ class _Cells:
     """An unavailability that is level within each cell, and zero at the very start."""
 
     width: float
+    early: float
+    """How long before the start the first cell begins."""
     down: Array
 
     def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
-        cell = np.minimum(((days + SAME_MOMENT) / self.width).astype(int), self.down.shape[1] - 1)
+        cell = np.minimum(
+            ((days + self.early + SAME_MOMENT) / self.width).astype(int), self.down.shape[1] - 1
+        )
         points += self.down[:, cell] * (days > SAME_MOMENT)
-        downtime += np.diff(_summed_up_to(self.down, edges / self.width)) * self.width
+        downtime += (
+            np.diff(_summed_up_to(self.down, (edges + self.early) / self.width)) * self.width
+        )

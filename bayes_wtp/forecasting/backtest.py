@@ -27,6 +27,7 @@ from bayes_wtp.forecasting.scores import baseline, crps
 from bayes_wtp.inference.fitting import FitOptions, fit_records
 from bayes_wtp.inference.posterior import sampler_doubts
 from bayes_wtp.notebook import Shown
+from bayes_wtp.plant.components.failing import Failing
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, place
@@ -195,7 +196,7 @@ def backtest_with(
         for done, trial in enumerate(trials, 1):
             basis = trial.fitted(options, workers)
             doubts += [f"Up to {trial.label}: {each}" for each in sampler_doubts(basis.posterior)]
-            cautions += trial.latecomers()
+            cautions += trial.left_out()
             for measure, rows, values in trial.scores(basis):
                 tables.append(rows)
                 recorded[trial.name, measure, trial.label] = values
@@ -204,7 +205,15 @@ def backtest_with(
     summary = _summary(periods)
     by_measure = summary.groupby(["component", "measure"], sort=False)
     verdicts = [_verdict(rows, options.probability) for _, rows in by_measure]
-    return Backtest(periods, summary, verdicts, doubts, cautions, recorded, options.probability)
+    return Backtest(
+        periods,
+        summary,
+        verdicts,
+        doubts,
+        [*dict.fromkeys(cautions)],
+        recorded,
+        options.probability,
+    )
 
 
 def _moments(cuts: Any) -> list[dt.datetime | float]:
@@ -283,11 +292,28 @@ class _Trial:
             )
         return None
 
-    def latecomers(self) -> list[str]:
+    def periods_timed(self) -> int:
+        """Return the number of periods after the cut for which hours down can be scored."""
+        before, is_earlier = self.edges(-1), self.log.failed_at < self.day
+        if np.isnan(self.log.downtime[is_earlier]).all() or not self._is_timed(before).any():
+            return 0
+        return int(np.cumprod(self._is_timed(self.edges(+1))).sum())
+
+    def _is_timed(self, edges: Array) -> Array:
+        """Say, by period, whether nearly all of its failures have a downtime."""
+        failed_at = self.log.failed_at
+        timed, _ = np.histogram(failed_at[~np.isnan(self.log.downtime)], edges)
+        return timed >= _LEAST_SHARE_TIMED * np.histogram(failed_at, edges)[0]
+
+    def left_out(self) -> Iterator[str]:
+        """Yield what is not scored."""
+        after, timed = self.edges(+1), self.periods_timed()
+        if timed < len(after) - 1 and not np.isnan(self.log.downtime).all():
+            since = self.log.windows.moment(after[timed])
+            yield f"Failures of {self.name} lack a downtime from {since}, so its hours end there."
         assets = np.array(self.plant.components[self.name].asset_names(self.name))
-        if not len(later := assets[self.log.windows.start >= self.day]):
-            return []
-        return [f"The log of {listed(later)} begins after {self.label}, so it is not scored."]
+        if len(later := assets[self.log.windows.start >= self.day]):
+            yield f"The log of {listed(later)} begins after {self.label}, so it is not scored."
 
     def fitted(self, options: Options, workers: int | None) -> Basis:
         """Fit the component by itself, as its log stood at the cut."""
@@ -301,6 +327,11 @@ class _Trial:
             changes["overhaul"] = overhaul.model_copy(update={"first": None})
         if np.isnan(self.log.downtime[self.log.failed_at < self.day]).all():
             changes["repair"] = Fixed(time_unit="days", value=0)
+            if isinstance(component, Failing) and component.modes:
+                modes = component.modes.items()
+                changes["modes"] = {
+                    k: mode.model_copy(update={"repair": None}) for k, mode in modes
+                }
         alone = self.plant.model_copy(
             update={key: {} for key in ("blocks", "groups", "common_causes", "scenarios")}
             | dict.fromkeys(("system", "demand"))
@@ -322,12 +353,13 @@ class _Trial:
             (simulated,) = simulate_periods(basis, after - self.day, np.array([0 * until, until]))
         past_exposure, *past = self._recorded(before, ~np.isnan(windows.end))
         exposure, *actuals = self._recorded(after, self.is_watched)
-        is_timed, is_later = ~np.isnan(self.log.downtime), self.log.failed_at >= self.day
-        has_hours = is_timed[~is_later].any() and is_timed.mean() >= _LEAST_SHARE_TIMED
         for measure, draws, earlier, actual in zip(MEASURES, simulated, past, actuals, strict=True):
-            if measure == "hours_down" and not has_hours:
+            is_count = measure == "failures"
+            if not (scored := len(actual) if is_count else self.periods_timed()):
                 continue
-            plain = baseline(earlier, past_exposure, exposure, is_count=measure == "failures")
+            after, draws, actual = after[: scored + 1], draws[:, :scored], actual[:scored]
+            watched = past_exposure * (is_count | self._is_timed(before))
+            plain = baseline(earlier, watched, exposure[:scored], is_count=is_count)
             columns: dict[str, Any] = {"component": self.name, "measure": measure}
             columns |= {"cut": self.label, "period": range(1, len(after))}
             columns |= {"from": [*map(windows.moment, after[:-1])], "actual": actual}

@@ -19,15 +19,19 @@ from bayes_wtp.plant.units import DAYS_IN
 
 
 def modulation_of(basis: Basis, drawn: AssetDraws) -> Modulation | None:
-    """Return what the calendar does to a component. Without a start, it goes on from its log."""
+    """Return what the calendar does to a component. Without a start, it begins as the logs end."""
     if not (process := drawn.component.process):
         return None
     name, draws, values = drawn.name, drawn.draws, drawn.terms()
 
     log, today = basis.evidence[name].log, basis.today
     end_of_log = float(np.nanmax(log.windows.end)) if log else None
-    if log and (today is None or not log.windows.dated):
+    if log and not log.windows.dated:
         today = end_of_log
+    elif today is None:
+        all_logs = (records.log for records in basis.evidence.values())
+        ends = (np.nanmax(each.windows.end) for each in all_logs if each and each.windows.dated)
+        today = max(ends, default=None)
     quarters, phases = (
         math.ceil(basis.plant.horizon / QUARTER) + 1,
         calendar.phases_from(today or 0),

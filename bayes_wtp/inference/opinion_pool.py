@@ -26,11 +26,16 @@ class OpinionPool:
 
     @classmethod
     def on(
-        cls, law: FittedLaw, experts: pd.DataFrame, domain: Domain = POSITIVE
+        cls,
+        law: FittedLaw,
+        experts: pd.DataFrame,
+        domain: Domain = POSITIVE,
+        usual_form: Prior | None = None,
     ) -> OpinionPool | None:
-        """Return the opinions on a law, if there are any."""
+        """Return the opinions on a law, if any. `usual_form` stands for the law's default prior."""
         beliefs = [
-            replace(each, form=each.form or law.prior(str(law.form))) for each in law.beliefs()
+            replace(each, form=each.form or usual_form or law.prior(str(law.form)))
+            for each in law.beliefs()
         ]
         if len(beliefs) < 2:
             return cls(beliefs, np.ones(1), domain) if beliefs else None

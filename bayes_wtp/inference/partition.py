@@ -46,6 +46,7 @@ from bayes_wtp.plant.priors import (
     NormalPrior,
     Prior,
 )
+from bayes_wtp.plant.spike_and_slab import SpikeAndSlab
 from bayes_wtp.plant.units import DAYS_IN
 from bayes_wtp.records import Evidence, Observations
 from bayes_wtp.records.failure_log import Runs
@@ -162,7 +163,8 @@ class _Scope:
             dispersion = dispersion_within_quarters(model.counts, *traits, has_frailty=has_frailty)
             model = replace(model, detail_weight=1 / dispersion if dispersion > 1 else None)
         shape = model.parameters[law.form or law.location]
-        opinions = OpinionPool.on(law, self.evidence.experts, shape.domain)
+        usual = shape.stated if isinstance(shape.stated, SpikeAndSlab) else None
+        opinions = OpinionPool.on(law, self.evidence.experts, shape.domain, usual)
         return model.believing(opinions) if opinions else model
 
     def _has_a_rate_model(self, law: FittedLaw) -> bool:
@@ -181,6 +183,10 @@ class _Scope:
         if SPREAD in parameters and "spread" not in self.component.model_fields_set:
             parameters[SPREAD] = self._parameter(name, SPREAD, _USUAL_FRAILTY, NOT_NEGATIVE)
         segments = Segments.of(log, runs, merged=True) if log and runs else None
+        shape = parameters.get("shape")
+        if shape and isinstance(shape.stated, SpikeAndSlab) and not segments:
+            # Nothing could bound the ageing, and 30 years of it would outweigh what was stated.
+            parameters["shape"] = replace(shape, stated=shape.stated.only_the_spike())
         phases = calendar.phases_from(segments.origin if segments else 0.0)
         return RateModel(
             **vars(replace(model, parameters=parameters, intervals=None)),

@@ -37,6 +37,10 @@ class SpikeAndSlab(Prior):
         low, high = float(special.ndtri(max(below, 1e-300))), float(special.ndtri(1 - above))
         return cls(spike=spike, low=low, high=high, rise=rise, fall=fall)
 
+    def only_the_spike(self) -> SpikeAndSlab:
+        """Return the prior whose slabs lie out of all reach."""
+        return self.model_copy(update={"low": -37.0, "high": 37.0})
+
     def threshold(self, xp: Any, score: Array) -> Array:
         """Return the value at a score."""
         raised = self.spike + self.rise * xp.maximum(score - self.high, 0.0)

@@ -70,6 +70,13 @@ def _is_by_dates(table: Table, repairs: Observations, source: Source) -> bool:
     return is_rounded and not np.nan_to_num(moments % 1).any()
 
 
+def _has_times_on_one_end(table: Table) -> bool:
+    frame = table.frame
+    if not table.dated or "restored_at" not in frame or "downtime" in frame or len(frame) < 3:
+        return False
+    return not (frame["failed_at"] % 1).any() and (frame["restored_at"] % 1 > 0).mean() > 0.5
+
+
 @contextmanager
 def _noted(faults: list[str]) -> Iterator[None]:
     """Go on to the next component, so that all can be mended in one go."""
@@ -195,6 +202,12 @@ class _Reader:
             notes.append(
                 f"The downtime is missing for {unknown} of {len(log.asset)} failures. Such a "
                 "failure counts, with no time out of service."
+            )
+        if _has_times_on_one_end(self.evidence.tables["failures"]):
+            warn(
+                "'failed_at' has no time of day and 'restored_at' has, so each downtime counts "
+                "from midnight and is too long. Give both their times, or both only their dates.",
+                where,
             )
         overlaps = int(((log.stopped() < log.downtime - 1e-8) & ~log.is_last).sum())
         told = f"in {overlaps} of {len(log.asset)} outages the asset fails again before the end"

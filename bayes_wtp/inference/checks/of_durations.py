@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_wtp.inference.asset_draws import AssetDraws
-from bayes_wtp.inference.checks.of_logs import on_number
+from bayes_wtp.inference.checks.of_logs import dispersion_index, on_number
 from bayes_wtp.inference.checks.verdicts import Check, Misfit, is_off
 from bayes_wtp.plant.laws import AutoLaw, Process
 from bayes_wtp.plant.maths import Array
@@ -18,6 +18,9 @@ from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
 from bayes_wtp.records import Observations
 
 _OFF_IN_DOWNTIME = 1.25
+_OFF_IN_THE_TAIL = 2.0
+_SHARE_AT_OTHER_AGES = 0.2
+_LEAST_IN_A_SPAN = 8
 _OFF_IN_AGE = 1.1
 _FEWEST_ENDED = 3
 _FEWEST_FOR_A_SHAPE = 10
@@ -138,7 +141,7 @@ class _Repairs(_Fitted):
             days = np.where(self._by_dates, np.floor(days + rng.random(days.shape)), days)
         return days * HOURS_A_DAY
 
-    def _explain(self, _observed: float, _predicted: float) -> Misfit:
+    def _explain(self, observed: float, predicted: float) -> Misfit:
         recorded = float(self._recorded.mean())
         total = sum(np.median(law.mean()) * len(rows) for law, rows in self.laws)
         fitted = HOURS_A_DAY * total / len(self.seen)
@@ -146,6 +149,11 @@ class _Repairs(_Fitted):
             f"the times of '{self.part}' do not follow the fitted distribution (their mean is "
             f"{recorded:.3g} hours, and its mean {fitted:.3g})"
         )
+        if observed > _OFF_IN_THE_TAIL * predicted and not is_off(
+            recorded, fitted, _OFF_IN_DOWNTIME
+        ):
+            cause = f"the longest times of '{self.part}' are far longer than the fit allows"
+            return Misfit(True, cause, self.remedy)
         return Misfit(is_off(recorded, fitted, _OFF_IN_DOWNTIME), cause, self.remedy)
 
 
@@ -164,12 +172,26 @@ class _TimesUp(_Fitted):
             yield Check(*labels, "failures", self._number, on_number)
         if self.seen.ended >= _FEWEST_FOR_A_SHAPE and len(self._edges) > 2:
             yield Check(*labels, "age_at_failure", self._mean_age, self._on_age)
+        if self.seen.ended >= 4 * _LEAST_IN_A_SPAN and len(self._edges) > 4:
+            yield Check(*labels, "hazard_shape", self._shape, self._on_shape, two_sided=False)
 
     @cached_property
     def _edges(self) -> Array:
-        ages = self.seen.middle
-        inner = np.quantile(ages, np.arange(1, _AGE_BINS) / _AGE_BINS)
-        return np.unique(np.r_[self.seen.entry.min(), inner, ages.max()])
+        seen = self.seen
+        spans = int(np.clip(seen.ended // _LEAST_IN_A_SPAN, 4, _AGE_BINS))
+        ended = seen.count * np.isfinite(seen.upper) + 1e-9
+        shares = np.arange(1, spans) / spans
+        inner = np.quantile(seen.middle, shares, weights=ended, method="inverted_cdf")
+        # Halfway to the next age on record, so that rounded ages do not sit on an edge.
+        ages = np.unique(seen.middle)
+        following = ages[np.minimum(np.searchsorted(ages, inner) + 1, len(ages) - 1)]
+        return np.unique(np.r_[seen.entry.min(), (inner + following) / 2, ages[-1]])
+
+    @cached_property
+    def _ended(self) -> Array:
+        seen, spans = self.seen, len(self._edges) - 1
+        span = np.clip(np.searchsorted(self._edges, seen.middle) - 1, 0, spans - 1)
+        return np.bincount(span, seen.count * np.isfinite(seen.upper), spans)
 
     @cached_property
     def _expected(self) -> Array:
@@ -185,13 +207,21 @@ class _TimesUp(_Fitted):
         return self.seen.ended, rng.poisson(self._expected.sum(axis=1))
 
     def _mean_age(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        seen, edges = self.seen, self._edges
-        span = np.clip(np.searchsorted(edges, seen.middle) - 1, 0, len(edges) - 2)
-        ended = np.bincount(span, seen.count * np.isfinite(seen.upper), len(edges) - 1)
+        ended, edges = self._ended, self._edges
         log_years = np.log((edges[1:] + edges[:-1]) / 2 / YEAR)
         replica: Array = rng.poisson(self._expected)
         of_records = ended @ log_years / ended.sum()
         return np.exp(of_records), np.exp(replica @ log_years / replica.sum(axis=1))
+
+    def _shape(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        of_records = dispersion_index(self._ended, self._expected)
+        return of_records, dispersion_index(rng.poisson(self._expected), self._expected)
+
+    def _on_shape(self, _observed: float, _predicted: float) -> Misfit:
+        expected = self._expected.mean(axis=0)
+        moved = np.abs(self._ended / self._ended.sum() - expected / expected.sum()).sum() / 2
+        cause = f"about {moved:.0%} of the failures of '{self.part}' come at other ages than fitted"
+        return Misfit(moved > _SHARE_AT_OTHER_AGES, cause, self.remedy)
 
     def _on_age(self, observed: float, predicted: float) -> Misfit:
         way = "more" if observed > predicted else "less"

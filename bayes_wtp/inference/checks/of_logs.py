@@ -85,7 +85,7 @@ class LogChecks:
 
     def _dispersion(self, name: str, months: int) -> Check:
         def quantity(counts: Array, expected: Array) -> Array:
-            return _dispersion_index(in_bins(counts, months), in_bins(expected, months))
+            return dispersion_index(in_bins(counts, months), in_bins(expected, months))
 
         def explain(observed: float, predicted: float) -> Misfit:
             period = "quarter" if months == 3 else f"{months} months"
@@ -106,8 +106,8 @@ class LogChecks:
 
     def _between(self, rng: np.random.Generator) -> tuple[Array, Array]:
         expected = self.past.expected_by_asset
-        of_records = _dispersion_index(self.past.by_asset, expected)
-        return of_records, _dispersion_index(rng.poisson(expected), expected)
+        of_records = dispersion_index(self.past.by_asset, expected)
+        return of_records, dispersion_index(rng.poisson(expected), expected)
 
     @cached_property
     def _repeats(self) -> tuple[int, int]:
@@ -201,7 +201,7 @@ def on_number(observed: float, predicted: float) -> Misfit:
     )
 
 
-def _dispersion_index(counts: Array, expected: Array) -> Array:
+def dispersion_index(counts: Array, expected: Array) -> Array:
     """Return Pearson's statistic over its mean for Poisson counts, given their total."""
     expected = expected * (counts.sum(axis=-1) / expected.sum(axis=-1))[..., None]
     pearson = ((counts - expected) ** 2 / (expected + _PADDING)).sum(axis=-1)

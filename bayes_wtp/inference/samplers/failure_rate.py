@@ -31,6 +31,7 @@ from bayes_wtp.plant import maths
 from bayes_wtp.plant.laws.processes import LEVEL
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.priors import Prior
+from bayes_wtp.plant.units import YEAR
 
 _VALUES_AT_ONCE = 400_000
 _NEWTON_STEPS = 8
@@ -50,7 +51,9 @@ def sample_failure_rate(model: RateModel, count: int, rng: np.random.Generator) 
     """Return draws of every parameter and latent variable."""
     posterior = _Posterior(model)
     weigh = partial(posterior.weigh, rng=rng)
-    sampled = importance_sample(weigh, posterior.dimensions, count, rng, posterior.learn)
+    sampled = importance_sample(
+        weigh, posterior.dimensions, count, rng, posterior.learn, posterior.outlook
+    )
     values = dict(sampled.draws)
     if SPREAD in model.parameters:
         frailties = [posterior.draw_frailties(some, rng) for some in posterior.chunks(values)]
@@ -178,6 +181,12 @@ class _Posterior:
             shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
             absorbed = (shares.T * taken) @ shares
         self.terms.linearise(mean, mean_of_log, log_factors, absorbed)
+
+    def outlook(self, values: Draws) -> Array:
+        """Return the log of the failures in the 30 years after the log, roughly."""
+        oldest, shape = self.patterns.oldest, values["shape"]
+        later = oldest + 30 * YEAR / self.model.days_per_unit
+        return shape * np.log(later / values["scale"]) + np.log1p(-((oldest / later) ** shape))
 
     def chunks(self, values: Draws) -> list[Draws]:
         """Split draws so that their values for every segment stay small."""

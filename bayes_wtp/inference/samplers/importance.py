@@ -46,19 +46,27 @@ def importance_sample(
     count: int,
     rng: np.random.Generator,
     learn: Callable[[Draws, Array], None] | None = None,
+    stratify: Callable[[Draws], Array] | None = None,
 ) -> Resampled:
-    """Return draws of equal weight. `learn` sees each round's draws and weights."""
+    """Return draws of equal weight. `learn` sees each round's draws and weights.
+
+    The draws span the quantity that `stratify` gives, and so does every second one of them, which
+    is what a forecast takes. The mean of that quantity then hardly moves from seed to seed.
+    """
     proposal = _adapted(weigh, dimensions, rng, learn)
     log_weights, batches = np.zeros(0), []
     while _effective_size(log_weights) < count and len(log_weights) < max(_MOST_POINTS, 2 * count):
         _, of_batch, draws = _weighed(weigh, proposal, _POINTS_A_BATCH, rng)
         log_weights = np.r_[log_weights, of_batch]
         batches.append(draws)
-    positions = (rng.random() + np.arange(count)) / count
-    chosen = np.searchsorted(special.softmax(log_weights).cumsum(), positions * (1 - 1e-9))
-    chosen = rng.permutation(chosen)
+    draws = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+    with np.errstate(all="ignore"):
+        order = np.argsort(stratify(draws)) if stratify else np.arange(len(log_weights))
+    positions = (rng.random() + np.arange(count)) / count * (1 - 1e-9)
+    chosen = order[np.searchsorted(special.softmax(log_weights)[order].cumsum(), positions)]
+    chosen = rng.permutation(chosen.reshape(-1, 2 if stratify else 1)).ravel()
     return Resampled(
-        {name: np.concatenate([batch[name] for batch in batches])[chosen] for name in batches[0]},
+        {name: values[chosen] for name, values in draws.items()},
         float(special.logsumexp(log_weights) - math.log(len(log_weights))),
         min(_effective_size(log_weights), count**2 / (np.bincount(chosen) ** 2).sum()),
     )

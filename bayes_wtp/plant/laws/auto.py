@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, Self
 
@@ -15,10 +16,20 @@ from bayes_wtp.plant.laws.lognormal import Lognormal
 from bayes_wtp.plant.laws.mixture import Mixture, MixtureWithDelays
 from bayes_wtp.plant.laws.weibull import Exponential, PowerHazard, Weibull
 from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.priors import GammaPrior, LognormalPrior
 from bayes_wtp.plant.spec import Mistake, explain
 
 _FAMILIES = (Lognormal, Weibull, Gamma, Exponential, Mixture, MixtureWithDelays)
-_FEWEST_FOR_THREE_KINDS = 200
+_FEWEST_RECORDS = {Mixture: 15, MixtureWithDelays: 200}
+"""With fewer, all the records could be resets, and the real repairs of any length."""
+
+# Narrower than a named law's. A heavy tail that nothing on record calls for would rule the mean.
+_PRIORS_ON_SHAPES = {
+    "lognormal": GammaPrior(shape=4, rate=5),
+    "mixture": GammaPrior(shape=4, rate=5),
+    "weibull": GammaPrior(shape=3, rate=1.7),
+    "gamma": LognormalPrior(mu=math.log(2), sigma=1),
+}
 
 
 def indicator_name(candidate: FittedLaw) -> str:
@@ -29,6 +40,14 @@ def indicator_name(candidate: FittedLaw) -> str:
 def prefix_of(candidate: FittedLaw) -> str:
     """Return what the names of a candidate's parameters begin with."""
     return f"{candidate}_"
+
+
+def _candidate(family: type[FittedLaw], keys: dict[str, Any]) -> FittedLaw:
+    law = family.model_validate(keys)
+    if law.form not in law.unstated or any(belief.form for belief in law.beliefs()):
+        return law
+    prior = _PRIORS_ON_SHAPES[family.model_fields["distribution"].default]
+    return family.model_validate(keys | {str(law.form): prior})
 
 
 class AutoLaw(FittedLaw):
@@ -51,20 +70,19 @@ class AutoLaw(FittedLaw):
     ) -> list[FittedLaw]:
         """Return the distributions that can meet the judgement.
 
-        Only repairs may be a mixture, and of three kinds only with many `records`.
+        Only repairs with enough `records` may be a mixture.
         With `proportional`, a multiple of the hazard must stay
         within the family.
         """
         families = [each for each in _FAMILIES if repair or not issubclass(each, Mixture)]
         families = [each for each in families if issubclass(each, PowerHazard) or not proportional]
-        if records < _FEWEST_FOR_THREE_KINDS:
-            families = [each for each in families if each is not MixtureWithDelays]
+        families = [each for each in families if records >= _FEWEST_RECORDS.get(each, 0)]
         keys = {"time_unit": self.time_unit, "judgement": self.judgement}
         candidates: list[FittedLaw] = []
         refusals = []
         for family in families:
             try:
-                candidates.append(family.model_validate({k: v for k, v in keys.items() if v}))
+                candidates.append(_candidate(family, {k: v for k, v in keys.items() if v}))
             except ValidationError as error:
                 refusals.append(explain(error.errors()[0]))
         if not candidates:

@@ -25,7 +25,7 @@ from bayes_wtp.plant.priors import (
 from bayes_wtp.plant.spec import Mistake
 
 _DEFAULT_PRIORS = {
-    "resets": BetaPrior(a=1.5, b=3),
+    "resets": BetaPrior(a=2, b=5),
     "reset_ratio": LognormalPrior(mu=math.log(0.01), sigma=3),
     # Resets that are logged as zero say nothing of their spread, which must not grow a long tail.
     "reset_sigma": LognormalPrior(mu=math.log(0.8), sigma=0.3),

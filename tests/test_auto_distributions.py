@@ -1,0 +1,159 @@
+"""Distributions left to the records, and repair times as they are recorded."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from plants import YEAR, constant, fit, hours, law, renewal, run, single
+from scipy import integrate, special, stats
+
+import bayes_wtp as bw
+from bayes_wtp.plant.laws.mixture import Mixture
+
+pytestmark = [
+    pytest.mark.filterwarnings("error::bayes_wtp.errors.TrustWarning"),
+    pytest.mark.filterwarnings("ignore:.*durations are zero"),
+]
+WINDOW = {"from": "2015-01-01", "to": "2025-01-01"}
+
+
+def draws_of(posterior, name):
+    return posterior.data["posterior"][f"unit.{name}"].to_numpy().ravel()
+
+
+def with_log(repair, **columns):
+    records = {"failures": pd.DataFrame(columns), "observed": WINDOW}
+    return single(constant(None, repair, records=records), "2 years")
+
+
+@pytest.fixture(scope="module")
+def orders():
+    """Sixty failures in ten years, and the hours that each took."""
+    rng = np.random.default_rng(0)
+    began = pd.Timestamp("2015") + pd.to_timedelta(np.sort(rng.uniform(0, 3650, 60)), unit="D")
+    return began.floor("min"), rng.lognormal(1.5, 0.7, 60).round(2)
+
+
+@pytest.fixture(scope="module")
+def lives():
+    durations = 300 * np.random.default_rng(1).weibull(1.5, 12)
+    records = {"lifetimes": pd.DataFrame({"duration_days": durations})}
+    plant = single(renewal(law("auto"), "1 day", records=records), "30 years")
+    return durations, plant, fit(plant)
+
+
+def test_the_weights_are_the_marginal_likelihoods(lives):
+    durations, _, posterior = lives
+    shape_score, scale_score = np.meshgrid(np.linspace(-6, 6, 300), np.linspace(-3, 2, 600))
+    scale = 5 * YEAR * np.exp(3 * scale_score[..., None])
+    score = shape_score[..., None]
+    candidates = {
+        "lognormal": stats.lognorm(stats.gamma.ppf(special.ndtr(score), 4) / 5, scale=scale),
+        "weibull": stats.weibull_min(stats.gamma.ppf(special.ndtr(score), 3) / 1.7, scale=scale),
+        "gamma": stats.gamma(2 * np.exp(score), scale=scale),
+        "exponential": stats.expon(scale=scale),
+    }
+    with np.errstate(all="ignore"):
+        logs = [each.logpdf(durations).sum(axis=-1) for each in candidates.values()]
+    prior = -(shape_score**2 + scale_score**2) / 2
+    weights = special.softmax([special.logsumexp(each + prior) for each in logs])
+    found = [draws_of(posterior, f"life.is_{name}").mean() for name in candidates]
+    np.testing.assert_allclose(found, weights, atol=4 * 0.5 / 4000**0.5)
+
+
+def test_each_draw_is_forecast_under_its_candidate(lives):
+    _, plant, posterior = lives
+
+    def of(name):
+        return draws_of(posterior, f"life.{name}")[::40]
+
+    means = {
+        "lognormal": np.exp(of("lognormal_mu") + of("lognormal_sigma") ** 2 / 2),
+        "weibull": of("weibull_scale") * special.gamma(1 + 1 / of("weibull_shape")),
+        "gamma": of("gamma_scale") * of("gamma_shape"),
+        "exponential": of("exponential_scale"),
+    }
+    mean_life = sum(of(f"is_{name}") * mean for name, mean in means.items())
+    found = run(plant, posterior, draws=100, step="1 year").hours_down[-1, :, -1]
+    # After 30 years, a long-tailed life has still not quite settled.
+    assert np.quantile(np.abs(found / (24 * YEAR / (1 + mean_life)) - 1), 0.9) < 0.005
+
+
+def test_the_pointwise_likelihood_follows_the_chosen_candidate(lives):
+    durations, plant, posterior = lives
+    chosen = draws_of(posterior, "life.is_exponential") > 0
+    scale = draws_of(posterior, "life.exponential_scale")[chosen, None]
+    found = posterior.data["log_likelihood"]["unit.life"].to_numpy().reshape(4000, -1)[chosen]
+    np.testing.assert_allclose(found, stats.expon.logpdf(np.sort(durations), scale=scale))
+    with pytest.raises(bw.InputError, match="auto is several models"):
+        bw.pymc_model(plant)
+
+
+def test_auto_takes_a_judgement_without_records():
+    repair = law("auto", judgement={"mean": "8 hours", "longest": "2 days", "doubt": 1.2})
+    found = run(single(constant(YEAR, repair), "2 years"), draws=400).hours_down[-1, :, 1]
+    assert float(found.median()) == pytest.approx(8, rel=0.1)
+
+
+@given(st.floats(0.05, 0.95), st.floats(1e-4, 0.5), st.floats(0.2, 2), st.floats(0.01, 0.99))
+def test_a_mixture_against_scipy(resets, ratio, sigma, share):
+    values = {"mu": 1.0, "sigma": sigma, "resets": resets, "reset_ratio": ratio, "reset_sigma": 0.5}
+    mixture = Mixture(time_unit="days", **values).given({})
+    kinds = stats.lognorm(0.5, scale=np.e * ratio), stats.lognorm(sigma, scale=np.e)
+    time = mixture.quantile(share)
+    assert resets * kinds[0].cdf(time) + (1 - resets) * kinds[1].cdf(time) == pytest.approx(share)
+    assert mixture.mean() == pytest.approx(
+        resets * kinds[0].mean() + (1 - resets) * kinds[1].mean()
+    )
+    area, _ = integrate.quad(
+        lambda log: mixture.survival(np.exp(log)) * np.exp(log), -30, np.log(time)
+    )
+    assert mixture.partial_moment(time, 1) + time * (1 - share) == pytest.approx(area, rel=1e-5)
+    ended = np.mean(mixture.sample(np.random.default_rng(0), 4000) <= time)
+    assert abs(ended - share) < 4.5 * np.sqrt(share * (1 - share) / 4000)
+
+
+def test_orders_of_zero_hours_fail_a_lognormal_and_suit_auto(orders):
+    began, downtime = orders[0], np.where(np.arange(60) % 4, orders[1], 0)
+    with pytest.warns(bw.TrustWarning, match="Write distribution: auto under 'repair'"):
+        fit(with_log(law("lognormal"), failed_at=began, downtime_hours=downtime))
+    plant = with_log(law("auto"), failed_at=began, downtime_hours=downtime)
+    posterior = fit(plant)
+    assert "a mixture with 2" in posterior.findings[0]
+    found = run(plant, posterior, draws=1000).hours_down[-1, :, 1]
+    assert abs(found.mean() - downtime.sum() / 10) < found.std() / 2
+
+
+def test_three_repairs_give_a_steady_mean(orders):
+    plant = with_log(law("auto"), failed_at=orders[0][::20], downtime_hours=[5, 20, 9])
+    means = [hours(run(plant, seed=seed))[1] for seed in range(2)]
+    # The mean of a positive amount that three records leave open lies above theirs.
+    assert 3.4 < min(means) <= max(means) < 2 * 3.4
+
+
+def test_an_experts_longest_repair_shortens_the_tail(orders):
+    columns = {"failed_at": orders[0][::12], "downtime_hours": [0.2, 0.5, 3, 9, 40]}
+    free, bounded = (
+        hours(run(with_log(law("auto", judgement=judgement), **columns), draws=400))[1]
+        for judgement in (None, {"longest": "2 days", "doubt": 1.2})
+    )
+    assert sum(columns["downtime_hours"]) / 10 / 2 < bounded < min(free, 2 * 52.7 / 10)
+
+
+@pytest.mark.parametrize("longer", [1, 0.001])
+def test_dates_with_no_time_of_day_against_quadrature(orders, longer):
+    began, ended = orders[0], orders[0] + pd.to_timedelta(longer * orders[1], unit="h")
+    columns = {"failed_at": began.floor("D"), "restored_at": ended.floor("D")}
+    plant = with_log(law("exponential"), **columns)
+    found = np.log(draws_of(fit(plant), "repair.scale"))
+    midnights = pd.DataFrame(columns).drop_duplicates().diff(axis=1)["restored_at"].dt.days
+
+    log_mean = np.linspace(-20, 3, 4000)
+    mean = np.exp(log_mean)
+    spans_one = -mean * np.expm1(-1 / mean)
+    logs = stats.norm.logpdf(log_mean, 0, 3) + (midnights == 0).sum() * np.log1p(-spans_one)
+    for days in midnights[midnights > 0]:
+        logs += np.log(spans_one * -np.expm1(-1 / mean)) - (days - 1) / mean
+    error = found.std() / 4000**0.5
+    assert abs(found.mean() - special.softmax(logs) @ log_mean) < 4 * error

@@ -1,0 +1,130 @@
+"""Each posterior predictive check finds its misfit, and the line that it gives mends it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from plants import around, exponential, fit, law, renewal, single
+
+import bayes_wtp as bw
+from benchmarks.model_checks import false_alarms
+from benchmarks.simulated_rates import factors, log_of, logged
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_wtp.errors.TrustWarning")
+ASSETS, YEARS = [*"abc"], 6
+CONSTANT = {"process": "constant"}
+SERIES = {"system": {"series": ["unit"]}}
+
+
+def failed(component, **plant):
+    """Return each failed check with its remedy."""
+    posterior = fit(single(component, **plant), arviz_groups=False)
+    rows = posterior.checks().query("verdict == 'failed'")
+    assert bool(posterior.doubts) == bool(len(rows))
+    return dict(zip(rows["check"], rows["remedy"], strict=True))
+
+
+def simulated(rates=(10, 10, 10), shape=1.0, **terms):
+    rng = np.random.default_rng(0)
+    by_month = np.prod(factors(rng, YEARS, **terms), axis=0)
+    return log_of(rng, dict(zip(ASSETS, rates, strict=True)), by_month, shape)
+
+
+@pytest.mark.parametrize(
+    ("check", "truth"),
+    [
+        ("dispersion", {"shocks": 0.8}),
+        ("season", {"season": 0.7, "weights": np.array([1.0, 0, 0, 0])}),
+        ("trend", {"shape": 1.6, "rates": (4, 4, 4)}),
+    ],
+)
+def test_a_missing_term_is_found_and_auto_mends_it(check, truth):
+    log = simulated(**truth)
+    assert "process: auto" in failed(logged(CONSTANT, log, ASSETS, YEARS))[check]
+    assert not failed(logged({"process": "auto"}, log, ASSETS, YEARS))
+
+
+def test_assets_that_differ_are_found_and_a_frailty_mends_it():
+    component = logged({"process": "auto"}, simulated((2, 6, 20)), ASSETS, YEARS)
+    assert "pooling: {failures: partial}" in failed(component)["between_assets"]
+    assert not failed(component | {"pooling": {"failures": "partial"}})
+
+
+def test_failures_on_one_day_matter_to_redundant_assets():
+    log = simulated((5, 0, 5))
+    log = pd.concat([log, log.query("asset == 'a'").assign(asset="b")])
+    component = logged(CONSTANT | {"shocks": True}, log, ASSETS, YEARS)
+    assert "common_causes: {shared: {of: [unit]" in failed(component)["same_day"]
+    assert not failed(component, common_causes={"shared": {"of": ["unit"], "beta": 0.6}})
+    assert not failed(component, **SERIES)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_wtp.errors.InputWarning")
+def test_a_prior_that_holds_the_fit_from_the_records_is_found():
+    component = logged(CONSTANT | {"scale": around(1, 0.02)}, simulated(), ASSETS, YEARS)
+    assert "widen them" in failed(component)["failures"]
+
+
+def test_wear_under_a_constant_hazard_is_found_and_auto_mends_it():
+    records = {
+        "lifetimes": pd.DataFrame({"duration_days": np.random.default_rng(0).weibull(3, 60)})
+    }
+    found = failed(renewal(exponential(None), "1 hour", records=records))
+    assert "distribution: auto" in found["age_at_failure"]
+    assert not failed(renewal(law("auto"), "1 hour", records=records))
+
+
+def test_a_bathtub_is_found_whatever_the_distribution():
+    rng = np.random.default_rng(0)
+    lives = np.r_[0.2 * rng.exponential(size=60), 10 * rng.weibull(6, 140)]
+    records = {"lifetimes": pd.DataFrame({"duration_days": lives})}
+    assert "modes" in failed(renewal(law("auto"), "1 hour", records=records))["hazard_shape"]
+
+
+def test_a_long_tail_of_repairs_is_found():
+    records = {
+        "repairs": pd.DataFrame({"duration_days": np.random.default_rng(0).lognormal(0, 2, 200)})
+    }
+    found = failed(renewal(exponential(1000), law("gamma", shape=2), records=records))
+    assert {"longest_repair", "repair_tail"} <= set(found)
+
+
+def test_records_from_the_model_raise_no_alarm():
+    assert not failed(logged(CONSTANT, simulated(), ASSETS, YEARS))
+
+
+@pytest.mark.slow
+def test_false_alarms_are_rare():
+    assert false_alarms(plants=18)
+
+
+def test_the_commands_write_the_checks_and_give_status_3(cli, tmp_path):
+    simulated(shocks=0.8).to_csv(tmp_path / "orders.csv", index=False)
+    (tmp_path / "plant.yaml").write_text(
+        """
+        horizon: 2 years
+        start: records
+        components:
+          pump:
+            model: nhpp
+            assets: [a, b, c]
+            failures: {process: power_law, time_unit: years}
+            repair: 1 hour
+            records: {failures: orders.csv, observed: {from: 2000-01-01, to: 2006-01-01}}
+        system: {series: [pump]}
+        """.replace("\n        ", "\n")
+    )
+    plant, out = tmp_path / "plant.yaml", tmp_path / "out"
+    assert "Write process: auto" in cli("check", plant).out.replace("\n      ", " ")
+    ran = cli("fit", plant, "--out", out)
+    assert ran.status == 3
+    assert "The model of pump does not fit its records" in ran.err
+    assert cli("forecast", plant, "--out", out, "--draws", 50, "--period", "3 months").status == 3
+    assert "failed" in {*pd.read_csv(out / "checks.csv")["verdict"]}
+    assert "Does the model fit its records?" in (out / "report.html").read_text("utf-8")
+    predictions = pd.read_csv(out / "predictions.csv")
+    assert " ".join(predictions) == "component measure period mean lower median upper"
+    assert [*predictions["period"]] == [*range(1, 9)] * 2
+    assert len(pd.read_csv(out / "assets.csv")) == 3
+    assert bw.Posterior.load(out / "posterior.nc").doubts
+    refused = cli("forecast", plant, "--out", out, "--period", "soon")
+    assert (refused.status, "period" in refused.err) == (2, True)
