@@ -157,8 +157,8 @@ def auto_distribution(rng, _):
     """Draw the candidate, and its parameters from the priors that the manual states."""
     scale, score = 5 * YEAR * np.exp(3 * rng.standard_normal()), rng.standard_normal()
     candidates = {
-        "lognormal": lambda: rng.lognormal(0, rng.gamma(4, 1 / 5), 12),
-        "weibull": lambda: rng.weibull(rng.gamma(3, 1 / 1.7), 12),
+        "lognormal": lambda: rng.lognormal(0, 0.9 * rng.weibull(2.2), 12),
+        "weibull": lambda: rng.weibull(4.5 / rng.gamma(3.5), 12),
         "gamma": lambda: rng.gamma(2 * np.exp(score), size=12),
         "exponential": lambda: rng.exponential(size=12),
     }

@@ -48,9 +48,10 @@ def test_the_weights_are_the_marginal_likelihoods(lives):
     shape_score, scale_score = np.meshgrid(np.linspace(-6, 6, 300), np.linspace(-3, 2, 600))
     scale = 5 * YEAR * np.exp(3 * scale_score[..., None])
     score = shape_score[..., None]
+    share = special.ndtr(score)
     candidates = {
-        "lognormal": stats.lognorm(stats.gamma.ppf(special.ndtr(score), 4) / 5, scale=scale),
-        "weibull": stats.weibull_min(stats.gamma.ppf(special.ndtr(score), 3) / 1.7, scale=scale),
+        "lognormal": stats.lognorm(0.9 * stats.weibull_min.ppf(share, 2.2), scale=scale),
+        "weibull": stats.weibull_min(4.5 * stats.invgamma.ppf(share, 3.5), scale=scale),
         "gamma": stats.gamma(2 * np.exp(score), scale=scale),
         "exponential": stats.expon(scale=scale),
     }
@@ -157,3 +158,10 @@ def test_dates_with_no_time_of_day_against_quadrature(orders, longer):
         logs += np.log(spans_one * -np.expm1(-1 / mean)) - (days - 1) / mean
     error = found.std() / 4000**0.5
     assert abs(found.mean() - special.softmax(logs) @ log_mean) < 4 * error
+
+
+def test_a_downtime_that_would_count_from_midnight_is_told(orders):
+    began, took = orders
+    ends = (began + pd.to_timedelta(took, unit="h")).floor("min")
+    with pytest.warns(bw.InputWarning, match="counts from midnight"):
+        fit(with_log(law("lognormal"), failed_at=began.strftime("%Y-%m-%d"), restored_at=ends))

@@ -54,6 +54,13 @@ def test_shared_shocks_raise_a_pairs_downtime_by_one_plus_c_squared(variation):
     np.testing.assert_allclose(shocked / plain, 1 + variation**2, rtol=3e-3)
 
 
+def test_a_repair_under_way_meets_a_partner_that_starts_up():
+    start = {"unit_1": {"state": "repair", "for": "1 day"}}
+    plant = single(rate(3650, fixed(5), count=2, shocks=0.01, start=start), "2 years")
+    days = 4**2 / 2 / 3650 + (5 / 3650) ** 2 * (YEAR - 4)
+    assert hours(run(plant))[0] == pytest.approx(24 * days, rel=0.01)
+
+
 def test_shocks_are_luck_and_give_no_band():
     assert run(single(rate(100, fixed(1), count=2, shocks=1))).hours_down.sizes["draw"] == 1
 

@@ -95,6 +95,15 @@ def test_failed_starts_are_counted_as_failures():
     assert_near(found["unit", "failure"], own + starts)
 
 
+def test_an_asset_on_duty_fails_more_than_its_cold_standby():
+    """They take turns, so the first has the odd one of a Poisson number of failures."""
+    unit = renewal(exponential(YEAR), "1 hour", count=2)
+    outlook = run(grouped({"unit": unit}, "1 year", standby={}), tolerance=0.005).assets()
+    is_odd = (1 - np.exp(-2)) / 2
+    np.testing.assert_allclose(outlook["failures"], [0.5 + is_odd / 2, 0.5 - is_odd / 2], rtol=0.04)
+    assert [*outlook["asset"]] == ["unit_1", "unit_2"]
+
+
 def test_a_crew_takes_unlike_assets_in_the_order_that_they_failed():
     fails, mends = (1 / 50, 1 / 100, 1 / 200), (1 / 5, 1 / 20, 1 / 80)
 

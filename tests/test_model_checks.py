@@ -88,6 +88,37 @@ def test_a_long_tail_of_repairs_is_found():
     assert {"longest_repair", "repair_tail"} <= set(found)
 
 
+def unfinished(durations, rng):
+    watched = rng.uniform(0, 1.5, len(durations))
+    table = {"duration_days": np.minimum(durations, watched), "censored": watched < durations}
+    return {"repairs": pd.DataFrame(table)}
+
+
+def test_repairs_are_checked_though_many_are_unfinished():
+    rng = np.random.default_rng(0)
+    repairs, resets = rng.lognormal(-1, 0.5, 200), rng.lognormal(-7, 0.3, 80)
+    component = renewal(exponential(1000), law("lognormal"))
+    assert not failed(component | {"records": unfinished(repairs, rng)})
+    found = failed(component | {"records": unfinished(np.r_[repairs, resets], rng)})
+    assert "distribution: auto" in found["longest_repair"]
+
+
+def test_early_failures_on_the_day_of_a_repair_are_no_cluster():
+    days = (2 * np.random.default_rng(0).weibull(0.5, 400)).cumsum()
+    log = pd.DataFrame({"failed_at": pd.Timestamp("2000") + pd.to_timedelta(days, unit="D")})
+    log = log[log["failed_at"] < "2005"]
+    records = {"failures": log, "observed": {"from": "2000-01-01", "to": "2005-01-01"}}
+    assert not failed(renewal(law("weibull"), "0 days", records=records))
+
+
+def test_a_remedy_names_the_pooling_that_it_needs():
+    log = simulated(shocks=0.8)
+    remedy = failed(logged(CONSTANT, log, ASSETS, YEARS) | {"pooling": "none"})["dispersion"]
+    assert "process: auto under 'failures', and pooling: {failures: partial}" in remedy
+    mended = logged({"process": "auto"}, log, ASSETS, YEARS) | {"pooling": {"failures": "partial"}}
+    assert not failed(mended)
+
+
 def test_records_from_the_model_raise_no_alarm():
     assert not failed(logged(CONSTANT, simulated(), ASSETS, YEARS))
 

@@ -124,7 +124,7 @@ def learning_with(
                 pd.DataFrame(labels | banded(narrowed, probability) | {"at_least": at_least})
             )
     columns = ["component", "part", "kind", "records", *COLUMNS, "at_least"]
-    narrowing = pd.concat(rows) if rows else pd.DataFrame(columns=columns)
+    narrowing = pd.concat(rows) if rows else pd.DataFrame(columns=columns, dtype=float)
     return Learning(
         variance, narrowing.sort_values("mean", ascending=False, ignore_index=True), year
     )

@@ -65,7 +65,7 @@ def felt_shocks(behaviour: Behaviour) -> Array:
     root, weights = np.polynomial.legendre.leggauss(2 * _PHASES)
     into_quarter, weights = ((root + 1) / 2) ** 3, 1.5 * ((root + 1) / 2) ** 2 * weights
     back = QUARTER * (into_quarter[:, None] + np.arange(_QUARTERS_FOLLOWED)).ravel()
-    within = repair.partial_moment(back, 1) + back * repair.survival(back)
+    within = _limited_mean(repair, back)
     so_far = (within / np.maximum(repair.mean(), 1e-300)).reshape(len(shocks), len(weights), -1)
     return shocks * np.sqrt((np.diff(so_far, prepend=0) ** 2).sum(axis=-1) @ weights)
 
@@ -90,6 +90,7 @@ def _in_window(
     free = np.maximum(1 - curve.sums(np.empty(0), covered)[1] / np.diff(covered), 0)
 
     (hazard,), stop = behaviour.hazards, behaviour.modes[0].stop
+    repair = behaviour.law(stop.repair).take((slice(None), None))
     failures, down = _volterra(
         behaviour.modulation.mean_between(start + edges),
         np.array(hazard.scale, float),
@@ -97,7 +98,7 @@ def _in_window(
         float(behaviour.age),
         behaviour.clock == "operating",
         free,
-        _still_down(behaviour.law(stop.repair), width, len(edges) - 1),
+        _still_down(repair, width, len(edges) - 1),
         width,
         1 - early / width,
     )
@@ -105,7 +106,7 @@ def _in_window(
         scores, weights = calendar.shock_nodes(_NODES)
         shocks = np.exp(calendar.log_factor(maths, felt[:, None], scores))
         _average_over_shocks(failures, down, free, shocks, weights)
-    curve.pieces.append(_Cells(width, early, down))
+    curve.pieces.append(_Cells(width, early, down, repair))
     so_far = _summed_up_to(failures, (np.r_[0, count_at] + early) / width)
     curve.count({stop: so_far[:, 1:] - so_far[:, :1]})
     return curve
@@ -116,22 +117,29 @@ def _within(time: float, step: float) -> float:
     return time % step if abs(time / step - round(time / step)) > 1e-6 else 0.0
 
 
+def _limited_mean(repair: Law, times: Array) -> Array:
+    """Return the integral of the survival function up to each time."""
+    return repair.partial_moment(times, 1) + times * repair.survival(times)
+
+
+def _limited_area(repair: Law, times: Array) -> Array:
+    """Return the integral of `_limited_mean` up to each time."""
+    left, first, second = repair.survival(times), *(repair.partial_moment(times, k) for k in (1, 2))
+    return times * (first + times * left / 2) - second / 2
+
+
 def _still_down(repair: Law, width: float, cells: int) -> Array:
     """Return, by draw and lag, the mean chance that a repair which began in a cell goes on."""
-    law, lags = repair.take((slice(None), None)), 2
-    mean = law.mean()
+    mean, lags = repair.mean(), 2
     while (
         lags < cells
         and (
-            law.partial_moment(np.array([(lags - 1) * width]), 1) < (1 - _TAIL_LUMPED) * mean
+            repair.partial_moment(np.array([(lags - 1) * width]), 1) < (1 - _TAIL_LUMPED) * mean
         ).any()
     ):
         lags *= 2
     times = width * np.arange(min(lags, cells) + 1)
-    left, first, second = law.survival(times), *(law.partial_moment(times, k) for k in (1, 2))
-    # The second integral of the survival function.
-    area = times * (first + times * left / 2) - second / 2
-    so_far = np.diff(area) / width
+    so_far = np.diff(_limited_area(repair, times)) / width
     if lags < cells:
         so_far[:, -1:] = mean
     return np.maximum(np.diff(so_far, prepend=0), 0) / width
@@ -193,18 +201,28 @@ def _summed_up_to(by_cell: Array, positions: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Cells:
-    """An unavailability that is level within each cell, and zero at the very start."""
+    """An unavailability that is level within each cell, but for the first, where it builds up."""
 
     width: float
     early: float
     """How long before the start the first cell begins."""
     down: Array
+    repair: Law
 
     def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
         cell = np.minimum(
             ((days + self.early + SAME_MOMENT) / self.width).astype(int), self.down.shape[1] - 1
         )
-        points += self.down[:, cell] * (days > SAME_MOMENT)
-        downtime += (
-            np.diff(_summed_up_to(self.down, (edges + self.early) / self.width)) * self.width
-        )
+        by_day = self.down[:, cell] * (days > SAME_MOMENT)
+        so_far = _summed_up_to(self.down, (edges + self.early) / self.width) * self.width
+
+        first_end = self.width - self.early
+        area = np.maximum(_limited_area(self.repair, np.array([first_end])), 1e-300)
+        rate = self.down[:, :1] * first_end / area
+        if (in_first := (days > SAME_MOMENT) & (cell == 0)).any():
+            by_day[:, in_first] = rate * _limited_mean(self.repair, days[in_first])
+        if (in_first := (edges > 0) & (edges < first_end)).any():
+            built_up = rate * _limited_area(self.repair, edges[in_first])
+            so_far[:, in_first] = self.down[:, :1] * self.early + built_up
+        points += by_day
+        downtime += np.diff(so_far)

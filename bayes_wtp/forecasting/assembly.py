@@ -158,11 +158,11 @@ class Workshop:
             source = coupled(basis, name, walk, cohorts)
             index, row = self.place(source)
             uses[index] = 1
-            for at, kind in enumerate(source.team.kinds):
-                members[kind.name][row + at, 0.0] = len(kind.assets)
-                seats |= {walk.variables[a]: Seat(kind.name, index, row + at) for a in kind.assets}
-                row_of[[variable[walk.variables[asset]] for asset in kind.assets]] = row + at
-            row_of = np.r_[row_of, row + len(source.team.kinds) + np.arange(walk.passages)]
+            for at, (kind, alike) in enumerate(source.alike):
+                members[kind.name][row + at, 0.0] = len(alike)
+                seats |= {walk.variables[a]: Seat(kind.name, index, row + at) for a in alike}
+                row_of[[variable[walk.variables[asset]] for asset in alike]] = row + at
+            row_of = np.r_[row_of, row + len(source.alike) + np.arange(walk.passages)]
         grouped = {asset for walk in walks for asset in walk.variables}
         for asset, cohort in cohorts.items():
             if asset not in grouped:

@@ -6,7 +6,7 @@ import math
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numba
@@ -32,7 +32,7 @@ _BATCHES = 8
 
 @dataclass(frozen=True, kw_only=True)
 class Coupled(Source):
-    """Its curves: the mean of each kind's assets, and then the passages of its walk."""
+    """Its curves: the mean of each set of interchangeable assets, and then the passages of its walk."""
 
     name: str
     team: Team
@@ -41,9 +41,13 @@ class Coupled(Source):
 
     is_counted: ClassVar[bool] = True
 
+    @cached_property
+    def alike(self) -> list[tuple[Kind, list[int]]]:
+        return self.team.interchangeable()
+
     @property
     def rows(self) -> int:
-        return len(self.team.kinds) + self.walk.passages
+        return len(self.alike) + self.walk.passages
 
     @property
     def events(self) -> list[tuple[str, str]]:
@@ -85,17 +89,17 @@ class Coupled(Source):
 
     def solve(self, grid: Grid, seeds: Seeds) -> Solution:
         team, (edges, _) = self.team, mesh(self.stints(), grid)
-        kind_of, share = np.zeros(team.size, int), np.ones(self.rows)
-        for at, kind in enumerate(team.kinds):
-            kind_of[[*kind.assets]], share[at] = at, 1 / len(kind.assets)
+        row_of, share = np.zeros(team.size, int), np.ones(self.rows)
+        for row, (_, assets) in enumerate(self.alike):
+            row_of[assets], share[row] = row, 1 / len(assets)
         events = np.zeros((len(self.events), team.draws, len(grid.count_at)))
         whole, part = np.zeros((2, team.draws, self.rows, len(edges)))
         for draw, counts, rows in team.lives(grid.count_at, self.histories, self.seeded(seeds)):
             events[:, draw] += counts
             if len(rows):
                 flips = Flips.of(rows)
-                passages, first = self.walk.taken(flips), len(team.kinds)
-                own = flips.time, kind_of[flips.variable], flips.change
+                passages, first = self.walk.taken(flips), len(self.alike)
+                own = flips.time, row_of[flips.variable], flips.change
                 _tally(*own, passages, first, edges, whole[draw], part[draw])
         downtime = whole.cumsum(axis=-1)[..., :-1] * np.diff(edges) + part[..., :-1]
         # Rounding leaves a trace where nothing was down.
@@ -114,7 +118,7 @@ class Coupled(Source):
         within = cell(edges[:-1]) == cell(edges[1:] - 1e-9)
         cells = np.where(within, level[..., cell(edges[:-1])], np.diff(by_edge) / np.diff(edges))
         values = np.clip(np.concatenate([level[..., cell(days)], cells], axis=-1), 0, 1)
-        first = len(self.team.kinds)
+        first = len(self.alike)
         return [*values[:first], *self.walk.in_turn(values[first:])]
 
 

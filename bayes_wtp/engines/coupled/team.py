@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -117,6 +117,19 @@ class Team:
             )
             for kind in self.kinds
         )
+
+    def interchangeable(self) -> list[tuple[Kind, list[int]]]:
+        """Return each kind's assets in sets that share their part in the group, and so a curve."""
+        induced = [effect.induces for kind in self.kinds for effect in kind.effects]
+        sets = [*induced, *(subset.assets for subset in self.subsets)]
+        in_turn = {a for each in self.subsets if each.role == "standby" for a in each.assets}
+        alike: dict[Hashable, tuple[Kind, list[int]]] = {}
+        for index, kind in enumerate(self.kinds):
+            for asset in kind.assets:
+                # Assets in standby are called on in their order, so no two of them fare alike.
+                part = asset if asset in in_turn else tuple(asset in each for each in sets)
+                alike.setdefault((index, part), (kind, []))[1].append(asset)
+        return [*alike.values()]
 
     def counted(self) -> dict[tuple[str, str], list[tuple[int, int]]]:
         """Return, for each component and event, the stops and causes that count as it."""

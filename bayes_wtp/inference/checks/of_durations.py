@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from bayes_wtp.inference.asset_draws import AssetDraws
 from bayes_wtp.inference.checks.of_logs import dispersion_index, on_number
@@ -26,7 +27,7 @@ _FEWEST_ENDED = 3
 _FEWEST_FOR_A_SHAPE = 10
 _MOST_RECORDS = 3000
 _MOST_LAWS = 30
-_MOST_INCOMPLETE = 0.1
+_MOST_VAGUE = 0.1
 _AGE_BINS = 12
 
 
@@ -37,13 +38,11 @@ def checks_on_durations(draws: AssetDraws, part: str) -> Iterator[Check]:
         return
     rng = np.random.default_rng(0)
     if draws.stated.is_repair(part):
-        is_whole = np.isfinite(seen.upper) & (seen.entry == 0)
-        if seen.count @ ~is_whole <= _MOST_INCOMPLETE * seen.count.sum():
-            yield from _Repairs(draws, part, _one_by_one(seen.where(is_whole), rng))
+        yield from _Repairs(draws, part, _one_by_one(seen.where(seen.entry == 0), rng))
         return
     is_vague = np.isfinite(seen.upper) & (seen.upper > 1.25 * seen.lower)
     is_plain = not (draws.stated.effect or draws.component.process)
-    if is_plain and seen.count @ is_vague <= _MOST_INCOMPLETE * seen.ended:
+    if is_plain and seen.count @ is_vague <= _MOST_VAGUE * seen.ended:
         few = seen if len(seen) <= _MOST_RECORDS else _one_by_one(seen, rng)
         yield from _TimesUp(draws, part, few)
 
@@ -78,7 +77,9 @@ class _Fitted:
         if isinstance(law, Process):
             return f"Write process: auto under '{self.part}'."
         if not isinstance(law, AutoLaw):
-            return f"Write distribution: auto under '{self.part}', with no parameters."
+            is_pooled = self.draws.component.pooling_of(self.part) == "partial"
+            pooling = f", and pooling: {{{self.part}: full}}" if is_pooled else ""
+            return f"Write distribution: auto under '{self.part}', with no parameters{pooling}."
         if self.draws.stated.is_repair(self.part) and not law.judgement:
             return (
                 "Check the longest records, or add what an expert knows, as in judgement: "
@@ -90,10 +91,10 @@ class _Fitted:
 class _Repairs(_Fitted):
     def __iter__(self) -> Iterator[Check]:
         quantities: dict[str, Callable[[Array], Array]] = {}
-        if len(self.seen) >= _FEWEST_ENDED:
+        if self.seen.ended >= _FEWEST_ENDED:
             quantities["downtime"] = lambda hours: hours.sum(axis=-1)
             quantities["longest_repair"] = lambda hours: hours.max(axis=-1)
-        if len(self.seen) >= _FEWEST_FOR_A_SHAPE and not self._by_dates.any():
+        if self.seen.ended >= _FEWEST_FOR_A_SHAPE and not self._by_dates.any():
             quantities["repair_tail"] = _tail_ratio
         for name, quantity in quantities.items():
             simulate = self._simulator(quantity)
@@ -117,7 +118,8 @@ class _Repairs(_Fitted):
             np.where(self._by_dates, seen.upper - 0.5, seen.lower), (self.draws.draws, 1)
         )
         for law, rows in self.laws:
-            rows = rows[(seen.lower < seen.upper)[rows] & ~self._by_dates[rows]]
+            is_rounded = (seen.lower < seen.upper) & np.isfinite(seen.upper) & ~self._by_dates
+            rows = rows[is_rounded[rows]]
             law, ends = law.take((..., None)), (seen.lower[rows], seen.upper[rows])
             before, after = (law.cumulative_hazard(end) for end in ends)
             further = -np.log1p(np.expm1(before - after) * rng.random(before.shape))
@@ -139,15 +141,30 @@ class _Repairs(_Fitted):
                 days[:, rows] = [one.sample(rng, len(rows)) for one in self._by_draw[index]]
         if self._by_dates.any():
             days = np.where(self._by_dates, np.floor(days + rng.random(days.shape)), days)
-        return days * HOURS_A_DAY
+        return np.minimum(days, self._censoring_times(rng)) * HOURS_A_DAY
+
+    def _censoring_times(self, rng: np.random.Generator) -> Array:
+        """Draw for how long each repair could have been watched.
+
+        This is the conditional bootstrap (Davison and Hinkley, 1997, section 3.5.2): a finished
+        repair gets a time beyond its own from the Kaplan-Meier estimate of the censoring.
+        """
+        days, is_censored = self.seen.middle, np.isinf(self.seen.upper)
+        if not is_censored.any():
+            return np.inf
+        watched = stats.ecdf(stats.CensoredData.right_censored(days, ~is_censored)).sf
+        beyond = watched.evaluate(days) * rng.random((self.draws.draws, len(days)))
+        drawn = np.r_[watched.quantiles, np.inf][np.searchsorted(-watched.probabilities, -beyond)]
+        return np.where(is_censored, days, drawn)
 
     def _explain(self, observed: float, predicted: float) -> Misfit:
         recorded = float(self._recorded.mean())
         total = sum(np.median(law.mean()) * len(rows) for law, rows in self.laws)
         fitted = HOURS_A_DAY * total / len(self.seen)
+        so_far = " so far" if self.seen.censored else ""
         cause = (
-            f"the times of '{self.part}' do not follow the fitted distribution (their mean is "
-            f"{recorded:.3g} hours, and its mean {fitted:.3g})"
+            f"the times of '{self.part}' do not follow the fitted distribution (their mean{so_far} "
+            f"is {recorded:.3g} hours, and its mean {fitted:.3g})"
         )
         if observed > _OFF_IN_THE_TAIL * predicted and not is_off(
             recorded, fitted, _OFF_IN_DOWNTIME

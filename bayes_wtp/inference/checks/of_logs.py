@@ -13,6 +13,7 @@ from bayes_wtp.inference.asset_draws import AssetDraws
 from bayes_wtp.inference.checks.past import Past, in_bins
 from bayes_wtp.inference.checks.verdicts import Check, Misfit, is_off
 from bayes_wtp.plant import calendar
+from bayes_wtp.plant.laws import AutoLaw
 from bayes_wtp.plant.laws.processes import SHOCKS
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, is_redundant
@@ -59,7 +60,8 @@ class LogChecks:
         if past.expected_by_asset.any(axis=0).sum() > 1:
             yield self._check("between_assets", self._between, self._on_assets, two_sided=False)
         log = self.draws.evidence.log
-        if log and log.windows.dated and months > 3:
+        can_coincide = self._is_poisson or len(self.draws.assets) > 1
+        if log and log.windows.dated and months > 3 and can_coincide:
             yield self._check("same_day", self._same_day, self._on_clusters, two_sided=False)
 
     def _check(self, name: str, simulate: Callable, explain: Callable, **options: bool) -> Check:
@@ -109,6 +111,11 @@ class LogChecks:
         of_records = dispersion_index(self.past.by_asset, expected)
         return of_records, dispersion_index(rng.poisson(expected), expected)
 
+    @property
+    def _is_poisson(self) -> bool:
+        """If not, a repair changes the hazard, and an asset may well fail again on the same day."""
+        return bool(self.draws.stated.clock and not self.draws.stated.effect)
+
     @cached_property
     def _repeats(self) -> tuple[int, int]:
         """The failures on the day of an earlier one, and those of them that are another asset's."""
@@ -116,7 +123,7 @@ class LogChecks:
         assert log
         day = np.floor(log.failed_at)
         days, days_of_assets = len(np.unique(day)), np.unique([day, log.asset], axis=1).shape[1]
-        return len(day) - days, days_of_assets - days
+        return (len(day) if self._is_poisson else days_of_assets) - days, days_of_assets - days
 
     def _same_day(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """Spread each month's failures over its days, as far as the log covers them."""
@@ -138,6 +145,8 @@ class LogChecks:
             return f"Write process: auto under 'failures', in place of {without}."
         if stated.hazards[0].is_averaged:
             return "Widen what is stated under 'failures', or let the log begin after any change."
+        if component.pooling_of("failures") == "none":
+            return "Write process: auto under 'failures', and pooling: {failures: partial}."
         assets = set(component.asset_names(self.draws.name))
         groups = (group.of for group in self.plant.groups.values())
         if any(self.draws.name in members or assets & set(members) for members in groups):
@@ -165,6 +174,8 @@ class LogChecks:
         least = _SPREAD_OF_REDUNDANT_ASSETS if redundant else _SPREAD_OF_ASSETS
         parts = ", ".join(f"{way.holding[0]}: partial" for way in self.draws.stated.modes)
         remedy = f"Write pooling: {{{parts}}} on the component."
+        if any(isinstance(law, AutoLaw) for law in self.draws.stated.hazards):
+            remedy = f"Name the distribution that was found, and write pooling: {{{parts}}}."
         if self.draws.stated.modes[0].holding[0] in self.draws.evidence.pooling:
             remedy = "Widen the component's 'spread'."
         cause = f"its assets' failure rates differ by about {spread:.0%} more than the model allows"

@@ -16,18 +16,22 @@ from bayes_wtp.plant.laws.lognormal import Lognormal
 from bayes_wtp.plant.laws.mixture import Mixture, MixtureWithDelays
 from bayes_wtp.plant.laws.weibull import Exponential, PowerHazard, Weibull
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.priors import GammaPrior, LognormalPrior
+from bayes_wtp.plant.priors import InverseGammaPrior, LognormalPrior, PyMCPrior
 from bayes_wtp.plant.spec import Mistake, explain
 
 _FAMILIES = (Lognormal, Weibull, Gamma, Exponential, Mixture, MixtureWithDelays)
 _FEWEST_RECORDS = {Mixture: 15, MixtureWithDelays: 200}
 """With fewer, all the records could be resets, and the real repairs of any length."""
 
-# Narrower than a named law's. A heavy tail that nothing on record calls for would rule the mean.
+# Narrower than a named law's. A heavy tail that nothing on record calls for would rule the mean:
+# the prior on sigma must fall faster than the lognormal's mean, exp(sigma^2 / 2), grows.
+_PRIOR_ON_SIGMA = PyMCPrior(
+    family="Weibull", arguments={"alpha": 2.2, "beta": 0.9}, lower=0, upper=None, truncated=False
+)
 _PRIORS_ON_SHAPES = {
-    "lognormal": GammaPrior(shape=4, rate=5),
-    "mixture": GammaPrior(shape=4, rate=5),
-    "weibull": GammaPrior(shape=3, rate=1.7),
+    "lognormal": _PRIOR_ON_SIGMA,
+    "mixture": _PRIOR_ON_SIGMA,
+    "weibull": InverseGammaPrior(shape=3.5, rate=4.5),
     "gamma": LognormalPrior(mu=math.log(2), sigma=1),
 }
 
@@ -70,9 +74,8 @@ class AutoLaw(FittedLaw):
     ) -> list[FittedLaw]:
         """Return the distributions that can meet the judgement.
 
-        Only repairs with enough `records` may be a mixture.
-        With `proportional`, a multiple of the hazard must stay
-        within the family.
+        Only repairs with enough `records` may be a mixture. With `proportional`, a multiple of the
+        hazard must stay within the family.
         """
         families = [each for each in _FAMILIES if repair or not issubclass(each, Mixture)]
         families = [each for each in families if issubclass(each, PowerHazard) or not proportional]
