@@ -8,8 +8,8 @@ components:
   pump:
     assets: [P-101, P-102, P-103]
     model: nhpp
-    failures: {process: auto, time_unit: years}
-    repair: {distribution: auto, time_unit: hours}
+    failures: {process: power_law, time_unit: years}
+    repair: {distribution: lognormal, time_unit: hours}
     records:
       failures:
         file: ../data/tutorial/work_orders.csv

@@ -79,27 +79,40 @@ def test_a_misspelt_part_is_not_sound():
     assert not any(is_part_of(kind, keys) for kind in kinds_of(Spec))
 
 
-@pytest.mark.slow
-def test_the_tutorial(cli):
-    page, printed = ROOT / "docs" / "tutorial.md", ""
-    for line in "".join(blocks(page, "sh")).splitlines():
-        ran = cli(*shlex.split(line)[1:])
-        assert ran.status == 0, ran.err
-        printed += ran.out
-    *_, checked, forecast = blocks(page, "text")
-    assert checked in printed
+def assert_figures_are_printed(figures, printed):
     # The page has the figures of many draws. Between seeds, the least sure has an error of 5.6%.
     pattern = re.sub(
-        r"\d+(\\\.\d+)?", r"([\\d.]+)", ".*?".join(map(re.escape, forecast.splitlines()))
+        r"\d+(\\\.\d+)?", r"([\\d.]+)", ".*?".join(map(re.escape, figures.splitlines()))
     )
     found, told = (
-        [*map(float, re.search(pattern, own, re.S).groups())] for own in (printed, forecast)
+        [*map(float, re.search(pattern, text, re.S).groups())] for text in (printed, figures)
     )
     assert found == pytest.approx(told, rel=0.15)
+
+
+@pytest.mark.slow
+def test_the_tutorial(cli, folder):
+    page, outputs = (ROOT / "docs" / "tutorial.md"), []
+    plant_file = folder / "intake" / "tutorial.yaml"
+    steps = re.findall("^```(sh|diff)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    for language, text in steps:
+        if language == "diff":
+            old, new = (line[1:] for line in text.splitlines())
+            plant_file.write_text(plant_file.read_text("utf-8").replace(old, new), "utf-8")
+            continue
+        for line in text.splitlines():
+            ran = cli(*shlex.split(line)[1:])
+            assert ran.status == 0, ran.err
+            outputs.append(ran.out)
+    _, checked, power_law, auto, backtest, *_ = outputs
+    *_, told_checked, told_power_law, told_auto = blocks(page, "text")
+    assert told_checked in checked
+    assert_figures_are_printed(told_power_law, power_law)
+    assert_figures_are_printed(told_auto, auto)
     work = pd.read_csv("intake/plan/interventions.csv")
-    first_year = work[work["year"] == 1].set_index("action")["number"]
-    assert first_year.to_dict() == {"overhaul": 3, "purchase": 1}
+    assert work.groupby("action")["number"].sum().to_dict() == {"overhaul": 3, "purchase": 1}
+    assert "failures: the 90% intervals held 10 of 10 periods" in backtest
     plans = pd.read_csv("intake/plan/plans.csv").set_index("plan")
-    told = [46_000, 31_000, 80_000]
+    told = [51_000, 36_000, 60_000]
     costs = plans["cost_per_year"]
     assert [costs.iloc[0], costs.min(), costs["as today"]] == pytest.approx(told, rel=0.1)

@@ -35,7 +35,7 @@ from bayes_wtp.inference.samplers import choosing, density, nuts
 from bayes_wtp.inference.samplers.grid import Grid
 from bayes_wtp.inference.samplers.sample import Sample
 
-CONTRIVED = pytest.mark.filterwarnings("ignore:The model of .* does not fit")
+CONTRIVED = pytest.mark.usefixtures("contrived_records")
 pytestmark = [
     pytest.mark.filterwarnings("error::bayes_wtp.errors.TrustWarning"),
     pytest.mark.filterwarnings("ignore::bayes_wtp.errors.InputWarning"),
@@ -168,6 +168,11 @@ def test_nuts_against_the_grid(component):
     by_nuts = fit(plant, sampler="nuts")
     assert methods(by_nuts) == {"nuts"}
     assert_same_posterior(by_nuts, fit(plant))
+
+
+@pytest.fixture
+def contrived_records():
+    warnings.filterwarnings("ignore", "The model of .* does not fit")
 
 
 def counted(*failures):

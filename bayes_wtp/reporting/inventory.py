@@ -133,7 +133,7 @@ def _part(behaviour: Behaviour, evidence: Evidence, name: str) -> dict[str, Any]
 def _terms(process: Process) -> dict[str, str]:
     def stated(size: Any) -> str:
         if size is None:
-            return "if the records support it"
+            return "if supported"
         if isinstance(size, tuple):
             return "by month, as stated"
         return "default prior" if size is True else str(size)

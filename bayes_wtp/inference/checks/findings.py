@@ -16,7 +16,7 @@ from bayes_wtp.plant.laws.processes import DRIFT, LEVEL, SEASON, SHOCKS
 from bayes_wtp.plant.maths import Array
 
 _CLEAR = 0.9
-_PERHAPS = 0.7
+_PERHAPS = 0.55
 _LEAST_SIZE = 0.02
 _STRONG_SEASON = 2.5
 _LEAST_WEIGHT_NAMED = 0.05
@@ -65,8 +65,11 @@ def _terms(draws: AssetDraws, process: Process) -> Iterator[str]:
         shape = values["shape"]
         if np.median(shape) < 1:
             yield _hedged(shape < 1, "fewer failures with age", "no clear ageing")
+        elif np.median(shape) == 1:
+            yield "no clear ageing"
         else:
-            yield _hedged(shape > 1, f"ageing (shape {np.median(shape):.2g})", "no clear ageing")
+            ageing = f"ageing (shape {np.median(shape[shape > 1]):.2g})"
+            yield _hedged(shape > 1, ageing, "no clear ageing")
 
 
 def _season(draws: AssetDraws, values: Mapping[str, Array]) -> str:
@@ -81,4 +84,6 @@ def _season(draws: AssetDraws, values: Mapping[str, Array]) -> str:
 
 def _hedged(is_present: Array, if_so: str, if_not: str) -> str:
     chance = is_present.mean()
-    return if_so if chance >= _CLEAR else f"perhaps {if_so}" if chance >= _PERHAPS else if_not
+    if chance >= _CLEAR:
+        return if_so
+    return f"perhaps {if_so}" if chance >= _PERHAPS else if_not
