@@ -5,8 +5,6 @@ Hodkiewicz and Ho (2016), and the log of system 2 from Los Alamos National Labor
 """
 
 import os
-import resource
-import time
 import warnings
 from pathlib import Path
 
@@ -14,12 +12,18 @@ import numpy as np
 import pandas as pd
 
 import bayes_wtp as bw
+from benchmarks.fitting import LEIDUIN, release_warm
+from benchmarks.measuring import in_a_process, show
 
 CUTS = {
     "kitchener": ("2009-01-01", "2013-01-01", "2017-01-01"),
     "excavators": ("2006-01-01", "2008-01-01", "2010-01-01"),
     "lanl": ("2000-01-01", "2002-01-01", "2003-07-01"),
 }
+FIT_THE_PIPES = """import bayes_wtp as bw
+from benchmarks.field_logs import cast_iron_pipes
+bw.fit(cast_iron_pipes()[0])
+"""
 
 
 def read(name):
@@ -113,13 +117,14 @@ def backtests(process):
 
 def ranking():
     plant, later = cast_iron_pipes()
-    began = time.perf_counter()
-    posterior = bw.fit(plant, progress=False)
-    took, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(f"{len(plant.assets):,} pipes are fitted in {took:.0f} s, with {peak / 1e6:.2f} GB.")
-    worst = bw.forecast(plant, posterior, progress=False).assets()["asset"][
-        : len(plant.assets) // 10
-    ]
+    release = release_warm(LEIDUIN + "bw.fit(plant)")
+    seconds, memory, _ = in_a_process("-c", FIT_THE_PIPES)
+    detail = (
+        f"{seconds:.0f} s in {memory:.2f} GB; the first release fits Leiduin in {release:.0f} s"
+    )
+    show(f"a fit of {len(plant.assets):,} pipes", detail, seconds / release, most=4)
+    ranked = bw.forecast(plant, progress=False).assets()["asset"]
+    worst = ranked[: len(ranked) // 10]
     print(f"The worst tenth has {later['asset'].isin(worst).mean():.0%} of the later breaks.")
 
 

@@ -9,6 +9,9 @@ from plants import YEAR, constant, fit, hours, law, renewal, run, single
 from scipy import integrate, special, stats
 
 import bayes_wtp as bw
+from bayes_wtp.inference.condensing import condensed
+from bayes_wtp.inference.likelihoods.durations import Incompleteness
+from bayes_wtp.inference.model_data import Durations
 from bayes_wtp.plant.laws.mixture import Mixture
 
 pytestmark = [
@@ -165,3 +168,43 @@ def test_a_downtime_that_would_count_from_midnight_is_told(orders):
     ends = (began + pd.to_timedelta(took, unit="h")).floor("min")
     with pytest.warns(bw.InputWarning, match="counts from midnight"):
         fit(with_log(law("lognormal"), failed_at=began.strftime("%Y-%m-%d"), restored_at=ends))
+
+
+def log_likelihood(laws, records):
+    """Sum over the records, for equal shares of some of SciPy's distributions."""
+
+    def mixed(function, time):
+        return np.mean([getattr(each, function)(time) for each in laws], axis=0)
+
+    in_interval = mixed("sf", records.lower) - mixed("sf", records.upper)
+    with np.errstate(divide="ignore"):
+        chance = np.where(records.lower == records.upper, mixed("pdf", records.time), in_interval)
+    return records.count @ np.log(chance / mixed("sf", records.entry))
+
+
+@pytest.mark.parametrize("step", [0, 0.01])
+@pytest.mark.parametrize(
+    "laws",
+    [
+        [stats.weibull_min(0.6)],
+        [stats.weibull_min(12, scale=100)],
+        [stats.gamma(3)],
+        [stats.lognorm(0.2, scale=0.3), stats.lognorm(1.2, scale=5), stats.lognorm(0.5, scale=300)],
+    ],
+)
+def test_condensed_records_have_the_likelihood_of_all(laws, step):
+    rng = np.random.default_rng(3)
+    time = np.concatenate([each.rvs(6000 // len(laws), random_state=rng) for each in laws])
+    is_open, asset = rng.random(6000) < 0.1, rng.integers(2, size=6000)
+    entry = np.where(rng.random(6000) < 0.01, time / 3, 0)
+    lower = np.maximum(np.floor(time / step) * step if step else time, entry)
+    upper = np.where(is_open, np.inf, lower + step)
+    time = np.where(is_open, lower, lower + step / 2)
+    count, incomplete = rng.integers(1, 3, 6000) / 1, Incompleteness.of(entry, lower, upper)
+    records = Durations(time, lower, upper, asset, entry, count, incomplete, 0 * time)
+
+    few = condensed(records, by_asset=False)
+    assert len(few.time) < 1000
+    assert log_likelihood(laws, few) == pytest.approx(log_likelihood(laws, records), abs=0.01)
+    apart = condensed(records, by_asset=True)
+    assert np.bincount(apart.asset, apart.count) == pytest.approx(np.bincount(asset, count))

@@ -112,7 +112,9 @@ class Backtest(Shown):
             if given is not None and str(given) not in known:
                 raise InputError(f"the backtest has no {what} '{given}'. {suggest(given, known)}")
             keys = [key for key in keys if key[at] == (known[0] if given is None else str(given))]
-        rows = self.periods[(self.periods[["component", "measure", "cut"]] == [*keys[0]]).all(axis=1)]
+        rows = self.periods[
+            (self.periods[["component", "measure", "cut"]] == [*keys[0]]).all(axis=1)
+        ]
         return plot_backtest(rows, self._recorded[keys[0]], self._probability, ax)
 
 

@@ -32,7 +32,7 @@ _BATCHES = 8
 
 @dataclass(frozen=True, kw_only=True)
 class Coupled(Source):
-    """Its curves: the mean of each set of interchangeable assets, and then the passages of its walk."""
+    """Its curves: the mean of each set of interchangeable assets, then its walk's passages."""
 
     name: str
     team: Team

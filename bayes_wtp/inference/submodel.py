@@ -12,6 +12,7 @@ from urllib.parse import quote
 
 import numpy as np
 
+from bayes_wtp.inference.condensing import condensed
 from bayes_wtp.inference.model_data import Counts, Durations, IntervalsAtRisk, Records, Sojourns
 from bayes_wtp.inference.opinion_pool import OpinionPool
 from bayes_wtp.plant.beliefs import Belief
@@ -358,6 +359,15 @@ class Submodel:
         for index, part in enumerate(parts):
             if isinstance(part, LawModel) and part.durations:
                 parts[index] = replace(part, durations=part.durations.one_by_one())
+        return replace(self, parts=tuple(parts))
+
+    def condensed(self) -> Submodel:
+        """Return the same with fewer rows of durations, and all but the same posterior."""
+        parts: list[Any] = [*self.parts]
+        for index, part in enumerate(parts):
+            if isinstance(part, LawModel) and part.durations:
+                durations = condensed(part.durations, by_asset=part.assets is not None)
+                parts[index] = replace(part, durations=durations)
         return replace(self, parts=tuple(parts))
 
     @property

@@ -15,7 +15,7 @@ from bayes_wtp.inference.checks.of_logs import dispersion_index, on_number
 from bayes_wtp.inference.checks.verdicts import Check, Misfit, is_off
 from bayes_wtp.plant.laws import AutoLaw, Process
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
+from bayes_wtp.plant.units import HOURS_A_DAY, YEAR, in_words
 from bayes_wtp.records import Observations
 
 _OFF_IN_DOWNTIME = 1.25
@@ -158,13 +158,13 @@ class _Repairs(_Fitted):
         return np.where(is_censored, days, drawn)
 
     def _explain(self, observed: float, predicted: float) -> Misfit:
-        recorded = float(self._recorded.mean())
+        recorded = float(self._recorded.mean()) / HOURS_A_DAY
         total = sum(np.median(law.mean()) * len(rows) for law, rows in self.laws)
-        fitted = HOURS_A_DAY * total / len(self.seen)
+        fitted = total / len(self.seen)
         so_far = " so far" if self.seen.censored else ""
         cause = (
             f"the times of '{self.part}' do not follow the fitted distribution (their mean{so_far} "
-            f"is {recorded:.3g} hours, and its mean {fitted:.3g})"
+            f"is {in_words(recorded)}, and its mean {in_words(fitted)})"
         )
         if observed > _OFF_IN_THE_TAIL * predicted and not is_off(
             recorded, fitted, _OFF_IN_DOWNTIME

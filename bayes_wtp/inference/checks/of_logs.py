@@ -90,7 +90,7 @@ class LogChecks:
             return dispersion_index(in_bins(counts, months), in_bins(expected, months))
 
         def explain(observed: float, predicted: float) -> Misfit:
-            period = "quarter" if months == 3 else f"{months} months"
+            period = {3: "quarter", 12: "year"}.get(months, f"span of {months} months")
             cause = (
                 f"its failures vary {observed / predicted:,.1f} times as much from one {period} to "
                 "the next as the model allows"

@@ -36,8 +36,9 @@ def sample_posterior(
     is_mixture = (
         any(issubclass(law.family, Mixture) for law in submodel.laws) and not submodel.latent
     )
-    method = _without_a_chain if is_mixture else _on_a_grid
-    if sampler != NUTS and (fitted := _with_evidence(submodel, method, count, rng)):
+    if sampler != NUTS and is_mixture:
+        return _of_one_family(submodel, count, rng)[0]
+    if sampler != NUTS and (fitted := _with_evidence(submodel, _on_a_grid, count, rng)):
         return fitted[0]
     if submodel.expert_weights is None:
         return _by_nuts(Density(submodel), count, rng, threads)
@@ -76,15 +77,23 @@ def _with_evidence(
 def _averaged(submodel: Submodel, count: int, rng: np.random.Generator) -> Sample:
     """Fit each candidate distribution, and weigh it by its marginal likelihood."""
     assert submodel.averaged
-    candidates = submodel.under_each_candidate()
-    fits = [_with_evidence(each, _without_a_chain, count, rng) for each in candidates]
-    samples, log_evidence = zip(*filter(None, fits), strict=True)
+    fits = [_of_one_family(each, count, rng) for each in submodel.under_each_candidate()]
+    samples, log_evidence = zip(*fits, strict=True)
     draws = draw_indicators(submodel.averaged, np.array(log_evidence), count, rng)
     diagnostics: dict[str, tuple[float, float]] = {}
     for sample, weight in zip(samples, special.softmax(log_evidence), strict=True):
         draws |= sample.draws
         diagnostics |= sample.diagnostics if weight > _LEAST_WEIGHT_CHECKED else {}
     return Sample(draws, IMPORTANCE if diagnostics else GRID, diagnostics)
+
+
+def _of_one_family(
+    submodel: Submodel, count: int, rng: np.random.Generator
+) -> tuple[Sample, float]:
+    """Fit a mixture, or a candidate of `auto`. Each takes many points, so records are condensed."""
+    fitted = _with_evidence(submodel.condensed(), _without_a_chain, count, rng)
+    assert fitted
+    return fitted
 
 
 def _without_a_chain(

@@ -20,7 +20,7 @@ from bayes_wtp.plant.priors import InverseGammaPrior, LognormalPrior, PyMCPrior
 from bayes_wtp.plant.spec import Mistake, explain
 
 _FAMILIES = (Lognormal, Weibull, Gamma, Exponential, Mixture, MixtureWithDelays)
-_FEWEST_RECORDS = {Mixture: 15, MixtureWithDelays: 200}
+_FEWEST_RECORDS: dict[type[FittedLaw], int] = {Mixture: 15, MixtureWithDelays: 200}
 """With fewer, all the records could be resets, and the real repairs of any length."""
 
 # Narrower than a named law's. A heavy tail that nothing on record calls for would rule the mean:
