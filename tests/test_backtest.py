@@ -11,7 +11,7 @@ from plants import YEAR, constant, exponential, fixed, lognormal, run, side_by_s
 from scipy import stats
 
 import bayes_wtp as bw
-from bayes_wtp.forecasting.scores import crps
+from bayes_wtp.forecasting.scores import crps, verdict_on
 from benchmarks import field_logs
 from benchmarks.simulated_rates import factors, log_of, logged
 
@@ -114,6 +114,21 @@ def test_a_plain_process_is_called_overconfident_on_shocks_and_auto_is_not():
     log = log_of(rng, {"a": 100, "b": 100}, factors(rng, 10, shocks=0.6)[2])
     assert "is overconfident" in backtested(log, "power_law").verdicts[0]
     assert "overconfident" not in backtested(log, "auto").verdicts[0]
+
+
+@pytest.mark.parametrize(
+    ("periods", "covered", "crps", "told"),
+    [
+        (40, 36, 1.0, "The forecast holds"),
+        (40, 36, 1.3, "the past average would have forecast better"),
+        (40, 40, 19.0, "far worse than the past average"),
+        (40, 25, 1.0, "overconfident"),
+        (5, 4, 1.0, "too few periods"),
+    ],
+)
+def test_the_verdict_weighs_coverage_and_error(periods, covered, crps, told):
+    row = {"component": "unit", "measure": "failures", "periods": periods, "covered": covered}
+    assert told in verdict_on(pd.DataFrame([row | {"crps": crps, "baseline_crps": 1.0}]), 0.9)
 
 
 @pytest.mark.parametrize(

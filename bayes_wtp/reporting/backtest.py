@@ -10,7 +10,8 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_wtp.forecasting.backtest import Backtest, Recorded
+from bayes_wtp.forecasting.backtest import Backtest
+from bayes_wtp.forecasting.backtest_trial import Recorded
 from bayes_wtp.reporting.page import level, numbers, table, text
 from bayes_wtp.reporting.period_plots import as_years, plot_interval, plot_recorded
 from bayes_wtp.reporting.plots import axes

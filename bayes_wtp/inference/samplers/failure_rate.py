@@ -18,13 +18,13 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from bayes_wtp.inference.likelihoods import failure_rate
-from bayes_wtp.inference.model_data import Counts
 from bayes_wtp.inference.samplers.importance import importance_sample
 from bayes_wtp.inference.samplers.latent_terms import LatentTerms
 from bayes_wtp.inference.samplers.prior_draws import draw_scores
+from bayes_wtp.inference.samplers.risk_patterns import RiskPatterns, summing
 from bayes_wtp.inference.samplers.sample import IMPORTANCE, Sample
 from bayes_wtp.inference.submodel import FRAILTY, SPREAD, Draws, RateModel
 from bayes_wtp.plant import maths
@@ -67,53 +67,6 @@ def sample_failure_rate(model: RateModel, count: int, rng: np.random.Generator) 
     return Sample(draws | draw_scores(model, draws, rng), IMPORTANCE, diagnostics)
 
 
-class _Patterns:
-    """The distinct ways in which assets were at risk. A large fleet has far fewer than assets."""
-
-    def __init__(self, counts: Counts, assets: int, months: int) -> None:
-        rows = np.column_stack([counts.month, counts.age, counts.time_up])
-        starts = np.searchsorted(counts.asset, np.arange(assets + 1))
-        by_asset = np.split(rows, starts[1:-1])
-        distinct: dict[bytes, int] = {}
-        self.of_asset = np.array(
-            [distinct.setdefault(a.tobytes(), len(distinct)) for a in by_asset]
-        )
-        examples = [by_asset[at] for at in np.unique(self.of_asset, return_index=True)[1]]
-        lengths = np.array([len(each) for each in examples])
-        month, age, time_up = np.concatenate(examples).T
-        self.shape = len(examples), months
-
-        first_row = lengths.cumsum() - lengths
-        row = first_row[self.of_asset[counts.asset]] + np.arange(len(rows)) - starts[counts.asset]
-        failures = np.bincount(row, counts.time, len(month))
-        self.failed, self.failures = np.flatnonzero(failures), failures[failures > 0]
-        self.oldest = (age + time_up).max()
-        with np.errstate(divide="ignore"):
-            self.log_last_age = np.log((age + time_up) / self.oldest)
-            self.log_age_ratio = -np.log1p(time_up / age)
-        cell = np.repeat(np.arange(len(examples)), lengths) * months + month.astype(int)
-        self.to_cells = _summing(cell, len(examples) * months)
-        self.to_patterns = _summing(self.of_asset, len(examples))
-
-    def expected(self, shape: Array) -> tuple[Array, Array]:
-        """Return the increase of (age / oldest)^shape by draw, pattern and month.
-
-        Return also the sum of its log over the failures.
-        """
-        shapes, back = np.unique(shape, return_inverse=True)
-        log_end = shapes[:, None] * self.log_last_age
-        share = -np.expm1(shapes[:, None] * self.log_age_ratio)
-        at_failures = (log_end[:, self.failed] + np.log(share[:, self.failed])) @ self.failures
-        by_cell = (np.exp(log_end) * share) @ self.to_cells
-        return np.ascontiguousarray(by_cell).reshape(-1, *self.shape)[back], at_failures[back]
-
-
-def _summing(group: Array, groups: int) -> sparse.csr_array:
-    """Return the matrix that sums the columns of an array by group."""
-    entries = np.ones(len(group)), (np.arange(len(group)), group)
-    return sparse.csr_array(entries, shape=(len(group), groups))
-
-
 class _Posterior:
     """Values go by their key in the model. A point holds standard normal scores in the priors."""
 
@@ -121,7 +74,7 @@ class _Posterior:
         assert model.counts
         self.model, counts = model, model.counts
         assets, months = len(model.log_exposure), 3 * len(model.quarters)
-        self.patterns = _Patterns(counts, assets, months)
+        self.patterns = RiskPatterns(counts, assets, months)
         self.by_asset = np.bincount(counts.asset, counts.time, assets)
         self.by_month = np.bincount(counts.month, counts.time, months)
         self.detail = model.detail_weight or 1.0
@@ -140,7 +93,7 @@ class _Posterior:
         # The scale's conditional is taken over classes of like assets. The weight corrects that.
         order = np.argsort(self._by_asset(typical, by_pattern, np.zeros(months))[0], kind="stable")
         classes = min(assets, _MOST_CLASSES) if SPREAD in model.parameters else 1
-        self.to_classes = _summing(np.argsort(order) * classes // assets, classes)
+        self.to_classes = summing(np.argsort(order) * classes // assets, classes)
         self.terms = LatentTerms(model, self.by_month)
         with np.errstate(divide="ignore", invalid="ignore"):
             self._find_reference(typical, by_pattern)
