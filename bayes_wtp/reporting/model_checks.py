@@ -69,10 +69,9 @@ def _verdicts(checks: pd.DataFrame) -> Iterator[Markup]:
         yield text(f"The fit passed all {counted(len(checks), 'check')} against its records.")
     else:
         failed = int((misfits["verdict"] == FAILED).sum())
-        yield text(
-            f"Of {counted(len(checks), 'check')}, {failed} failed, and {len(misfits) - failed} "
-            "found a misfit that is too small to matter."
-        )
+        minor = len(misfits) - failed
+        of_minor = f", and {minor} found a misfit that is too small to matter" if minor else ""
+        yield text(f"Of {counted(len(checks), 'check')}, {failed or 'none'} failed{of_minor}.")
         yield _table(misfits, with_causes=True)
     yield quiet(
         "Each check compares the records with records simulated from the fit. Passing shows that "
@@ -113,8 +112,10 @@ def _plot_past(
     assert windows
     months = int(np.clip(round(period / MONTH), 1, len(past.by_month)))
     rng = np.random.default_rng(0)
-    replicas = np.concatenate([in_bins(past.replica(rng), months) for _ in range(_REPLICAS)])
-    days = past.edges[np.r_[0, in_bins(np.ones(len(past.by_month), int), months).cumsum()]]
+    # A first period that is cut short would look like a rise.
+    first = len(past.by_month) % months
+    replicas = np.concatenate([past.replica(rng)[:, first:] for _ in range(_REPLICAS)])
+    replicas, days = in_bins(replicas, months), past.edges[first::months]
     ax, years = axes(ax, f"{name}: failures"), as_years(days, dated=windows.dated)
     plot_interval(
         ax, years, banded(replicas, probability), f"{level(probability)} modelled", _PAST_WASH
@@ -133,6 +134,6 @@ def _plot_past(
             plot_interval(
                 ax, as_years(future[: whole + 1], dated=windows.dated), rows[:whole], label
             )
-    recorded = in_bins(past.by_month, months)
+    recorded = in_bins(past.by_month[first:], months)
     plot_recorded(ax, years, recorded, years[-1], "failures", dated=windows.dated)
     return ax
