@@ -9,10 +9,12 @@ unexport PYTHONDONTWRITEBYTECODE
 # Two workers on two cores: the threads of BLAS would only wait for each other.
 test test-slow oldest: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: forecast test test-slow lint docs notebooks oldest bench calibration
+.PHONY: forecast setup test test-slow lint docs notebooks oldest bench calibration
 
 forecast: $(VENV)/.base
 	$(BIN)/bayes-wtp forecast models/leiduin.yaml --out results
+
+setup: $(VENV)/.dev
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
