@@ -12,6 +12,7 @@ import bayes_wtp as bw
 from bayes_wtp.inference.condensing import condensed
 from bayes_wtp.inference.likelihoods.durations import Incompleteness
 from bayes_wtp.inference.model_data import Durations
+from bayes_wtp.plant.laws import AutoLaw
 from bayes_wtp.plant.laws.mixture import Mixture
 
 pytestmark = [
@@ -92,6 +93,17 @@ def test_the_pointwise_likelihood_follows_the_chosen_candidate(lives):
     np.testing.assert_allclose(found, stats.expon.logpdf(np.sort(durations), scale=scale))
     with pytest.raises(bw.InputError, match="auto is several models"):
         bw.pymc_model(plant)
+
+
+def test_the_point_estimate_is_the_likeliest_candidate_though_none_has_half():
+    chosen = np.eye(3)[:, [0, 0, 1, 1, 1, 2, 2]]
+    laws = [
+        bw.Exponential(time_unit="days").given({"scale": np.full(7, 1.0)}),
+        bw.Gamma(time_unit="days").given({"scale": np.arange(7.0), "shape": np.full(7, 2.0)}),
+        bw.Weibull(time_unit="days").given({"scale": np.ones(7), "shape": np.ones(7)}),
+    ]
+    averaged = AutoLaw(time_unit="days").following([*zip(laws, chosen, strict=True)])
+    assert averaged.point_estimate().mean() == pytest.approx([6.0])
 
 
 def test_auto_takes_a_judgement_without_records():

@@ -221,6 +221,16 @@ def test_scenarios_share_the_future_level():
     assert 0 < last["a third"] < last["base"] / 20
 
 
+@pytest.mark.parametrize("repair", [fixed(0.1), exponential(around(0.1, 0.001))])
+def test_a_scenario_in_numbers_takes_no_term_from_the_fit(repair):
+    calm = {"components": {"unit": {"failures": rate(100, repair, shocks=0.1)["failures"]}}}
+    component = rate(100, repair, count=2, shocks=around(1), drift=0.5)
+    found = bw.compare(single(component, "2 years", scenarios={"calm": calm}), progress=False)
+    last = found.downtime.query("block == 'system' and scenario == 'calm'").iloc[-1]
+    expected = 24 * YEAR * (0.1 / 100.1) ** 2 * (1 + 0.1**2)
+    assert [last["lower"], last["upper"]] == pytest.approx([expected] * 2, rel=0.01)
+
+
 @pytest.mark.parametrize("repair", [fixed(0.1), exponential(30)])
 def test_replacing_an_asset_without_memory_changes_nothing_under_a_season(repair):
     scenarios = {"new": {"replace": ["unit_1"], "after": "1.4 years"}}

@@ -1,5 +1,8 @@
 """Each posterior predictive check finds its misfit, and the line that it gives mends it."""
 
+import re
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -86,6 +89,61 @@ def test_a_long_tail_of_repairs_is_found():
     }
     found = failed(renewal(exponential(1000), law("gamma", shape=2), records=records))
     assert {"longest_repair", "repair_tail"} <= set(found)
+
+
+def test_zeros_among_whole_hours_fail_a_lognormal():
+    rng = np.random.default_rng(2)
+    taken = np.where(rng.random(60) < 0.25, 0, np.ceil(rng.lognormal(2, 0.9, 60)))
+    records = {"repairs": {"file": pd.DataFrame({"duration_hours": taken}), "rounded_to": "1 hour"}}
+    found = failed(renewal(exponential(1000), law("lognormal"), records=records))
+    assert "distribution: auto" in found["repair_shape"]
+    assert not failed(renewal(exponential(1000), law("auto"), records=records))
+
+
+def test_very_many_records_with_ties_raise_no_alarm():
+    rng = np.random.default_rng(1)
+    lives, repairs = 10 * rng.weibull(2, 8000), rng.exponential(size=5000)
+    records = {
+        "lifetimes": pd.DataFrame({"duration_days": np.minimum(lives, 8), "censored": lives > 8}),
+        "repairs": pd.DataFrame({"duration_days": np.maximum(repairs, 0.3)}),
+    }
+    posterior = fit(single(renewal(law("weibull"), exponential(None), records=records)))
+    checks = posterior.checks().set_index("check")
+    assert {*checks.query("part == 'life'")["verdict"]} == {"passed"}
+    assert checks.loc["failures", "observed"] == (lives <= 8).sum()
+    # The mean of a sample of 3,000 has an error of 1.1%.
+    sampled = checks.loc["downtime", "observed"] / 3000 / 24
+    assert sampled == pytest.approx(np.maximum(repairs, 0.3).mean(), rel=0.044)
+
+
+def test_auto_does_not_hide_a_bathtub():
+    rng, assets = np.random.default_rng(0), [*"abcdefghijkl"]
+    installed = pd.Timestamp("2000") + pd.to_timedelta(365 * np.arange(12), unit="D")
+    rows = []
+    for asset, day in zip(assets, installed, strict=True):
+        years = 3 * np.r_[rng.random(rng.poisson(8)) ** 3, rng.random(rng.poisson(12)) ** 0.125]
+        rows += [(asset, day + pd.Timedelta(days=365 * age)) for age in years]
+    windows = {"asset": assets, "from": installed, "to": installed + pd.Timedelta(days=3 * 365)}
+    component = logged({"process": "auto"}, None, assets, 3)
+    component["records"] = {
+        "failures": {"file": pd.DataFrame(rows, columns=["asset", "failed_at"])}
+        | {"duplicates": "keep"},
+        "observed": pd.DataFrame(windows),
+    }
+    with warnings.catch_warnings(action="ignore"):
+        assert "a mode each" in failed(component, **SERIES)["hazard_shape"]
+
+
+@pytest.mark.parametrize("beta", [0.3, {"between": [0.25, 0.35]}])
+def test_a_common_cause_is_advised_at_its_size_and_then_raises_no_alarm(beta):
+    rng, assets, by_month = np.random.default_rng(0), [*"abcdef"], np.ones(12 * 30)
+    in_common = log_of(rng, {"a": 0.3 * 6}, by_month)
+    singly = log_of(rng, dict.fromkeys(assets, 0.7 * 6), by_month)
+    log = pd.concat([singly, *(in_common.assign(asset=asset) for asset in assets)])
+    component = logged(CONSTANT, log, assets, 30)
+    advised = float(re.search(r"beta: ([\d.]+)", failed(component)["same_day"])[1])
+    assert advised == pytest.approx(6 * len(in_common) / len(log), rel=0.2)
+    assert not failed(component, common_causes={"shared": {"of": ["unit"], "beta": beta}})
 
 
 def unfinished(durations, rng):

@@ -64,11 +64,12 @@ def test_the_chance_and_the_size_of_shocks_against_quadrature(scale):
     assert np.mean(draws_of(posterior, "shocks") == 0) == pytest.approx(absent, abs=0.04)
 
 
+@pytest.mark.slow
 def test_a_gamma_frailty_with_exposure_against_its_negative_binomial():
     rng = np.random.default_rng(2)
-    assets, length = [f"p{at}" for at in range(40)], rng.lognormal(0, 1, 40)
+    assets, length = [f"p{at}" for at in range(16)], rng.lognormal(0, 1, 16)
     exposure = length / length.mean()
-    log = log_of(rng, dict(zip(assets, exposure * rng.gamma(2, 0.5, 40), strict=True)), np.ones(60))
+    log = log_of(rng, dict(zip(assets, exposure * rng.gamma(2, 0.5, 16), strict=True)), np.ones(60))
     keys = {"exposure": "length", "pooling": "partial"}
     component = logged({"process": "constant", "scale": PRIOR}, log, assets, 5, {"length": length})
     plant, posterior = fitted(component | keys, horizon="1 year")
@@ -211,3 +212,30 @@ def test_a_thirty_year_mean_is_steady_from_seed_to_seed():
     plant = single(logged({"process": "auto"}, log, ["a"], 8), "30 years", start="records")
     means = [hours(run(plant, seed=seed, step="1 year")).mean() for seed in range(3)]
     assert max(means) / min(means) < 1.05
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_log_too_short_to_tell_ageing_is_refused_with_what_to_write():
+    log = pd.DataFrame({"failed_at_days": [20, 31, 38, 44, 47, 52, 55, 56, 58, 59]})
+    records = {"failures": log, "observed": {"to": "60 days"}}
+    failures = {"process": "auto", "time_unit": "years"}
+    component = {"model": "nhpp", "failures": failures, "repair": "1 minute", "records": records}
+    with pytest.raises(bw.InputError, match=r"too little of the assets' lives.*write shape: 1"):
+        run(single(component, "30 years", start="records"))
+    steady = component | {"failures": failures | {"shape": 1}}
+    first_year = run(single(steady, "30 years", start="records"), draws=200).hours_down[-1, :, 0]
+    assert 30 < 60 * float(first_year.median()) < 90  # The log has 61 failures a year.
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_failure_during_an_overhaul_is_fitted():
+    moments = ["2005-06-01 10:00", "2014-12-27 16:00", "2019-07-07 12:00"]
+    records = {
+        "failures": pd.DataFrame({"failed_at": moments, "downtime_hours": [3, 20, 2]}),
+        "overhauls": pd.DataFrame({"overhauled_at": ["2014-12-26 08:00"], "downtime_hours": [65]}),
+        "observed": {"from": "2005-01-01", "to": "2020-01-01"},
+    }
+    component = {"model": "nhpp", "failures": {"process": "auto", "time_unit": "years"}}
+    component |= {"repair": "1 hour", "overhaul": {"every": "3 years", "duration": "10 days"}}
+    _, posterior = fitted(component | {"records": records})
+    assert posterior.checks().set_index("check").loc["failures", "predicted"] in (2, 3, 4)

@@ -98,7 +98,8 @@ class Asset:
     def at_the_estimate(self) -> Asset:
         """The asset with the median of each parameter, and the mean of each price."""
         prices = {item: own.mean(keepdims=True) for item, own in self.prices.items()}
-        return replace(self._each(lambda own: np.median(own, keepdims=True)), prices=prices)
+        parts = {name: part.point_estimate() for name, part in self.parts.items()}
+        return replace(self, parts=parts, prices=prices, known={})
 
     def having(self, *kept: str, **changes: Any) -> Behaviour:
         """Return a new asset's behaviour with only some of its planned work, and other keys."""

@@ -9,6 +9,7 @@ import numpy as np
 from bayes_wtp.engines.outline import failures, outages
 from bayes_wtp.errors import InputError, listed, warn
 from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.plant.laws.processes import AutoProcess
 from bayes_wtp.plant.plant import Plant, place, place_of_part
 from bayes_wtp.plant.units import in_words
 from bayes_wtp.records import Start
@@ -51,7 +52,14 @@ def refuse_endless(plant: Plant, name: str, behaviour: Behaviour, horizon: float
         part = behaviour.states[0]
         what = f"an asset would fail more than {MOST_OUTAGES:,} times within the horizon"
         message = f"{what}. Check the values and their time_unit."
-        if behaviour.draws > 1:
+        stated = plant.components[name].behaviour().parts[part]
+        if isinstance(stated, AutoProcess) and stated.shape is None and not stated.judgement:
+            message = (
+                f"the log covers too little of the assets' lives to tell how they age: in "
+                f"{100 * share:.2g}% of the draws {what}. If they were not new when it began, "
+                "give 'installed' under 'observed'. If they do not age, write shape: 1."
+            )
+        elif behaviour.draws > 1:
             message = (
                 f"the prior is too wide: in {100 * share:.2g}% of the draws {what}. State a "
                 "narrower prior, on the shape above all, and check its time_unit."

@@ -57,6 +57,13 @@ class AssetDraws:
             )
         return part.following(drawn)
 
+    def laws_of(self, key: str, asset: Array) -> list[tuple[Any, Array]]:
+        """Given the asset of each record, return each distinct law with the rows that follow it."""
+        is_repair, evidence = self.stated.is_repair(key), self.evidence
+        if not (key in evidence.pooling if is_repair else evidence.assets_differ(key)):
+            return [(self.part(key, 0), np.arange(len(asset)))]
+        return [(self.part(key, at), np.flatnonzero(asset == at)) for at in np.unique(asset)]
+
     def candidates(self, key: str) -> list[FittedLaw]:
         """Return the distributions that a part averages over."""
         return self.component.candidates_for(key, self.evidence.parts[key].ended)
@@ -64,8 +71,12 @@ class AssetDraws:
     def terms(self) -> dict[str, Array]:
         """Return the parameters and the latent vectors of the one failure process, by draw."""
         key = self.name, None, "failures"
-        stated = self.stated.parts["failures"].term_parameters()
+        process = self.stated.parts["failures"]
+        stated = process.term_parameters()
         fixed = {k: np.full(self.draws, v) for k, v in stated.items() if isinstance(v, float)}
+        if not process.uncertain:
+            # A scenario may have put these numbers in place of what was fitted.
+            return fixed
         return {**fixed, **self.values.get(key, {}), **self.latent.get(key, {})}
 
     def _values(self, key: str, asset: int | None) -> dict[str, Array]:

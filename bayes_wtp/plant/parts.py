@@ -59,6 +59,10 @@ class Part(Spec):
         """Index every parameter of a part that has been `given` arrays."""
         return Part.given(self, {k: v[index] for k, v in self.parameters.items()})
 
+    def point_estimate(self) -> Self:
+        """Return a part that has been `given` draws, with the median of each parameter."""
+        return self.given({k: np.median(v, keepdims=True) for k, v in self.parameters.items()})
+
     def prior(self, parameter: str, *, repair: bool = False) -> Prior:
         """Return a parameter's prior: the stated one, or else the default."""
         return getattr(self, parameter)

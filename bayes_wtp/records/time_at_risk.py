@@ -62,6 +62,8 @@ class Segments:
         goes_on = (np.diff(history) == 0) & (np.diff(cell) == 0) & (first_age[1:] == last_age[:-1])
         starts = np.flatnonzero(np.r_[True, ~(goes_on & merged)])
         first_age, last_age = first_age[starts], np.maximum.reduceat(last_age, starts)
+        # A run that begins as an overhaul ends can have an age of minus zero.
+        first_age = np.where(first_age > 0, first_age, 0.0)
         return cls(
             run[starts],
             runs.asset[run[starts]],

@@ -41,7 +41,7 @@ def sections(basis: Basis, predictions: pd.DataFrame | None, period: float) -> l
     for draws in draws_by_component(
         basis.posterior, basis.plant, dict([*evidence.items()][:_MOST_PLOTS])
     ):
-        if past := Past.of(draws):
+        if past := Past.of(basis.plant, draws):
             plot = partial(_plot_past, basis, draws.name, past, predictions, period)
             pieces.append(plots({f"Failures of {draws.name}, recorded and modelled": plot}))
     pieces.append(

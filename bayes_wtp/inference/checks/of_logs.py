@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from bayes_wtp.inference.asset_draws import AssetDraws
+from bayes_wtp.inference.checks import remedies
 from bayes_wtp.inference.checks.past import Past, in_bins
 from bayes_wtp.inference.checks.verdicts import Check, Misfit, is_off
 from bayes_wtp.plant import calendar
@@ -137,21 +138,7 @@ class LogChecks:
 
     @property
     def _remedy(self) -> str:
-        stated, component = self.draws.stated, self.draws.component
-        if not stated.clock:
-            return "If repairs do not make it new, write model: nhpp, with process: auto."
-        if stated.effect or len(stated.modes) > 1:
-            without = "the repair_effect" if stated.effect else "the modes"
-            return f"Write process: auto under 'failures', in place of {without}."
-        if stated.hazards[0].is_averaged:
-            return "Widen what is stated under 'failures', or let the log begin after any change."
-        if component.pooling_of("failures") == "none":
-            return "Write process: auto under 'failures', and pooling: {failures: partial}."
-        assets = set(component.asset_names(self.draws.name))
-        groups = (group.of for group in self.plant.groups.values())
-        if any(self.draws.name in members or assets & set(members) for members in groups):
-            return "Write process: auto under 'failures', and take it out of its group."
-        return "Write process: auto under 'failures'."
+        return remedies.for_the_calendar(self.plant, self.draws)
 
     def _on_trend(self, observed: float, predicted: float) -> Misfit:
         way = "more" if observed > predicted else "less"
@@ -187,12 +174,13 @@ class LogChecks:
             f"{observed:.0f} of its {failures:.0f} failures share a day with an earlier one, where "
             f"chance gives {predicted:.0f}"
         )
-        in_common = (self._repeats[1] - predicted * (1 - 1 / len(self.draws.assets))) / failures
+        of_others = 1 - 1 / len(self.draws.assets)
+        in_common = (self._repeats[1] - predicted * of_others) / failures
         is_apart = not tied(self.plant) & set(self.draws.assets)
         if in_common > _SHARE_IN_COMMON and is_apart and is_redundant(self.plant, name):
-            line = (
-                f"common_causes: {{shared: {{of: [{name}], beta: {min(2 * in_common, 0.9):.2g}}}}}"
-            )
+            # Of n failures in common, n - 1 come on the day of an earlier one.
+            beta = min(in_common / of_others, 0.9)
+            line = f"common_causes: {{shared: {{of: [{name}], beta: {beta:.2g}}}}}"
             return Misfit(True, f"{cause}, so its redundancy is overrated", f"Write {line}.")
         process = self.draws.component.process
         is_allowed_for = bool(process and SHOCKS in process.terms) or not is_apart

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayes_wtp.inference.asset_draws import AssetDraws
+from bayes_wtp.inference.checks.counts import ByAge, Clusters, age_edges, span_of
 from bayes_wtp.inference.likelihoods import failure_process, failure_rate, imperfect_repair
 from bayes_wtp.inference.partition import rate_model_of
 from bayes_wtp.inference.submodel import SHOCK_SCORES
@@ -19,6 +20,7 @@ from bayes_wtp.plant import calendar, maths
 from bayes_wtp.plant.behaviour import EFFECT
 from bayes_wtp.plant.laws.processes import SHOCKS
 from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import Plant
 from bayes_wtp.records.time_at_risk import Segments
 
 
@@ -35,9 +37,12 @@ class Past:
     expected_by_asset: Array
     shocks: Array
     """Their coefficient of variation, by draw."""
+    by_age: ByAge
+    """With the shocks as they came."""
+    clusters: Clusters
 
     @classmethod
-    def of(cls, draws: AssetDraws) -> Past | None:
+    def of(cls, plant: Plant, draws: AssetDraws) -> Past | None:
         """Return None unless a log was fitted."""
         log, runs, stated = draws.evidence.log, draws.evidence.runs, draws.stated
         if not (log and runs and all(law.is_random for law in stated.hazards)):
@@ -49,6 +54,9 @@ class Past:
         log_factors, log_shocks, shocks = _calendar(draws, segments.months)
         by_month = np.zeros((draws.draws, segments.months))
         by_asset = np.zeros((draws.draws, len(draws.assets)))
+        ages = (segments.first_age + segments.last_age) / 2
+        edges = age_edges(segments.first_age.min(), ages, segments.failures)
+        span, by_span = span_of(ages, edges), np.zeros((draws.draws, len(edges) - 1))
         starts = np.searchsorted(segments.asset, np.arange(len(draws.assets) + 1))
         for asset in np.flatnonzero(np.diff(starts)).tolist():
             own = slice(starts[asset], starts[asset + 1])
@@ -56,7 +64,9 @@ class Past:
             expected = np.fmin(_compensator(draws, asset, segments, own), 1e9)
             expected *= np.exp(log_factors[:, month])
             np.add.at(by_month.T, month, expected.T)
-            by_asset[:, asset] = (expected * np.exp(log_shocks[:, month])).sum(axis=1)
+            expected *= np.exp(log_shocks[:, month])
+            by_asset[:, asset] = expected.sum(axis=1)
+            by_span += expected @ np.eye(len(edges) - 1)[span[own]]
         return cls(
             segments.edges,
             np.bincount(segments.month, segments.failures, segments.months),
@@ -64,13 +74,15 @@ class Past:
             by_month,
             by_asset,
             shocks,
+            ByAge(edges, np.bincount(span, segments.failures, len(edges) - 1), by_span),
+            Clusters.of(plant, draws.name),
         )
 
     def replica(self, rng: np.random.Generator) -> Array:
         """Draw the failures of each month afresh, with new shocks, by draw."""
         scores = rng.standard_normal((len(self.shocks), len(self.by_month) // 3))
         shocks = np.exp(calendar.log_factor(maths, self.shocks[:, None], scores))
-        return rng.poisson(self.expected_by_month * shocks.repeat(3, axis=1))
+        return self.clusters.draw(self.expected_by_month * shocks.repeat(3, axis=1), rng)
 
 
 def in_bins(by_month: Array, months: int) -> Array:

@@ -8,12 +8,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 
 from bayes_wtp.inference.asset_draws import AssetDraws
+from bayes_wtp.inference.checks import remedies
+from bayes_wtp.inference.checks.counts import Clusters
 from bayes_wtp.inference.checks.findings import findings_on
-from bayes_wtp.inference.checks.of_durations import checks_on_durations
+from bayes_wtp.inference.checks.of_ages import AgeChecks, durations_by_age
 from bayes_wtp.inference.checks.of_logs import LogChecks
+from bayes_wtp.inference.checks.of_repairs import RepairChecks
 from bayes_wtp.inference.checks.past import Past
 from bayes_wtp.inference.checks.verdicts import Check, judge
 from bayes_wtp.inference.fingerprints import input_hash
+from bayes_wtp.inference.partition import rate_model_of
 from bayes_wtp.inference.posterior import Posterior, checked_for, note, thinned, with_notes
 from bayes_wtp.plant.laws import FittedLaw
 from bayes_wtp.plant.plant import Plant, assets_of, specification
@@ -57,8 +61,18 @@ def draws_by_component(
 
 
 def _checks(plant: Plant, draws: AssetDraws) -> Iterator[Check]:
-    if past := Past.of(draws):
+    if past := Past.of(plant, draws):
         yield from LogChecks(plant, draws, past)
     for name, part in draws.stated.parts.items():
-        if isinstance(part, FittedLaw) and part.uncertain:
-            yield from checks_on_durations(draws, name)
+        if not (isinstance(part, FittedLaw) and part.uncertain and len(draws.evidence.parts[name])):
+            continue
+        remedy, clusters = remedies.for_the_law(plant, draws, name), Clusters.of(plant, draws.name)
+        if draws.stated.is_repair(name):
+            yield from RepairChecks(draws, name, remedy)
+        elif draws.component.process and past:
+            # Failures that the fit has discounted as clustered vary that much more by age too.
+            detail = rate_model_of(draws.name, draws.component, draws.evidence).detail_weight
+            clusters = Clusters(1.0, 1 / detail) if detail else clusters
+            yield from AgeChecks(draws, name, past.by_age, clusters, remedy)
+        elif not draws.component.process and (by_age := durations_by_age(draws, name)):
+            yield from AgeChecks(draws, name, by_age, clusters, remedy)

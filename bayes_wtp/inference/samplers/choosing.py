@@ -100,7 +100,8 @@ def _without_a_chain(
     density: Density, count: int, rng: np.random.Generator
 ) -> tuple[Sample, float]:
     """Return draws and the log marginal likelihood: from a grid, or else by importance sampling."""
-    if exact := _on_a_grid(density, count, rng):
+    # With several candidates to fit, a third dimension makes a grid too slow.
+    if len(density.free) < MOST_DIMENSIONS and (exact := _on_a_grid(density, count, rng)):
         return exact
     start, axes = Start.of(density), range(len(density.free))
 

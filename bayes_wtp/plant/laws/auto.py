@@ -127,6 +127,11 @@ class AutoLaw(FittedLaw):
         drawn = [(law.take(index), is_chosen[index]) for law, is_chosen in self._drawn]
         return self.following(drawn)
 
+    def point_estimate(self) -> Self:
+        """Return the likeliest candidate, with the median of each parameter."""
+        law, _ = max(self._drawn, key=lambda drawn: np.mean(drawn[1]))
+        return self.following([(law.point_estimate(), np.ones(1))])
+
     def stretched(self, factor: Array) -> Self:
         return self.following([(law.stretched(factor), chosen) for law, chosen in self._drawn])
 

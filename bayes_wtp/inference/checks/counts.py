@@ -1,0 +1,71 @@
+"""Counts of failures: how they are sorted by age, and how a replica of them is drawn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import Plant, assets_in, assets_of
+from bayes_wtp.plant.priors import FRACTION, Prior
+
+LEAST_IN_A_SPAN = 8
+_MOST_SPANS = 12
+
+
+class ByAge(NamedTuple):
+    edges: Array
+    failures: Array
+    expected: Array
+    """By draw and span."""
+
+
+def age_edges(youngest: float, ages: Array, failures: Array) -> Array:
+    """Return the edges of spans of age that hold about as many failures each."""
+    spans = int(np.clip(failures.sum() // LEAST_IN_A_SPAN, 4, _MOST_SPANS))
+    shares = np.arange(1, spans) / spans
+    inner = np.quantile(ages, shares, weights=failures + 1e-9, method="inverted_cdf")
+    # Halfway to the next age on record, so that rounded ages do not sit on an edge.
+    distinct = np.unique(ages)
+    following = distinct[np.minimum(np.searchsorted(distinct, inner) + 1, len(distinct) - 1)]
+    return np.unique(np.r_[youngest, (inner + following) / 2, distinct[-1]])
+
+
+def span_of(ages: Array, edges: Array) -> Array:
+    """Return the span that each age lies in."""
+    return np.clip(np.searchsorted(edges, ages) - 1, 0, len(edges) - 2)
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """A `share` of the failures comes in clusters of one `size`, and the rest singly."""
+
+    share: float = 0.0
+    size: float = 1.0
+
+    @classmethod
+    def of(cls, plant: Plant, component: str) -> Clusters:
+        """Return those that a stated common cause gives among a component's assets."""
+        assets = set(assets_of(plant, component))
+        stated = [
+            cls(_median(cause.beta), len(members))
+            for cause in plant.common_causes.values()
+            if (members := assets.intersection(assets_in(plant, cause.of)))
+        ]
+        return max(stated, key=lambda clusters: clusters.dispersion, default=cls())
+
+    @property
+    def dispersion(self) -> float:
+        """The variance of a count over its mean."""
+        return 1 + self.share * (self.size - 1)
+
+    def draw(self, expected: Array, rng: np.random.Generator) -> Array:
+        """Draw compound Poisson counts."""
+        singly = rng.poisson((1 - self.share) * expected)
+        return singly + self.size * rng.poisson(self.share * expected / self.size)
+
+
+def _median(share: float | Prior) -> float:
+    return float(FRACTION.quantile(share, np.array(0.5))) if isinstance(share, Prior) else share

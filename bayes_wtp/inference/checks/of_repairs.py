@@ -1,0 +1,145 @@
+"""Checks on the times to repair."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from bayes_wtp.inference.asset_draws import AssetDraws
+from bayes_wtp.inference.checks.verdicts import Check, Misfit, is_off
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.units import HOURS_A_DAY, in_words
+from bayes_wtp.records import Observations
+
+_OFF_IN_DOWNTIME = 1.25
+_OFF_IN_THE_TAIL = 2.0
+_FEWEST_ENDED = 3
+_FEWEST_FOR_A_SHAPE = 10
+_MOST_RECORDS = 3000
+_MOST_LAWS = 30
+
+
+@dataclass(frozen=True)
+class RepairChecks:
+    draws: AssetDraws
+    part: str
+    remedy: str
+
+    @cached_property
+    def seen(self) -> Observations:
+        """The repairs one by one: all of them or, of very many, a random sample."""
+        repairs = self.draws.evidence.parts[self.part]
+        repairs = repairs.where(repairs.entry == 0)
+        total = int(repairs.count.sum())
+        chosen = np.random.default_rng(0).choice(total, min(total, _MOST_RECORDS), replace=False)
+        rows = repairs.where(np.searchsorted(repairs.count.cumsum(), np.sort(chosen), "right"))
+        return Observations(rows.lower, rows.upper, rows.entry, np.ones(len(rows)), rows.asset)
+
+    @cached_property
+    def laws(self) -> list[tuple[Any, Array]]:
+        return self.draws.laws_of(self.part, self.seen.asset)
+
+    def __iter__(self) -> Iterator[Check]:
+        quantities: dict[str, Callable[[Array], Array]] = {}
+        if self.seen.ended >= _FEWEST_ENDED:
+            quantities["downtime"] = lambda hours: hours.sum(axis=-1)
+            quantities["longest_repair"] = lambda hours: hours.max(axis=-1)
+        if self.seen.ended >= _FEWEST_FOR_A_SHAPE and not self._by_dates.any():
+            quantities["repair_tail"] = _tail_ratio
+            if np.ptp(self.seen.middle):
+                quantities["repair_shape"] = _log_straightness
+        for name, quantity in quantities.items():
+            simulate = self._simulator(quantity)
+            yield Check(self.draws.name, self.part, name, simulate, self._explain)
+
+    def _simulator(self, quantity: Callable[[Array], Array]) -> Callable:
+        def simulate(rng: np.random.Generator) -> tuple[Array, Array]:
+            return quantity(self._recorded), quantity(self._replica(rng))
+
+        return simulate
+
+    @cached_property
+    def _by_dates(self) -> Array:
+        return self.seen.is_whole_days & (self.part in self.draws.evidence.by_dates)
+
+    @cached_property
+    def _recorded(self) -> Array:
+        """The hours by draw and record. One that was rounded is drawn from within its interval."""
+        seen, rng = self.seen, np.random.default_rng(1)
+        days = np.tile(
+            np.where(self._by_dates, seen.upper - 0.5, seen.lower), (self.draws.draws, 1)
+        )
+        for law, rows in self.laws:
+            is_rounded = (seen.lower < seen.upper) & np.isfinite(seen.upper) & ~self._by_dates
+            rows = rows[is_rounded[rows]]
+            law, ends = law.take((..., None)), (seen.lower[rows], seen.upper[rows])
+            before, after = (law.cumulative_hazard(end) for end in ends)
+            further = -np.log1p(np.expm1(before - after) * rng.random(before.shape))
+            days[:, rows] = np.clip(np.nan_to_num(law.time_at(before + further)), *ends)
+        return days * HOURS_A_DAY
+
+    @cached_property
+    def _by_draw(self) -> list[list[Any]]:
+        return [[law.take(draw) for draw in range(self.draws.draws)] for law, _ in self.laws]
+
+    def _replica(self, rng: np.random.Generator) -> Array:
+        days = np.empty((self.draws.draws, len(self.seen)))
+        for index, (law, rows) in enumerate(self.laws):
+            is_quick_to_invert = str(law) in ("lognormal", "weibull", "exponential")
+            if is_quick_to_invert or len(self.laws) > _MOST_LAWS:
+                hazards = rng.standard_exponential((len(days), len(rows)))
+                days[:, rows] = law.take((..., None)).time_at(hazards)
+            else:
+                days[:, rows] = [one.sample(rng, len(rows)) for one in self._by_draw[index]]
+        if self._by_dates.any():
+            days = np.where(self._by_dates, np.floor(days + rng.random(days.shape)), days)
+        return np.minimum(days, self._censoring_times(rng)) * HOURS_A_DAY
+
+    def _censoring_times(self, rng: np.random.Generator) -> Array:
+        """Draw for how long each repair could have been watched.
+
+        This is the conditional bootstrap (Davison and Hinkley, 1997, section 3.5.2): a finished
+        repair gets a time beyond its own from the Kaplan-Meier estimate of the censoring.
+        """
+        days, is_censored = self.seen.middle, np.isinf(self.seen.upper)
+        if not is_censored.any():
+            return np.inf
+        watched = stats.ecdf(stats.CensoredData.right_censored(days, ~is_censored)).sf
+        beyond = watched.evaluate(days) * rng.random((self.draws.draws, len(days)))
+        drawn = np.r_[watched.quantiles, np.inf][np.searchsorted(-watched.probabilities, -beyond)]
+        return np.where(is_censored, days, drawn)
+
+    def _explain(self, observed: float, predicted: float) -> Misfit:
+        recorded = float(self._recorded.mean()) / HOURS_A_DAY
+        total = sum(np.median(law.mean()) * len(rows) for law, rows in self.laws)
+        fitted = total / len(self.seen)
+        so_far = " so far" if self.seen.censored else ""
+        cause = (
+            f"the times of '{self.part}' do not follow the fitted distribution (their mean{so_far} "
+            f"is {in_words(recorded)}, and its mean {in_words(fitted)})"
+        )
+        if observed > _OFF_IN_THE_TAIL * predicted and not is_off(
+            recorded, fitted, _OFF_IN_DOWNTIME
+        ):
+            cause = f"the longest times of '{self.part}' are far longer than the fit allows"
+            return Misfit(True, cause, self.remedy)
+        return Misfit(is_off(recorded, fitted, _OFF_IN_DOWNTIME), cause, self.remedy)
+
+
+def _tail_ratio(hours: Array) -> Array:
+    """Return the mean of the longest tenth, over that of the next three tenths."""
+    ordered, tenth = np.sort(hours, axis=-1), hours.shape[-1] // 10
+    return ordered[..., -tenth:].mean(axis=-1) / ordered[..., -4 * tenth : -tenth].mean(axis=-1)
+
+
+def _log_straightness(hours: Array) -> Array:
+    """Return the correlation in a lognormal plot: the statistic of Shapiro and Francia."""
+    logs, count = np.log(np.maximum(np.sort(hours, axis=-1), 1e-300)), hours.shape[-1]
+    scores = special.ndtri((np.arange(count) + 0.625) / (count + 0.25))
+    logs -= logs.mean(axis=-1, keepdims=True)
+    return logs @ scores / (np.linalg.norm(logs, axis=-1) * np.linalg.norm(scores))
