@@ -101,7 +101,7 @@ def everything():
 def assert_follows_the_pymc_model(plant, posterior):
     """Stein's identity: under the posterior, the gradient g has E g = 0 and E g x = -1."""
     model, draws = bw.pymc_model(plant), posterior.data["posterior"]
-    gradient, points = model.compile_dlogp(mode="FAST_COMPILE"), {}
+    gradient, points = model.compile_dlogp(mode="NUMBA"), {}
     for variable, value in zip(model.free_RVs, model.value_vars, strict=True):
         own = draws[variable.name].to_numpy().reshape(4000, *draws[variable.name].shape[2:])
         points[value.name] = own if value.name == variable.name else np.log(own)

@@ -3,7 +3,7 @@
 Shocks allow for the dispersion of the quarters' totals. Real logs are overdispersed in finer detail
 too, and a Poisson likelihood would read that noise as firm evidence of a season or of ageing. So
 the likelihood of the detail, given the totals, is a quasi-likelihood: it is divided by Pearson's
-estimate of the dispersion (Wedderburn, 1974). Records that follow the model keep all their weight.
+estimate of the dispersion (Wedderburn, 1974). Records that follow the model seldom lose weight.
 """
 
 from __future__ import annotations

@@ -68,3 +68,8 @@ def log_rivalry(xp: Any, values: Mapping[str, Array]) -> Array:
 def gamma_shape(xp: Any, variation: Array) -> Array:
     """Return the shape and rate of a gamma frailty, given its coefficient of variation."""
     return 1 / xp.maximum(variation * variation, np.float64(1e-8))
+
+
+def likely_frailties(shape: Array, failures: Array, expected: Array) -> Array:
+    """Return the mean of each frailty, given its asset's failures and those expected before it."""
+    return (shape + failures) / (shape + expected)

@@ -44,21 +44,35 @@ def observe_counts(model: RateModel, parameters: Variables) -> None:
         pm.Deterministic(model.parameters[LEVEL].name, pt.exp(last))
     if not (counts := model.counts):
         return
-    by_asset = pt.exp(failure_rate.log_weights(model, values)) * values.get(FRAILTY, 1.0)
+    by_asset = pt.exp(failure_rate.log_weights(model, values))
     by_month = pt.exp(failure_rate.log_factors(tensor_maths, model, values))
     shape, scale = parameters.get("shape", real(1.0)), parameters["scale"]
     by_age = expected_failures(tensor_maths, shape, scale, counts.age, counts.time_up)
-    mean = by_age * by_asset[counts.asset] * by_month[counts.month]
+    before_frailty = by_age * by_asset[counts.asset] * by_month[counts.month]
+    mean = before_frailty * values[FRAILTY][counts.asset] if FRAILTY in values else before_frailty
     dimension = records_dimension(model.name, counts.time)
     pm.Poisson(model.name, mean, observed=counts.time, dims=dimension)
     if model.detail_weight is not None:
-        by_quarter = [
-            pt.inc_subtensor(pt.zeros((model.quarters.shape[0],))[counts.month // 3], each)
-            for each in (real(counts.time), mean)
-        ]
-        of_detail = _sum_of_logs(counts.time, mean) - _sum_of_logs(*by_quarter)
+        of_totals = _of_the_quarters(model, values, before_frailty)
+        of_detail = _log_poisson(counts.time, mean) - of_totals
         pm.Potential(f"{model.name}.overdispersion", (model.detail_weight - 1) * of_detail)
 
 
-def _sum_of_logs(failures: Array, mean: TensorVariable) -> TensorVariable:
-    return (failures * pt.log(pt.maximum(mean, 1e-300))).sum()
+def _of_the_quarters(model: RateModel, values: Variables, mean: TensorVariable) -> TensorVariable:
+    """Return the log likelihood of the quarters' totals, with each frailty at its likely value."""
+    assert model.counts
+    asset, failures = model.counts.asset, real(model.counts.time)
+    if SPREAD in values:
+        shape = failure_rate.gamma_shape(tensor_maths, values[SPREAD]) / model.detail_weight
+        by_asset = (_sums(each, asset, model.log_exposure.shape[0]) for each in (failures, mean))
+        mean = mean * failure_rate.likely_frailties(shape, *by_asset)[asset]
+    quarter, quarters = model.counts.month // 3, model.quarters.shape[0]
+    return _log_poisson(*(_sums(each, quarter, quarters) for each in (failures, mean)))
+
+
+def _sums(values: TensorVariable, group: Array, groups: Array) -> TensorVariable:
+    return pt.inc_subtensor(pt.zeros((groups,))[group], values)
+
+
+def _log_poisson(failures: Array, mean: TensorVariable) -> TensorVariable:
+    return (failures * pt.log(pt.maximum(mean, 1e-300)) - mean).sum()

@@ -205,8 +205,7 @@ class _Posterior:
         """Return the mean of each frailty, given its asset's expected failures before it."""
         if SPREAD not in values:
             return np.ones(expected.shape)
-        shape = self._gamma_shape(values)
-        return (shape + self.by_asset) / (shape + expected)
+        return failure_rate.likely_frailties(self._gamma_shape(values), self.by_asset, expected)
 
     def _multiplier(self, values: Draws, by_asset: Array) -> Array:
         """Return the factor on the assets' expected failures that suits the records best."""
