@@ -286,3 +286,24 @@ AUTO = {"process": "auto", "time_unit": "days", "scale": 100}
 def test_what_cannot_be_carried_is_refused_by_name(keys, plant, told):
     with pytest.raises(bw.InputError, match=told):
         single({"model": "nhpp", "count": 2, "failures": AUTO, "repair": "1 day"} | keys, **plant)
+
+
+def sized(covariates):
+    sizes = pd.DataFrame({"asset": [*"abc"], "to_days": 10, "size": [0, 0, 3]})
+    records = {"failures": "none", "observed": sizes}
+    return rate(100, "0 days", assets=[*"abc"], covariates=covariates, records=records)
+
+
+def test_a_stated_effect_acts_on_a_law_in_numbers():
+    failures = run(single(sized({"size": 0.5}), "1 year")).assets().set_index("asset")["failures"]
+    expected = YEAR / 100 * np.exp(0.5 * np.array([-1, -1, 2]))
+    np.testing.assert_allclose(failures[[*"abc"]], expected, rtol=0.002)
+
+
+def test_a_law_in_numbers_is_refused_with_an_effect_that_is_not():
+    with pytest.raises(bw.InputError, match=r"covariates: \{size: NUMBER\}"):
+        run(single(sized(["size"])))
+    fitted = sized(["size"]) | {"failures": rate(around(100), "0 days")["failures"]}
+    stated = {"components": {"unit": {"failures": rate(100, "0 days")["failures"]}}}
+    with pytest.raises(bw.InputError, match="'stretch' keeps the fitted effects"):
+        bw.compare(single(fitted, scenarios={"stated": stated}), draws=20, progress=False)

@@ -19,6 +19,7 @@ from bayes_wtp.inference.fingerprints import check_match, fingerprints_of
 from bayes_wtp.inference.fitting import FitOptions, fit_records
 from bayes_wtp.inference.posterior import Posterior, fingerprints, thinned
 from bayes_wtp.plant.laws import Law
+from bayes_wtp.plant.laws.processes import DRIFT
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, assets_of, place
 from bayes_wtp.plant.priors import Domain, Prior
@@ -177,9 +178,12 @@ class Basis:
             parts = (part for part in own.parts if f"{name}.{part}" in now)
             if stale := [p for p in parts if now[f"{name}.{p}"] != fitted.get(f"{name}.{p}")]:
                 if own.tables:
+                    process = recorded.components[name].process
+                    has_drift = process and DRIFT in process.terms
+                    but = ", with no drift, whose level only a fit can give" if has_drift else ""
                     raise InputError(
                         f"this changes what {listed(stale)} was fitted from, and a scenario keeps "
-                        "the fit. Use 'stretch', or give the whole law in numbers.",
+                        f"the fit. Use 'stretch', or give the whole law in numbers{but}.",
                         place(recorded, "components", name),
                     )
                 settings = FitOptions(self.options.seed, self.draws)

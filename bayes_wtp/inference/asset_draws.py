@@ -101,7 +101,8 @@ class AssetDraws:
         if asset is not None and self.evidence.exposure is not None:
             log_exposure = log_exposure + np.log(self.evidence.exposure[asset])
         for name, by_asset in self.evidence.covariates.items():
-            if asset is not None and part.uncertain:
+            # With inspections, the effects are those of the fitted states alone.
+            if asset is not None and (part.uncertain or not self.evidence.stays):
                 effect = values.get(effect_name(name), self.component.covariate_priors[name])
                 of_covariates = of_covariates + effect * by_asset[asset]
         if not (np.any(log_exposure) or np.any(of_covariates)):

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_wtp.errors import InputError, Place, listed, warn
 from bayes_wtp.plant.behaviour import EFFECT, Behaviour
+from bayes_wtp.plant.components import Component
 from bayes_wtp.plant.laws import FittedLaw
 from bayes_wtp.plant.plant import Plant, assets_of, place_of_part
 from bayes_wtp.records.evidence import Evidence
@@ -34,6 +35,8 @@ def settle_parts(plant: Plant, name: str, evidence: Evidence) -> None:
         found, where = all_records(behaviour, evidence, key), place_of_part(plant, name, key)
         if not part.uncertain:
             evidence.notes += [f"'{key}' is fixed, so its records are not used."] * bool(len(found))
+            if isinstance(part, FittedLaw) and not (behaviour.is_repair(key) or evidence.stays):
+                _check_effects_are_stated(component, key, where)
             continue
         if len(found) and part.unit and not isinstance(part, FittedLaw):
             message = "records cannot be fitted to a fixed duration. Choose a law that varies."
@@ -97,6 +100,17 @@ def settle_parts(plant: Plant, name: str, evidence: Evidence) -> None:
                 "with inspections, the states that have several experts must have the same ones."
             )
             raise InputError(message, place_of_part(plant, name, "states"))
+
+
+def _check_effects_are_stated(component: Component, part: str, where: Place) -> None:
+    for name, effect in component.covariate_priors.items():
+        if not isinstance(effect, float):
+            raise InputError(
+                f"'{part}' is given in numbers, so no effect of '{name}' is fitted with it. Give "
+                f"that a number too, as in covariates: {{{name}: NUMBER}}, or give the scale a "
+                "prior. In a scenario, 'stretch' keeps the fitted effects.",
+                where,
+            )
 
 
 def _remark_on_transition(
