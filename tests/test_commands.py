@@ -36,7 +36,7 @@ STATED = PLANT.replace("days}", "days, scale: {prior: lognormal, mu: 6, sigma: 0
 OUTPUTS = {"posterior.nc", "parameters.csv", "availability.csv", "downtime.csv", "events.csv"}
 OUTPUTS |= {"forecast.nc", "report.html", "influence.csv", "survival.csv", "states.csv"}
 OUTPUTS |= {"measures.csv", "importance.csv", "cut_sets.csv", "path_sets.csv", "outages.csv"}
-OUTPUTS |= {"fault_tree.xml"}
+OUTPUTS |= {"fault_tree.xml", "checks.csv", "predictions.csv", "assets.csv"}
 
 
 @pytest.fixture(autouse=True)

@@ -173,7 +173,11 @@ def test_the_chances_of_a_repair_are_counted_from_the_spells():
 
 @pytest.mark.slow
 def test_posteriors_cover_the_maximum_likelihood_of_public_data():
-    posterior = fit(side_by_side({each.__name__: each() for each in public_plants.REFERENCES}))
+    plant = side_by_side({each.__name__: each() for each in public_plants.REFERENCES})
+    # Most of that engine's failures came in a burst near the end, which no power law follows.
+    with pytest.warns(bw.TrustWarning, match="model of halfbeak does not fit"):
+        posterior = fit(plant)
+    assert len(posterior.doubts) == 1
     found = posterior.summary().set_index(["component", "part", "parameter"])
     for component, parts in public_plants.REFERENCES.items():
         for part, parameters in parts.items():
