@@ -10,7 +10,7 @@ from plants import around, exponential, fit, law, renewal, single
 
 import bayes_wtp as bw
 from benchmarks.model_checks import false_alarms
-from benchmarks.simulated_rates import factors, log_of, logged
+from benchmarks.simulated_rates import START, factors, log_of, logged
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_wtp.errors.TrustWarning")
 ASSETS, YEARS = [*"abc"], 6
@@ -217,3 +217,59 @@ def test_the_commands_write_the_checks_and_give_status_3(cli, tmp_path):
     assert bw.Posterior.load(out / "posterior.nc").doubts
     refused = cli("forecast", plant, "--out", out, "--period", "soon")
     assert (refused.status, "period" in refused.err) == (2, True)
+
+
+def test_a_few_zeros_among_few_repairs_fail_a_lognormal():
+    taken = np.r_[0, 0, np.random.default_rng(0).lognormal(1.3, 0.6, 7).round(2)]
+    records = {"repairs": pd.DataFrame({"duration_hours": taken})}
+    found = failed(renewal(exponential(1000), law("lognormal"), records=records))
+    assert "distribution: auto" in found["brief_repairs"]
+    assert not failed(renewal(exponential(1000), law("auto"), records=records))
+
+
+def test_rounded_repairs_that_are_watched_for_one_shift_raise_no_alarm():
+    taken = np.random.default_rng(0).lognormal(1.5, 1, 1000)
+    table = pd.DataFrame({"duration_hours": np.minimum(taken, 8).round(), "censored": taken > 8})
+    records = {"repairs": {"file": table, "rounded_to": "1 hour"}}
+    assert not failed(renewal(exponential(1000), law("lognormal"), records=records))
+
+
+def bathtub(first_years):
+    """Return assets with early failures and wear, installed some years into a log of 15."""
+    rng, logs = np.random.default_rng(0), []
+    assets = [f"a{number}" for number in range(len(first_years))]
+    for asset, year in zip(assets, first_years, strict=True):
+        for shape, scale in ((0.3, 1 / 300), (5, 8)):
+            log = log_of(rng, {asset: 1}, np.ones(12 * (15 - year)), shape, scale)
+            logs += [log.assign(failed_at=log["failed_at"] + pd.Timedelta(days=365.25 * year))]
+    installed = START + pd.to_timedelta(365.25 * np.array(first_years), unit="D")
+    log = pd.concat([log for log in logs if len(log)])
+    return logged({"process": "auto"}, log, assets, 15, {"from": installed})
+
+
+@pytest.mark.filterwarnings("ignore::bayes_wtp.errors.InputWarning")
+def test_wear_that_auto_takes_for_clusters_or_for_drift_is_found():
+    assert "a mode each" in failed(bathtub(range(10)), **SERIES)["hazard_shape"]
+    together = bathtub([0] * 8)
+    assert "drift: true" in failed(together, **SERIES)["level"]
+    together["failures"]["drift"] = True
+    assert not failed(together, **SERIES)
+
+
+@pytest.mark.parametrize(
+    ("keys", "remedy"),
+    [
+        ({"common_causes": {"c": {"of": ["unit"], "beta": 0.01}}}, "in place of 'c'"),
+        ({"groups": {"g": {"of": ["unit"], "crews": 1}}}, "take it out of the group 'g'"),
+        ({"groups": {"g": {"of": ["unit"], "standby": {"duty": 1}}}}, "fails_to_start: 0."),
+        ({"groups": {"g": {"of": ["unit"], "standby": {"fails_to_start": 0.2}}}}, None),
+        ({"common_causes": {"c": {"of": ["unit"], "beta": 0.4}}}, None),
+    ],
+)
+def test_failures_in_common_pass_only_if_the_plant_gives_as_many(keys, remedy):
+    rng, by_month = np.random.default_rng(0), np.ones(12 * 20)
+    in_common = log_of(rng, {"a": 0.4 * 3}, by_month)
+    singly = log_of(rng, dict.fromkeys("ab", 0.6 * 3), by_month)
+    log = pd.concat([singly, in_common, in_common.assign(asset="b")])
+    found = failed(logged(CONSTANT, log, [*"ab"], 20), **keys)
+    assert remedy in found["same_day"] if remedy else not found

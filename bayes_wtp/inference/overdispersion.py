@@ -11,6 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_wtp.inference.model_data import Counts
+from bayes_wtp.inference.submodel import SPREAD, RateModel
 from bayes_wtp.plant.maths import Array
 
 _STANDARD_ERRORS = 3.0
@@ -18,14 +19,19 @@ _PADDING = 0.5
 _STEPS = 30
 
 
-def dispersion_within_quarters(
-    counts: Counts, log_exposure: Array, covariates: list[Array], *, has_frailty: bool
-) -> float:
-    """Return the largest dispersion among the months, the assets' years, and the assets."""
+def dispersion_within_quarters(model: RateModel, *, spans_of_age: Array | None = None) -> float:
+    """Return the largest dispersion among the months, the assets' years, and the assets.
+
+    It is taken about a power law in the age or, given each segment's span, about a rate for each.
+    """
+    counts, log_exposure = model.counts, model.log_exposure
+    assert counts and log_exposure is not None
+    covariates, has_frailty = [values for _, values in model.covariates], SPREAD in model.parameters
     months = counts.month.max() + 1
     log_age = np.log(counts.age + counts.time_up / 2)
     regressors = np.column_stack([log_age, *(values[counts.asset] for values in covariates)])
     factors = [counts.month // 3, counts.month % 12, *([counts.asset] if has_frailty else [])]
+    factors += [] if spans_of_age is None else [spans_of_age]
     offset = counts.time_up * np.exp(log_exposure)[counts.asset]
     expected = _poisson_regression(counts.time, offset, factors, regressors)
 

@@ -158,9 +158,7 @@ class _Scope:
             model = self._with_terms(model, name)
         model = self._with_differences(model, name)
         if isinstance(model, RateModel) and model.counts and SHOCKS in model.parameters:
-            traits = model.log_exposure, [values for _, values in model.covariates]
-            has_frailty = SPREAD in model.parameters
-            dispersion = dispersion_within_quarters(model.counts, *traits, has_frailty=has_frailty)
+            dispersion = dispersion_within_quarters(model)
             model = replace(model, detail_weight=1 / dispersion if dispersion > 1 else None)
         shape = model.parameters[law.form or law.location]
         usual = shape.stated if isinstance(shape.stated, SpikeAndSlab) else None

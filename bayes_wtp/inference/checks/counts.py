@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -48,11 +49,9 @@ class Clusters:
     @classmethod
     def of(cls, plant: Plant, component: str) -> Clusters:
         """Return those that a stated common cause gives among a component's assets."""
-        assets = set(assets_of(plant, component))
         stated = [
-            cls(_median(cause.beta), len(members))
-            for cause in plant.common_causes.values()
-            if (members := assets.intersection(assets_in(plant, cause.of)))
+            cls(float(beta_at(beta, np.array(0.5))), len(members))
+            for beta, members in common_causes_of(plant, component)
         ]
         return max(stated, key=lambda clusters: clusters.dispersion, default=cls())
 
@@ -67,5 +66,14 @@ class Clusters:
         return singly + self.size * rng.poisson(self.share * expected / self.size)
 
 
-def _median(share: float | Prior) -> float:
-    return float(FRACTION.quantile(share, np.array(0.5))) if isinstance(share, Prior) else share
+def common_causes_of(plant: Plant, component: str) -> Iterator[tuple[float | Prior, Array]]:
+    """Yield the beta of each common cause in a component, and the indices of its assets there."""
+    for cause in plant.common_causes.values():
+        members = np.flatnonzero(np.isin(assets_of(plant, component), assets_in(plant, cause.of)))
+        if len(members):
+            yield cause.beta, members
+
+
+def beta_at(beta: float | Prior, probability: Array) -> Array:
+    """Return the quantiles of a stated beta."""
+    return FRACTION.quantile(beta, probability) if isinstance(beta, Prior) else beta

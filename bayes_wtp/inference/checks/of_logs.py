@@ -11,19 +11,20 @@ import numpy as np
 
 from bayes_wtp.inference.asset_draws import AssetDraws
 from bayes_wtp.inference.checks import remedies
+from bayes_wtp.inference.checks.counts import beta_at, common_causes_of
 from bayes_wtp.inference.checks.past import Past, in_bins
 from bayes_wtp.inference.checks.verdicts import Check, Misfit, is_off
-from bayes_wtp.plant import calendar
+from bayes_wtp.plant import calendar, maths
 from bayes_wtp.plant.laws import AutoLaw
-from bayes_wtp.plant.laws.processes import SHOCKS
+from bayes_wtp.plant.laws.processes import DRIFT, LEVEL, SHOCKS
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, is_redundant
-from bayes_wtp.plant.variants import tied
 
 # How large a misfit must be to matter.
 _OFF_IN_NUMBER = 1.15
 _OFF_IN_VARIANCE = 1.5
 _CHANGE_OVER_THE_LOG = 0.3
+_HIGH_LEVEL = 2.5
 _SEASONAL_SWING = 0.25
 _SPREAD_OF_ASSETS = 0.5
 _SPREAD_OF_REDUNDANT_ASSETS = 0.25
@@ -58,6 +59,9 @@ class LogChecks:
             yield self._by_month("trend", _mean_moment, self._on_trend)
         if months >= _FEWEST_MONTHS_FOR_A_SEASON:
             yield self._by_month("season", self._swing, self._on_season, two_sided=False)
+        process = self.draws.component.process
+        if process and DRIFT in process.terms and process.drift is None:
+            yield self._check("level", self._level, self._on_level, two_sided=False, is_aimed=True)
         if past.expected_by_asset.any(axis=0).sum() > 1:
             yield self._check("between_assets", self._between, self._on_assets, two_sided=False)
         log = self.draws.evidence.log
@@ -107,6 +111,11 @@ class LogChecks:
         missed = counts / total - expected / expected.sum(axis=-1, keepdims=True)
         return 2 * np.linalg.norm(missed @ waves, axis=-1)
 
+    def _level(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return the level at the end of the log, and one from the long run of the drift."""
+        terms, scores = self.draws.terms(), rng.standard_normal(self.draws.draws)
+        return terms[LEVEL], np.exp(calendar.log_factor(maths, terms[DRIFT], scores))
+
     def _between(self, rng: np.random.Generator) -> tuple[Array, Array]:
         expected = self.past.expected_by_asset
         of_records = dispersion_index(self.past.by_asset, expected)
@@ -128,13 +137,18 @@ class LogChecks:
 
     def _same_day(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """Spread each month's failures over its days, as far as the log covers them."""
-        log, counts = self.draws.evidence.log, self.past.by_month
+        log, in_common = self.draws.evidence.log, np.zeros((self.draws.draws, 1))
         assert log
+        for beta, members in common_causes_of(self.plant, self.draws.name):
+            shares = beta_at(beta, rng.random(in_common.shape))
+            each = self.past.by_asset[members].mean()
+            in_common += (len(members) - 1) * rng.poisson(shares * each, in_common.shape)
+        counts = self.past.by_month * np.maximum(1 - in_common / self.past.by_month.sum(), 0)
         days = np.maximum(np.diff(np.maximum(self.past.edges, np.nanmin(log.windows.start))), 1)
         repeats = counts - days * (1 - (1 - 1 / days) ** counts)
         chance = np.clip(repeats / np.maximum(counts, 1), 0, 1)
-        replica = rng.binomial(counts.astype(int), chance, (self.draws.draws, len(counts)))
-        return self._repeats[0], replica.sum(axis=1)
+        by_chance = rng.binomial(np.rint(counts).astype(int), chance)
+        return self._repeats[0], by_chance.sum(axis=1) + in_common[:, 0]
 
     @property
     def _remedy(self) -> str:
@@ -145,6 +159,14 @@ class LogChecks:
         cause = f"its failures have come {way} often of late than the model has it"
         # A rate that changes by a share r from end to end moves the mean moment by r / 12.
         return Misfit(12 * abs(observed - predicted) > _CHANGE_OVER_THE_LOG, cause, self._remedy)
+
+    def _on_level(self, observed: float, _: float) -> Misfit:
+        cause = (
+            f"its failures have risen to {observed:.1f} times their usual level, and the forecast "
+            "takes that for a rise that will pass"
+        )
+        remedy = f"If it will pass, write drift: true. Or else it is wear. {remedies.FOR_A_BATHTUB}"
+        return Misfit(observed > _HIGH_LEVEL, cause, remedy)
 
     def _on_season(self, observed: float, _: float) -> Misfit:
         cause = (
@@ -172,18 +194,20 @@ class LogChecks:
         name, failures = self.draws.name, self.past.by_month.sum()
         cause = (
             f"{observed:.0f} of its {failures:.0f} failures share a day with an earlier one, where "
-            f"chance gives {predicted:.0f}"
+            f"the model gives {predicted:.0f}"
         )
-        of_others = 1 - 1 / len(self.draws.assets)
-        in_common = (self._repeats[1] - predicted * of_others) / failures
-        is_apart = not tied(self.plant) & set(self.draws.assets)
-        if in_common > _SHARE_IN_COMMON and is_apart and is_redundant(self.plant, name):
-            # Of n failures in common, n - 1 come on the day of an earlier one.
-            beta = min(in_common / of_others, 0.9)
-            line = f"common_causes: {{shared: {{of: [{name}], beta: {beta:.2g}}}}}"
-            return Misfit(True, f"{cause}, so its redundancy is overrated", f"Write {line}.")
-        process = self.draws.component.process
-        is_allowed_for = bool(process and SHOCKS in process.terms) or not is_apart
+        stated = sum(
+            (len(members) - 1) * beta_at(beta, np.array(0.5)) * self.past.by_asset[members].mean()
+            for beta, members in common_causes_of(self.plant, name)
+        )
+        by_chance = max(predicted - stated, 0) * (1 - 1 / len(self.draws.assets))
+        in_common, process = self._repeats[1] - by_chance, self.draws.component.process
+        is_allowed_for = bool(process and SHOCKS in process.terms)
+        if in_common - stated > _SHARE_IN_COMMON * failures:
+            line = remedies.for_failures_in_common(self.plant, self.draws, in_common / failures)
+            if line and is_redundant(self.plant, name):
+                return Misfit(True, f"{cause}, so its redundancy is overrated", line)
+            is_allowed_for |= not line
         remedy = "If such orders are one failure, write duplicates: count_once or overlaps: merge."
         if is_allowed_for:
             return Misfit(False, cause, remedy)

@@ -18,6 +18,9 @@ from bayes_wtp.records import Observations
 
 _OFF_IN_DOWNTIME = 1.25
 _OFF_IN_THE_TAIL = 2.0
+_OFF_FOR_BRIEF_REPAIRS = 2.0
+_BRIEF = 1 / 20
+"""Of the median repair."""
 _FEWEST_ENDED = 3
 _FEWEST_FOR_A_SHAPE = 10
 _MOST_RECORDS = 3000
@@ -56,12 +59,40 @@ class RepairChecks:
         for name, quantity in quantities.items():
             simulate = self._simulator(quantity)
             yield Check(self.draws.name, self.part, name, simulate, self._explain)
+        if self._is_brief.any() and len(self.laws) == 1 and not self._by_dates.any():
+            labels = self.draws.name, self.part, "brief_repairs"
+            simulate, explain = self._after_the_brief, self._on_brief
+            yield Check(*labels, simulate, explain, two_sided=False, is_aimed=True)
 
     def _simulator(self, quantity: Callable[[Array], Array]) -> Callable:
         def simulate(rng: np.random.Generator) -> tuple[Array, Array]:
             return quantity(self._recorded), quantity(self._replica(rng))
 
         return simulate
+
+    @cached_property
+    def _is_brief(self) -> Array:
+        """Whether each repair is far shorter than most of those that were not rounded to zero."""
+        timed = self.seen.lower[self.seen.lower > 0]
+        return self.seen.upper < _BRIEF * (np.median(timed) if len(timed) >= _FEWEST_ENDED else 0)
+
+    def _after_the_brief(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return the shortest of the other repairs, given that they outlast the brief ones."""
+        law, brief = self.laws[0][0], self.seen.upper[self._is_brief].max()
+        others = self.seen.lower[self.seen.lower >= brief]
+        further = rng.standard_exponential(self.draws.draws) / len(others)
+        replica = law.time_at(law.cumulative_hazard(brief) + further)
+        return others.min() * HOURS_A_DAY, replica * HOURS_A_DAY
+
+    def _on_brief(self, _observed: float, _predicted: float) -> Misfit:
+        recorded = float(self._recorded.mean()) / HOURS_A_DAY
+        fitted = float(np.mean(self.laws[0][0].mean()))
+        cause = (
+            f"{self._is_brief.sum()} of the times of '{self.part}' are far briefer than the rest, "
+            f"and stretch the fit (its mean is {in_words(fitted)}, and that of the records "
+            f"{in_words(recorded)})"
+        )
+        return Misfit(fitted > _OFF_FOR_BRIEF_REPAIRS * recorded, cause, self.remedy)
 
     @cached_property
     def _by_dates(self) -> Array:
@@ -77,7 +108,8 @@ class RepairChecks:
         for law, rows in self.laws:
             is_rounded = (seen.lower < seen.upper) & np.isfinite(seen.upper) & ~self._by_dates
             rows = rows[is_rounded[rows]]
-            law, ends = law.take((..., None)), (seen.lower[rows], seen.upper[rows])
+            law = law.take((..., None))
+            ends = seen.lower[rows], np.minimum(seen.upper[rows], self._censoring_times[:, rows])
             before, after = (law.cumulative_hazard(end) for end in ends)
             further = -np.log1p(np.expm1(before - after) * rng.random(before.shape))
             days[:, rows] = np.clip(np.nan_to_num(law.time_at(before + further)), *ends)
@@ -98,17 +130,21 @@ class RepairChecks:
                 days[:, rows] = [one.sample(rng, len(rows)) for one in self._by_draw[index]]
         if self._by_dates.any():
             days = np.where(self._by_dates, np.floor(days + rng.random(days.shape)), days)
-        return np.minimum(days, self._censoring_times(rng)) * HOURS_A_DAY
+        return np.minimum(days, self._censoring_times) * HOURS_A_DAY
 
-    def _censoring_times(self, rng: np.random.Generator) -> Array:
-        """Draw for how long each repair could have been watched.
+    @cached_property
+    def _censoring_times(self) -> Array:
+        """For how long each repair could have been watched, by draw.
 
         This is the conditional bootstrap (Davison and Hinkley, 1997, section 3.5.2): a finished
         repair gets a time beyond its own from the Kaplan-Meier estimate of the censoring.
         """
-        days, is_censored = self.seen.middle, np.isinf(self.seen.upper)
+        is_censored, rng = np.isinf(self.seen.upper), np.random.default_rng(2)
         if not is_censored.any():
-            return np.inf
+            return np.full((1, len(self.seen)), np.inf)
+        # One that ended as others were censored could have been watched just as long as they.
+        ended = np.nextafter(np.where(self._by_dates, self.seen.middle, self.seen.lower), -1)
+        days = np.where(is_censored, self.seen.lower, ended)
         watched = stats.ecdf(stats.CensoredData.right_censored(days, ~is_censored)).sf
         beyond = watched.evaluate(days) * rng.random((self.draws.draws, len(days)))
         drawn = np.r_[watched.quantiles, np.inf][np.searchsorted(-watched.probabilities, -beyond)]

@@ -9,7 +9,7 @@ from dataclasses import asdict
 
 from bayes_wtp.inference.asset_draws import AssetDraws
 from bayes_wtp.inference.checks import remedies
-from bayes_wtp.inference.checks.counts import Clusters
+from bayes_wtp.inference.checks.counts import Clusters, age_edges, span_of
 from bayes_wtp.inference.checks.findings import findings_on
 from bayes_wtp.inference.checks.of_ages import AgeChecks, durations_by_age
 from bayes_wtp.inference.checks.of_logs import LogChecks
@@ -17,6 +17,7 @@ from bayes_wtp.inference.checks.of_repairs import RepairChecks
 from bayes_wtp.inference.checks.past import Past
 from bayes_wtp.inference.checks.verdicts import Check, judge
 from bayes_wtp.inference.fingerprints import input_hash
+from bayes_wtp.inference.overdispersion import dispersion_within_quarters
 from bayes_wtp.inference.partition import rate_model_of
 from bayes_wtp.inference.posterior import Posterior, checked_for, note, thinned, with_notes
 from bayes_wtp.plant.laws import FittedLaw
@@ -70,9 +71,19 @@ def _checks(plant: Plant, draws: AssetDraws) -> Iterator[Check]:
         if draws.stated.is_repair(name):
             yield from RepairChecks(draws, name, remedy)
         elif draws.component.process and past:
-            # Failures that the fit has discounted as clustered vary that much more by age too.
-            detail = rate_model_of(draws.name, draws.component, draws.evidence).detail_weight
-            clusters = Clusters(1.0, 1 / detail) if detail else clusters
-            yield from AgeChecks(draws, name, past.by_age, clusters, remedy)
+            yield from AgeChecks(draws, name, past.by_age, _discounted(draws) or clusters, remedy)
         elif not draws.component.process and (by_age := durations_by_age(draws, name)):
             yield from AgeChecks(draws, name, by_age, clusters, remedy)
+
+
+def _discounted(draws: AssetDraws) -> Clusters | None:
+    """Return the clusters that the fit has discounted, by which failures vary more by age too.
+
+    Each span of ages has its own rate here, so that a misfit in age cannot pass for clusters.
+    """
+    model = rate_model_of(draws.name, draws.component, draws.evidence)
+    if not (model.detail_weight and model.counts):
+        return None
+    ages = model.counts.age + model.counts.time_up / 2
+    spans = span_of(ages, age_edges(0.0, ages, model.counts.time))
+    return Clusters(1.0, dispersion_within_quarters(model, spans_of_age=spans))

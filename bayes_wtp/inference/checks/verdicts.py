@@ -6,6 +6,7 @@ The tail probability is the posterior predictive p-value, P(T(replica, draw) >= 
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,6 +20,7 @@ PASSED = "passed"
 MINOR = "minor"
 FAILED = "failed"
 
+_RATE_OF_AN_AIMED_CHECK = 0.05
 _FIRST_LOOK = 5
 _MOST_ROUNDS = 100
 _ENOUGH_IN_THE_TAIL = 10
@@ -42,6 +44,8 @@ class Check:
     explain: Callable[[float, float], Misfit]
     """Given the observed and the predicted value."""
     two_sided: bool = True
+    is_aimed: bool = False
+    """If so, it needs less evidence: it matters only at a size that chance seldom gives."""
 
 
 @dataclass(frozen=True)
@@ -63,8 +67,13 @@ class Verdict:
 
 def judge(checks: Sequence[Check], seed: int) -> list[Verdict]:
     """Simulate each check for as long as its verdict is open."""
-    threshold = FALSE_ALARM_RATE / max(len(checks), 1)
-    return [_verdict(check, threshold, np.random.default_rng([seed, 3])) for check in checks]
+    named, verdicts = Counter(check.name for check in checks), []
+    for check in checks:
+        threshold = FALSE_ALARM_RATE / len(checks)
+        if check.is_aimed:
+            threshold = _RATE_OF_AN_AIMED_CHECK / named[check.name]
+        verdicts.append(_verdict(check, threshold, np.random.default_rng([seed, 3])))
+    return verdicts
 
 
 def _verdict(check: Check, threshold: float, rng: np.random.Generator) -> Verdict:
