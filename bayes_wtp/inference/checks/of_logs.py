@@ -28,6 +28,7 @@ _HIGH_LEVEL = 2.5
 _SEASONAL_SWING = 0.25
 _SPREAD_OF_ASSETS = 0.5
 _SPREAD_OF_REDUNDANT_ASSETS = 0.25
+_LEAST_SPREAD_TO_STATE = 0.05
 _SHARE_IN_CLUSTERS = 0.1
 _SHARE_IN_COMMON = 0.05
 
@@ -187,7 +188,8 @@ class LogChecks:
             remedy = f"Name the distribution that was found, and write pooling: {{{parts}}}."
         if self.draws.stated.modes[0].holding[0] in self.draws.evidence.pooling:
             remedy = "Widen the component's 'spread'."
-        cause = f"its assets' failure rates differ by about {spread:.0%} more than the model allows"
+        how_much = f"by about {spread:.0%}" if spread > _LEAST_SPREAD_TO_STATE else "a little"
+        cause = f"its assets' failure rates differ {how_much} more than the model allows"
         return Misfit(spread > least, cause, remedy)
 
     def _on_clusters(self, observed: float, predicted: float) -> Misfit:

@@ -89,8 +89,7 @@ class RepairChecks:
         fitted = float(np.mean(self.laws[0][0].mean()))
         cause = (
             f"{self._is_brief.sum()} of the times of '{self.part}' are far briefer than the rest, "
-            f"and stretch the fit (its mean is {in_words(fitted)}, and that of the records "
-            f"{in_words(recorded)})"
+            f"and stretch the fit to {fitted / recorded:,.1f} times the mean of the records"
         )
         return Misfit(fitted > _OFF_FOR_BRIEF_REPAIRS * recorded, cause, self.remedy)
 
