@@ -13,7 +13,7 @@ from bayes_wtp.inference.likelihoods.traits import log_stretch
 from bayes_wtp.inference.submodel import FRAILTY, effect_name
 from bayes_wtp.plant.behaviour import Behaviour
 from bayes_wtp.plant.components import Component
-from bayes_wtp.plant.laws import AutoLaw, FittedLaw
+from bayes_wtp.plant.laws import AutoLaw, FittedLaw, Law
 from bayes_wtp.plant.laws.auto import indicator_name, prefix_of
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Part
@@ -38,6 +38,11 @@ class AssetDraws:
     @cached_property
     def stated(self) -> Behaviour:
         return self.component.behaviour()
+
+    @property
+    def logged_part(self) -> str:
+        """What a log's failures as a whole are the records of."""
+        return self.stated.modes[0].holding[0] if len(self.stated.modes) == 1 else "modes"
 
     def part(self, key: str, asset: int | None) -> Any:
         """Return an asset's part with its draws, in days.
@@ -94,7 +99,7 @@ class AssetDraws:
     def _given(self, key: str, part: Part, values: Mapping[str, Array], asset: int | None) -> Any:
         stated = {name: values.get(name, value) for name, value in part.parameters.items()}
         given = part.given({k: np.broadcast_to(v, self.draws) for k, v in stated.items()})
-        if not isinstance(given, FittedLaw) or self.stated.is_repair(key):
+        if not isinstance(given, Law) or self.stated.is_repair(key):
             return given
         log_exposure = np.log(values.get(FRAILTY, 1.0))
         of_covariates: Array = 0.0
@@ -102,7 +107,8 @@ class AssetDraws:
             log_exposure = log_exposure + np.log(self.evidence.exposure[asset])
         for name, by_asset in self.evidence.covariates.items():
             # With inspections, the effects are those of the fitted states alone.
-            if asset is not None and (part.uncertain or not self.evidence.stays):
+            is_fitted = part.uncertain and isinstance(part, FittedLaw)
+            if asset is not None and (is_fitted or not self.evidence.stays):
                 effect = values.get(effect_name(name), self.component.covariate_priors[name])
                 of_covariates = of_covariates + effect * by_asset[asset]
         if not (np.any(log_exposure) or np.any(of_covariates)):

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_wtp.errors import InputError, Place, listed, warn
 from bayes_wtp.plant.behaviour import EFFECT, Behaviour
 from bayes_wtp.plant.components import Component
-from bayes_wtp.plant.laws import FittedLaw
+from bayes_wtp.plant.laws import FittedLaw, Law
 from bayes_wtp.plant.plant import Plant, assets_of, place_of_part
 from bayes_wtp.records.evidence import Evidence
 from bayes_wtp.records.inspections import wearing_states
@@ -33,10 +33,11 @@ def settle_parts(plant: Plant, name: str, evidence: Evidence) -> None:
     behaviour = component.behaviour()
     for key, part in behaviour.parts.items():
         found, where = all_records(behaviour, evidence, key), place_of_part(plant, name, key)
+        is_fitted = part.uncertain and isinstance(part, FittedLaw)
+        if isinstance(part, Law) and not (is_fitted or behaviour.is_repair(key) or evidence.stays):
+            _check_effects_are_stated(component, key, where)
         if not part.uncertain:
             evidence.notes += [f"'{key}' is fixed, so its records are not used."] * bool(len(found))
-            if isinstance(part, FittedLaw) and not (behaviour.is_repair(key) or evidence.stays):
-                _check_effects_are_stated(component, key, where)
             continue
         if len(found) and part.unit and not isinstance(part, FittedLaw):
             message = "records cannot be fitted to a fixed duration. Choose a law that varies."

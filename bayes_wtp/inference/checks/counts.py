@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from bayes_wtp.inference.checks.ties import common_causes_of
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import Plant, assets_in, assets_of
-from bayes_wtp.plant.priors import FRACTION, Prior
+from bayes_wtp.plant.plant import Plant
 
 LEAST_IN_A_SPAN = 8
 _MOST_SPANS = 12
@@ -50,8 +49,7 @@ class Clusters:
     def of(cls, plant: Plant, component: str) -> Clusters:
         """Return those that a stated common cause gives among a component's assets."""
         stated = [
-            cls(float(beta_at(beta, np.array(0.5))), len(members))
-            for beta, members in common_causes_of(plant, component)
+            cls(each.median, len(each.members)) for each in common_causes_of(plant, component)
         ]
         return max(stated, key=lambda clusters: clusters.dispersion, default=cls())
 
@@ -64,16 +62,3 @@ class Clusters:
         """Draw compound Poisson counts."""
         singly = rng.poisson((1 - self.share) * expected)
         return singly + self.size * rng.poisson(self.share * expected / self.size)
-
-
-def common_causes_of(plant: Plant, component: str) -> Iterator[tuple[float | Prior, Array]]:
-    """Yield the beta of each common cause in a component, and the indices of its assets there."""
-    for cause in plant.common_causes.values():
-        members = np.flatnonzero(np.isin(assets_of(plant, component), assets_in(plant, cause.of)))
-        if len(members):
-            yield cause.beta, members
-
-
-def beta_at(beta: float | Prior, probability: Array) -> Array:
-    """Return the quantiles of a stated beta."""
-    return FRACTION.quantile(beta, probability) if isinstance(beta, Prior) else beta

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from bayes_wtp.inference.asset_draws import AssetDraws
 from bayes_wtp.inference.checks import remedies
-from bayes_wtp.inference.checks.counts import beta_at, common_causes_of
 from bayes_wtp.inference.checks.past import Past, in_bins
 from bayes_wtp.inference.checks.verdicts import Check, Misfit, is_off
+from bayes_wtp.inference.likelihoods import failure_rate
+from bayes_wtp.inference.partition import rate_model_of
+from bayes_wtp.inference.submodel import DRIFT_SCORES, RateModel
 from bayes_wtp.plant import calendar, maths
 from bayes_wtp.plant.laws import AutoLaw
-from bayes_wtp.plant.laws.processes import DRIFT, LEVEL, SHOCKS
+from bayes_wtp.plant.laws.processes import DRIFT, LEVEL
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, is_redundant
 
@@ -24,18 +26,20 @@ from bayes_wtp.plant.plant import Plant, is_redundant
 _OFF_IN_NUMBER = 1.15
 _OFF_IN_VARIANCE = 1.5
 _CHANGE_OVER_THE_LOG = 0.3
-_HIGH_LEVEL = 2.5
+_HIGH_LEVEL = 2.0
 _SEASONAL_SWING = 0.25
 _SPREAD_OF_ASSETS = 0.5
 _SPREAD_OF_REDUNDANT_ASSETS = 0.25
 _LEAST_SPREAD_TO_STATE = 0.05
-_SHARE_IN_CLUSTERS = 0.1
-_SHARE_IN_COMMON = 0.05
 
 _FEWEST_FAILURES = 5
 _FEWEST_BINS = 4
 _LEAST_IN_A_BIN = 2
 _FEWEST_MONTHS_FOR_A_SEASON = 21
+_FEWEST_MONTHS_FOR_A_RISE = 36
+_POWER_OF_WEAR = 4
+_RATE_FOR_A_RISE = 0.04
+"""Few of the drifts that rise so steadily also end high enough to matter."""
 _PADDING = 0.25
 """Added to a variance, so that one failure where next to none is expected does not decide."""
 
@@ -61,20 +65,16 @@ class LogChecks:
         if months >= _FEWEST_MONTHS_FOR_A_SEASON:
             yield self._by_month("season", self._swing, self._on_season, two_sided=False)
         process = self.draws.component.process
-        if process and DRIFT in process.terms and process.drift is None:
-            yield self._check("level", self._level, self._on_level, two_sided=False, is_aimed=True)
+        may_drift = process and DRIFT in process.terms and process.drift is None
+        if may_drift and months >= _FEWEST_MONTHS_FOR_A_RISE:
+            labels = self.draws.name, self.draws.logged_part, "late_rise"
+            simulate, explain = self._late_rise, self._on_rise
+            yield Check(*labels, simulate, explain, two_sided=False, own_rate=_RATE_FOR_A_RISE)
         if past.expected_by_asset.any(axis=0).sum() > 1:
             yield self._check("between_assets", self._between, self._on_assets, two_sided=False)
-        log = self.draws.evidence.log
-        can_coincide = self._is_poisson or len(self.draws.assets) > 1
-        if log and log.windows.dated and months > 3 and can_coincide:
-            yield self._check("same_day", self._same_day, self._on_clusters, two_sided=False)
 
     def _check(self, name: str, simulate: Callable, explain: Callable, **options: bool) -> Check:
-        part = (
-            self.draws.stated.modes[0].holding[0] if len(self.draws.stated.modes) == 1 else "modes"
-        )
-        return Check(self.draws.name, part, name, simulate, explain, **options)
+        return Check(self.draws.name, self.draws.logged_part, name, simulate, explain, **options)
 
     def _by_month(
         self,
@@ -112,44 +112,30 @@ class LogChecks:
         missed = counts / total - expected / expected.sum(axis=-1, keepdims=True)
         return 2 * np.linalg.norm(missed @ waves, axis=-1)
 
-    def _level(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return the level at the end of the log, and one from the long run of the drift."""
-        terms, scores = self.draws.terms(), rng.standard_normal(self.draws.draws)
-        return terms[LEVEL], np.exp(calendar.log_factor(maths, terms[DRIFT], scores))
+    def _late_rise(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Ask whether a drift drawn afresh would rise as steadily to the end as the log does.
+
+        This is a mixed predictive check (Marshall and Spiegelhalter, 2003). Its quantity is a
+        correlation, which the drift cannot match by taking its size from the same rise.
+        """
+        terms = self.draws.terms()
+        fresh = terms | {DRIFT_SCORES: rng.standard_normal(terms[DRIFT_SCORES].shape)}
+        as_fitted, afresh = (
+            np.exp(failure_rate.log_levels(maths, self._rate_model, values)).repeat(3, axis=1)
+            for values in (terms, fresh)
+        )
+        usual = self.past.expected_by_month / as_fitted
+        replica = replace(self.past, expected_by_month=usual * afresh).replica(rng)
+        return _steadiness(self.past.by_month, usual), _steadiness(replica, usual)
+
+    @cached_property
+    def _rate_model(self) -> RateModel:
+        return rate_model_of(self.draws.name, self.draws.component, self.draws.evidence)
 
     def _between(self, rng: np.random.Generator) -> tuple[Array, Array]:
         expected = self.past.expected_by_asset
         of_records = dispersion_index(self.past.by_asset, expected)
         return of_records, dispersion_index(rng.poisson(expected), expected)
-
-    @property
-    def _is_poisson(self) -> bool:
-        """If not, a repair changes the hazard, and an asset may well fail again on the same day."""
-        return bool(self.draws.stated.clock and not self.draws.stated.effect)
-
-    @cached_property
-    def _repeats(self) -> tuple[int, int]:
-        """The failures on the day of an earlier one, and those of them that are another asset's."""
-        log = self.draws.evidence.log
-        assert log
-        day = np.floor(log.failed_at)
-        days, days_of_assets = len(np.unique(day)), np.unique([day, log.asset], axis=1).shape[1]
-        return (len(day) if self._is_poisson else days_of_assets) - days, days_of_assets - days
-
-    def _same_day(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Spread each month's failures over its days, as far as the log covers them."""
-        log, in_common = self.draws.evidence.log, np.zeros((self.draws.draws, 1))
-        assert log
-        for beta, members in common_causes_of(self.plant, self.draws.name):
-            shares = beta_at(beta, rng.random(in_common.shape))
-            each = self.past.by_asset[members].mean()
-            in_common += (len(members) - 1) * rng.poisson(shares * each, in_common.shape)
-        counts = self.past.by_month * np.maximum(1 - in_common / self.past.by_month.sum(), 0)
-        days = np.maximum(np.diff(np.maximum(self.past.edges, np.nanmin(log.windows.start))), 1)
-        repeats = counts - days * (1 - (1 - 1 / days) ** counts)
-        chance = np.clip(repeats / np.maximum(counts, 1), 0, 1)
-        by_chance = rng.binomial(np.rint(counts).astype(int), chance)
-        return self._repeats[0], by_chance.sum(axis=1) + in_common[:, 0]
 
     @property
     def _remedy(self) -> str:
@@ -161,13 +147,14 @@ class LogChecks:
         # A rate that changes by a share r from end to end moves the mean moment by r / 12.
         return Misfit(12 * abs(observed - predicted) > _CHANGE_OVER_THE_LOG, cause, self._remedy)
 
-    def _on_level(self, observed: float, _: float) -> Misfit:
+    def _on_rise(self, _observed: float, _predicted: float) -> Misfit:
+        level = float(np.median(self.draws.terms()[LEVEL]))
         cause = (
-            f"its failures have risen to {observed:.1f} times their usual level, and the forecast "
+            f"its failures have risen to {level:.1f} times their usual level, and the forecast "
             "takes that for a rise that will pass"
         )
         remedy = f"If it will pass, write drift: true. Or else it is wear. {remedies.FOR_A_BATHTUB}"
-        return Misfit(observed > _HIGH_LEVEL, cause, remedy)
+        return Misfit(level > _HIGH_LEVEL, cause, remedy)
 
     def _on_season(self, observed: float, _: float) -> Misfit:
         cause = (
@@ -192,30 +179,6 @@ class LogChecks:
         cause = f"its assets' failure rates differ {how_much} more than the model allows"
         return Misfit(spread > least, cause, remedy)
 
-    def _on_clusters(self, observed: float, predicted: float) -> Misfit:
-        name, failures = self.draws.name, self.past.by_month.sum()
-        cause = (
-            f"{observed:.0f} of its {failures:.0f} failures share a day with an earlier one, where "
-            f"the model gives {predicted:.0f}"
-        )
-        stated = sum(
-            (len(members) - 1) * beta_at(beta, np.array(0.5)) * self.past.by_asset[members].mean()
-            for beta, members in common_causes_of(self.plant, name)
-        )
-        by_chance = max(predicted - stated, 0) * (1 - 1 / len(self.draws.assets))
-        in_common, process = self._repeats[1] - by_chance, self.draws.component.process
-        is_allowed_for = bool(process and SHOCKS in process.terms)
-        if in_common - stated > _SHARE_IN_COMMON * failures:
-            line = remedies.for_failures_in_common(self.plant, self.draws, in_common / failures)
-            if line and is_redundant(self.plant, name):
-                return Misfit(True, f"{cause}, so its redundancy is overrated", line)
-            is_allowed_for |= not line
-        remedy = "If such orders are one failure, write duplicates: count_once or overlaps: merge."
-        if is_allowed_for:
-            return Misfit(False, cause, remedy)
-        matters = observed - predicted > _SHARE_IN_CLUSTERS * failures
-        return Misfit(matters, cause, f"{self._remedy} {remedy}")
-
 
 def on_number(observed: float, predicted: float) -> Misfit:
     """Explain a misfit in the number of failures, which only what is stated can cause."""
@@ -231,6 +194,22 @@ def dispersion_index(counts: Array, expected: Array) -> Array:
     expected = expected * (counts.sum(axis=-1) / expected.sum(axis=-1))[..., None]
     pearson = ((counts - expected) ** 2 / (expected + _PADDING)).sum(axis=-1)
     return pearson / (expected / (expected + _PADDING)).sum(axis=-1)
+
+
+def _steadiness(counts: Array, usual: Array) -> Array:
+    """Return the correlation of the failures over the usual with a steep power of time.
+
+    It is taken over the last ten twelfths of the log, since early failures would hide a rise.
+    """
+    width = max(counts.shape[-1] // 12, 1)
+    counts, usual = (in_bins(by_month, width)[..., -10:] for by_month in (counts, usual))
+    weights = usual / usual.sum(axis=-1, keepdims=True)
+    rise, wear = (
+        values - (weights * values).sum(axis=-1, keepdims=True)
+        for values in (np.nan_to_num(counts / usual), np.linspace(0.2, 1, 10) ** _POWER_OF_WEAR)
+    )
+    variances = (weights * rise**2).sum(axis=-1) * (weights * wear**2).sum(axis=-1)
+    return (weights * rise * wear).sum(axis=-1) / np.sqrt(variances)
 
 
 def _mean_moment(counts: Array, _: Array) -> Array:

@@ -19,8 +19,15 @@ from bayes_wtp.records import Observations
 _OFF_IN_DOWNTIME = 1.25
 _OFF_IN_THE_TAIL = 2.0
 _OFF_FOR_BRIEF_REPAIRS = 2.0
-_BRIEF = 1 / 20
-"""Of the median repair."""
+_BRIEF = 1 / 10
+"""Of the mean repair."""
+_LEAST_VARIANCE_OF_BRIEF, _LEAST_VARIANCE_OF_REAL = 0.1, 0.02
+"""As shares of the whole variance of the logarithms, so that tied times do not make a kind."""
+_RATE_FOR_BRIEF = 0.01
+_STRAY_ZERO = 1 / 50
+"""What a zero stands for at most, over the median of the other repairs."""
+_USUAL_SIGMA = 1.0
+_MOST_FOR_ZEROS = 30
 _FEWEST_ENDED = 3
 _FEWEST_FOR_A_SHAPE = 10
 _MOST_RECORDS = 3000
@@ -59,10 +66,14 @@ class RepairChecks:
         for name, quantity in quantities.items():
             simulate = self._simulator(quantity)
             yield Check(self.draws.name, self.part, name, simulate, self._explain)
-        if self._is_brief.any() and len(self.laws) == 1 and not self._by_dates.any():
+        has_brief = self.seen.ended >= _FEWEST_ENDED and self._is_brief.any()
+        if has_brief and len(self.laws) == 1 and not self._by_dates.any():
             labels = self.draws.name, self.part, "brief_repairs"
-            simulate, explain = self._after_the_brief, self._on_brief
-            yield Check(*labels, simulate, explain, two_sided=False, is_aimed=True)
+            simulate, explain = self._simulator(_two_kinds), self._on_brief
+            yield Check(*labels, simulate, explain, two_sided=False, own_rate=_RATE_FOR_BRIEF)
+            if self._has_stray_zeros:
+                labels = self.draws.name, self.part, "zeros"
+                yield Check(*labels, self._zeros, self._on_brief, two_sided=False)
 
     def _simulator(self, quantity: Callable[[Array], Array]) -> Callable:
         def simulate(rng: np.random.Generator) -> tuple[Array, Array]:
@@ -72,17 +83,30 @@ class RepairChecks:
 
     @cached_property
     def _is_brief(self) -> Array:
-        """Whether each repair is far shorter than most of those that were not rounded to zero."""
-        timed = self.seen.lower[self.seen.lower > 0]
-        return self.seen.upper < _BRIEF * (np.median(timed) if len(timed) >= _FEWEST_ENDED else 0)
+        """Whether each repair is far shorter than the mean."""
+        return self.seen.upper < _BRIEF * self.seen.lower.mean()
 
-    def _after_the_brief(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return the shortest of the other repairs, given that they outlast the brief ones."""
-        law, brief = self.laws[0][0], self.seen.upper[self._is_brief].max()
-        others = self.seen.lower[self.seen.lower >= brief]
-        further = rng.standard_exponential(self.draws.draws) / len(others)
-        replica = law.time_at(law.cumulative_hazard(brief) + further)
-        return others.min() * HOURS_A_DAY, replica * HOURS_A_DAY
+    @property
+    def _has_stray_zeros(self) -> bool:
+        """Whether a lognormal reaches for zeros, among too few repairs to show its shape."""
+        timed = self.seen.lower[self.seen.lower > 0]
+        if str(self.laws[0][0]) != "lognormal" or len(self.seen) > _MOST_FOR_ZEROS:
+            return False
+        return 0 < self._zero_limit < _STRAY_ZERO * np.median(timed)
+
+    @cached_property
+    def _is_zero(self) -> Array:
+        return (self.seen.lower == 0) & np.isfinite(self.seen.upper)
+
+    @property
+    def _zero_limit(self) -> float:
+        return float(self.seen.upper[self._is_zero].max(initial=0))
+
+    def _zeros(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return the zeros, and as many as a lognormal of the other repairs alone would give."""
+        logs, limit = np.log(self.seen.lower[self.seen.lower > 0]), np.log(self._zero_limit)
+        chance = special.ndtr((limit - logs.mean()) / max(logs.std(), _USUAL_SIGMA))
+        return self._is_zero.sum(), rng.binomial(len(self.seen), chance, self.draws.draws)
 
     def _on_brief(self, _observed: float, _predicted: float) -> Misfit:
         recorded = float(self._recorded.mean()) / HOURS_A_DAY
@@ -170,6 +194,23 @@ def _tail_ratio(hours: Array) -> Array:
     """Return the mean of the longest tenth, over that of the next three tenths."""
     ordered, tenth = np.sort(hours, axis=-1), hours.shape[-1] // 10
     return ordered[..., -tenth:].mean(axis=-1) / ordered[..., -4 * tenth : -tenth].mean(axis=-1)
+
+
+def _two_kinds(hours: Array) -> Array:
+    """Return the log likelihood ratio, for each repair, of two lognormals over one.
+
+    It is the classification likelihood (Scott and Symons, 1971) at the best split into the brief
+    and the real. It depends on neither the median nor the spread, which the fit has adapted.
+    """
+    logs, count = np.log(np.maximum(np.sort(hours, axis=-1), 1e-300)), hours.shape[-1]
+    scores, brief = stats.zscore(logs, axis=-1), np.arange(1, count)
+    sums, squares = (np.cumsum(scores**power, axis=-1)[..., :-1] for power in (1, 2))
+    real = count - brief
+    of_brief = squares / brief - (sums / brief) ** 2 + _LEAST_VARIANCE_OF_BRIEF
+    of_real = (count - squares) / real - (sums / real) ** 2 + _LEAST_VARIANCE_OF_REAL
+    gain = brief * np.log(brief / count / np.sqrt(of_brief))
+    gain += real * np.log(real / count / np.sqrt(of_real))
+    return gain.max(axis=-1) / count
 
 
 def _log_straightness(hours: Array) -> Array:

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
+from bayes_wtp.errors import listed
 from bayes_wtp.inference.asset_draws import AssetDraws
+from bayes_wtp.inference.checks.ties import Tie, groups_of, members_of
 from bayes_wtp.plant.laws import AutoLaw, Process
-from bayes_wtp.plant.plant import Plant, assets_in
+from bayes_wtp.plant.plant import Plant
 
 FOR_A_BATHTUB = (
     "Give early failures and wear a mode each under 'modes', with process: power_law and a 'mode' "
@@ -25,34 +29,32 @@ def for_the_calendar(plant: Plant, draws: AssetDraws) -> str:
         return "Widen what is stated under 'failures', or let the log begin after any change."
     if component.pooling_of("failures") == "none":
         return "Write process: auto under 'failures', and pooling: {failures: partial}."
-    if any(set(draws.assets) & set(assets_in(plant, group.of)) for group in plant.groups.values()):
+    if groups_of(plant, draws.name):
         return "Write process: auto under 'failures', and take it out of its group."
     return "Write process: auto under 'failures'."
 
 
-def for_failures_in_common(plant: Plant, draws: AssetDraws, share: float) -> str | None:
-    """Return the remedy for a share of failures that come with another asset's.
+def for_stated_betas(betas: Mapping[Tie, float]) -> str:
+    """Return the remedy for common causes whose beta the log contradicts."""
+    lines = (f"beta: {beta:.2g} for '{cause.name}'" for cause, beta in betas.items())
+    return f"Under common_causes, write {' and '.join(lines)}."
 
-    Return None if the component's group gives such failures in a way of its own.
-    """
-    assets = set(draws.assets)
-    # Of n failures in common, n - 1 come on the day of an earlier one.
-    beta = min(share / (1 - 1 / len(assets)), 0.9)
-    line = f"Write common_causes: {{shared: {{of: [{draws.name}], beta: {beta:.2g}}}}}"
-    for name, cause in plant.common_causes.items():
-        if assets.intersection(assets_in(plant, cause.of)):
-            return f"{line}, in place of '{name}'."
-    for name, group in plant.groups.items():
-        if not assets.intersection(assets_in(plant, group.of)):
-            continue
-        is_induced = any(trigger.induces for trigger in group.failures)
-        if is_induced or group.load_sharing or any(each.fails_to_start for each in group.standby):
-            return None
-        if group.standby:
-            chance = min(share / (1 - share), 0.9)
-            return f"Write fails_to_start: {chance:.2g} under the 'standby' of '{name}'."
-        return f"{line}, and take it out of the group '{name}'."
-    return f"{line}."
+
+def for_failures_in_common(plant: Plant, draws: AssetDraws, beta: float) -> str:
+    """Return one common cause for all of a component's assets, and all that they share one with."""
+    causes = {
+        name: cause.of
+        for name, cause in plant.common_causes.items()
+        if members_of(plant, draws.name, cause.of).size
+    }
+    others = [each for of in causes.values() for each in of if each not in draws.assets]
+    members = ", ".join(dict.fromkeys([draws.name, *others]))
+    remedy = f"Write common_causes: {{shared: {{of: [{members}], beta: {beta:.2g}}}}}"
+    if causes:
+        remedy += f", in place of {listed(map(repr, causes))}"
+    if groups := groups_of(plant, draws.name):
+        remedy += f", and take it out of the group {listed(map(repr, groups))}"
+    return f"{remedy}."
 
 
 def for_the_law(plant: Plant, draws: AssetDraws, part: str) -> str:

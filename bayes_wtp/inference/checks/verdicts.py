@@ -20,7 +20,6 @@ PASSED = "passed"
 MINOR = "minor"
 FAILED = "failed"
 
-_RATE_OF_AN_AIMED_CHECK = 0.05
 _FIRST_LOOK = 5
 _MOST_ROUNDS = 100
 _ENOUGH_IN_THE_TAIL = 10
@@ -44,8 +43,8 @@ class Check:
     explain: Callable[[float, float], Misfit]
     """Given the observed and the predicted value."""
     two_sided: bool = True
-    is_aimed: bool = False
-    """If so, it needs less evidence: it matters only at a size that chance seldom gives."""
+    own_rate: float | None = None
+    """For a check on one gross fault: a rate that it shares only with those of its name."""
 
 
 @dataclass(frozen=True)
@@ -70,8 +69,8 @@ def judge(checks: Sequence[Check], seed: int) -> list[Verdict]:
     named, verdicts = Counter(check.name for check in checks), []
     for check in checks:
         threshold = FALSE_ALARM_RATE / len(checks)
-        if check.is_aimed:
-            threshold = _RATE_OF_AN_AIMED_CHECK / named[check.name]
+        if check.own_rate:
+            threshold = check.own_rate / named[check.name]
         verdicts.append(_verdict(check, threshold, np.random.default_rng([seed, 3])))
     return verdicts
 

@@ -7,12 +7,12 @@ accelerated failure time model.
 
 from __future__ import annotations
 
-from bayes_wtp.plant.laws import FittedLaw, Process
+from bayes_wtp.plant.laws import Law, Process
 from bayes_wtp.plant.maths import Array
 
 
 def log_stretch(
-    family: type[FittedLaw], shape: Array, log_exposure: Array, of_covariates: Array
+    family: type[Law], shape: Array, log_exposure: Array, of_covariates: Array
 ) -> Array:
     """Return the log of the factor on the scale. With exposure, the hazard is a power of time."""
     if issubclass(family, Process):
