@@ -13,6 +13,7 @@ from plants import (
     fixed,
     hours,
     lognormal,
+    renewal,
     run,
     side_by_side,
     single,
@@ -298,6 +299,15 @@ def test_a_stated_effect_acts_on_a_law_in_numbers():
     failures = run(single(sized({"size": 0.5}), "1 year")).assets().set_index("asset")["failures"]
     expected = YEAR / 100 * np.exp(0.5 * np.array([-1, -1, 2]))
     np.testing.assert_allclose(failures[[*"abc"]], expected, rtol=0.002)
+
+
+def test_a_stated_effect_shortens_a_fixed_life():
+    sizes = pd.DataFrame({"asset": [*"abc"], "to_days": 10, "size": [0, 1, 5]})
+    keys = {"assets": [*"abc"], "covariates": {"size": 0.3}}
+    keys["records"] = {"failures": "none", "observed": sizes}
+    assets = run(single(renewal("0.5 years", "1 minute", **keys))).assets().set_index("asset")
+    whole_lives = np.floor(10 / 0.5 * np.exp(0.3 * np.array([-2, -1, 3])))
+    np.testing.assert_allclose(assets["failures"][[*"abc"]], whole_lives, atol=0.01)
 
 
 def test_a_law_in_numbers_is_refused_with_an_effect_that_is_not():

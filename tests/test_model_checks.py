@@ -137,12 +137,12 @@ def test_auto_does_not_hide_a_bathtub():
 @pytest.mark.parametrize("beta", [0.3, {"between": [0.25, 0.35]}])
 def test_a_common_cause_is_advised_at_its_size_and_then_raises_no_alarm(beta):
     rng, assets, by_month = np.random.default_rng(0), [*"abcdef"], np.ones(12 * 30)
-    in_common = log_of(rng, {"a": 0.3 * 6}, by_month)
+    together = log_of(rng, {"a": 0.3 * 6}, by_month)
     singly = log_of(rng, dict.fromkeys(assets, 0.7 * 6), by_month)
-    log = pd.concat([singly, *(in_common.assign(asset=asset) for asset in assets)])
+    log = pd.concat([singly, *(together.assign(asset=asset) for asset in assets)])
     component = logged(CONSTANT, log, assets, 30)
     advised = float(re.search(r"beta: ([\d.]+)", failed(component)["same_day"])[1])
-    assert advised == pytest.approx(6 * len(in_common) / len(log), rel=0.2)
+    assert advised == pytest.approx(6 * len(together) / len(log), rel=0.2)
     assert not failed(component, common_causes={"shared": {"of": ["unit"], "beta": beta}})
 
 
@@ -219,11 +219,20 @@ def test_the_commands_write_the_checks_and_give_status_3(cli, tmp_path):
     assert (refused.status, "period" in refused.err) == (2, True)
 
 
-def test_a_few_zeros_among_few_repairs_fail_a_lognormal():
-    taken = np.r_[0, 0, np.random.default_rng(0).lognormal(1.3, 0.6, 7).round(2)]
-    records = {"repairs": pd.DataFrame({"duration_hours": taken})}
+@pytest.mark.parametrize(
+    ("brief", "real", "check"),
+    [
+        ([0, 0], [3.96, 3.39, 5.39, 3.91, 2.66, 4.56, 8.02], "zeros"),
+        ([0, 0, 0, 0], [3.16, 4.72, 7.25, 3.92, 2.63], "zeros"),
+        ([0.017, 0.021], [3.96, 3.39, 5.39, 3.91, 2.66, 4.56, 8.02], "brief_repairs"),
+        (np.linspace(0.012, 0.03, 12), [3.96, 3.39, 5.39, 2.66, 4.56, 8.02], "brief_repairs"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::bayes_wtp.errors.InputWarning")
+def test_zeros_or_resets_among_few_repairs_fail_a_lognormal(brief, real, check):
+    records = {"repairs": pd.DataFrame({"duration_hours": np.r_[brief, real]})}
     found = failed(renewal(exponential(1000), law("lognormal"), records=records))
-    assert "distribution: auto" in found["brief_repairs"]
+    assert "distribution: auto" in found[check]
     assert not failed(renewal(exponential(1000), law("auto"), records=records))
 
 
@@ -251,25 +260,77 @@ def bathtub(first_years):
 def test_wear_that_auto_takes_for_clusters_or_for_drift_is_found():
     assert "a mode each" in failed(bathtub(range(10)), **SERIES)["hazard_shape"]
     together = bathtub([0] * 8)
-    assert "drift: true" in failed(together, **SERIES)["level"]
+    assert "drift: true" in failed(together, **SERIES)["late_rise"]
     together["failures"]["drift"] = True
     assert not failed(together, **SERIES)
+
+
+def test_wear_on_top_of_a_constant_rate_is_found():
+    rng, assets, by_month = np.random.default_rng(0), [*"abcd"], np.ones(12 * 15)
+    by_chance = log_of(rng, dict.fromkeys(assets, 2), by_month)
+    by_wear = log_of(rng, dict.fromkeys(assets, 1), by_month, shape=6, scale=8)
+    component = logged({"process": "auto"}, pd.concat([by_chance, by_wear]), assets, 15)
+    assert "a mode each" in failed(component, **SERIES)["late_rise"]
+
+
+def in_common(rng, assets, beta, years=20):
+    """Return the log of assets that fail three times a year, a share of that all at once."""
+    by_month = np.ones(12 * years)
+    together = log_of(rng, {"any": beta * 3}, by_month)
+    singly = log_of(rng, dict.fromkeys(assets, (1 - beta) * 3), by_month)
+    return pd.concat([singly, *(together.assign(asset=asset) for asset in assets)])
+
+
+def in_a_group(**keys):
+    return {"groups": {"g": {"of": ["unit"], **keys}}}
+
+
+def with_beta(beta, of=("unit",)):
+    return {"common_causes": {"floods": {"of": [*of], "beta": beta}}}
 
 
 @pytest.mark.parametrize(
     ("keys", "remedy"),
     [
-        ({"common_causes": {"c": {"of": ["unit"], "beta": 0.01}}}, "in place of 'c'"),
-        ({"groups": {"g": {"of": ["unit"], "crews": 1}}}, "take it out of the group 'g'"),
-        ({"groups": {"g": {"of": ["unit"], "standby": {"duty": 1}}}}, "fails_to_start: 0."),
-        ({"groups": {"g": {"of": ["unit"], "standby": {"fails_to_start": 0.2}}}}, None),
-        ({"common_causes": {"c": {"of": ["unit"], "beta": 0.4}}}, None),
+        (with_beta(0.4), None),
+        (in_a_group(crews=1), "take it out of the group 'g'"),
+        (in_a_group(standby={"duty": 1}), r"fails_to_start: 0\."),
+        (in_a_group(standby={"fails_to_start": 0.001}), r"fails_to_start: 0\."),
+        (in_a_group(standby={"fails_to_start": 0.2}), None),
+        (in_a_group(load_sharing={"exponent": 0.1}), "common_causes"),
     ],
 )
 def test_failures_in_common_pass_only_if_the_plant_gives_as_many(keys, remedy):
-    rng, by_month = np.random.default_rng(0), np.ones(12 * 20)
-    in_common = log_of(rng, {"a": 0.4 * 3}, by_month)
-    singly = log_of(rng, dict.fromkeys("ab", 0.6 * 3), by_month)
-    log = pd.concat([singly, in_common, in_common.assign(asset="b")])
+    log = in_common(np.random.default_rng(0), "ab", 0.4)
     found = failed(logged(CONSTANT, log, [*"ab"], 20), **keys)
-    assert remedy in found["same_day"] if remedy else not found
+    assert re.search(remedy, found["same_day"]) if remedy else not found
+
+
+@pytest.mark.parametrize("stated", [0.01, 0.9])
+def test_a_beta_that_the_log_contradicts_is_corrected(stated):
+    log = in_common(np.random.default_rng(0), "ab", 0.2)
+    remedy = failed(logged(CONSTANT, log, [*"ab"], 20), **with_beta(stated))["same_day"]
+    advised = float(re.search(r"beta: ([\d.]+) for 'floods'", remedy)[1])
+    # Chance gives about one repeat more or less, which is worth 2 failures.
+    share = log["failed_at"].duplicated(keep=False).mean()
+    assert advised == pytest.approx(share, abs=3 * 2 / len(log))
+
+
+def test_a_common_cause_of_some_assets_does_not_excuse_the_others():
+    component = logged(CONSTANT, in_common(np.random.default_rng(0), "abcd", 0.4), [*"abcd"], 20)
+    remedy = failed(component, **with_beta(0.4, of="ab"))["same_day"]
+    assert re.search(r"of: \[unit\].*in place of 'floods'", remedy)
+
+
+def test_two_pairs_with_a_common_cause_each_raise_no_alarm():
+    rng = np.random.default_rng(0)
+    log = pd.concat([in_common(rng, pair, 0.4) for pair in ("ab", "cd")])
+    causes = {pair: {"of": [*pair], "beta": 0.4} for pair in ("ab", "cd")}
+    assert not failed(logged(CONSTANT, log, [*"abcd"], 20), common_causes=causes)
+
+
+def test_a_common_cause_raises_no_alarm_where_the_assets_are_watched_at_other_times():
+    log, later = in_common(np.random.default_rng(0), "ab", 0.4, 30), pd.Timestamp("2022")
+    log = log[(log["asset"] == "a") | (log["failed_at"] > later)]
+    component = logged(CONSTANT, log, [*"ab"], 30, {"from": [START, later]})
+    assert not failed(component, **with_beta(0.4))

@@ -24,10 +24,6 @@ _BRIEF = 1 / 10
 _LEAST_VARIANCE_OF_BRIEF, _LEAST_VARIANCE_OF_REAL = 0.1, 0.02
 """As shares of the whole variance of the logarithms, so that tied times do not make a kind."""
 _RATE_FOR_BRIEF = 0.01
-_STRAY_ZERO = 1 / 50
-"""What a zero stands for at most, over the median of the other repairs."""
-_USUAL_SIGMA = 1.0
-_MOST_FOR_ZEROS = 30
 _FEWEST_ENDED = 3
 _FEWEST_FOR_A_SHAPE = 10
 _MOST_RECORDS = 3000
@@ -68,12 +64,14 @@ class RepairChecks:
             yield Check(self.draws.name, self.part, name, simulate, self._explain)
         has_brief = self.seen.ended >= _FEWEST_ENDED and self._is_brief.any()
         if has_brief and len(self.laws) == 1 and not self._by_dates.any():
-            labels = self.draws.name, self.part, "brief_repairs"
-            simulate, explain = self._simulator(_two_kinds), self._on_brief
-            yield Check(*labels, simulate, explain, two_sided=False, own_rate=_RATE_FOR_BRIEF)
-            if self._has_stray_zeros:
-                labels = self.draws.name, self.part, "zeros"
-                yield Check(*labels, self._zeros, self._on_brief, two_sided=False)
+            yield self._check_of_brief("brief_repairs", self._simulator(_two_kinds))
+            is_lognormal = str(self.laws[0][0]) == "lognormal"
+            if is_lognormal and self._is_zero.any() and (self.seen.lower > 0).sum() > 1:
+                yield self._check_of_brief("zeros", self._gap_above_zeros)
+
+    def _check_of_brief(self, name: str, simulate: Callable) -> Check:
+        labels = self.draws.name, self.part, name
+        return Check(*labels, simulate, self._on_brief, two_sided=False, own_rate=_RATE_FOR_BRIEF)
 
     def _simulator(self, quantity: Callable[[Array], Array]) -> Callable:
         def simulate(rng: np.random.Generator) -> tuple[Array, Array]:
@@ -83,37 +81,33 @@ class RepairChecks:
 
     @cached_property
     def _is_brief(self) -> Array:
-        """Whether each repair is far shorter than the mean."""
-        return self.seen.upper < _BRIEF * self.seen.lower.mean()
-
-    @property
-    def _has_stray_zeros(self) -> bool:
-        """Whether a lognormal reaches for zeros, among too few repairs to show its shape."""
-        timed = self.seen.lower[self.seen.lower > 0]
-        if str(self.laws[0][0]) != "lognormal" or len(self.seen) > _MOST_FOR_ZEROS:
-            return False
-        return 0 < self._zero_limit < _STRAY_ZERO * np.median(timed)
+        """Whether each repair is zero, or far shorter than the mean."""
+        return self._is_zero | (self.seen.upper < _BRIEF * self.seen.lower.mean())
 
     @cached_property
     def _is_zero(self) -> Array:
         return (self.seen.lower == 0) & np.isfinite(self.seen.upper)
 
-    @property
-    def _zero_limit(self) -> float:
-        return float(self.seen.upper[self._is_zero].max(initial=0))
+    def _gap_above_zeros(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return how far the other repairs lie above the zeros, in their own standard deviations.
 
-    def _zeros(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return the zeros, and as many as a lognormal of the other repairs alone would give."""
-        logs, limit = np.log(self.seen.lower[self.seen.lower > 0]), np.log(self._zero_limit)
-        chance = special.ndtr((limit - logs.mean()) / max(logs.std(), _USUAL_SIGMA))
-        return self._is_zero.sum(), rng.binomial(len(self.seen), chance, self.draws.draws)
+        The replica has as many zeros as the records, since the fit has adapted to their number.
+        """
+        law, timed = self.laws[0][0].take((..., None)), self.seen.lower > 0
+        limit = self.seen.upper[self._is_zero].max()
+        further = rng.standard_exponential((self.draws.draws, timed.sum()))
+        days = law.time_at(law.cumulative_hazard(limit) + further)
+        replica = np.minimum(days, self._censoring_times[:, timed])
+        recorded = self._recorded[:, timed] / HOURS_A_DAY
+        of_records, of_replica = np.log(recorded / limit), np.log(replica / limit)
+        return 1 / stats.variation(of_records, axis=-1), 1 / stats.variation(of_replica, axis=-1)
 
     def _on_brief(self, _observed: float, _predicted: float) -> Misfit:
         recorded = float(self._recorded.mean()) / HOURS_A_DAY
         fitted = float(np.mean(self.laws[0][0].mean()))
         cause = (
             f"{self._is_brief.sum()} of the times of '{self.part}' are far briefer than the rest, "
-            f"and stretch the fit to {fitted / recorded:,.1f} times the mean of the records"
+            f"and stretch the mean repair from {in_words(recorded)} to {in_words(fitted)}"
         )
         return Misfit(fitted > _OFF_FOR_BRIEF_REPAIRS * recorded, cause, self.remedy)
 
