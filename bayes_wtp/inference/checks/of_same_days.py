@@ -159,15 +159,23 @@ class SameDayCheck:
 
     @property
     def _remedy_in_common(self) -> str:
-        """Raise what is stated, if that is too low among its own members; or else tie them all."""
+        """Raise what is stated, if that would explain most of the excess; or else tie them all."""
+        most = self._unexplained / 2
         betas = {each: self._beta_of(each.members) for each in self._causes}
-        if too_low := {k: beta for k, beta in betas.items() if beta > k.median + _SHARE_IN_COMMON}:
+        too_low = {each: beta for each, beta in betas.items() if beta > each.median}
+        gained = sum(
+            (beta - each.median) * self._repeats_at_beta_one(each.members)
+            for each, beta in too_low.items()
+        )
+        if gained > most:
             return remedies.for_stated_betas(too_low)
-        for standby in self._standbys:
-            chance = self._fails_to_start_of(standby.members)
-            if chance > standby.median + _SHARE_IN_COMMON:
-                return (
-                    f"Write fails_to_start: {chance:.2g} under the 'standby' of '{standby.name}'."
-                )
+        chances = {each: self._fails_to_start_of(each.members) for each in self._standbys}
+        too_low = {each: chance for each, chance in chances.items() if chance > each.median}
+        gained = sum(
+            self._beyond_chance(each.members) * (1 - each.median / chance)
+            for each, chance in too_low.items()
+        )
+        if gained > most:
+            return remedies.for_stated_failed_starts(too_low)
         beta = self._beta_of(np.arange(len(self.draws.assets)))
         return remedies.for_failures_in_common(self.plant, self.draws, beta)

@@ -40,6 +40,15 @@ def for_stated_betas(betas: Mapping[Tie, float]) -> str:
     return f"Under common_causes, write {' and '.join(lines)}."
 
 
+def for_stated_failed_starts(chances: Mapping[Tie, float]) -> str:
+    """Return the remedy for standbys that fail to start more often than is stated."""
+    lines = (
+        f"fails_to_start: {chance:.2g} under the 'standby' of '{standby.name}'"
+        for standby, chance in chances.items()
+    )
+    return f"Write {' and '.join(lines)}."
+
+
 def for_failures_in_common(plant: Plant, draws: AssetDraws, beta: float) -> str:
     """Return one common cause for all of a component's assets, and all that they share one with."""
     causes = {
