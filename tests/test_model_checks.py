@@ -56,8 +56,8 @@ def test_failures_on_one_day_matter_to_redundant_assets():
     log = simulated((5, 0, 5))
     log = pd.concat([log, log.query("asset == 'a'").assign(asset="b")])
     component = logged(CONSTANT | {"shocks": True}, log, ASSETS, YEARS)
-    assert "common_causes: {shared: {of: [unit]" in failed(component)["same_day"]
-    assert not failed(component, common_causes={"shared": {"of": ["unit"], "beta": 0.6}})
+    assert "{of: [a, b], beta: 0.9}" in failed(component)["same_day"]
+    assert not failed(component, common_causes={"shared": {"of": [*"ab"], "beta": 0.9}})
     assert not failed(component, **SERIES)
 
 
@@ -289,6 +289,7 @@ def with_beta(beta, of=("unit",)):
     return {"common_causes": {"floods": {"of": [*of], "beta": beta}}}
 
 
+@pytest.mark.filterwarnings("ignore::bayes_wtp.errors.InputWarning")
 @pytest.mark.parametrize(
     ("keys", "remedy"),
     [
@@ -297,7 +298,7 @@ def with_beta(beta, of=("unit",)):
         (in_a_group(standby={"duty": 1}), r"fails_to_start: 0\."),
         (in_a_group(standby={"fails_to_start": 0.001}), r"fails_to_start: 0\."),
         (in_a_group(standby={"fails_to_start": 0.2}), None),
-        (in_a_group(load_sharing={"exponent": 0.1}), "common_causes"),
+        (in_a_group(load_sharing={"exponent": 3}), "common_causes"),
     ],
 )
 def test_failures_in_common_pass_only_if_the_plant_gives_as_many(keys, remedy):
@@ -309,7 +310,7 @@ def test_failures_in_common_pass_only_if_the_plant_gives_as_many(keys, remedy):
 @pytest.mark.parametrize("stated", [0.01, 0.9])
 def test_a_beta_that_the_log_contradicts_is_corrected(stated):
     log = in_common(np.random.default_rng(0), "ab", 0.2)
-    remedy = failed(logged(CONSTANT, log, [*"ab"], 20), **with_beta(stated))["same_day"]
+    remedy = failed(logged(CONSTANT, log, [*"ab"], 20), **with_beta(stated))["common_cause"]
     advised = float(re.search(r"beta: ([\d.]+) for 'floods'", remedy)[1])
     # Chance gives about one repeat more or less, which is worth 2 failures.
     share = log["failed_at"].duplicated(keep=False).mean()
@@ -334,3 +335,51 @@ def test_a_common_cause_raises_no_alarm_where_the_assets_are_watched_at_other_ti
     log = log[(log["asset"] == "a") | (log["failed_at"] > later)]
     component = logged(CONSTANT, log, [*"ab"], 30, {"from": [START, later]})
     assert not failed(component, **with_beta(0.4))
+
+
+def test_a_common_cause_is_advised_for_the_assets_that_share_it():
+    rng = np.random.default_rng(0)
+    log = pd.concat([in_common(rng, "ab", 0.4), in_common(rng, "cd", 0)])
+    component = logged(CONSTANT, log, [*"abcd"], 20)
+    assert "write a_together: {of: [a, b], beta" in failed(component)["same_day"]
+    assert "for 'floods'" in failed(component, **with_beta(0.4, of="cd"))["common_cause"]
+    assert not failed(component, **with_beta(0.4, of="ab"))
+
+
+def test_a_small_common_cause_among_many_renewals_raises_no_alarm():
+    rng, by_month = np.random.default_rng(0), np.ones(12 * 20)
+    together = log_of(rng, {"a": 0.02 * 40}, by_month)
+    log = [log_of(rng, dict.fromkeys("ab", 0.98 * 40), by_month), together]
+    log = pd.concat([*log, together.assign(asset="b")])
+    records = logged(CONSTANT, log, [*"ab"], 20)["records"]
+    component = renewal(law("weibull"), "0 days", assets=[*"ab"], records=records)
+    assert not failed(component, **with_beta(0.02))
+
+
+def on_standby(rng, assets, fails_to_start):
+    """Return 30 years of one duty asset, where each failure calls on the standbys in turn."""
+    rows, turn = [], 0
+    for moment in log_of(rng, {"duty": 12}, np.ones(12 * 30))["failed_at"]:
+        for _ in range(min(rng.geometric(1 - fails_to_start), len(assets))):
+            rows.append((assets[turn % len(assets)], moment))
+            turn += 1
+    return logged(CONSTANT, pd.DataFrame(rows, columns=["asset", "failed_at"]), [*assets], 30)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_wtp.errors.InputWarning")
+@pytest.mark.parametrize("assets", ["ab", "abcd"])
+def test_failed_starts_are_advised_at_their_chance_and_then_raise_no_alarm(assets):
+    component = on_standby(np.random.default_rng(0), assets, 0.4)
+    remedy = failed(component, **in_a_group(standby={"duty": 1}))["same_day"]
+    advised = float(re.search(r"fails_to_start: ([\d.]+)", remedy)[1])
+    # There are at least 360 starts.
+    assert advised == pytest.approx(0.4, abs=3 * np.sqrt(0.4 * 0.6 / 360))
+    assert not failed(component, **in_a_group(standby={"fails_to_start": 0.4}))
+
+
+def test_a_log_of_assets_on_cold_standby_is_warned_of():
+    component = on_standby(np.random.default_rng(0), "abc", 0)
+    with pytest.warns(bw.InputWarning, match="only 1 of 3 run.*too few failures"):
+        failed(component, **in_a_group(standby={"duty": 1}))
+    with warnings.catch_warnings(action="error", category=bw.InputWarning):
+        failed(component, **in_a_group(standby={"ageing": 1}))

@@ -8,7 +8,7 @@ from bayes_wtp.errors import InputError, Place, listed, warn
 from bayes_wtp.plant.behaviour import EFFECT, Behaviour
 from bayes_wtp.plant.components import Component
 from bayes_wtp.plant.laws import FittedLaw, Law
-from bayes_wtp.plant.plant import Plant, assets_of, place_of_part
+from bayes_wtp.plant.plant import Plant, assets_in, assets_of, place_of_part
 from bayes_wtp.records.evidence import Evidence
 from bayes_wtp.records.inspections import wearing_states
 from bayes_wtp.records.observations import NO_ASSET, Observations
@@ -31,6 +31,8 @@ def settle_parts(plant: Plant, name: str, evidence: Evidence) -> None:
     """Refuse a part that nothing informs, and settle how far the assets share each of the rest."""
     component, assets = plant.components[name], assets_of(plant, name)
     behaviour = component.behaviour()
+    if evidence.log and any(law.uncertain for law in behaviour.hazards):
+        _remark_on_standby(plant, name)
     for key, part in behaviour.parts.items():
         found, where = all_records(behaviour, evidence, key), place_of_part(plant, name, key)
         is_fitted = part.uncertain and isinstance(part, FittedLaw)
@@ -108,10 +110,25 @@ def _check_effects_are_stated(component: Component, part: str, where: Place) -> 
         if not isinstance(effect, float):
             raise InputError(
                 f"'{part}' is given in numbers, so no effect of '{name}' is fitted with it. Give "
-                f"that a number too, as in covariates: {{{name}: NUMBER}}, or give the scale a "
-                "prior. In a scenario, 'stretch' keeps the fitted effects.",
+                f"that a number too, as in covariates: {{{name}: NUMBER}}, or state a law "
+                "with a prior. In a scenario, 'stretch' keeps the fitted effects.",
                 where,
             )
+
+
+def _remark_on_standby(plant: Plant, name: str) -> None:
+    assets = set(assets_of(plant, name))
+    for group_name, group in plant.groups.items():
+        for standby in group.standby:
+            members = assets_in(plant, standby.of or group.of)
+            if standby.ageing != 1 and standby.duty < len(members) and assets.intersection(members):
+                warn(
+                    f"its log is fitted as if every asset ran all the time, but in '{group_name}' "
+                    f"only {standby.duty} of {len(members)} run. If that held during the log too, "
+                    "the forecast has too few failures. Then give lifetimes in running time, or "
+                    "write ageing: 1 under 'standby'.",
+                    place_of_part(plant, name, "records"),
+                )
 
 
 def _remark_on_transition(

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_wtp.inference.checks.ties import common_causes_of
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import Plant
 
 LEAST_IN_A_SPAN = 8
 _MOST_SPANS = 12
@@ -44,14 +42,6 @@ class Clusters:
 
     share: float = 0.0
     size: float = 1.0
-
-    @classmethod
-    def of(cls, plant: Plant, component: str) -> Clusters:
-        """Return those that a stated common cause gives among a component's assets."""
-        stated = [
-            cls(each.median, len(each.members)) for each in common_causes_of(plant, component)
-        ]
-        return max(stated, key=lambda clusters: clusters.dispersion, default=cls())
 
     @property
     def dispersion(self) -> float:

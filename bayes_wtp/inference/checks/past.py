@@ -13,6 +13,7 @@ import numpy as np
 
 from bayes_wtp.inference.asset_draws import AssetDraws
 from bayes_wtp.inference.checks.counts import ByAge, Clusters, age_edges, span_of
+from bayes_wtp.inference.checks.ties import Ties
 from bayes_wtp.inference.likelihoods import failure_process, failure_rate, imperfect_repair
 from bayes_wtp.inference.partition import rate_model_of
 from bayes_wtp.inference.submodel import SHOCK_SCORES
@@ -75,7 +76,7 @@ class Past:
             by_asset,
             shocks,
             ByAge(edges, np.bincount(span, segments.failures, len(edges) - 1), by_span),
-            Clusters.of(plant, draws.name),
+            Ties(plant, draws).clusters,
         )
 
     def replica(self, rng: np.random.Generator) -> Array:

@@ -14,8 +14,9 @@ from bayes_wtp.inference.checks.findings import findings_on
 from bayes_wtp.inference.checks.of_ages import AgeChecks, durations_by_age
 from bayes_wtp.inference.checks.of_logs import LogChecks
 from bayes_wtp.inference.checks.of_repairs import RepairChecks
-from bayes_wtp.inference.checks.of_same_days import SameDayCheck
+from bayes_wtp.inference.checks.of_same_days import SameDayChecks
 from bayes_wtp.inference.checks.past import Past
+from bayes_wtp.inference.checks.ties import Ties
 from bayes_wtp.inference.checks.verdicts import Check, judge
 from bayes_wtp.inference.fingerprints import input_hash
 from bayes_wtp.inference.overdispersion import dispersion_within_quarters
@@ -66,11 +67,11 @@ def _checks(plant: Plant, draws: AssetDraws) -> Iterator[Check]:
     if past := Past.of(plant, draws):
         assert draws.evidence.log
         yield from LogChecks(plant, draws, past)
-        yield from SameDayCheck(plant, draws, past, draws.evidence.log)
+        yield from SameDayChecks(plant, draws, past, draws.evidence.log)
     for name, part in draws.stated.parts.items():
         if not (isinstance(part, FittedLaw) and part.uncertain and len(draws.evidence.parts[name])):
             continue
-        remedy, clusters = remedies.for_the_law(plant, draws, name), Clusters.of(plant, draws.name)
+        remedy, clusters = remedies.for_the_law(plant, draws, name), Ties(plant, draws).clusters
         if draws.stated.is_repair(name):
             yield from RepairChecks(draws, name, remedy)
         elif draws.component.process and past:

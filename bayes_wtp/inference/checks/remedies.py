@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from bayes_wtp.errors import listed
 from bayes_wtp.inference.asset_draws import AssetDraws
-from bayes_wtp.inference.checks.ties import Tie, groups_of, members_of
+from bayes_wtp.inference.checks.ties import StandbyTie, Tie, groups_of, members_of
 from bayes_wtp.plant.laws import AutoLaw, Process
+from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant
 
 FOR_A_BATHTUB = (
@@ -40,7 +43,7 @@ def for_stated_betas(betas: Mapping[Tie, float]) -> str:
     return f"Under common_causes, write {' and '.join(lines)}."
 
 
-def for_stated_failed_starts(chances: Mapping[Tie, float]) -> str:
+def for_stated_failed_starts(chances: Mapping[StandbyTie, float]) -> str:
     """Return the remedy for standbys that fail to start more often than is stated."""
     lines = (
         f"fails_to_start: {chance:.2g} under the 'standby' of '{standby.name}'"
@@ -49,16 +52,25 @@ def for_stated_failed_starts(chances: Mapping[Tie, float]) -> str:
     return f"Write {' and '.join(lines)}."
 
 
-def for_failures_in_common(plant: Plant, draws: AssetDraws, beta: float) -> str:
-    """Return one common cause for all of a component's assets, and all that they share one with."""
+def for_failures_in_common(
+    plant: Plant, draws: AssetDraws, betas: Sequence[tuple[Array, float]]
+) -> str:
+    """Return a common cause for each set of assets, with all that they already share one with."""
     causes = {
         name: cause.of
         for name, cause in plant.common_causes.items()
         if members_of(plant, draws.name, cause.of).size
     }
-    others = [each for of in causes.values() for each in of if each not in draws.assets]
-    members = ", ".join(dict.fromkeys([draws.name, *others]))
-    remedy = f"Write common_causes: {{shared: {{of: [{members}], beta: {beta:.2g}}}}}"
+    lines, placed = [], {draws.name, *draws.assets}
+    for members, beta in betas:
+        is_whole = len(members) == len(draws.assets)
+        names = [draws.name] if is_whole else [draws.assets[at] for at in members]
+        for of in causes.values():
+            if np.isin(members_of(plant, draws.name, of), members).any():
+                names += [each for each in of if each not in placed]
+                placed.update(of)
+        lines.append(f"{names[0]}_together: {{of: [{', '.join(names)}], beta: {beta:.2g}}}")
+    remedy = f"Under common_causes, write {' and '.join(lines)}"
     if causes:
         remedy += f", in place of {listed(map(repr, causes))}"
     if groups := groups_of(plant, draws.name):

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from bayes_wtp.inference.asset_draws import AssetDraws
+from bayes_wtp.inference.checks.counts import Clusters
 from bayes_wtp.plant.dependence import Group
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, assets_in, assets_of
 from bayes_wtp.plant.priors import FRACTION, Prior
+
+_LONGEST_CHAIN = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,23 +38,88 @@ class Tie:
         return float(self.at(np.array(0.5)))
 
 
-def common_causes_of(plant: Plant, component: str) -> list[Tie]:
-    """Return the common causes that hold several of a component's assets."""
-    ties = (
-        Tie(name, members_of(plant, component, cause.of), cause.beta)
-        for name, cause in plant.common_causes.items()
-    )
-    return [tie for tie in ties if len(tie.members) > 1]
+@dataclass(frozen=True, eq=False)
+class StandbyTie(Tie):
+    waiting: int
+    """How many of the members are not on duty."""
+
+    def share_of_failed_starts(self, chance: Array) -> Array:
+        """Of all failures. A failed start calls the next standby, so they are p + p² + ... each."""
+        for_each = sum(chance**tried for tried in range(1, self.waiting + 1))
+        return for_each / (1 + for_each)
 
 
-def standbys_of(plant: Plant, component: str) -> list[Tie]:
-    """Return the sets of duty and standby that hold several of a component's assets."""
-    ties = (
-        Tie(name, members_of(plant, component, standby.of or group.of), standby.fails_to_start)
-        for name, group in plant.groups.items()
-        for standby in group.standby
-    )
-    return [tie for tie in ties if len(tie.members) > 1]
+@dataclass(frozen=True)
+class Ties:
+    """All that ties several of one component's assets."""
+
+    plant: Plant
+    draws: AssetDraws
+
+    @cached_property
+    def causes(self) -> list[Tie]:
+        ties = (
+            Tie(name, self._members(cause.of), cause.beta)
+            for name, cause in self.plant.common_causes.items()
+        )
+        return [tie for tie in ties if len(tie.members) > 1]
+
+    @cached_property
+    def standbys(self) -> list[StandbyTie]:
+        ties = []
+        for name, group in self.plant.groups.items():
+            for standby in group.standby:
+                members = self._members(standby.of or group.of)
+                waiting = max(len(members) - standby.duty, 1)
+                ties.append(StandbyTie(name, members, standby.fails_to_start, waiting))
+        return [tie for tie in ties if len(tie.members) > 1]
+
+    @cached_property
+    def load_within_a_day(self) -> float:
+        """The factor by which a failure raises the others' hazard over the rest of its day."""
+        if self._load == 1:
+            return 1.0
+        # The time between two moments of one day has a triangular distribution.
+        still_down = 1 - max(1 - self._repair_days, 0) ** 2
+        return 1 + (self._load - 1) * still_down
+
+    @cached_property
+    def clusters(self) -> Clusters:
+        """The clusters in which the ties make failures come, at most."""
+        stated = [Clusters(each.median, len(each.members)) for each in self.causes]
+        for chance in (*(each.median for each in self.standbys), self._chance_under_load):
+            # A chain that goes on with a chance p is geometric, with this variance over its mean.
+            chance = min(chance, _LONGEST_CHAIN)
+            stated += [Clusters(1.0, (1 + chance) / (1 - chance))] * (chance > 0)
+        return max(stated, key=lambda clusters: clusters.dispersion, default=Clusters())
+
+    def _members(self, names: Iterable[str]) -> Array:
+        return members_of(self.plant, self.draws.name, names)
+
+    @cached_property
+    def _load(self) -> float:
+        """The factor by which one asset that is down raises the others' hazard, at most."""
+        factors = [1.0]
+        for group in groups_of(self.plant, self.draws.name).values():
+            for shared in group.load_sharing:
+                count = len(assets_in(self.plant, shared.of or group.of))
+                factors.append((count / max(count - 1, 1)) ** shared.exponent)
+        return max(factors)
+
+    @property
+    def _repair_days(self) -> float:
+        repairs = (self.draws.part(way.stop.repair, 0) for way in self.draws.stated.modes)
+        return max(float(np.median(law.mean())) for law in repairs)
+
+    @property
+    def _chance_under_load(self) -> float:
+        """The chance that the load fells another asset during a repair."""
+        log = self.draws.evidence.log
+        if self._load == 1 or not log or not len(log.asset):
+            return 0.0
+        failures_a_day = len(log.asset) / max(float(np.ptp(log.failed_at)), 1)
+        of_the_others = failures_a_day * (1 - 1 / len(self.draws.assets))
+        return float(-np.expm1(-(self._load - 1) * of_the_others * self._repair_days))
 
 
 def groups_of(plant: Plant, component: str) -> dict[str, Group]:
