@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from plants import around, exponential, fit, law, renewal, single
 
 import bayes_wtp as bw
@@ -294,7 +295,7 @@ def with_beta(beta, of=("unit",)):
     ("keys", "remedy"),
     [
         (with_beta(0.4), None),
-        (in_a_group(crews=1), "take it out of the group 'g'"),
+        (in_a_group(crews=1), "take those assets out of the group 'g'"),
         (in_a_group(standby={"duty": 1}), r"fails_to_start: 0\."),
         (in_a_group(standby={"fails_to_start": 0.001}), r"fails_to_start: 0\."),
         (in_a_group(standby={"fails_to_start": 0.2}), None),
@@ -383,3 +384,26 @@ def test_a_log_of_assets_on_cold_standby_is_warned_of():
         failed(component, **in_a_group(standby={"duty": 1}))
     with warnings.catch_warnings(action="error", category=bw.InputWarning):
         failed(component, **in_a_group(standby={"ageing": 1}))
+
+
+def test_a_cause_that_strikes_a_fleet_is_advised_at_its_size_and_then_raises_no_alarm():
+    assets = [f"a{number}" for number in range(60)]
+    log = in_common(np.random.default_rng(0), assets, 0.2, years=10)
+    component = logged(CONSTANT, log, assets, 10)
+    advised = float(re.search(r"beta: ([\d.]+)", failed(component)["same_day"])[1])
+    # The 12 events of a month are told from its filled days to within 2: 22 of 1,800 in all.
+    share = log["failed_at"].duplicated(keep=False).mean()
+    assert advised == pytest.approx(share, abs=3 * 22 / 1800)
+    assert not failed(component, **with_beta(advised))
+
+
+def test_one_pair_among_many_gets_a_cause_and_the_rest_of_the_plant_is_kept():
+    rng, others = np.random.default_rng(0), [*"cdefgh"]
+    log = pd.concat([in_common(rng, ["P #1", "b"], 0.3), in_common(rng, others, 0)])
+    component = logged(CONSTANT, log, ["P #1", "b", *others], 20)
+    kept = with_beta(0.001, of="cd") | {"groups": {"g": {"of": [*"ef"], "crews": 1}}}
+    remedy = failed(component, **kept)["same_day"]
+    written = yaml.safe_load(remedy.removeprefix("Under common_causes, write ").removesuffix("."))
+    assert [cause["of"] for cause in written.values()] == [["P #1", "b"]]
+    kept["common_causes"] |= written
+    assert not failed(component, **kept)

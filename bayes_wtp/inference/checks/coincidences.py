@@ -72,6 +72,18 @@ class Coincidences:
         """Of each month, as far as the log covers it."""
         return np.maximum(np.diff(np.maximum(self.edges, np.nanmin(self.log.windows.start))), 1)
 
+    @cached_property
+    def occasions(self) -> Array:
+        """By month, how many independent events would fill as many days as have a failure.
+
+        This is linear counting (Whang, Vander-Zanden and Taylor, 1990). A cause that strikes
+        many assets counts once. It cannot tell how many there were in a month that is full.
+        """
+        _, first = np.unique(np.floor(self._moment), return_index=True)
+        filled, days = np.bincount(self._month[first], minlength=len(self._days)), self._days + 1e-9
+        events = np.log1p(-np.minimum(filled, days - 1) / days) / np.log1p(-1 / days)
+        return np.where(filled > days - 1, np.maximum(events, self.by_month), events)
+
     def chance_of_a_shared_day(self, by_month: Array) -> Array:
         """Return the chance that a failure comes on the day of an earlier one, of any member."""
         shared = by_month - self._days * (1 - (1 - 1 / self._days) ** by_month)
@@ -87,8 +99,8 @@ class Coincidences:
     @cached_property
     def beyond_chance(self) -> float:
         """The repeats that chance does not explain."""
-        chance = self.chance_of_a_shared_day(self.by_month) * self.chance_of_another_asset
-        return max(self.repeats - float(self.by_month @ chance), 0)
+        chance = self.chance_of_a_shared_day(self.occasions) * self.chance_of_another_asset
+        return max(self.repeats - float(self.occasions @ chance), 0)
 
     def sets_that_fail_together(self) -> list[Array]:
         """Return the sets that are linked by pairs with more days in common than chance gives."""

@@ -82,20 +82,31 @@ class SameDayChecks:
             tied += rng.poisson(share * self._among(standby.members).failures)
         if self._counts_own_repeats:
             repeats = len(self.log.asset) - len(np.unique(np.floor(self.log.failed_at)))
-            return np.array(repeats), _with_chance(self._all, tied, 1.0, rng)
+            return np.array(repeats), tied + self._by_chance(self._all, 1.0, rng)
         of_another = self._all.chance_of_another_asset
-        return np.array(self._all.repeats), _with_chance(self._all, tied, of_another, rng)
+        return np.array(self._all.repeats), tied + self._by_chance(self._all, of_another, rng)
 
     def _of_cause(self, cause: Tie, rng: np.random.Generator) -> tuple[Array, Array]:
         among, tied = self._among(cause.members), self._struck_together(cause, rng)
-        replica = _with_chance(among, tied, among.chance_of_another_asset, rng)
-        return np.array(among.repeats), replica
+        by_chance = self._by_chance(among, among.chance_of_another_asset, rng)
+        return np.array(among.repeats), tied + by_chance
+
+    def _by_chance(self, among: Coincidences, share: Array, rng: np.random.Generator) -> Array:
+        """Draw a share of the days that independent failures have in common."""
+        is_tied = any(tie.median for tie in self._ties.stated)
+        events = among.occasions if is_tied else among.by_month
+        chance = share * among.chance_of_a_shared_day(events)
+        by_month = rng.binomial(
+            np.rint(events).astype(int), chance, (self.draws.draws, len(events))
+        )
+        return by_month.sum(axis=1)
 
     def _struck_together(self, cause: Tie, rng: np.random.Generator) -> Array:
         """Draw the repeats of a cause. It strikes all that are watched: all but one are repeats."""
         watched, beta = self._among(cause.members).watched, cause.at(rng.random(self.draws.draws))
         occasions = (1 / watched).sum()
-        return max(len(watched) / max(occasions, 1) - 1, 0) * rng.poisson(beta * occasions)
+        repeats_each = max(len(watched) / max(occasions, 1) - 1, 0)
+        return np.rint(repeats_each * rng.poisson(beta * occasions))
 
     def _beta_of(self, members: Array) -> float:
         """Estimate beta by moments, with half a repeat added so that none do not give zero."""
@@ -115,8 +126,17 @@ class SameDayChecks:
     @cached_property
     def _unexplained(self) -> float:
         """The repeats across assets that neither chance nor the plant's ties explain."""
-        ties = *self._ties.causes, *self._ties.standbys
-        return self._all.beyond_chance - sum(map(self._as_stated, ties))
+        return self._all.beyond_chance - sum(map(self._as_stated, self._ties.stated))
+
+    @cached_property
+    def _untied_sets(self) -> list[Coincidences]:
+        """The sets of assets that often fail together, though no one tie holds them."""
+        sets = (
+            self._among(members)
+            for members in self._all.sets_that_fail_together()
+            if not any(np.isin(members, tie.members).all() for tie in self._ties.stated)
+        )
+        return [each for each in sets if each.beyond_chance > _SHARE_IN_COMMON * each.failures]
 
     def _on_cause(self, cause: Tie, observed: float, predicted: float) -> Misfit:
         told = (
@@ -136,7 +156,8 @@ class SameDayChecks:
         )
         groups = groups_of(self.plant, self.draws.name).values()
         is_induced = any(trigger.induces for group in groups for trigger in group.failures)
-        if redundant and not is_induced and self._unexplained > _SHARE_IN_COMMON * failures:
+        is_much = self._unexplained > _SHARE_IN_COMMON * failures
+        if redundant and not is_induced and (is_much or self._untied_sets):
             remedy = self._for_what_is_stated() or self._for_new_causes()
             return Misfit(True, f"{cause}, so its redundancy is overrated", remedy)
         process = self.draws.component.process
@@ -163,17 +184,9 @@ class SameDayChecks:
         return float(np.interp(among.beyond_chance / among.failures, shares, chances))
 
     def _for_new_causes(self) -> str:
-        """Tie the sets that fail together, if they hold most of the repeats; or else all."""
-        sets = self._all.sets_that_fail_together()
-        within = sum(self._among(members).beyond_chance for members in sets)
-        if within < _MOST_OF_THE_EXCESS * self._all.beyond_chance:
-            sets = [self._all.members]
-        betas = [(members, self._beta_of(members)) for members in sets]
+        """Tie the sets that fail together, if they hold most of the excess; or else all."""
+        sets = self._untied_sets
+        is_most = sum(each.beyond_chance for each in sets) > _MOST_OF_THE_EXCESS * self._unexplained
+        chosen = sets if sets and is_most else [self._all]
+        betas = [(each.members, self._beta_of(each.members)) for each in chosen]
         return remedies.for_failures_in_common(self.plant, self.draws, betas)
-
-
-def _with_chance(among: Coincidences, tied: Array, share: Array, rng: np.random.Generator) -> Array:
-    """Add to some tied repeats a share of the days that the other failures have in common."""
-    singly = np.maximum(1 - tied / max(among.failures, 1), 0)[:, None] * among.by_month
-    chance = share * among.chance_of_a_shared_day(singly)
-    return rng.binomial(np.rint(singly).astype(int), chance).sum(axis=1) + np.rint(tied)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -47,6 +49,7 @@ def for_stated_failed_starts(chances: Mapping[StandbyTie, float]) -> str:
     """Return the remedy for standbys that fail to start more often than is stated."""
     lines = (
         f"fails_to_start: {chance:.2g} under the 'standby' of '{standby.name}'"
+        + f" for {listed(standby.of)}" * bool(standby.of)
         for standby, chance in chances.items()
     )
     return f"Write {' and '.join(lines)}."
@@ -56,25 +59,27 @@ def for_failures_in_common(
     plant: Plant, draws: AssetDraws, betas: Sequence[tuple[Array, float]]
 ) -> str:
     """Return a common cause for each set of assets, with all that they already share one with."""
-    causes = {
-        name: cause.of
-        for name, cause in plant.common_causes.items()
-        if members_of(plant, draws.name, cause.of).size
-    }
+    tied = np.concatenate([members for members, _ in betas])
+
+    def overlaps(names: Sequence[str], members: Array) -> bool:
+        return bool(np.isin(members_of(plant, draws.name, names), members).any())
+
+    causes = {k: cause.of for k, cause in plant.common_causes.items() if overlaps(cause.of, tied)}
     lines, placed = [], {draws.name, *draws.assets}
     for members, beta in betas:
         is_whole = len(members) == len(draws.assets)
         names = [draws.name] if is_whole else [draws.assets[at] for at in members]
         for of in causes.values():
-            if np.isin(members_of(plant, draws.name, of), members).any():
+            if overlaps(of, members):
                 names += [each for each in of if each not in placed]
                 placed.update(of)
-        lines.append(f"{names[0]}_together: {{of: [{', '.join(names)}], beta: {beta:.2g}}}")
+        key, listing = _in_yaml(f"{names[0]}_together"), ", ".join(map(_in_yaml, names))
+        lines.append(f"{key}: {{of: [{listing}], beta: {beta:.2g}}}")
     remedy = f"Under common_causes, write {' and '.join(lines)}"
     if causes:
         remedy += f", in place of {listed(map(repr, causes))}"
-    if groups := groups_of(plant, draws.name):
-        remedy += f", and take it out of the group {listed(map(repr, groups))}"
+    if groups := [name for name, group in plant.groups.items() if overlaps(group.of, tied)]:
+        remedy += f", and take those assets out of the group {listed(map(repr, groups))}"
     return f"{remedy}."
 
 
@@ -95,3 +100,7 @@ def for_the_law(plant: Plant, draws: AssetDraws, part: str) -> str:
             "{longest: 5 days, doubt: 1.5}."
         )
     return "Check the records and the judgement, or split the failures into modes."
+
+
+def _in_yaml(name: str) -> str:
+    return name if re.fullmatch(r"\w[\w .-]*", name) else json.dumps(name, ensure_ascii=False)

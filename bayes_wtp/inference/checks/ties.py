@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from bayes_wtp.inference.asset_draws import AssetDraws
 from bayes_wtp.inference.checks.counts import Clusters
@@ -29,9 +30,7 @@ class Tie:
 
     def at(self, probability: Array) -> Array:
         """Return the quantiles of what is stated."""
-        if isinstance(self.stated, Prior):
-            return FRACTION.quantile(self.stated, probability)
-        return np.full_like(probability, self.stated)
+        return _quantile(self.stated, probability)
 
     @property
     def median(self) -> float:
@@ -40,12 +39,16 @@ class Tie:
 
 @dataclass(frozen=True, eq=False)
 class StandbyTie(Tie):
+    of: tuple[str, ...]
+    """As the entry names them; empty for the whole group."""
     waiting: int
-    """How many of the members are not on duty."""
+    """How many assets are not on duty."""
+    calls: float
+    """The share of the failures that are on duty, and so call on a standby of this component."""
 
     def share_of_failed_starts(self, chance: Array) -> Array:
         """Of all failures. A failed start calls the next standby, so they are p + p² + ... each."""
-        for_each = sum(chance**tried for tried in range(1, self.waiting + 1))
+        for_each = self.calls * sum(chance**tried for tried in range(1, self.waiting + 1))
         return for_each / (1 + for_each)
 
 
@@ -69,10 +72,20 @@ class Ties:
         ties = []
         for name, group in self.plant.groups.items():
             for standby in group.standby:
-                members = self._members(standby.of or group.of)
-                waiting = max(len(members) - standby.duty, 1)
-                ties.append(StandbyTie(name, members, standby.fails_to_start, waiting))
-        return [tie for tie in ties if len(tie.members) > 1]
+                names = standby.of or group.of
+                members, count = self._members(names), len(assets_in(self.plant, names))
+                if len(members) > 1:
+                    waiting = max(count - standby.duty, 1)
+                    ageing = float(_quantile(standby.ageing, np.array(0.5)))
+                    on_duty = standby.duty / (standby.duty + ageing * waiting)
+                    calls = on_duty * (len(members) - 1) / (count - 1)
+                    chance = standby.fails_to_start
+                    ties.append(StandbyTie(name, members, chance, standby.of, waiting, calls))
+        return ties
+
+    @property
+    def stated(self) -> list[Tie]:
+        return [*self.causes, *self.standbys]
 
     @cached_property
     def load_within_a_day(self) -> float:
@@ -98,13 +111,23 @@ class Ties:
 
     @cached_property
     def _load(self) -> float:
-        """The factor by which one asset that is down raises the others' hazard, at most."""
+        """The factor on the others' hazard while some are down, at most."""
         factors = [1.0]
         for group in groups_of(self.plant, self.draws.name).values():
             for shared in group.load_sharing:
                 count = len(assets_in(self.plant, shared.of or group.of))
-                factors.append((count / max(count - 1, 1)) ** shared.exponent)
+                if count > 1 and self._failures_a_repair:
+                    factors.append(_mean_load(count, shared.exponent, self._failures_a_repair))
         return max(factors)
+
+    @cached_property
+    def _failures_a_repair(self) -> float:
+        """An asset's failure rate in the log, times the mean repair."""
+        log = self.draws.evidence.log
+        if not (log and len(log.asset)):
+            return 0.0
+        failures_a_day = len(log.asset) / max(float(np.ptp(log.failed_at)), 1)
+        return failures_a_day / len(self.draws.assets) * self._repair_days
 
     @property
     def _repair_days(self) -> float:
@@ -114,12 +137,18 @@ class Ties:
     @property
     def _chance_under_load(self) -> float:
         """The chance that the load fells another asset during a repair."""
-        log = self.draws.evidence.log
-        if self._load == 1 or not log or not len(log.asset):
+        if self._load == 1:
             return 0.0
-        failures_a_day = len(log.asset) / max(float(np.ptp(log.failed_at)), 1)
-        of_the_others = failures_a_day * (1 - 1 / len(self.draws.assets))
-        return float(-np.expm1(-(self._load - 1) * of_the_others * self._repair_days))
+        of_the_others = self._failures_a_repair * (len(self.draws.assets) - 1)
+        return float(-np.expm1(-(self._load - 1) * of_the_others))
+
+
+def _mean_load(count: int, exponent: float, failures_a_repair: float) -> float:
+    """Return the mean factor on those that are up while any is down, in a birth-death process."""
+    up = np.arange(count, 0, -1)
+    load = (count / up) ** exponent
+    log_shares = np.cumsum(np.log(up * load * failures_a_repair / (count - up + 1)))[:-1]
+    return float(special.softmax(log_shares + np.log(up[1:])) @ load[1:])
 
 
 def groups_of(plant: Plant, component: str) -> dict[str, Group]:
@@ -132,3 +161,9 @@ def groups_of(plant: Plant, component: str) -> dict[str, Group]:
 def members_of(plant: Plant, component: str, names: Iterable[str]) -> Array:
     """Return the indices of those of a component's assets that some names stand for."""
     return np.flatnonzero(np.isin(assets_of(plant, component), assets_in(plant, names)))
+
+
+def _quantile(stated: float | Prior, probability: Array) -> Array:
+    if isinstance(stated, Prior):
+        return FRACTION.quantile(stated, probability)
+    return np.full_like(probability, stated)
