@@ -407,3 +407,10 @@ def test_one_pair_among_many_gets_a_cause_and_the_rest_of_the_plant_is_kept():
     assert [cause["of"] for cause in written.values()] == [["P #1", "b"]]
     kept["common_causes"] |= written
     assert not failed(component, **kept)
+
+
+def test_the_one_instant_of_a_common_cause_is_no_misfit_in_age():
+    rng, assets, by_month = np.random.default_rng(0), [f"a{at}" for at in range(100)], np.ones(120)
+    struck = pd.DataFrame({"asset": assets, "failed_at": pd.Timestamp("2004-10-05")})
+    log = pd.concat([log_of(rng, dict.fromkeys(assets, 0.3), by_month), struck])
+    assert not failed(logged(CONSTANT, log, assets, 10), **with_beta(0.25))

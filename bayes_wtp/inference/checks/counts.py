@@ -11,6 +11,7 @@ from bayes_wtp.plant.maths import Array
 
 LEAST_IN_A_SPAN = 8
 _MOST_SPANS = 12
+_CLUSTERED = 1.5
 
 
 class ByAge(NamedTuple):
@@ -20,11 +21,16 @@ class ByAge(NamedTuple):
     """By draw and span."""
 
 
-def age_edges(youngest: float, ages: Array, failures: Array) -> Array:
-    """Return the edges of spans of age that hold about as many failures each."""
-    spans = int(np.clip(failures.sum() // LEAST_IN_A_SPAN, 4, _MOST_SPANS))
+def age_edges(youngest: float, ages: Array, failures: Array, dispersion: float = 1.0) -> Array:
+    """Return the edges of spans of age that hold about as many failures each.
+
+    Where failures come in clusters, such a span could be one instant, so the spans are even.
+    """
+    spans = int(np.clip(failures.sum() / dispersion // LEAST_IN_A_SPAN, 4, _MOST_SPANS))
     shares = np.arange(1, spans) / spans
     inner = np.quantile(ages, shares, weights=failures + 1e-9, method="inverted_cdf")
+    if dispersion > _CLUSTERED:
+        inner = youngest + shares * (ages.max() - youngest)
     # Halfway to the next age on record, so that rounded ages do not sit on an edge.
     distinct = np.unique(ages)
     following = distinct[np.minimum(np.searchsorted(distinct, inner) + 1, len(distinct) - 1)]

@@ -21,14 +21,14 @@ _MOST_VAGUE = 0.1
 _RECORDS_AT_ONCE = 500
 
 
-def durations_by_age(draws: AssetDraws, part: str) -> ByAge | None:
+def durations_by_age(draws: AssetDraws, part: str, clusters: Clusters) -> ByAge | None:
     """Return None if too many durations are known only vaguely, or repairs change the age."""
     seen = draws.evidence.parts[part]
     is_vague = np.isfinite(seen.upper) & (seen.upper > 1.25 * seen.lower)
     if draws.stated.effect or seen.count @ is_vague > _MOST_VAGUE * seen.ended:
         return None
     ages, failures = seen.middle, seen.count * np.isfinite(seen.upper)
-    edges = age_edges(seen.entry.min(), ages, failures)
+    edges = age_edges(seen.entry.min(), ages, failures, clusters.dispersion)
     if len(edges) < 2:
         return None
     built_up = np.zeros((draws.draws, len(edges)))

@@ -56,12 +56,8 @@ class Past:
         by_month = np.zeros((draws.draws, segments.months))
         by_asset = np.zeros((draws.draws, len(draws.assets)))
         ages = (segments.first_age + segments.last_age) / 2
-        clusters, weights = Ties(plant, draws).clusters, segments.failures
-        if clusters.dispersion > 1:
-            # A span of as many failures as the others could be the one month of a common cause.
-            time_up = segments.last_age - segments.first_age
-            weights = time_up / time_up.sum() * weights.sum() / clusters.dispersion
-        edges = age_edges(segments.first_age.min(), ages, weights)
+        clusters = Ties(plant, draws).clusters
+        edges = age_edges(segments.first_age.min(), ages, segments.failures, clusters.dispersion)
         span, by_span = span_of(ages, edges), np.zeros((draws.draws, len(edges) - 1))
         starts = np.searchsorted(segments.asset, np.arange(len(draws.assets) + 1))
         for asset in np.flatnonzero(np.diff(starts)).tolist():

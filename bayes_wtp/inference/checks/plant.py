@@ -76,7 +76,7 @@ def _checks(plant: Plant, draws: AssetDraws) -> Iterator[Check]:
             yield from RepairChecks(draws, name, remedy)
         elif draws.component.process and past:
             yield from AgeChecks(draws, name, past.by_age, _discounted(draws) or clusters, remedy)
-        elif not draws.component.process and (by_age := durations_by_age(draws, name)):
+        elif not draws.component.process and (by_age := durations_by_age(draws, name, clusters)):
             yield from AgeChecks(draws, name, by_age, clusters, remedy)
 
 
