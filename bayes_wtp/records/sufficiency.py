@@ -121,7 +121,7 @@ def _remark_on_standby(plant: Plant, name: str) -> None:
     for group_name, group in plant.groups.items():
         for standby in group.standby:
             members = assets_in(plant, standby.of or group.of)
-            if standby.ageing != 1 and standby.duty < len(members) and assets.intersection(members):
+            if standby.ageing != 1 and assets.intersection(members):
                 warn(
                     f"its log is fitted as if every asset ran all the time, but in '{group_name}' "
                     f"only {standby.duty} of {len(members)} run. If that held during the log too, "

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, stats
 
+from bayes_wtp.inference.checks.counts import span_of
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.records.failure_log import FailureLog
 
@@ -39,8 +40,12 @@ class Coincidences:
         return self.log.failed_at[self._is_own]
 
     @cached_property
+    def _day(self) -> Array:
+        return np.floor(self._moment)
+
+    @cached_property
     def _month(self) -> Array:
-        return np.clip(np.searchsorted(self.edges, self._moment) - 1, 0, len(self.edges) - 2)
+        return span_of(self._moment, self.edges)
 
     @cached_property
     def failures(self) -> int:
@@ -52,8 +57,12 @@ class Coincidences:
 
     @cached_property
     def repeats(self) -> int:
-        day = np.floor(self._moment)
-        return int(np.unique([day, self._asset], axis=1).shape[1] - len(np.unique(day)))
+        return int(np.unique([self._day, self._asset], axis=1).shape[1] - len(np.unique(self._day)))
+
+    @cached_property
+    def repeats_with_own(self) -> int:
+        """With those on the day of an earlier one of the same asset."""
+        return self.failures - len(np.unique(self._day))
 
     @cached_property
     def watched(self) -> Array:
@@ -79,7 +88,7 @@ class Coincidences:
         This is linear counting (Whang, Vander-Zanden and Taylor, 1990). A cause that strikes
         many assets counts once. It cannot tell how many there were in a month that is full.
         """
-        _, first = np.unique(np.floor(self._moment), return_index=True)
+        _, first = np.unique(self._day, return_index=True)
         filled, days = np.bincount(self._month[first], minlength=len(self._days)), self._days + 1e-9
         events = np.log1p(-np.minimum(filled, days - 1) / days) / np.log1p(-1 / days)
         return np.where(filled > days - 1, np.maximum(events, self.by_month), events)
@@ -104,7 +113,7 @@ class Coincidences:
 
     def sets_that_fail_together(self) -> list[Array]:
         """Return the sets that are linked by pairs with more days in common than chance gives."""
-        _, day = np.unique(np.floor(self._moment), return_inverse=True)
+        _, day = np.unique(self._day, return_inverse=True)
         size = self.members.max() + 1
         by_day, by_month = (
             sparse.csr_array((np.ones(self.failures), (self._asset, at)), (size, length))

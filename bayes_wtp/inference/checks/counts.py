@@ -28,9 +28,10 @@ def age_edges(youngest: float, ages: Array, failures: Array, dispersion: float =
     """
     spans = int(np.clip(failures.sum() / dispersion // LEAST_IN_A_SPAN, 4, _MOST_SPANS))
     shares = np.arange(1, spans) / spans
-    inner = np.quantile(ages, shares, weights=failures + 1e-9, method="inverted_cdf")
     if dispersion > _CLUSTERED:
         inner = youngest + shares * (ages.max() - youngest)
+    else:
+        inner = np.quantile(ages, shares, weights=failures + 1e-9, method="inverted_cdf")
     # Halfway to the next age on record, so that rounded ages do not sit on an edge.
     distinct = np.unique(ages)
     following = distinct[np.minimum(np.searchsorted(distinct, inner) + 1, len(distinct) - 1)]

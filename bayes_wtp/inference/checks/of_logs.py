@@ -120,13 +120,17 @@ class LogChecks:
         """
         terms = self.draws.terms()
         fresh = terms | {DRIFT_SCORES: rng.standard_normal(terms[DRIFT_SCORES].shape)}
-        as_fitted, afresh = (
-            np.exp(failure_rate.log_levels(maths, self._rate_model, values)).repeat(3, axis=1)
-            for values in (terms, fresh)
-        )
-        usual = self.past.expected_by_month / as_fitted
-        replica = replace(self.past, expected_by_month=usual * afresh).replica(rng)
+        usual = self._at_the_usual_level
+        replica = replace(self.past, expected_by_month=usual * self._levels(fresh)).replica(rng)
         return _steadiness(self.past.by_month, usual), _steadiness(replica, usual)
+
+    @cached_property
+    def _at_the_usual_level(self) -> Array:
+        """The expected failures by draw and month, without the drift."""
+        return self.past.expected_by_month / self._levels(self.draws.terms())
+
+    def _levels(self, terms: dict[str, Array]) -> Array:
+        return np.exp(failure_rate.log_levels(maths, self._rate_model, terms)).repeat(3, axis=1)
 
     @cached_property
     def _rate_model(self) -> RateModel:

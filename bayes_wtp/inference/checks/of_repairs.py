@@ -196,7 +196,7 @@ def _two_kinds(hours: Array) -> Array:
     It is the classification likelihood (Scott and Symons, 1971) at the best split into the brief
     and the real. It depends on neither the median nor the spread, which the fit has adapted.
     """
-    logs, count = np.log(np.maximum(np.sort(hours, axis=-1), 1e-300)), hours.shape[-1]
+    logs, count = _sorted_logs(hours), hours.shape[-1]
     scores, brief = stats.zscore(logs, axis=-1), np.arange(1, count)
     sums, squares = (np.cumsum(scores**power, axis=-1)[..., :-1] for power in (1, 2))
     real = count - brief
@@ -209,7 +209,11 @@ def _two_kinds(hours: Array) -> Array:
 
 def _log_straightness(hours: Array) -> Array:
     """Return the correlation in a lognormal plot: the statistic of Shapiro and Francia."""
-    logs, count = np.log(np.maximum(np.sort(hours, axis=-1), 1e-300)), hours.shape[-1]
+    logs, count = _sorted_logs(hours), hours.shape[-1]
     scores = special.ndtri((np.arange(count) + 0.625) / (count + 0.25))
     logs -= logs.mean(axis=-1, keepdims=True)
     return logs @ scores / (np.linalg.norm(logs, axis=-1) * np.linalg.norm(scores))
+
+
+def _sorted_logs(hours: Array) -> Array:
+    return np.log(np.maximum(np.sort(hours, axis=-1), 1e-300))

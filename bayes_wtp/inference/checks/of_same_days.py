@@ -39,6 +39,7 @@ class SameDayChecks:
     draws: AssetDraws
     past: Past
     log: FailureLog
+    ties: Ties
 
     def __iter__(self) -> Iterator[Check]:
         by_month = self.past.by_month
@@ -48,12 +49,12 @@ class SameDayChecks:
             return
         labels = self.draws.name, self.draws.logged_part
         yield Check(*labels, "same_day", self._of_all, self._on_all, two_sided=False)
-        for cause in self._ties.causes:
-            if self._among(cause.members).failures >= _FEWEST_FAILURES:
+        for cause in self.ties.causes:
+            if self._within[cause].failures >= _FEWEST_FAILURES:
                 simulate, explain = partial(self._of_cause, cause), partial(self._on_cause, cause)
                 yield Check(*labels, "common_cause", simulate, explain)
 
-    @property
+    @cached_property
     def _counts_own_repeats(self) -> bool:
         """Whether an asset is as likely to fail again on the same day as any other is.
 
@@ -62,38 +63,37 @@ class SameDayChecks:
         is_poisson = bool(self.draws.stated.clock and not self.draws.stated.effect)
         return is_poisson and (len(self.draws.assets) == 1 or not (self.log.downtime > 0).any())
 
-    @cached_property
-    def _ties(self) -> Ties:
-        return Ties(self.plant, self.draws)
-
     def _among(self, members: Array) -> Coincidences:
-        return Coincidences(self.log, members, self.past.edges, self._ties.load_within_a_day)
+        return Coincidences(self.log, members, self.past.edges, self.ties.load_within_a_day)
 
     @cached_property
     def _all(self) -> Coincidences:
         return self._among(np.arange(len(self.draws.assets)))
 
+    @cached_property
+    def _within(self) -> dict[Tie, Coincidences]:
+        return {tie: self._among(tie.members) for tie in self.ties.stated}
+
     def _of_all(self, rng: np.random.Generator) -> tuple[Array, Array]:
         tied = np.zeros(self.draws.draws)
-        for cause in self._ties.causes:
+        for cause in self.ties.causes:
             tied += self._struck_together(cause, rng)
-        for standby in self._ties.standbys:
+        for standby in self.ties.standbys:
             share = standby.share_of_failed_starts(standby.at(rng.random(len(tied))))
-            tied += rng.poisson(share * self._among(standby.members).failures)
+            tied += rng.poisson(share * self._within[standby].failures)
         if self._counts_own_repeats:
-            repeats = len(self.log.asset) - len(np.unique(np.floor(self.log.failed_at)))
-            return np.array(repeats), tied + self._by_chance(self._all, 1.0, rng)
+            return np.array(self._all.repeats_with_own), tied + self._by_chance(self._all, 1.0, rng)
         of_another = self._all.chance_of_another_asset
         return np.array(self._all.repeats), tied + self._by_chance(self._all, of_another, rng)
 
     def _of_cause(self, cause: Tie, rng: np.random.Generator) -> tuple[Array, Array]:
-        among, tied = self._among(cause.members), self._struck_together(cause, rng)
+        among, tied = self._within[cause], self._struck_together(cause, rng)
         by_chance = self._by_chance(among, among.chance_of_another_asset, rng)
         return np.array(among.repeats), tied + by_chance
 
     def _by_chance(self, among: Coincidences, share: Array, rng: np.random.Generator) -> Array:
         """Draw a share of the days that independent failures have in common."""
-        is_tied = any(tie.median for tie in self._ties.stated)
+        is_tied = any(tie.median for tie in self.ties.stated)
         events = among.occasions if is_tied else among.by_month
         chance = share * among.chance_of_a_shared_day(events)
         by_month = rng.binomial(
@@ -103,22 +103,17 @@ class SameDayChecks:
 
     def _struck_together(self, cause: Tie, rng: np.random.Generator) -> Array:
         """Draw the repeats of a cause. It strikes all that are watched: all but one are repeats."""
-        watched, beta = self._among(cause.members).watched, cause.at(rng.random(self.draws.draws))
+        watched, beta = self._within[cause].watched, cause.at(rng.random(self.draws.draws))
         occasions = (1 / watched).sum()
         repeats_each = max(len(watched) / max(occasions, 1) - 1, 0)
         return np.rint(repeats_each * rng.poisson(beta * occasions))
 
-    def _beta_of(self, members: Array) -> float:
-        """Estimate beta by moments, with half a repeat added so that none do not give zero."""
-        among = self._among(members)
-        return min((among.beyond_chance + 0.5) / among.repeats_at_beta_one, _HIGHEST_ADVISED)
-
     def _excess(self, tie: Tie) -> float:
         """Return the repeats among a tie's members that neither chance nor the tie explains."""
-        return self._among(tie.members).beyond_chance - self._as_stated(tie)
+        return self._within[tie].beyond_chance - self._as_stated(tie)
 
     def _as_stated(self, tie: Tie) -> float:
-        among = self._among(tie.members)
+        among = self._within[tie]
         if isinstance(tie, StandbyTie):
             return float(tie.share_of_failed_starts(tie.median)) * among.failures
         return tie.median * among.repeats_at_beta_one
@@ -126,7 +121,7 @@ class SameDayChecks:
     @cached_property
     def _unexplained(self) -> float:
         """The repeats across assets that neither chance nor the plant's ties explain."""
-        return self._all.beyond_chance - sum(map(self._as_stated, self._ties.stated))
+        return self._all.beyond_chance - sum(map(self._as_stated, self.ties.stated))
 
     @cached_property
     def _untied_sets(self) -> list[Coincidences]:
@@ -134,7 +129,7 @@ class SameDayChecks:
         sets = (
             self._among(members)
             for members in self._all.sets_that_fail_together()
-            if not any(np.isin(members, tie.members).all() for tie in self._ties.stated)
+            if not any(np.isin(members, tie.members).all() for tie in self.ties.stated)
         )
         return [each for each in sets if each.beyond_chance > _SHARE_IN_COMMON * each.failures]
 
@@ -143,7 +138,7 @@ class SameDayChecks:
             f"{observed:.0f} failures among the assets of '{cause.name}' share a day with an "
             f"earlier one of another, where its beta gives {predicted:.0f}"
         )
-        beta = self._beta_of(cause.members)
+        beta = _beta_of(self._within[cause])
         is_off = beta > cause.median + _SHARE_IN_COMMON or cause.median > _OVERSTATED_BETA * beta
         matters = is_off and is_redundant(self.plant, self.draws.name)
         return Misfit(matters, told, remedies.for_stated_betas({cause: beta}))
@@ -169,17 +164,19 @@ class SameDayChecks:
     def _for_what_is_stated(self) -> str | None:
         """Raise the ties that are too weak, if that would explain most of the excess."""
         most = _MOST_OF_THE_EXCESS * self._unexplained
-        causes = [each for each in self._ties.causes if self._excess(each) > 0]
+        causes = [each for each in self.ties.causes if self._excess(each) > 0]
         if sum(map(self._excess, causes)) > most:
-            return remedies.for_stated_betas({each: self._beta_of(each.members) for each in causes})
-        standbys = [each for each in self._ties.standbys if self._excess(each) > 0]
+            return remedies.for_stated_betas(
+                {each: _beta_of(self._within[each]) for each in causes}
+            )
+        standbys = [each for each in self.ties.standbys if self._excess(each) > 0]
         if sum(map(self._excess, standbys)) > most:
             chances = {each: self._fails_to_start_of(each) for each in standbys}
             return remedies.for_stated_failed_starts(chances)
         return None
 
     def _fails_to_start_of(self, standby: StandbyTie) -> float:
-        among, chances = self._among(standby.members), np.linspace(0, _HIGHEST_ADVISED, 200)
+        among, chances = self._within[standby], np.linspace(0, _HIGHEST_ADVISED, 200)
         shares = standby.share_of_failed_starts(chances)
         return float(np.interp(among.beyond_chance / among.failures, shares, chances))
 
@@ -188,5 +185,10 @@ class SameDayChecks:
         sets = self._untied_sets
         is_most = sum(each.beyond_chance for each in sets) > _MOST_OF_THE_EXCESS * self._unexplained
         chosen = sets if sets and is_most else [self._all]
-        betas = [(each.members, self._beta_of(each.members)) for each in chosen]
+        betas = [(each.members, _beta_of(each)) for each in chosen]
         return remedies.for_failures_in_common(self.plant, self.draws, betas)
+
+
+def _beta_of(among: Coincidences) -> float:
+    """Estimate beta by moments, with half a repeat added so that none do not give zero."""
+    return min((among.beyond_chance + 0.5) / among.repeats_at_beta_one, _HIGHEST_ADVISED)

@@ -64,14 +64,15 @@ def draws_by_component(
 
 
 def _checks(plant: Plant, draws: AssetDraws) -> Iterator[Check]:
+    ties = Ties(plant, draws)
     if past := Past.of(plant, draws):
         assert draws.evidence.log
         yield from LogChecks(plant, draws, past)
-        yield from SameDayChecks(plant, draws, past, draws.evidence.log)
+        yield from SameDayChecks(plant, draws, past, draws.evidence.log, ties)
     for name, part in draws.stated.parts.items():
         if not (isinstance(part, FittedLaw) and part.uncertain and len(draws.evidence.parts[name])):
             continue
-        remedy, clusters = remedies.for_the_law(plant, draws, name), Ties(plant, draws).clusters
+        remedy, clusters = remedies.for_the_law(plant, draws, name), ties.clusters
         if draws.stated.is_repair(name):
             yield from RepairChecks(draws, name, remedy)
         elif draws.component.process and past:
