@@ -19,11 +19,12 @@ from bayes_wtp.forecasting.forecast import basis_of
 from bayes_wtp.forecasting.result import Forecast
 from bayes_wtp.inference.posterior import Posterior
 from bayes_wtp.notebook import Shown
+from bayes_wtp.plant.domains import FRACTION
 from bayes_wtp.plant.laws import FittedLaw
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Chances, Share
 from bayes_wtp.plant.plant import Plant, last_year
-from bayes_wtp.plant.priors import FRACTION, Prior
+from bayes_wtp.plant.priors import Prior
 
 FEWEST_DRAWS, USUAL_RECORDS = 200, 10
 _FUTURES, _RESAMPLES, _LEAST_EFFECTIVE, _MOST_PARTS, _MOST_DRAWS = 100, 200, 50, 12, 4000

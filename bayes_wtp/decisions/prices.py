@@ -8,9 +8,9 @@ from typing import Any
 from bayes_wtp.errors import InputError, listed
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, REPAIR
+from bayes_wtp.plant.domains import FRACTION, NOT_NEGATIVE
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, place
-from bayes_wtp.plant.priors import FRACTION, NOT_NEGATIVE
 
 DAMAGE = "damage"
 Price = dict[str, Array]

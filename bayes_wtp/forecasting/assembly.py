@@ -15,9 +15,10 @@ from bayes_wtp.forecasting.groups import coupled
 from bayes_wtp.forecasting.sources import Source
 from bayes_wtp.plant import maths
 from bayes_wtp.plant.calendar import log_factor, shock_nodes
+from bayes_wtp.plant.domains import FRACTION
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import SYSTEM, assets_in, is_redundant
-from bayes_wtp.plant.priors import FRACTION, holds_prior
+from bayes_wtp.plant.priors import holds_prior
 from bayes_wtp.structure.diagram import Diagram, SharedShock
 from bayes_wtp.structure.functions import Function, bounded
 from bayes_wtp.structure.logic import Logic

@@ -18,11 +18,12 @@ from bayes_wtp.inference.checks.plant import checked
 from bayes_wtp.inference.fingerprints import check_match, fingerprints_of
 from bayes_wtp.inference.fitting import FitOptions, fit_records
 from bayes_wtp.inference.posterior import Posterior, fingerprints, thinned
+from bayes_wtp.plant.domains import Domain
 from bayes_wtp.plant.laws import Law
 from bayes_wtp.plant.laws.processes import DRIFT
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, assets_of, place
-from bayes_wtp.plant.priors import Domain, Prior
+from bayes_wtp.plant.priors import Prior
 from bayes_wtp.plant.variants import Variant
 from bayes_wtp.records import Evidence, gather
 

@@ -21,10 +21,11 @@ from bayes_wtp.forecasting.cohorts import Cohort
 from bayes_wtp.forecasting.plausibility import MOST_ROUNDS
 from bayes_wtp.forecasting.sources import Seeds, Solution, Source
 from bayes_wtp.plant.behaviour import OVERHAUL, REPAIR, Behaviour, Schedule, Step, Stop, Way
+from bayes_wtp.plant.domains import FRACTION
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import assets_in, place
-from bayes_wtp.plant.priors import FRACTION, holds_prior
+from bayes_wtp.plant.priors import holds_prior
 from bayes_wtp.structure.walks import Flips, Walk
 
 _BATCHES = 8

@@ -14,9 +14,9 @@ from bayes_wtp.forecasting.lives import EVENTS_AT_ONCE, Lives
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.forecasting.result import with_dates
 from bayes_wtp.inference.posterior import Posterior
+from bayes_wtp.plant.domains import FRACTION
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import SYSTEM, Plant, assets_in
-from bayes_wtp.plant.priors import FRACTION
 from bayes_wtp.plant.units import HOURS_A_DAY, YEAR
 from bayes_wtp.structure.logic import Logic
 from bayes_wtp.structure.walks import Flips, Walk

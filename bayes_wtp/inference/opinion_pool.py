@@ -11,9 +11,10 @@ import pandas as pd
 from scipy import special
 
 from bayes_wtp.plant.beliefs import Belief
+from bayes_wtp.plant.domains import POSITIVE, Domain
 from bayes_wtp.plant.laws import FittedLaw
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.priors import POSITIVE, Domain, LognormalPrior, Prior
+from bayes_wtp.plant.priors import LognormalPrior, Prior
 
 
 @dataclass(frozen=True)

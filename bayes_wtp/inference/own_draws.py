@@ -25,10 +25,10 @@ from bayes_wtp.inference.submodel import (
     Submodel,
     variable_name,
 )
+from bayes_wtp.plant.domains import POSITIVE, REAL, Domain
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Chances
 from bayes_wtp.plant.plant import Plant
-from bayes_wtp.plant.priors import POSITIVE, REAL, Domain
 from bayes_wtp.records import gather
 
 _FEWEST_DRAWS = 100

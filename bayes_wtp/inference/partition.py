@@ -29,23 +29,14 @@ from bayes_wtp.inference.submodel import (
 from bayes_wtp.plant import calendar
 from bayes_wtp.plant.behaviour import EFFECT, Behaviour
 from bayes_wtp.plant.components import Component
+from bayes_wtp.plant.domains import AT_LEAST_ONE, FRACTION, NOT_NEGATIVE, POSITIVE, REAL, Domain
 from bayes_wtp.plant.laws import AutoLaw, FittedLaw, Process
 from bayes_wtp.plant.laws.auto import indicator_name, prefix_of
 from bayes_wtp.plant.laws.mixture import Mixture
 from bayes_wtp.plant.laws.processes import LEVEL, REVERTS_IN, SHOCKS
 from bayes_wtp.plant.parts import Chances, Share
 from bayes_wtp.plant.plant import Plant, assets_of
-from bayes_wtp.plant.priors import (
-    AT_LEAST_ONE,
-    FRACTION,
-    NOT_NEGATIVE,
-    POSITIVE,
-    REAL,
-    Domain,
-    HalfNormalPrior,
-    NormalPrior,
-    Prior,
-)
+from bayes_wtp.plant.priors import HalfNormalPrior, NormalPrior, Prior
 from bayes_wtp.plant.spike_and_slab import SpikeAndSlab
 from bayes_wtp.plant.units import DAYS_IN
 from bayes_wtp.records import Evidence, Observations

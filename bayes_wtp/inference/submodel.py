@@ -17,12 +17,13 @@ from bayes_wtp.inference.model_data import Counts, Durations, IntervalsAtRisk, R
 from bayes_wtp.inference.opinion_pool import OpinionPool
 from bayes_wtp.plant.beliefs import Belief
 from bayes_wtp.plant.calendar import HARMONICS
+from bayes_wtp.plant.domains import Domain
 from bayes_wtp.plant.laws import FittedLaw
 from bayes_wtp.plant.laws.auto import indicator_name
 from bayes_wtp.plant.laws.processes import DRIFT, SEASON, SHOCKS
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Part
-from bayes_wtp.plant.priors import Domain, Prior
+from bayes_wtp.plant.priors import Prior
 from bayes_wtp.plant.spike_and_slab import SpikeAndSlab
 
 SPREAD = "spread"

@@ -15,9 +15,10 @@ import numpy as np
 from scipy import special
 
 from bayes_wtp.plant import maths
+from bayes_wtp.plant.domains import POSITIVE
 from bayes_wtp.plant.judgement import Judgement, Statement
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.priors import POSITIVE, LognormalPrior, Prior
+from bayes_wtp.plant.priors import LognormalPrior, Prior
 from bayes_wtp.plant.spec import Mistake
 
 _FIRST, _SPACING, _KNOTS = -5.0, 0.01, 1001

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bayes_wtp.plant.priors import NOT_NEGATIVE, AnyPrior, Between, Chance, Prior
+from bayes_wtp.plant.domains import NOT_NEGATIVE, Between, Chance
+from bayes_wtp.plant.priors import AnyPrior, Prior
 from bayes_wtp.plant.spec import Mistake, Name, Positive, Spec, read_by, share
 
 RUNNING, DOWNTIME, PURCHASE = OTHER_COSTS = "running", "downtime", "purchase"

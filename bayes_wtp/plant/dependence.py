@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from bayes_wtp.errors import suggest
+from bayes_wtp.plant.domains import Chance
 from bayes_wtp.plant.laws import StatedLaw
-from bayes_wtp.plant.priors import Chance
 from bayes_wtp.plant.spec import Mistake, Name, Names, Spec, one_or_more
 from bayes_wtp.plant.units import Duration
 

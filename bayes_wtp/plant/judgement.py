@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 from scipy import special
 
+from bayes_wtp.plant.domains import Between
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.priors import Between
 from bayes_wtp.plant.spec import Keys, Mistake, Name, Probability, Spec, number, read_by, share
 from bayes_wtp.plant.units import YEAR, Duration, days, in_words
 

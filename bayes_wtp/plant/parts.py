@@ -9,8 +9,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from bayes_wtp.plant.domains import Domain, FractionParameter
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.priors import Domain, FractionParameter, Prior, UniformPrior
+from bayes_wtp.plant.priors import Prior, UniformPrior
 from bayes_wtp.plant.spec import Mistake, Spec
 from bayes_wtp.plant.units import Duration
 

@@ -12,9 +12,10 @@ from scipy import special
 from bayes_wtp.inference.asset_draws import AssetDraws
 from bayes_wtp.inference.checks.counts import Clusters
 from bayes_wtp.plant.dependence import Group
+from bayes_wtp.plant.domains import FRACTION
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, assets_in, assets_of
-from bayes_wtp.plant.priors import FRACTION, Prior
+from bayes_wtp.plant.priors import Prior
 
 _LONGEST_CHAIN = 0.9
 

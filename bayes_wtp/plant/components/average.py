@@ -6,8 +6,8 @@ from typing import Literal
 
 from bayes_wtp.plant.behaviour import Behaviour
 from bayes_wtp.plant.components.base import Component
+from bayes_wtp.plant.domains import FractionParameter
 from bayes_wtp.plant.parts import Service, Share
-from bayes_wtp.plant.priors import FractionParameter
 from bayes_wtp.plant.spec import Mistake
 from bayes_wtp.plant.units import Duration
 

@@ -22,8 +22,9 @@ from bayes_wtp.plant.behaviour import (
 )
 from bayes_wtp.plant.choices import Choices
 from bayes_wtp.plant.costs import OTHER_COSTS, Damage, Price
+from bayes_wtp.plant.domains import NotNegativeParameter, RealParameter
 from bayes_wtp.plant.laws import AnyLaw, AutoLaw, FittedLaw, PowerHazard, Process
-from bayes_wtp.plant.priors import HalfNormalPrior, NotNegativeParameter, RealParameter
+from bayes_wtp.plant.priors import HalfNormalPrior
 from bayes_wtp.plant.risk import AnyConsequence, Consequence
 from bayes_wtp.plant.service import AnyFlow
 from bayes_wtp.plant.sources import Moment, Records

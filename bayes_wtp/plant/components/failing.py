@@ -21,10 +21,10 @@ from bayes_wtp.plant.behaviour import (
 )
 from bayes_wtp.plant.components.base import Repairable
 from bayes_wtp.plant.costs import OTHER_COSTS
+from bayes_wtp.plant.domains import AT_LEAST_ONE
 from bayes_wtp.plant.laws import AnyLaw, AnyProcess, Process
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.parts import RepairEffect
-from bayes_wtp.plant.priors import AT_LEAST_ONE
 from bayes_wtp.plant.risk import AnyConsequence, Consequence
 from bayes_wtp.plant.spec import Keys, Mistake, Name, Spec
 from bayes_wtp.plant.units import Duration

@@ -6,9 +6,9 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from bayes_wtp.plant.domains import NotNegativeParameter
 from bayes_wtp.plant.laws.base import Law
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.priors import NotNegativeParameter
 
 
 class Fixed(Law):

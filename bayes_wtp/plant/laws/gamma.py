@@ -8,10 +8,11 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from scipy import special
 
+from bayes_wtp.plant.domains import PositiveParameter
 from bayes_wtp.plant.laws.base import FittedLaw
 from bayes_wtp.plant.laws.quadrature import NODES, WEIGHTS
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.priors import LognormalPrior, PositiveParameter, Prior
+from bayes_wtp.plant.priors import LognormalPrior, Prior
 
 _FAR = 600.0
 

@@ -8,9 +8,10 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from scipy import special
 
+from bayes_wtp.plant.domains import NotNegativeParameter, PositiveParameter
 from bayes_wtp.plant.laws.base import FittedLaw
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.priors import LognormalPrior, NotNegativeParameter, PositiveParameter, Prior
+from bayes_wtp.plant.priors import LognormalPrior, Prior
 
 
 class Herz(FittedLaw):

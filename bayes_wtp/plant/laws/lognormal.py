@@ -9,9 +9,10 @@ import numpy as np
 from pydantic import model_validator
 from scipy import special
 
+from bayes_wtp.plant.domains import PositiveParameter, RealParameter
 from bayes_wtp.plant.laws.base import FittedLaw
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.priors import LognormalPrior, PositiveParameter, Prior, RealParameter
+from bayes_wtp.plant.priors import LognormalPrior, Prior
 from bayes_wtp.plant.spec import Mistake
 
 

@@ -11,17 +11,11 @@ import numpy as np
 from scipy import special
 
 from bayes_wtp.plant import maths
+from bayes_wtp.plant.domains import FractionParameter, PositiveParameter, RealParameter
 from bayes_wtp.plant.laws.base import FittedLaw
 from bayes_wtp.plant.laws.lognormal import Lognormal
 from bayes_wtp.plant.maths import Array, log1mexp
-from bayes_wtp.plant.priors import (
-    BetaPrior,
-    FractionParameter,
-    LognormalPrior,
-    PositiveParameter,
-    Prior,
-    RealParameter,
-)
+from bayes_wtp.plant.priors import BetaPrior, LognormalPrior, Prior
 from bayes_wtp.plant.spec import Mistake
 
 _DEFAULT_PRIORS = {

@@ -12,16 +12,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, TypeAdapter, model_validator
 
+from bayes_wtp.plant.domains import NOT_NEGATIVE, Between, PositiveParameter
 from bayes_wtp.plant.laws.weibull import PowerHazard
-from bayes_wtp.plant.priors import (
-    NOT_NEGATIVE,
-    AnyPrior,
-    Between,
-    HalfNormalPrior,
-    LognormalPrior,
-    PositiveParameter,
-    Prior,
-)
+from bayes_wtp.plant.priors import AnyPrior, HalfNormalPrior, LognormalPrior, Prior
 from bayes_wtp.plant.spec import Mistake, Positive, read_by
 from bayes_wtp.plant.spike_and_slab import SpikeAndSlab
 from bayes_wtp.plant.units import DAYS_IN, YEAR, Duration

@@ -13,10 +13,11 @@ from pydantic import create_model
 
 from bayes_wtp.errors import InputError, listed
 from bayes_wtp.plant import maths
+from bayes_wtp.plant.domains import POSITIVE, PositiveParameter
 from bayes_wtp.plant.laws import quadrature
 from bayes_wtp.plant.laws.base import FittedLaw
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.priors import POSITIVE, LognormalPrior, PositiveParameter, Prior
+from bayes_wtp.plant.priors import LognormalPrior, Prior
 from bayes_wtp.plant.spec import Mistake
 
 REGISTERED: dict[str, type[RegisteredLaw]] = {}

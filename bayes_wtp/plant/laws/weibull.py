@@ -8,9 +8,10 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from scipy import special
 
+from bayes_wtp.plant.domains import PositiveParameter
 from bayes_wtp.plant.laws.base import FittedLaw
 from bayes_wtp.plant.maths import Array, finite_exp
-from bayes_wtp.plant.priors import LognormalPrior, PositiveParameter, Prior
+from bayes_wtp.plant.priors import LognormalPrior, Prior
 
 
 class PowerHazard(FittedLaw):
