@@ -9,6 +9,7 @@ from typing import Protocol
 import numba
 import numpy as np
 
+from bayes_wtp.compilation import compiled
 from bayes_wtp.plant.behaviour import Behaviour, Stop
 from bayes_wtp.plant.laws import Law
 from bayes_wtp.plant.maths import Array
@@ -123,7 +124,7 @@ def _cubic(nodes: Array, at: float) -> float:
     return a + x * (b - a + (x - 1) * ((a + c) * 0.5 - b + (x - 2) * third))
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _interpolate(
     draw: Array,
     origin: Array,
@@ -158,7 +159,7 @@ def _interpolate(
             cell += 1
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def counted_by(masses: Array, origin: Array, span: Array, used_from: Array, times: Array) -> Array:
     """Sum masses, by row, kind and node, over the part of each stretch before each time."""
     counts = np.zeros((len(masses), masses.shape[1], len(times)))

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 
-import numba
 import numpy as np
 
+from bayes_wtp.compilation import compiled
 from bayes_wtp.plant.maths import Array
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def passages(
     holding: Array,
     repair: Array,

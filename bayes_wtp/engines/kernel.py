@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from bayes_wtp.compilation import compiled
 from bayes_wtp.plant.calendar import MONTH
 from bayes_wtp.plant.maths import Array
 
@@ -80,7 +81,7 @@ class Rules(NamedTuple):
     calendar_terms: CalendarTerms
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def run(
     rules: Rules,
     pools: Array,

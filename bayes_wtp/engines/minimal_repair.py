@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
+from bayes_wtp.compilation import compiled
 from bayes_wtp.engines.lattice import Lattice
 from bayes_wtp.engines.outline import random_repairs
 from bayes_wtp.plant.behaviour import Stop
@@ -49,7 +49,7 @@ def on_calendar_clock(lattice: Lattice) -> dict[Stop, Array]:
     return {stop: begun[:, mode] for mode, stop in enumerate(stops)}
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(nogil=True, fastmath=True, error_model="numpy")
 def _volterra(hazard: Array, still_down: Array, down: Array) -> Array:
     begun = np.empty_like(hazard)
     rows, modes, nodes = hazard.shape
@@ -67,7 +67,7 @@ def _volterra(hazard: Array, still_down: Array, down: Array) -> Array:
     return begun
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(nogil=True, fastmath=True, error_model="numpy")
 def _sum_over_ages(
     hazard: Array, loss_re: Array, loss_im: Array, delay_re: Array, delay_im: Array
 ) -> Array:

@@ -14,9 +14,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
+from bayes_wtp.compilation import compiled
 from bayes_wtp.engines.curve import SAME_MOMENT, Curve
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.windows import Placed, windows
@@ -145,7 +145,7 @@ def _still_down(repair: Law, width: float, cells: int) -> Array:
     return np.maximum(np.diff(so_far, prepend=0), 0) / width
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _volterra(
     factors: Array,
     scale: Array,
@@ -179,7 +179,7 @@ def _volterra(
     return failures, down
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+@compiled(nogil=True, error_model="numpy", fastmath=True)
 def _average_over_shocks(
     failures: Array, down: Array, free: Array, shocks: Array, weights: Array
 ) -> None:

@@ -17,9 +17,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 
+from bayes_wtp.compilation import compiled
 from bayes_wtp.engines import exact, outline
 from bayes_wtp.engines.curve import SAME_MOMENT, Curve
 from bayes_wtp.engines.grid import Grid
@@ -239,7 +239,7 @@ class _StopMarks(_Marks):
                 curve.add_outage(np.full(curve.draws, time), plan.stop, law, found)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _deposit(
     moments: Array, channel: Array, weight: Array, rate: Array, offsets: Array, masses: Array
 ) -> None:

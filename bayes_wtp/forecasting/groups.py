@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
-import numba
 import numpy as np
 
+from bayes_wtp.compilation import compiled
 from bayes_wtp.engines.coupled.team import Effect, Kind, Subset, Team
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.mesh import Stint, mesh
@@ -197,7 +197,7 @@ def coupled(basis: Basis, name: str, walk: Walk, cohorts: Mapping[str, Cohort]) 
     return Coupled(key=key, varies=team.draws > 1, simulated=True, name=name, team=team, walk=walk)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _tally(
     time: Array,
     kind: Array,

@@ -3,11 +3,12 @@
 import numba
 import numpy as np
 
+from bayes_wtp.compilation import compiled
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.structure.diagram import DOWN
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(nogil=True, fastmath={"contract"})
 def evaluate(
     curves: Array, asks: Array, if_up: Array, if_down: Array, roots: Array, tile: int
 ) -> Array:
@@ -34,7 +35,7 @@ def _expand(own: Array, chance: Array, down: Array, up: Array, size: int) -> Non
         own[case] = chance[case] * down[case] + (1 - chance[case]) * up[case]
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
+@compiled(nogil=True, fastmath={"contract"}, error_model="numpy")
 def evaluate_under_shocks(
     curves: Array,
     asks: Array,

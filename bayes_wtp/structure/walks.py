@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from bayes_wtp.compilation import compiled
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.structure.diagram import Diagram
 
@@ -144,7 +144,7 @@ def crossed(diagram: Diagram, walks: Sequence[Walk]) -> Diagram:
     return Diagram(diagram.variables, roots, *np.array(nodes).T.copy())
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _walk(
     history: Array,
     time: Array,

@@ -8,9 +8,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
+from bayes_wtp.compilation import compiled
 from bayes_wtp.engines import kernel as alone
 from bayes_wtp.engines.coupled.layout import (
     FAILED_START,
@@ -32,7 +32,7 @@ _BEGIN, _FAIL, _STOP, _CALL_CREW, _RESTORE, _CHANGE_OVER, _SHARE, _ROUND, _NEXT_
 
 
 # Counting references to the arrays would double the time, so nothing is allocated in here.
-@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@compiled(nogil=True, error_model="numpy", _nrt=False)
 def run(
     layout: Layout,
     work: Any,

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
+from bayes_wtp.compilation import compiled
 from bayes_wtp.plant.maths import Array
 
 TIMER = np.dtype([("due", "f8"), ("timer", "i8"), ("slot", "i8")])
 """`due` and `timer` go by slot in the heap, from 1. `slot` goes by timer, and is 0 if unset."""
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@compiled(nogil=True, _nrt=False)
 def set_timer(heap: Array, size: int, timer: int, due: float, end: float) -> int:
     """Set a timer, or clear it if it is due after the end. Return the new size of the heap."""
     slot = heap[timer].slot
