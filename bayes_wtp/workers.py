@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import gc
 import os
+import pickle
+import pkgutil
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
-from bayes_wtp.errors import InputError, check_range
+from bayes_wtp.errors import InputError, check_range, listed
+from bayes_wtp.identity import release, run_if_same
 
 Result = TypeVar("Result")
 
@@ -55,15 +59,79 @@ class Pool:
 def pool(workers: int | None = None, scheduler: Any = None) -> Iterator[Pool]:
     """Yield threads or, given a scheduler's address or a client, its cluster."""
     if scheduler is not None:
-        with client_of(scheduler) as client:
+        with client_of(scheduler) as client, _of_this_release(client):
             threads = sum(client.nthreads().values())
-            yield Pool(lambda job, task: client.submit(job, task, pure=False), 2 * max(threads, 2))
+            yield Pool(partial(_submit_guarded, client), 2 * max(threads, 2))
         return
     executor = ThreadPoolExecutor(cores(workers))
     try:
         yield Pool(executor.submit, cores(workers))
     finally:
         executor.shutdown(wait=False, cancel_futures=True)
+
+
+@dataclass(frozen=True)
+class _CallOnLoad:
+    """A call that `pickle.loads` makes.
+
+    Dask is thus handed only bytes and the standard library. A worker that cannot import the
+    function fails in the task, which is reported, and not while it reads the scheduler's message.
+    """
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...] = ()
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+        return self.function, self.arguments
+
+
+def _submit_guarded(client: Any, job: Callable[..., Any], task: Any) -> Any:
+    """Submit a job that checks its worker first, since a worker may join at any time."""
+    import cloudpickle
+
+    call = _CallOnLoad(run_if_same, (release(), cloudpickle.dumps(partial(job, task))))
+    return client.submit(pickle.loads, pickle.dumps(call), pure=False)
+
+
+@contextmanager
+def _of_this_release(client: Any) -> Iterator[None]:
+    """Refuse workers of another release: at the start, and when one has turned a job down."""
+    _check_workers(client)
+    try:
+        yield
+    except ImportError as error:
+        if error.name not in ("bayes_wtp", run_if_same.__module__):
+            raise
+        _check_workers(client)
+        raise _refusal("a Dask worker that has since left had another release") from None
+
+
+def _check_workers(client: Any) -> None:
+    answers = client.run(pickle.loads, pickle.dumps(_CallOnLoad(release)), on_error="return")
+    # An OSError is a lost worker, whose jobs go to the others.
+    unfit = sorted(
+        worker
+        for worker, answer in answers.items()
+        if answer != release() and not isinstance(answer, OSError)
+    )
+    if unfit:
+        worker, *others = unfit
+        found = answers[worker]
+        if isinstance(found, Exception):
+            found = _release_without_hash(client, worker)
+        more = f" Do the same for {listed(others)}." if others else ""
+        raise _refusal(f"the Dask worker at {worker} has {found}", more) from None
+
+
+def _release_without_hash(client: Any, worker: str) -> str:
+    name = "bayes_wtp:__version__"
+    version = client.run(pkgutil.resolve_name, name, workers=[worker], on_error="return")[worker]
+    return f"bayes-wtp {version} (an older source)" if isinstance(version, str) else "no bayes-wtp"
+
+
+def _refusal(finding: str, more: str = "") -> InputError:
+    remedy = "Install the same there, and restart the worker."
+    return InputError(f"{finding}, but this run has {release()}. {remedy}{more}")
 
 
 @contextmanager
