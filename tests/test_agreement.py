@@ -7,13 +7,31 @@ from hypothesis import strategies as st
 from plants import exponential, fixed, law, lognormal, power_law, run, single, weibull
 from scipy import stats
 
+from bayes_wtp import InputError
 from bayes_wtp.engines import simulation
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.starting import started
+from bayes_wtp.forecasting.noise import _for_components
 from bayes_wtp.records import gather
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_wtp.errors.TrustWarning")
 EXACT, YEARS = 2e-3, 6
+FEWEST_HISTORIES = 40_000
+
+
+@pytest.fixture(autouse=True)
+def fine_counts(monkeypatch):
+    """Simulate at least as many histories as the plain count has.
+
+    A Poisson count of any mean then has over six sampling errors within 5% and 0.01. A tolerance
+    as fine would spend minutes on the curves of rare stops, which need far more than their counts.
+    """
+
+    def at_least_the_fewest(*given, choose=_for_components):
+        wanted, enough = choose(*given)
+        return max(wanted, FEWEST_HISTORIES), enough
+
+    monkeypatch.setattr("bayes_wtp.forecasting.noise._for_components", at_least_the_fewest)
 
 
 def durations(shortest, longest, *, may_be_fixed=True):
@@ -102,6 +120,11 @@ def renewals(draw):
     return component | {"modes": {"one": {"life": draw(LIVES)}, "other": other}}
 
 
+def assert_simulated(result):
+    assert result.engines == {"unit": "simulate"}
+    assert result.histories["unit"] >= FEWEST_HISTORIES
+
+
 def assert_like_a_count(plant, result, batches=20):
     """Hold a forecast against plain histories, which know nothing of windows or lattices."""
     behaviour = plant.components["unit"].behaviour().given({}, batches)
@@ -121,8 +144,8 @@ def assert_like_a_count(plant, result, batches=20):
     noise = np.hypot(stats.sem(down), found["mc_error"])
     slack = 2 * EXACT * down.mean(axis=0) + 1e-3 * down.max() + 0.002
     assert (np.abs(found["mean"] - down.mean(axis=0)) <= 6 * noise + slack).all()
-    own = 4 * 0.03 * np.maximum(counts.mean(axis=0), 0.5) * bool(result.histories)
-    allowed = 6 * stats.sem(counts) + own + EXACT * counts.mean(axis=0) + 1e-3
+    relative = 0.03 if result.histories else EXACT
+    allowed = 6 * stats.sem(counts) + relative * counts.mean(axis=0) + 1e-3
     assert (np.abs(result.events()["mean"] - counts.mean(axis=0)) <= allowed).all()
 
 
@@ -134,15 +157,24 @@ def assert_like_a_count(plant, result, batches=20):
 @given(data=st.data())
 @pytest.mark.slow
 def test_the_engines_agree(components, data):
-    plant = single(data.draw(components), f"{YEARS} years")
-    exact, simulated = (run(plant, engine=e, tolerance=0.03) for e in ("auto", "simulate"))
+    plant = single(component := data.draw(components), f"{YEARS} years")
+    simulated = run(plant, engine="simulate", tolerance=0.03)
+    assert_simulated(simulated)
+    try:
+        exact = run(plant, engine="exact")
+    except InputError as refusal:
+        # The one kind here that the exact engine does not take has only the count to agree with.
+        assert "fixed times up and repairs with several outcomes" in str(refusal)
+        assert any(state["distribution"] == "fixed" for state in component["states"].values())
+        assert any(isinstance(step["to"], dict) for step in component["cycle"])
+        assert_like_a_count(plant, simulated)
+        return
+    assert (exact.engines, exact.histories) == ({"unit": "exact"}, {})
     assert_like_a_count(plant, exact)
     expected, found = exact.downtime(), simulated.downtime()
     allowed = 5 * found["mc_error"] + 2 * EXACT * expected["mean"] + 1e-3 * expected["mean"].max()
     assert (np.abs(found["mean"] - expected["mean"]) <= allowed).all()
-    np.testing.assert_allclose(
-        simulated.events()["mean"], exact.events()["mean"], 4 * 0.03, 4 * 0.03 * 0.5
-    )
+    np.testing.assert_allclose(simulated.events()["mean"], exact.events()["mean"], 0.05, 0.01)
 
 
 @pytest.mark.filterwarnings("ignore:.*all but rules out")
@@ -154,4 +186,6 @@ def test_the_engines_agree(components, data):
 @pytest.mark.slow
 def test_conditional_estimates_agree_with_a_count(components, data):
     plant = single(data.draw(components), f"{YEARS} years")
-    assert_like_a_count(plant, run(plant, tolerance=0.03))
+    simulated = run(plant, tolerance=0.03)
+    assert_simulated(simulated)
+    assert_like_a_count(plant, simulated)
