@@ -16,9 +16,10 @@ from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.forecast import forecast_with
 from bayes_wtp.forecasting.periods import length_of
 from bayes_wtp.plant.plant import Plant
+from bayes_wtp.plant.variants import Variant
 from bayes_wtp.reporting import answer, comparison, decisions
 from bayes_wtp.reporting.report import forecast_page
-from bayes_wtp.structure.logic import check_size
+from bayes_wtp.structure.absence import check_structure
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Output:
     result: Any
     lines: Sequence[str]
     files: Mapping[str, Any]
-    """By name: a table, a text or a forecast; or None for one that this plant does not have."""
+    """By name: a table, a text, a plant or a forecast; or None for one that this run lacks."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def forecasting(period: str) -> Analysis:
 
     def check(plant: Plant) -> None:
         length_of(period, plant.horizon)
-        check_size(plant)
+        check_structure(Variant.of(plant))
 
     return Analysis(partial(_forecast, period), check)
 
@@ -77,7 +78,11 @@ def _compare(basis: Basis) -> Output:
 def _optimise(basis: Basis) -> Output:
     found = optimise_with(replace(basis, options=replace(basis.options, usual_draws=USUAL_DRAWS)))
     lines = [decisions.advice(rows) for _, rows in found.policies.groupby("component", sort=False)]
-    files = {**_tables(found), "report.html": decisions.decisions_page(found)}
+    files = {
+        **_tables(found),
+        "plan.yaml": found.plan,
+        "report.html": decisions.decisions_page(found),
+    }
     return Output(found, [*lines, decisions.the_plan(found)], files)
 
 

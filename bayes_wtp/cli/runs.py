@@ -21,6 +21,7 @@ from bayes_wtp.inference.posterior import Posterior, checked_for, has_group, not
 from bayes_wtp.inference.samplers.sample import AUTO
 from bayes_wtp.plant.plant import Plant, load
 from bayes_wtp.plant.variants import Variant
+from bayes_wtp.plant.writing import plant_text
 from bayes_wtp.records import Evidence, gather
 from bayes_wtp.reporting.tables import write_csv
 from bayes_wtp.workers import client_of, cores, pool
@@ -81,7 +82,7 @@ class Run:
             for job, posterior, _ in fits:
                 means = options, self.workers, client, True
                 output = analysis.work(
-                    Basis(Variant.base(job.plant), job.evidence, posterior, *means)
+                    Basis(Variant.of(job.plant), job.evidence, posterior, *means)
                 )
                 self._write(job.folder, posterior, output.files)
                 lines = [
@@ -189,6 +190,11 @@ def _write_forecast(result: Any, path: Path) -> None:
     write(result, path)
 
 
+def _write_plant(plant: Plant, path: Path) -> None:
+    # The file is written in a folder within that of the results, and then moved up.
+    _write_text(plant_text(plant, path.parent.parent), path)
+
+
 def _write_text(text: str, path: Path) -> None:
     path.write_text(text, encoding="utf-8")
 
@@ -198,6 +204,7 @@ _WRITERS: dict[str, Callable[[Any, Path], None]] = {
     ".nc": _write_forecast,
     ".html": _write_text,
     ".xml": _write_text,
+    ".yaml": _write_plant,
 }
 
 

@@ -16,9 +16,9 @@ from bayes_wtp.decisions import rates
 from bayes_wtp.decisions.asset import PLANNED_WORK, Asset
 from bayes_wtp.decisions.policies import (
     AtAnAge,
-    Changes,
     Found,
     Policy,
+    Proposal,
     RunToFailure,
     by_number,
     is_renewal,
@@ -34,7 +34,7 @@ from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import place
 from bayes_wtp.plant.units import YEAR, in_words
 
-TODAY = "today"
+TODAY, BY_ITSELF = "today", "These figures leave out"
 COLUMNS = [
     *("component", "policy", "interval_days", "cost_per_year", "availability"),
     *("lower", "median", "upper", "failures_a_year", "present_cost", "over", "best"),
@@ -59,7 +59,7 @@ class Today(Policy):
         if not without_planned_work(asset):
             return RunToFailure().rates(asset, None, force)
         if on_the_horizon(asset):
-            return asset.over_the_horizon(asset.having(*PLANNED_WORK), force, as_due=True)
+            return asset.over_the_horizon({}, force)
         if plan := component.overhaul:
             new, every = asset.having(*PLANNED_WORK[1:]), np.array([plan.every])
             return rates.periodic(new, OVERHAUL, asset.parts[OVERHAUL], asset.basis, every, force)
@@ -103,7 +103,9 @@ def policies_for(asset: Asset) -> list[Policy]:
         suited = [policy for policy in suited if policy.name in asked]
         for policy in suited:
             require(plant, name, [getattr(policy, "event", next(iter(component.costs)))])
-    elif asset.bare.ages or (is_renewal(asset) and any(h.form for h in asset.bare.hazards)):
+    elif asset.left_out != "its group" and (
+        asset.bare.ages or (is_renewal(asset) and any(h.form for h in asset.bare.hazards))
+    ):
         remedy = "Give it, or rule such work out with choices: {policies: run_to_failure}."
         require(plant, name, [OVERHAUL, REPLACEMENT][:: 1 if asset.bare.ages else -1], remedy)
     priced = [each for each in suited if getattr(each, "event", None) in (None, *component.costs)]
@@ -114,8 +116,20 @@ def policies_for(asset: Asset) -> list[Policy]:
 class Advice:
     policies: pd.DataFrame
     curves: list[pd.DataFrame]
-    options: dict[str, Changes]
-    beyond: dict[str, str]
+    proposals: list[tuple[str, Proposal]]
+    """Each with the name of its policy."""
+    asset: Asset
+
+    def beside(self, planned: str) -> pd.DataFrame:
+        """Return the policies. If they leave something out, the best is that of the best plan."""
+        table = self.policies
+        if not (what := self.asset.left_out):
+            return table
+        note = f"{BY_ITSELF} {what}, so go by the plan."
+        notes = (note + " " + table["note"]).str.strip()
+        return table.assign(
+            best=table["policy"] == planned, note=notes, value_of_information=np.nan
+        )
 
 
 def advice_on(asset: Asset) -> Advice:
@@ -154,14 +168,8 @@ def advice_on(asset: Asset) -> Advice:
     table = pd.DataFrame(rows, columns=COLUMNS)
     table.loc[0, "probability_better"] = math.nan
     _choose(asset, table, found, costs)
-    curves = [*_curves(asset, found)]
-    options = {
-        words: conditions.without_idle_repairs(asset, changes)
-        for own in found.values()
-        for words, changes in own.options.items()
-    }
-    beyond = {words: edge for own in found.values() for words, edge in own.beyond.items()}
-    return Advice(table, curves, options, beyond)
+    proposals = [(policy.name, each) for policy, own in found.items() for each in own.proposals]
+    return Advice(table, [*_curves(asset, found)], proposals, asset)
 
 
 def _choose(

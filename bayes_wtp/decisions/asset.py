@@ -2,33 +2,36 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bayes_wtp.decisions import rates
-from bayes_wtp.decisions.prices import event_of, prices_of
+from bayes_wtp.decisions.cash import quantities
+from bayes_wtp.decisions.prices import prices_of, times_paid
 from bayes_wtp.decisions.rates import Accrued, Rates
 from bayes_wtp.engines import lifetimes
 from bayes_wtp.engines.grid import Grid
-from bayes_wtp.engines.starting import started
 from bayes_wtp.forecasting.basis import Basis
-from bayes_wtp.forecasting.cohorts import Cohort
+from bayes_wtp.forecasting.cohorts import cohorts_of
+from bayes_wtp.forecasting.scenarios import outlooks
 from bayes_wtp.plant.behaviour import OVERHAUL, REPAIR, REPLACEMENT, Behaviour
 from bayes_wtp.plant.costs import DOWNTIME, RUNNING
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.units import HOURS_A_YEAR, YEAR
-from bayes_wtp.records import Start
+from bayes_wtp.plant.plant import assets_in, assets_of
+from bayes_wtp.plant.scenarios import Scenario
+from bayes_wtp.plant.units import HOURS_A_DAY, HOURS_A_YEAR, YEAR
 
+Changes = dict[str, Any]
+"""To a component's keys, as a plant file states them."""
 PLANNED_WORK = ("overhaul", "replace_at", "replacement", "inspection")
 """The keys of a component that a policy sets."""
 PLANNED = "\3planned"
-INSTANT = Fixed(time_unit="days", value=0)
 
 
 @dataclass(frozen=True)
@@ -39,15 +42,17 @@ class Asset:
     """The laws with their draws. Where the assets differ, they take turns from draw to draw."""
     prices: Mapping[str, Array]
     """By item and draw, for all bearers together."""
-    starts: Mapping[Start, float]
-    """Where the assets stand, each with its share of them."""
-    known: dict[tuple[Any, Any, float], Rates] = field(default_factory=dict)
-    """What has been worked out, by policy, setting and force of discount."""
+    ages: Array
+    """The distinct ages of the assets at the start."""
+    today: xr.Dataset | None
+    """The forecast of the plant as it is, on the same draws."""
+    known: dict[Any, Rates] = field(default_factory=dict)
+    """What has been worked out."""
 
     @classmethod
-    def of(cls, basis: Basis, cohorts: Sequence[Cohort], plant_hour: Array) -> Asset:
+    def of(cls, basis: Basis, name: str, plant_hour: Array, today: xr.Dataset) -> Asset:
         """`plant_hour` is what an hour of one asset costs through the plant's downtime."""
-        name = cohorts[0].component
+        cohorts = [*cohorts_of(basis.under(basis.variant.alone(name))).values()]
         component, prices = basis.plant.components[name], prices_of(basis, name)
         draws, parts = np.arange(basis.draws), {}
         for key, part in cohorts[0].behaviour.parts.items():
@@ -65,14 +70,28 @@ class Asset:
             parts |= {key: basis.stated_law(f"{name}.choices.{key}", law)} if law else {}
         totals = {item: sum(price.values()) for item, price in prices.items()}
         totals[DOWNTIME] = totals.get(DOWNTIME, 0.0) + plant_hour + 0.0 * draws
-        starts = {k: n / len(cohorts) for k, n in Counter(c.start for c in cohorts).items()}
-        asset = cls(basis, name, parts, totals, starts)
+        ages = np.unique([max(c.start.age, c.start.elapsed, c.start.lead) for c in cohorts])
+        asset = cls(basis, name, parts, totals, ages, today)
         varies = any(np.ptp(v) for part in parts.values() for v in part.parameters.values())
         return asset if varies else replace(asset._each(lambda own: own[:1]), prices=totals)
 
     @property
     def component(self) -> Any:
         return self.basis.plant.components[self.name]
+
+    @cached_property
+    def left_out(self) -> str:
+        """What bears on its costs, and is beyond a policy for one asset by itself."""
+        plant, assets = self.basis.plant, set(assets_of(self.basis.plant, self.name))
+        if any(assets & set(assets_in(plant, group.of)) for group in plant.groups.values()):
+            return "its group"
+        return "its derated states" if plant.demand and self.component.derated_states else ""
+
+    @property
+    def is_pressed(self) -> bool:
+        """Whether the plant may call for work that does not pay for one asset by itself."""
+        plant, limit = self.basis.plant, self.component.choices.most_failures_a_year
+        return bool(plant.target or plant.economics.budget or limit or self.left_out)
 
     @property
     def draws(self) -> int:
@@ -92,22 +111,24 @@ class Asset:
 
     def few(self, draws: int) -> Asset:
         """Keep the first few draws of a rough search."""
-        return self._each(lambda own: own[:draws]) if self.draws > draws else self
+        if self.draws <= draws:
+            return self
+        kept = np.arange(draws) if self.basis.kept is None else self.basis.kept[:draws]
+        return replace(self._each(lambda own: own[:draws]), basis=replace(self.basis, kept=kept))
 
     @cached_property
     def at_the_estimate(self) -> Asset:
         """The asset with the median of each parameter, and the mean of each price."""
         prices = {item: own.mean(keepdims=True) for item, own in self.prices.items()}
         parts = {name: part.point_estimate() for name, part in self.parts.items()}
-        return replace(self, parts=parts, prices=prices, known={})
+        basis = replace(self.basis, at_the_estimate=True)
+        return replace(self, basis=basis, parts=parts, prices=prices, today=None, known={})
 
-    def having(self, *kept: str, **changes: Any) -> Behaviour:
-        """Return a new asset's behaviour with only some of its planned work, and other keys."""
+    def having(self, *kept: str) -> Behaviour:
+        """Return a new asset's behaviour with only some of its planned work."""
         gone = [key for key in PLANNED_WORK if key not in kept and hasattr(self.component, key)]
-        stated = self.component.model_copy(update=dict.fromkeys(gone) | changes).behaviour()
-        fixed = {k: own for k, own in stated.parts.items() if k not in self.parts or k in changes}
-        given = replace(stated, parts=fixed).given({}, self.draws).parts
-        return replace(stated, parts={k: given.get(k) or self.parts[k] for k in stated.parts})
+        stated = self.component.model_copy(update=dict.fromkeys(gone)).behaviour()
+        return replace(stated, parts={key: self.parts[key] for key in stated.parts})
 
     def planned(self, event: str) -> Any:
         """Return how long a planned renewal takes, or None if nothing says."""
@@ -118,7 +139,8 @@ class Asset:
         return next(filter(None, map(self.parts.get, names)), None)
 
     def duration(self, event: str) -> Any:
-        return self.planned(event) or INSTANT.given({"value": np.zeros(self.draws)})
+        instant = Fixed(time_unit="days", value=0).given({"value": np.zeros(self.draws)})
+        return self.planned(event) or instant
 
     @cached_property
     def bare(self) -> Behaviour:
@@ -134,29 +156,28 @@ class Asset:
         """Return the cost a year, by draw and setting."""
         numbers = {k: own * YEAR for k, own in found.events.items()}
         numbers |= {RUNNING: 1.0, DOWNTIME: found.down * HOURS_A_YEAR}
-        return sum(
-            price[:, None] * numbers.get(event_of(item, numbers), 0.0)
-            for item, price in self.prices.items()
-        )
+        paid = times_paid(self.component, numbers)
+        return sum(price[:, None] * paid.get(item, 0.0) for item, price in self.prices.items())
 
-    def over_the_horizon(self, new: Behaviour, force: float, *, as_due: bool = False) -> Rates:
-        """Follow each asset from where it stands. A new overhaul is due by the asset's age."""
-        horizon, found = np.array([self.basis.plant.horizon]), []
-        for start, share in self._standing(new, as_due).items():
-            found.append(Accrued.of(started(new, start), horizon, self.basis).rates(force, share))
-        return rates.joined(found, sum)
-
-    def _standing(self, new: Behaviour, as_due: bool) -> dict[Start, float]:
-        found: dict[Start, float] = {}
-        for start, share in self.starts.items():
-            due = {kind: at for kind, at in start.due if getattr(new, kind)}
-            if new.overhauls and not as_due:
-                due["overhauls"] = max(new.overhauls.every - max(start.age, start.elapsed), 0)
-            own = replace(
-                start, due=(*due.items(),), step=start.step * (start.step < len(new.steps))
-            )
-            found[own] = found.get(own, 0.0) + share
-        return found
+    def over_the_horizon(self, changes: Changes, force: float) -> Rates:
+        """Forecast the component by itself with some changes, each asset from where it stands."""
+        if (repr(changes), force) not in self.known:
+            variant, data = self.basis.variant.alone(self.name), self.today
+            if changes:
+                change = Scenario(components={self.name: changes})
+                variant = variant.with_change(variant.name, change)
+            basis = replace(self.basis.under(variant), progress=False)
+            if changes or data is None or self.left_out:
+                data = outlooks([basis])[0].data
+            elif data.sizes["draw"] > 1:
+                data = data.isel(draw=np.arange(basis.draws) if basis.kept is None else basis.kept)
+            for each in {0.0, basis.plant.economics.force / YEAR}:
+                totals = quantities(basis, self.name, data, each)
+                counts = {k: count.sum(axis=1, keepdims=True) for k, count in totals.items()}
+                days, down = counts.pop(RUNNING) * YEAR, counts.pop(DOWNTIME) / HOURS_A_DAY
+                by_event = (((event,), count) for event, count in counts.items())
+                self.known[repr(changes), each] = Rates.of(by_event, down, days)
+        return self.known[repr(changes), force]
 
     def steady(self, new: Behaviour, force: float) -> Rates:
         """Follow an asset that settles down, for ever."""

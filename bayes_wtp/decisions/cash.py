@@ -1,4 +1,4 @@
-"""Turns a plant's events and downtime into money, year by year."""
+"""The ledger: turns a plant's events and downtime into money, year by year."""
 
 from __future__ import annotations
 
@@ -15,22 +15,21 @@ from bayes_wtp.bands import banded
 from bayes_wtp.decisions.prices import (
     Price,
     drawn,
-    event_of,
     is_costed,
     prices_of,
     require,
     require_all,
+    times_paid,
     uncosted,
 )
 from bayes_wtp.decisions.rounds import lasting, rounds
-from bayes_wtp.engines.mesh import Stint
 from bayes_wtp.errors import InputError, speak_up
 from bayes_wtp.forecasting.basis import Basis
-from bayes_wtp.forecasting.cohorts import Cohort, cohorts_of
+from bayes_wtp.forecasting.cohorts import cohorts_of
 from bayes_wtp.forecasting.forecast import basis_of
 from bayes_wtp.forecasting.result import Forecast, data_of
 from bayes_wtp.inference.posterior import Posterior
-from bayes_wtp.plant.behaviour import INSPECTION, REPAIR, REPLACEMENT
+from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, REPAIR, REPLACEMENT, Behaviour
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE, RUNNING
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import SYSTEM, Plant, assets_of, place
@@ -44,13 +43,13 @@ class Entry(NamedTuple):
 
     component: str
     item: str
+    price: Price
     number: Array
     """By draw and year."""
-    price: Price
-    is_investment: bool = False
-    """Whether it is paid at the scenario's one moment, or else evenly through each year."""
-    worth: Array = None
-    """By year, what one is worth at the start, where its days are known, and else NaN."""
+    discounted: Array
+    """The same, each counting as what a payment for it is worth at the start."""
+    change: int | None = None
+    """For an investment, the number of the change that makes it."""
 
 
 @dataclass(frozen=True)
@@ -58,14 +57,6 @@ class Ledger:
     basis: Basis
     entries: list[Entry]
     draws: int
-
-    def worth(self, entry: Entry) -> Array:
-        """Return what money that is paid in each year is worth at the start."""
-        force, edges = self.basis.plant.economics.force / YEAR, self.basis.grid.year_edges
-        if entry.is_investment:
-            return np.exp(-force * self.basis.variant.scenario.after)
-        even = np.diff(lasting(edges, force)) / np.diff(edges)
-        return even if entry.worth is None else np.where(np.isnan(entry.worth), even, entry.worth)
 
     def flow(
         self, entries: list[Entry] | None = None, bearer: str = ALL, *, discounted: bool = False
@@ -75,8 +66,8 @@ class Ledger:
         for entry in self.entries if entries is None else entries:
             for who, amount in entry.price.items():
                 if bearer in (ALL, who):
-                    worth = self.worth(entry) if discounted else 1.0
-                    total += entry.number * amount[: self.draws, None] * worth
+                    number = entry.discounted if discounted else entry.number
+                    total += number * amount[: self.draws, None]
         return total
 
     def present(self, entries: list[Entry] | None = None, bearer: str = ALL) -> Array:
@@ -123,90 +114,114 @@ def life_cycle_cost(plant: Plant, posterior: Posterior, result: Forecast) -> pd.
         The table of ``costs.csv``: by ``component``, ``item`` and ``bearer``, the band of the
         present cost of all assets together. The last rows have the ``total``.
     """
-    if not is_costed(plant):
+    basis = basis_of(plant, posterior, result)
+    if not is_costed(basis.plant):
         raise InputError("no component has 'costs'. Add them.", place(plant, "components"))
-    speak_up(uncosted(plant), [])
-    return ledger_of(basis_of(plant, posterior, result), data_of(result)).table()
+    speak_up(uncosted(basis.plant), [])
+    return ledger_of(basis, data_of(result)).table()
 
 
 def ledger_of(basis: Basis, data: xr.Dataset) -> Ledger:
     """Price a plant's yearly results."""
-    plant, scenario, hours = basis.plant, basis.variant.scenario, data["hours_down"].to_numpy()
-    has_rounds = any(own.costs and own.schedules for own in plant.components.values())
-    cohorts = cohorts_of(basis) if has_rounds else {}
-    entries = [
-        *(entry for name in plant.components for entry in _entries(basis, name, data, cohorts)),
-        Entry(SYSTEM, DOWNTIME, hours[-1], drawn(basis, DOWNTIME, plant.economics.downtime)),
-        Entry(
-            SYSTEM, INVESTMENT, _once(basis), drawn(basis, INVESTMENT, scenario.investment), True
-        ),
-    ]
+    plant, hours = basis.plant, data["hours_down"].to_numpy()[-1]
+    entries = [entry for name in plant.components for entry in _entries(basis, name, data)]
+    price = drawn(basis, DOWNTIME, plant.economics.downtime)
+    entries.append(Entry(SYSTEM, DOWNTIME, price, hours, hours * _evenly(basis)))
+    for number, change in enumerate(plant.changes):
+        price = drawn(basis, INVESTMENT, change.investment)
+        entries.append(Entry(SYSTEM, INVESTMENT, price, *_once(basis, number, 1), number))
     entries = [entry for entry in entries if entry.price]
     varies = any(np.ptp(amount) for entry in entries for amount in entry.price.values())
-    return Ledger(basis, entries, basis.draws if varies else hours.shape[1])
+    return Ledger(basis, entries, basis.draws if varies else len(hours))
 
 
-def _once(basis: Basis) -> Array:
-    """Return one in the year of the scenario's moment."""
-    ends = basis.grid.count_at
-    year = np.searchsorted(ends, basis.variant.scenario.after + 1e-6)
-    return 1.0 * (np.arange(len(ends)) == year)[None]
+def counts_in(data: xr.Dataset, name: str) -> dict[str, Array]:
+    """Return the expected number of each of a component's events, by draw and year."""
+    rows = data["component"].to_numpy() == name
+    counts = data["events"].to_numpy()[rows].astype(float)
+    return dict(zip(data["event"].to_numpy()[rows], counts, strict=True))
 
 
-def days_owned(basis: Basis, name: str) -> Array:
-    """Return, by year, the days of all of a component's assets together."""
-    assets, edges = assets_of(basis.plant, name), basis.grid.year_edges
-    added = len(set(assets) & set(basis.variant.added))
-    present = np.diff(np.maximum(edges, basis.variant.scenario.after))
-    return (len(assets) - added) * np.diff(edges) + added * present
-
-
-def _rounds(basis: Basis, cohorts: list[Cohort], force: float) -> dict[str, Array]:
-    """Return, by year, the discounted number of each periodic job on some assets."""
-    edges, found = basis.grid.year_edges, dict[str, Array]()
-    distinct = {cohort.key: cohort for cohort in cohorts}
-    for key, count in Counter(cohort.key for cohort in cohorts).items():
-        cohort, ends = distinct[key], np.inf
-        for behaviour, begins in [*filter(None, [cohort.later]), Stint(cohort.behaviour)]:
-            for job, number in rounds(behaviour, edges.clip(begins, ends) - begins, force).items():
-                found[job] = found.get(job, 0.0) + count * number * np.exp(-force * begins)
-            ends = begins
+def after_failures(behaviour: Behaviour, counts: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the counts of what failures bring, less the repairs that inspections called for."""
+    stops = [stop for stop in behaviour.stops if stop.follows_failure]
+    found = {event: counts[event] for stop in stops for event in stop.events}
+    if (plan := behaviour.inspections) and plan.stop.repair in found:
+        others = (found[name] for name in behaviour.repairs if name != plan.stop.repair)
+        found[plan.stop.repair] = np.maximum(counts[FAILURE] - sum(others), 0)
     return found
 
 
-def _entries(
-    basis: Basis, name: str, data: xr.Dataset, cohorts: Mapping[str, Cohort]
-) -> Iterator[Entry]:
-    plant, variant, edges = basis.plant, basis.variant, basis.grid.year_edges
+def quantities(basis: Basis, name: str, data: xr.Dataset, force: float) -> dict[str, Array]:
+    """Return a component's events, asset years and hours down by draw and year, discounted.
+
+    Periodic work counts from its day, and the rest as if spread evenly through its year. The
+    replacements that changes make are left out, being investments.
+    """
+    variant, edges, evenly = basis.variant, basis.grid.year_edges, _evenly(basis, force)
+    assets, counts = assets_of(basis.plant, name), counts_in(data, name)
+    for number in (number for asset in assets for number in variant.replaced.get(asset, ())):
+        counts[REPLACEMENT] = np.maximum(counts[REPLACEMENT] - _once(basis, number, 1)[0], 0)
+    owned = np.maximum(edges, [[variant.day_bought(asset)] for asset in assets])
+    counts[DOWNTIME] = data["hours_down"].sel(block=name).to_numpy() / np.diff(edges)
+    counts[DOWNTIME] = counts[DOWNTIME] * np.diff(owned).sum(axis=0)
+    found = {event: count * evenly for event, count in counts.items()}
+    found[RUNNING] = np.diff(lasting(owned, force)).sum(axis=0, keepdims=True) / YEAR
+    for job, number in _periodic_work(basis, name, force).items():
+        # The days of a group's own inspections vary, and the engines count no others.
+        found[job] = number[None] + (found.get(job, 0.0) if job == INSPECTION else 0.0)
+    return found
+
+
+def _evenly(basis: Basis, force: float | None = None) -> Array:
+    """Return what money that is paid evenly through each year is worth at the start."""
+    force, edges = (
+        basis.plant.economics.force / YEAR if force is None else force,
+        basis.grid.year_edges,
+    )
+    return np.diff(lasting(edges, force)) / np.diff(edges)
+
+
+def _once(basis: Basis, change: int, number: int) -> tuple[Array, Array]:
+    """Return a number in the year of a change's moment, plain and discounted."""
+    day, ends = basis.plant.changes[change].after, basis.grid.count_at
+    plain = number * (np.arange(len(ends)) == np.searchsorted(ends, day + 1e-6))[None]
+    return plain, plain * np.exp(-basis.plant.economics.force / YEAR * day)
+
+
+def _periodic_work(basis: Basis, name: str, force: float) -> dict[str, Array]:
+    """Return, by year, the discounted number of each periodic job on a component's assets."""
+    edges, jobs = basis.grid.year_edges, dict[str, Array]()
+    if not basis.plant.components[name].schedules:
+        return jobs
+    cohorts = cohorts_of(basis.under(basis.variant.alone(name))).values()
+    sizes = Counter(cohort.key for cohort in cohorts)
+    for key, cohort in {cohort.key: cohort for cohort in cohorts}.items():
+        for behaviour, begins, ends in cohort.spans():
+            for job, number in rounds(behaviour, edges.clip(begins, ends) - begins, force).items():
+                jobs[job] = jobs.get(job, 0.0) + sizes[key] * number * np.exp(-force * begins)
+    return jobs
+
+
+def _entries(basis: Basis, name: str, data: xr.Dataset) -> Iterator[Entry]:
+    plant, variant, prices = basis.plant, basis.variant, prices_of(basis, name)
     component, assets = plant.components[name], set(assets_of(plant, name))
-    added, replaced = (len(assets & set(own)) for own in (variant.added, variant.replaced))
-    own = data["component"].to_numpy() == name
-    counts = dict(zip(data["event"].to_numpy()[own], data["events"].to_numpy()[own], strict=True))
-    prices = prices_of(basis, name)
-    if replaced:
-        counts[REPLACEMENT] = np.maximum(counts[REPLACEMENT] - replaced * _once(basis), 0)
-    for item, number in ((PURCHASE, added), (REPLACEMENT, replaced)):
-        # A scenario's own investment stands in place of these.
-        if number and variant.scenario.investment is None:
-            require(plant, name, [item], f"Give it, or an 'investment' for '{variant.name}'.")
-            yield Entry(name, item, number * _once(basis), prices[item], True)
+    for at, change in enumerate(plant.changes):
+        for item, whose in zip((PURCHASE, REPLACEMENT), variant.assets_of_change(at), strict=True):
+            # A change's own investment stands in place of these.
+            if (number := len(assets & set(whose))) and change.investment is None:
+                require(plant, name, [item], f"Give it, or an 'investment' for '{variant.name}'.")
+                yield Entry(name, item, prices[item], *_once(basis, at, number), at)
     if not set(component.costs) - {PURCHASE}:
         return
     require_all(plant, name)
-    for item in (REPAIR, REPLACEMENT) if INSPECTION in counts else ():
+    counts, force = quantities(basis, name, data, 0.0), plant.economics.force / YEAR
+    for item in (REPAIR, REPLACEMENT) if INSPECTION in counts_in(data, name) else ():
         if item in counts and counts[item].max() > 1e-6:
             require(plant, name, [item])
-    days = days_owned(basis, name)[None]
-    mine = [cohort for asset, cohort in cohorts.items() if asset in assets]
-    jobs, worths = (_rounds(basis, mine, force) for force in (0.0, plant.economics.force / YEAR))
-    worths = {job: own / np.where(jobs[job], jobs[job], np.nan) for job, own in worths.items()}
-    if INSPECTION in jobs:
+    if "inspections" in component.schedules:
         require(plant, name, [INSPECTION])
-        if INSPECTION in counts:
-            del worths[INSPECTION]  # The days of a group's own inspections vary.
-        counts[INSPECTION] = counts.get(INSPECTION, 0.0) + jobs[INSPECTION][None]
-    down = data["hours_down"].sel(block=name).to_numpy() * days / np.diff(edges)
-    numbers = counts | {RUNNING: days / YEAR, DOWNTIME: down}
-    for item, price in prices.items():
-        if (event := event_of(item, counts)) in numbers:
-            yield Entry(name, item, numbers[event], price, worth=worths.get(event))
+    plain = times_paid(component, counts)
+    discounted = times_paid(component, quantities(basis, name, data, force)) if force else plain
+    for item in filter(plain.__contains__, prices):
+        yield Entry(name, item, prices[item], plain[item], discounted[item])

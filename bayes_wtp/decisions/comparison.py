@@ -22,7 +22,7 @@ from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, last_year, place
 from bayes_wtp.plant.units import YEAR
-from bayes_wtp.plant.variants import variants_of, varied
+from bayes_wtp.plant.variants import variants_of
 from bayes_wtp.progress import working
 from bayes_wtp.storage import PathLike
 from bayes_wtp.structure.absence import can_wait, check_structure
@@ -147,8 +147,8 @@ def check_scenarios(plant: Plant) -> None:
 def compare_with(basis: Basis) -> Comparison:
     """Do the work of `compare`."""
     plant, probability, today = basis.plant, basis.options.probability, basis.today
-    variants = variants_of(plant)
-    found = outlooks([basis, *map(basis.under, variants[1:])])
+    variants = [basis.variant.with_change(*scenario) for scenario in plant.scenarios.items()]
+    found = outlooks([basis, *map(basis.under, variants)])
     by_name = {own.basis.variant.name: own for own in found}
     ledgers = {k: ledger_of(v.basis, v.data) for k, v in by_name.items() if is_costed(plant)}
     base, books = found[0], next(iter(ledgers.values()), None)
@@ -173,12 +173,12 @@ def compare_with(basis: Basis) -> Comparison:
         )
         for name, own in ledgers.items()
     }
-    can = [own for own in found if ledgers and can_wait(own.basis.variant)]
+    can = [own for own in found[1:] if ledgers and can_wait(own.basis.variant)]
     timing = {own.basis.variant.name: _timing(base, own) for own in can}
     cautions = [f"In '{k}', {text}" for k, own in by_name.items() for text in own.cautions]
     if ledgers:
         cautions += uncosted(plant)
-    elif any(own.scenario.investment or is_costed(own.plant) for own in variants):
+    elif any(own.changes[-1].investment or is_costed(own.plant) for own in variants):
         cautions.append("Money is left out, since the plant as it is has no costs. Add them.")
     return Comparison(
         _stacked(summary),
@@ -234,8 +234,9 @@ def _of_money(own: Ledger, base: Ledger) -> Iterator[Row]:
         yield "equivalent_annual_cost", who, cost / own.annuity, gain
         if gain is not None:
             yield "net_present_value", who, gain, gain
-    invested = own.present([entry for entry in own.entries if entry.is_investment])
-    if invested.all():
+    last = len(own.basis.plant.changes) - 1
+    invested = own.present([entry for entry in own.entries if entry.change == last])
+    if own is not base and invested.all():
         saved = base.flow(discounted=True) - own.flow(discounted=True)
         yield "payback_years", own.bearers[0], _payback(own, saved, invested), None
         yield "return_on_investment", own.bearers[0], saved.sum(axis=1) / invested, None
@@ -243,7 +244,7 @@ def _of_money(own: Ledger, base: Ledger) -> Iterator[Row]:
 
 def _payback(own: Ledger, saved: Array, invested: Array) -> Array:
     """Return the years from the investment until the discounted balance is positive for good."""
-    edges, after = own.basis.grid.year_edges, own.basis.variant.scenario.after
+    edges, after = own.basis.grid.year_edges, own.basis.plant.changes[-1].after
     times = np.r_[after, edges[edges > after + 1e-6]]
     later = saved.cumsum(axis=1)[:, len(edges) - len(times) :]
     before = saved[:, : len(edges) - len(times)].sum(axis=1)
@@ -263,8 +264,8 @@ def _timing(base: Outlook, own: Outlook) -> pd.DataFrame:
     basis = base.basis.spanning(saved, _TIMING_DRAWS, _TIMING_TOLERANCE)
     starts = basis.grid.year_edges[:-1]
     starts = starts[:: -(-len(starts) // _MOST_YEARS)]
-    scenarios = (variant.scenario.model_copy(update={"after": float(day)}) for day in starts)
-    bases = [basis.under(varied(basis.plant, variant.name, s)) for s in scenarios]
+    changes = (variant.changes[-1].model_copy(update={"after": float(day)}) for day in starts)
+    bases = [basis.under(basis.variant.with_change(variant.name, each)) for each in changes]
     with working(f"Timing '{variant.name}'", None, show=basis.progress):
         now, *later = (ledger_of(o.basis, o.data).present() for o in outlooks([basis, *bases]))
     gains = np.stack(np.broadcast_arrays(*(now - then for then in later)), axis=1)

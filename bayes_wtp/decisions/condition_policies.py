@@ -10,21 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_wtp.decisions.asset import Asset
+from bayes_wtp.decisions.asset import Asset, Changes
 from bayes_wtp.decisions.conditions import Kernel, Process, Rule
 from bayes_wtp.decisions.policies import (
     ALWAYS,
     LEAST_SIMULATED_GAIN,
     NEVER,
     ROUGH_DRAWS,
-    Changes,
     Found,
     Policy,
+    Proposal,
     without_planned_work,
 )
 from bayes_wtp.decisions.rates import Rates
 from bayes_wtp.decisions.search import Range
-from bayes_wtp.engines import outline
 from bayes_wtp.plant.behaviour import INSPECTION
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.units import in_words
@@ -91,13 +90,12 @@ def _cycle_words(asset: Asset, times: float) -> str:
 
 
 def _cycle_changes(asset: Asset, times: float) -> Changes:
-    first, *others = asset.component.cycle
-    if times == first.times:
+    if times == asset.component.cycle[0].times:
         return {}
-    # A repair stays in the cycle, since records may name it, but too late to be reached.
-    late = int(min(3 + 2 * outline.outages(asset.bare, asset.basis.plant.horizon).mean(), 1000))
-    entries = [first.model_copy(update={"times": int(min(times, late))}), *others]
-    return {"cycle": entries if times else [*others * late, first]}
+    head, *rest = map(dict, asset.component.as_written()["cycle"])
+    if times == math.inf:
+        return {"cycle": [head]}
+    return {"cycle": [head | {"times": times}, *rest] if times else rest}
 
 
 @dataclass(frozen=True)
@@ -114,8 +112,8 @@ class RepairCycle(Policy):
         if best.times == math.inf:
             note = "No finite cycle pays, since in this model a repair never does less good."
         changes = without_planned_work(asset) | _cycle_changes(asset, best.times)
-        tried, options = np.hstack([*costs.values()]), {words: changes} if changes else {}
-        return Found(best, math.nan, partial(rates_at, asset), words, note, None, tried, options)
+        tried, proposals = np.hstack([*costs.values()]), Proposal.fixed(words, changes)
+        return Found(best, math.nan, partial(rates_at, asset), words, note, None, tried, proposals)
 
 
 @dataclass(frozen=True)
@@ -140,7 +138,7 @@ class ConditionBased(Policy):
         costs, without = tried[-1], RepairCycle().best(asset, force)
         best, at = _cheapest(costs)._replace(interval=interval), partial(rates_at, asset)
         curve = costs[_cheapest(costs)]
-        options = dict(_options(asset, process, costs, intervals, interval))
+        options = [*_proposals(asset, process, costs, intervals, interval)]
         gains = curve.mean(axis=0).min() / without.costs.mean(axis=0).min()
         if interval == math.inf or gains > 1 - LEAST_SIMULATED_GAIN:
             return Found(without.setting, math.inf, at, "", NEVER, intervals, curve, options)
@@ -163,36 +161,34 @@ def words_for(asset: Asset, setting: Setting) -> str:
     return f"inspect every {in_words(setting.interval)}, with {actions}; {cycle}"
 
 
-def _options(
+def _proposals(
     asset: Asset, process: Process, costs: dict[Setting, Array], intervals: Array, interval: float
-) -> Iterator[tuple[str, Changes]]:
-    """Yield the best rule that a plant file can state, which is with one repair."""
+) -> Iterator[Proposal]:
+    """Yield the best rule that a plant file can state, which is with one repair.
+
+    Under pressure, so is the best for each state that a rule can act from.
+    """
     plain = {k: own for k, own in costs.items() if len(set(k.rule) - {None}) == 1}
-    if not plain:
-        return
-    best, component = _cheapest(plain), asset.component
-    action, first = process.actions[best.rule[-1] or 0], process.states[best.rule.count(None)]
-    to = {process.states[at]: float(np.mean(chance)) for at, chance in action.to.items()}
-    changes = without_planned_work(asset) | _cycle_changes(asset, best.times)
-    if further := component.choices.repairs:
-        changes |= {"choices": None, "costs": dict.fromkeys(set(further) - {action.name})}
-        changes |= {"repairs": {k: v.duration for k, v in further.items() if k == action.name}}
-    if best != _cheapest(costs) or not 0 < interval < math.inf:
-        interval = intervals[plain[best].mean(axis=0).argmin()]
-    for factor in (0.5, 1, 2):
-        every = float(f"{factor * interval:.3g}")
-        plan = {"every": f"{every} days", "act_from": first, "repair": action.name, "to": to}
-        yield words_for(asset, best._replace(interval=every)), changes | {INSPECTION: plan}
+    by_threshold: dict[int, dict[Setting, Array]] = {}
+    for setting, cost in plain.items():
+        by_threshold.setdefault(setting.rule.count(None) * asset.is_pressed, {})[setting] = cost
+    for best in map(_cheapest, by_threshold.values()):
+        days = intervals[plain[best].mean(axis=0).argmin()]
+        if best == _cheapest(costs) and 0 < interval < math.inf:
+            days = interval
+        yield Proposal(partial(_inspecting, asset, process, best), min(days, asset.life))
 
 
-def without_idle_repairs(asset: Asset, changes: Changes) -> Changes:
-    """Remove the repair that only today's inspections call for, if the changes leave it idle."""
-    plan = getattr(asset.component, INSPECTION, None)
-    if not plan or INSPECTION not in changes:
-        return changes
-    used = [entry.repair for entry in asset.component.cycle]
-    if plan.repair in (*used, (changes[INSPECTION] or {}).get("repair")):
-        return changes
-    return changes | {
-        key: changes.get(key, {}) | {plan.repair: None} for key in ("repairs", "costs")
-    }
+def _inspecting(
+    asset: Asset, process: Process, setting: Setting, days: float
+) -> tuple[str, Changes]:
+    action, written = process.actions[setting.rule[-1] or 0], asset.component.as_written()
+    plan = {"every": f"{days:.12g} days", "act_from": process.states[setting.rule.count(None)]}
+    plan |= {"repair": action.name, "to": action.outcomes}
+    changes = (
+        without_planned_work(asset) | _cycle_changes(asset, setting.times) | {INSPECTION: plan}
+    )
+    if action.name in asset.component.choices.repairs:
+        further = dict(dict(written["choices"])["repairs"][action.name])
+        changes["repairs"] = {action.name: further["duration"]}
+    return words_for(asset, setting._replace(interval=days)), changes

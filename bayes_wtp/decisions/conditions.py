@@ -18,7 +18,7 @@ from bayes_wtp.decisions.rates import Rates, mean_lasting
 from bayes_wtp.decisions.rounds import lasting
 from bayes_wtp.engines.decision_process import passages
 from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, Behaviour, Step
-from bayes_wtp.plant.components.semi_markov import SemiMarkov
+from bayes_wtp.plant.components.semi_markov import CycleEntry, Inspection, SemiMarkov
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array
 
@@ -32,6 +32,8 @@ class Repair(NamedTuple):
     law: Any
     to: Mapping[int, Array]
     """By the index of a state, the chance that the repair leads to it."""
+    outcomes: Any = None
+    """The same as a plant file states it."""
 
 
 Rule = tuple[int | None, ...]
@@ -51,9 +53,10 @@ class Process:
     def states(self) -> list[str]:
         return [*self.component.states]
 
-    def _after(self, name: str, step: Step) -> Repair:
+    def _after(self, entry: CycleEntry | Inspection, step: Step) -> Repair:
         to = {self.states.index(way.holding[0]): self.new.chance(way) for way in step.ways}
-        return Repair(name, self.new.law(name), to)
+        outcomes = [*entry.to] if len(to) == 1 or None in entry.to.values() else entry.to
+        return Repair(entry.repair, self.new.law(entry.repair), to, outcomes)
 
     @cached_property
     def cycle(self) -> list[Repair]:
@@ -61,17 +64,18 @@ class Process:
         entries = self.component.cycle
         lasts = np.cumsum([entry.times for entry in entries])
         pairs = zip(entries, lasts, strict=True)
-        return [self._after(entry.repair, self.new.steps[last]) for entry, last in pairs]
+        return [self._after(entry, self.new.steps[last]) for entry, last in pairs]
 
     @cached_property
     def actions(self) -> list[Repair]:
         """The repairs that have a price, and so may follow a finding. Today's is the first."""
         component, found = self.component, []
         if plan := component.inspection:
-            found.append(self._after(plan.repair, self.new.steps[self.new.steps[0].if_inspected]))
+            found.append(self._after(plan, self.new.steps[self.new.steps[0].if_inspected]))
         found += [own for own in self.cycle if own.name in component.costs]
         for name, action in component.choices.repairs.items():
-            found.append(Repair(name, self.further[name], {self.states.index(action.to): 1.0}))
+            to = {self.states.index(action.to): 1.0}
+            found.append(Repair(name, self.further[name], to, action.to))
         distinct: dict[Any, Repair] = {}
         for own in found:
             distinct.setdefault((own.name, *own.to), own)

@@ -11,8 +11,8 @@ import xarray as xr
 from scipy import special
 
 from bayes_wtp.bands import COLUMNS, banded
-from bayes_wtp.decisions.prices import event_of, prices_of
-from bayes_wtp.decisions.upkeep import counts_of
+from bayes_wtp.decisions.cash import after_failures, counts_in
+from bayes_wtp.decisions.prices import prices_of, times_paid
 from bayes_wtp.errors import warn
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.forecast import basis_of
@@ -57,8 +57,10 @@ def fmea_with(basis: Basis, data: xr.Dataset) -> pd.DataFrame:
     for name, component in plant.components.items():
         behaviour, prices = component.behaviour(), prices_of(basis, name)
         for mode, rate, events in _modes(basis, name, behaviour, data):
-            paid = [(events.get(event_of(k, behaviour.events)), own) for k, own in prices.items()]
-            costs = [n * each.mean() for n, own in paid if n is not None for each in own.values()]
+            paid = times_paid(component, events)
+            costs = [
+                paid[k] * each.mean() for k in paid if k in prices for each in prices[k].values()
+            ]
             cost = sum(costs) if costs else None
             stated = component.consequence_of(mode)
             classes = matrix.severities(stated or Consequence(), cost)
@@ -87,24 +89,14 @@ def _modes(
             message = "nothing says how often this fails, so it has no rank. Give 'repair_time'."
             warn(message, place(basis.plant, "components", name))
         return
-    counts = {event: counts_of(data, name, event).sum(axis=1) for event in behaviour.events}
+    counts = {event: count.sum(axis=1) for event, count in counts_in(data, name).items()}
     if len(modes := dict.fromkeys(way.stop.events for way in behaviour.modes)) > 1:
         yield from ((own[-1], counts[own[-1]] / years, dict.fromkeys(own, 1.0)) for own in modes)
+    elif total := counts[FAILURE].mean():
+        shares = {k: count.mean() / total for k, count in after_failures(behaviour, counts).items()}
+        yield FAILURE, counts[FAILURE] / years, shares
     else:
-        yield FAILURE, counts[FAILURE] / years, _in_a_failure(behaviour, counts)
-
-
-def _in_a_failure(behaviour: Behaviour, counts: Mapping[str, Array]) -> dict[str, float]:
-    """Share the failures among the repairs of a cycle. Inspections may call for one of them too."""
-    repairs = {stop.events[-1] for stop in behaviour.stops if FAILURE in stop.events}
-    planned = {
-        event for stop in behaviour.stops if FAILURE not in stop.events for event in stop.events
-    }
-    if not (total := counts[FAILURE].mean()):
-        return dict.fromkeys(behaviour.modes[0].stop.events, 1.0)
-    shares = {name: counts[name].mean() / total for name in repairs - planned}
-    rest = max(1 - sum(shares.values()), 0.0)
-    return shares | dict.fromkeys(repairs & planned, rest) | {FAILURE: 1.0}
+        yield FAILURE, counts[FAILURE], dict.fromkeys(behaviour.modes[0].stop.events, 1.0)
 
 
 def _rate_of_an_average(basis: Basis, name: str, data: xr.Dataset) -> Array:

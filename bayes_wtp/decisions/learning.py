@@ -117,7 +117,8 @@ def learning_with(
     cohorts, rows = list(cohorts_of(basis).values()), []
     some = np.arange(len(hours))[:: -(-len(hours) // _MOST_DRAWS)]
     for component, part in shares[shares > 0].index:
-        alike = [cohort.take(some) for cohort in cohorts if cohort.component == component]
+        alike = [c.take(some) for c in cohorts if c.component == component and c.varies]
+        alike = [cohort for cohort in alike if part in cohort.behaviour.parts]
         if alike and (future := _future(basis, alike, part, records, rng)):
             narrowed, at_least = _narrowed(hours[some], future[1], probability)
             labels = {"component": component, "part": part, "kind": future[0], "records": records}
@@ -208,7 +209,7 @@ def _future(
         is_process and (behaviour.effect or behaviour.modulation)
     ):
         return None
-    evidence, logs = basis.evidence[cohorts[0].component], np.zeros((_FUTURES, behaviour.draws))
+    evidence, logs = basis.evidence_of(cohorts[0].component), np.zeros((_FUTURES, behaviour.draws))
     fleet = 1 if name in evidence.pooling else len(cohorts)
     for at, cohort in enumerate(cohorts[: min(len(cohorts) // fleet, records)]):
         law, age = cohort.behaviour.parts[name], behaviour.age

@@ -13,27 +13,24 @@ import xarray as xr
 from bayes_wtp.bands import COLUMNS
 from bayes_wtp.decisions import advice, upkeep
 from bayes_wtp.decisions.asset import Asset
-from bayes_wtp.decisions.cash import ledger_of
 from bayes_wtp.decisions.fmea import fmea_with
 from bayes_wtp.decisions.plans import ERRORS_TO_WARN, Plan, Search
-from bayes_wtp.decisions.policies import RunToFailure, without_planned_work
 from bayes_wtp.decisions.prices import drawn, require_all, uncosted
-from bayes_wtp.decisions.rates import Rates
 from bayes_wtp.errors import InputError, listed, speak_up
 from bayes_wtp.forecasting.basis import Basis
-from bayes_wtp.forecasting.cohorts import cohorts_of
 from bayes_wtp.forecasting.leverage import leverage
 from bayes_wtp.forecasting.options import Options
-from bayes_wtp.forecasting.scenarios import Outlook, outlooks
+from bayes_wtp.forecasting.scenarios import outlooks
 from bayes_wtp.inference.posterior import Posterior
 from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import Plant, assets_in, assets_of, place
-from bayes_wtp.plant.units import HOURS_A_DAY
+from bayes_wtp.plant.plant import Plant, place
+from bayes_wtp.plant.units import YEAR
+from bayes_wtp.plant.variants import Variant
 from bayes_wtp.progress import working
 from bayes_wtp.storage import PathLike
-from bayes_wtp.structure.logic import check_size
+from bayes_wtp.structure.absence import check_structure
 from bayes_wtp.workers import pool
 
 if TYPE_CHECKING:
@@ -68,6 +65,8 @@ class Decisions(Shown):
         As from `fmea`, for the plant as it is.
     doubts, cautions : list of str
         As in a `Forecast`.
+    plan : Plant
+        The best plan, to forecast with the same posterior: the plant with one more of `changes`.
     """
 
     policies: pd.DataFrame
@@ -80,6 +79,7 @@ class Decisions(Shown):
     cautions: list[str]
     _basis: Basis = field(compare=False)
     _tried_all: bool = True
+    plan: Plant = field(default=None, compare=False)  # type: ignore[assignment]
 
     def plot(self, component: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Plot a component's cost against the interval, or the plans' cost against downtime.
@@ -137,10 +137,10 @@ def optimise(
         Without one, the plant is fitted first.
     draws : int, optional
         The number of posterior draws. By default 1,000, and 200 for policies that are simulated or
-        counted over the horizon. Plans are ranked on 100 that span the plant's downtime, and one
-        that is close to the target's probability is judged on all.
+        counted over the horizon. Plans are ranked on 100 that span the plant's downtime. The
+        best, today's and any that is close to the target's probability are forecast on all.
     seed, probability, engine, tolerance, workers, scheduler, progress
-        As for `forecast`. The engine and the tolerance, of 0.02 at the finest, hold for the plans.
+        As for `forecast`. Plans are ranked at a tolerance of 0.02 at the finest.
 
     Returns
     -------
@@ -166,13 +166,14 @@ def optimise(
 
 def check_costs(plant: Plant) -> None:
     """Refuse, before any fit, a plant whose costs are plainly missing."""
+    check_structure(variant := Variant.of(plant))
+    plant = variant.plant
     if not any(own.costs for own in plant.components.values()):
         name = next((k for k, own in plant.components.items() if own.behaviour().steps), "")
         message = "'costs' is missing. Add them, as in costs: {failure: 50000, overhaul: 10000}."
         raise InputError(message, place(plant, "components", *filter(None, [name])))
     for name in _costed(plant):
         require_all(plant, name)
-    check_size(plant)
 
 
 def _costed(plant: Plant) -> list[str]:
@@ -182,36 +183,33 @@ def _costed(plant: Plant) -> list[str]:
 
 def optimise_with(basis: Basis) -> Decisions:
     """Do the work of `optimise`."""
-    plant = basis.plant
-    grouped = {plant.assets[a] for own in plant.groups.values() for a in assets_in(plant, own.of)}
-    names, cautions = [name for name in _costed(plant) if name not in grouped], uncosted(plant)
-    if left := [name for name in _costed(plant) if name in grouped]:
-        cautions.append(f"Members of a group keep today's policy: {listed(left)}. Try scenarios.")
-    full = basis.lighter(basis.draws, _PLAN_TOLERANCE)
-    (today,) = outlooks([full])
+    names, (today,) = _costed(basis.plant), outlooks([basis])
     with pool(basis.workers) as team, working("Weighing policies", None, show=basis.progress):
-        each = replace(basis, workers=max(team.size // max(len(names), 1), 1))
+        each = replace(basis, workers=max(team.size // max(len(names), 1), 1), scheduler=None)
         weighed = team.map(advice.advice_on, _assets(each, names, today.data))
         found = dict(zip(names, weighed, strict=True))
-    lighter = basis.spanning(_stakes(today), _PLAN_DRAWS, _PLAN_TOLERANCE)
-    options = {name: own.options for name, own in found.items()}
-    search = Search(lighter, options, cautions, {name: own.beyond for name, own in found.items()})
+    as_today = Plan.of(today)
+    options = replace(basis.options, hours_that_matter=_hours_that_matter(as_today))
+    today = replace(today, basis=replace(basis, options=options))
+    few = today.basis.spanning(_stakes(as_today), _PLAN_DRAWS, _PLAN_TOLERANCE)
+    search = Search(few, found, uncosted(basis.plant))
     tried_all = search.run()
-    search.confirm(full)
-    best = search.tried[search.best]
-    cautions += today.cautions
+    search.confirm(today)
+    best, chosen = search.tried[search.best], search.chosen(search.best)
+    cautions = [*dict.fromkeys(search.cautions + today.cautions)]
     curves = [curve for own in found.values() for curve in own.curves]
     return Decisions(
-        _joined([own.policies for own in found.values()], advice.COLUMNS),
+        _joined([own.beside(chosen[k].policy) for k, own in found.items()], advice.COLUMNS),
         _joined(curves, ["component", "policy", "interval_days", *COLUMNS]),
         search.table(),
-        upkeep.interventions(best.ledger),
-        upkeep.spares(lighter, best.outlook.data),
+        upkeep.interventions(best.ledger, best.outlook.data),
+        upkeep.spares(best.outlook.basis, best.outlook.data),
         fmea_with(basis, today.data),
         [*basis.posterior.doubts, *best.outlook.doubts],
         [*_shortfall(best), *_close_call(search), *basis.posterior.cautions, *cautions],
         basis,
         tried_all,
+        best.outlook.basis.variant.stated.model_copy(update={"scenarios": {}}),
     )
 
 
@@ -219,46 +217,38 @@ def _joined(tables: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
 
 
-def _stakes(today: Outlook) -> Array:
+def _stakes(today: Plan) -> Array:
     """Return what a few draws should span: the downtime and, unless a target is set, the cost."""
-    hours, entries = today.hours.sum(axis=1), ledger_of(today.basis, today.data).entries
+    if today.outlook.basis.plant.target and np.ptp(today.hours):
+        return today.hours
+    entries = today.ledger.entries
     cost = sum(e.number.sum(axis=1) * sum(e.price.values(), np.zeros(1)).mean() for e in entries)
-    if today.basis.plant.target and np.ptp(hours):
-        return hours
-    return sum(own / (np.mean(own) or 1.0) for own in (hours, cost))
+    return sum(own / (np.mean(own) or 1.0) for own in (today.hours, cost))
+
+
+def _hours_that_matter(today: Plan) -> float:
+    """Return a downtime so small that a plan with less need not have its own to the tolerance."""
+    plant, hours = today.outlook.basis.plant, today.hours.mean()
+    bounds = [plant.target.hours_a_year if plant.target else hours]
+    bounds.append(hours / 10 if plant.economics.budget else hours)
+    if (price := today.cost.mean() - today.spending) > 0:
+        bounds.append(hours * today.spending / price)
+    return min(bounds) * plant.horizon / YEAR
 
 
 def _assets(basis: Basis, names: list[str], today: xr.Dataset) -> Iterator[Asset]:
     plant, share = basis.plant, dict.fromkeys(names, 1.0)
     if plant.economics.downtime and len(plant.assets) > 1 and names:
-        share = leverage(basis.lighter(_PLAN_DRAWS, _PLAN_TOLERANCE), names)
+        alone = replace(basis.variant, plant=plant.model_copy(update={"groups": {}}))
+        share = leverage(basis.under(alone).lighter(_PLAN_DRAWS, _PLAN_TOLERANCE), names)
     for name in names:
-        component, assets = plant.components[name], assets_of(plant, name)
-        is_dear = plant.economics.over == "horizon" or hasattr(component, "cycle")
-        is_dear |= bool(component.behaviour().effect)
-        lighter = basis.lighter(_DEAR_DRAWS) if is_dear and not basis.options.draws else basis
+        behaviour, lighter = plant.components[name].behaviour(), basis
+        is_dear = plant.economics.over == "horizon" or behaviour.has_cycle or behaviour.effect
+        if is_dear and not basis.options.draws and basis.draws > _DEAR_DRAWS:
+            lighter = replace(basis, kept=np.arange(_DEAR_DRAWS) * basis.draws // _DEAR_DRAWS)
         hour = sum(drawn(lighter, DOWNTIME, plant.economics.downtime).values())
-        cohorts = cohorts_of(lighter)
-        asset, first = (
-            Asset.of(lighter, [cohorts[a] for a in assets], hour * share[name]),
-            cohorts[assets[0]],
-        )
-        is_alike = lighter is basis and all(cohorts[a] is first for a in assets)
-        is_bare = not without_planned_work(asset) and RunToFailure().over(asset) == "horizon"
-        if is_alike and is_bare and not (first.simulated or first.behaviour.modulation):
-            asset.known[RunToFailure(), None, 0.0] = _as_forecast(asset, today, len(assets))
-        yield asset
-
-
-def _as_forecast(asset: Asset, data: xr.Dataset, count: int) -> Rates:
-    """Return one asset's rates over the horizon, which today's forecast has already found."""
-    name, draws = asset.name, slice(asset.draws)
-    counts = [
-        ((event,), upkeep.counts_of(data, name, event)[draws].sum(axis=1, keepdims=True) / count)
-        for event in asset.bare.events
-    ]
-    hours = data["hours_down"].sel(block=name).to_numpy()[draws].sum(axis=1, keepdims=True)
-    return Rates.of(counts, hours / HOURS_A_DAY, asset.basis.plant.horizon)
+        lighter = replace(lighter, options=replace(lighter.options, engine="auto"))
+        yield Asset.of(lighter, name, hour * share[name], today)
 
 
 def _close_call(search: Search) -> Iterator[str]:

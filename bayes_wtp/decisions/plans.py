@@ -1,47 +1,56 @@
-"""The best combination of policies and added assets for the plant as a whole."""
+"""The best combination of policies and added assets for the plant as a whole.
+
+Each plan is the plant with one more change. All that is said of it comes from its forecast.
+"""
 
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count, product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_wtp.bands import band
-from bayes_wtp.decisions.cash import Ledger, days_owned, ledger_of
-from bayes_wtp.decisions.policies import Changes
+from bayes_wtp.decisions.advice import TODAY, Advice
+from bayes_wtp.decisions.asset import Changes
+from bayes_wtp.decisions.cash import Ledger, ledger_of
 from bayes_wtp.decisions.prices import require
-from bayes_wtp.decisions.upkeep import counts_of
-from bayes_wtp.errors import InputError, InputWarning
+from bayes_wtp.errors import InputError
 from bayes_wtp.forecasting.basis import Basis
-from bayes_wtp.forecasting.cohorts import Cohort
 from bayes_wtp.forecasting.scenarios import Outlook, Remembering, outlooks
-from bayes_wtp.plant.behaviour import FAILURE
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import SYSTEM
-from bayes_wtp.plant.scenarios import Scenario
+from bayes_wtp.plant.plant import SYSTEM, assets_of
+from bayes_wtp.plant.scenarios import BASE, Scenario
 from bayes_wtp.plant.units import YEAR
-from bayes_wtp.plant.variants import varied
+from bayes_wtp.plant.variants import Variant
 from bayes_wtp.progress import working
 from bayes_wtp.structure.absence import can_wait
 
 MOST_FOR_ALL, _FOR_THE_FRONTIER, _PURCHASE_YEARS, _MOST_CONFIRMED = 150, 40, 10, 20
 ERRORS_TO_CONFIRM, ERRORS_TO_WARN = 3, 2
 """The standard errors from the target's probability within which a plan is a close call."""
+_RUNG, _LOWEST_IF_IN_VAIN, _MOST_ROUNDS, _LEAST_GAIN = 0.7**-0.5, -12, 2000, 1e-3
+"""Intervals are tried on the rungs of a ladder: at first on every second one."""
+_MOST_RIVALS = 3
 AS_TODAY = "as today"
 Combination = tuple[int, ...]
-"""The index of each component's policy, the number of each that is added, and the year's index."""
+"""The index of each component's option, the number of each that is added, and the year's index."""
+
+
+class Option(NamedTuple):
+    policy: str
+    words: str
+    changes: Changes
 
 
 @dataclass(frozen=True)
 class Plan:
-    words: str
     outlook: Outlook
     ledger: Ledger
     cost: Array
@@ -51,12 +60,34 @@ class Plan:
     hours: Array
     """By draw, the plant's hours down in an average year."""
     worst: Array
-    """By draw, the worst year as a multiple of the target. A close call has more draws of it."""
+    """By draw, the worst year as a multiple of the target."""
+    failures: dict[str, float]
+    """Where they have a limit, the expected failures of the worst asset in its worst year."""
 
-    def judged_on(self, more: Outlook) -> Plan:
-        """Take the worst years, and the doubts about them, from a forecast with more draws."""
-        doubts = [*dict.fromkeys(self.outlook.doubts + more.doubts)]
-        return replace(self, outlook=replace(self.outlook, doubts=doubts), worst=more.over_target)
+    @classmethod
+    def of(cls, outlook: Outlook) -> Plan:
+        ledger, plant = ledger_of(outlook.basis, outlook.data), outlook.basis.plant
+        paid = [entry for entry in ledger.entries if entry[:2] != (SYSTEM, DOWNTIME)]
+        cost, spending = (ledger.present(own) / ledger.annuity for own in (ledger.entries, paid))
+        hours = outlook.hours.sum(axis=1) * YEAR / plant.horizon
+        years = np.diff(outlook.basis.grid.year_edges) / YEAR
+        failures = {
+            name: max(float((outlook.failures[a] / years).max()) for a in assets_of(plant, name))
+            for name, component in plant.components.items()
+            if component.choices.most_failures_a_year and component.behaviour().steps
+        }
+        return cls(outlook, ledger, cost, spending.mean(), hours, outlook.over_target, failures)
+
+    @property
+    def words(self) -> str:
+        variant = self.outlook.basis.variant
+        return AS_TODAY if variant.name == BASE else variant.name
+
+    def corrected(self, rough: Plan, fine: Plan) -> Plan:
+        """Take out the error that the few draws make in another plan, as a ratio."""
+        keys = ["cost", "spending", *(["hours"] if self._aims_at_downtime else [])]
+        ratios = {k: np.mean(getattr(fine, k)) / (np.mean(getattr(rough, k)) or 1) for k in keys}
+        return replace(self, **{key: getattr(self, key) * (ratios[key] or 1) for key in keys})
 
     @property
     def target_met(self) -> float:
@@ -77,24 +108,6 @@ class Plan:
         share = target.probability if target else 1.0
         return float(np.quantile(self.worst, share, method="inverted_cdf"))
 
-    @cached_property
-    def failures(self) -> dict[str, float]:
-        """Where they have a limit, the expected failures of the worst asset in its worst year."""
-        basis, found = self.outlook.basis, {}
-        days = np.diff(basis.grid.year_edges)
-        for name, component in basis.plant.components.items():
-            if component.choices.most_failures_a_year:
-                counts = counts_of(self.outlook.data, name, FAILURE).mean(axis=0)
-                rates = [counts / days_owned(basis, name)]
-                # Assets of other ages or turns have other worst years than their mean has.
-                rates += [
-                    own.solved.events[own.events.index((name, FAILURE))].mean(axis=0) / days
-                    for own in self.outlook.sources
-                    if isinstance(own, Cohort) and own.solved and (name, FAILURE) in own.events
-                ]
-                found[name] = float(np.max(rates) * YEAR)
-        return found
-
     @property
     def miss(self) -> float:
         """By what share the plan exceeds the target, the budget or a limit; 0 if none."""
@@ -110,91 +123,117 @@ class Plan:
         return max(excess)
 
     @property
+    def _aims_at_downtime(self) -> bool:
+        plant = self.outlook.basis.plant
+        return bool(plant.economics.budget and not plant.target)
+
+    @cached_property
     def rank(self) -> tuple[float, float]:
         """With only a budget the aim is the least downtime, and otherwise the least cost."""
-        plant = self.outlook.basis.plant
-        aim = self.hours if plant.economics.budget and not plant.target else self.cost
+        aim = self.hours if self._aims_at_downtime else self.cost
         return float(f"{self.miss:.6g}"), float(f"{aim.mean():.9g}")
+
+    def clearly_beats(self, other: Plan) -> bool:
+        (miss, aim), (other_miss, other_aim) = self.rank, other.rank
+        if other_miss:
+            return miss < other_miss * (1 - _LEAST_GAIN)
+        return not miss and aim < other_aim * (1 - _LEAST_GAIN)
 
 
 @dataclass
 class Search:
     basis: Basis
-    options: Mapping[str, Mapping[str, Changes]]
-    """By component, and by their words."""
+    advice: Mapping[str, Advice]
     cautions: list[str] = field(default_factory=list)
-    beyond: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """By component, the options that wait until the best plan has another, with that one."""
     tried: dict[Combination, Plan] = field(default_factory=dict)
+    rough: dict[Combination, Plan] = field(default_factory=dict)
+    """As the few draws that all plans share give them."""
+    confirmed: dict[Combination, Plan] = field(default_factory=dict)
+    """As the whole forecast gives them."""
     curves: Remembering = field(default_factory=Remembering)
 
     def __post_init__(self) -> None:
         plant = self.basis.plant
-        self.policies = {name: [(AS_TODAY, self.basis)] for name in self.options}
-        self.waiting = {name: [*own] for name, own in self.options.items()}
-        self._admit(dict.fromkeys(self.options))
+        self.options = {name: [Option(TODAY, AS_TODAY, {})] for name in self.advice}
+        # By component and proposal, the index of the option on each rung.
+        self.ladders: dict[tuple[str, int], dict[int, int]] = {}
+        for name, advice in self.advice.items():
+            for number, rung in product(range(len(advice.proposals)), (0, -2, 2)):
+                self._admit(name, number, rung)
         self.adds = {k: own.choices.add for k, own in plant.components.items() if own.choices.add}
         starts = self.basis.grid.year_edges[:-1]
         self.days = starts[:: -(-len(starts) // _PURCHASE_YEARS)]
         for name in self.adds:
             require(plant, name, [PURCHASE])
-            if not can_wait(varied(plant, f"add {name}", Scenario(add={name: 1}))):
+            if not can_wait(self._changed(f"add {name}", add={name: 1})):
                 self.days = starts[:1]
 
     @property
     def sizes(self) -> tuple[int, ...]:
         adds = (count + 1 for count in self.adds.values())
-        return *map(len, self.policies.values()), *adds, len(self.days)
+        return *map(len, self.options.values()), *adds, len(self.days)
 
-    def _admit(self, chosen: Mapping[str, str | None]) -> bool:
-        """Take in the options that lie beyond some, or beyond none. Return whether any do."""
-        before = sum(map(len, self.policies.values()))
-        for name, words in chosen.items():
-            new = [k for k in self.waiting[name] if self.beyond.get(name, {}).get(k) == words]
-            self.waiting[name] = [k for k in self.waiting[name] if k not in new]
-            self.policies[name] += self._usable(name, new)
-        return sum(map(len, self.policies.values())) > before
+    def _changed(self, words: str, **keys: Any) -> Variant:
+        change = Scenario.model_validate({key: value for key, value in keys.items() if value})
+        return self.basis.variant.with_change(words, change)
 
-    def _usable(self, name: str, options: Sequence[str]) -> Iterator[tuple[str, Basis]]:
-        for words in options:
-            changes = self.options[name][words]
+    def _admit(self, name: str, number: int, rung: int) -> bool:
+        """Take in a proposal at the interval of a rung. Return whether that is a new one."""
+        advice, ladder = self.advice[name], self.ladders.setdefault((name, number), {})
+        (policy, proposal), horizon = advice.proposals[number], self.basis.plant.horizon
+        longest = horizon + advice.asset.ages[-1]
+        shortest = max(proposal.shortest, horizon / _MOST_ROUNDS)
+        middle = np.clip(proposal.interval, shortest * _RUNG, longest / _RUNG)
+        days = float(f"{middle * _RUNG**rung:.3g}")
+        if rung in ladder or (rung and not shortest <= days < longest) or shortest >= longest:
+            return False
+        option, known = Option(policy, *proposal.at(days)), self.options[name]
+        if option.words not in (each.words for each in known):
             try:
-                variant = varied(self.basis.plant, words, Scenario(components={name: changes}))
-                # The records are read again, and have had their warnings.
-                with warnings.catch_warnings(action="ignore", category=InputWarning):
-                    basis = self.basis.under(variant)
-                yield words, basis
-            except InputError:
-                self.cautions.append(
-                    f"'{words}' for {name} is not among the plans, since its records could not be "
-                    "read under that policy. Try it as a scenario, which says why."
-                )
+                self._changed(option.words, components={name: option.changes})
+            except InputError as error:
+                self.cautions.append(f"'{option.words}' for {name} is not among the plans. {error}")
+                return False
+            known.append(option)
+        ladder[rung] = [each.words for each in known].index(option.words)
+        return True
 
     def _tidy(self, own: Sequence[int]) -> Combination:
         """Without a purchase, its year makes no difference."""
-        return (*own[:-1], own[-1] * any(own[len(self.policies) : -1]))
+        return (*own[:-1], own[-1] * any(own[len(self.options) : -1]))
 
-    def _described(self, own: Combination) -> tuple[str, Basis]:
-        chosen = {k: v[at] for (k, v), at in zip(self.policies.items(), own, strict=False) if at}
-        add = {k: n for k, n in zip(self.adds, own[len(self.policies) :], strict=False) if n}
-        after = float(self.days[own[-1]])
-        told = [f"{name} ({words})" for name, (words, _) in chosen.items()]
-        told += [f"add {n} {name} in year {after / YEAR + 1:.0f}" for name, n in add.items()]
-        changes = {name: self.options[name][words] for name, (words, _) in chosen.items()}
-        scenario = Scenario(components=changes, add=add).model_copy(update={"after": after})
-        words = " + ".join(told)
-        return words or AS_TODAY, replace(
-            self.basis,
-            variant=varied(self.basis.plant, words, scenario),
-            evidence={**self.basis.evidence, **{k: b.evidence[k] for k, (_, b) in chosen.items()}},
-            unfitted={k: v for _, each in chosen.values() for k, v in each.unfitted.items()},
-        )
+    def chosen(self, own: Combination) -> dict[str, Option]:
+        return {name: each[at] for (name, each), at in zip(self.options.items(), own, strict=False)}
 
-    def evaluate(self, combinations: Sequence[Sequence[int]]) -> None:
-        new = [own for own in dict.fromkeys(map(self._tidy, combinations)) if own not in self.tried]
-        if new:
-            words, bases = zip(*map(self._described, new), strict=True)
-            self.tried |= zip(new, map(_plan, words, self.curves.outlooks(bases)), strict=True)
+    def _variant(self, own: Combination) -> Variant:
+        chosen = {name: option for name, option in self.chosen(own).items() if option.changes}
+        add = {k: n for k, n in zip(self.adds, own[len(self.options) :], strict=False) if n}
+        years = round(self.days[own[-1]] / YEAR)
+        told = [f"{name} ({option.words})" for name, option in chosen.items()]
+        told += [f"add {number} {name} in year {years + 1}" for name, number in add.items()]
+        if not told:
+            return self.basis.variant
+        changes = {name: option.changes for name, option in chosen.items()}
+        after = f"{years} years" if years else None
+        return self._changed(" + ".join(told), components=changes, add=add, after=after)
+
+    def evaluate(self, combinations: Sequence[Sequence[int]]) -> list[Plan]:
+        wanted = [*map(self._tidy, combinations)]
+        if new := [own for own in dict.fromkeys(wanted) if own not in self.tried]:
+            bases = [self.basis.under(self._variant(own)) for own in new]
+            self.rough |= zip(new, map(Plan.of, self.curves.outlooks(bases)), strict=True)
+            self._correct()
+        return [self.tried[own] for own in wanted]
+
+    def _correct(self) -> None:
+        """Put the plans on the footing of the best that is confirmed, other than today's."""
+        self.tried = dict(self.rough)
+        if self.confirmed:
+            best = min(self.confirmed, key=lambda own: (not any(own), self.confirmed[own].rank))
+            both = self.rough[best], self.confirmed[best]
+            self.tried = {
+                k: plan.corrected(*both) for k, plan in self.rough.items()
+            } | self.confirmed
 
     def _neighbours(self, own: Combination) -> list[Combination]:
         changed = (
@@ -206,22 +245,46 @@ class Search:
 
     def _pairs(self, own: Combination) -> list[Combination]:
         """Return the moves that change an added asset together with its year or a policy."""
-        at = range(len(self.policies), len(self.sizes) - 1)
+        at = range(len(self.options), len(self.sizes) - 1)
         adds = [each for each in self._neighbours(own) if any(each[i] != own[i] for i in at)]
         return [each for add in adds for each in self._neighbours(add)]
 
     def run(self, most_for_all: int = MOST_FOR_ALL) -> bool:
-        """Search until the best plan is at no edge of the intervals. Return if all were tried."""
-        while True:
-            tried_all, best = self._search(most_for_all), self.best
-            at = zip(self.policies.items(), best, strict=False)
-            if not self._admit({name: own[index][0] for (name, own), index in at}):
-                return tried_all
+        """Search until no ladder is best at an end. Return whether all plans were tried."""
+        tried_all = self._search(most_for_all)
+        while self._widen() or self._refine():
+            tried_all = self._search(most_for_all)
+        return tried_all
+
+    def _widen(self) -> bool:
+        """Lengthen each ladder that still gains at an end, the rest of the best plan being kept."""
+        best, is_wider = self.best, False
+        for (name, number), ladder in self.ladders.items():
+            at, rungs = [*self.options].index(name), sorted(r for r in ladder if r % 2 == 0)
+            plans = self.evaluate([(*best[:at], ladder[rung], *best[at + 1 :]) for rung in rungs])
+            for end, inner, step in ((0, 1, -2), (-1, -2, 2)) if len(plans) > 1 else ():
+                # Short of the target, a shorter interval is tried even if the last was no help.
+                is_needed = step < 0 and self.tried[best].miss and rungs[0] > _LOWEST_IF_IN_VAIN
+                if is_needed or plans[end].clearly_beats(plans[inner]):
+                    is_wider |= self._admit(name, number, rungs[end] + step)
+        return is_wider
+
+    def _refine(self) -> bool:
+        """Take in the rungs on either side of each of the best plan's intervals."""
+        best = dict(zip(self.options, self.best, strict=False))
+        admitted = [
+            self._admit(name, number, rung + step)
+            for (name, number), ladder in self.ladders.items()
+            for rung, index in [*ladder.items()]
+            for step in (-1, 1)
+            if index == best[name] and rung % 2 == 0
+        ]
+        return any(admitted)
 
     def _search(self, most_for_all: int) -> bool:
         """Try every combination if they are few, and else climb."""
         with_adds = math.prod(n + 1 for n in self.adds.values())
-        plans = math.prod(map(len, self.policies.values())) * (1 + (with_adds - 1) * len(self.days))
+        plans = math.prod(map(len, self.options.values())) * (1 + (with_adds - 1) * len(self.days))
         with working("Planning", None, show=self.basis.progress):
             if plans <= most_for_all:
                 self.evaluate([*product(*map(range, self.sizes))])
@@ -243,21 +306,29 @@ class Search:
         close = (own for own in rivals if self.tried[own].is_close(errors))
         return sorted(close, key=lambda own: (own != best, self.tried[own].rank[1]))
 
-    def confirm(self, full: Basis) -> None:
-        """Judge the close calls on all the draws. Costs stay on the few that all plans share."""
-        if full.draws <= self.basis.draws or not self.close_calls(ERRORS_TO_CONFIRM):
-            return
-        taken = {k: {w: self.options[k][w] for w, _ in v[1:]} for k, v in self.policies.items()}
-        again = Search(replace(full, progress=False), taken)
-        with working("Confirming close calls", None, show=self.basis.progress):
+    def _within_noise(self) -> list[Combination]:
+        """Return the runners-up that the noise of the rough simulations may have put behind."""
+        first, *others = sorted(self.tried, key=lambda own: self.tried[own].rank)[:_MOST_RIVALS]
+        best = self.tried[first]
+        if not best.outlook.data["hours_down_mc_error"].any():
+            return []
+        miss, aim = best.rank
+        limit = miss, aim * (1 + self.basis.options.tolerance / 2)
+        return [own for own in others if self.tried[own].rank <= limit]
+
+    def confirm(self, today: Outlook) -> None:
+        """Forecast the best plan and its close rivals in full, as `today` has been."""
+        self.confirmed[(0,) * len(self.sizes)] = Plan.of(today)
+        with working("Confirming", None, show=self.basis.progress):
             for done in count():
-                close = self.close_calls(ERRORS_TO_CONFIRM)
-                own = next((k for k in close if len(self.tried[k].worst) < full.draws), None)
+                self._correct()
+                self._climb()
+                pending = [self.best, *self.close_calls(ERRORS_TO_CONFIRM), *self._within_noise()]
+                own = next((each for each in pending if each not in self.confirmed), None)
                 if own is None or (done >= _MOST_CONFIRMED and own != self.best):
                     break
-                (outlook,) = outlooks([again._described(own)[1]])
-                self.tried[own] = self.tried[own].judged_on(outlook)
-                self._climb()
+                basis = replace(today.basis.under(self._variant(own)), progress=False)
+                self.confirmed[own] = Plan.of(outlooks([basis])[0])
 
     def _climb(self) -> None:
         best = None
@@ -299,11 +370,3 @@ class Search:
                 | {"feasible": not own.miss, "on_frontier": key in frontier, "best": key == best}
             )
         return pd.DataFrame(rows)
-
-
-def _plan(words: str, outlook: Outlook) -> Plan:
-    ledger = ledger_of(outlook.basis, outlook.data)
-    paid = [entry for entry in ledger.entries if entry[:2] != (SYSTEM, DOWNTIME)]
-    cost, spending = (ledger.present(own) / ledger.annuity for own in (ledger.entries, paid))
-    hours = outlook.hours.sum(axis=1) * YEAR / outlook.basis.plant.horizon
-    return Plan(words, outlook, ledger, cost, float(spending.mean()), hours, outlook.over_target)

@@ -4,32 +4,43 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import chain, pairwise
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from bayes_wtp.decisions import rates
-from bayes_wtp.decisions.asset import INSTANT, PLANNED_WORK, Asset
+from bayes_wtp.decisions.asset import PLANNED, PLANNED_WORK, Asset, Changes
 from bayes_wtp.decisions.rates import Rates
 from bayes_wtp.decisions.search import Range, interpolated
 from bayes_wtp.engines import lifetimes
-from bayes_wtp.plant.behaviour import OVERHAUL, REPLACEMENT, Behaviour, Schedule, Stop
+from bayes_wtp.plant.behaviour import OVERHAUL, REPLACEMENT
+from bayes_wtp.plant.costs import UTILITY
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import LONGEST_HORIZON
-from bayes_wtp.plant.priors import holds_prior
 from bayes_wtp.plant.units import YEAR, in_words
 
 ROUGH_DRAWS = 48
 # A gain below these shares is within the error of the calculation.
 LEAST_GAIN, LEAST_SIMULATED_GAIN = 1e-4, 3e-3
-_LOWER = 0.7 ** np.arange(7)
 NEVER = "No finite interval pays."
 ALWAYS = "The shorter the interval, the better, so none is best. Check the cost and the duration."
-Changes = dict[str, Any]
+
+
+class Proposal(NamedTuple):
+    """A policy as a plant file can state it, for plans to try."""
+
+    at: Callable[[float], tuple[str, Changes]]
+    """Gives the words and the changes for an interval in days."""
+    interval: float = math.nan
+    """Where the search begins, if the policy has an interval."""
+    shortest: float = 0.0
+
+    @classmethod
+    def fixed(cls, words: str, changes: Changes) -> list[Proposal]:
+        return [cls(lambda _: (words, changes))] if changes else []
 
 
 @dataclass(frozen=True)
@@ -46,10 +57,7 @@ class Found:
     intervals: Array = None
     costs: Array = None
     """By draw and each of `intervals`, or each setting that was tried."""
-    options: dict[str, Changes] = field(default_factory=dict)
-    """Settings worth trying in the plant as a whole, as changes to the component's keys."""
-    beyond: dict[str, str] = field(default_factory=dict)
-    """The options that are tried only if the best plan has another, with the words of that."""
+    proposals: list[Proposal] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -81,14 +89,14 @@ class RunToFailure(Policy):
         return "horizon" if ages or on_the_horizon(asset) else "for_ever"
 
     def rates(self, asset: Asset, _: Any, force: float) -> Rates:
-        if (key := (self, None, force)) not in asset.known:
-            asset.known[key] = self._rates(asset, force)
-        return asset.known[key]
-
-    def _rates(self, asset: Asset, force: float) -> Rates:
-        new = asset.bare
         if self.over(asset) == "horizon":
-            return asset.over_the_horizon(new, force)
+            return asset.over_the_horizon(without_planned_work(asset), force)
+        if (self, force) not in asset.known:
+            asset.known[self, force] = self._for_ever(asset, force)
+        return asset.known[self, force]
+
+    def _for_ever(self, asset: Asset, force: float) -> Rates:
+        new = asset.bare
         if not is_renewal(asset):
             return asset.steady(new, force)
         ends = np.min([law.quantile(1 - 1e-12) for law in new.hazards], axis=0)
@@ -97,8 +105,9 @@ class RunToFailure(Policy):
         return found.map(lambda own: own[:, 1:])
 
     def best(self, asset: Asset, force: float) -> Found:
-        options = {"run to failure": own} if (own := without_planned_work(asset)) else {}
-        return Found(None, math.nan, partial(self.rates, asset), "run to failure", options=options)
+        words, at = "run to failure", partial(self.rates, asset)
+        proposals = Proposal.fixed(words, without_planned_work(asset))
+        return Found(None, math.nan, at, words, proposals=proposals)
 
 
 def is_renewal(asset: Asset) -> bool:
@@ -171,9 +180,6 @@ class ByInterval(ByNumber):
     def for_ever(self, asset: Asset, values: Array, force: float) -> Rates: ...
 
     @abstractmethod
-    def applied(self, asset: Asset, value: float) -> Behaviour: ...
-
-    @abstractmethod
     def changes(self, asset: Asset, value: float) -> Changes: ...
 
     def over(self, asset: Asset) -> str:
@@ -192,60 +198,52 @@ class ByInterval(ByNumber):
         force = plant.economics.force / YEAR
         guess, _ = where.minimum(lambda at: few.cost(self.for_ever(few, at, force)).mean(axis=0))
         # The cost drops wherever one more job is put off beyond the horizon.
-        spans = plant.horizon + np.unique([0, *(max(s.age, s.elapsed) for s in asset.starts)])
+        spans = plant.horizon + np.union1d([0], asset.ages)
         marks, reach = np.ravel(spans[:, None] / np.arange(1, 200)), spans[-1]
-        lowest = max(min(life, reach) / 1000, reach / 4000)
+        lowest = max(min(life, reach) / 1000, reach / 4000, self.shortest(asset))
         return Range(reach, lowest, reach * 1.01, 25, "ragged", 4, marks).near(guess)
 
     def table(self, asset: Asset, values: Array, force: float) -> Rates:
         if self.over(asset) != "horizon":
             return self.for_ever(asset, values, force)
 
-        def follow(value: float) -> Rates:
-            if (key := (self, value, force)) not in asset.known:
-                asset.known[key] = asset.over_the_horizon(self.applied(asset, value), force)
-            return asset.known[key]
+        each = (self.over_the_horizon(asset, value, force) for value in values)
+        return rates.joined([*each])
 
-        return rates.joined([*map(follow, values)])
+    def over_the_horizon(self, asset: Asset, value: float, force: float) -> Rates:
+        return asset.over_the_horizon(self.changes(asset, value), force)
+
+    def shortest(self, asset: Asset) -> float:
+        return 2 * float(np.median(asset.duration(self.event).mean()))
 
     def words(self, value: float) -> str:
         return f"{self.what.format(self.event)} {in_words(value)}"
 
     def best(self, asset: Asset, force: float) -> Found:
-        found, plant = super().best(asset, force), asset.basis.plant
-        middle = found.setting if 0 < found.setting < math.inf else asset.life
-        factors = self._factors(asset, found.setting)
-        outwards = [factors[0] * _LOWER, factors[-1] / _LOWER] if len(factors) > 1 else []
-        reach = plant.horizon + max(max(start.age, start.elapsed) for start in asset.starts)
-
-        def options(own: Iterable[float]) -> dict[str, Changes]:
-            days, gone = (float(f"{middle * by:.3g}") for by in own), without_planned_work(asset)
-            return {self.words(d): gone | self.changes(asset, d) for d in days if d < reach}
-
-        beyond = {far: near for own in outwards for near, far in pairwise(options(own))}
-        return replace(found, options=options(chain(factors, *outwards)), beyond=beyond)
-
-    def _factors(self, asset: Asset, best: float) -> tuple[float, ...]:
-        """Return the multiples of the best interval, or else of a life, that plans begin with."""
-        plant, choices = asset.basis.plant, asset.component.choices
+        found = super().best(asset, force)
+        pays = 0 < found.setting < math.inf
         # A target, a budget or a limit can call for work that does not pay by itself.
-        is_pressed = bool(plant.target or plant.economics.budget or choices.most_failures_a_year)
-        pays = 0 < best < math.inf
-        if self.for_availability:
-            return (1,) * (is_pressed and pays)
-        if is_pressed:
-            return 0.35, 0.5, 0.7, 1, 1.4, 2
-        # With no other asset to stand in, the best interval by itself is the best for the plant.
-        if len(plant.assets) == 1 and not choices.add:
-            return (1,) * pays
-        return (0.7, 1, 1.4) * pays
+        is_tried = (
+            (pays and asset.is_pressed) if self.for_availability else pays or asset.is_pressed
+        )
+        proposal = self.proposal(asset, found.setting if pays else asset.life)
+        return replace(found, proposals=[proposal] if is_tried else [])
+
+    def proposal(self, asset: Asset, interval: float) -> Proposal:
+        def at(days: float) -> tuple[str, Changes]:
+            return self.words(days), self.changes(asset, days)
+
+        return Proposal(at, interval, self.shortest(asset))
 
     def stated_duration(self, asset: Asset) -> Any:
-        """Return the duration as a scenario can take it, which is with nothing to fit."""
-        law = asset.duration(self.event)
-        if np.ptp(law.mean()) or holds_prior(asset.component.choices.duration):
+        """Return the duration as a change can state it, which is with nothing to fit."""
+        law, choices = asset.duration(self.event), asset.component.as_written().get("choices")
+        if law is asset.parts.get(PLANNED):
+            return dict(choices)["duration"]
+        if np.ptp(law.mean()) or not law.is_random:
             return f"{law.mean().mean():.6g} days"
-        return law.model_copy(update={k: float(v[0]) for k, v in law.parameters.items()})
+        values = {name: float(draws[0]) for name, draws in law.parameters.items()}
+        return {"distribution": str(law), "time_unit": "days", **values}
 
 
 def _takes_time(asset: Asset) -> bool:
@@ -262,21 +260,29 @@ class Periodic(ByInterval):
         duration = asset.duration(self.event)
         return rates.periodic(asset.bare, self.event, duration, asset.basis, values, force)
 
-    def applied(self, asset: Asset, value: float) -> Behaviour:
-        parts = {**asset.bare.parts, OVERHAUL: asset.duration(self.event)}
-        plan = Schedule(Stop(OVERHAUL, (self.event,)), value, value)
-        return replace(asset.bare, parts=parts, overhauls=plan)
+    def over_the_horizon(self, asset: Asset, value: float, force: float) -> Rates:
+        changes = self.changes(asset, value)
+        changes[OVERHAUL] |= {"stagger": False}
+        found = asset.over_the_horizon(changes, force)
+        events = {self.event if k == OVERHAUL else k: rate for k, rate in found.events.items()}
+        return replace(found, events=events)
 
     def changes(self, asset: Asset, value: float) -> Changes:
-        plan: Changes = {"every": f"{value} days", "first": None, "stagger": True}
+        plan: Changes = {"every": f"{value:.12g} days"}
+        if asset.component.overhaul:
+            plan |= {"first": None, "stagger": True}
         if asset.duration(self.event) is not asset.parts.get(OVERHAUL):
             plan["duration"] = self.stated_duration(asset)
-        if self.event == OVERHAUL:
-            return {OVERHAUL: plan}
-        # The plant file has one kind of periodic renewal, so a replacement goes by that name.
-        costs = asset.component.costs
-        price = dict.fromkeys(costs.get(OVERHAUL, ())) | costs[self.event]
-        return {OVERHAUL: plan, "costs": {OVERHAUL: price}}
+        changes = without_planned_work(asset) | {OVERHAUL: plan}
+        if self.event != OVERHAUL:
+            # The plant file has one kind of periodic renewal, so a replacement goes by that name.
+            price = asset.component.as_written()["costs"][self.event]
+            if len(bearers := asset.component.costs[self.event]) > 1 or UTILITY not in bearers:
+                price = dict.fromkeys(asset.component.costs.get(OVERHAUL, ())) | price
+            elif isinstance(price, Mapping):
+                price = price.get(UTILITY, price)
+            changes["costs"] = {OVERHAUL: price}
+        return changes
 
 
 @dataclass(frozen=True)
@@ -289,15 +295,16 @@ class AtAnAge(ByInterval):
     def for_ever(self, asset: Asset, values: Array, force: float) -> Rates:
         return rates.at_an_age(asset.bare, self.event, asset.duration(self.event), values, force)
 
-    def applied(self, asset: Asset, value: float) -> Behaviour:
-        new = asset.having(replace_at=value, replacement=INSTANT)
-        return replace(new, parts={**new.parts, REPLACEMENT: asset.duration(self.event)})
+    def shortest(self, asset: Asset) -> float:
+        return 0.0
 
     def changes(self, asset: Asset, value: float) -> Changes:
-        own = asset.component.replacement
-        shared = asset.planned(self.event) is asset.parts.get("repair")
-        duration = own or (None if shared else self.stated_duration(asset))
-        return {"replace_at": f"{value} days", REPLACEMENT: duration}
+        changes = without_planned_work(asset) | {"replace_at": f"{value:.12g} days"}
+        changes.pop(REPLACEMENT, None)
+        takes_a_repair = asset.planned(self.event) is asset.parts.get("repair")
+        if not (asset.component.replacement or (takes_a_repair and asset.component.repair)):
+            changes[REPLACEMENT] = self.stated_duration(asset)
+        return changes
 
 
 @dataclass(frozen=True)
@@ -342,8 +349,7 @@ class AtARate(Periodic):
         if value in note:
             return Found(value, value or math.nan, at, note=note[value])
         words = f"{self.words(value)}, at {limit:g} failures a year"
-        changes = without_planned_work(asset) | self.changes(asset, value)
-        return Found(value, value, at, words, options={self.words(value): changes})
+        return Found(value, value, at, words, proposals=[self.proposal(asset, value)])
 
 
 def by_number(asset: Asset) -> Iterator[ByNumber]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayes_wtp.errors import InputError, listed
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, REPAIR
+from bayes_wtp.plant.components import Component
 from bayes_wtp.plant.domains import FRACTION, NOT_NEGATIVE
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import Plant, place
@@ -39,9 +40,19 @@ def prices_of(basis: Basis, name: str) -> dict[str, Price]:
     return prices
 
 
-def event_of(item: str, events: Iterable[str]) -> str:
-    """Return the event that an item is paid for. A repair that is not counted follows a failure."""
-    return FAILURE if item == DAMAGE or (item == REPAIR and item not in events) else item
+def times_paid(component: Component, counts: Mapping[str, Array]) -> dict[str, Array]:
+    """Return how often each item of a component is paid for, given how often each event comes."""
+    paid, failures = dict(counts), counts.get(FAILURE)
+    if failures is not None:
+        paid[DAMAGE] = failures
+        if not _names_a_repair(component):
+            paid[REPAIR] = counts.get(REPAIR, 0.0) + failures
+    return paid
+
+
+def _names_a_repair(component: Component) -> bool:
+    """Say whether `repair` is one of a component's repairs, or else stands for any."""
+    return REPAIR in (*component.behaviour().events, *component.choices.repairs)
 
 
 def require(plant: Plant, name: str, any_of: Sequence[str], remedy: str = "") -> None:
@@ -54,10 +65,10 @@ def require(plant: Plant, name: str, any_of: Sequence[str], remedy: str = "") ->
 
 def require_all(plant: Plant, name: str) -> None:
     """Refuse a component that does something without a price."""
-    behaviour = plant.components[name].behaviour()
-    for stop in behaviour.stops:
-        follows = FAILURE in stop.events and REPAIR not in behaviour.events
-        require(plant, name, [*stop.events, *[REPAIR] * follows])
+    component = plant.components[name]
+    for stop in component.behaviour().stops:
+        items = times_paid(component, dict.fromkeys(stop.events, 1))
+        require(plant, name, [item for item in items if item != DAMAGE])
 
 
 def is_costed(plant: Plant) -> bool:

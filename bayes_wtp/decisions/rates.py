@@ -20,7 +20,7 @@ from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.lattice import hazards_in_race
 from bayes_wtp.engines.starting import opening_with
 from bayes_wtp.forecasting.basis import Basis
-from bayes_wtp.plant.behaviour import FAILURE, OVERHAUL, Behaviour, Stop
+from bayes_wtp.plant.behaviour import FAILURE, OVERHAUL, Behaviour, Cause, Stop
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.workers import pool
 
@@ -55,11 +55,11 @@ class Rates:
         return Rates(events, change(self.down))
 
 
-def joined(each: list[Rates], how: Callable[[list[Array]], Array] = np.hstack) -> Rates:
-    """Put rates side by side, or combine them in another way."""
+def joined(each: list[Rates]) -> Rates:
+    """Put rates side by side."""
     names = dict.fromkeys(name for own in each for name in own.events)
-    events = {k: how([own.events.get(k, 0.0) + 0 * own.down for own in each]) for k in names}
-    return Rates(events, how([own.down for own in each]))
+    events = {k: np.hstack([own.events.get(k, 0.0) + 0 * own.down for own in each]) for k in names}
+    return Rates(events, np.hstack([own.down for own in each]))
 
 
 def mean_lasting(law: Any, force: float) -> Array:
@@ -81,7 +81,7 @@ def solved(behaviour: Behaviour, grid: Grid, seed: int) -> Curve:
 
 @dataclass(frozen=True)
 class Accrued:
-    """An asset's stops and days down, by draw and cell, up to each of some times."""
+    """A new asset's stops and days down, by draw and cell, up to each of some times."""
 
     behaviour: Behaviour
     times: Array
@@ -98,20 +98,20 @@ class Accrued:
 
     def at(self, force: float) -> tuple[list[tuple[tuple[str, ...], Array]], Array]:
         """Return the events with their discounted numbers, and the discounted days down."""
-        edges, plan = self.edges, self.behaviour.overhauls
+        edges = self.edges
         worth = np.exp(-force * (edges[1:] + edges[:-1]) / 2)
         at = np.abs(edges[1:, None] - self.times).argmin(axis=0)
-        cells = [(k.events, n * worth) for k, n in self.stops.items() if not plan or k != plan.stop]
+        cells = [(k.events, n * worth) for k, n in self.stops.items()]
         cells += [((k,), n[None]) for k, n in rounds(self.behaviour, edges, force).items()]
         down = (self.down * worth).cumsum(axis=1)[:, at]
         return [(events, own.cumsum(axis=1)[:, at]) for events, own in cells], down
 
-    def rates(self, force: float, share: float = 1.0) -> Rates:
-        return Rates.of(*self.at(force), lasting(self.times, force) / share)
+    def rates(self, force: float) -> Rates:
+        return Rates.of(*self.at(force), lasting(self.times, force))
 
 
 def _by_cell(behaviour: Behaviour, edges: Array, basis: Basis) -> tuple[dict[Stop, Array], Array]:
-    is_plain = behaviour.clock and not (behaviour.effect or behaviour.overhauls or behaviour.lead)
+    is_plain = behaviour.clock and not behaviour.effect
     repairs = [
         behaviour.law(way.stop.repair).mean() for step in behaviour.steps for way in step.ways
     ]
@@ -119,7 +119,7 @@ def _by_cell(behaviour: Behaviour, edges: Array, basis: Basis) -> tuple[dict[Sto
         # With no time down, the failures are the cumulative hazard itself.
         laws = behaviour.take((..., None)).hazards
         counts = {
-            way.stop: np.diff(np.minimum(law.cumulative_hazard(behaviour.age + edges), 1e200))
+            way.stop: np.diff(np.minimum(law.cumulative_hazard(edges), 1e200))
             for way, law in zip(behaviour.modes, laws, strict=True)
         }
         return counts, np.zeros((behaviour.draws, len(edges) - 1))
@@ -144,7 +144,7 @@ def periodic(
 ) -> Rates:
     """Renew by the calendar. The asset is new at the start, so each renewal ends its cycle."""
     parts, law = {**new.parts, OVERHAUL: duration}, duration.take((..., None))
-    behaviour = opening_with(replace(new, parts=parts), Stop(OVERHAUL, ()), 0)
+    behaviour = opening_with(replace(new, parts=parts), Stop(OVERHAUL, (), Cause.SCHEDULE), 0)
     found = Accrued.of(behaviour if duration.mean().any() else new, intervals, basis)
     takes = law.partial_moment(intervals, 1) + intervals * law.survival(intervals)
 

@@ -17,7 +17,8 @@ def rounds(behaviour: Behaviour, edges: Array, force: float) -> dict[str, Array]
     if plan := behaviour.overhauls:
         found[plan.stop.events[0]] = _between(plan.times(end), edges, force)
     if (looks := behaviour.inspections) and looks.at_random:
-        found[INSPECTION] = np.diff(lasting(edges, force)) / looks.every
+        begins = min(looks.first - looks.every, plan.first if plan else np.inf)
+        found[INSPECTION] = np.diff(lasting(np.maximum(edges, begins), force)) / looks.every
     elif looks:
         found[INSPECTION] = _between(_inspections(behaviour, end), edges, force)
     return found

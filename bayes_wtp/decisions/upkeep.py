@@ -9,42 +9,38 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from bayes_wtp.decisions.cash import Ledger
+from bayes_wtp.decisions.cash import Ledger, after_failures, counts_in
+from bayes_wtp.decisions.prices import times_paid
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.result import with_dates
-from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, OVERHAUL, REPLACEMENT
-from bayes_wtp.plant.costs import PURCHASE
-from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.behaviour import FAILURE, OVERHAUL, REPLACEMENT
+from bayes_wtp.plant.costs import DOWNTIME, RUNNING
+from bayes_wtp.plant.plant import SYSTEM
 
 _RARE = 0.005
 
 
-def interventions(ledger: Ledger) -> pd.DataFrame:
+def interventions(ledger: Ledger, data: xr.Dataset) -> pd.DataFrame:
     """Return the planned work of each year, with its expected number and cost."""
     rows, plant = [], ledger.basis.plant
     for entry in ledger.entries:
-        component = plant.components.get(entry.component)
-        stops = component.behaviour().stops if component else ()
-        planned = {event for stop in stops if FAILURE not in stop.events for event in stop.events}
-        if entry.item in (*planned, PURCHASE, REPLACEMENT, INSPECTION):
-            both = zip(entry.number.mean(axis=0), ledger.flow([entry]).mean(axis=0), strict=True)
-            # A block replacement is planned as an overhaul at the price of a replacement.
-            changes = ledger.basis.variant.scenario.components.get(entry.component, {})
-            is_block = entry.item == OVERHAUL and OVERHAUL in changes.get("costs", ())
-            rows += [
-                (year, entry.component, REPLACEMENT if is_block else entry.item, number, cost)
-                for year, (number, cost) in enumerate(both, 1)
-                if number >= _RARE
-            ]
+        if entry.component == SYSTEM or entry.item in (RUNNING, DOWNTIME):
+            continue
+        component, action = plant.components[entry.component], entry.item
+        counts = after_failures(component.behaviour(), counts_in(data, entry.component))
+        unplanned = times_paid(component, counts).get(action, 0.0) if entry.change is None else 0.0
+        planned = entry._replace(number=entry.number - unplanned)
+        # A block replacement is planned as an overhaul at the price of a replacement.
+        keys = plant.changes[-1].components.get(entry.component, {}) if plant.changes else {}
+        if action == OVERHAUL and OVERHAUL in keys.get("costs", ()):
+            action = REPLACEMENT
+        by_year = zip(planned.number.mean(axis=0), ledger.flow([planned]).mean(axis=0), strict=True)
+        for year, (number, cost) in enumerate(by_year, 1):
+            if number >= _RARE:
+                rows.append((year, entry.component, action, number, cost))
     table = pd.DataFrame(rows, columns=["year", "component", "action", "number", "cost"])
     table = table.sort_values("year", kind="stable", ignore_index=True)
     return with_dates(table, ledger.basis.today)
-
-
-def counts_of(data: xr.Dataset, component: str, event: str) -> Array:
-    """Return the expected number of an event, by draw and year."""
-    own = (data["component"].to_numpy() == component) & (data["event"].to_numpy() == event)
-    return data["events"].to_numpy()[own].sum(axis=0, dtype=float)
 
 
 def spares(basis: Basis, data: xr.Dataset) -> pd.DataFrame:
@@ -57,7 +53,8 @@ def _stocks(basis: Basis, data: xr.Dataset) -> Iterator[tuple]:
     for name, component in basis.plant.components.items():
         if not (terms := component.choices.spares):
             continue
-        on_order = counts_of(data, name, FAILURE) / np.diff(basis.grid.year_edges) * terms.lead_time
+        failures = counts_in(data, name).get(FAILURE, np.zeros((1, data.sizes["year"])))
+        on_order = failures / np.diff(basis.grid.year_edges) * terms.lead_time
         for year, means in enumerate(on_order.T, 1):
             most = int(means.max() + 8 * means.max() ** 0.5 + 12)
             stocks = np.unique(np.rint(np.r_[1 : min(most, 300), np.geomspace(1, most, 600)]))

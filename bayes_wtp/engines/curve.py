@@ -40,9 +40,10 @@ class Curve:
         for stop, number in starts.items():
             self.starts[stop] = self.starts.get(stop, 0.0) + number
 
-    def add_outage(self, begins: Array, stop: Stop, law: Law, chance: Array) -> None:
+    def add_outage(self, begins: Array, stop: Stop, behaviour: Behaviour, chance: Array) -> None:
         """Add a stop that begins at a known moment, if it comes."""
-        self.pieces.append(Outage(begins, law, chance))
+        if behaviour.shows(stop):
+            self.pieces.append(Outage(begins, behaviour.law(stop.repair), chance))
         self.count({stop: chance[:, None] * (begins[:, None] < self.count_at - SAME_MOMENT)})
 
     def events(self, behaviour: Behaviour) -> Array:

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from bayes_wtp.compilation import compiled
+from bayes_wtp.engines.rules import inspection_day
 from bayes_wtp.plant.maths import Array
 
 
@@ -41,13 +42,13 @@ def passages(
             # A cheap generator, seeded by the path, gives every interval the same chance events.
             bits = np.uint64(luck[path, 1] * 2.0**52) | np.uint64(1)
             on_the_dot = was_inspected and not at_random
-            window = 0.0 if on_the_dot else (was_inspected - luck[path, 0]) * every
-            state, settled = first[path], 0
+            first_due = every if on_the_dot else (1 + was_inspected - luck[path, 0]) * every
+            state, settled, period = first[path], 0, 0
             while settled < states:
                 bits = bits * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
                 share = float(bits >> np.uint64(40)) / 2.0**24
-                now, found = window + every * (share if at_random else 1.0), states
-                window += every
+                now, found = inspection_day(first_due, every, period, at_random, share), states
+                period += 1
                 if now < failure:
                     if now <= repair[path]:
                         continue

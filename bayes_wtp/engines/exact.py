@@ -29,6 +29,8 @@ def obstacle(behaviour: Behaviour, grid: Grid) -> str | None:
     """Say what, if anything, keeps this engine from a behaviour."""
     if behaviour.inspections or behaviour.effect:
         return "it has " + ("imperfect repair" if behaviour.effect else "inspections")
+    if behaviour.past:
+        return "its past was lived under other rules"
     if not behaviour.steps:
         return None
     if outline.on_timetable(behaviour) and any(len(step.ways) > 1 for step in behaviour.steps):
@@ -170,7 +172,7 @@ def timetable(behaviour: Behaviour, grid: Grid) -> Curve:
             rows = plan(behaviour, grid, earliest, found)
             refine(curve, behaviour, rows, partial(_after, before, way.stop, chance))
         else:
-            curve.add_outage(earliest, way.stop, behaviour.law(repair), chance)
+            curve.add_outage(earliest, way.stop, behaviour, chance)
         if behaviour.law(repair).is_random:
             before[repair] += 1
         earliest = earliest + outline.fixed_time(behaviour, (repair,))

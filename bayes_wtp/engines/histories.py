@@ -11,11 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_wtp.engines import kernel
+from bayes_wtp.engines import kernel, outline
+from bayes_wtp.engines.curve import SAME_MOMENT
+from bayes_wtp.engines.handover import carried_over
 from bayes_wtp.engines.kernel import Outages, Rules
+from bayes_wtp.engines.rules import EFFECTS, STANDING, kind_of
 from bayes_wtp.engines.starting import part_of
 from bayes_wtp.plant import maths
-from bayes_wtp.plant.behaviour import EFFECT, FAILURE, OVERHAUL, Behaviour, Step
+from bayes_wtp.plant.behaviour import EFFECT, FAILURE, Behaviour
 from bayes_wtp.plant.calendar import Modulation, log_deviation
 from bayes_wtp.plant.maths import Array
 
@@ -42,11 +45,13 @@ def simulate_outages(
     until_failure: bool = False,
     most_outages: float = np.inf,
     fleet: Fleet | None = None,
+    ends_as: Array = None,
 ) -> Iterator[Outages]:
     """Yield batches of the outages up to the horizon, for a behaviour with plain numbers.
 
     `expected` is the rough number of outages in a history. A batch is overwritten by the next.
     With `spells`, each time in a state is a row too, whose stop is -1 less its index in `timed`.
+    `ends_as` is filled with where each history stands at the horizon.
     """
     names = timed(behaviour)
     if fleet is None:
@@ -54,14 +59,19 @@ def simulate_outages(
         fleet = Fleet(np.ones(1), np.zeros(1), seed)
     rules = _rules(behaviour, names, horizon, spells, until_failure, fleet, histories)
     rules, expected = rules._replace(most_outages=float(most_outages)), min(expected, most_outages)
+    if ends_as is not None:
+        rules = rules._replace(ends_as=ends_as)
     # What is left of a duration is needed once in a history.
     often = [part_of(name) == name and not until_failure for name in names]
     sizes = np.clip(histories * (expected * np.array(often) + 1) / 2, 256, _BATCH).astype(int)
     ends = np.cumsum(sizes)
     pools, cursor = np.empty(ends[-1]), ends.copy()
     outages = Outages(*(np.empty(_BATCH + len(names), kind) for kind in "dddqqqq"))
-    place, clock = np.array([histories, -1, 0, 0, 0]), np.zeros(5)
+    place, clock = np.array([histories, -1, 0, 0, 0, 0]), np.zeros(6)
     while place[0]:
+        if behaviour.past and place[5] == len(rules.begins_as):
+            begins_as = standings(behaviour, min(place[0], _BATCH), rng)
+            rules, place[5] = rules._replace(begins_as=begins_as), 0
         # A call of the kernel has its cost, so a pool that is nearly dry is filled up too.
         for pool in np.flatnonzero(ends - cursor < sizes / 4):
             used = slice(ends[pool] - sizes[pool], cursor[pool])
@@ -72,18 +82,21 @@ def simulate_outages(
             place[3] = 0
 
 
+def standings(behaviour: Behaviour, histories: int, rng: np.random.Generator) -> Array:
+    """Live through a behaviour's past, and return where each history then begins."""
+    assert behaviour.past
+    past, ends_as = behaviour.past.behaviour, np.zeros(histories, STANDING)
+    expected = float(outline.outages(past.take(np.newaxis), 0.0)[0])
+    for _ in simulate_outages(past, -SAME_MOMENT, histories, expected, rng, ends_as=ends_as):
+        pass
+    return carried_over(behaviour, ends_as, rng)
+
+
 def timed(behaviour: Behaviour) -> list[str]:
     """Return the parts whose durations are drawn."""
     ways = [way for step in behaviour.steps[bool(behaviour.clock) :] for way in step.ways]
     names = [name for way in ways for name in way.holding]
     return list(dict.fromkeys([*names, *(stop.repair for stop in behaviour.stops)]))
-
-
-def kind_of(behaviour: Behaviour, step: Step) -> int:
-    """Return how the kernels find the way that a step takes."""
-    if behaviour.clock and step is behaviour.steps[0]:
-        return kernel.HAZARDS
-    return kernel.RACE if step.is_race else kernel.CHOICE
 
 
 def _rules(
@@ -118,7 +131,8 @@ def _rules(
         holding=whole([names.index(name) for own in holding for name in own]),
         repair=whole([names.index(stop.repair) for stop in stops]),
         is_last=np.array([until_failure and FAILURE in stop.events for stop in stops]),
-        renews=np.array([stop.events == (OVERHAUL,) for stop in stops]),
+        resets_clock=np.array([stop.resets_clock for stop in stops]),
+        follows_failure=np.array([stop.follows_failure for stop in stops]),
         acts=real([inspections.acts.get(part_of(name), 0) if inspections else 0 for name in names]),
         hazards=real([(law.scale, law.power) for law in hazards]).reshape(-1, 2),
         reliefs=real([relief.values, relief.weights] if relief else [[0], [1]]),
@@ -127,7 +141,7 @@ def _rules(
         begins=-float(behaviour.lead),
         horizon=float(horizon),
         calendar=behaviour.clock == "calendar",
-        effect=kernel.EFFECTS.index(behaviour.effect),
+        effect=EFFECTS.index(behaviour.effect),
         efficiency=float(behaviour.parts[EFFECT].efficiency) if behaviour.effect else 0.0,
         inspection=stops.index(inspections.stop) if inspections else -1,
         inspections=(float(inspections.first), float(inspections.every))
@@ -141,6 +155,8 @@ def _rules(
         fleet=np.column_stack([fleet.stretch, fleet.older]),
         histories=lives // len(fleet.stretch),
         calendar_terms=_calendar_terms(behaviour.modulation, fleet.seed),
+        begins_as=np.zeros(0, STANDING),
+        ends_as=np.zeros(0, STANDING),
     )
 
 

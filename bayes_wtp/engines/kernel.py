@@ -9,12 +9,18 @@ import numba
 import numpy as np
 
 from bayes_wtp.compilation import compiled
+from bayes_wtp.engines.rules import (
+    CHOICE,
+    RACE,
+    calls_for_repair,
+    choose,
+    from_age,
+    inspection_day,
+    relief_after,
+    time_to_failure,
+)
 from bayes_wtp.plant.calendar import MONTH
 from bayes_wtp.plant.maths import Array
-
-CHOICE, RACE, HAZARDS = range(3)
-EFFECTS = (None, "kijima1", "kijima2", "brown_proschan", "ari1", "ari")
-_KIJIMA1, _KIJIMA2, BY_CHANCE, ARI1, _ARI = range(1, 6)
 
 
 class Outages(NamedTuple):
@@ -55,7 +61,8 @@ class Rules(NamedTuple):
     holding: Array
     repair: Array
     is_last: Array
-    renews: Array
+    resets_clock: Array
+    follows_failure: Array
     acts: Array
     hazards: Array
     reliefs: Array
@@ -79,6 +86,10 @@ class Rules(NamedTuple):
     histories: int
     """Of each asset. The assets share the shocks of a history."""
     calendar_terms: CalendarTerms
+    begins_as: Array
+    """If the asset has a past, a pool of standings for the histories to begin with."""
+    ends_as: Array
+    """If this is a past, room for the standing of each history at the horizon."""
 
 
 @compiled(nogil=True, error_model="numpy")
@@ -94,11 +105,13 @@ def run(
 ) -> bool:
     """Go on from `place` and `clock`. Say whether a batch is ready; if not, a pool is dry."""
     kind, then, first_way, chance, stops, first_holding, holding, repair = rules[:8]
-    is_last, renews, acts, hazards, reliefs = rules[8:13]
+    is_last, resets_clock, follows_failure, acts, hazards, reliefs = rules[8:14]
+    begins_as, ends_as = rules.begins_as, rules.ends_as
     terms = rules.calendar_terms
     began, ended, ages, stop_of, then_of, number_of, history_of = out
     left, step, number, count, window = place[0], place[1], place[2], place[3], place[4]
     now, age, relief, overhaul_at, inspect_at = clock[0], clock[1], clock[2], clock[3], clock[4]
+    standings_used, kept = place[5], clock[5]
     every, room, budget = rules.inspections[1], len(began) - len(ends) - 1, 0
     while left and count < room:
         # A step takes at most one duration from each pool.
@@ -109,37 +122,55 @@ def run(
             if not budget:
                 break
         budget -= 1
+        resumes = step < 0 and len(begins_as) > 0
+        if resumes and standings_used == len(begins_as):
+            break
+        stop_under_way, first_way_on, first_index, time_left = -1, 0, 0, 0.0
         if step < 0:
             step, number, now, age, relief = rules.first, 0, rules.begins, rules.age, reliefs[0, 0]
             age += rules.fleet[(left - 1) // rules.histories, 1]
-            overhaul_at, inspect_at, window = rules.overhauls[0], -np.inf, -1
+            overhaul_at, inspect_at, window, kept = rules.overhauls[0], -np.inf, -1, 0.0
             if rules.begins:
                 window -= math.ceil((rules.inspections[0] - rules.begins) / every)
             if reliefs.shape[1] > 1:
                 relief = reliefs[0, choose(reliefs[1], 0, reliefs.shape[1], rng.random())]
+        if resumes:
+            standing, standings_used = begins_as[standings_used], standings_used + 1
+            step, age, relief, kept = standing.step, standing.age, standing.relief, standing.kept
+            stop_under_way, first_way_on, first_index = (
+                standing.stop,
+                standing.way,
+                standing.holding,
+            )
+            time_left = standing.time
 
         low, high, until = first_way[step], first_way[step + 1], min(overhaul_at, rules.horizon)
         way, stop, following, up = low, -1, then[step, 0], np.inf
-        if kind[step] == CHOICE:
-            if high - low > 1:
+        entered, age_then, states_to_come = now, age, 0
+        if stop_under_way >= 0:
+            stop, following = stop_under_way, step
+        elif kind[step] == CHOICE:
+            if resumes:
+                way += first_way_on
+            elif high - low > 1:
                 way = choose(chance, low, high, rng.random())
-            for index in range(first_holding[way], first_holding[way + 1]):
+            for index in range(first_holding[way] + first_index, first_holding[way + 1]):
                 pool, entered = holding[index], now
-                now += pools[cursor[pool]]
+                states_to_come = first_holding[way + 1] - index - 1
+                is_under_way = resumes and index == first_holding[way] + first_index
+                now += time_left if is_under_way else pools[cursor[pool]]
                 cursor[pool] += 1
                 while acts[pool] and inspect_at < min(now, until):
-                    if inspect_at >= entered and (acts[pool] == 1 or rng.random() < acts[pool]):
+                    if inspect_at >= entered and calls_for_repair(acts[pool], rng):
                         now, stop, following = inspect_at, rules.inspection, then[step, 1]
                         inspect_at = -np.inf
                         break
-                    # Inspections count from the last overhaul. Each ends a window, or lies in it.
-                    base = rules.inspections[0] - every
+                    first = rules.inspections[0]
                     if overhaul_at > rules.overhauls[0]:
-                        base = overhaul_at - rules.overhauls[1]
-                    window = max(window + 1, math.ceil((entered - base) / every) - 1)
-                    inspect_at = base + every * (
-                        window + (rng.random() if rules.at_random else 1.0)
-                    )
+                        first = overhaul_at - rules.overhauls[1] + every
+                    window = max(window + 1, math.ceil((entered - first) / every))
+                    luck = rng.random() if rules.at_random else 0.0
+                    inspect_at = inspection_day(first, every, window, rules.at_random, luck)
                 if rules.spells:
                     began[count], ended[count] = entered, min(now, overhaul_at)
                     stop_of[count], number_of[count], history_of[count] = (
@@ -150,6 +181,8 @@ def run(
                     count += 1
                 if stop >= 0 or now > until:
                     break
+        elif resumes and kind[step] == RACE:
+            way, now = low + first_way_on, time_left
         else:
             for rival in range(low, high):
                 if kind[step] == RACE:
@@ -167,10 +200,8 @@ def run(
                     if len(terms.factors):
                         history = (left - 1) % rules.histories
                         time = by_the_calendar(terms, history, scale, shape, age, now, until, luck)
-                    elif rules.effect >= ARI1:
-                        time = under_less_intensity(scale, shape, age, relief, luck)
                     else:
-                        time = from_age(scale, shape, max(age - relief, 0.0), luck)
+                        time = time_to_failure(rules.effect, scale, shape, age, relief, luck)
                 if time < up:
                     way, up = rival, time
             now, age = now + up, age + up
@@ -179,45 +210,37 @@ def run(
             now, stop, following = overhaul_at, rules.overhaul, 0
             overhaul_at, inspect_at, window = overhaul_at + rules.overhauls[1], -np.inf, -1
 
+        if now > rules.horizon and len(ends_as):
+            last = ends_as[left - 1]
+            last.step, last.stop, last.holding, last.time = step, -1, states_to_come, entered
+            last.age, last.relief = age_then + rules.horizon - entered, relief
         if now <= rules.horizon:
             began[count], ages[count], stop_of[count], history_of[count] = now, age, stop, left - 1
-            down = min(pools[cursor[repair[stop]]], overhaul_at - now)
+            down = time_left if stop == stop_under_way else pools[cursor[repair[stop]]]
+            down = min(down, overhaul_at - now)
             cursor[repair[stop]] += 1
-            now, step = now + down, following
+            if resets_clock[stop]:
+                age = relief = kept = 0.0
+            if now + down > rules.horizon and len(ends_as):
+                last = ends_as[left - 1]
+                last.step, last.stop, last.time = following, stop, now
+                last.age, last.relief = age + (rules.horizon - now) * rules.calendar, relief
+            now, step, age = now + down, following, age + down * rules.calendar
             ended[count], then_of[count], number_of[count] = now, step, number
             count, number = count + 1, number + 1
-            if renews[stop]:
-                age, relief = down * rules.calendar, 0.0
-            else:
-                age += down * rules.calendar
-                if rules.effect:
-                    luck = rng.random() if rules.effect == BY_CHANCE else 0.0
-                    scale, shape = hazards[0, 0], hazards[0, 1]
-                    relief = relief_after(
-                        rules.effect, rules.efficiency, scale, shape, age, relief, luck
-                    )
+            if rules.effect and follows_failure[stop]:
+                scale, shape = hazards[0, 0], hazards[0, 1]
+                relief = relief_after(
+                    rules.effect, rules.efficiency, scale, shape, age, relief, kept, rng
+                )
             if number >= rules.most_outages or (is_last[stop] and began[count - 1] >= 0):
                 now = np.inf
         if not now <= rules.horizon:
             left, step = left - 1, -1
     place[0], place[1], place[2], place[3], place[4] = left, step, number, count, window
     clock[0], clock[1], clock[2], clock[3], clock[4] = now, age, relief, overhaul_at, inspect_at
+    place[5], clock[5] = standings_used, kept
     return not left or count >= room
-
-
-@numba.njit(inline="always")
-def choose(chances: Array, low: int, high: int, luck: float) -> int:
-    while low < high - 1 and luck >= chances[low]:
-        luck, low = luck - chances[low], low + 1
-    return low
-
-
-@numba.njit(inline="always", error_model="numpy")
-def from_age(scale: float, shape: float, age: float, hazard: float) -> float:
-    """Return the time in which a power law builds up some more hazard."""
-    if shape == 1:
-        return scale * hazard
-    return max(scale * ((age / scale) ** shape + hazard) ** (1 / shape) - age, 0.0)
 
 
 @numba.njit(error_model="numpy")
@@ -259,38 +282,3 @@ def _normal_score(seed: int, history: int, quarter: int) -> float:
     bits ^= bits >> np.uint64(31)
     radius, turn = (bits >> np.uint64(32)) + 0.5, float(bits & np.uint64(0xFFFFFFFF))
     return math.sqrt(-2 * math.log(radius / 2**32)) * math.cos(2 * math.pi * turn / 2**32)
-
-
-@numba.njit(error_model="numpy")
-def under_less_intensity(
-    scale: float, shape: float, age: float, relief: float, hazard: float
-) -> float:
-    time, before = from_age(scale, shape, age, hazard), (age / scale) ** shape
-    # The hazard is convex in the time, so Newton's method closes in from above.
-    for _ in range(100):
-        total = ((age + time) / scale) ** shape
-        rate = shape * total / (age + time) - relief
-        if not rate > 0:
-            return np.inf
-        change = (total - before - relief * time - hazard) / rate
-        time -= change
-        if abs(change) <= 1e-7 * time:
-            break
-    return time
-
-
-@numba.njit(inline="always", error_model="numpy")
-def relief_after(
-    effect: int,
-    efficiency: float,
-    scale: float,
-    shape: float,
-    age: float,
-    relief: float,
-    luck: float,
-) -> float:
-    """Return the relief after a repair that ends at an age."""
-    if effect == BY_CHANCE:
-        return age if luck < efficiency else relief
-    base = shape / scale * (age / scale) ** (shape - 1) if effect >= ARI1 else age
-    return efficiency * base + (1 - efficiency) * relief * (effect in (_KIJIMA2, _ARI))

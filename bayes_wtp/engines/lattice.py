@@ -107,7 +107,11 @@ class Lattice:
         """Return the unavailability at the nodes, from the transforms of when stops begin."""
         total: Array = 0.0
         for repair in dict.fromkeys(stop.repair for stop in starts):
-            begun = sum(start for stop, start in starts.items() if stop.repair == repair)
+            begun = sum(
+                start * self.behaviour.shows(stop)
+                for stop, start in starts.items()
+                if stop.repair == repair
+            )
             total = total + begun * self.transform(self.still_down(repair))
         return self.invert(total)
 

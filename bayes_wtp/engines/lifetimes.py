@@ -63,7 +63,7 @@ def is_solvable(behaviour: Behaviour) -> bool:
     """Say whether survival and states can be had without simulation."""
     if behaviour.inspections or behaviour.overhauls or behaviour.effect or behaviour.lead:
         return False
-    if behaviour.modulation:
+    if behaviour.modulation or behaviour.past:
         return False
     if behaviour.ages:
         return behaviour.clock == "operating" and len(behaviour.modes) == 1 and not behaviour.first
@@ -187,7 +187,9 @@ def rates_of(
         span = grid.horizon
         if (schedule := behaviour.overhauls) and not behaviour.modulation:
             span = schedule.every
-            behaviour = replace(behaviour, overhauls=replace(schedule, first=0.0), lead=0.0)
+            behaviour = replace(
+                behaviour, overhauls=replace(schedule, first=0.0), lead=0.0, past=None
+            )
         curve = engine(behaviour, Grid(span, grid.step, (span,)))
         down = curve.sums(np.empty(0), np.linspace(0, span, 65))[1].sum(axis=1)
         return down / span, {stop: count[:, 0] / span for stop, count in curve.starts.items()}
@@ -233,7 +235,9 @@ def _simulated(
     )
     flips = np.zeros((failures + len(states), behaviour.draws, len(days) + 1))
     # Going through the calendar is slow, and what follows the last failure is of no interest.
-    only_fails = behaviour.modulation and not (behaviour.overhauls or behaviour.lead)
+    only_fails = behaviour.modulation and not (
+        behaviour.overhauls or behaviour.lead or behaviour.past
+    )
     options = {"spells": bool(states), "most_outages": failures + 1 if only_fails else np.inf}
     for draw, batches in enumerate(lives(behaviour, days[-1], histories, seeds, **options)):
         carried = 0

@@ -82,12 +82,13 @@ def _in_window(
     edges = width * np.arange(math.ceil((length + early) / width - 1e-9) + 1) - early
 
     curve = Curve(behaviour.draws, count_at)
+    covered, free = np.maximum(edges, 0), np.ones((behaviour.draws, len(edges) - 1))
     if behaviour.first:
         opening = behaviour.steps[behaviour.first].ways[0].stop
         now = np.zeros(behaviour.draws)
-        curve.add_outage(now, opening, behaviour.law(opening.repair), now + 1)
-    covered = np.maximum(edges, 0)
-    free = np.maximum(1 - curve.sums(np.empty(0), covered)[1] / np.diff(covered), 0)
+        curve.add_outage(now, opening, behaviour, now + 1)
+        rest = behaviour.law(opening.repair).take((slice(None), None))
+        free = np.maximum(free - np.diff(_limited_mean(rest, covered)) / np.diff(covered), 0)
 
     (hazard,), stop = behaviour.hazards, behaviour.modes[0].stop
     repair = behaviour.law(stop.repair).take((slice(None), None))

@@ -77,7 +77,7 @@ def random_repairs(behaviour: Behaviour) -> list[str]:
 
 def sure_parts(behaviour: Behaviour) -> tuple[str, ...]:
     """Return the fixed times that the first open step holds, whichever way it takes."""
-    ways = () if behaviour.inspections else first_open_step(behaviour).ways
+    ways = () if behaviour.inspections or behaviour.past else first_open_step(behaviour).ways
     common = [
         name for name in (ways[0].holding if ways else ()) if all(name in w.holding for w in ways)
     ]
@@ -127,7 +127,8 @@ def failures(behaviour: Behaviour, horizon: float) -> Array:
 def effort(behaviour: Behaviour, horizon: float) -> float:
     """Estimate the work of one history, in outages. Going through a year's months is like three."""
     months = 3 * horizon / YEAR if behaviour.modulation else 0.0
-    return 1 + months + outages(behaviour, horizon).mean()
+    before = outages(behaviour.past.behaviour, 0.0).mean() if behaviour.past else 0.0
+    return 1 + months + before + outages(behaviour, horizon).mean()
 
 
 @dataclass(frozen=True)

@@ -64,12 +64,19 @@ class Remaining:
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         ages = rng.choice(self.elapsed.values, size, p=self.elapsed.weights)
-        hazard = self.law.cumulative_hazard(ages) + rng.standard_exponential(size)
-        return np.maximum(self.law.time_at(hazard) - ages, 0)
+        return sample_left(self.law, ages, rng)
 
     def _left(self, hazard: float) -> Array:
         law, ages = self.law.take((..., None)), self.elapsed.values
         return np.maximum(law.time_at(law.cumulative_hazard(ages) + hazard) - ages, 1e-9)
+
+
+def sample_left(law: Any, elapsed: Array, rng: np.random.Generator) -> Array:
+    """Draw what is left of some durations, given how long each has lasted."""
+    if not law.is_random:
+        return np.maximum(law.mean() - elapsed, 0)
+    hazard = law.cumulative_hazard(elapsed) + rng.standard_exponential(len(elapsed))
+    return np.maximum(law.time_at(hazard) - elapsed, 0)
 
 
 def remaining(law: Law, elapsed: Mixture) -> Any:

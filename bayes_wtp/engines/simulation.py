@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -71,7 +71,9 @@ def _simulate(histories: int, seeds: Seeds, behaviour: Behaviour, grid: Grid) ->
     # The lattice's error is kept well below the noise, which falls with the histories.
     rows = replace(rows, cells=rows.cells * 2 ** max(1, round(math.log2(histories) / 4 - 1.5)))
     kind: type[_Marks] = _StopMarks
-    if not (behaviour.ages or inspections):
+    if behaviour.past:
+        kind = _StopMarks
+    elif not (behaviour.ages or inspections):
         kind = _StepMarks
     elif not (inspections or behaviour.effect or behaviour.first or len(behaviour.modes) > 1):
         kind = _HazardMarks
@@ -199,8 +201,10 @@ class _StopMarks(_Marks):
     def prepare(self, horizon: float) -> int:
         behaviour, plan = self.behaviour, self.behaviour.inspections
         # Early failures are rare, and so noisy. Where the first has a known law, that is used.
-        unsure = behaviour.relief or (
-            behaviour.clock == "calendar" and outline.random_repairs(behaviour)
+        unsure = (
+            behaviour.relief
+            or behaviour.past
+            or (behaviour.clock == "calendar" and outline.random_repairs(behaviour))
         )
         # An overhaul has no effect on the relief, but a repair that is under way has.
         unsure = unsure or (
@@ -209,6 +213,10 @@ class _StopMarks(_Marks):
         self.first_is_known = behaviour.ages and not unsure
         self.rounds = plan.times(horizon) if plan and not plan.at_random else np.empty(0)
         self.found = np.zeros((behaviour.draws, len(self.rounds) + 1))
+        handed_over = behaviour.past.stops if behaviour.past else ()
+        self.is_under_way = np.array([stop in handed_over for stop in behaviour.stops])
+        self.is_shown = np.array([*map(behaviour.shows, behaviour.stops)])
+        self.under_way: list[_UnderWay] = []
         return len(behaviour.stops)
 
     def mark(self, draw: int, life: Iterable[Outages]) -> None:
@@ -220,6 +228,10 @@ class _StopMarks(_Marks):
                 at = np.searchsorted(self.rounds, batch.began[is_sharp] - SAME_MOMENT)
                 self.found[draw] += np.bincount(at, minlength=len(self.rounds) + 1)
                 counts &= ~is_sharp
+            if (is_under_way := self.is_under_way[batch.stop]).any():
+                ends = np.sort(batch.ended[is_under_way & self.is_shown[batch.stop]])
+                self.under_way.append(_UnderWay(draw, ends, 1 / self.histories))
+                counts &= ~is_under_way
             self.add(draw, batch.began, batch.stop, 1.0 * counts)
 
     def starts(self, lattice: Lattice) -> exact.Starts:
@@ -233,10 +245,25 @@ class _StopMarks(_Marks):
         return starts
 
     def add_sharp(self, curve: Curve) -> None:
+        curve.pieces += self.under_way
         for time, found in zip(self.rounds, self.found.T / self.histories, strict=False):
             if (plan := self.behaviour.inspections) and found.any():
-                law = self.behaviour.law(plan.stop.repair)
-                curve.add_outage(np.full(curve.draws, time), plan.stop, law, found)
+                curve.add_outage(np.full(curve.draws, time), plan.stop, self.behaviour, found)
+
+
+@dataclass(frozen=True)
+class _UnderWay:
+    """The stops that some histories of a draw begin in, by when they end, the earliest first."""
+
+    draw: int
+    ends: Array
+    weight: float
+
+    def add_to(self, points: Array, days: Array, downtime: Array, edges: Array) -> None:
+        count, so_far = len(self.ends), np.r_[0, self.ends.cumsum()]
+        points[self.draw] += self.weight * (count - np.searchsorted(self.ends, days, "right"))
+        over = np.searchsorted(self.ends, edges)
+        downtime[self.draw] += self.weight * np.diff(so_far[over] + (count - over) * edges)
 
 
 @compiled(nogil=True, error_model="numpy")

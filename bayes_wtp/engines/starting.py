@@ -1,8 +1,12 @@
-"""Makes a behaviour begin where an asset stands, by giving it a first step of its own."""
+"""Makes a behaviour begin where an asset stands, by giving it a first step of its own.
+
+Where it stands follows from its `past`: the behaviour on record, which a change leaves as it was.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -13,7 +17,7 @@ from scipy import special
 from bayes_wtp.engines.remaining import Mixture, remaining
 from bayes_wtp.inference.likelihoods import failure_process, imperfect_repair
 from bayes_wtp.plant import maths
-from bayes_wtp.plant.behaviour import EFFECT, FAILURE, Behaviour, Step, Stop, Way
+from bayes_wtp.plant.behaviour import EFFECT, OVERHAUL, Behaviour, Past, Step, Stop, Way
 from bayes_wtp.plant.laws import Law
 from bayes_wtp.plant.laws.lognormal import Lognormal
 from bayes_wtp.plant.maths import Array
@@ -23,6 +27,7 @@ from bayes_wtp.records import Start
 # No name in a plant file can hold this character.
 _NOW = "\0"
 _SLICES = 24
+_SHORTEST_LEAD = 1e-6
 
 
 def part_of(name: str) -> str:
@@ -30,22 +35,81 @@ def part_of(name: str) -> str:
     return name.removeprefix(_NOW)
 
 
-def started(behaviour: Behaviour, start: Start) -> Behaviour:
+def started(behaviour: Behaviour, start: Start, past: Behaviour | None = None) -> Behaviour:
     """Return a behaviour, which has been given its draws, as it goes on from a start."""
-    due = {kind: replace(getattr(behaviour, kind), first=first) for kind, first in start.due}
-    behaviour = replace(behaviour, first=start.step, age=start.age, lead=start.lead, **due)
+    past = past or behaviour
+    behaviour = _with_turns(behaviour, start.due)
+    past = _with_turns(past, start.due_before)
+    has_lived = start.lead or len(start.runs) > 1
+    # A calendar that goes back through the lead would have turns before a late first one.
+    is_late = start.lead and (plan := behaviour.inspections) and plan.first >= plan.every
+    if is_late or (has_lived and not _has_same_rules(behaviour, past)):
+        return handed_over(behaviour, _from_start(past, past, start), start.elapsed)
+    return _from_start(behaviour, past, start)
+
+
+def handed_over(behaviour: Behaviour, past: Behaviour, elapsed: float) -> Behaviour:
+    """Let each history begin where one of a started behaviour stands when its lead is over."""
+    steps = []
+    for index in range(len(past.steps)):
+        behaviour, step = _with_step_of(behaviour, past, index)
+        steps.append(step)
+    stops = tuple(stop.under_way(part_of(stop.repair)) for stop in past.stops)
+    parts = {stop.repair: past.parts[stop.repair] for stop in stops} | dict(behaviour.parts)
+    # No overhaul falls within a lead.
+    plan = past.overhauls and replace(past.overhauls, first=math.inf)
+    past = replace(past, overhauls=plan, lead=max(past.lead, _SHORTEST_LEAD))
+    lived = Past(past, elapsed, tuple(steps), stops)
+    return replace(behaviour, parts=parts, past=lived, first=0, age=past.age, relief=None, lead=0.0)
+
+
+def _with_turns(behaviour: Behaviour, due: Iterable[tuple[str, float]]) -> Behaviour:
+    plans = ((kind, getattr(behaviour, kind), first) for kind, first in due)
+    turns = {kind: replace(plan, first=first) for kind, plan, first in plans if plan}
+    return replace(behaviour, **turns)
+
+
+def _has_same_rules(one: Behaviour, other: Behaviour) -> bool:
+    """Say whether two behaviours differ in nothing but their overhauls."""
+    keys = ("steps", "clock", "effect", "inspections")
+    if any(getattr(one, key) != getattr(other, key) for key in keys):
+        return False
+    names = (one.parts.keys() & other.parts.keys()) - ({OVERHAUL} if one.overhauls else set())
+    pairs = [(one.parts[name], other.parts[name]) for name in names]
+    if any(type(a) is not type(b) or a.parameters.keys() != b.parameters.keys() for a, b in pairs):
+        return False
+    numbers = [(a.parameters[key], b.parameters[key]) for a, b in pairs for key in a.parameters]
+    if one.modulation and other.modulation:
+        numbers += [(one.modulation.factors, other.modulation.factors)]
+        numbers += [(one.modulation.shocks, other.modulation.shocks)]
+    elif one.modulation or other.modulation:
+        return False
+    return all(np.allclose(a, b, rtol=1e-9, atol=0) for a, b in numbers)
+
+
+def _from_start(behaviour: Behaviour, past: Behaviour, start: Start) -> Behaviour:
+    behaviour = replace(behaviour, age=start.age, lead=start.lead)
     if len(start.runs) > 1:
-        behaviour = replace(behaviour, relief=_relief(behaviour, start))
+        behaviour = replace(behaviour, relief=_relief(past, start))
+    elapsed = Mixture.of(np.full(behaviour.draws, start.elapsed))
+    if start.state and past.is_repair(start.state):
+        law = behaviour.parts.get(start.state) or past.law(start.state)
+        stop, following = _under_way(past, start)
+        behaviour, then = _with_step_of(behaviour, past, following)
+        parts = {start.state: law, **behaviour.parts, _NOW + start.state: remaining(law, elapsed)}
+        return opening_with(
+            replace(behaviour, parts=parts), stop.under_way(_NOW + start.state), then
+        )
+
+    behaviour, first = _with_step_of(behaviour, past, start.step)
+    behaviour, step = replace(behaviour, first=first), behaviour.steps[first]
     if start.sightings:
-        return _as_inspected(behaviour, start)
+        return _as_inspected(behaviour, past, start)
     if start.state is None and not start.elapsed:
         return behaviour
-    step, elapsed = behaviour.steps[start.step], Mixture.of(np.full(behaviour.draws, start.elapsed))
     names = [start.state] if start.state else [way.holding[0] for way in step.ways]
     left = {_NOW + name: remaining(behaviour.law(name), elapsed) for name in names}
     behaviour = replace(behaviour, parts={**behaviour.parts, **left})
-    if start.state and behaviour.is_repair(start.state):
-        return opening_with(behaviour, Stop(_NOW + start.state, ()), _after(behaviour, start))
     if start.state:
         ways = [Way(_from(behaviour, start.state), step.ways[0].stop)]
     else:
@@ -55,11 +119,37 @@ def started(behaviour: Behaviour, start: Start) -> Behaviour:
     if not start.state and ways[0].chance:
         # An outcome is the less likely, the less likely its state is to have lasted so long.
         odds = [
-            behaviour.chance(w) * (1e-300 + behaviour.law(w.holding[0]).survival(start.elapsed))
+            behaviour.chance(w) * (1e-300 + past.law(w.holding[0]).survival(start.elapsed))
             for w in step.ways
         ]
         return _by_chance(behaviour, step, dict(zip(names, np.log(odds), strict=True)))
     return _beginning_with(behaviour, replace(step, ways=tuple(ways)))
+
+
+def _with_step_of(behaviour: Behaviour, past: Behaviour, index: int) -> tuple[Behaviour, int]:
+    """Find, or else add, the step that begins as one of the past's and ends under the new rules.
+
+    It has the outcomes of the repair that was made, and keeps the place in the cycle.
+    """
+    old = past.steps[index]
+    if not (behaviour.has_cycle and old.ways[0].holding):
+        return behaviour, 0
+    # Step n follows the cycle's nth repair, and leads to the next.
+    repairs_made = (old.then - 1) % max(
+        step.then for step in behaviour.steps if step.ways[0].holding
+    )
+    step = next(step for step in behaviour.steps if step.then == repairs_made + 1)
+    ways, parts = [], dict(behaviour.parts)
+    for way in old.ways:
+        chance = way.chance
+        if chance and behaviour.parts.get(chance[0]) is not past.parts[chance[0]]:
+            parts[_NOW + chance[0]], chance = past.parts[chance[0]], (_NOW + chance[0], chance[1])
+        states = behaviour.states[behaviour.states.index(part_of(way.holding[0])) :]
+        ways.append(Way(states, step.ways[0].stop, chance))
+    step = replace(step, ways=tuple(ways))
+    if behaviour.steps[index : index + 1] == (step,):
+        return behaviour, index
+    return replace(behaviour, parts=parts, steps=(*behaviour.steps, step)), len(behaviour.steps)
 
 
 def opening_with(behaviour: Behaviour, stop: Stop, then: int) -> Behaviour:
@@ -76,16 +166,17 @@ def _from(behaviour: Behaviour, state: str) -> tuple[str, ...]:
     return (_NOW + state, *states[states.index(state) + 1 :])
 
 
-def _after(behaviour: Behaviour, start: Start) -> int:
-    """Return the step that follows the repair under way: the next time it comes in the cycle."""
-    once, loop = behaviour.route
+def _under_way(behaviour: Behaviour, start: Start) -> tuple[Stop, int]:
+    """Return the stop that is under way, at its next time in the cycle, and the step after it."""
+    once, loop = replace(behaviour, first=start.step).route
     plan = behaviour.inspections
     for step in (*once, *loop):
-        if any(way.stop.repair == start.state and FAILURE in way.stop.events for way in step.ways):
-            return step.then
+        for way in step.ways:
+            if way.stop.repair == start.state and way.stop.follows_failure:
+                return way.stop, step.then
         if plan and plan.stop.repair == start.state:
-            return step.if_inspected
-    return 0
+            return plan.stop, step.if_inspected
+    return next(stop for stop in behaviour.stops if stop.repair == start.state), 0
 
 
 def _relief(behaviour: Behaviour, start: Start) -> Mixture:
@@ -114,13 +205,12 @@ def _by_chance(behaviour: Behaviour, step: Step, log_odds: dict[str, Array]) -> 
     return _beginning_with(behaviour, replace(step, ways=tuple(ways)))
 
 
-def _as_inspected(behaviour: Behaviour, start: Start) -> Behaviour:
+def _as_inspected(behaviour: Behaviour, past: Behaviour, start: Start) -> Behaviour:
     """Find the chance of each state now, and of each time spent in it, given no failure since."""
-    states, step = behaviour.states, behaviour.steps[start.step]
+    states, step = past.states, behaviour.steps[behaviour.first]
     (state, earliest, latest), seen = start.sightings[0], start.sightings[-1][0]
     unsure = [-start.seen_at, *(high - low for _, low, high in start.sightings)]
-    laws = {name: _smooth(behaviour.law(name), max(unsure)) for name in states}
-    by_slice = {name: law.take((..., None)) for name, law in laws.items()}
+    by_slice = {name: _smooth(past.law(name), max(unsure)).take((..., None)) for name in states}
     # When the state was entered, as weights that do not yet ask for it to have lasted.
     entered = Mixture.of(np.full(behaviour.draws, latest))
     if math.isinf(earliest):
@@ -142,7 +232,8 @@ def _as_inspected(behaviour: Behaviour, start: Start) -> Behaviour:
     parts, log_odds = dict(behaviour.parts), {}
     for state in filter(found.__contains__, states):
         spent, logs = np.concatenate(found[state], axis=-1)
-        parts[_NOW + state] = remaining(laws[state], Mixture(spent, special.softmax(logs, axis=-1)))
+        law = _smooth(behaviour.law(state), max(unsure))
+        parts[_NOW + state] = remaining(law, Mixture(spent, special.softmax(logs, axis=-1)))
         log_odds[state] = special.logsumexp(logs, axis=-1)
     return _by_chance(replace(behaviour, parts=parts), step, log_odds)
 

@@ -37,6 +37,7 @@ def tally(
     curve = Curve(behaviour.draws, grid.count_at)
     stops, periods = behaviour.stops, len(grid.count_at) + 2
     counts = np.zeros((len(stops), curve.draws, periods))
+    is_shown = np.array([*map(behaviour.shows, stops)])
     for draw, batches in enumerate(lives):
         edges, _ = mesh([Stint(behaviour.take([draw]))], grid)
         days, lengths = grid.days + SAME_MOMENT, np.diff(edges)
@@ -44,7 +45,8 @@ def tally(
         for outages in batches:
             period = np.searchsorted(np.r_[0, grid.count_at], outages.began + SAME_MOMENT)
             np.add.at(counts[:, draw], (outages.stop, period), 1)
-            for sign, moment in ((1, outages.began), (-1, outages.ended)):
+            shown = is_shown[outages.stop]
+            for sign, moment in ((1, outages.began[shown]), (-1, outages.ended[shown])):
                 np.add.at(flips, np.searchsorted(days, moment), sign)
                 moment = np.clip(moment, 0, grid.horizon)
                 cell = np.minimum(np.searchsorted(edges, moment, "right"), len(lengths)) - 1

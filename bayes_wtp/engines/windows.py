@@ -40,7 +40,11 @@ def windows(behaviour: Behaviour, horizon: float) -> list[Window]:
     found = [Window(plain, np.array([-lead]), ends[:1])] * bool(ends[0] + lead > 0)
     if behaviour.overhauls and len(times):
         new = replace(
-            plain, age=0.0, relief=None, inspections=plan and replace(plan, first=plan.every)
+            plain,
+            age=0.0,
+            relief=None,
+            past=None,
+            inspections=plan and replace(plan, first=plan.every),
         )
         found.append(Window(opening_with(new, behaviour.overhauls.stop, 0), times, ends[1:]))
     return found

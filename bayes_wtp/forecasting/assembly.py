@@ -42,6 +42,8 @@ class Seat(NamedTuple):
     component: str
     source: int
     row: int
+    number: int = 0
+    """The row among those of its source."""
 
 
 @dataclass(frozen=True)
@@ -160,15 +162,17 @@ class Workshop:
             index, row = self.place(source)
             uses[index] = 1
             for at, (kind, alike) in enumerate(source.alike):
-                members[kind.name][row + at, 0.0] = len(alike)
-                seats |= {walk.variables[a]: Seat(kind.name, index, row + at) for a in alike}
+                members[kind.name][row + at, kind.begins] = len(alike)
+                seats |= {walk.variables[a]: Seat(kind.name, index, row + at, at) for a in alike}
+                if source.team.causes:
+                    after_failure[row + at] = row + source.row_after_failure(at)
                 row_of[[variable[walk.variables[asset]] for asset in alike]] = row + at
             row_of = np.r_[row_of, row + len(source.alike) + np.arange(walk.passages)]
         grouped = {asset for walk in walks for asset in walk.variables}
         for asset, cohort in cohorts.items():
             if asset not in grouped:
                 (index, row), own = self.place(cohort), members[cohort.component]
-                begins = cohort.later.begins if cohort.later and not cohort.behaviour.steps else 0.0
+                begins = cohort.begins
                 uses[index], own[row, begins] = (
                     uses.get(index, 0) + 1,
                     own.get((row, begins), 0) + 1,
@@ -180,10 +184,8 @@ class Workshop:
                     row_of[variable[name]] = row + at
         causes = []
         for name, cause in plant.common_causes.items():
-            rows = [
-                (variable[a], row_of[variable[a]], cohorts[a]) for a in assets_in(plant, cause.of)
-            ]
-            assets = [(at, row, row + (own.rows - 1) * own.apart) for at, row, own in rows]
+            rows = [(variable[a], row_of[variable[a]]) for a in assets_in(plant, cause.of)]
+            assets = [(at, row, after_failure.get(row, row)) for at, row in rows]
             causes.append(Cause(variable[name], basis.stated(name, cause.beta, FRACTION), assets))
         varies = holds_prior(plant.common_causes) or any(self.sources[at].varies for at in uses)
         diagram, flows = crossed(diagram, walks) if walks else diagram, [step for step, _ in steps]
@@ -208,10 +210,9 @@ class Workshop:
 
 def _shared_shock(basis: Basis, name: str, variables: list[int], cohort: Cohort) -> SharedShock:
     """Return the quadrature over a component's shock. A redundant block feels its far tail."""
-    behaviour = cohort.later.behaviour if cohort.later else cohort.behaviour
     scores, weights = shock_nodes(
         _NODES_IF_REDUNDANT if is_redundant(basis.plant, name) else _NODES
     )
-    values = np.exp(log_factor(maths, felt_shocks(behaviour)[:, None], scores))
+    values = np.exp(log_factor(maths, felt_shocks(cohort.behaviour)[:, None], scores))
     values = np.broadcast_to(values, (basis.draws, len(scores)))
     return SharedShock(np.array(variables), values, weights)

@@ -141,7 +141,7 @@ class Trial:
             evidence = gather(alone, cut=Cut(self.day, self.log.windows))
         posterior = fit_records(alone, evidence, FitOptions(options.seed), workers=workers)
         options = replace(options, step=dt.timedelta(days=alone.horizon))
-        return Basis(Variant.base(alone), evidence, posterior, options, workers)
+        return Basis(Variant.as_recorded(alone), evidence, posterior, options, workers)
 
     def scores(self, basis: Basis) -> Iterator[tuple[str, pd.DataFrame, Recorded]]:
         """Yield each measure with its rows, and with what was recorded before and after."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,21 +11,22 @@ from typing import Any
 import numpy as np
 
 from bayes_wtp.engines.grid import Grid
-from bayes_wtp.errors import InputError, listed
+from bayes_wtp.errors import InputError
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.inference.asset_draws import AssetDraws, Values
+from bayes_wtp.inference.changed_priors import redrawn, redrawn_parts
 from bayes_wtp.inference.checks.plant import checked
-from bayes_wtp.inference.fingerprints import check_match, fingerprints_of
+from bayes_wtp.inference.fingerprints import check_match
 from bayes_wtp.inference.fitting import FitOptions, fit_records
-from bayes_wtp.inference.posterior import Posterior, fingerprints, thinned
+from bayes_wtp.inference.posterior import Posterior, thinned
 from bayes_wtp.plant.domains import Domain
 from bayes_wtp.plant.laws import Law
-from bayes_wtp.plant.laws.processes import DRIFT
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import Plant, assets_of, place
+from bayes_wtp.plant.plant import Plant, assets_of
 from bayes_wtp.plant.priors import Prior
 from bayes_wtp.plant.variants import Variant
 from bayes_wtp.records import Evidence, gather
+from bayes_wtp.records.gathering import without_records
 
 _CURVES_OF_FLEETS = 200_000
 """Unless draws are asked for, the most that draws times unlike assets may come to."""
@@ -41,10 +42,12 @@ class Basis:
     workers: int | None = None
     scheduler: Any = None
     progress: bool = False
-    unfitted: Mapping[str, Posterior] = field(default_factory=dict)
-    """Draws from the priors of the components that a scenario brings in."""
     kept: Array = None
     """Which of the draws to use, if not all."""
+    at_the_estimate: bool = False
+    """Whether each parameter is taken at its median."""
+    _redrawn: dict[Hashable, tuple[Values, Values]] = field(default_factory=dict, compare=False)
+    """The draws of changed priors, which all the variants of a plant share."""
 
     @classmethod
     def of(
@@ -57,7 +60,7 @@ class Basis:
         progress: bool = False,
     ) -> Basis:
         """Read the records, and fit them unless there is a posterior, which must then match."""
-        evidence = gather(plant)
+        evidence, variant = gather(plant), Variant.of(plant)
         options.step_within(plant.horizon)
         if posterior is None:
             posterior = fit_records(
@@ -70,7 +73,7 @@ class Basis:
             )
         check_match(posterior, plant, evidence)
         posterior = checked(posterior, plant, evidence)
-        return cls(Variant.base(plant), evidence, posterior, options, workers, scheduler, progress)
+        return cls(variant, evidence, posterior, options, workers, scheduler, progress)
 
     def __post_init__(self) -> None:
         if 1 < (have := self.posterior.draws) < (self.options.draws or 1):
@@ -78,6 +81,7 @@ class Basis:
 
     @property
     def plant(self) -> Plant:
+        """The plant with its changes made. The records and the fit are of `variant.stated`."""
         return self.variant.plant
 
     @property
@@ -99,7 +103,7 @@ class Basis:
         found = {}
         for name, records in self.evidence.items():
             has_traits = records.exposure is not None or (records.covariates and not records.stays)
-            has_terms = self.variant.recorded.components[name].process
+            has_terms = self.variant.stated.components[name].process
             if has_traits or (has_terms and "failures" in records.pooling):
                 found[name] = len(records.starts)
         return found
@@ -123,20 +127,37 @@ class Basis:
         """The same of the latent variables."""
         return self._thinned(latent=True)
 
-    def draws_of(self, component: str, draws: int) -> AssetDraws:
+    def evidence_of(self, name: str) -> Evidence:
+        """Return what is on record of a component, which is nothing if a change brings it in."""
+        other = next(iter(self.evidence.values()))
+        return self.evidence.get(name) or without_records(self.plant, name, other)
+
+    def draws_of(self, name: str, draws: int, *, on_record: bool = False) -> AssetDraws:
         """Return a component's draws, of which there is one if nothing about it is uncertain."""
-        assets, evidence = assets_of(self.variant.recorded, component), self.evidence[component]
-        stated = self.plant.components[component]
-        return AssetDraws(component, stated, assets, evidence, self.values, self.latent, draws)
+        stated, evidence = self.variant.stated, self.evidence_of(name)
+        assets = assets_of(stated if name in stated.components else self.plant, name)
+        component = (stated if on_record else self.plant).components[name]
+        values, latent = self.values, self.latent
+        is_changed = component is not stated.components.get(name)
+        if parts := redrawn_parts(self.variant, name, evidence) if is_changed else []:
+            key = name, component.model_dump_json(), self.all_draws
+            if key not in self._redrawn:
+                self._redrawn[key] = redrawn(
+                    self.variant, name, parts, evidence, self.posterior, self.all_draws
+                )
+            values, latent = (
+                {k: v for k, v in fitted.items() if not (k[0] == name and k[2] in parts)}
+                | self._only_kept(fresh)
+                for fitted, fresh in zip((values, latent), self._redrawn[key], strict=True)
+            )
+        return AssetDraws(name, component, assets, evidence, values, latent, draws)
 
     def _thinned(self, *, latent: bool) -> Values:
-        found = thinned(self.posterior, self.all_draws, latent=latent)
-        if self.kept is not None:
-            found = {key: {k: v[self.kept] for k, v in own.items()} for key, own in found.items()}
-        for name, own in self.unfitted.items():
-            found = {key: values for key, values in found.items() if key[0] != name}
-            found |= thinned(own, self.draws, latent=latent)
-        return found
+        return self._only_kept(thinned(self.posterior, self.all_draws, latent=latent))
+
+    def _only_kept(self, values: Values) -> dict[tuple[Any, ...], Mapping[str, Array]]:
+        kept = slice(None) if self.kept is None else self.kept
+        return {key: {k: v[kept] for k, v in by_name.items()} for key, by_name in values.items()}
 
     def lighter(self, most_draws: int, tolerance: float = 0.0, **options: Any) -> Basis:
         """Return the same with at most so many draws, no finer a tolerance, and other options."""
@@ -169,24 +190,5 @@ class Basis:
         return law.given({k: self.stated(f"{name}.{k}", v, domains[k]) for k, v in stated})
 
     def under(self, variant: Variant) -> Basis:
-        """Return the basis of a scenario, which keeps the fit."""
-        recorded = variant.recorded
-        known = {k: own for k, own in self.evidence.items() if k not in variant.changed}
-        evidence = gather(recorded, known)
-        changed = {name: evidence[name] for name in variant.changed}
-        fitted, now, unfitted = fingerprints(self.posterior), fingerprints_of(recorded, changed), {}
-        for name, own in changed.items():
-            parts = (part for part in own.parts if f"{name}.{part}" in now)
-            if stale := [p for p in parts if now[f"{name}.{p}"] != fitted.get(f"{name}.{p}")]:
-                if own.tables:
-                    process = recorded.components[name].process
-                    has_drift = process and DRIFT in process.terms
-                    but = ", with no drift, whose level only a fit can give" if has_drift else ""
-                    raise InputError(
-                        f"this changes what {listed(stale)} was fitted from, and a scenario keeps "
-                        f"the fit. Use 'stretch', or give the whole law in numbers{but}.",
-                        place(recorded, "components", name),
-                    )
-                settings = FitOptions(self.options.seed, self.draws)
-                unfitted[name] = fit_records(recorded, {name: own}, settings)
-        return replace(self, variant=variant, evidence=evidence, unfitted=unfitted)
+        """Return the basis of a scenario or a plan, which keeps the fit and its draws."""
+        return replace(self, variant=variant)

@@ -14,7 +14,6 @@ from bayes_wtp.engines.mesh import mesh
 from bayes_wtp.forecasting.assembly import Assembly, Workshop
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.sources import Solution, Source
-from bayes_wtp.plant.behaviour import FAILURE
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.units import HOURS_A_DAY, tidy
 
@@ -32,6 +31,8 @@ class Rows:
     values: Array
     events: list[Array]
     """For each source, by event, draw and year."""
+    failures: list[Array]
+    """For each source, as in its `Solution`."""
     days: Array
     edges: Array
     years: Array
@@ -60,6 +61,8 @@ class Outcome(NamedTuple):
     """By source and draw: the relative error that could not be refined away."""
     by_asset: Array
     """By asset, draw and entry of `OUTLOOK`; with no assets, unless curves are wanted by day."""
+    failures: Array
+    """By asset, chunk and year, the sum over the chunk's draws; with none if they are."""
 
 
 @dataclass(frozen=True)
@@ -114,13 +117,15 @@ class Chunk:
         draws, times = len(self.draws), len(self.days) + len(edges) - 1
         values = np.empty((sum(source.rows for source in self.sources), draws, times))
         unsettled, events, at = np.zeros((len(self.sources), draws)), [], 0
+        failures = []
         for index, solution in enumerate(solutions):
             for curve in solution.on(self.days, edges):
                 values[at], at = curve, at + 1
             events.append(solution.events)
+            failures.append(solution.failures)
             unsettled[index] = solution.unsettled
         years = np.searchsorted(edges, self.grid.year_edges[:-1])
-        return Rows(values, events, self.days, edges, years), unsettled
+        return Rows(values, events, failures, self.days, edges, years), unsettled
 
     def solved(self) -> Iterator[tuple[Chunk, Rows, Array]]:
         """Yield the rows of all draws, in parts if their mesh would be too fine for memory."""
@@ -144,8 +149,8 @@ class Chunk:
             for plant in self.plants:
                 points, hours, events = chunk.combine(plant, rows)
                 rounded = [tidy(each.astype(np.float32), _BITS_KEPT) for each in points]
-                by_asset = chunk.by_asset(plant, rows)
-                found.append(Outcome(np.stack(rounded), hours, events, unsettled, by_asset))
+                by_asset = chunk.by_asset(plant, rows), chunk.failures(plant, rows)
+                found.append(Outcome(np.stack(rounded), hours, events, unsettled, *by_asset))
             parts.append(found)
         return parts[0] if len(parts) == 1 else [*map(joined, zip(*parts, strict=True))]
 
@@ -167,21 +172,18 @@ class Chunk:
         """Return each asset's failures and hours down, in the first year and over the horizon."""
         seats = [*plant.assets.values()] if self.daily else []
         hours = {seat: rows.by_year(rows.values[seat.row]) for seat in seats}
-        # A group counts a component's failures together. They are shared out as its downtime is.
-        together: dict[tuple[str, int], Array] = {}
-        for seat in filter(lambda seat: self.sources[seat.source].is_counted, seats):
-            together[seat[:2]] = together.get(seat[:2], 0.0) + hours[seat] + 1e-300
         outlook = np.zeros((len(seats), len(self.draws), len(OUTLOOK)), np.float32)
         for index, seat in enumerate(seats):
-            events, failures = self.sources[seat.source].events, np.nan * hours[seat]
-            if (seat.component, FAILURE) in events:
-                counted = rows.events[seat.source][events.index((seat.component, FAILURE))]
-                failures = counted + 0 * hours[seat]
-            if seat[:2] in together:
-                failures = failures * (hours[seat] + 1e-300) / together[seat[:2]]
+            failures = rows.failures[seat.source][seat.number] + 0 * hours[seat]
             in_all = failures.sum(axis=1), hours[seat].sum(axis=1)
             outlook[index] = np.column_stack([failures[:, 0], hours[seat][:, 0], *in_all])
         return outlook
+
+    def failures(self, plant: Assembly, rows: Rows) -> Array:
+        """Return the failures of each asset by year, as the sum over the draws."""
+        seats = [] if self.daily else plant.assets.values()
+        means = [rows.failures[seat.source][seat.number].mean(axis=0) for seat in seats]
+        return len(self.draws) * np.reshape(means, (-1, 1, len(self.grid.count_at)))
 
     def _room(self, cells: int) -> float:
         roots = max((len(plant.diagram.roots) for plant in self.plants), default=0)

@@ -11,33 +11,25 @@ from typing import Any
 import numpy as np
 
 from bayes_wtp.engines import exact, lifetimes, simulation
-from bayes_wtp.engines.curve import Curve
+from bayes_wtp.engines.curve import Curve, Level
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.mesh import Stint
 from bayes_wtp.engines.outline import effort
-from bayes_wtp.engines.starting import opening_with, started
 from bayes_wtp.engines.windows import Placed
 from bayes_wtp.errors import InputError
+from bayes_wtp.forecasting.assets import Asset, Population
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.derating import between_rounds, simulated_states, solved_states
-from bayes_wtp.forecasting.future import modulation_of
 from bayes_wtp.forecasting.plausibility import refuse_endless, remark_on_overdue
 from bayes_wtp.forecasting.sources import Seeds, Solution, Source
-from bayes_wtp.inference.asset_draws import AssetDraws
-from bayes_wtp.plant.behaviour import FAILURE, REPLACEMENT, Behaviour, Stop
-from bayes_wtp.plant.calendar import Modulation
-from bayes_wtp.plant.laws.fixed import Fixed
+from bayes_wtp.plant.behaviour import FAILURE, Behaviour
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Share
-from bayes_wtp.plant.plant import assets_in, assets_of, place
-from bayes_wtp.plant.priors import holds_prior
+from bayes_wtp.plant.plant import assets_in, place
 from bayes_wtp.records import Start
 from bayes_wtp.structure.walks import conditional
 
-_FITTING = "\2fitting"
-_ABSENT = Behaviour({"absent": Share(availability=0)})
-_NO_BEARING_ON_CURVES = {"assets", "count", "records", "capacity", "needs"}
-_NO_BEARING_ON_CURVES |= {"costs", "damage", "consequence", "choices"}
+_UNEVENTFUL = Behaviour({"availability": Share(availability=1)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,8 +41,10 @@ class Cohort(Source):
     """One of its assets, which settles its random numbers whatever changes elsewhere."""
     behaviour: Behaviour
     start: Start
-    later: Stint | None = None
-    """What takes over if the asset is bought or replaced within the horizon."""
+    begins: float = 0.0
+    """The day from which its assets exist. Until then they count as down."""
+    later: tuple[Stint, ...] = ()
+    """What takes over at each replacement."""
     derated: tuple[str, ...] = ()
     edges: Array = ()
     """Days at which the curves of the derated states need the edge of a cell."""
@@ -63,26 +57,33 @@ class Cohort(Source):
 
     @property
     def events(self) -> list[tuple[str, str]]:
-        names = (event for stint in self._stints for event in stint.behaviour.events)
+        names = (event for behaviour, *_ in self.spans() for event in behaviour.events)
         return [(self.component, event) for event in dict.fromkeys(names)]
 
     @property
     def components(self) -> list[str]:
         return [self.component]
 
-    @property
-    def _stints(self) -> list[Stint]:
-        return [Stint(self.behaviour), *filter(None, [self.later])]
+    def spans(self) -> list[tuple[Behaviour, float, float]]:
+        """Return each behaviour, in its own time, with the days on which it begins and ends."""
+        stints = [Stint(self.behaviour, self.begins), *self.later]
+        ends, spans = [*(stint.begins for stint in self.later), np.inf], []
+        for (behaviour, begins), end in zip(stints, ends, strict=True):
+            if begins and (modulation := behaviour.modulation):
+                behaviour = replace(behaviour, modulation=modulation.seen_from(begins))
+            spans.append((behaviour, begins, end))
+        return spans
 
     def stints(self) -> list[Stint]:
         # A mesh has an edge wherever a stint begins, even one in which nothing happens.
-        return [*self._stints, *(Stint(_ABSENT, day) for day in self.edges)]
+        edges = (Stint(_UNEVENTFUL, day) for day in self.edges)
+        return [Stint(self.behaviour, self.begins), *self.later, *edges]
 
     def effort(self, horizon: float) -> float:
-        return max(effort(each, horizon) if each.steps else 1 for each, _ in self._stints)
+        return max(effort(each, horizon) if each.steps else 1 for each, *_ in self.spans())
 
     def take(self, draws: Any) -> Cohort:
-        later = self.later and Stint(self.later.behaviour.take(draws), self.later.begins)
+        later = tuple(Stint(behaviour.take(draws), begins) for behaviour, begins in self.later)
         return replace(self, behaviour=self.behaviour.take(draws), later=later)
 
     def seeded(self, seeds: Seeds) -> list[list[int]]:
@@ -96,31 +97,38 @@ class Cohort(Source):
 
     def solve(self, grid: Grid, seeds: Seeds) -> Solution:
         seeds, draws = self.seeded(seeds), self.behaviour.draws
-        if not self.later:
+        if not (self.later or self.begins):
             curves = list(self._curves(self.behaviour, grid, seeds))
-            return Solution(
-                partial(self._on, curves), curves[0].events(self.behaviour), curves[0].unsettled
-            )
+            return self._solution(curves, curves[0].events(self.behaviour), curves[0].unsettled)
         curves, unsettled = [Curve(draws, grid.count_at) for _ in range(self.rows)], 0.0
+        absent = Curve(draws, grid.count_at, [Level(np.ones(draws))])
+        curves[0].pieces.append(Placed(absent, np.zeros(1), np.array([self.begins])))
         events = np.zeros((len(self.events), draws, len(grid.count_at)))
-        for (behaviour, begins), ends in zip(
-            self._stints, (self.later.begins, np.inf), strict=True
-        ):
+        for number, (behaviour, begins, ends) in enumerate(self.spans()):
             reached = np.clip(grid.count_at, begins, ends) - begins
-            if modulation := behaviour.modulation:
-                behaviour = replace(behaviour, modulation=modulation.seen_from(begins))
-            own = list(self._curves(behaviour, Grid(reached[-1], grid.step, tuple(reached)), seeds))
-            for whole, piece in zip(curves, own, strict=True):
+            span = Grid(reached[-1], grid.step, tuple(reached))
+            pieces = list(
+                self._curves(
+                    behaviour, span, [[*seed, number] for seed in seeds] if number else seeds
+                )
+            )
+            for whole, piece in zip(curves, pieces, strict=True):
                 whole.pieces.append(Placed(piece, np.array([begins]), np.array([ends])))
-            rows = [self.events.index((self.component, event)) for event in behaviour.events]
-            events[rows] += own[0].events(behaviour)
-            unsettled = np.maximum(unsettled, own[0].unsettled)
-        return Solution(partial(self._on, curves), events, unsettled)
+            if behaviour.steps:
+                rows = [self.events.index((self.component, event)) for event in behaviour.events]
+                events[rows] += pieces[0].events(behaviour)
+            unsettled = np.maximum(unsettled, pieces[0].unsettled)
+        return self._solution(curves, events, unsettled)
+
+    def _solution(self, curves: Sequence[Curve], events: Array, unsettled: Array) -> Solution:
+        failures = np.full((1, *events.shape[1:]), np.nan)
+        if (self.component, FAILURE) in self.events:
+            failures = events[[self.events.index((self.component, FAILURE))]]
+        return Solution(partial(self._on, curves), events, failures, unsettled)
 
     def _curves(self, behaviour: Behaviour, grid: Grid, seeds: Seeds) -> Iterator[Curve]:
         if not behaviour.steps:
-            yield exact.solve(behaviour, grid)
-            yield from [Curve(behaviour.draws, grid.count_at)] * (self.rows - 1)
+            yield from [exact.solve(behaviour, grid)] * self.rows
             return
         yield self.engine(seeds)(behaviour, grid)
         if self.derated and self.simulated:
@@ -128,7 +136,7 @@ class Cohort(Source):
         elif self.derated:
             yield from solved_states(behaviour, self.derated, grid)
         if self.apart:
-            yield self.engine(seeds)(behaviour.without_planned_downtime(), grid)
+            yield self.engine(seeds)(replace(behaviour, failures_only=True), grid)
 
     def _on(self, curves: Sequence[Curve], days: Array, edges: Array) -> list[Array]:
         rows, states = [curve.on(days, edges) for curve in curves], 1 + len(self.derated)
@@ -137,129 +145,61 @@ class Cohort(Source):
 
 def cohorts_of(basis: Basis, known: dict[Hashable, Any] | None = None) -> dict[str, Cohort]:
     """Give each asset its cohort. Those in `known` are reused, and new ones join them."""
-    known, variant, plant = {} if known is None else known, basis.variant, basis.plant
+    known, plant = {} if known is None else known, basis.plant
     in_a_cause = set(assets_in(plant, [n for c in plant.common_causes.values() for n in c.of]))
-    replaced, found = set(variant.replaced), {}
+    cohorts = {}
     for name, component in plant.components.items():
-        evidence, stated = basis.evidence[name], component.behaviour()
-        on_record = {asset: at for at, asset in enumerate(assets_of(variant.recorded, name))}
-        alike = name, component.model_dump_json(exclude=_NO_BEARING_ON_CURVES), bool(plant.demand)
-        alike += (*sorted(variant.stretch(name).items()),)  # type: ignore[assignment]
-        has_planned = any(FAILURE not in stop.events for stop in stated.stops)
-        places = {
-            a: on_record.get(variant.formerly.get(a, a) or "") for a in assets_of(plant, name)
-        }
-        starts = {a: evidence.starts[at] for a, at in places.items() if at is not None}
-        staying = [start for asset, start in starts.items() if asset not in replaced]
-        new = [asset for asset in places if asset in replaced or asset not in starts]
-        anew = _new_starts(basis, name, staying, new)
-        draws = basis.draws_of(name, basis.draws if _varies(basis, name) else 1)
-        modulation = modulation_of(basis, draws)
-        has_shocks = bool(modulation and modulation.shocks.any())
-        for asset, index in places.items():
-            start = starts[asset] if asset in starts else anew[asset]
-            own = None if index is None or not evidence.pooling else draws.assets[index]
-            traits = {k: 0.0 if index is None else v[index] for k, v in evidence.covariates.items()}
-            if evidence.exposure is not None:
-                traits[""] = 1.0 if index is None else evidence.exposure[index]
-            change: Any = variant.scenario.after if index is None else None
-            change = (
-                (variant.scenario.after, repr(variant.scenario.duration), anew[asset])
-                if asset in replaced
-                else change
+        population = Population(basis, name)
+        has_planned = not all(stop.follows_failure for stop in component.behaviour().stops)
+        on_record = basis.variant.stated.components.get(name, component)
+        was_planned = not all(stop.follows_failure for stop in on_record.behaviour().stops)
+        has_derated = bool(plant.demand and component.derated_states)
+        for asset, alike in zip(population.assets, population.keys(), strict=True):
+            # An asset with a past may begin in planned work that it has no more of.
+            is_in_part_planned = (
+                has_planned
+                or asset.replacements
+                or asset.begins
+                or (asset.has_past and was_planned)
             )
-            apart = (has_shocks or asset in in_a_cause) and (has_planned or asset in replaced)
-            key = alike, start, own, tuple(traits.values()), change or None, apart
+            apart = bool((population.has_shocks or asset.name in in_a_cause) and is_in_part_planned)
+            key = alike, has_derated, apart
             if key not in known:
-                behaviour = _given(basis, draws, index, modulation)
-                both = start, anew.get(asset, start)
-                known[key] = _cohort(basis, name, asset, key, behaviour, both, apart)
-            found[asset] = known[key]
-    return found
+                known[key] = _cohort(population, asset, key, apart=apart)
+            cohorts[asset.name] = known[key]
+    return cohorts
 
 
-def _new_starts(basis: Basis, name: str, staying: list[Start], new: list[str]) -> dict[str, Start]:
-    """Start the assets that are added or replaced. Their turns count from that moment."""
-    due, after = {}, basis.variant.scenario.after
-    for kind, plan in basis.plant.components[name].schedules.items() if new else ():
-        due[kind] = plan.turns_among([dict(own.due)[kind] - after for own in staying], len(new))
-    return {a: Start(due=tuple((k, due[k][at]) for k in due)) for at, a in enumerate(new)}
-
-
-def _given(
-    basis: Basis, draws: AssetDraws, asset: int | None, modulation: Modulation | None
-) -> Behaviour:
-    """Return a new asset's behaviour with its draws, which are an asset's own if it has some."""
-    parts = {key: draws.part(key, asset) for key in draws.stated.parts}
-    longer = {
-        key: parts[key].stretched(by) for key, by in basis.variant.stretch(draws.name).items()
-    }
-    return replace(draws.stated, parts=parts | longer, modulation=modulation)
-
-
-def _varies(basis: Basis, name: str) -> bool:
-    parts = basis.plant.components[name].behaviour().parts.values()
-    return any(part.uncertain for part in parts) or holds_prior(basis.variant.scenario.duration)
-
-
-def _cohort(
-    basis: Basis,
-    name: str,
-    asset: str,
-    key: Hashable,
-    new: Behaviour,
-    starts: tuple[Start, Start],
-    apart: bool,
-) -> Cohort:
-    """`starts` holds how the asset begins, and how it does once bought or replaced."""
-    start, anew = starts
-    plant, scenario, grid, engine = (
-        basis.plant,
-        basis.variant.scenario,
-        basis.grid,
-        basis.options.engine,
-    )
-    behaviour, later = started(new, start), None
+def _cohort(population: Population, asset: Asset, key: Hashable, *, apart: bool) -> Cohort:
+    basis, name = population.basis, population.name
+    plant, grid, engine = basis.plant, basis.grid, basis.options.engine
+    (behaviour, begins), *later = stints = population.stints(asset)
     refuse_endless(plant, name, behaviour, grid.horizon)
-    remark_on_overdue(plant, name, [asset], behaviour, start)
-    if asset in basis.variant.replaced:
-        if not new.steps:
-            message = (
-                "a constant availability is not changed by a replacement. Change that instead."
-            )
-            raise InputError(message, place(plant, "replace"))
-        takes = basis.stated_law(
-            "replacement", scenario.duration or Fixed(time_unit="days", value=0)
-        )
-        fitted = replace(
-            started(new, anew), parts={**new.parts, _FITTING: takes.take(slice(new.draws))}
-        )
-        later = Stint(opening_with(fitted, Stop(_FITTING, (REPLACEMENT,)), 0), scenario.after)
-    elif asset in basis.variant.added and scenario.after:
-        behaviour, later = _ABSENT.given({}, new.draws), Stint(behaviour, scenario.after)
-    if later and not later.begins:
-        behaviour, later = later.behaviour, None
+    if not (asset.has_past or asset.replacements):
+        remark_on_overdue(plant, name, [asset.name], behaviour, asset.start)
     derated = tuple(plant.components[name].derated_states) if plant.demand else ()
     simulated = False
-    for each in filter(lambda each: each.steps, [behaviour, *([later.behaviour] if later else [])]):
+    for each in (stint.behaviour for stint in stints if stint.behaviour.steps):
         obstacle = exact.obstacle(each, grid)
         if derated and not lifetimes.is_solvable(each):
             obstacle = obstacle or "it has derated states, and planned work or fixed times"
-        if engine == "exact" and obstacle:
+        if engine == "exact" and obstacle and (each.inspections or each.effect or not each.past):
             message = f"the exact engine cannot take this component: {obstacle}. Use engine auto."
             raise InputError(message, place(plant, "components", name))
         by_choice = engine == "simulate" or (engine == "auto" and not exact.suits(each, grid))
         simulated |= bool(obstacle) or by_choice
+    is_replaced_at_once = len(later) < len(asset.replacements)
     return Cohort(
         key=key,
-        varies=_varies(basis, name),
+        varies=population.varies,
         simulated=simulated,
         component=name,
-        name=asset,
+        name=asset.name,
         behaviour=behaviour,
-        start=start,
-        later=later,
+        start=Start() if is_replaced_at_once else asset.start,
+        begins=begins,
+        later=tuple(later),
         derated=derated,
-        edges=between_rounds(new, grid.horizon) if derated else (),
+        edges=between_rounds(behaviour, grid.horizon) if derated else (),
         apart=apart,
     )

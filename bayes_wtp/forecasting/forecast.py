@@ -105,7 +105,7 @@ def basis_of(plant: Plant, posterior: Posterior, result: Forecast) -> Basis:
     draws = result.hours_down.sizes["draw"]
     options = Options(seed_of(result), draws if draws > 1 else None, probability=result.probability)
     basis = Basis.of(plant, posterior, options)
-    if not describes(specification_of(result), plant):
+    if not describes(specification_of(result), basis.plant):
         raise InputError("the forecast is of another plant. Forecast this one again.")
     return basis
 
@@ -120,7 +120,7 @@ def forecast_with(basis: Basis) -> Forecast:
         pool(basis.workers, basis.scheduler) as team,
         working("Forecasting", len(whole.draws), show=basis.progress) as report,
     ):
-        whole, (noise,) = made_ready(whole, options.tolerance, team)
+        whole, (noise,) = made_ready(whole, options, team)
         for (outcome,) in team.map(Chunk.run, whole.split()):
             for block, values in enumerate(outcome.unavailability):
                 spool.write(block, done, values)

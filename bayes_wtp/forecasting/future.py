@@ -24,7 +24,7 @@ def modulation_of(basis: Basis, drawn: AssetDraws) -> Modulation | None:
         return None
     name, draws, values = drawn.name, drawn.draws, drawn.terms()
 
-    log, today = basis.evidence[name].log, basis.today
+    log, today = drawn.evidence.log, basis.today
     end_of_log = float(np.nanmax(log.windows.end)) if log else None
     if log and not log.windows.dated:
         today = end_of_log

@@ -15,16 +15,18 @@ from bayes_wtp.compilation import compiled
 from bayes_wtp.engines.coupled.team import Effect, Kind, Subset, Team
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.mesh import Stint, mesh
+from bayes_wtp.engines.starting import handed_over
 from bayes_wtp.errors import InputError
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.cohorts import Cohort
 from bayes_wtp.forecasting.plausibility import MOST_ROUNDS
 from bayes_wtp.forecasting.sources import Seeds, Solution, Source
-from bayes_wtp.plant.behaviour import OVERHAUL, REPAIR, Behaviour, Schedule, Step, Stop, Way
+from bayes_wtp.plant.behaviour import OVERHAUL, REPAIR, Behaviour, Cause, Schedule, Step, Stop, Way
+from bayes_wtp.plant.dependence import CommonCause
 from bayes_wtp.plant.domains import FRACTION
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import assets_in, place
+from bayes_wtp.plant.plant import Plant, assets_in, place
 from bayes_wtp.plant.priors import holds_prior
 from bayes_wtp.structure.walks import Flips, Walk
 
@@ -33,7 +35,11 @@ _BATCHES = 8
 
 @dataclass(frozen=True, kw_only=True)
 class Coupled(Source):
-    """Its curves: the mean of each set of interchangeable assets, then its walk's passages."""
+    """Its curves: the mean of each set of interchangeable assets, then its walk's passages.
+
+    With a common cause, the passages are conditional on no member being in the common part, and
+    last comes each set's time down after failures.
+    """
 
     name: str
     team: Team
@@ -48,7 +54,10 @@ class Coupled(Source):
 
     @property
     def rows(self) -> int:
-        return len(self.alike) + self.walk.passages
+        return len(self.alike) * (2 if self.team.causes else 1) + self.walk.passages
+
+    def row_after_failure(self, row: int) -> int:
+        return len(self.alike) + self.walk.passages + row
 
     @property
     def events(self) -> list[tuple[str, str]]:
@@ -59,15 +68,18 @@ class Coupled(Source):
         return [kind.name for kind in self.team.kinds]
 
     def stints(self) -> list[Stint]:
-        behaviours, every = [kind.behaviour for kind in self.team.kinds], self.team.every
+        stints, every = (
+            [stint for kind in self.team.kinds for stint in kind.stints],
+            self.team.every,
+        )
         if self.team.duration:
             # For the mesh, inspections that take time are the overhauls of an asset that lasts.
             life = Fixed(time_unit="days", value=1)
             life = life.given({"value": np.full(self.team.draws, 2 * every)})
             parts, way = {"life": life, REPAIR: self.team.duration}, Way(("life",), Stop(REPAIR))
-            rounds = Schedule(Stop(REPAIR, (OVERHAUL,)), every, every)
-            behaviours.append(Behaviour(parts, (Step((way,)),), overhauls=rounds))
-        return [*map(Stint, behaviours)]
+            rounds = Schedule(Stop(REPAIR, (OVERHAUL,), Cause.SCHEDULE), every, every)
+            stints.append(Stint(Behaviour(parts, (Step((way,)),), overhauls=rounds)))
+        return stints
 
     def effort(self, horizon: float) -> float:
         return self.team.events_in(horizon) * (1 + len(self.walk.entries) / 20)
@@ -83,29 +95,53 @@ class Coupled(Source):
         tallies: list[Any] = [batch.on for batch in batches]
         edges, downtime = tallies[0].args[0], np.mean([each.args[1] for each in tallies], axis=0)
         events = np.mean([batch.events for batch in batches], axis=0)
-        return Solution(partial(self._on, edges, downtime), events)
+        failures = np.mean([batch.failures for batch in batches], axis=0)
+        return Solution(partial(self._on, edges, downtime), events, failures)
 
     def seeded(self, seeds: Seeds) -> list[list[int]]:
         return [[zlib.crc32(self.name.encode()), self.batch, *seed] for seed in seeds]
 
     def solve(self, grid: Grid, seeds: Seeds) -> Solution:
         team, (edges, _) = self.team, mesh(self.stints(), grid)
-        row_of, share = np.zeros(team.size, int), np.ones(self.rows)
-        for row, (_, assets) in enumerate(self.alike):
-            row_of[assets], share[row] = row, 1 / len(assets)
+        sets, row_of = len(self.alike), np.zeros(team.size, int)
+        for number, (_, assets) in enumerate(self.alike):
+            row_of[assets] = number
         events = np.zeros((len(self.events), team.draws, len(grid.count_at)))
-        whole, part = np.zeros((2, team.draws, self.rows, len(edges)))
+        failures = np.zeros((sets, team.draws, len(grid.count_at)))
+        # One more row has the weight that the common causes take off.
+        whole, part = np.zeros((2, team.draws, self.rows + 1, len(edges)))
         for draw, counts, rows in team.lives(grid.count_at, self.histories, self.seeded(seeds)):
             events[:, draw] += counts
-            if len(rows):
-                flips = Flips.of(rows)
-                passages, first = self.walk.taken(flips), len(self.alike)
-                own = flips.time, row_of[flips.variable], flips.change
-                _tally(*own, passages, first, edges, whole[draw], part[draw])
+            flips, tallies = Flips.of(rows), (edges, whole[draw], part[draw])
+            row, after_failure = row_of[flips.variable], rows[:, 4]
+            failed = (after_failure > 0) & (flips.time > 0) & (flips.time < grid.horizon)
+            year = np.searchsorted(grid.count_at, flips.time[failed], "right")
+            np.add.at(failures[:, draw], (row[failed], year), 1)
+            _tally(flips.time, row, flips.change.astype(float), *tallies)
+            weights = np.ones(len(row))
+            if team.causes:
+                weights = self._weights(draw, flips.variable, after_failure)
+                _tally(flips.time, self.row_after_failure(0) + row, after_failure.copy(), *tallies)
+                _tally(flips.time, 0 * row + self.rows, -np.diff(weights, prepend=1), *tallies)
+            _tally_passages(flips.time, self.walk.taken(flips), weights, sets, *tallies)
         downtime = whole.cumsum(axis=-1)[..., :-1] * np.diff(edges) + part[..., :-1]
         # Rounding leaves a trace where nothing was down.
-        downtime = np.where(downtime > 1e-9, downtime, 0) * share[:, None] / self.histories
-        return Solution(partial(self._on, edges, downtime.swapaxes(0, 1)), events / self.histories)
+        downtime = np.where(downtime > 1e-9, downtime, 0).swapaxes(0, 1) / self.histories
+        downtime, taken_off = downtime[:-1], downtime[-1] / np.diff(edges)
+        sizes = np.array([len(assets) for _, assets in self.alike])[:, None, None]
+        downtime[:sets] /= sizes
+        if team.causes:
+            downtime[sets:-sets] /= np.maximum(1 - taken_off, 1e-12)
+            downtime[-sets:] /= sizes
+        on = partial(self._on, edges, downtime)
+        return Solution(on, events / self.histories, failures / sizes / self.histories)
+
+    def _weights(self, draw: int, asset: Array, after_failure: Array) -> Array:
+        """Return, after each flip, the chance that no failure under way is in the common part."""
+        betas = np.zeros(self.team.size)
+        for cause in self.team.causes:
+            betas[[*cause.assets]] = min(cause.chance[draw], 1 - 1e-12)
+        return np.exp(np.cumsum(after_failure * np.log1p(-betas)[asset]))
 
     def _on(self, own: Array, downtime: Array, days: Array, edges: Array) -> list[Array]:
         """A day has the average of its cell, since a count for one moment is mostly noise."""
@@ -119,8 +155,8 @@ class Coupled(Source):
         within = cell(edges[:-1]) == cell(edges[1:] - 1e-9)
         cells = np.where(within, level[..., cell(edges[:-1])], np.diff(by_edge) / np.diff(edges))
         values = np.clip(np.concatenate([level[..., cell(days)], cells], axis=-1), 0, 1)
-        first = len(self.alike)
-        return [*values[:first], *self.walk.in_turn(values[first:])]
+        first, last = len(self.alike), self.row_after_failure(0)
+        return [*values[:first], *self.walk.in_turn(values[first:last]), *values[last:]]
 
 
 def team_of(basis: Basis, name: str, assets: Sequence[str], cohorts: Mapping[str, Cohort]) -> Team:
@@ -143,7 +179,11 @@ def team_of(basis: Basis, name: str, assets: Sequence[str], cohorts: Mapping[str
     kinds = []
     for members in alike.values():
         cohort = cohorts[members[0]]
-        component, behaviour = cohort.component, cohort.behaviour
+        cohort = cohort if cohort.varies else cohort.take([0] * basis.draws)
+        component, behaviour, start = cohort.component, cohort.behaviour, cohort.start
+        if behaviour.lead:
+            # An asset comes to the start as it would alone.
+            behaviour = handed_over(behaviour, behaviour, start.elapsed)
         effects = tuple(
             Effect(
                 t.mode,
@@ -153,9 +193,9 @@ def team_of(basis: Basis, name: str, assets: Sequence[str], cohorts: Mapping[str
             for t in group.failures
             if component in t.of
         )
-        behaviour = behaviour if cohort.varies else behaviour.take([0] * basis.draws)
-        service = cohort.start.age or cohort.start.elapsed * (not cohort.start.state)
+        service = start.lead + (start.age or start.elapsed * (not start.state))
         kind = Kind(component, behaviour, numbers(members), service, effects=effects)
+        kind = replace(kind, begins=cohort.begins, later=cohort.later)
         if rounds and (own := rounds.components.get(component)):
             kind = replace(
                 kind,
@@ -186,38 +226,57 @@ def team_of(basis: Basis, name: str, assets: Sequence[str], cohorts: Mapping[str
     if duration and np.median(duration.quantile(0.5)) >= every:
         message = "an inspection lasts longer than the time between two. Check the units."
         raise InputError(message, place(plant, "groups", name, "inspections", "duration"))
-    team = Team(tuple(kinds), tuple(subsets), group.crews, every, duration, where)
+    causes = [
+        Subset("cause", numbers(members), chance=basis.stated(key, cause.beta, FRACTION))
+        for key, (cause, members) in _causes_in(plant, assets).items()
+    ]
+    team = Team((*kinds,), (*subsets,), group.crews, every, duration, where, (*causes,))
     varies = holds_prior(group) or any(cohorts[asset].varies for asset in assets)
+    varies |= any(np.ptp(cause.chance) > 0 for cause in causes)
     return team if varies else team.take(slice(1))
+
+
+def _causes_in(plant: Plant, assets: Sequence[str]) -> dict[str, tuple[CommonCause, list[str]]]:
+    """Return the common causes that some assets have, each with its members among them."""
+    causes = {}
+    for name, cause in plant.common_causes.items():
+        if members := [asset for asset in assets_in(plant, cause.of) if asset in assets]:
+            causes[name] = cause, members
+    return causes
 
 
 def coupled(basis: Basis, name: str, walk: Walk, cohorts: Mapping[str, Cohort]) -> Coupled:
     team, members = team_of(basis, name, walk.variables, cohorts), walk.variables
-    key = name, repr(basis.plant.groups[name]), walk.key, *(cohorts[a].key for a in members)
+    couplings = repr((basis.plant.groups[name], _causes_in(basis.plant, members)))
+    key = name, couplings, walk.key, *(cohorts[a].key for a in members)
     return Coupled(key=key, varies=team.draws > 1, simulated=True, name=name, team=team, walk=walk)
 
 
 @compiled(nogil=True)
-def _tally(
+def _tally(time: Array, row: Array, change: Array, edges: Array, whole: Array, part: Array) -> None:
+    """Note each change in the number down: for the rest of its cell, and for all later cells."""
+    for flip in range(len(time)):
+        cell = min(np.searchsorted(edges, time[flip], "right"), len(edges) - 1)
+        whole[row[flip], cell] += change[flip]
+        part[row[flip], cell - 1] += change[flip] * (edges[cell] - time[flip])
+
+
+@compiled(nogil=True)
+def _tally_passages(
     time: Array,
-    kind: Array,
-    change: Array,
     passages: Array,
-    first: int,
+    weights: Array,
+    first_row: int,
     edges: Array,
     whole: Array,
     part: Array,
 ) -> None:
-    """Note each change in the number down: for the rest of its cell, and for all later cells."""
-    for flip in range(len(time)):
-        cell = min(np.searchsorted(edges, time[flip], "right"), len(edges) - 1)
-        rest = edges[cell] - time[flip]
-        whole[kind[flip], cell] += change[flip]
-        part[kind[flip], cell - 1] += change[flip] * rest
-        for entry in range(passages.shape[1]):
-            before, after = passages[flip - 1, entry] if flip else -1, passages[flip, entry]
-            if before != after:
-                for passage, sign in ((np.int64(before), -1), (np.int64(after), 1)):
-                    if passage >= 0:
-                        whole[first + passage, cell] += sign
-                        part[first + passage, cell - 1] += sign * rest
+    """Note likewise each passage that holds from one flip to the next, with its weight."""
+    for flip in range(len(time) - 1):
+        for passage in passages[flip]:
+            if passage < 0:
+                continue
+            for moment, change in ((time[flip], weights[flip]), (time[flip + 1], -weights[flip])):
+                cell = min(np.searchsorted(edges, moment, "right"), len(edges) - 1)
+                whole[first_row + passage, cell] += change
+                part[first_row + passage, cell - 1] += change * (edges[cell] - moment)

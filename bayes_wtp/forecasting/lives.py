@@ -42,6 +42,15 @@ class Spells(NamedTuple):
     is_counted: Array
     """1 for a failure that begins then."""
 
+    @classmethod
+    def of_flips(cls, flips: Array) -> Spells:
+        """Return the spells of a group. Its failures are counted with its events, and not here."""
+        history, time, variable, change, after_failure = flips[:, np.lexsort(flips[[0, 2]])]
+        # An asset's flips keep their order, and each but that which brings it up begins a spell.
+        first = np.flatnonzero(change >= 0)
+        times, is_failure = (time[first], time[first + 1]), after_failure[first] > 0
+        return cls(history[first], variable[first], *times, is_failure, np.zeros(len(first)))
+
     def without_overlaps(self) -> Spells:
         """Let an outage that begins within an earlier one only prolong it."""
         spells = Spells(*np.array(self)[:, np.lexsort((self.began, self.variable, self.history))])
@@ -90,7 +99,9 @@ class Lives:
         return np.array([self.number[name] for name in names])
 
     def _kind(self, cohort: Cohort) -> Hashable:
-        behaviour, evidence = cohort.behaviour, self.basis.evidence[cohort.component]
+        behaviour, evidence = cohort.behaviour, self.basis.evidence_of(cohort.component)
+        if cohort.begins or cohort.later or behaviour.past:
+            return cohort.key
         is_minimal = behaviour.clock and len(behaviour.modes) == 1 and not behaviour.effect
         has_traits = evidence.covariates or evidence.exposure is not None
         differs_otherwise = evidence.pooling not in ({}, {"failures": "partial"})
@@ -141,6 +152,16 @@ class Lives:
                 pieces.append(np.array(spells.without_overlaps() if apart else spells))
         return Spells(*np.concatenate(pieces, axis=1))
 
+    def absences(self, histories: int) -> Spells:
+        """Return the times before the assets in no group are bought."""
+        pieces = [np.empty((len(Spells._fields), 0))]
+        for alike in (alike for alike in self.alike if alike.cohort.begins):
+            asset, history = np.divmod(np.arange(histories * len(alike.assets)), histories)
+            zeros, variables = np.zeros(len(asset)), self.numbers(alike.assets)[asset]
+            ended = zeros + alike.cohort.begins
+            pieces.append(np.stack([history, variables, zeros, ended, zeros, zeros]))
+        return Spells(*np.concatenate(pieces, axis=1))
+
     def of_groups(
         self, histories: int, seed: Seed, count_at: Array, *, one_by_one: bool = False
     ) -> Iterator[tuple[Team, Array, Array]]:
@@ -150,7 +171,7 @@ class Lives:
             seeds = [(zlib.crc32(name.encode()), *seed)]
             for _, counts, rows in own.lives(count_at, histories, seeds, one_by_one=one_by_one):
                 variables = numbers[rows[:, 2].astype(int)]
-                yield team, counts, np.stack([*rows.T[:2], variables, rows[:, 3]])
+                yield team, counts, np.stack([*rows.T[:2], variables, *rows.T[3:]])
 
     def _at_a_constant_rate(
         self, alike: Alike, draw: int, histories: int, rng: np.random.Generator
@@ -161,32 +182,34 @@ class Lives:
         began = rng.uniform(-20 * length, self.horizon, size)
         asset, history = np.divmod(rng.integers(lives, size=size), histories)
         ended, ones = began + rng.exponential(length, size), np.ones(size)
-        return np.stack([history, numbers[asset], began, ended, ones, ones])
+        is_counted = began >= alike.cohort.begins
+        began, ended = np.maximum([began, ended], alike.cohort.begins or -np.inf)
+        return np.stack([history, numbers[asset], began, ended, ones, is_counted])
 
     def _by_steps(self, alike: Alike, draw: int, histories: int, seed: Seed) -> Iterator[Array]:
         cohort, assets = alike.cohort.take([draw]), alike.assets
-        behaviour = cohort.behaviour
-        is_counted = np.array([FAILURE in stop.events for stop in behaviour.stops])
-        is_failure = is_counted | [not stop.events for stop in behaviour.stops]
         of_shocks = np.random.default_rng([zlib.crc32(cohort.component.encode()), *seed])
-        (batches,) = simulation.lives(
-            behaviour,
-            self.horizon,
-            histories * len(assets),
-            cohort.seeded([seed]),
-            spells=bool(cohort.derated),
-            fleet=Fleet(alike.stretch[draw], alike.older, int(of_shocks.integers(2**62))),
-        )
+        fleet = Fleet(alike.stretch[draw], alike.older, int(of_shocks.integers(2**62)))
         numbers = self.numbers(assets)
-        for batch in batches:
-            wanted = [(batch.stop >= 0, numbers)]
-            for state in cohort.derated:
-                variables = self.numbers([derated_name(asset, state) for asset in assets])
-                wanted.append((is_spell(behaviour, batch, state), variables))
-            for own, variables in wanted:
-                asset, history = np.divmod(batch.history[own], histories)
-                stop = np.maximum(batch.stop[own], 0)
-                times = batch.began[own], batch.ended[own]
-                yield np.stack(
-                    [history, variables[asset], *times, is_failure[stop], is_counted[stop]]
-                )
+        for stint, (behaviour, begins, ends) in enumerate(cohort.spans()):
+            is_counted = np.array([FAILURE in stop.events for stop in behaviour.stops])
+            is_failure = np.array([stop.follows_failure for stop in behaviour.stops])
+            (batches,) = simulation.lives(
+                behaviour,
+                min(ends, self.horizon) - begins,
+                histories * len(assets),
+                cohort.seeded([(*seed, stint) if stint else seed]),
+                spells=bool(cohort.derated),
+                fleet=fleet,
+            )
+            for batch in batches:
+                wanted = [(batch.stop >= 0, numbers)]
+                for state in cohort.derated:
+                    variables = self.numbers([derated_name(asset, state) for asset in assets])
+                    wanted.append((is_spell(behaviour, batch, state), variables))
+                for rows, variables in wanted:
+                    asset, history = np.divmod(batch.history[rows], histories)
+                    stop, began = np.maximum(batch.stop[rows], 0), batch.began[rows]
+                    times = np.clip([begins + began, begins + batch.ended[rows]], begins, ends)
+                    counts = is_counted[stop] & (began >= 0) & (begins + began < ends)
+                    yield np.stack([history, variables[asset], *times, is_failure[stop], counts])

@@ -16,6 +16,7 @@ import numpy as np
 
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.forecasting.chunks import Chunk
+from bayes_wtp.forecasting.options import Options
 from bayes_wtp.forecasting.sources import Solution, Source
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.workers import Pool
@@ -72,12 +73,12 @@ class _Pilot:
     in_all: _Scatter
     lives: int
 
-    @property
-    def has_seen_enough(self) -> bool:
-        """Whether it has every block's downtime to 3%, which takes over a thousand outages."""
+    def has_seen_enough(self, hours_that_matter: float) -> bool:
+        """Say whether it has every block's downtime to 3%, which takes over a thousand outages."""
         means, variance, _ = self.by_year
         noise = np.sqrt(variance.sum(axis=-1) / self.lives)
-        return bool((noise < 0.03 * means.mean(axis=0).sum(axis=-1)).all())
+        hours = np.maximum(means.mean(axis=0).sum(axis=-1), hours_that_matter)
+        return bool((noise < 0.03 * hours).all())
 
     def needed(self, draws: int, aim: float) -> list[float]:
         """Return the histories that each kind of result needs."""
@@ -88,9 +89,9 @@ class _Pilot:
         ]
 
 
-def made_ready(whole: Chunk, tolerance: float, pool: Pool) -> tuple[Chunk, list[Noise]]:
+def made_ready(whole: Chunk, options: Options, pool: Pool) -> tuple[Chunk, list[Noise]]:
     """Choose the histories, and solve what is the same in every draw, which so gets no band."""
-    whole, noise = choose_histories(whole, tolerance, pool)
+    whole, noise = choose_histories(whole, options, pool)
     batches = [[] if source.varies else source.in_batches() for source in whole.sources]
     tasks = [batch for own in batches for batch in own]
     solutions = pool.map(partial(_solve, whole.grid, whole.seed), tasks)
@@ -105,22 +106,22 @@ def _solve(grid: Grid, seed: int, source: Source) -> Solution:
     return source.solve(grid, [(seed, 0)])
 
 
-def choose_histories(whole: Chunk, tolerance: float, pool: Pool) -> tuple[Chunk, list[Noise]]:
+def choose_histories(whole: Chunk, options: Options, pool: Pool) -> tuple[Chunk, list[Noise]]:
     """Return the work with its numbers of histories, and the noise to expect in each plant."""
     ends = np.cumsum([len(plant.names) for plant in whole.plants])
     squares = [np.zeros((ends[-1], size)) for size in (len(whole.days), len(whole.grid.count_at))]
     kinds = sorted({_kind(source) for source in whole.sources if source.simulated})
-    sources, shortfall = list(whole.sources), 0.0
+    sources, shortfall, tolerance = list(whole.sources), 0.0, options.tolerance
     for kind in kinds:
         own = [at for at, s in enumerate(sources) if s.simulated and _kind(s) == kind]
         # Sources that vary are simulated anew in every draw; the others once for all the draws.
         draws, aim = len(whole.draws) if kind.varies else 1, tolerance / len(kinds) ** 0.5
         cost = draws * sum(sources[at].effort(whole.grid.horizon) for at in own)
         pilot = _piloted(whole, kind, pool, _FIRST_LOOK_AT_A_GROUP)
-        if kind.is_counted and not pilot.has_seen_enough:
+        if kind.is_counted and not pilot.has_seen_enough(options.hours_that_matter):
             pilot = _piloted(whole, kind, pool, 1.0)
         if kind.is_counted:
-            wanted, enough = _for_groups(pilot, draws, aim, ends - 1, cost, tolerance)
+            wanted, enough = _for_groups(pilot, draws, aim, ends - 1, cost, options)
         else:
             wanted, enough = _for_components(pilot, draws, aim)
         most = MOST_EVENTS / cost / (_DEARER_IN_A_GROUP if kind.is_counted else 1)
@@ -142,18 +143,22 @@ def _for_components(pilot: _Pilot, draws: int, aim: float) -> tuple[float, float
 
 
 def _for_groups(
-    pilot: _Pilot, draws: int, aim: float, systems: Array, cost: float, tolerance: float
+    pilot: _Pilot, draws: int, aim: float, systems: Array, cost: float, options: Options
 ) -> tuple[float, float]:
     """As `_for_components`. `cost` is the events in one history of every draw."""
-    if pilot.by_year.means.any() and not pilot.in_all.means.any(axis=0).all():
+    least, is_unseen = options.hours_that_matter, not pilot.in_all.means.any(axis=0).all()
+    if is_unseen and pilot.by_year.means.any() and not least:
         # The pilot never saw the plant stop, so all the work is spent, and is taken to see no
         # more than one outage for each time that it repeats the pilot's.
         return math.inf, pilot.lives / draws / (aim * _SLACK_FOR_A_GROUP) ** 2
-    _, _, by_event, in_all = pilot.needed(draws, aim)
+    _, _, by_event, _ = pilot.needed(draws, aim)
+    least = max(least, _FLOORS[-1][1])
+    in_all = _needed(pilot.in_all, draws, aim, 0.0, least)
     years = _Scatter(*(each[..., systems, :] for each in pilot.by_year))
-    yearly = _needed(years, draws, aim * _SLACK_FOR_A_GROUP, 1.0, 1e-10, _SLACK_FOR_A_GROUP)
+    a_year = least / years.means.shape[-1]
+    yearly = _needed(years, draws, aim * _SLACK_FOR_A_GROUP, 1.0, a_year, _SLACK_FOR_A_GROUP)
     # Counts of events get a second's work at the default tolerance, and five at most.
-    second, finer = _EVENTS_A_SECOND / cost, (0.005 / tolerance) ** 2
+    second, finer = _EVENTS_A_SECOND / cost, (0.005 / options.tolerance) ** 2
     by_event = np.clip(by_event, second * min(finer, 1), 5 * second * max(finer, 1))
     return max(in_all, yearly, by_event), in_all / _SLACK_FOR_A_GROUP**2
 

@@ -24,6 +24,8 @@ class Options:
     tolerance: float = 0.005
     usual_draws: int = 2000
     """The draws to take if none are asked for, and the posterior has them."""
+    hours_that_matter: float = 0.0
+    """A plant that is down for less over its horizon is resolved no more finely than this one."""
 
     def __post_init__(self) -> None:
         check_range("seed", self.seed, 0, MOST_SEED)

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_wtp.bands import COLUMNS, banded
 from bayes_wtp.errors import check_range, listed, warn
 from bayes_wtp.forecasting.basis import Basis
-from bayes_wtp.forecasting.lives import EVENTS_AT_ONCE, Lives
+from bayes_wtp.forecasting.lives import EVENTS_AT_ONCE, Lives, Spells
 from bayes_wtp.forecasting.options import Options
 from bayes_wtp.forecasting.result import with_dates
 from bayes_wtp.inference.posterior import Posterior
@@ -61,7 +61,7 @@ def outages(
     basis = Basis.of(
         plant, posterior, Options(seed, probability=probability), workers, progress=progress
     )
-    if remark := assumed_outages(plant):
+    if remark := assumed_outages(basis.plant):
         warn(remark)
     return outages_with(basis, histories)
 
@@ -123,6 +123,7 @@ class _Years:
                 name,
                 self.lives.numbers(assets_in(plant, own.of)),
                 basis.stated(name, own.beta, FRACTION),
+                sorted(map(basis.variant.day_bought, assets_in(plant, own.of))),
             )
             for name, own in plant.common_causes.items()
         ]
@@ -131,23 +132,23 @@ class _Years:
         """Return the hours down, the outages and the longest of them, by history and year."""
         draw, seed = batch % self.basis.draws, (self.basis.options.seed, batch)
         rng = np.random.default_rng([*seed, 1])
-        history, variable, began, ended, failed, _ = self.lives.of_single_assets(
-            histories, seed, rng
-        )
-        for name, members, betas in self.causes:
+        lives = self.lives
+        spells = [lives.of_single_assets(histories, seed, rng), lives.absences(histories)]
+        in_groups = lives.of_groups(histories, seed, self.basis.grid.count_at)
+        spells += [Spells.of_flips(flips) for *_, flips in in_groups]
+        history, variable, began, ended, failed, _ = np.concatenate(spells, axis=1)
+        for name, members, betas, days_bought in self.causes:
             # Each member gives its part of the common outages, and loses all of them from its own.
             luck = np.where(np.isin(variable, members) & (failed > 0), rng.random(len(began)), 1)
-            variable[luck < betas[draw] / len(members)] = self.number[name]
-            lost = (luck >= betas[draw] / len(members)) & (luck < betas[draw])
+            share = betas[draw] / np.maximum(np.searchsorted(days_bought, began, "right"), 1)
+            variable[luck < share] = self.number[name]
+            lost = (luck >= share) & (luck < betas[draw])
             ended[lost] = began[lost]
         began, ended = np.clip([began, ended], 0, self.horizon)
         lasts, ones = ended > began, np.ones(len(began))
         flips = [
             np.stack(each)[:, lasts]
             for each in ((history, began, variable, ones), (history, ended, variable, -ones))
-        ]
-        flips += [
-            rows for *_, rows in self.lives.of_groups(histories, seed, self.basis.grid.count_at)
         ]
         rows = np.concatenate(flips, axis=1)
         rows = rows[:, np.argsort(rows[1], kind="stable")]

@@ -127,6 +127,7 @@ class _Counter:
     owner: Array
     """The number of each asset's component."""
     watched: Array
+    days_bought: Array
 
     @classmethod
     def of(cls, basis: Basis, edges: Array, watched: Array) -> _Counter:
@@ -138,7 +139,13 @@ class _Counter:
         )
         number = {name: at for at, name in enumerate([*assets, *derated])}
         owner = pd.Index([*plant.components]).get_indexer([*assets.values()])
-        return cls(Lives(basis, number), edges, owner, watched)
+        return cls(
+            Lives(basis, number),
+            edges,
+            owner,
+            watched,
+            np.array([*map(basis.variant.day_bought, assets)]),
+        )
 
     def count(self, histories: int, batch: int) -> Array:
         """Return a batch of histories, all of one draw."""
@@ -164,7 +171,9 @@ class _Counter:
         for number, (team, counts, flips) in enumerate(in_groups):
             for component, of_component in self._failures(team, counts):
                 failures[component, number % histories] += of_component
-            _, moments, asset, changes = flips
+            _, moments, asset, changes, _ = flips
+            # An asset is not down before it is bought.
+            moments = np.maximum(moments, self.days_bought[asset.astype(int)])
             row, alone = self.owner[asset.astype(int)], (shape[0], shape[2])
             days[:, number % histories] += days_by_period(row, moments, changes, self.edges, alone)
         return np.stack([failures, np.maximum(days, 0) * HOURS_A_DAY], axis=1).astype(np.float32)

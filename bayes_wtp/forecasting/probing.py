@@ -29,6 +29,6 @@ def probe(
     assembly = shop.assemble(basis, logic, more)
     whole = Chunk.of(basis, shop, [assembly], daily=False)
     with pool(basis.workers) as team:
-        whole, _ = made_ready(whole, basis.options.tolerance, team)
+        whole, _ = made_ready(whole, basis.options, team)
         # The engines are fastest on many draws at once, which would not hold so many roots.
         return list(team.map(partial(ask, assembly), replace(whole, plants=()).split(4)))

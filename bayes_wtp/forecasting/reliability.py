@@ -37,7 +37,8 @@ class Reliability(Shown):
     """The reliability of each component, as the mean of its assets. `reliability` makes one.
 
     A component with assets in a group is left out, and so is one with over 100 assets that differ
-    in frailty or exposure.
+    in frailty or exposure, or with one that the plant's `changes` replace. An asset that they add
+    later has no part in the mean.
 
     Each table has ``mean``, ``lower``, ``median`` and ``upper`` over the posterior.
 
@@ -104,8 +105,10 @@ def reliability_with(basis: Basis, failures: int = USUAL_FAILURES) -> Reliabilit
     grouped = {plant.assets[a] for each in plant.groups.values() for a in assets_in(plant, each.of)}
     fleets = {name for name, assets in basis.unlike_assets.items() if assets > MOST_UNLIKE_ASSETS}
     by_name: dict[str, list[Cohort]] = {}
+    replaced = {plant.assets[asset] for asset in basis.variant.replaced}
+    left_out = grouped | fleets | replaced
     for cohort in cohorts_of(basis).values():
-        if cohort.behaviour.steps and cohort.component not in grouped | fleets:
+        if cohort.behaviour.steps and not cohort.begins and cohort.component not in left_out:
             by_name.setdefault(cohort.component, []).append(cohort)
     tables: list[list[pd.DataFrame]] = [[], [], []]
     with pool(basis.workers) as team:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -28,8 +28,8 @@ class Outlook:
     basis: Basis
     data: xr.Dataset
     doubts: list[str]
-    sources: Sequence[Source] = ()
-    """With their solutions, where those are kept."""
+    failures: Mapping[str, Array]
+    """By asset and year, the mean over the draws."""
 
     @property
     def cautions(self) -> list[str]:
@@ -56,7 +56,7 @@ def outlooks(bases: Sequence[Basis]) -> list[Outlook]:
         pool(base.workers, base.scheduler) as team,
         working("Comparing", len(whole.draws), show=base.progress) as report,
     ):
-        whole, noises = made_ready(whole, base.options.tolerance, team)
+        whole, noises = made_ready(whole, base.options, team)
         for outcomes in team.map(Chunk.run, whole.split()):
             parts.append(outcomes)
             report(done := done + outcomes[0].hours_down.shape[1])
@@ -65,7 +65,9 @@ def outlooks(bases: Sequence[Basis]) -> list[Outlook]:
 
 
 def _outlook(whole: Chunk, basis: Basis, plant: Assembly, found: Outcome, noise: Noise) -> Outlook:
-    return Outlook(basis, labelled(whole, plant, found, noise), doubts_on(whole, found, noise))
+    failures = dict(zip(plant.assets, found.failures.sum(axis=1) / len(whole.draws), strict=True))
+    data, doubts = labelled(whole, plant, found, noise), doubts_on(whole, found, noise)
+    return Outlook(basis, data, doubts, failures)
 
 
 @dataclass
@@ -89,7 +91,7 @@ class Remembering:
             new: dict[Hashable, tuple[Chunk, Source]] = {}
             for whole in wholes:
                 if any(s.simulated and s.key not in self.shortfalls for s in whole.sources):
-                    whole, (noise,) = choose_histories(whole, bases[0].options.tolerance, team)
+                    whole, (noise,) = choose_histories(whole, bases[0].options, team)
                     simulated = (source.key for source in whole.sources if source.simulated)
                     self.shortfalls = dict.fromkeys(simulated, noise.shortfall) | self.shortfalls
                 new = {s.key: (whole, s) for s in whole.sources if s.key not in self.solved} | new
@@ -104,7 +106,7 @@ class Remembering:
         )
         none = np.zeros((len(plant.names), len(whole.grid.count_at)))
         noise = Noise(none, none, max(self.shortfalls.get(s.key, 0.0) for s in whole.sources))
-        return replace(_outlook(whole, basis, plant, whole.run()[0], noise), sources=whole.sources)
+        return _outlook(whole, basis, plant, whole.run()[0], noise)
 
 
 def _solved(task: tuple[Chunk, Source]) -> Source:

@@ -22,6 +22,8 @@ class Solution:
     """Given days and the edges of cells, each curve by draw: on the days, then over the cells."""
     events: Array
     """By event, draw and year."""
+    failures: Array
+    """Of one asset, by draw and year, for each of the first rows that is an asset's own curve."""
     unsettled: Array = 0.0
 
     def take(self, draws: Any) -> Solution:
@@ -29,6 +31,7 @@ class Solution:
         return Solution(
             lambda *mesh: [curve[draws] for curve in self.on(*mesh)],
             self.events[:, draws],
+            self.failures[:, draws],
             np.broadcast_to(self.unsettled, self.events.shape[1])[draws],
         )
 

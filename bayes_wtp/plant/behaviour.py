@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any, Literal
 
@@ -15,21 +16,45 @@ import numpy as np
 
 from bayes_wtp.plant.calendar import Modulation
 from bayes_wtp.plant.laws import Law
-from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array
 
 Clock = Literal["operating", "calendar"]
-EFFECT, _INSTANT = "repair_effect", "\1instant"
+EFFECT = "repair_effect"
 FAILURE, REPAIR, OVERHAUL, REPLACEMENT = "failure", "repair", "overhaul", "replacement"
 INSPECTION, INDUCED, FAILED_START = GROUP_EVENTS = "inspection", "induced", "failed_start"
 
 
+class Cause(Enum):
+    """Why an asset is down. It settles the rules of the stop, in every engine."""
+
+    FAILURE = auto()
+    """The repair needs a crew, has the repair effect, and may have a common cause."""
+    FINDING = auto()
+    """An inspection has called for the repair, which needs a crew."""
+    SCHEDULE = auto()
+    """An overhaul or a replacement, which makes the asset new and needs no crew."""
+
+
 @dataclass(frozen=True)
 class Stop:
-    """A time down: the part that gives its length, and what its start counts as."""
+    """A time down: the part that gives its length, what its start counts as, and its cause."""
 
     repair: str
     events: tuple[str, ...] = (FAILURE,)
+    cause: Cause = Cause.FAILURE
+
+    @property
+    def follows_failure(self) -> bool:
+        return self.cause is Cause.FAILURE
+
+    @property
+    def resets_clock(self) -> bool:
+        """Whether the clock goes back to zero as it begins. One under way has seen to that."""
+        return self.cause is Cause.SCHEDULE and bool(self.events)
+
+    def under_way(self, repair: str) -> Stop:
+        """Return the rest of this stop, which began before the start and so counts as nothing."""
+        return Stop(repair, (), self.cause)
 
 
 @dataclass(frozen=True)
@@ -79,6 +104,20 @@ class Inspections(Schedule):
 
 
 @dataclass(frozen=True)
+class Past:
+    """What an asset lives through before the start, under other rules than what follows."""
+
+    behaviour: Behaviour
+    """With its lead."""
+    elapsed: float
+    """The time that it had spent in its first state or repair, when the lead began."""
+    steps: tuple[int, ...]
+    """For each of its steps, the one in which the asset goes on."""
+    stops: tuple[Stop, ...]
+    """For each of its stops, the rest of it."""
+
+
+@dataclass(frozen=True)
 class Behaviour:
     """An asset that takes steps or, without any, has a constant availability."""
 
@@ -102,12 +141,17 @@ class Behaviour:
     """How long the asset has been taking its steps when the forecast begins."""
     modulation: Modulation | None = None
     """What the calendar does to the hazard, once the behaviour has its draws."""
+    past: Past | None = None
+    """If set, each history begins where one of these ends, and `first` says nothing."""
+    failures_only: bool = False
+    """Whether its curve is to leave out the stops that follow no failure. They take their time."""
 
     @cached_property
     def stops(self) -> list[Stop]:
         """The distinct stops."""
         planned = [each.stop for each in (self.inspections, self.overhauls) if each]
-        return list(dict.fromkeys([way.stop for step in self.steps for way in step.ways] + planned))
+        of_ways = [way.stop for step in self.steps for way in step.ways]
+        return list(dict.fromkeys([*of_ways, *planned, *(self.past.stops if self.past else ())]))
 
     @property
     def events(self) -> list[str]:
@@ -123,6 +167,11 @@ class Behaviour:
     def states(self) -> tuple[str, ...]:
         """The holding times that a new asset passes through, in its first way."""
         return self.steps[0].ways[0].holding
+
+    @property
+    def has_cycle(self) -> bool:
+        """Whether it wears through condition states, and goes round a cycle of repairs."""
+        return bool(self.steps and self.steps[0].then)
 
     @property
     def forgets(self) -> bool:
@@ -189,26 +238,14 @@ class Behaviour:
             parts[name] = part.given({k: np.broadcast_to(v, draws) for k, v in stated.items()})
         return replace(self, parts=parts)
 
-    def without_planned_downtime(self) -> Behaviour:
-        """Let every stop take no time unless it follows a failure. It has been given its draws."""
-        instant = Fixed(time_unit="days", value=0).given({"value": np.zeros(self.draws)})
-
-        def quick(owner: Any) -> Any:
-            if not owner or FAILURE in owner.stop.events or not owner.stop.events:
-                return owner
-            return replace(owner, stop=replace(owner.stop, repair=_INSTANT))
-
-        return replace(
-            self,
-            parts={**self.parts, _INSTANT: instant},
-            steps=tuple(replace(step, ways=tuple(map(quick, step.ways))) for step in self.steps),
-            inspections=quick(self.inspections),
-            overhauls=quick(self.overhauls),
-        )
+    def shows(self, stop: Stop) -> bool:
+        """Say whether a stop's time is part of the curve."""
+        return stop.follows_failure or not self.failures_only
 
     def take(self, index: Any) -> Behaviour:
         """Index the draws."""
         parts = {name: part.take(index) for name, part in self.parts.items()}
         relief = self.relief and self.relief.take(index)
         modulation = self.modulation and self.modulation.take(index)
-        return replace(self, parts=parts, relief=relief, modulation=modulation)
+        past = self.past and replace(self.past, behaviour=self.past.behaviour.take(index))
+        return replace(self, parts=parts, relief=relief, modulation=modulation, past=past)

@@ -102,6 +102,11 @@ class Modulation:
     def take(self, index: Any) -> Modulation:
         return replace(self, factors=self.factors[index], shocks=self.shocks[index])
 
+    def point_estimate(self) -> Modulation:
+        """Return one draw, with the mean factor of each month and the median of the shocks."""
+        shocks = np.median(self.shocks, keepdims=True)
+        return replace(self, factors=self.factors.mean(axis=0, keepdims=True), shocks=shocks)
+
     def seen_from(self, day: float) -> Modulation:
         """Return the same for an asset whose time counts from a later day."""
         return replace(self, origin=self.origin - day)

@@ -151,8 +151,9 @@ def _check_flows(plant: Plant) -> None:
 
 
 def _check_dependence(plant: Plant) -> None:
-    owner, grouped = plant.assets, dict[str, str]()
+    owner = plant.assets
     for kind in ("groups", "common_causes"):
+        taken: dict[str, str] = {}
         for name, own in getattr(plant, kind).items():
             _known(own.of, [*plant.components, *owner], "component or asset", kind, name, "of")
             assets = assets_in(plant, own.of)
@@ -160,10 +161,11 @@ def _check_dependence(plant: Plant) -> None:
                 raise Mistake("a common cause needs two assets or more.", kind, name, "of")
             for asset in assets:
                 component = plant.components[owner[asset]]
-                if (other := grouped.setdefault(asset, f"{kind}.{name}")) != f"{kind}.{name}":
+                if (other := taken.setdefault(asset, name)) != name:
+                    what = "group" if kind == "groups" else "common cause"
                     raise Mistake(
-                        f"'{asset}' is in {other} too, and can be in one group or common cause "
-                        "only. Merge the two; within a group, a failure 'induces' others.",
+                        f"'{asset}' is in {kind}.{other} too, and can be in one {what} only. Merge "
+                        "the two.",
                         *(kind, name, "of"),
                     )
                 if kind == "groups" and (process := component.process):

@@ -9,11 +9,11 @@ from pydantic import Field, field_validator, model_validator
 from bayes_wtp.errors import suggest
 from bayes_wtp.plant.domains import Chance
 from bayes_wtp.plant.laws import StatedLaw
-from bayes_wtp.plant.spec import Mistake, Name, Names, Spec, one_or_more
+from bayes_wtp.plant.spec import ChangeableSpec, Mistake, Name, Names, Spec, one_or_more
 from bayes_wtp.plant.units import Duration
 
 
-class CommonCause(Spec):
+class CommonCause(ChangeableSpec):
     """Assets whose failures take them all down together, for a share `beta` of the time."""
 
     of: Names
@@ -119,7 +119,7 @@ class Trigger(Spec):
         return self
 
 
-class Group(Spec):
+class Group(ChangeableSpec):
     """Assets that are simulated together."""
 
     of: Annotated[Names, Field(min_length=1)]

@@ -21,7 +21,7 @@ from bayes_wtp.plant.risk import RiskMatrix
 from bayes_wtp.plant.scenarios import Scenario
 from bayes_wtp.plant.service import AnyFlow, AnyTarget
 from bayes_wtp.plant.sources import Experts, read_moment
-from bayes_wtp.plant.spec import Mistake, Name, Spec, explain
+from bayes_wtp.plant.spec import AsWritten, Mistake, Name, Spec, explain, one_or_more
 from bayes_wtp.plant.units import YEAR, Duration
 
 FORMAT = 1
@@ -72,6 +72,8 @@ class Plant(Spec, Shown):
         Assets that fail together, and assets that are maintained together.
     scenarios : dict, optional
         Named changes to the plant, for `compare`.
+    changes : dict or list of dict, optional
+        Changes that are decided, with the keys of a scenario. They hold in every forecast.
     economics, risk_matrix : dict, optional
         The terms on which `optimise` counts money and ranks risks.
 
@@ -107,10 +109,10 @@ class Plant(Spec, Shown):
     scenarios: dict[Name, Scenario] = {}
     economics: Economics = Economics()
     risk_matrix: RiskMatrix = RiskMatrix()
+    changes: one_or_more(Scenario) = ()  # type: ignore[valid-type]
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
-    _written: Mapping[str, Any] = PrivateAttr(default_factory=dict)
-    """The components as they were given, for scenarios to change."""
+    _written: AsWritten = PrivateAttr(default_factory=AsWritten)
 
     def __init__(self, _origin: Origin | None = None, /, **keys: Any) -> None:
         origin = _origin or Origin()
@@ -126,7 +128,7 @@ class Plant(Spec, Shown):
             message, at = explain(error.errors()[0])
             raise InputError(message, origin.place(*at)) from None
         self._origin = origin
-        self._written = {name: each.as_written() for name, each in self.components.items()}
+        self._written = AsWritten(keys)
         for remark, at in _consistency().remarks_on(self):
             warn(remark, origin.place(*at))
 

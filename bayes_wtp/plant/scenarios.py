@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import Field, PlainSerializer
@@ -11,14 +12,25 @@ from bayes_wtp.plant.costs import Price
 from bayes_wtp.plant.dependence import CommonCause, Group
 from bayes_wtp.plant.laws import StatedLaw
 from bayes_wtp.plant.service import AnyFlow
-from bayes_wtp.plant.spec import Name, Names, Spec, read_by, share
+from bayes_wtp.plant.spec import ChangeableSpec, Name, Names, Spec, read_by, share
 from bayes_wtp.plant.units import Age
 
 BASE = "base"
 _Factor = Annotated[float, Field(gt=0, le=1e6), read_by(share, float | str)]
 
 
-class Scenario(Spec):
+def _whole_or_changed(kind: type[Spec]) -> Any:
+    """Return the type of an entry that is stated whole if it has `of`, and else is some keys."""
+
+    def read(given: Any) -> Any:
+        if given is None or (isinstance(given, Mapping) and "of" not in given):
+            return given
+        return kind.model_validate(given)
+
+    return Annotated[Any, read_by(read, kind | dict[str, Any] | None)]
+
+
+class Scenario(ChangeableSpec):
     """What is changed. Entries go by name, and one that is null is removed."""
 
     add: dict[Name, Annotated[int, Field(ge=1, le=1000)]] = {}
@@ -34,6 +46,6 @@ class Scenario(Spec):
     components: Annotated[dict[Name, dict[str, Any]], PlainSerializer(repr)] = {}
     blocks: dict[Name, Block] = {}
     system: Block | None = None
-    groups: dict[Name, Group | None] = {}
-    common_causes: dict[Name, CommonCause | None] = {}
+    groups: dict[Name, _whole_or_changed(Group)] = {}  # type: ignore[valid-type]
+    common_causes: dict[Name, _whole_or_changed(CommonCause)] = {}  # type: ignore[valid-type]
     demand: AnyFlow = None

@@ -4,9 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    model_validator,
+)
 
 from bayes_wtp.errors import InputError, Place, suggest
 
@@ -46,7 +55,7 @@ class Spec(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         if isinstance(given, Mapping):
-            known = [field.alias or name for name, field in cls.model_fields.items()]
+            known = [key.alias or name for name, key in cls.model_fields.items()]
             for key in given:
                 if key not in known:
                     # Within braces, the comma of 30,000 begins a new key.
@@ -56,6 +65,31 @@ class Spec(BaseModel):
                     hint = remedy if usual in known else hint
                     raise Mistake(f"unknown key '{key}'. {hint}", str(key))
         return given
+
+
+@dataclass(frozen=True)
+class AsWritten:
+    """Keys as they were given. Two spellings of one thing are equal."""
+
+    keys: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+
+class ChangeableSpec(Spec):
+    """A set of keys that remembers how it was written, so that a change can be merged into it."""
+
+    _written: AsWritten = PrivateAttr(default_factory=AsWritten)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _remember_keys(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
+        validated = validate(given)
+        if isinstance(given, Mapping):
+            validated._written = AsWritten(dict(given))
+        return validated
+
+    def as_written(self) -> dict[str, Any]:
+        """Return the keys as they were given."""
+        return dict(self._written.keys)
 
 
 class PublicSpec(Spec):

@@ -1,152 +1,202 @@
-"""Makes the plant that a scenario describes."""
+"""Makes the plant that changes lead to: those of a scenario, of a plan, or of the file itself."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 from pydantic import ValidationError
 
 from bayes_wtp.errors import InputError, listed, suggest
+from bayes_wtp.plant.behaviour import Cause
 from bayes_wtp.plant.blocks import Block
 from bayes_wtp.plant.components import Component, Components
 from bayes_wtp.plant.consistency import check_plant
 from bayes_wtp.plant.laws import Law
+from bayes_wtp.plant.merging import changed_component, merged
 from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, assets_in, assets_of, expand, reached
 from bayes_wtp.plant.scenarios import BASE, Scenario
-from bayes_wtp.plant.spec import Mistake, explain, pick
+from bayes_wtp.plant.spec import ChangeableSpec, Keys, Mistake, explain, pick
 
-# A mapping with one of these keys is given whole, not merged into the one that it replaces.
-_TAGS = {"model", "distribution", "process", "prior", "between", "file"}
 ALL_REPAIRS = "repairs"
 
 
 @dataclass(frozen=True)
 class Variant:
-    """A plant, with what its keys cannot say of how it came from the one on record."""
+    """A plant with its changes made. Every forecast is of one of these."""
 
     name: str
+    stated: Plant
+    """As a file states it: the keys that the records were made under, and the `changes`."""
     plant: Plant
-    recorded: Plant
-    """The same with the assets that the records know."""
-    scenario: Scenario = field(default_factory=Scenario)
-    changed: frozenset[str] = frozenset()
-    """The components whose keys differ."""
-    formerly: Mapping[str, str | None] = field(default_factory=dict)
-    """The name on record of an asset that has another now, or None for one that is added."""
+    """With the keys and the assets that hold from the start onward."""
+    on_record: Mapping[str, str]
+    """For each asset that is not added, its name in the stated plant."""
+    bought: Mapping[str, int] = field(default_factory=dict)
+    """For each asset that is added, the number of the change that adds it."""
+    replaced: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    """For each asset, the numbers of the changes that replace it, the earliest first."""
+    stretch: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """By component and part, the factor on its durations."""
+    before: Variant | None = None
+    """The same without the last change."""
 
     @classmethod
-    def base(cls, plant: Plant) -> Variant:
-        return cls(BASE, plant, plant)
+    def as_recorded(cls, plant: Plant) -> Variant:
+        """Return a plant without its changes."""
+        plant = plant.model_copy(update={"changes": ()}) if plant.changes else plant
+        return cls(BASE, plant, plant, {asset: asset for asset in plant.assets})
 
-    @cached_property
-    def added(self) -> list[str]:
-        return [a for a in self.plant.assets if self.formerly.get(a, a) is None]
+    @classmethod
+    def of(cls, plant: Plant) -> Variant:
+        """Make a plant's own changes, or say where one contradicts it."""
+        variant = cls.as_recorded(plant)
+        for number, change in enumerate(plant.changes):
+            at: Keys = ("changes", number)
+            variant = variant.with_change(BASE, change, at if at in plant._origin.lines else at[:1])
+        return variant
 
-    @cached_property
-    def replaced(self) -> list[str]:
-        return [a for a in assets_in(self.plant, self.scenario.replace) if a not in self.added]
+    @property
+    def changes(self) -> tuple[Scenario, ...]:
+        return self.stated.changes
 
-    def stretch(self, component: str) -> dict[str, float]:
-        """Return the factor on each of a component's parts."""
-        own = dict(self.scenario.stretch.get(component, {}))
-        if ALL_REPAIRS in own:
-            behaviour = self.plant.components[component].behaviour()
-            own = dict.fromkeys(behaviour.repairs, own.pop(ALL_REPAIRS)) | own
-        return own
+    def day_bought(self, asset: str) -> float:
+        """Return the day from which an asset exists."""
+        return self.changes[self.bought[asset]].after if asset in self.bought else 0.0
+
+    def assets_of_change(self, number: int) -> tuple[list[str], list[str]]:
+        """Return the assets that a change adds, and those that it replaces."""
+        added = [asset for asset, by in self.bought.items() if by == number]
+        return added, [asset for asset, by in self.replaced.items() if number in by]
+
+    def with_change(self, name: str, change: Scenario, at: Keys | None = None) -> Variant:
+        """Make one more change. `at` is where it is written, by default among the scenarios."""
+        at, origin = at or ("scenarios", name), self.stated._origin
+        its_lines = {k[len(at) :]: line for k, line in origin.lines.items() if k[: len(at)] == at}
+        origin = replace(origin, lines={**origin.lines, **its_lines}, within=at)
+        try:
+            variant = _apply(self, name, change)
+        except Mistake as mistake:
+            raise InputError(str(mistake), origin.place(*mistake.keys)) from None
+        variant.plant._origin = origin
+        return variant
+
+    def alone(self, name: str) -> Variant:
+        """Return one component by itself, its assets in series."""
+        component = self.plant.components[name].model_copy(update={"needs": None})
+        keys = {"components": {name: component}, "system": Block(series=(name,)), "demand": None}
+        plant = self.plant.model_copy(
+            update=keys | {"blocks": {}, "groups": {}, "common_causes": {}}
+        )
+        return replace(self, plant=plant)
 
 
 def variants_of(plant: Plant) -> list[Variant]:
     """Return the plant as it is, and then each scenario."""
-    return [Variant.base(plant), *(varied(plant, *each) for each in plant.scenarios.items())]
+    base = Variant.of(plant)
+    return [base, *(base.with_change(*scenario) for scenario in plant.scenarios.items())]
 
 
-def varied(plant: Plant, name: str, scenario: Scenario) -> Variant:
-    """Apply a scenario, or say where it contradicts the plant."""
-    at = ("scenarios", name)
-    lines = plant._origin.lines
-    own = {keys[2:]: line for keys, line in lines.items() if keys[:2] == at}
-    origin = replace(plant._origin, lines={**lines, **own}, within=at)
-    try:
-        variant = _apply(plant, name, scenario)
-    except Mistake as mistake:
-        raise InputError(str(mistake), origin.place(*mistake.keys)) from None
-    variant.plant._origin = variant.recorded._origin = origin
+def _apply(before: Variant, name: str, change: Scenario) -> Variant:
+    old, number = before.plant, len(before.changes)
+    assets = _assets_after(old, change)
+    formerly = {asset: asset for asset in old.assets}
+    for key in old.components:
+        if assets_of(old, key) == (key,) and assets[key] != (key,):
+            formerly[assets[key][0]] = formerly.pop(key)
+    plant = _changed_plant(old, change, assets, formerly)
+    check_plant(plant)
+
+    kept = {asset: formerly[asset] for asset in plant.assets if asset in formerly}
+    bought = {a: before.bought[was] for a, was in kept.items() if was in before.bought}
+    bought |= {asset: number for asset in plant.assets if asset not in kept}
+    replaced = {a: before.replaced[was] for a, was in kept.items() if was in before.replaced}
+    for asset in filter(kept.__contains__, assets_in(plant, change.replace)):
+        numbers = (*replaced.get(asset, ()), number)
+        replaced[asset] = (*sorted(numbers, key=lambda at: plant.changes[at].after),)
+    variant = Variant(
+        name,
+        stated=before.stated.model_copy(update={"changes": plant.changes}),
+        plant=plant,
+        on_record={a: before.on_record[was] for a, was in kept.items() if was in before.on_record},
+        bought=bought,
+        replaced=replaced,
+        stretch=_stretched(plant, before.stretch, change),
+        before=before,
+    )
+    _check(variant, change)
     return variant
 
 
-def _apply(plant: Plant, name: str, scenario: Scenario) -> Variant:
-    recorded: dict[str, Any] = dict(plant.components)
-    assets = {n: assets_of(plant, n) for n in plant.components}
-    for key, changes in scenario.components.items():
-        recorded[key], assets[key] = _component(plant, key, changes)
-    formerly: dict[str, str | None] = {}
-    for key, count in scenario.add.items():
-        if key not in assets:
-            raise Mistake(f"unknown component '{key}'. {suggest(key, assets)}", "add", key)
-        assets[key] = _with_more(key, assets[key], count, plant)
-    doubled = set()
-    for key, own in assets.items():
-        before = assets_of(plant, key) if key in plant.components else ()
-        if before == (key,) and own != before:
-            formerly[own[0]] = key
-        doubled |= {key} if key in scenario.add and len(before) == 1 else set()
-        formerly |= {asset: None for asset in own if asset not in (*before, *formerly)}
+def _changed_plant(
+    old: Plant, change: Scenario, assets: Mapping[str, tuple[str, ...]], formerly: Mapping[str, str]
+) -> Plant:
+    blocks = _changed_blocks(old, change, assets)
+    known = {*blocks, *assets, *(asset for names in assets.values() for asset in names)}
+    groups = _changed_entries(old.groups, change.groups, "groups")
+    causes = _changed_entries(old.common_causes, change.common_causes, "common_causes")
 
-    touched = {*scenario.add, *scenario.components, *scenario.without}
-    touched |= {name for asset, name in plant.assets.items() if asset in touched}
-    blocks = {key: _unvoted(plant, own, touched) for key, own in all_blocks(plant).items()}
-    blocks |= scenario.blocks | ({SYSTEM: s} if (s := scenario.system) else {})
-    known = [*blocks, *assets, *(asset for own in assets.values() for asset in own)]
+    def without(gone: set[str]) -> Plant:
+        left = {key: [a for a in names if a not in gone] for key, names in assets.items()}
+        return old.model_copy(
+            update={
+                "components": {
+                    key: _component(old, key, change, names, formerly)
+                    for key, names in left.items()
+                    if names
+                },
+                "blocks": {k: v for k, v in blocks.items() if k not in gone and k != SYSTEM},
+                "system": blocks[SYSTEM],
+                "groups": _among(groups, gone),
+                "common_causes": _among(causes, gone),
+                "demand": change.demand or old.demand,
+                "changes": (*old.changes, change),
+            }
+        )
+
+    # What the system has ceased to depend on is gone, and costs nothing.
+    left_out = {*change.without, *(a for key in change.without for a in assets.get(key, ()))}
+    plant = without(left_out)
+    in_use = set(reached(plant, SYSTEM))
+    gone = left_out | (set(reached(old, SYSTEM)) & known - in_use)
+    gone -= {key for key, names in assets.items() if set(names) - gone}
+    plant = plant if gone == left_out else without(gone)
+    _check_not_missed(plant, gone)
+    return plant
+
+
+def _changed_blocks(
+    old: Plant, change: Scenario, assets: Mapping[str, tuple[str, ...]]
+) -> dict[str, Block]:
+    touched = {*change.add, *change.components, *change.without}
+    touched |= {name for asset, name in old.assets.items() if asset in touched}
+    blocks = {key: _unvoted(old, block, touched) for key, block in all_blocks(old).items()}
+    blocks |= change.blocks | ({SYSTEM: change.system} if change.system else {})
+    known = [*blocks, *assets, *(asset for names in assets.values() for asset in names)]
     for key in ("without", "replace"):
-        for each in getattr(scenario, key):
+        for each in getattr(change, key):
             if each not in known or (each in blocks and key == "replace") or each == SYSTEM:
                 what = "block, component" if key == "without" else "component"
                 raise Mistake(f"'{each}' is no {what} or asset. {suggest(each, known)}", key)
+    doubled = {k for k in change.add if k in old.components and len(assets_of(old, k)) == 1}
 
     def member(each: str, block: Block) -> str | Block | None:
         # A second asset stands by the first, even where their component is in a series.
         if each in doubled and block.in_series:
             return Block(parallel=(each,))
-        return None if each in scenario.without else each
+        return None if each in change.without else each
 
-    for key in [key for key in blocks if key not in scenario.without]:
+    for key in [key for key in blocks if key not in change.without]:
         if not (block := blocks[key].rewritten(member)):
             raise Mistake(f"this leaves nothing of '{key}'. Leave that out instead.", "without")
-        if left := set(block.names()) & set(scenario.without):
+        if left := set(block.names()) & set(change.without):
             message = f"{listed(left)} is in a network. Write that block anew under 'blocks'."
             raise Mistake(message, "without")
         blocks[key] = block
-
-    def assemble(kept: set[str]) -> Plant:
-        own = {key: tuple(a for a in names if a in kept) for key, names in assets.items()}
-        return plant.model_copy(
-            update={
-                "components": {k: _having(k, recorded[k], v) for k, v in own.items() if v},
-                "blocks": {k: v for k, v in blocks.items() if k in kept and k != SYSTEM},
-                "system": blocks[SYSTEM],
-                "groups": _among(plant.groups | scenario.groups, gone - kept),
-                "common_causes": _among(plant.common_causes | scenario.common_causes, gone - kept),
-                "demand": scenario.demand or plant.demand,
-                "scenarios": {},
-            }
-        )
-
-    # What the system has ceased to depend on is gone, and costs nothing.
-    gone = {*scenario.without, *(a for key in scenario.without for a in assets.get(key, ()))}
-    in_use = set(reached(assemble(set(known) - gone), SYSTEM))
-    gone |= {each for each in reached(plant, SYSTEM) if each not in in_use}
-    gone -= {key for key, own in assets.items() if set(own) - gone}
-    result = assemble(set(known) - gone)
-    _check_not_missed(result, gone)
-    check_plant(result)
-    on_record = result.model_copy(update={"components": recorded})
-    variant = Variant(name, result, on_record, scenario, frozenset(scenario.components), formerly)
-    _check(variant, in_use)
-    return variant
+    return blocks
 
 
 def _unvoted(plant: Plant, block: Block, touched: set[str]) -> Block:
@@ -173,46 +223,52 @@ def _check_not_missed(plant: Plant, gone: set[str]) -> None:
                 )
 
 
-def _component(plant: Plant, name: str, changes: Mapping[str, Any]) -> tuple[Component, tuple]:
-    """Return a changed component with its assets on record, and the assets that it has now."""
-    old = plant.components.get(name)
-    if not old and "model" not in changes:
-        message = f"unknown component '{name}'. {suggest(name, plant.components)}"
-        raise Mistake(message, "components", name)
-    written = dict(plant._written.get(name, {}))
-    own = {key: value for key, value in changes.items() if key not in ("assets", "count")}
-    if old and changes.get("model", old.model) != old.model:
-        written = {key: written[key] for key in ("assets", "count") if key in written}
-    elif old:
-        written["records"] = old.records
+def _assets_after(old: Plant, change: Scenario) -> dict[str, tuple[str, ...]]:
+    """Name each component's assets, before any is left out."""
+    assets = {name: assets_of(old, name) for name in old.components}
+    for name, keys in change.components.items():
+        if name not in assets and "model" not in keys:
+            message = f"unknown component '{name}'. {suggest(name, old.components)}"
+            raise Mistake(message, "components", name)
+        counts = {key: keys[key] for key in ("assets", "count") if key in keys}
+        with _within("components", name):
+            counted = pick("model", Components, {"model": "average", "availability": 1} | counts)
+        if name not in assets or counted.assets:
+            assets[name] = counted.asset_names(name)
+        elif count := counted.count:
+            assets[name] = _with_more(name, assets[name][:count], count - len(assets[name]), old)
+    for name, count in change.add.items():
+        if name not in assets:
+            raise Mistake(f"unknown component '{name}'. {suggest(name, assets)}", "add", name)
+        assets[name] = _with_more(name, assets[name], count, old)
+    return assets
+
+
+def _component(
+    plant: Plant, name: str, change: Scenario, assets: list[str], formerly: Mapping[str, str]
+) -> Component:
+    old, keys = plant.components.get(name), change.components.get(name, {})
+    if old and not keys and (*assets,) == old.asset_names(name):
+        return old
+    if keys.get("records") is not None:
+        message = "a change keeps the fit, and so takes no records. Give numbers or priors."
+        raise Mistake(message, "components", name, "records")
+    keys = {key: value for key, value in keys.items() if key not in ("assets", "count")}
+    kept = {asset: formerly[asset] for asset in assets if asset in formerly}
+    with _within("components", name):
+        return changed_component(old, keys, assets, kept)
+
+
+@contextmanager
+def _within(*keys: str) -> Iterator[None]:
+    """Say where in a change a mistake lies."""
     try:
-        new = pick("model", Components, _merged(written, own) if old else changes)
-        counted = pick(
-            "model", Components, _COUNTED | {k: changes[k] for k in changes if k not in own}
-        )
+        yield
     except ValidationError as error:
-        message, keys = explain(error.errors()[0])
-        raise Mistake(message, "components", name, *keys) from None
+        message, at = explain(error.errors()[0])
+        raise Mistake(message, *keys, *at) from None
     except Mistake as mistake:
-        raise Mistake(str(mistake), "components", name, *mistake.keys) from None
-    assets = counted.assets or new.asset_names(name)
-    if old and counted.count and not counted.assets:
-        assets = _with_more(name, assets[: counted.count], counted.count - len(assets), plant)
-    return new, assets
-
-
-_COUNTED = {"model": "average", "availability": 1}
-
-
-def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-    merged = {str(key): value for key, value in old.items()}
-    for key, value in new.items():
-        before = merged.get(key := str(key))
-        before = before.as_written() if isinstance(before, Law) else before
-        both = isinstance(before, Mapping) and isinstance(value, Mapping)
-        whole = not both or key == "to" or _TAGS & set(value)
-        merged[key] = value if whole else _merged(before or {}, value)
-    return {key: value for key, value in merged.items() if value is not None}
+        raise Mistake(str(mistake), *keys, *mistake.keys) from None
 
 
 def _with_more(name: str, assets: tuple[str, ...], count: int, plant: Plant) -> tuple[str, ...]:
@@ -227,52 +283,68 @@ def _with_more(name: str, assets: tuple[str, ...], count: int, plant: Plant) -> 
     return tuple(names)
 
 
-def _having(name: str, component: Component, assets: tuple[str, ...]) -> Component:
-    if assets == component.asset_names(name):
-        return component
-    update: dict[str, Any] = {"assets": assets, "count": None}
-    for key in ("capacity", "needs"):
-        if isinstance(stated := getattr(component, key), dict):
-            # An added asset is like the last one, unless the scenario says otherwise.
-            before = component.asset_names(name)
-            like = {asset: asset if asset in (*before, *stated) else before[-1] for asset in assets}
-            update[key] = {asset: stated[own] for asset, own in like.items() if own in stated}
-    return component.model_copy(update=update)
+def _changed_entries(
+    old: Mapping[str, ChangeableSpec], changes: Mapping[str, Any], kind: str
+) -> dict[str, Any]:
+    """Return the groups or the common causes. Those that are removed are None."""
+    entries: dict[str, Any] = {**old, **changes}
+    for name, keys in changes.items():
+        if isinstance(keys, Mapping):
+            if name not in old:
+                raise Mistake(f"'of' is missing, and '{name}' is new. Add it.", kind, name)
+            written = old[name].as_written() | {"of": old[name].of}  # type: ignore[attr-defined]
+            with _within(kind, name):
+                entries[name] = type(old[name]).model_validate(merged(written, keys))
+    return entries
 
 
 def _among(entries: Mapping[str, Any], gone: set[str]) -> dict[str, Any]:
     """Return the groups or common causes, without the members that are gone."""
     members = {k: tuple(n for n in v.of if n not in gone) for k, v in entries.items() if v}
-    return {k: entries[k].model_copy(update={"of": own}) for k, own in members.items() if own}
+    return {k: entries[k].model_copy(update={"of": left}) for k, left in members.items() if left}
 
 
-def tied(plant: Plant) -> set[str]:
-    """Return the assets that are in a group or a common cause."""
-    names = [each.of for own in (plant.groups, plant.common_causes) for each in own.values()]
-    return {asset for own in names for asset in assets_in(plant, own)}
-
-
-def _check(variant: Variant, in_use: set[str]) -> None:
-    plant, scenario = variant.plant, variant.scenario
-    if idle := [asset for asset in variant.added if asset not in in_use]:
-        raise Mistake(f"no block holds the new {listed(idle)}. Write one anew under 'blocks'.")
-    if scenario.after >= plant.horizon:
-        raise Mistake("this is beyond the horizon.", "after")
-    if scenario.after and not (variant.added or scenario.replace):
-        message = "only assets that are added or replaced can wait; other changes hold throughout."
-        raise Mistake(f"{message} Remove this.", "after")
-    if scenario.duration and not scenario.replace:
-        raise Mistake("this is the time that 'replace' takes. Add that.", "duration")
-    later = {*variant.replaced, *(variant.added if scenario.after else ())}
-    if clash := sorted(later & tied(plant)):
-        message = "is in a group or a common cause, and so cannot be replaced or added later."
-        raise Mistake(f"{listed(clash)} {message} Change its 'age', or add it at once.")
-    for name, factors in scenario.stretch.items():
+def _stretched(
+    plant: Plant, before: Mapping[str, Mapping[str, float]], change: Scenario
+) -> dict[str, dict[str, float]]:
+    stretch = {name: dict(factors) for name, factors in before.items()}
+    for name, factors in change.stretch.items():
         if name not in plant.components:
             message = f"unknown component '{name}'. {suggest(name, plant.components)}"
             raise Mistake(message, "stretch", name)
-        parts = plant.components[name].behaviour().parts
-        laws = [key for key, part in parts.items() if isinstance(part, Law)]
-        for part in set(factors) - {*laws, *[ALL_REPAIRS] * bool(laws)}:
-            hint = suggest(part, [*laws, ALL_REPAIRS]) if laws else "Change its availability."
+        behaviour = plant.components[name].behaviour()
+        laws = [key for key, part in behaviour.parts.items() if isinstance(part, Law)]
+        known = [*laws, ALL_REPAIRS] if laws else []
+        for part in set(factors) - set(known):
+            hint = suggest(part, known) if laws else "Change its availability."
             raise Mistake(f"'{part}' is no duration of {name}. {hint}", "stretch", name, part)
+        repairs = [stop.repair for stop in behaviour.stops if stop.cause is not Cause.SCHEDULE]
+        by_part = dict.fromkeys(repairs, factors.get(ALL_REPAIRS, 1.0)) | factors
+        so_far = stretch.setdefault(name, {})
+        for part in (part for part in laws if by_part.get(part, 1.0) != 1):
+            so_far[part] = so_far.get(part, 1.0) * by_part[part]
+    return stretch
+
+
+def _check(variant: Variant, change: Scenario) -> None:
+    plant, (added, replaced) = variant.plant, variant.assets_of_change(len(variant.changes) - 1)
+    in_use = set(reached(plant, SYSTEM))
+    if idle := [asset for asset in added if asset not in in_use]:
+        raise Mistake(f"no block holds the new {listed(idle)}. Write one anew under 'blocks'.")
+    if change.after >= plant.horizon:
+        raise Mistake("this is beyond the horizon.", "after")
+    if change.after and not (added or change.replace):
+        message = "only assets that are added or replaced can wait; other changes hold throughout."
+        raise Mistake(f"{message} Remove this.", "after")
+    if change.duration and not change.replace:
+        raise Mistake("this is the time that 'replace' takes. Add that.", "duration")
+    for asset in variant.replaced:
+        if not plant.components[plant.assets[asset]].behaviour().steps:
+            message = "a constant availability is not changed by a replacement."
+            raise Mistake(f"{message} Change that instead.", "replace")
+    for asset in replaced:
+        days = [variant.changes[number].after for number in variant.replaced[asset]]
+        is_early = asset in variant.bought and days[0] <= variant.day_bought(asset)
+        if is_early or len(set(days)) < len(days):
+            message = f"another change adds or replaces {asset} then, or adds it later."
+            raise Mistake(f"{message} Choose another moment.", "replace")

@@ -38,6 +38,12 @@ class Start:
     """How long before the forecast all this held."""
     due: tuple[tuple[str, float], ...] = ()
     """When each kind of periodic work first comes."""
+    due_before: tuple[tuple[str, float], ...] = ()
+    """The same without the plant's changes. The inspections of the lead go back from these."""
+
+    @property
+    def is_new(self) -> bool:
+        return self == Start(due=self.due, due_before=self.due_before)
 
 
 @dataclass
@@ -65,6 +71,8 @@ class Evidence:
     pooling: dict[str, str] = field(default_factory=dict)
     """The parts whose assets differ, each with `partial` or `none`."""
     starts: list[Start] = field(default_factory=list)
+    now: float = -np.inf
+    """The start, in the time that the records are in."""
     today: float | None = None
     """The day on which the forecast begins, counted from 1970, if it has a date."""
     notes: list[str] = field(default_factory=list)

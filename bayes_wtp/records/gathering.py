@@ -59,6 +59,12 @@ def gather(
     return evidence
 
 
+def without_records(plant: Plant, name: str, like: Evidence) -> Evidence:
+    """Return the evidence of a component that has only numbers and priors, in another's plant."""
+    parts = plant.components[name].behaviour().parts
+    return Evidence(dict.fromkeys(parts, Observations.none()), like.experts, today=like.today)
+
+
 def _is_by_dates(table: Table, repairs: Observations, source: Source) -> bool:
     """Say whether repair times come from whole dates, and are too short to be taken as exact."""
     frame = table.frame

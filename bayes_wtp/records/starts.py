@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import datetime as dt
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_wtp.errors import InputError, Place, listed, suggest, warn
 from bayes_wtp.plant.behaviour import FAILURE, OVERHAUL, Behaviour, Step
-from bayes_wtp.plant.components.base import Condition
+from bayes_wtp.plant.components.base import Component, Condition
 from bayes_wtp.plant.components.semi_markov import FAILED
+from bayes_wtp.plant.merging import START_KEYS
 from bayes_wtp.plant.plant import Plant, assets_of, place
 from bayes_wtp.plant.sources import as_date, day_number
+from bayes_wtp.plant.variants import Variant
 from bayes_wtp.records.durations import asset_index
 from bayes_wtp.records.evidence import Evidence, Start
 from bayes_wtp.records.inspections import Inspected, state_after
@@ -38,8 +40,94 @@ def set_starts(plant: Plant, evidence: Mapping[str, Evidence], names: Iterable[s
     for name in names:
         own = evidence[name]
         own.today = today
-        now = today if name in dated and today is not None else ends[name]
-        own.starts = _Starter(plant, name, own, now).starts()
+        own.now = today if name in dated and today is not None else ends[name]
+        own.starts = _Starter(plant, name, own).starts()
+
+
+class Standing(NamedTuple):
+    """How an asset of a changed component begins."""
+
+    start: Start
+    has_past: bool
+    """Whether the start is in terms of the component on record, or else of the changed one."""
+
+
+def starts_under(variant: Variant, name: str, evidence: Evidence) -> dict[str, Standing]:
+    """Return how a component's assets begin, once it is changed. The past stays as it was.
+
+    The turns of an asset that is added to a component on record are left open.
+    """
+    plant, old = variant.plant, variant.stated.components.get(name)
+    new, assets = plant.components[name], assets_of(plant, name)
+    anew = _Starter(plant, name, Evidence({}, evidence.experts, today=evidence.today))
+    if not anew.behaviour.steps:
+        return dict.fromkeys(assets, Standing(Start(), False))
+    anew.check_names()
+    on_record = _indices_on_record(variant, name)
+    if not (old and on_record and old.behaviour().steps):
+        starts = [anew.start_of(index) or Start() for index in range(len(assets))]
+        since = [anew.since(index, start) for index, start in enumerate(starts)]
+        turns = anew.with_turns(starts, since)
+        return {asset: Standing(start, False) for asset, start in zip(assets, turns, strict=True)}
+
+    now_named = {index: asset for asset, index in on_record.items()}
+    before = _Starter(
+        variant.stated, name, evidence, lambda key, at: new.stated(key, now_named[at])
+    )
+    goes_on = old.model == new.model
+    if before.by_state:
+        goes_on = goes_on and set(before.behaviour.states) <= set(anew.behaviour.states)
+    standings, since = {}, []
+    for index, asset in enumerate(assets):
+        if asset not in on_record:
+            standings[asset] = Standing(anew.start_of(index) or Start(), False)
+            continue
+        was, stated = variant.on_record[asset], new.stated("start", asset)
+        is_restated = isinstance(stated, Condition) and stated != old.stated("start", was)
+        if is_restated or (not goes_on and anew.knows(stated)):
+            start = anew.start_of(index) or Start()
+            standings[asset] = Standing(start, False)
+            since.append(anew.since(index, start))
+            continue
+        start = before.start_of(on_record[asset]) or Start()
+        since.append(before.since(on_record[asset], start))
+        if not goes_on:
+            life = 0.0 if before.by_state or start.state else start.elapsed
+            start = anew.at_an_age(start.age or life or since[-1]["overhauls"])
+        standings[asset] = Standing(start, goes_on)
+
+    # An asset that is left out still had its turn, so the others keep theirs.
+    starts = [standings[asset].start for asset in on_record]
+    is_as_stated = all(
+        new.stated(key, asset) == old.stated(key, variant.on_record[asset])
+        for key in START_KEYS
+        for asset in on_record
+    )
+    earlier = [evidence.starts[index] for index in on_record.values()]
+    if not is_as_stated:
+        earlier = before.with_turns(starts, since)
+    turns = anew.with_turns(starts, since, inspected_before="inspections" in old.schedules)
+    for asset, start, past in zip(on_record, turns, earlier, strict=True):
+        kept = {kind: day for kind, day in past.due if _same_turns(old, new, kind) and goes_on}
+        due = tuple((kind, kept.get(kind, day)) for kind, day in start.due)
+        standings[asset] = standings[asset]._replace(
+            start=replace(start, due=due, due_before=past.due)
+        )
+    return standings
+
+
+def _indices_on_record(variant: Variant, name: str) -> dict[str, int]:
+    if name not in variant.stated.components:
+        return {}
+    index = {asset: at for at, asset in enumerate(assets_of(variant.stated, name))}
+    named = ((asset, variant.on_record.get(asset)) for asset in assets_of(variant.plant, name))
+    return {asset: index[was] for asset, was in named if was in index}
+
+
+def _same_turns(old: Component, new: Component, kind: str) -> bool:
+    before, now = old.schedules.get(kind), new.schedules.get(kind)
+    keys = ("every", "first", "stagger")
+    return bool(before and now) and all(getattr(before, k) == getattr(now, k) for k in keys)
 
 
 def _today(
@@ -64,11 +152,20 @@ def _today(
 
 
 class _Starter:
-    def __init__(self, plant: Plant, name: str, evidence: Evidence, now: float) -> None:
-        self.plant, self.name, self.evidence, self.now = plant, name, evidence, now
+    """Reads a component's starts. `stated` may give another `age`, `installed` or `start`."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        name: str,
+        evidence: Evidence,
+        stated: Callable[[str, int], Any] | None = None,
+    ) -> None:
+        self.plant, self.name, self.evidence, self.now = plant, name, evidence, evidence.now
         self.component, self.assets = plant.components[name], assets_of(plant, name)
         self.behaviour = self.component.behaviour()
-        self.by_state = bool(getattr(self.component, "states", None))
+        self._stated = stated or (lambda key, at: self.component.stated(key, self.assets[at]))
+        self.by_state = self.behaviour.has_cycle
         self.windows = evidence.windows
         self.recorded: set[int] = set()
         self.spells: dict[int, pd.DataFrame] | None = None
@@ -76,12 +173,8 @@ class _Starter:
     def starts(self) -> list[Start]:
         if not self.behaviour.steps:
             return [Start()] * len(self.assets)
-        for key in ("age", "installed", "start"):
-            stated = getattr(self.component, key)
-            for asset in set(stated if isinstance(stated, dict) else ()) - set(self.assets):
-                message = f"unknown asset '{asset}'. {suggest(asset, self.assets)}"
-                raise InputError(message, self._place(key, asset))
-        found = [self._start(index) for index in range(len(self.assets))]
+        self.check_names()
+        found = [self.start_of(index) for index in range(len(self.assets))]
         remembers = self.behaviour.ages or not self.behaviour.clock
         if remembers and (
             new := [a for a, start in zip(self.assets, found, strict=True) if not start]
@@ -96,12 +189,58 @@ class _Starter:
                 )
             warn(message, self._place())
         starts = [start or Start() for start in found]
+        return self.with_turns(starts, [self.since(*each) for each in enumerate(starts)])
+
+    def check_names(self) -> None:
+        for key in START_KEYS:
+            stated = getattr(self.component, key)
+            for asset in set(stated if isinstance(stated, dict) else ()) - set(self.assets):
+                message = f"unknown asset '{asset}'. {suggest(asset, self.assets)}"
+                raise InputError(message, self._place(key, asset))
+
+    def since(self, index: int, start: Start) -> dict[str, float]:
+        """Return the time since an asset last had each kind of periodic work."""
+        return {kind: self._since(kind, index, start) for kind in ("overhauls", "inspections")}
+
+    def with_turns(
+        self,
+        starts: Sequence[Start],
+        since: Sequence[Mapping[str, float]],
+        *,
+        inspected_before: bool = True,
+    ) -> list[Start]:
+        """Give some assets their first turns of the periodic work."""
+        due: list[dict[str, float]] = [{} for _ in starts]
         for kind, plan in self.component.schedules.items():
-            since = [self._since(kind, index, start) for index, start in enumerate(starts)]
-            turns = zip(starts, plan.turns(since, self._first(kind, plan.first)), strict=True)
-            starts = [replace(start, due=(*start.due, (kind, due))) for start, due in turns]
+            turns = plan.turns([times[kind] for times in since], self._first(kind, plan.first))
+            goes_back = kind == "inspections" and inspected_before and plan.first is None
+            for start, days, turn in zip(starts, due, turns, strict=True):
+                # A calendar that goes back through the lead has a turn on day 0.
+                is_day_0 = goes_back and start.lead and math.isclose(turn, plan.every)
+                days[kind] = 0.0 if is_day_0 else turn
         # A clock that changes nothing would only keep like assets apart.
-        return [start if self.behaviour.ages else replace(start, age=0.0) for start in starts]
+        return [
+            replace(
+                start,
+                age=start.age if self.behaviour.ages else 0.0,
+                due=(*days.items(),),
+                due_before=(*days.items(),),
+            )
+            for start, days in zip(starts, due, strict=True)
+        ]
+
+    def at_an_age(self, age: float) -> Start:
+        if self.by_state:
+            return Start(lead=age)
+        return Start(age=age) if self.behaviour.clock else Start(elapsed=age)
+
+    def knows(self, stated: Any) -> bool:
+        """Say whether a stated start is a condition that an asset of this component can be in."""
+        return isinstance(stated, Condition) and stated.state in self._conditions()
+
+    def _conditions(self) -> list[str]:
+        repairs = dict.fromkeys(stop.repair for stop in self.behaviour.stops)
+        return [*(self.behaviour.states if self.by_state else ()), *repairs]
 
     def _first(self, kind: str, stated: dt.datetime | float | None) -> float | None:
         if not isinstance(stated, dt.datetime):
@@ -114,6 +253,8 @@ class _Starter:
     def _since(self, kind: str, index: int, start: Start) -> float:
         """Return the time since an asset last had some periodic work, as far as is known."""
         if index not in self.recorded:
+            if self.behaviour.overhauls and start.state == OVERHAUL:
+                return start.elapsed
             ages = start.lead + (
                 start.age if self.behaviour.clock else start.elapsed * (not start.state)
             )
@@ -133,9 +274,6 @@ class _Starter:
             done += [*(own["ended_at"] - own["duration"])]
         return self.now - max((time for time in done if not math.isnan(time)), default=self.now)
 
-    def _stated(self, key: str, index: int) -> Any:
-        return self.component.stated(key, self.assets[index])
-
     def _age(self, index: int) -> float | None:
         if (installed := self._stated("installed", index)) is None:
             return self._stated("age", index)
@@ -148,7 +286,7 @@ class _Starter:
             raise InputError(message, where)
         return today - day_number(installed)
 
-    def _start(self, index: int) -> Start | None:
+    def start_of(self, index: int) -> Start | None:
         """Return None where the records were to say, and do not."""
         stated, age = self._stated("start", index), self._age(index)
         if age is not None and (stated in ("records", "new") or (stated and self.by_state)):
@@ -163,17 +301,14 @@ class _Starter:
                 self.recorded.add(index)
             if start or age is None:
                 return start
-        if self.by_state:
-            return Start(lead=age or 0.0)
-        return Start(age=age or 0.0) if self.behaviour.clock else Start(elapsed=age or 0.0)
+        return self.at_an_age(age or 0.0)
 
     def _as_stated(self, stated: Condition, index: int, age: float) -> Start:
         behaviour, state = self.behaviour, stated.state
         keys = (
             ("start", self.assets[index]) if isinstance(self.component.start, dict) else ("start",)
         )
-        known = [*(behaviour.states if self.by_state else ())]
-        known += dict.fromkeys(stop.repair for stop in behaviour.stops)
+        known = self._conditions()
         if state is None and (stated.elapsed or not self.by_state):
             raise InputError(f"'state' is missing. {suggest('', known)}", self._place(*keys))
         if state is not None and state not in known:
@@ -190,7 +325,10 @@ class _Starter:
         step, rounds = 0, len(behaviour.route[1])
         if stated.repairs_done and self.by_state:
             step = 1 + (stated.repairs_done - 1) % rounds
-        return Start(step, state, stated.elapsed, age=0.0 if state == OVERHAUL else age)
+        if behaviour.overhauls and state == OVERHAUL:
+            # The clocks count from the day on which the overhaul began.
+            age = stated.elapsed * (behaviour.clock == "calendar")
+        return Start(step, state, stated.elapsed, age=age)
 
     def _from_log(self, index: int) -> Start | None:
         log, runs = self.evidence.log, self.evidence.runs

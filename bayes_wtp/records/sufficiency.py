@@ -8,6 +8,7 @@ from bayes_wtp.errors import InputError, Place, listed, warn
 from bayes_wtp.plant.behaviour import EFFECT, Behaviour
 from bayes_wtp.plant.components import Component
 from bayes_wtp.plant.laws import FittedLaw, Law
+from bayes_wtp.plant.parts import Part
 from bayes_wtp.plant.plant import Plant, assets_in, assets_of, place_of_part
 from bayes_wtp.records.evidence import Evidence
 from bayes_wtp.records.inspections import wearing_states
@@ -37,19 +38,15 @@ def settle_parts(plant: Plant, name: str, evidence: Evidence) -> None:
         found, where = all_records(behaviour, evidence, key), place_of_part(plant, name, key)
         is_fitted = part.uncertain and isinstance(part, FittedLaw)
         if isinstance(part, Law) and not (is_fitted or behaviour.is_repair(key) or evidence.stays):
-            _check_effects_are_stated(component, key, where)
+            check_effects_are_stated(component, key, where)
         if not part.uncertain:
             evidence.notes += [f"'{key}' is fixed, so its records are not used."] * bool(len(found))
             continue
         if len(found) and part.unit and not isinstance(part, FittedLaw):
             message = "records cannot be fitted to a fixed duration. Choose a law that varies."
             raise InputError(message, where)
-        if not (len(found) or evidence.outcomes.get(key)) and (bare := part.unstated):
-            raise InputError(
-                f"nothing says what '{bare[0]}' is: it has no value, no prior and no records. "
-                f"Give it a number or a prior, or add records of '{key}'.",
-                where,
-            )
+        if not (len(found) or evidence.outcomes.get(key)):
+            check_is_stated(part, key, where)
         if evidence.stays and key in wearing_states(behaviour) and not evidence.parts[key].ended:
             _remark_on_transition(behaviour, evidence, key, where)
         runs = evidence.runs if behaviour.effect == "brown_proschan" else None
@@ -105,7 +102,8 @@ def settle_parts(plant: Plant, name: str, evidence: Evidence) -> None:
             raise InputError(message, place_of_part(plant, name, "states"))
 
 
-def _check_effects_are_stated(component: Component, part: str, where: Place) -> None:
+def check_effects_are_stated(component: Component, part: str, where: Place) -> None:
+    """Refuse a time up in numbers beside a covariate whose effect is left to a fit."""
     for name, effect in component.covariate_priors.items():
         if not isinstance(effect, float):
             raise InputError(
@@ -114,6 +112,16 @@ def _check_effects_are_stated(component: Component, part: str, where: Place) -> 
                 "with a prior. In a scenario, 'stretch' keeps the fitted effects.",
                 where,
             )
+
+
+def check_is_stated(part: Part, key: str, where: Place) -> None:
+    """Refuse a part with no records that leaves a parameter to them."""
+    if part.unstated:
+        raise InputError(
+            f"nothing says what '{part.unstated[0]}' is: it has no value, no prior and no records. "
+            f"Give it a number or a prior, or add records of '{key}'.",
+            where,
+        )
 
 
 def _remark_on_standby(plant: Plant, name: str) -> None:

@@ -8,7 +8,7 @@ from functools import partial
 import pandas as pd
 from markupsafe import Markup
 
-from bayes_wtp.decisions.advice import TODAY
+from bayes_wtp.decisions.advice import BY_ITSELF, TODAY
 from bayes_wtp.decisions.optimisation import Decisions
 from bayes_wtp.decisions.plans import AS_TODAY
 from bayes_wtp.errors import listed
@@ -76,6 +76,8 @@ def first_work(found: Decisions) -> str:
 def advice(rows: pd.DataFrame) -> str:
     """Say what is best for one component."""
     best, today = rows[rows["best"]].iloc[0], rows.iloc[0]
+    if best["note"].startswith(BY_ITSELF):
+        return f"{best['component']}: as the plan has it."
     told = f"{best['component']}: {best['setting']}{', as today' * (best['policy'] == TODAY)}, for "
     told += f"{money(best['cost_per_year'])} a year"
     if best["policy"] != TODAY:

@@ -15,7 +15,7 @@ from bayes_wtp.plant.plant import Plant, assets_in, assets_of
 from bayes_wtp.plant.priors import Prior
 from bayes_wtp.plant.sources import as_date
 from bayes_wtp.plant.units import HOURS_A_DAY, in_words
-from bayes_wtp.plant.variants import variants_of
+from bayes_wtp.plant.variants import Variant, variants_of
 from bayes_wtp.records import Evidence, Start, gather
 from bayes_wtp.records.sufficiency import all_records
 from bayes_wtp.reporting.judgements import is_stated, said_back
@@ -43,7 +43,7 @@ def check(plant: Plant) -> dict[str, Any]:
     """
     for variant in variants_of(plant):
         check_structure(variant)
-    speak_up(short_of_duty(plant), [])
+    speak_up(short_of_duty(Variant.of(plant).plant), [])
     return inventory(plant, gather(plant))
 
 

@@ -38,10 +38,9 @@ def sections(basis: Basis, predictions: pd.DataFrame | None, period: float) -> l
     pieces = [*map(text, basis.posterior.findings), *_verdicts(checks)]
     worst_first = checks.sort_values("tail_probability", kind="stable")["component"].unique()
     evidence = {name: basis.evidence[name] for name in worst_first if basis.evidence[name].log}
-    for draws in draws_by_component(
-        basis.posterior, basis.plant, dict([*evidence.items()][:_MOST_PLOTS])
-    ):
-        if past := Past.of(basis.plant, draws):
+    on_record, plotted = basis.variant.stated, dict([*evidence.items()][:_MOST_PLOTS])
+    for draws in draws_by_component(basis.posterior, on_record, plotted):
+        if past := Past.of(on_record, draws):
             plot = partial(_plot_past, basis, draws.name, past, predictions, period)
             pieces.append(plots({f"Failures of {draws.name}, recorded and modelled": plot}))
     pieces.append(

@@ -69,13 +69,16 @@ def forecast_page(basis: Basis, result: Forecast, answers: Answers) -> str:
     # Plots are slow to draw, so a large plant has them for the components that are down the most.
     total = downtime.groupby("block")["mean"].sum()
     values, own_plots = thinned(posterior, DRAWS), {}
-    for name in total[list(plant.components)].nlargest(MOST_DETAILED).index:
-        by_part = plots_of(plant, name, basis.evidence[name], values).values()
+    stated = basis.variant.stated
+    for name in (
+        total[[n for n in plant.components if n in stated.components]].nlargest(MOST_DETAILED).index
+    ):
+        by_part = plots_of(stated, name, basis.evidence[name], values).values()
         each = [*_life_plots(name, answers.lives, result)]
         each += [plot for own in by_part for plot in own.values()]
         pictures = (picture(plot, 4.3, 2.7) for plot in each[: MOST_PLOTS + 4])
         own_plots[name] = [image(f"A plot of {name}", own) for own in pictures]
-    read, last = inventory(plant, basis.evidence), last_year(plant)
+    read, last = inventory(stated, basis.evidence), last_year(plant)
     parameters = (
         posterior.summary(result.probability)
         .merge(posterior.influence(), how="left")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from bayes_wtp.errors import InputError, listed
 from bayes_wtp.plant.plant import SYSTEM, Plant, assets_in, place
-from bayes_wtp.plant.variants import Variant, tied
+from bayes_wtp.plant.variants import Variant
 from bayes_wtp.structure.functions import Function
 from bayes_wtp.structure.logic import Logic, check_size
 
@@ -19,33 +19,38 @@ def _fails_without(logic: Logic, up: Function, assets: Iterable[str]) -> bool:
     return up == logic.functions.false
 
 
-def _stops_until_bought(variant: Variant) -> bool:
-    """Say whether the system, or a block that the scenario keeps, needs the added assets."""
-    logic, scenario = Logic(variant.plant), variant.scenario
-    rewritten = {*scenario.blocks, *[SYSTEM] * bool(scenario.system)}
+def _stops_until_bought(variant: Variant, added: Iterable[str]) -> bool:
+    """Say whether the system, or a block that the last change keeps, needs some added assets."""
+    logic, change = Logic(variant.plant), variant.changes[-1]
+    rewritten = {*change.blocks, *[SYSTEM] * bool(change.system)}
     kept = [b for name, own in logic.blocks.items() if name not in rewritten for _, b in own.walk()]
     needed = [logic.works(SYSTEM), *map(logic.works, kept)]
-    return any(_fails_without(logic, up, variant.added) for up in needed)
+    return any(_fails_without(logic, up, added) for up in needed)
 
 
 def can_wait(variant: Variant) -> bool:
-    """Say whether all that a scenario does could be done in any year."""
-    assets = {*variant.added, *variant.replaced}
-    at_once = any(getattr(variant.scenario, key) for key in _AT_ONCE)
-    if not assets or at_once or assets & tied(variant.plant):
+    """Say whether all that the last change does could be done in any year."""
+    number = len(variant.changes) - 1
+    added, replaced = variant.assets_of_change(number)
+    if not (added or replaced) or any(getattr(variant.changes[-1], key) for key in _AT_ONCE):
         return False
-    return not _stops_until_bought(variant)
+    if any(asset in variant.bought or len(variant.replaced[asset]) > 1 for asset in replaced):
+        return False
+    return not _stops_until_bought(variant, added)
 
 
 def check_structure(variant: Variant) -> None:
     """Refuse, before any fit, a structure that is too large or that waits for a purchase."""
     check_size(variant.plant)
-    if variant.scenario.after and _stops_until_bought(variant):
-        raise InputError(
-            f"a block cannot work without {listed(variant.added)}, and would be down until then. "
-            "Add it at once or, if it is a spare, write that block with 'at_least'.",
-            place(variant.plant, "after"),
-        )
+    while variant.before:
+        added, _ = variant.assets_of_change(len(variant.changes) - 1)
+        if variant.changes[-1].after and _stops_until_bought(variant, added):
+            raise InputError(
+                f"a block cannot work without {listed(added)}, and would be down until then. "
+                "Add it at once or, if it is a spare, write that block with 'at_least'.",
+                place(variant.plant, "after"),
+            )
+        variant = variant.before
 
 
 def short_of_duty(plant: Plant) -> Iterator[str]:

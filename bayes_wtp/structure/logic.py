@@ -86,7 +86,10 @@ class Logic:
         met = [n for n in within(self.inputs, SYSTEM, *self.blocks, *self.owner) if n in self.owner]
         together: dict[str, tuple[str, ...]] = {}
         for members in map(set, groups):
-            together |= dict.fromkeys(members, tuple(asset for asset in met if asset in members))
+            # A group's assets follow each other, so their common causes come before them all.
+            assets = [asset for asset in met if asset in members]
+            shared = [cause for asset in assets for cause in self.causes_of(asset)]
+            together |= dict.fromkeys(members, (*shared, *assets))
         for name, sharing in self.shocked.items():
             assets = [asset for asset in met if self.owner[asset] == name]
             causes = dict.fromkeys(cause for asset in assets for cause in self.causes_of(asset))

@@ -30,7 +30,7 @@ class Flips(NamedTuple):
 
     @classmethod
     def of(cls, rows: Array) -> Flips:
-        history, time, variable, change = rows.T
+        history, time, variable, change = rows.T[:4]
         return cls(history.astype(int), time.copy(), variable.astype(int), change.astype(int))
 
 

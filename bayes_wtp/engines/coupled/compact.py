@@ -47,6 +47,9 @@ def obstacle(team: Team) -> str | None:
             or own.steps[0].then
             or own.overhauls
             or own.first
+            or own.past
+            or kind.begins
+            or kind.later
             or own.inspections
             or len(own.modes) < len(own.steps[0].ways)
             or any(len(way.holding) > 1 or way.chance for way in own.modes)

@@ -5,13 +5,12 @@ An event pushes jobs on a stack, and a job may push more. All are done before ti
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
 from bayes_wtp.compilation import compiled
-from bayes_wtp.engines import kernel as alone
+from bayes_wtp.engines import rules
 from bayes_wtp.engines.coupled.layout import (
     FAILED_START,
     INDUCED,
@@ -27,8 +26,12 @@ from bayes_wtp.plant.maths import Array
 
 FULL, ENDLESS = -1, -2
 MOST_EVENTS = 50_000_000
-_UP, _QUEUED, _IN_REPAIR, _PLANNED, _INSPECTED = range(5)
-_BEGIN, _FAIL, _STOP, _CALL_CREW, _RESTORE, _CHANGE_OVER, _SHARE, _ROUND, _NEXT_LOOK = range(9)
+_ABOUT_TO_RESUME = -2
+"""In place of a holding time, for an asset whose past ends within a stop."""
+_UP, _QUEUED, _IN_REPAIR, _PLANNED, _INSPECTED, _ABSENT = range(6)
+_BEGIN, _FAIL, _STOP, _CALL_CREW, _RESTORE, _CHANGE_OVER, _SHARE, _ROUND, _NEXT_LOOK, _ENTER = (
+    range(10)
+)
 
 
 # Counting references to the arrays would double the time, so nothing is allocated in here.
@@ -37,6 +40,7 @@ def run(
     layout: Layout,
     work: Any,
     histories: int,
+    standings: Array,
     count_at: Array,
     rng: Any,
     counts: Array,
@@ -44,12 +48,13 @@ def run(
 ) -> int:
     """Add to `counts`, by stop, cause and period. Return the number of flips, or what went wrong.
 
-    A flip is a row of the history, the time, the asset, and +1 for down or -1 for up.
+    A flip is a row of the history, the time, the asset, +1 for down or -1 for up, and the same for
+    being down after a failure.
     """
     kinds, assets, steps, ways, stops, laws, tables, sets, indices, reliefs = layout[:10]
     state, ring, heap, jobs, usage, spare_timers, store_of = work
     n, horizon, used = len(assets), count_at[-1], usage[0]
-    end, tick, crews = horizon + SAME_MOMENT, 3 * n, n
+    end, tick, crews = horizon + SAME_MOMENT, 4 * n, n
 
     def push(job: int, whom: int, detail: int) -> None:
         jobs[used.jobs, 0], jobs[used.jobs, 1], jobs[used.jobs, 2] = job, whom, detail
@@ -74,24 +79,28 @@ def run(
             else np.inf,
         )
 
-    def flip(history: int, now: float, a: int, change: int) -> None:
-        now = min(max(now, 0.0), horizon)
-        if (
-            used.flips
-            and change < 0
-            and flips[used.flips - 1, 2] == a
-            and flips[used.flips - 1, 1] == now
-        ):
+    def flip(history: int, now: float, a: int, change: int, after_failure: int) -> None:
+        now, row = min(now, horizon), used.flips
+        is_instant = row and change < 0 and flips[row - 1, 2] == a and flips[row - 1, 1] == now
+        if is_instant and flips[row - 1, 3] == 1 and not (after_failure or flips[row - 1, 4]):
             used.flips -= 1
         else:
-            row = used.flips
-            flips[row, 0], flips[row, 1], flips[row, 2], flips[row, 3] = history, now, a, change
+            flips[row, 0], flips[row, 1], flips[row, 2] = history, now, a
+            flips[row, 3], flips[row, 4] = change, after_failure
             used.flips += 1
 
-    def go_down(history: int, now: float, a: int) -> None:
+    def has_failed(a: int) -> int:
+        in_a_repair = state[a].status == _QUEUED or state[a].status == _IN_REPAIR
+        return stops[state[a].stop].follows_failure if in_a_repair else 0
+
+    def time_down(a: int) -> float:
+        law = stops[state[a].stop].law
+        return draw(laws, tables, used, law, rng) if law >= 0 else state[a].rest
+
+    def go_down(history: int, now: float, a: int, after_failure: int) -> None:
         set_speed(a, 0.0, now)
         set_due(a, np.inf)
-        flip(history, now, a, 1)
+        flip(history, now, a, 1, after_failure)
         if assets[a].standby >= 0 and state[a].on_duty:
             state[a].on_duty = 0
             ring[n + 1 + assets[a].standby].free += 1
@@ -130,7 +139,7 @@ def run(
             push(_BEGIN, a, 1)
 
     def renew(a: int, born: float) -> None:
-        scrap = kinds[assets[a].kind].scrap
+        scrap = kinds[state[a].kind].scrap
         state[a].born = born
         state[a].scrap_at = born + draw(laws, tables, used, scrap, rng) if scrap >= 0 else np.inf
 
@@ -144,6 +153,8 @@ def run(
             ring[queue].next = ring[queue].last = queue
             ring[queue].waiting = ring[queue].ordered = 0
             ring[queue].free = layout.crews if queue == crews else 0
+            if queue > crews:
+                ring[queue].free = sets[queue - n - 1].vacant
             if queue > crews and sets[queue - n - 1].law >= 0:
                 store = sets[queue - n - 1]
                 ring[queue].free = store.size
@@ -152,25 +163,15 @@ def run(
                     store_of[ring[queue].slot + at] = queue
         for a in range(n - 1, -1, -1):
             kind, own = kinds[assets[a].kind], state[a]
-            own.status, own.step, own.on_duty = _UP, kind.first, assets[a].on_duty
-            own.speed = (
-                1.0 if assets[a].standby < 0 or own.on_duty else sets[assets[a].standby].factor
-            )
-            own.since, own.age, own.relief = kind.begins, kind.age, reliefs[0, kind.relief]
-            if kind.relief_end - kind.relief > 1:
-                own.relief = reliefs[
-                    0, alone.choose(reliefs[1], kind.relief, kind.relief_end, rng.random())
-                ]
-            renew(a, kind.begins - kind.service)
-            begin(a)
-            if kind.overhaul >= 0:
-                set_due(n + a, kind.overhaul_first)
-            if kind.inspection >= 0:
-                own.base = kind.inspect_first - kind.inspect_every
-                own.window = -math.ceil((kind.inspect_first - kind.begins) / kind.inspect_every)
-                push(_NEXT_LOOK, a, 0)
+            own.kind, own.status, own.on_duty = assets[a].kind, _UP, assets[a].on_duty
+            if kind.begins:
+                own.status = _ABSENT
+                flip(history, 0.0, a, 1, 0)
+                set_due(3 * n + a, kind.begins)
+            else:
+                push(_ENTER, a, 0)
         set_due(tick, layout.every)
-        now = -np.inf
+        now = 0.0
 
         while used.jobs or used.timers:
             if used.flips > len(flips) - 2 * n - 2:
@@ -181,10 +182,19 @@ def run(
                 if instant > 1000 + 100 * n or events > MOST_EVENTS:
                     return ENDLESS
                 now, a = due, timer % n
+                # Of all that falls due for an asset at one moment, a replacement comes first, then
+                # an overhaul, then the end of its state or stop, and last its inspection.
+                if timer < 3 * n:
+                    if is_due(3 * n + a, now):
+                        timer = 3 * n + a
+                    elif is_due(n + a, now):
+                        timer = n + a
+                    elif timer >= 2 * n and is_due(a, now):
+                        timer = a
                 set_due(timer, np.inf)
                 while year < len(count_at) - 1 and now >= count_at[year] - SAME_MOMENT:
                     year += 1
-                kind, own = kinds[assets[a].kind], state[a]
+                kind, own = kinds[state[a].kind], state[a]
                 if timer == tick:
                     push(_ROUND, 0, 1)
                 elif timer > tick:
@@ -192,23 +202,36 @@ def run(
                     ring[queue].ordered -= 1
                     spare_timers[ring[queue].slot + ring[queue].ordered] = timer - tick - 1
                     release(queue)
-                elif own.status == _UP and is_due(n + a, now):
-                    pass  # An overhaul takes the place of whatever else falls due with it.
+                elif timer >= 3 * n:
+                    if own.status == _ABSENT:
+                        own.status = _UP
+                        flip(history, now, a, -1, 0)
+                        if assets[a].standby >= 0:
+                            push(_CHANGE_OVER, assets[a].standby, 0)
+                        if assets[a].sharing >= 0:
+                            push(_SHARE, assets[a].sharing, 0)
+                        push(_ENTER, a, 0)
+                    else:
+                        own.kind = kind.successor
+                        push(_ENTER, a, 1)
                 elif timer >= 2 * n:
                     push(_NEXT_LOOK, a, 0)
-                    if own.status == _UP and own.holding >= 0:
-                        acts = laws[indices[own.holding]].acts
-                        if acts == 1 or (acts and rng.random() < acts):
-                            own.step = steps[own.step].if_inspected
-                            push(_STOP, a, kind.inspection)
+                    is_in_a_state = own.status == _UP and own.holding >= 0
+                    if is_in_a_state and rules.calls_for_repair(
+                        laws[indices[own.holding]].acts, rng
+                    ):
+                        own.step = steps[own.step].if_inspected
+                        push(_STOP, a, kind.inspection)
                 elif timer >= n:
                     set_due(timer, now + kind.overhaul_every)
-                    own.step, own.base, own.window = kind.home, now, 0
+                    own.step, own.first_look, own.window = kind.home, now + kind.inspect_every, 0
                     if kind.inspection >= 0:
                         push(_NEXT_LOOK, a, 0)
                     push(_STOP, a, kind.overhaul)
                 elif own.status != _UP:
                     push(_RESTORE, a, 0)
+                elif own.holding == _ABOUT_TO_RESUME:
+                    push(_STOP, a, own.stop)
                 elif 0 <= own.holding < ways[own.way].holding_end - 1:
                     own.holding += 1
                     own.left, own.since = draw(laws, tables, used, indices[own.holding], rng), now
@@ -219,13 +242,54 @@ def run(
             while used.jobs:
                 used.jobs -= 1
                 job, a, detail = jobs[used.jobs, 0], jobs[used.jobs, 1], jobs[used.jobs, 2]
-                if job == _BEGIN:
+                if job == _ENTER:
+                    # The asset takes up its kind: as it stands or, given a detail, to be replaced.
+                    kind, own = kinds[state[a].kind], state[a]
+                    is_waiting = assets[a].standby >= 0 and not own.on_duty
+                    own.speed = sets[assets[a].standby].factor if is_waiting else 1.0
+                    own.step, own.since, own.age, own.kept = kind.first, now, kind.age, 0.0
+                    own.relief = reliefs[0, kind.relief]
+                    if kind.relief_end - kind.relief > 1:
+                        index = rules.choose(reliefs[1], kind.relief, kind.relief_end, rng.random())
+                        own.relief = reliefs[0, index]
+                    if kind.successor >= 0:
+                        set_due(3 * n + a, kinds[kind.successor].begins)
+                    if kind.overhaul >= 0:
+                        set_due(n + a, now + kind.overhaul_first)
+                    if kind.inspection >= 0:
+                        own.first_look, own.window = now + kind.inspect_first, 0
+                        push(_NEXT_LOOK, a, 0)
+                    born = now - kind.service
+                    if detail:
+                        own.step = kind.home
+                        push(_STOP, a, ways[steps[kind.first].way].stop)
+                    elif kind.has_past:
+                        given = standings[history, assets[a].past]
+                        own.step, own.age = kind.home + given.step, given.age
+                        own.relief, own.kept = given.relief, given.kept
+                        born = now - given.age if kind.is_renewal else born
+                        if given.stop >= 0:
+                            # It goes down once all the assets have entered.
+                            own.stop, own.rest = kind.first_stop + given.stop, given.time
+                            own.holding, own.left = _ABOUT_TO_RESUME, 0.0
+                            set_due(a, now)
+                        elif steps[own.step].kind == rules.HAZARDS:
+                            push(_BEGIN, a, 0)
+                        else:
+                            own.way, own.left = steps[own.step].way + given.way, given.time
+                            own.holding = ways[own.way].holding + given.holding
+                            set_speed(a, own.speed, now)
+                    else:
+                        begin(a)
+                    renew(a, born)
+
+                elif job == _BEGIN:
                     own = state[a]
                     step, own.left, own.holding = steps[own.step], np.inf, -1
                     own.way = step.way
                     if detail:
                         used.luck = own.luck
-                    if step.kind == alone.CHOICE:
+                    if step.kind == rules.CHOICE:
                         luck = rng.random() if step.way_end - step.way > 1 else 0.0
                         while own.way < step.way_end - 1 and luck >= ways[own.way].chance:
                             luck -= ways[own.way].chance
@@ -237,20 +301,16 @@ def run(
                     else:
                         for rival in range(step.way, step.way_end):
                             way = ways[rival]
-                            if step.kind == alone.RACE:
+                            if step.kind == rules.RACE:
                                 time = draw(laws, tables, used, indices[way.holding], rng)
-                            elif kinds[assets[a].kind].effect >= alone.ARI1:
-                                time = alone.under_less_intensity(
+                            else:
+                                time = rules.time_to_failure(
+                                    kinds[own.kind].effect,
                                     way.scale,
                                     way.shape,
                                     own.age,
                                     own.relief,
                                     rng.standard_exponential(),
-                                )
-                            else:
-                                age = max(own.age - own.relief, 0.0)
-                                time = alone.from_age(
-                                    way.scale, way.shape, age, rng.standard_exponential()
                                 )
                             if time < own.left:
                                 own.way, own.left = rival, time
@@ -262,7 +322,7 @@ def run(
                     own = state[a]
                     stop = ways[own.way if detail == OWN else steps[own.step].way].stop
                     own.step = steps[own.step].then
-                    if detail == OWN and now >= 0:
+                    if detail == OWN:
                         if stops[stop].brings_forward:
                             push(_ROUND, 0, stops[stop].brings_forward)
                         for index in range(stops[stop].induces, stops[stop].induces_end):
@@ -272,18 +332,22 @@ def run(
                 elif job == _STOP:
                     own, stop = state[a], stops[detail % len(stops)]
                     if own.status == _UP:
-                        go_down(history, now, a)
-                    elif own.status == _QUEUED:
+                        go_down(history, now, a, stop.follows_failure)
+                    elif has_failed(a):
+                        flip(history, now, a, 0, -1)
+                    if own.status == _QUEUED:
                         leave(a)
                     elif own.status == _IN_REPAIR:
                         release(crews)
                     own.stop, own.since = detail % len(stops), now
-                    if 0 <= now < horizon - SAME_MOMENT:
+                    if stop.resets_clock:
+                        own.age = own.relief = own.kept = 0.0
+                    if now < horizon - SAME_MOMENT:
                         counts[own.stop, detail // len(stops), year] += 1
                     if stop.is_planned:
                         own.status = _PLANNED
-                        set_due(a, now + draw(laws, tables, used, stop.law, rng))
-                    elif stop.is_failure and assets[a].store >= 0:
+                        set_due(a, now + time_down(a))
+                    elif stop.takes_spare and assets[a].store >= 0:
                         store, queue = sets[assets[a].store], n + 1 + assets[a].store
                         if ring[queue].free:
                             ring[queue].free -= 1
@@ -306,28 +370,29 @@ def run(
                     if ring[crews].free:
                         ring[crews].free -= 1
                         state[a].status = _IN_REPAIR
-                        set_due(a, now + draw(laws, tables, used, stops[state[a].stop].law, rng))
+                        set_due(a, now + time_down(a))
                     else:
                         join(a, crews)
 
                 elif job == _RESTORE:
-                    kind, own, status = kinds[assets[a].kind], state[a], state[a].status
-                    down, own.status, own.since = now - own.since, _UP, now
-                    flip(history, now, a, -1)
-                    own.age += down * kind.calendar
-                    if status != _INSPECTED and stops[own.stop].renews:
-                        own.age, own.relief = down * kind.calendar, 0.0
+                    kind, own, status = kinds[state[a].kind], state[a], state[a].status
+                    after_failure = has_failed(a)
+                    flip(history, now, a, -1, -after_failure)
+                    own.age += (now - own.since) * kind.calendar
+                    own.status, own.since = _UP, now
+                    if status == _PLANNED or (status == _IN_REPAIR and kind.is_renewal):
                         renew(a, now)
-                    elif status != _INSPECTED and kind.effect:
-                        way, luck = ways[steps[kind.home].way], rng.random()
-                        own.relief = alone.relief_after(
+                    if kind.effect and after_failure:
+                        way = ways[steps[kind.home].way]
+                        own.relief = rules.relief_after(
                             kind.effect,
                             kind.efficiency,
                             way.scale,
                             way.shape,
                             own.age,
                             own.relief,
-                            luck,
+                            own.kept,
+                            rng,
                         )
                     own.speed = 1.0
                     if assets[a].standby >= 0:
@@ -357,19 +422,22 @@ def run(
                             break
 
                 elif job == _SHARE:
-                    members, running = range(sets[a].member, sets[a].member_end), 0
+                    members, present, running = range(sets[a].member, sets[a].member_end), 0, 0
                     for index in members:
+                        present += state[indices[index]].status != _ABSENT
                         running += state[indices[index]].status == _UP
-                    speed = (len(members) / max(running, 1)) ** sets[a].factor
+                    speed = (present / max(running, 1)) ** sets[a].factor
                     for index in members:
                         if state[indices[index]].status == _UP:
                             set_speed(indices[index], speed, now)
 
                 elif job == _NEXT_LOOK:
-                    kind, own, due = kinds[assets[a].kind], state[a], -np.inf
-                    while due < max(now, kind.begins) or due == -np.inf:
-                        within = rng.random() if kind.at_random else 1.0
-                        due = own.base + kind.inspect_every * (own.window + within)
+                    kind, own, due = kinds[state[a].kind], state[a], -np.inf
+                    while due < now:
+                        luck = rng.random() if kind.at_random else 0.0
+                        due = rules.inspection_day(
+                            own.first_look, kind.inspect_every, own.window, kind.at_random > 0, luck
+                        )
                         own.window += 1
                     set_due(2 * n + a, due)
 
@@ -388,14 +456,14 @@ def run(
                             continue
                         for index in range(sets[level].member, sets[level].member_end):
                             a = indices[index]
-                            kind, own = kinds[assets[a].kind], state[a]
+                            kind, own = kinds[state[a].kind], state[a]
                             if own.status != _UP and own.status != _INSPECTED:
                                 continue
                             limit = min(own.scrap_at, own.born + kind.life_limit - SAME_MOMENT)
                             replaced = kind.action == REPLACE or now >= limit
                             counts[kind.round, int(replaced), period] += 1
                             if lasts and own.status == _UP:
-                                go_down(history, now, a)
+                                go_down(history, now, a, 0)
                                 own.status, own.stop = _INSPECTED, -1
                             if lasts and (not heap[a].slot or is_due(a, now + lasts)):
                                 set_due(a, now + lasts)
@@ -403,10 +471,10 @@ def run(
                                 renew(a, now)
                             if replaced or kind.action != MINIMAL_REPAIR:
                                 own.step, own.stop, own.since = kind.home, kind.round, now
-                                own.age = own.relief = 0.0
+                                own.age = own.relief = own.kept = 0.0
                                 if own.status == _UP:
                                     begin(a)
         for a in range(n):
             if state[a].status != _UP:
-                flip(history, horizon, a, -1)
+                flip(history, horizon, a, -1, -has_failed(a))
     return used.flips

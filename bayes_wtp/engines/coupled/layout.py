@@ -19,17 +19,23 @@ def record(whole: str, real: str = "") -> np.dtype:
 
 # An index of -1 means none. A pair `x`, `x_end` is a range of rows in another array.
 KIND = record(
-    "first home calendar effect relief relief_end inspection at_random overhaul round action scrap",
+    "first home calendar effect relief relief_end inspection at_random overhaul round action scrap "
+    "first_stop has_past is_renewal successor",
     "begins age service efficiency inspect_first inspect_every overhaul_first overhaul_every "
     "life_limit",
 )
-ASSET = record("kind store standby sharing on_duty")
+"""How assets behave from the day that it `begins` until its `successor` does."""
+ASSET = record("kind store standby sharing on_duty past")
+"""`past` is its column among the standings."""
 STEP = record("kind then if_inspected way way_end", "beyond")
 WAY = record("stop holding holding_end", "chance scale shape")
-STOP = record("law is_failure is_planned renews brings_forward induces induces_end")
+STOP = record(
+    "law takes_spare follows_failure is_planned resets_clock brings_forward induces induces_end"
+)
+"""One with no law is the rest of a stop, whose time a standing gives."""
 LAW = record("is_fixed", "value beyond acts")
 """A draw of the hazard above `beyond` gives a time that cannot be reached, and is not looked up."""
-SET = record("member member_end size law", "factor chance")
+SET = record("member member_end size law vacant", "factor chance")
 """A store (its stock and lead time), a standby set (duty, ageing, chance of not starting), a
 set that shares its load (exponent), or the assets that are inspected once in `size` periods."""
 

@@ -12,8 +12,9 @@ from bayes_wtp.engines import outline
 from bayes_wtp.engines.coupled import kernel, layout
 from bayes_wtp.engines.coupled.tables import KNOTS, log_times
 from bayes_wtp.engines.coupled.workspace import workspace
-from bayes_wtp.engines.histories import kind_of, timed
-from bayes_wtp.engines.kernel import EFFECTS
+from bayes_wtp.engines.histories import standings, timed
+from bayes_wtp.engines.mesh import Stint
+from bayes_wtp.engines.rules import EFFECTS, STANDING, kind_of
 from bayes_wtp.engines.starting import part_of
 from bayes_wtp.errors import InputError, Place
 from bayes_wtp.plant.behaviour import (
@@ -22,10 +23,10 @@ from bayes_wtp.plant.behaviour import (
     FAILURE,
     INDUCED,
     INSPECTION,
-    OVERHAUL,
     REPAIR,
     REPLACEMENT,
     Behaviour,
+    Cause,
     Stop,
 )
 from bayes_wtp.plant.maths import Array
@@ -57,11 +58,19 @@ class Kind:
     life_limit: float = np.inf
     scrap: Any = None
     effects: tuple[Effect, ...] = ()
+    begins: float = 0.0
+    """The day from which they exist."""
+    later: tuple[Stint, ...] = ()
+    """What takes over at each replacement."""
+
+    @property
+    def stints(self) -> list[Stint]:
+        return [Stint(self.behaviour, self.begins), *self.later]
 
 
 @dataclass(frozen=True)
 class Subset:
-    """A store, a standby set or a set that shares its load. See `layout.SET`."""
+    """A store, a standby set, a set that shares its load (see `layout.SET`), or a common cause."""
 
     role: str
     assets: tuple[int, ...]
@@ -81,6 +90,8 @@ class Team:
     every: float = np.inf
     duration: Any = None
     place: Place | None = None
+    causes: tuple[Subset, ...] = ()
+    """The members of each common cause, with its beta as their chance. The loop ignores them."""
 
     @property
     def size(self) -> int:
@@ -95,19 +106,32 @@ class Team:
             is_array = isinstance(value, np.ndarray)
             return value[index] if is_array else value and value.take(index)
 
-        kinds = (replace(k, behaviour=some(k.behaviour), scrap=some(k.scrap)) for k in self.kinds)
-        subsets = (
-            replace(s, factor=some(s.factor), chance=some(s.chance), law=some(s.law))
-            for s in self.subsets
+        kinds = [
+            replace(
+                kind,
+                behaviour=some(kind.behaviour),
+                scrap=some(kind.scrap),
+                later=tuple(Stint(some(behaviour), day) for behaviour, day in kind.later),
+            )
+            for kind in self.kinds
+        ]
+        subsets, causes = (
+            tuple(
+                replace(s, factor=some(s.factor), chance=some(s.chance), law=some(s.law))
+                for s in sets
+            )
+            for sets in (self.subsets, self.causes)
         )
-        return replace(self, kinds=(*kinds,), subsets=(*subsets,), duration=some(self.duration))
+        duration = some(self.duration)
+        return replace(self, kinds=(*kinds,), subsets=subsets, causes=causes, duration=duration)
 
     def events_in(self, horizon: float) -> float:
         """Estimate the outages in one history, an inspection of an asset counting as a third."""
         return sum(
             len(kind.assets)
             * (
-                outline.outages(kind.behaviour, horizon).mean()
+                outline.effort(kind.behaviour, horizon)
+                - 1
                 + (
                     horizon / self.every / kind.period * (1 if self.duration else 0.3)
                     if kind.period
@@ -121,7 +145,7 @@ class Team:
     def interchangeable(self) -> list[tuple[Kind, list[int]]]:
         """Return each kind's assets in sets that share their part in the group, and so a curve."""
         induced = [effect.induces for kind in self.kinds for effect in kind.effects]
-        sets = [*induced, *(subset.assets for subset in self.subsets)]
+        sets = [*induced, *(subset.assets for subset in (*self.subsets, *self.causes))]
         in_turn = {a for each in self.subsets if each.role == "standby" for a in each.assets}
         alike: dict[Hashable, tuple[Kind, list[int]]] = {}
         for index, kind in enumerate(self.kinds):
@@ -163,7 +187,7 @@ class Team:
         """Yield batches of histories: the draw, the events by period, and the flips."""
         counted, horizon = self.counted(), float(count_at[-1])
         batch = 1 if one_by_one else max(1, int(_FLIPS_AT_ONCE / self.events_in(horizon)))
-        flips = np.empty((4 * _FLIPS_AT_ONCE + 4 * self.size, 4))
+        flips = np.empty((4 * _FLIPS_AT_ONCE + 4 * self.size, 5))
         rows_of, causes = np.array([cell for own in counted.values() for cell in own]).T
         starts = np.cumsum([0, *map(len, counted.values())])[:-1]
         for draw, own in enumerate(_Layouts(self, horizon)):
@@ -172,10 +196,13 @@ class Team:
                 while True:
                     counts = np.zeros((len(own.stops), 3, len(count_at)))
                     rng = np.random.Generator(np.random.SFC64([*seeds[draw], first]))
-                    rows = kernel.run(own, workspace(own), size, count_at, rng, counts, flips)
+                    given = self._standings(draw, size, rng)
+                    rows = kernel.run(
+                        own, workspace(own), size, given, count_at, rng, counts, flips
+                    )
                     if rows != kernel.FULL or len(flips) > _MOST_FLIPS:
                         break
-                    flips = np.empty((4 * len(flips), 4))
+                    flips = np.empty((4 * len(flips), 5))
                 if rows < 0:
                     raise InputError(
                         "its events set each other off without end, or with next to no time "
@@ -186,9 +213,23 @@ class Team:
                 flips[:rows, 0] += first
                 yield draw, np.add.reduceat(counts[rows_of, causes], starts), flips[:rows]
 
+    def with_a_past(self) -> list[tuple[int, Behaviour]]:
+        """Return the assets whose histories begin with a standing, each with its behaviour."""
+        kinds = (kind for kind in self.kinds if kind.behaviour.past)
+        return [(asset, kind.behaviour) for kind in kinds for asset in kind.assets]
+
+    def _standings(self, draw: int, histories: int, rng: np.random.Generator) -> Array:
+        """Live through each past with its asset alone. Return standings by history and asset."""
+        behaviours = [behaviour for _, behaviour in self.with_a_past()]
+        given = np.zeros((histories, len(behaviours)), STANDING)
+        for column, behaviour in enumerate(behaviours):
+            given[:, column] = standings(behaviour.take(draw), histories, rng)
+        return given
+
     def _stops(self) -> list[tuple[Kind, Stop | None]]:
-        """Each kind's stops, and one more for the group's inspections."""
-        return [(kind, stop) for kind in self.kinds for stop in (*kind.behaviour.stops, None)]
+        """The stops of each stint of each kind, and one more for the group's inspections."""
+        stints = ((kind, behaviour) for kind in self.kinds for behaviour, _ in kind.stints)
+        return [(kind, stop) for kind, behaviour in stints for stop in (*behaviour.stops, None)]
 
 
 class _Layouts:
@@ -203,17 +244,22 @@ class _Layouts:
         self.indices: list[int] = []
         self.reliefs: list[Array] = []
         self.assets = np.full(team.size, -1, layout.ASSET)
+        self.assets["on_duty"] = 0
+        with_a_past = [asset for asset, _ in team.with_a_past()]
+        self.assets["past"][with_a_past] = range(len(with_a_past))
+        absent = {asset for kind in team.kinds if kind.begins for asset in kind.assets}
         for subset in team.subsets:
             own = {key: getattr(subset, key) for key in ("size", "factor", "chance")}
+            if subset.role == "standby":
+                on_duty = [asset for asset in subset.assets if asset not in absent][: subset.size]
+                self.assets["on_duty"][on_duty], own["vacant"] = 1, subset.size - len(on_duty)
             law = self._law(subset.law)
             at = self._add("SET", **self._range("member", subset.assets), **own, law=law)
             self.assets[subset.role][[*subset.assets]] = at
-            if subset.role == "standby":
-                self.assets["on_duty"][[*subset.assets]] = (
-                    np.arange(len(subset.assets)) < subset.size
-                )
         for kind in team.kinds:
-            self._kind(kind)
+            self.assets["kind"][[*kind.assets]] = len(self.rows["KIND"])
+            for number, stint in enumerate(kind.stints):
+                self._stint(kind, stint, is_last=number == len(kind.later))
         for period in sorted({kind.period for kind in team.kinds} - {0}):
             members = [a for kind in team.kinds if kind.period == period for a in kind.assets]
             self._add("SET", **self._range("member", members), size=period, law=-1)
@@ -269,10 +315,10 @@ class _Layouts:
             reach = min(
                 reach, interval + (kind.life_limit if kind.action == "minimal_repair" else 0)
             )
-        return (reach + behaviour.lead) * 1.001
+        return reach * 1.001
 
-    def _kind(self, kind: Kind) -> None:
-        behaviour, rows = kind.behaviour, self.rows
+    def _stint(self, kind: Kind, stint: Stint, *, is_last: bool) -> None:
+        behaviour, rows = stint.behaviour, self.rows
         looks, overhauls, stops = behaviour.inspections, behaviour.overhauls, behaviour.stops
         home, first_stop, reach = len(rows["STEP"]), len(rows["STOP"]), self._reach(kind)
         laws = {
@@ -287,15 +333,14 @@ class _Layouts:
         for stop in stops:
             is_failure = FAILURE in stop.events
             effects = [e for e in kind.effects if is_failure and (e.mode or FAILURE) in stop.events]
-            is_planned = stop.events in ((OVERHAUL,), (REPLACEMENT,)) and not (
-                looks and looks.stop == stop
-            )
+            is_handed_over = behaviour.past and stop in behaviour.past.stops
             self._add(
                 "STOP",
-                law=laws[stop.repair],
-                is_failure=is_failure,
-                is_planned=is_planned,
-                renews=is_planned or is_renewal,
+                law=-1 if is_handed_over else laws[stop.repair],
+                takes_spare=is_failure,
+                follows_failure=stop.follows_failure,
+                is_planned=stop.cause is Cause.SCHEDULE,
+                resets_clock=stop.resets_clock,
                 brings_forward=max((effect.brings_forward for effect in effects), default=0),
                 **self._range("induces", sorted({a for e in effects for a in e.induces})),
             )
@@ -328,8 +373,12 @@ class _Layouts:
         none, first_relief = np.zeros((self.team.draws, 1)), sum(r.shape[-1] for r in self.reliefs)
         relief = behaviour.relief
         self.reliefs.append(np.stack([relief.values, relief.weights] if relief else [none] * 2, 1))
-        self.assets["kind"][[*kind.assets]] = self._add(
+        self._add(
             "KIND",
+            successor=-1 if is_last else len(rows["KIND"]) + 1,
+            first_stop=first_stop,
+            has_past=bool(behaviour.past),
+            is_renewal=is_renewal,
             first=home + behaviour.first,
             home=home,
             calendar=behaviour.clock == "calendar",
@@ -337,9 +386,9 @@ class _Layouts:
             efficiency=behaviour.parts[EFFECT].efficiency if behaviour.effect else 0.0,
             relief=first_relief,
             relief_end=first_relief + self.reliefs[-1].shape[-1],
-            begins=-behaviour.lead,
+            begins=stint.begins,
             age=behaviour.age,
-            service=kind.service,
+            service=kind.service * (stint.begins == kind.begins),
             inspection=first_stop + stops.index(looks.stop) if looks else -1,
             inspect_first=looks.first if looks else 0,
             inspect_every=looks.every if looks else 0,

@@ -9,8 +9,8 @@ from bayes_wtp.engines.coupled.timers import TIMER
 from bayes_wtp.plant.maths import Array
 
 _STATE = record(
-    "status step way holding stop on_duty window queue",
-    "left since speed age relief born scrap_at base luck",
+    "kind status step way holding stop on_duty window queue",
+    "left since speed age relief born kept scrap_at first_look luck rest",
 )
 """An asset had `left` to run at the time `since`, and uses that up at its `speed`."""
 _USED = record("timers jobs flips", "luck")
@@ -25,7 +25,7 @@ def workspace(layout: Layout) -> tuple[Array, ...]:
     # Queues are rings through the assets: one for the crews, and one for each set.
     ring = np.zeros(n + 1 + len(sets), _QUEUE)
     ring["slot"][n + 1 :] = orders.cumsum() - orders
-    # Timers: each asset's next change, overhaul and own inspection; the round; then the orders.
-    heap, jobs = np.zeros(3 * n + orders.sum() + 2, TIMER), np.zeros((8 * n + 16, 3), np.int64)
+    # Timers: each asset's next change, overhaul, inspection and successor; the round; the orders.
+    heap, jobs = np.zeros(4 * n + orders.sum() + 2, TIMER), np.zeros((8 * n + 16, 3), np.int64)
     by_order = np.zeros((2, orders.sum()), np.int64)
     return np.zeros(n, _STATE), ring, heap, jobs, np.zeros(1, _USED), *by_order

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, TypeAdapter, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from bayes_wtp.errors import suggest
 from bayes_wtp.plant.behaviour import (
@@ -17,6 +17,7 @@ from bayes_wtp.plant.behaviour import (
     REPAIR,
     REPLACEMENT,
     Behaviour,
+    Cause,
     Schedule,
     Stop,
 )
@@ -29,6 +30,7 @@ from bayes_wtp.plant.risk import AnyConsequence, Consequence
 from bayes_wtp.plant.service import AnyFlow
 from bayes_wtp.plant.sources import Moment, Records
 from bayes_wtp.plant.spec import (
+    ChangeableSpec,
     Keys,
     Mistake,
     Name,
@@ -65,14 +67,35 @@ class Condition(Spec):
     repairs_done: Annotated[int, Field(ge=0)] = 0
 
 
-def _start(given: Any) -> Any:
+_Start = Literal["records", "new"] | Condition
+
+
+def starts_are_by_asset(given: Any) -> bool:
+    """Say whether a component's `start`, as it is written, has an entry for each of some assets."""
+    return (
+        isinstance(given, Mapping)
+        and bool(given)
+        and all(
+            isinstance(entry, Mapping | Condition)
+            or (entry in ("records", "new", None) and key not in ("state", "for", "repairs_done"))
+            for key, entry in given.items()
+        )
+    )
+
+
+def _one_start(given: Any) -> Any:
     if given is None or given in ("records", "new"):
         return given
-    if not isinstance(given, Mapping):
+    if not isinstance(given, Mapping | Condition):
         raise Mistake("expected records, new, or a condition such as {state: worn, for: 2 years}.")
-    if given and all(isinstance(value, Mapping) for value in given.values()):
-        return TypeAdapter(dict[str, Condition]).validate_python(given)
     return Condition.model_validate(given)
+
+
+def _start(given: Any) -> Any:
+    if starts_are_by_asset(given):
+        by_asset = TypeAdapter(dict[str, Annotated[Any, BeforeValidator(_one_start)]])
+        return by_asset.validate_python(given)
+    return _one_start(given)
 
 
 _APART = YEAR / 4
@@ -122,12 +145,7 @@ class Overhaul(Periodic):
     stagger: bool = True
 
 
-@dataclass(frozen=True)
-class _AsWritten:
-    keys: Mapping[str, Any] = field(default_factory=dict, compare=False)
-
-
-class Component(PublicSpec):
+class Component(PublicSpec, ChangeableSpec):
     """A kind of equipment with one set of parameters."""
 
     model: str
@@ -136,9 +154,7 @@ class Component(PublicSpec):
     records: Records = Records()
     age: one_or_each(Age) = None  # type: ignore[valid-type]
     installed: one_or_each(Moment) = None  # type: ignore[valid-type]
-    start: Annotated[
-        Any, read_by(_start, Literal["records", "new"] | Condition | dict[str, Condition])
-    ] = None
+    start: Annotated[Any, read_by(_start, _Start | dict[str, _Start])] = None
     pooling: one_or_each(Pooling) = "full"  # type: ignore[valid-type]
     spread: NotNegativeParameter = HalfNormalPrior(sigma=0.5)
     capacity: one_or_each(AnyFlow) = None  # type: ignore[valid-type]
@@ -151,19 +167,8 @@ class Component(PublicSpec):
     reads: ClassVar[tuple[str, ...]] = ()
     """The kinds of record that the model can learn from."""
 
-    _written: _AsWritten = PrivateAttr(default_factory=_AsWritten)
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _remember_keys(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
-        component = validate(given)
-        if isinstance(given, Mapping):
-            component._written = _AsWritten({**given, "model": component.model})
-        return component
-
     def as_written(self) -> dict[str, Any]:
-        """Return the keys as they were given, for scenarios to change."""
-        return dict(self._written.keys)
+        return super().as_written() | {"model": self.model}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -179,7 +184,9 @@ class Component(PublicSpec):
                     "records",
                     kind,
                 )
-        if self.age is not None and self.installed is not None:
+        by_asset = isinstance(self.age, dict) and isinstance(self.installed, dict)
+        are_apart = by_asset and not set(self.age) & set(self.installed)
+        if self.age is not None and self.installed is not None and not are_apart:
             raise Mistake("'age' is given too. Keep one of them.", "installed")
         self.check()
         parts = self.behaviour().parts
@@ -339,7 +346,7 @@ class Repairable(Component):
             return behaviour
         if OVERHAUL in behaviour.parts:
             raise Mistake("a state, a mode or a repair is also called that. Rename it.", OVERHAUL)
-        overhauls = Schedule(Stop(OVERHAUL, (OVERHAUL,)), plan.every, plan.every)
+        overhauls = Schedule(Stop(OVERHAUL, (OVERHAUL,), Cause.SCHEDULE), plan.every, plan.every)
         parts = {**behaviour.parts, OVERHAUL: plan.duration}
         return replace(behaviour, parts=parts, overhauls=overhauls)
 

@@ -14,6 +14,7 @@ from bayes_wtp.plant.behaviour import (
     REPAIR,
     REPLACEMENT,
     Behaviour,
+    Cause,
     Clock,
     Step,
     Stop,
@@ -175,6 +176,6 @@ class Renewal(Failing):
         if self.replace_at:
             parts[REPLACE_AT] = Fixed(time_unit="days", value=self.replace_at)
             parts |= {REPLACEMENT: self.replacement} if self.replacement else {}
-            stop = Stop(REPLACEMENT if self.replacement else REPAIR, (REPLACEMENT,))
+            stop = Stop(REPLACEMENT if self.replacement else REPAIR, (REPLACEMENT,), Cause.SCHEDULE)
             ways.append(Way((REPLACE_AT,), stop))
         return Behaviour(parts, (Step(tuple(ways)),))

@@ -9,7 +9,16 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field, TypeAdapter
 
 from bayes_wtp.errors import suggest
-from bayes_wtp.plant.behaviour import FAILURE, GROUP_EVENTS, Behaviour, Inspections, Step, Stop, Way
+from bayes_wtp.plant.behaviour import (
+    FAILURE,
+    GROUP_EVENTS,
+    Behaviour,
+    Cause,
+    Inspections,
+    Step,
+    Stop,
+    Way,
+)
 from bayes_wtp.plant.components.base import Periodic, Repairable, one_or_each
 from bayes_wtp.plant.costs import OTHER_COSTS
 from bayes_wtp.plant.laws import AnyLaw
@@ -168,7 +177,7 @@ class SemiMarkov(Repairable):
         if not plan:
             return Behaviour(parts, tuple(steps))
         steps += [step(done, plan) for done in range(len(entries))]
-        stop, at_random = Stop(plan.repair, (plan.repair,)), plan.timing == "random"
+        stop, at_random = Stop(plan.repair, (plan.repair,), Cause.FINDING), plan.timing == "random"
         inspections = Inspections(stop, plan.every, plan.every, at_random, plan.acts(states))
         return Behaviour(parts, tuple(steps), inspections=inspections)
 

@@ -1,0 +1,192 @@
+"""Each asset with all that is its own: its parameters, its start and its replacements."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from bayes_wtp.engines.mesh import Stint
+from bayes_wtp.engines.starting import opening_with, started
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.future import modulation_of
+from bayes_wtp.inference.asset_draws import AssetDraws
+from bayes_wtp.plant.behaviour import REPLACEMENT, Behaviour, Cause, Stop
+from bayes_wtp.plant.calendar import Modulation
+from bayes_wtp.plant.laws.fixed import Fixed
+from bayes_wtp.plant.plant import assets_of
+from bayes_wtp.plant.priors import holds_prior
+from bayes_wtp.records import Start
+from bayes_wtp.records.starts import Standing, starts_under
+
+_FITTING = "\2fitting"
+_NO_BEARING_ON_CURVES = {"assets", "count", "records", "capacity", "needs"}
+_NO_BEARING_ON_CURVES |= {"costs", "damage", "consequence", "choices", "age", "installed", "start"}
+
+
+class Replacement(NamedTuple):
+    change: int
+    """The number of the change that makes it."""
+    start: Start
+
+
+@dataclass(frozen=True)
+class Asset:
+    name: str
+    index: int | None
+    """Its place among the assets on record, which gives it its parameters. None if it is added."""
+    start: Start
+    has_past: bool
+    """Whether its start is in terms of a component on record that has been changed since."""
+    begins: float
+    """The day from which it exists."""
+    replacements: tuple[Replacement, ...] = ()
+
+
+@dataclass(frozen=True)
+class Population:
+    """A component's assets under a plant's changes."""
+
+    basis: Basis
+    name: str
+
+    @cached_property
+    def assets(self) -> list[Asset]:
+        variant, name, evidence = self.basis.variant, self.name, self.basis.evidence_of(self.name)
+        names, old = assets_of(variant.plant, name), variant.stated.components.get(name)
+        index = {asset: at for at, asset in enumerate(old.asset_names(name) if old else ())}
+        if variant.plant.components[name] is old:
+            standings = dict(zip(names, (Standing(s, False) for s in evidence.starts), strict=True))
+        else:
+            standings = starts_under(variant, name, evidence)
+        assets = {
+            asset: Asset(
+                asset,
+                index.get(variant.on_record.get(asset, "")),
+                *standings[asset],
+                variant.day_bought(asset),
+            )
+            for asset in names
+        }
+        return [*self._with_turns(assets).values()]
+
+    def _with_turns(self, assets: dict[str, Asset]) -> dict[str, Asset]:
+        """Give the assets that each change adds or replaces their turns among the others."""
+        variant = self.basis.variant
+        schedules = variant.plant.components[self.name].schedules
+        turns = {
+            name: {kind: asset.begins + day for kind, day in asset.start.due}
+            for name, asset in assets.items()
+            if asset.start.due
+        }
+        for number, change in sorted(enumerate(variant.changes), key=lambda pair: pair[1].after):
+            added, replaced = variant.assets_of_change(number)
+            new = [a for a in assets if a in replaced or (a in added and a not in turns)]
+            due = {}
+            for kind, plan in schedules.items() if new else ():
+                others = [days[kind] - change.after for a, days in turns.items() if a not in new]
+                due[kind] = plan.turns_among(others, len(new))
+            for at, name in enumerate(new):
+                asset, first = assets[name], tuple((kind, due[kind][at]) for kind in due)
+                turns[name] = {kind: change.after + day for kind, day in first}
+                if name in replaced:
+                    later = (*asset.replacements, Replacement(number, Start(due=first)))
+                    assets[name] = replace(asset, replacements=later)
+                else:
+                    assets[name] = replace(
+                        asset, start=replace(asset.start, due=first, due_before=first)
+                    )
+        return assets
+
+    @cached_property
+    def varies(self) -> bool:
+        """Whether anything about the assets is uncertain. If not, they have a single draw."""
+        variant = self.basis.variant
+        components = [variant.plant.components[self.name]]
+        if any(asset.has_past and not asset.start.is_new for asset in self.assets):
+            components.append(variant.stated.components[self.name])
+        parts = (part for component in components for part in component.behaviour().parts.values())
+        changes = {each.change for asset in self.assets for each in asset.replacements}
+        durations = [variant.changes[number].duration for number in changes]
+        is_uncertain = any(part.uncertain for part in parts) or any(map(holds_prior, durations))
+        return is_uncertain and not self.basis.at_the_estimate
+
+    @cached_property
+    def _draws(self) -> tuple[AssetDraws, Modulation | None]:
+        draws = self.basis.draws_of(self.name, self._count)
+        return draws, modulation_of(self.basis, draws)
+
+    @cached_property
+    def _draws_on_record(self) -> tuple[AssetDraws, Modulation | None]:
+        draws = self.basis.draws_of(self.name, self._count, on_record=True)
+        return draws, modulation_of(self.basis, draws)
+
+    @property
+    def _count(self) -> int:
+        return self.basis.draws if self.varies or self.basis.at_the_estimate else 1
+
+    @property
+    def has_shocks(self) -> bool:
+        _, modulation = self._draws
+        return bool(modulation and modulation.shocks.any())
+
+    def keys(self) -> Iterator[Hashable]:
+        """Yield, for each asset, what it shares with any that has the same curve."""
+        variant, evidence = self.basis.variant, self.basis.evidence_of(self.name)
+        component = variant.plant.components[self.name]
+        stretch = sorted(variant.stretch.get(self.name, {}).items())
+        alike = self.name, component.model_dump_json(exclude=_NO_BEARING_ON_CURVES), *stretch
+        traits = [
+            *evidence.covariates.values(),
+            *filter(lambda e: e is not None, [evidence.exposure]),
+        ]
+        for asset in self.assets:
+            index = asset.index
+            is_pooled = evidence.pooling or component.pooling != "full"
+            its_own = (
+                index if is_pooled else None,
+                *(None if index is None else by_asset[index] for by_asset in traits),
+            )
+            changes = [(variant.changes[number], start) for number, start in asset.replacements]
+            later = tuple((each.after, repr(each.duration), start) for each, start in changes)
+            yield alike, asset.start, its_own, asset.begins, later
+
+    def new(self, asset: Asset) -> Behaviour:
+        """Return how an asset would behave if it were new, with its draws."""
+        return self._given(*self._draws, asset.index, self.basis.variant.stretch.get(self.name, {}))
+
+    def stints(self, asset: Asset) -> list[Stint]:
+        """Return how an asset behaves from its first day, and from each replacement."""
+        basis, new, past = self.basis, self.new(asset), None
+        is_stretched = asset.index is not None and basis.variant.stretch.get(self.name)
+        if asset.has_past and not asset.start.is_new:
+            past = self._given(*self._draws_on_record, asset.index, {})
+        elif is_stretched:
+            past = self._given(*self._draws, asset.index, {})
+        stints = [Stint(started(new, asset.start, past), asset.begins)]
+        for number, start in asset.replacements:
+            change = basis.variant.changes[number]
+            takes = basis.stated_law(
+                REPLACEMENT, change.duration or Fixed(time_unit="days", value=0)
+            )
+            fitted = started(new, start)
+            fitted = replace(fitted, parts={**fitted.parts, _FITTING: takes.take(slice(new.draws))})
+            stop = Stop(_FITTING, (REPLACEMENT,), Cause.SCHEDULE)
+            stints.append(Stint(opening_with(fitted, stop, 0), change.after))
+        # What is replaced on day 0 never has a stint.
+        return stints[1:] if stints[1:] and not stints[1].begins else stints
+
+    def _given(
+        self,
+        draws: AssetDraws,
+        modulation: Modulation | None,
+        index: int | None,
+        stretch: Mapping[str, float],
+    ) -> Behaviour:
+        parts = {key: draws.part(key, index) for key in draws.stated.parts}
+        parts |= {key: parts[key].stretched(by) for key, by in stretch.items() if key in parts}
+        if self.basis.at_the_estimate:
+            parts = {key: part.point_estimate() for key, part in parts.items()}
+            modulation = modulation and modulation.point_estimate()
+        return replace(draws.stated, parts=parts, modulation=modulation)

@@ -1,0 +1,143 @@
+"""Draws for the parts that a change gives other priors. They keep to the draws of the fit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_wtp.errors import InputError, listed
+from bayes_wtp.inference.asset_draws import Values
+from bayes_wtp.inference.fitting import FitOptions, fit_records
+from bayes_wtp.inference.posterior import Posterior, note, thinned
+from bayes_wtp.plant.components import Component
+from bayes_wtp.plant.laws import FittedLaw, Law
+from bayes_wtp.plant.laws.processes import DRIFT
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.parts import Part
+from bayes_wtp.plant.plant import Plant, assets_of, place, place_of_part
+from bayes_wtp.plant.priors import Prior
+from bayes_wtp.plant.variants import Variant
+from bayes_wtp.records import Evidence
+from bayes_wtp.records.gathering import without_records
+from bayes_wtp.records.sufficiency import all_records, check_effects_are_stated, check_is_stated
+
+
+def redrawn_parts(variant: Variant, name: str, evidence: Evidence) -> list[str]:
+    """Return a changed component's uncertain parts that the fit does not hold, or refuse them."""
+    plant, old = variant.plant, variant.stated.components.get(name)
+    new = plant.components[name]
+    behaviour, before = new.behaviour(), old.behaviour() if old else None
+    redrawn, fitted = [], []
+    for key, part in behaviour.parts.items():
+        was = before.parts.get(key) if before else None
+        is_time_up = isinstance(part, Law) and not behaviour.is_repair(key)
+        if is_time_up and not (part.uncertain or evidence.stays):
+            check_effects_are_stated(new, key, place_of_part(plant, name, key))
+        if not part.uncertain:
+            continue
+        if old and before and was:
+            if _prior_of(old, key, was) == _prior_of(new, key, part):
+                continue
+            if len(all_records(before, evidence, key)) or evidence.outcomes.get(key):
+                fitted.append(key)
+        elif is_time_up and evidence.log:
+            fitted.append(key)
+        redrawn.append(key)
+    if fitted:
+        has_drift = new.process and DRIFT in new.process.terms
+        but = ", with no drift, whose level only a fit can give" if has_drift else ""
+        raise InputError(
+            f"this changes what {listed(fitted)} was fitted from, and a scenario keeps the fit. "
+            f"Use 'stretch', or give the whole law in numbers{but}.",
+            place(plant, "components", name),
+        )
+    for key in redrawn:
+        check_is_stated(behaviour.parts[key], key, place_of_part(plant, name, key))
+    return redrawn
+
+
+def _prior_of(component: Component, key: str, part: Part) -> tuple[object, ...]:
+    """Return all that is stated about a part's parameters."""
+    stated: tuple[object, ...] = str(part), part.model_dump(mode="json")
+    if not isinstance(part, FittedLaw):
+        return stated
+    pooling = component.pooling_of(key)
+    keys = {"spread"} if pooling == "partial" else set()
+    if not component.behaviour().is_repair(key):
+        keys |= {"covariates", "exposure"}
+    return *stated, pooling, component.model_dump(mode="json", include=keys)
+
+
+def redrawn(
+    variant: Variant,
+    name: str,
+    parts: list[str],
+    evidence: Evidence,
+    posterior: Posterior,
+    draws: int,
+) -> tuple[Values, Values]:
+    """Draw some parts from their priors. Return their parameters, and their latent variables.
+
+    Each draw has the rank that it has in the fit, so that a difference is not lost in their spread.
+    """
+    plant, old = _with_assets_on_record(variant, name), variant.stated.components.get(name)
+    component = plant.components[name]
+    pooling = {key: component.pooling_of(key) for key in parts if len(assets_of(plant, name)) > 1}
+    bare = replace(
+        without_records(plant, name, evidence),
+        covariates=evidence.covariates,
+        exposure=evidence.exposure,
+        pooling={key: how for key, how in pooling.items() if how != "full"},
+    )
+    options = FitOptions(int(note(posterior, "seed")), max(posterior.draws, draws))
+    fresh = fit_records(plant, {name: bare}, options)
+    values, latent = (
+        {
+            key: dict(by_name)
+            for key, by_name in thinned(fresh, fresh.draws, latent=is_latent).items()
+            if key[2] in parts
+        }
+        for is_latent in (False, True)
+    )
+    fitted = thinned(posterior, fresh.draws) if old else {}
+    for key in (key for key in values if key in fitted):
+        assert old
+        part, was = component.behaviour().parts[key[2]], old.behaviour().parts[key[2]]
+        shared = [parameter for parameter in values[key] if parameter in fitted[key]]
+        if _is_plain(part) and key[2] not in bare.pooling:
+            for parameter in shared:
+                is_same = str(part) == str(was) and part.unit == was.unit
+                is_same = is_same and part.parameters[parameter] == was.parameters[parameter]
+                drawn, before = values[key][parameter], fitted[key][parameter]
+                values[key][parameter] = before if is_same else drawn[_in_order_of(before, drawn)]
+        elif shared:
+            # Parameters that go together are moved together.
+            location = getattr(part, "location", None)
+            leader = location if location in shared else shared[0]
+            order = _in_order_of(fitted[key][leader], values[key][leader])
+            for table in (values, latent):
+                table[key] = {k: drawn[order] for k, drawn in table.get(key, {}).items()}
+    chosen = np.arange(draws) * fresh.draws // draws
+    values, latent = (
+        {key: {k: drawn[chosen] for k, drawn in by_name.items()} for key, by_name in table.items()}
+        for table in (values, latent)
+    )
+    return values, latent
+
+
+def _with_assets_on_record(variant: Variant, name: str) -> Plant:
+    component = variant.plant.components[name]
+    if name in variant.stated.components:
+        component = component.model_copy(update={"assets": assets_of(variant.stated, name)})
+    return variant.plant.model_copy(update={"components": {name: component}})
+
+
+def _is_plain(part: Part) -> bool:
+    """Say whether a part's parameters are independent, each with a prior of its own."""
+    return all(isinstance(part.parameters[name], Prior) for name in part.uncertain)
+
+
+def _in_order_of(model: Array, draws: Array) -> Array:
+    """Return the indices that give some draws the ranks of others."""
+    return np.argsort(draws, kind="stable")[np.argsort(np.argsort(model, kind="stable"))]

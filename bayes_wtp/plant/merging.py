@@ -1,0 +1,156 @@
+"""Merges the keys of a change into those that were written. What it does not name is kept."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from bayes_wtp.plant.components import Component, Components
+from bayes_wtp.plant.components.base import starts_are_by_asset
+from bayes_wtp.plant.costs import UTILITY
+from bayes_wtp.plant.laws import Law
+from bayes_wtp.plant.spec import Keys, Mistake, explain, pick
+
+Written = dict[str, Any]
+
+START_KEYS = ("age", "installed", "start")
+_BY_ASSET = (*START_KEYS, "capacity", "needs")
+# A mapping with one of these keys is given whole, not merged into the one that it replaces.
+_TAGS = {"model", "distribution", "process", "prior", "between", "file"}
+# Entries that only serve another key, and so go when a change takes that away.
+_SERVING = ("costs", "repairs", "repair", "replacement", "choices", "pooling", "spread")
+
+
+def merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> Written:
+    """Return some keys with others merged into them, level by level. A null removes its key."""
+    keys = {str(key): value for key, value in old.items()}
+    for key, value in new.items():
+        before = keys.get(key := str(key))
+        before = before.as_written() if isinstance(before, Law) else before
+        if not isinstance(value, Mapping):
+            keys[key] = value
+        elif isinstance(before, Mapping) and key != "to" and not _TAGS & set(value):
+            keys[key] = merged(before, value)
+        else:
+            keys[key] = merged({}, value)
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def changed_component(
+    old: Component | None,
+    changes: Mapping[str, Any],
+    assets: Sequence[str],
+    formerly: Mapping[str, str],
+) -> Component:
+    """Return a component with some changes and assets. Those in `formerly` it had, by that name."""
+    written = _spelt_out(old, changes, formerly) if old else {}
+    if old and str(changes.get("model", old.model)).lower() != old.model:
+        written = _known_to(str(changes["model"]).lower(), written, old)
+    changes = dict(changes)
+    for key in START_KEYS if old and len(formerly) < len(assets) else ():
+        # An added asset is new, unless it is named.
+        if changes.get(key) is not None and not _is_by_asset(key, changes[key]):
+            changes[key], written[key] = dict.fromkeys(formerly, changes[key]), {}
+    keys = merged(_without_rival_starts(written, changes, formerly), changes)
+    for key in ("capacity", "needs") if formerly else ():
+        if isinstance(by_asset := keys.get(key), dict) and (last := [*formerly][-1]) in by_asset:
+            keys[key] = {a: by_asset[last] for a in assets if a not in formerly} | by_asset
+    return _validated(keys | {"assets": [*assets], "count": None}, changes)
+
+
+def _is_by_asset(key: str, value: Any) -> bool:
+    return starts_are_by_asset(value) if key == "start" else isinstance(value, Mapping)
+
+
+def _spelt_out(old: Component, changes: Mapping[str, Any], formerly: Mapping[str, str]) -> Written:
+    """Return the old keys, with an entry for each wherever one value stood for all."""
+    written: Written = old.as_written() | {"records": old.records}
+    for key in _BY_ASSET:
+        if (value := written.get(key)) is None:
+            continue
+        if _is_by_asset(key, value):
+            by_asset = {str(asset): entry for asset, entry in value.items()}
+            written[key] = {a: by_asset[was] for a, was in formerly.items() if was in by_asset}
+        elif key in START_KEYS or _is_by_asset(key, changes.get(key)):
+            written[key] = dict.fromkeys(formerly, value)
+        if key == "start" and changes.get(key) and not _is_by_asset(key, changes[key]):
+            written[key] = None if _is_by_asset(key, value) else value
+    if isinstance(prices := changes.get("costs"), Mapping):
+        written["costs"] = {
+            item: _by_bearer(price, prices.get(item))
+            for item, price in written.get("costs", {}).items()
+        }
+    if isinstance(written.get("consequence"), str):
+        written["consequence"] = dict.fromkeys(
+            ("cost", "safety", "environment"), written["consequence"]
+        )
+    inspection = written.get("inspection")
+    if isinstance(inspection, Mapping) and not isinstance(inspection.get("misjudged", {}), Mapping):
+        by_state = dict.fromkeys(written["states"], inspection["misjudged"])
+        if isinstance((changes.get("inspection") or {}).get("misjudged"), Mapping):
+            written["inspection"] = {**inspection, "misjudged": by_state}
+    return written
+
+
+def _by_bearer(price: Any, change: Any) -> Any:
+    """Name the bearer of a plain price, if a change names another."""
+    if not isinstance(change, Mapping):
+        return price
+    if not isinstance(price, Mapping) or (_TAGS & set(price) and not set(change) & set(price)):
+        return {UTILITY: price}
+    return price
+
+
+def _known_to(model: str, written: Written, old: Component) -> Written:
+    """Return the keys that mean the same under another model."""
+    for kind in get_args(Components):
+        if kind.model_fields["model"].default == model:
+            unread = dict.fromkeys(set(old.records.kinds) - set(kind.reads))
+            kept = {k: v for k, v in written.items() if k in kind.model_fields and k != "modes"}
+            return kept | {"records": old.records.model_copy(update=unread)}
+    return written
+
+
+def _without_rival_starts(
+    written: Written, changes: Mapping[str, Any], assets: Mapping[str, str]
+) -> Written:
+    """Let an asset's new age, date or start stand in place of an old one that contradicts it."""
+    has_states = "states" in written or "states" in changes
+    for key in (key for key in START_KEYS if changes.get(key) is not None):
+        by_asset = changes[key]
+        if not _is_by_asset(key, by_asset):
+            by_asset = dict.fromkeys(assets, by_asset)
+        for rival in (k for k in START_KEYS if k != key and k not in changes and written.get(k)):
+            kept = {}
+            for asset, entry in written[rival].items():
+                start = {key: by_asset.get(asset), rival: entry}.get("start")
+                # An asset with a clock can have an age and be under repair.
+                go_together = start is not None and not isinstance(start, str) and not has_states
+                if by_asset.get(asset) is None or go_together:
+                    kept[asset] = entry
+            written = written | {rival: kept}
+    return {k: v for k, v in written.items() if k not in START_KEYS or v != {}}
+
+
+def _validated(keys: Written, changes: Mapping[str, Any]) -> Component:
+    while True:
+        try:
+            return pick("model", Components, keys)
+        except ValidationError as error:
+            message, at = explain(error.errors()[0])
+        if not (at and at[0] in _SERVING and _holds(keys, at)) or _holds(changes, at):
+            raise Mistake(message, *at)
+        removal: Any = None
+        for key in reversed(at):
+            removal = {key: removal}
+        keys = merged(keys, removal)
+
+
+def _holds(keys: Any, at: Keys) -> bool:
+    for key in at:
+        if not isinstance(keys, Mapping) or key not in keys:
+            return False
+        keys = keys[key]
+    return True
