@@ -37,6 +37,8 @@ def part_of(name: str) -> str:
 
 def started(behaviour: Behaviour, start: Start, past: Behaviour | None = None) -> Behaviour:
     """Return a behaviour, which has been given its draws, as it goes on from a start."""
+    if not behaviour.steps:
+        return behaviour
     past = past or behaviour
     behaviour = _with_turns(behaviour, start.due)
     past = _with_turns(past, start.due_before)

@@ -163,10 +163,10 @@ class Workshop:
             uses[index] = 1
             for at, (kind, alike) in enumerate(source.alike):
                 members[kind.name][row + at, kind.begins] = len(alike)
-                seats |= {walk.variables[a]: Seat(kind.name, index, row + at, at) for a in alike}
+                seats |= {source.assets[a]: Seat(kind.name, index, row + at, at) for a in alike}
                 if source.team.causes:
                     after_failure[row + at] = row + source.row_after_failure(at)
-                row_of[[variable[walk.variables[asset]] for asset in alike]] = row + at
+                row_of[[variable[source.assets[asset]] for asset in alike]] = row + at
             row_of = np.r_[row_of, row + len(source.alike) + np.arange(walk.passages)]
         grouped = {asset for walk in walks for asset in walk.variables}
         for asset, cohort in cohorts.items():

@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from bayes_wtp.compilation import compiled
 from bayes_wtp.engines.coupled.team import Effect, Kind, Subset, Team
@@ -44,6 +45,8 @@ class Coupled(Source):
     name: str
     team: Team
     walk: Walk
+    assets: tuple[str, ...]
+    """In the order of the group, which settles ties."""
     batch: int = 0
 
     is_counted: ClassVar[bool] = True
@@ -106,6 +109,7 @@ class Coupled(Source):
         sets, row_of = len(self.alike), np.zeros(team.size, int)
         for number, (_, assets) in enumerate(self.alike):
             row_of[assets] = number
+        variable = pd.Index(self.walk.variables).get_indexer(self.assets)
         events = np.zeros((len(self.events), team.draws, len(grid.count_at)))
         failures = np.zeros((sets, team.draws, len(grid.count_at)))
         # One more row has the weight that the common causes take off.
@@ -123,7 +127,8 @@ class Coupled(Source):
                 weights = self._weights(draw, flips.variable, after_failure)
                 _tally(flips.time, self.row_after_failure(0) + row, after_failure.copy(), *tallies)
                 _tally(flips.time, 0 * row + self.rows, -np.diff(weights, prepend=1), *tallies)
-            _tally_passages(flips.time, self.walk.taken(flips), weights, sets, *tallies)
+            passages = self.walk.taken(flips._replace(variable=variable[flips.variable]))
+            _tally_passages(flips.time, passages, weights, sets, *tallies)
         downtime = whole.cumsum(axis=-1)[..., :-1] * np.diff(edges) + part[..., :-1]
         # Rounding leaves a trace where nothing was down.
         downtime = np.where(downtime > 1e-9, downtime, 0).swapaxes(0, 1) / self.histories
@@ -246,10 +251,19 @@ def _causes_in(plant: Plant, assets: Sequence[str]) -> dict[str, tuple[CommonCau
 
 
 def coupled(basis: Basis, name: str, walk: Walk, cohorts: Mapping[str, Cohort]) -> Coupled:
-    team, members = team_of(basis, name, walk.variables, cohorts), walk.variables
+    members = tuple(assets_in(basis.plant, basis.plant.groups[name].of))
+    team = team_of(basis, name, members, cohorts)
     couplings = repr((basis.plant.groups[name], _causes_in(basis.plant, members)))
     key = name, couplings, walk.key, *(cohorts[a].key for a in members)
-    return Coupled(key=key, varies=team.draws > 1, simulated=True, name=name, team=team, walk=walk)
+    return Coupled(
+        key=key,
+        varies=team.draws > 1,
+        simulated=True,
+        name=name,
+        team=team,
+        walk=walk,
+        assets=members,
+    )
 
 
 @compiled(nogil=True)

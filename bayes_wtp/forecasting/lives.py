@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bayes_wtp.engines import simulation
 from bayes_wtp.engines.coupled.team import Team
@@ -50,16 +49,6 @@ class Spells(NamedTuple):
         first = np.flatnonzero(change >= 0)
         times, is_failure = (time[first], time[first + 1]), after_failure[first] > 0
         return cls(history[first], variable[first], *times, is_failure, np.zeros(len(first)))
-
-    def without_overlaps(self) -> Spells:
-        """Let an outage that begins within an earlier one only prolong it."""
-        spells = Spells(*np.array(self)[:, np.lexsort((self.began, self.variable, self.history))])
-        life = [spells.history, spells.variable]
-        so_far = pd.Series(spells.ended).groupby(life).cummax().groupby(life).shift()
-        down_until = so_far.fillna(-np.inf).to_numpy()
-        began, ended = np.maximum([spells.began, spells.ended], down_until)
-        is_counted = spells.is_counted * (spells.began >= down_until)
-        return spells._replace(began=began, ended=ended, is_counted=is_counted)
 
 
 @dataclass(frozen=True)
@@ -120,11 +109,11 @@ class Lives:
         return Alike(first, [*members], stretch, older, sum(efforts[c.key] for c in cohorts))
 
     def _constant(self, cohort: Cohort) -> tuple[float, Array]:
-        """Return the length and the rate of the outages that give a constant availability."""
+        """Return the mean length and the rate of the outages that give a constant availability."""
         component = self.basis.plant.components[cohort.component]
         length = getattr(component, "outage_length", None) or USUAL_OUTAGE
         down = np.minimum(cohort.behaviour.constant_unavailability(), 1 - 1e-6)
-        rate = -np.log1p(-down) / length
+        rate = down / length
         if rate.max() * self.horizon > EVENTS_AT_ONCE:
             raise TooLarge(
                 f"a history would have over {EVENTS_AT_ONCE:,.0f} outages. Give a longer "
@@ -138,18 +127,15 @@ class Lives:
             return cohort.effort(self.horizon) * (1 + len(cohort.derated))
         return 1 + self._constant(cohort)[1].mean() * self.horizon
 
-    def of_single_assets(
-        self, histories: int, seed: Seed, rng: np.random.Generator, *, apart: bool = False
-    ) -> Spells:
-        """Return the spells of the assets in no group. Unless kept `apart`, some may overlap."""
+    def of_single_assets(self, histories: int, seed: Seed, rng: np.random.Generator) -> Spells:
+        """Return the spells of the assets in no group."""
         draw, pieces = seed[1] % self.basis.draws, [np.empty((len(Spells._fields), 0))]
         for alike in self.alike:
             own = draw * alike.cohort.varies
             if alike.cohort.behaviour.steps:
                 pieces += self._by_steps(alike, own, histories, seed)
             else:
-                spells = Spells(*self._at_a_constant_rate(alike, own, histories, rng))
-                pieces.append(np.array(spells.without_overlaps() if apart else spells))
+                pieces += self._at_a_constant_rate(alike, own, histories, rng)
         return Spells(*np.concatenate(pieces, axis=1))
 
     def absences(self, histories: int) -> Spells:
@@ -175,16 +161,24 @@ class Lives:
 
     def _at_a_constant_rate(
         self, alike: Alike, draw: int, histories: int, rng: np.random.Generator
-    ) -> Array:
-        lives, numbers = histories * len(alike.assets), self.numbers(alike.assets)
-        length, rate = self._constant(alike.cohort.take([draw]))
-        size = rng.poisson(rate[0] * (self.horizon + 20 * length) * lives)
-        began = rng.uniform(-20 * length, self.horizon, size)
-        asset, history = np.divmod(rng.integers(lives, size=size), histories)
-        ended, ones = began + rng.exponential(length, size), np.ones(size)
-        is_counted = began >= alike.cohort.begins
-        began, ended = np.maximum([began, ended], alike.cohort.begins or -np.inf)
-        return np.stack([history, numbers[asset], began, ended, ones, is_counted])
+    ) -> Iterator[Array]:
+        """Alternate exponential times up and down, from their steady state."""
+        numbers, begins = self.numbers(alike.assets), alike.cohort.begins
+        length, (rate,) = self._constant(alike.cohort.take([draw]))
+        lives = np.arange(histories * len(alike.assets) if rate else 0)
+        now, cycles = np.full(len(lives), begins), 1 + int(rate * self.horizon / 2)
+        is_down = rng.random(len(lives)) < rate * length
+        while len(lives):
+            up = rng.exponential(1 / rate - length, (len(lives), cycles))
+            down = rng.exponential(length, up.shape)
+            up[is_down, 0] = 0
+            ended = now[:, None] + np.cumsum(up + down, axis=1)
+            within = ended - down < self.horizon
+            asset, history = np.divmod(lives[within.nonzero()[0]], histories)
+            times, ones = ((ended - down)[within], ended[within]), np.ones(len(asset))
+            yield np.stack([history, numbers[asset], *times, ones, up[within] > 0])
+            goes_on = ended[:, -1] < self.horizon
+            lives, now, is_down = lives[goes_on], ended[goes_on, -1], np.zeros(goes_on.sum(), bool)
 
     def _by_steps(self, alike: Alike, draw: int, histories: int, seed: Seed) -> Iterator[Array]:
         cohort, assets = alike.cohort.take([draw]), alike.assets

@@ -151,7 +151,7 @@ class _Counter:
         """Return a batch of histories, all of one draw."""
         seed = self.lives.basis.options.seed, batch
         rng = np.random.default_rng([*seed, 2])
-        spells = self.lives.of_single_assets(histories, seed, rng, apart=True)
+        spells = self.lives.of_single_assets(histories, seed, rng)
         is_down = spells.variable < len(self.owner)
         if self.watched is not None:
             is_down &= spells.is_failure > 0

@@ -325,7 +325,10 @@ def run(
                     if detail == OWN:
                         if stops[stop].brings_forward:
                             push(_ROUND, 0, stops[stop].brings_forward)
-                        for index in range(stops[stop].induces, stops[stop].induces_end):
+                        # The last job pushed is the first done.
+                        for index in range(
+                            stops[stop].induces_end - 1, stops[stop].induces - 1, -1
+                        ):
                             push(_FAIL, indices[index], INDUCED)
                     push(_STOP, a, stop + detail * len(stops))
 

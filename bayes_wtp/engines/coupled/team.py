@@ -147,10 +147,13 @@ class Team:
         induced = [effect.induces for kind in self.kinds for effect in kind.effects]
         sets = [*induced, *(subset.assets for subset in (*self.subsets, *self.causes))]
         in_turn = {a for each in self.subsets if each.role == "standby" for a in each.assets}
+        if self.crews or any(subset.role == "store" for subset in self.subsets):
+            in_turn |= {asset for assets in induced for asset in assets}
+            in_turn |= {a for kind in self.kinds if kind.behaviour.inspections for a in kind.assets}
         alike: dict[Hashable, tuple[Kind, list[int]]] = {}
         for index, kind in enumerate(self.kinds):
             for asset in kind.assets:
-                # Assets in standby are called on in their order, so no two of them fare alike.
+                # Assets that take a duty or join a queue in their order do not fare alike.
                 part = asset if asset in in_turn else tuple(asset in each for each in sets)
                 alike.setdefault((index, part), (kind, []))[1].append(asset)
         return [*alike.values()]
@@ -342,7 +345,7 @@ class _Layouts:
                 is_planned=stop.cause is Cause.SCHEDULE,
                 resets_clock=stop.resets_clock,
                 brings_forward=max((effect.brings_forward for effect in effects), default=0),
-                **self._range("induces", sorted({a for e in effects for a in e.induces})),
+                **self._range("induces", [*dict.fromkeys(a for e in effects for a in e.induces)]),
             )
         for step in behaviour.steps:
             first_way, on_clock = len(rows["WAY"]), behaviour.clock and step is behaviour.steps[0]
