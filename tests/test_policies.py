@@ -119,6 +119,54 @@ def test_costs_for_ever_against_simulated_cash_flows(component, names):
         assert row["cost_per_year"] == within_error((late - early) / 60 / period), name
 
 
+WEARS = {
+    "model": "smp",
+    "states": {"good": weibull(2, 500), "worn": weibull(2, 250)},
+    "repairs": {"patch": exponential(3), "rebuild": exponential(10)},
+    "cycle": [{"repair": "patch", "to": "worn"}, {"repair": "rebuild", "to": "good"}],
+    "costs": {"failure": 9000, "patch": 500, "rebuild": 2000, "inspection": 100, "downtime": 2},
+}
+REBUILDS = {"cycle": WEARS["cycle"][1:]}
+
+
+def periodic(every):
+    return {"overhaul": {"every": every, "duration": WEARING["choices"]["duration"]}}
+
+
+def inspected(every):
+    rule = {"act_from": "worn", "repair": "rebuild", "to": "good"}
+    return REBUILDS | {"inspection": {"every": every, **rule}}
+
+
+@pytest.mark.parametrize(
+    ("component", "policy", "keys"),
+    [
+        (WEARING, "periodic_overhaul", periodic),
+        (RENEWED, "run_to_failure", lambda _: {}),
+        (
+            RENEWED,
+            "age_replacement",
+            lambda age: {"replace_at": age, "replacement": RENEWED["choices"]["duration"]},
+        ),
+        (WEARS, "today", lambda _: {}),
+        (WEARS, "repair_cycle", lambda _: REBUILDS),
+        (WEARS, "condition_based", inspected),
+    ],
+)
+def test_costs_for_ever_against_a_long_forecast(component, policy, keys):
+    economics = {"discount_rate": "10%"}
+    row = policies(component, "1 year", economics=economics).loc[policy]
+    change = {"components": {"unit": keys(f"{row['interval_days']} days")}}
+    plant = single(component, "90 years", economics=economics, changes=change)
+    posterior = fit(plant)
+    result = run(plant, posterior, step="1 year", tolerance=0.02)
+    # The ledger spreads a year's costs evenly, which moves the first year's by up to 5%, and so all
+    # by under 0.5%. The rest is for the noise of 0.2% in a sum over the years.
+    total = bw.life_cycle_cost(plant, posterior, result)["mean"].iloc[-1]
+    assert row["present_cost"] == pytest.approx(total, rel=0.01)
+    assert 1 - row["availability"] == pytest.approx(hours(result)[10:].mean() / 8766, rel=0.01)
+
+
 def with_shocks(component):
     """Give a component a second way to fail, with a repair and a price of its own."""
     key = "failures" if component["model"] == "nhpp" else "life"

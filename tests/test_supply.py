@@ -217,7 +217,7 @@ def test_planned_work_has_no_common_cause():
     assert hours(result)[1] == pytest.approx(expected, rel=0.01)
 
 
-def test_an_added_asset_joins_a_common_cause_at_once_or_is_refused():
+def test_an_added_asset_joins_a_common_cause_once_it_is_bought():
     def third(**when):
         causes, scenario = {"flood": {"of": "unit", "beta": 0.1}}, {"add": {"unit": 1}, **when}
         keys = {"common_causes": causes, "scenarios": {"third": scenario}}
@@ -225,8 +225,8 @@ def test_an_added_asset_joins_a_common_cause_at_once_or_is_refused():
 
     found = third().downtime.query("block == 'system'")["mean"] / HOURS
     assert [*found] == pytest.approx([0.002 + 0.998 * (0.018 / 0.998) ** n for n in (2, 3)])
-    with pytest.raises(bw.InputError, match="cannot be replaced or added later"):
-        third(after="6 months")
+    later = third(after="6 months").downtime.query("block == 'system'")["mean"] / HOURS
+    assert later.iloc[1] == pytest.approx(found.mean())
 
 
 def test_a_common_cause_of_unlike_assets_and_its_export(tmp_path):

@@ -1,0 +1,238 @@
+"""A change keeps what it does not name, shares the fit's draws, and leaves the past as it was."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from plants import (
+    YEAR,
+    around,
+    constant,
+    events,
+    exponential,
+    fit,
+    hours,
+    power_law,
+    renewal,
+    run,
+    single,
+    weibull,
+)
+from scipy import integrate, linalg
+
+import bayes_wtp as bw
+from bayes_wtp.plant.variants import Variant
+from bayes_wtp.plant.writing import plant_text
+
+# Four times the tolerance that a simulation aims at.
+NOISE = 0.02
+
+
+def changed(component, keys, **more):
+    plant = single(component, changes={"components": {"unit": keys}, **more})
+    return Variant.of(plant).plant.components["unit"]
+
+
+def worn(**more):
+    states = {"good": exponential(300), "worn": exponential(100)}
+    cycle = [{"repair": "rebuild", "to": "good"}]
+    keys = {"states": states, "repairs": {"rebuild": exponential(20)}, "cycle": cycle}
+    return {"model": "smp", **keys, **more}
+
+
+def test_another_model_keeps_the_keys_that_it_knows():
+    pump = power_law(2, 500, "3 days", age="2 years", costs={"failure": 9}, clock="calendar")
+    new = changed(pump, {"model": "renewal", "life": weibull(2, 900)})
+    assert (new.model, new.age, new.costs) == (
+        "renewal",
+        {"unit": 2 * YEAR},
+        {"failure": {"utility": 9}},
+    )
+    assert new.repair.value == 3
+
+
+@pytest.mark.parametrize(
+    ("was", "change", "key", "expected"),
+    [
+        ({"age": "9 days"}, {"age": {"A": "1 day"}}, "age", {"A": 1, "B": 9}),
+        ({"age": "9 days"}, {"age": {"A": None}}, "age", {"B": 9}),
+        ({"age": "9 days"}, {"start": {"A": "new"}}, "age", {"B": 9}),
+        ({"start": "new"}, {"age": {"A": "1 day"}}, "start", {"B": "new"}),
+        ({"installed": "2020-01-01"}, {"age": "1 day"}, "installed", None),
+        ({"costs": {"failure": 5}}, {"costs": {"failure": {"insurer": 2}}}, "costs",
+         {"failure": {"utility": 5, "insurer": 2}}),
+    ],
+)  # fmt: skip
+def test_an_entry_that_is_not_named_is_kept(was, change, key, expected):
+    assert (
+        getattr(changed(constant(99, "1 day", assets=["A", "B"], **was), change), key) == expected
+    )
+
+
+def test_a_capacity_for_one_asset_leaves_the_others_theirs():
+    pump = constant(99, "1 day", assets=["P1", "P2"], capacity=5)
+    change = {"add": {"unit": 1}, "components": {"unit": {"capacity": {"P3": 7}}}}
+    new = Variant.of(single(pump, demand=5, changes=change)).plant.components["unit"]
+    assert {asset: flow.value for asset, flow in new.capacity.items()} == {
+        "P1": 5,
+        "P2": 5,
+        "P3": 7,
+    }
+
+
+def test_a_group_without_its_members_changes_only_the_keys_that_it_names():
+    groups = {"station": {"of": "unit", "standby": {"duty": 1, "ageing": 0.5}}}
+    change = {"groups": {"station": {"crews": 1, "standby": {"fails_to_start": 0.1}}}}
+    plant = single(constant(99, "1 day", count=2), groups=groups, changes=change)
+    group = Variant.of(plant).plant.groups["station"]
+    assert (group.crews, group.standby[0].ageing, group.standby[0].fails_to_start) == (1, 0.5, 0.1)
+
+
+def test_a_repair_that_nothing_calls_for_goes_with_its_price():
+    inspection = {"every": "1 year", "act_from": "worn", "repair": "clean", "to": "good"}
+    repairs, costs = {"rebuild": "9 days", "clean": "1 day"}, {"failure": 9, "clean": 1}
+    new = changed(worn(inspection=inspection, repairs=repairs, costs=costs), {"inspection": None})
+    assert ([*new.repairs], [*new.costs]) == (["rebuild"], ["failure"])
+
+
+@pytest.mark.parametrize("grouped", [False, True])
+def test_an_age_is_lived_under_the_old_laws(grouped):
+    def generator(good, repair):
+        rates = 1 / np.array([good, 100, repair])
+        return np.roll(np.diag(rates), 1, axis=1) - np.diag(rates)
+
+    change = {"stretch": {"unit": {"good": 8, "rebuild": 2}}}
+    groups = {"crew": {"of": "unit", "crews": 1}} if grouped else {}
+    result = run(single(worn(age="400 days"), "1 year", changes=change, groups=groups))
+    at_the_start = linalg.expm(400 * generator(300, 20))[0]
+    spent, _ = integrate.quad_vec(
+        lambda t: at_the_start @ linalg.expm(t * generator(2400, 40)), 0, YEAR
+    )
+    assert hours(result)[0] == pytest.approx(24 * spent[2], rel=NOISE)
+    assert events(result) == pytest.approx(spent[1] / 100, rel=NOISE)
+
+
+def test_a_cold_standby_has_the_age_that_it_is_given():
+    groups = {"pair": {"of": "unit", "standby": {"duty": 1}}}
+    pair = run(single(worn(age="10 years", count=2), "1 day", groups=groups), tolerance=0.01)
+    assert hours(pair, "unit")[0] == pytest.approx(24 * 20 / 420, rel=2 * NOISE)
+
+
+@pytest.mark.parametrize("effect", [None, {"model": "kijima1", "efficiency": 0}])
+def test_earlier_repairs_keep_what_they_took_off(effect):
+    log = pd.DataFrame({"asset": "unit", "failed_at": [400.0, 800.0], "downtime": 0.0})
+    records = {"failures": {"file": log, "time_unit": "days"}, "observed": {"to": "1000 days"}}
+    was = {"model": "kijima1", "efficiency": 0.5}
+    pump = power_law(2, 300, "0 days", repair_effect=was, records=records, start="records")
+    change = {"components": {"unit": {"repair_effect": effect}}}
+    expected = ((600 + YEAR) / 300) ** 2 - (600 / 300) ** 2
+    assert events(run(single(pump, "1 year", changes=change))) == pytest.approx(expected, rel=NOISE)
+
+
+def test_a_repair_under_way_leads_where_it_would_have():
+    repairs = {"rebuild": "9 days", "patch": "5 days"}
+    cycle = [{"repair": "patch", "to": "worn"}, {"repair": "rebuild", "to": "good"}]
+    states = {"good": "1000 days", "worn": "30 days"}
+    start = {"state": "patch", "for": "2 days"}
+    unit = worn(states=states, repairs=repairs, cycle=cycle, start=start)
+    change = {"components": {"unit": {"cycle": cycle[1:]}}}
+    assert hours(run(single(unit, "1 year", changes=change)))[0] == pytest.approx(24 * (3 + 9))
+
+
+def test_a_changed_prior_keeps_each_draws_rank_and_the_other_parameters():
+    life = weibull(around(2, 0.1), around(400))
+    scenarios = {"longer": {"components": {"unit": {"life": {"scale": around(800)}}}}}
+    scenarios["stretched"] = {"stretch": {"unit": {"life": 2}}}
+    plant = single(renewal(life, "2 days"), "5 years", scenarios=scenarios)
+    found = bw.compare(plant, fit(plant, seed=5), draws=100, progress=False).summary
+    saved = found.query("measure == 'hours_saved'")[["mean", "lower", "upper"]].to_numpy()
+    assert saved[0] == pytest.approx(saved[1], rel=1e-6)
+
+
+def test_changes_are_made_in_turn_and_paid_for_on_their_days():
+    changes = [
+        {"add": {"unit": 1}, "after": "1 year"},
+        {"replace": "unit_1", "after": "2 years"},
+        {"replace": "unit", "after": "3 years", "investment": 70},
+    ]
+    costs = {"failure": 1, "purchase": 1000, "replacement": 300}
+    unit = power_law(2, YEAR, "0 days", costs=costs)
+    plant = single(unit, "4 years", changes=changes, economics={"discount_rate": 0.1})
+    posterior = fit(plant)
+    result = run(plant, posterior)
+    assert events(result) == pytest.approx((4 + 1 + 1) + (4 + 1), rel=1e-3)
+    paid = bw.life_cycle_cost(plant, posterior, result).set_index("item")["mean"]
+    expected = 1000 / 1.1, 300 / 1.1**2, 70 / 1.1**3
+    assert [*paid[["purchase", "replacement", "investment"]]] == pytest.approx(expected)
+    assert result.assets()["hours_down"].max() == 0
+    predicted = bw.predictions(plant, posterior, progress=False).query("measure == 'failures'")
+    assert [*predicted["mean"]] == pytest.approx([1, 3 + 1, 1 + 3, 1 + 1], rel=0.05)
+
+
+def test_hot_standby_with_a_common_cause_is_the_common_cause_alone():
+    pump = renewal(
+        weibull(2, 200),
+        exponential(30),
+        count=2,
+        overhaul={"every": "1 year", "duration": "20 days"},
+    )
+    causes = {"flood": {"of": "unit", "beta": 0.3}}
+    groups = {"pair": {"of": "unit", "standby": {"duty": 1, "ageing": 1}}}
+    alone, grouped = (
+        hours(run(single(pump, "2 years", common_causes=causes, **more))).sum()
+        for more in ({}, {"groups": groups})
+    )
+    assert grouped == pytest.approx(alone, rel=NOISE)
+
+
+def test_a_replaced_asset_in_a_group_is_as_one_alone():
+    unit = power_law(2.5, 300, exponential(10), age="2 years", count=2)
+    changes = [{"replace": "unit_1", "after": "200 days", "duration": "30 days"}]
+    changes.append({"add": {"unit": 1}, "after": "500 days"})
+    alone, grouped = (
+        run(single(unit, "2 years", changes=changes, **more))
+        for more in ({}, {"groups": {"station": {"of": "unit"}}})
+    )
+    for block in ("unit", "system"):
+        assert hours(grouped, block).sum() == pytest.approx(hours(alone, block).sum(), rel=NOISE)
+    assert events(grouped) == pytest.approx(events(alone), rel=NOISE)
+    assert events(grouped, "replacement") == events(alone, "replacement") == 1
+
+
+def test_a_grouped_component_gets_a_policy_from_the_plants_forecast():
+    costs, choices = {"failure": 900, "overhaul": 1500}, {"policies": "periodic_overhaul"}
+    unit = power_law(3, 300, "1 day", count=2, costs=costs, choices=choices)
+    groups = {"pair": {"of": "unit", "standby": {"duty": 1, "ageing": 1}}}
+    plants = (single(unit, "6 years", **more) for more in ({}, {"groups": groups}))
+    alone, grouped = (bw.optimise(p, tolerance=0.02, progress=False).plans.iloc[0] for p in plants)
+    assert "overhaul every" in grouped["plan"]
+    assert grouped["cost_per_year"] == pytest.approx(alone["cost_per_year"], rel=NOISE)
+
+
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [
+        ("[{add: {unit: 1}, after: 2 years}, {replace: unit, after: 1 year}]", "adds it later"),
+        ("{components: {unit: {repair: soon}}}", "changes.components.unit.repair"),
+        ("{groups: {crew: {crews: 1}}}", "'of' is missing"),
+        ("{components: {unit: {records: {repairs: x.csv}}}}", "takes no records"),
+    ],
+)
+def test_a_change_that_cannot_be_made_is_refused_with_its_line(cli, tmp_path, changes, told):
+    unit = "{model: renewal, life: 9 days, repair: 1 day}"
+    text = f"horizon: 5 years\ncomponents: {{unit: {unit}}}\nchanges: {changes}\n"
+    (tmp_path / "plant.yaml").write_text(text)
+    ran = cli("check", tmp_path / "plant.yaml")
+    assert ran.status == 2 and told in ran.err and "line 3" in ran.err
+
+
+def test_a_written_plant_reads_back_the_same(tmp_path):
+    names = ["null", "007", "no", "a: b", "~", "é #1"]
+    unit = constant(math.pi * 100, "1 day", assets=names, age=dict.fromkeys(names, "1 day"))
+    change = {"components": {"unit": {"age": {"null": None}}}, "replace": ["~"]}
+    plant = single(unit, changes=change)
+    (tmp_path / "plan.yaml").write_text(plant_text(plant, tmp_path), "utf-8")
+    again = bw.load(tmp_path / "plan.yaml")
+    assert Variant.of(again).plant.components == Variant.of(plant).plant.components
+    assert [*Variant.of(again).replaced] == ["~"]
