@@ -27,9 +27,9 @@ from bayes_wtp.decisions.policies import (
 )
 from bayes_wtp.decisions.prices import require, require_all
 from bayes_wtp.decisions.rates import Rates
-from bayes_wtp.decisions.rounds import lasting
 from bayes_wtp.errors import InputError, listed
 from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, OVERHAUL, REPLACEMENT
+from bayes_wtp.plant.costs import lasting
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import place
 from bayes_wtp.plant.units import YEAR, in_words
@@ -64,9 +64,7 @@ class Today(Policy):
             new, every = asset.having(*PLANNED_WORK[1:]), np.array([plan.every])
             return rates.periodic(new, OVERHAUL, asset.parts[OVERHAUL], asset.basis, every, force)
         if is_renewal(asset):
-            takes = asset.parts[REPLACEMENT if component.replacement else "repair"]
-            ages = np.array([component.replace_at])
-            return rates.at_an_age(asset.bare, REPLACEMENT, takes, ages, force)
+            return AtAnAge(TODAY).for_ever(asset, np.array([component.replace_at]), force)
         return conditions.rates_at(asset, conditions.todays(asset), force)
 
     def best(self, asset: Asset, force: float) -> Found:
@@ -116,20 +114,18 @@ def policies_for(asset: Asset) -> list[Policy]:
 class Advice:
     policies: pd.DataFrame
     curves: list[pd.DataFrame]
-    proposals: list[tuple[str, Proposal]]
-    """Each with the name of its policy."""
+    proposals: list[Proposal]
     asset: Asset
 
     def beside(self, planned: str) -> pd.DataFrame:
         """Return the policies. If they leave something out, the best is that of the best plan."""
-        table = self.policies
-        if not (what := self.asset.left_out):
+        table, limit = self.policies, self.asset.component.choices.most_failures_a_year or np.inf
+        is_over = table["failures_a_year"][table["best"]].item() > limit
+        if not (what := self.asset.left_out or ("the limit on failures" if is_over else "")):
             return table
-        note = f"{BY_ITSELF} {what}, so go by the plan."
-        notes = (note + " " + table["note"]).str.strip()
-        return table.assign(
-            best=table["policy"] == planned, note=notes, value_of_information=np.nan
-        )
+        notes = (f"{BY_ITSELF} {what}, so go by the plan. " + table["note"]).str.strip()
+        is_best = table["policy"] == planned
+        return table.assign(best=is_best, note=notes, value_of_information=np.nan)
 
 
 def advice_on(asset: Asset) -> Advice:
@@ -168,7 +164,7 @@ def advice_on(asset: Asset) -> Advice:
     table = pd.DataFrame(rows, columns=COLUMNS)
     table.loc[0, "probability_better"] = math.nan
     _choose(asset, table, found, costs)
-    proposals = [(policy.name, each) for policy, own in found.items() for each in own.proposals]
+    proposals = [each for own in found.values() for each in own.proposals]
     return Advice(table, [*_curves(asset, found)], proposals, asset)
 
 
@@ -189,11 +185,8 @@ def _choose(
     table["best"] = table.index == best
     tried = [costs[policy][:, None] for policy, is_in in zip(found, rivals, strict=True) if is_in]
     for (policy, own), is_in in zip(found.items(), rivals, strict=True):
-        if (
-            own.costs is not None
-            and not limit
-            and (is_in or policy.over(asset) == table["over"][best])
-        ):
+        is_alike = is_in or policy.over(asset) == table["over"][best]
+        if own.costs is not None and is_alike and not limit:
             tried.append(own.costs)
     chosen = [*costs.values()][best]
     worth = np.mean(chosen - np.hstack(tried).min(axis=1))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -11,13 +11,13 @@ import numpy as np
 import xarray as xr
 
 from bayes_wtp.decisions import rates
-from bayes_wtp.decisions.cash import quantities
 from bayes_wtp.decisions.prices import prices_of, times_paid
-from bayes_wtp.decisions.rates import Accrued, Rates
+from bayes_wtp.decisions.rates import Rates
 from bayes_wtp.engines import lifetimes
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.cohorts import cohorts_of
+from bayes_wtp.forecasting.quantities import quantities
 from bayes_wtp.forecasting.scenarios import outlooks
 from bayes_wtp.plant.behaviour import OVERHAUL, REPAIR, REPLACEMENT, Behaviour
 from bayes_wtp.plant.costs import DOWNTIME, RUNNING
@@ -73,7 +73,7 @@ class Asset:
         ages = np.unique([max(c.start.age, c.start.elapsed, c.start.lead) for c in cohorts])
         asset = cls(basis, name, parts, totals, ages, today)
         varies = any(np.ptp(v) for part in parts.values() for v in part.parameters.values())
-        return asset if varies else replace(asset._each(lambda own: own[:1]), prices=totals)
+        return asset if varies else replace(asset, parts=Behaviour(parts).take(slice(1)).parts)
 
     @property
     def component(self) -> Any:
@@ -101,20 +101,17 @@ class Asset:
     def seed(self) -> int:
         return self.basis.options.seed
 
-    def _each(self, change: Callable[[Array], Array]) -> Asset:
-        parts = {
-            name: part.given({k: change(v) for k, v in part.parameters.items()})
-            for name, part in self.parts.items()
-        }
-        prices = {k: change(v) for k, v in self.prices.items()}
-        return replace(self, parts=parts, prices=prices, known={})
-
     def few(self, draws: int) -> Asset:
         """Keep the first few draws of a rough search."""
         if self.draws <= draws:
             return self
         kept = np.arange(draws) if self.basis.kept is None else self.basis.kept[:draws]
-        return replace(self._each(lambda own: own[:draws]), basis=replace(self.basis, kept=kept))
+        basis, parts = (
+            replace(self.basis, kept=kept),
+            Behaviour(self.parts).take(slice(draws)).parts,
+        )
+        prices = {item: price[:draws] for item, price in self.prices.items()}
+        return replace(self, basis=basis, parts=parts, prices=prices, known={})
 
     @cached_property
     def at_the_estimate(self) -> Asset:
@@ -182,7 +179,7 @@ class Asset:
     def steady(self, new: Behaviour, force: float) -> Rates:
         """Follow an asset that settles down, for ever."""
         if force:
-            return Accrued.of(new, np.array([12 / force]), self.basis).rates(force)
+            return rates.accrued(new, np.array([12 / force]), self.basis)(force)
         seeds = [(self.seed, draw) for draw in range(self.draws)]
         grid = Grid(self.basis.plant.horizon, YEAR)
         down, stops = lifetimes.rates_of(new, grid, partial(rates.solved, seed=self.seed), seeds)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,15 +21,14 @@ from bayes_wtp.decisions.prices import (
     times_paid,
     uncosted,
 )
-from bayes_wtp.decisions.rounds import lasting, rounds
 from bayes_wtp.errors import InputError, speak_up
 from bayes_wtp.forecasting.basis import Basis
-from bayes_wtp.forecasting.cohorts import cohorts_of
 from bayes_wtp.forecasting.forecast import basis_of
+from bayes_wtp.forecasting.quantities import counts_in, evenly, once, quantities
 from bayes_wtp.forecasting.result import Forecast, data_of
 from bayes_wtp.inference.posterior import Posterior
-from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, REPAIR, REPLACEMENT, Behaviour
-from bayes_wtp.plant.costs import DOWNTIME, PURCHASE, RUNNING
+from bayes_wtp.plant.behaviour import INSPECTION, REPAIR, REPLACEMENT
+from bayes_wtp.plant.costs import DOWNTIME, PURCHASE, lasting
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import SYSTEM, Plant, assets_of, place
 from bayes_wtp.plant.units import YEAR
@@ -126,81 +124,21 @@ def ledger_of(basis: Basis, data: xr.Dataset) -> Ledger:
     plant, hours = basis.plant, data["hours_down"].to_numpy()[-1]
     entries = [entry for name in plant.components for entry in _entries(basis, name, data)]
     price = drawn(basis, DOWNTIME, plant.economics.downtime)
-    entries.append(Entry(SYSTEM, DOWNTIME, price, hours, hours * _evenly(basis)))
+    worth = evenly(basis, plant.economics.force / YEAR)
+    entries.append(Entry(SYSTEM, DOWNTIME, price, hours, hours * worth))
     for number, change in enumerate(plant.changes):
         price = drawn(basis, INVESTMENT, change.investment)
-        entries.append(Entry(SYSTEM, INVESTMENT, price, *_once(basis, number, 1), number))
+        entries.append(_invested(basis, SYSTEM, INVESTMENT, price, number, 1))
     entries = [entry for entry in entries if entry.price]
     varies = any(np.ptp(amount) for entry in entries for amount in entry.price.values())
     return Ledger(basis, entries, basis.draws if varies else len(hours))
 
 
-def counts_in(data: xr.Dataset, name: str) -> dict[str, Array]:
-    """Return the expected number of each of a component's events, by draw and year."""
-    rows = data["component"].to_numpy() == name
-    counts = data["events"].to_numpy()[rows].astype(float)
-    return dict(zip(data["event"].to_numpy()[rows], counts, strict=True))
-
-
-def after_failures(behaviour: Behaviour, counts: Mapping[str, Array]) -> dict[str, Array]:
-    """Return the counts of what failures bring, less the repairs that inspections called for."""
-    stops = [stop for stop in behaviour.stops if stop.follows_failure]
-    found = {event: counts[event] for stop in stops for event in stop.events}
-    if (plan := behaviour.inspections) and plan.stop.repair in found:
-        others = (found[name] for name in behaviour.repairs if name != plan.stop.repair)
-        found[plan.stop.repair] = np.maximum(counts[FAILURE] - sum(others), 0)
-    return found
-
-
-def quantities(basis: Basis, name: str, data: xr.Dataset, force: float) -> dict[str, Array]:
-    """Return a component's events, asset years and hours down by draw and year, discounted.
-
-    Periodic work counts from its day, and the rest as if spread evenly through its year. The
-    replacements that changes make are left out, being investments.
-    """
-    variant, edges, evenly = basis.variant, basis.grid.year_edges, _evenly(basis, force)
-    assets, counts = assets_of(basis.plant, name), counts_in(data, name)
-    for number in (number for asset in assets for number in variant.replaced.get(asset, ())):
-        counts[REPLACEMENT] = np.maximum(counts[REPLACEMENT] - _once(basis, number, 1)[0], 0)
-    owned = np.maximum(edges, [[variant.day_bought(asset)] for asset in assets])
-    counts[DOWNTIME] = data["hours_down"].sel(block=name).to_numpy() / np.diff(edges)
-    counts[DOWNTIME] = counts[DOWNTIME] * np.diff(owned).sum(axis=0)
-    found = {event: count * evenly for event, count in counts.items()}
-    found[RUNNING] = np.diff(lasting(owned, force)).sum(axis=0, keepdims=True) / YEAR
-    for job, number in _periodic_work(basis, name, force).items():
-        # The days of a group's own inspections vary, and the engines count no others.
-        found[job] = number[None] + (found.get(job, 0.0) if job == INSPECTION else 0.0)
-    return found
-
-
-def _evenly(basis: Basis, force: float | None = None) -> Array:
-    """Return what money that is paid evenly through each year is worth at the start."""
-    force, edges = (
-        basis.plant.economics.force / YEAR if force is None else force,
-        basis.grid.year_edges,
+def _invested(basis: Basis, name: str, item: str, price: Price, change: int, number: int) -> Entry:
+    paid, years = number * once(basis, change), basis.plant.changes[change].after / YEAR
+    return Entry(
+        name, item, price, paid, paid * np.exp(-basis.plant.economics.force * years), change
     )
-    return np.diff(lasting(edges, force)) / np.diff(edges)
-
-
-def _once(basis: Basis, change: int, number: int) -> tuple[Array, Array]:
-    """Return a number in the year of a change's moment, plain and discounted."""
-    day, ends = basis.plant.changes[change].after, basis.grid.count_at
-    plain = number * (np.arange(len(ends)) == np.searchsorted(ends, day + 1e-6))[None]
-    return plain, plain * np.exp(-basis.plant.economics.force / YEAR * day)
-
-
-def _periodic_work(basis: Basis, name: str, force: float) -> dict[str, Array]:
-    """Return, by year, the discounted number of each periodic job on a component's assets."""
-    edges, jobs = basis.grid.year_edges, dict[str, Array]()
-    if not basis.plant.components[name].schedules:
-        return jobs
-    cohorts = cohorts_of(basis.under(basis.variant.alone(name))).values()
-    sizes = Counter(cohort.key for cohort in cohorts)
-    for key, cohort in {cohort.key: cohort for cohort in cohorts}.items():
-        for behaviour, begins, ends in cohort.spans():
-            for job, number in rounds(behaviour, edges.clip(begins, ends) - begins, force).items():
-                jobs[job] = jobs.get(job, 0.0) + sizes[key] * number * np.exp(-force * begins)
-    return jobs
 
 
 def _entries(basis: Basis, name: str, data: xr.Dataset) -> Iterator[Entry]:
@@ -211,7 +149,7 @@ def _entries(basis: Basis, name: str, data: xr.Dataset) -> Iterator[Entry]:
             # A change's own investment stands in place of these.
             if (number := len(assets & set(whose))) and change.investment is None:
                 require(plant, name, [item], f"Give it, or an 'investment' for '{variant.name}'.")
-                yield Entry(name, item, prices[item], *_once(basis, at, number), at)
+                yield _invested(basis, name, item, prices[item], at, number)
     if not set(component.costs) - {PURCHASE}:
         return
     require_all(plant, name)

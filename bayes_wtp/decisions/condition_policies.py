@@ -112,7 +112,7 @@ class RepairCycle(Policy):
         if best.times == math.inf:
             note = "No finite cycle pays, since in this model a repair never does less good."
         changes = without_planned_work(asset) | _cycle_changes(asset, best.times)
-        tried, proposals = np.hstack([*costs.values()]), Proposal.fixed(words, changes)
+        tried, proposals = np.hstack([*costs.values()]), self.fixed(words, changes)
         return Found(best, math.nan, partial(rates_at, asset), words, note, None, tried, proposals)
 
 
@@ -173,10 +173,10 @@ def _proposals(
     for setting, cost in plain.items():
         by_threshold.setdefault(setting.rule.count(None) * asset.is_pressed, {})[setting] = cost
     for best in map(_cheapest, by_threshold.values()):
-        days = intervals[plain[best].mean(axis=0).argmin()]
+        days = min(intervals[plain[best].mean(axis=0).argmin()], asset.life)
         if best == _cheapest(costs) and 0 < interval < math.inf:
             days = interval
-        yield Proposal(partial(_inspecting, asset, process, best), min(days, asset.life))
+        yield Proposal(ConditionBased.name, partial(_inspecting, asset, process, best), days)
 
 
 def _inspecting(

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_wtp.decisions.rates import Rates, mean_lasting
-from bayes_wtp.decisions.rounds import lasting
 from bayes_wtp.engines.decision_process import passages
 from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, Behaviour, Step
 from bayes_wtp.plant.components.semi_markov import CycleEntry, Inspection, SemiMarkov
+from bayes_wtp.plant.costs import lasting
 from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.maths import Array
 

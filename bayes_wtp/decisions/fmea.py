@@ -11,11 +11,11 @@ import xarray as xr
 from scipy import special
 
 from bayes_wtp.bands import COLUMNS, banded
-from bayes_wtp.decisions.cash import after_failures, counts_in
 from bayes_wtp.decisions.prices import prices_of, times_paid
 from bayes_wtp.errors import warn
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.forecast import basis_of
+from bayes_wtp.forecasting.quantities import after_failures, counts_in
 from bayes_wtp.forecasting.result import Forecast, data_of
 from bayes_wtp.inference.posterior import Posterior
 from bayes_wtp.plant.behaviour import FAILURE, Behaviour

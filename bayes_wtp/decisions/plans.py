@@ -35,9 +35,9 @@ from bayes_wtp.structure.absence import can_wait
 MOST_FOR_ALL, _FOR_THE_FRONTIER, _PURCHASE_YEARS, _MOST_CONFIRMED = 150, 40, 10, 20
 ERRORS_TO_CONFIRM, ERRORS_TO_WARN = 3, 2
 """The standard errors from the target's probability within which a plan is a close call."""
-_RUNG, _LOWEST_IF_IN_VAIN, _MOST_ROUNDS, _LEAST_GAIN = 0.7**-0.5, -12, 2000, 1e-3
+_RUNG = 0.7**-0.5
 """Intervals are tried on the rungs of a ladder: at first on every second one."""
-_MOST_RIVALS = 3
+_LOWEST_IF_IN_VAIN, _MOST_ROUNDS, _LEAST_GAIN, _MOST_RIVALS = -12, 2000, 1e-3, 3
 AS_TODAY = "as today"
 Combination = tuple[int, ...]
 """The index of each component's option, the number of each that is added, and the year's index."""
@@ -180,14 +180,14 @@ class Search:
     def _admit(self, name: str, number: int, rung: int) -> bool:
         """Take in a proposal at the interval of a rung. Return whether that is a new one."""
         advice, ladder = self.advice[name], self.ladders.setdefault((name, number), {})
-        (policy, proposal), horizon = advice.proposals[number], self.basis.plant.horizon
+        proposal, horizon = advice.proposals[number], self.basis.plant.horizon
         longest = horizon + advice.asset.ages[-1]
         shortest = max(proposal.shortest, horizon / _MOST_ROUNDS)
         middle = np.clip(proposal.interval, shortest * _RUNG, longest / _RUNG)
         days = float(f"{middle * _RUNG**rung:.3g}")
         if rung in ladder or (rung and not shortest <= days < longest) or shortest >= longest:
             return False
-        option, known = Option(policy, *proposal.at(days)), self.options[name]
+        option, known = Option(proposal.policy, *proposal.at(days)), self.options[name]
         if option.words not in (each.words for each in known):
             try:
                 self._changed(option.words, components={name: option.changes})
@@ -231,9 +231,8 @@ class Search:
         if self.confirmed:
             best = min(self.confirmed, key=lambda own: (not any(own), self.confirmed[own].rank))
             both = self.rough[best], self.confirmed[best]
-            self.tried = {
-                k: plan.corrected(*both) for k, plan in self.rough.items()
-            } | self.confirmed
+            self.tried = {own: plan.corrected(*both) for own, plan in self.rough.items()}
+            self.tried |= self.confirmed
 
     def _neighbours(self, own: Combination) -> list[Combination]:
         changed = (

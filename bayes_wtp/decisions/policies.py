@@ -32,15 +32,12 @@ ALWAYS = "The shorter the interval, the better, so none is best. Check the cost 
 class Proposal(NamedTuple):
     """A policy as a plant file can state it, for plans to try."""
 
+    policy: str
     at: Callable[[float], tuple[str, Changes]]
     """Gives the words and the changes for an interval in days."""
     interval: float = math.nan
     """Where the search begins, if the policy has an interval."""
     shortest: float = 0.0
-
-    @classmethod
-    def fixed(cls, words: str, changes: Changes) -> list[Proposal]:
-        return [cls(lambda _: (words, changes))] if changes else []
 
 
 @dataclass(frozen=True)
@@ -69,6 +66,9 @@ class Policy(ABC):
 
     def over(self, asset: Asset) -> str:
         return "for_ever"
+
+    def fixed(self, words: str, changes: Changes) -> list[Proposal]:
+        return [Proposal(self.name, lambda _: (words, changes))] if changes else []
 
 
 def on_the_horizon(asset: Asset) -> bool:
@@ -106,7 +106,7 @@ class RunToFailure(Policy):
 
     def best(self, asset: Asset, force: float) -> Found:
         words, at = "run to failure", partial(self.rates, asset)
-        proposals = Proposal.fixed(words, without_planned_work(asset))
+        proposals = self.fixed(words, without_planned_work(asset))
         return Found(None, math.nan, at, words, proposals=proposals)
 
 
@@ -206,9 +206,7 @@ class ByInterval(ByNumber):
     def table(self, asset: Asset, values: Array, force: float) -> Rates:
         if self.over(asset) != "horizon":
             return self.for_ever(asset, values, force)
-
-        each = (self.over_the_horizon(asset, value, force) for value in values)
-        return rates.joined([*each])
+        return rates.joined([self.over_the_horizon(asset, value, force) for value in values])
 
     def over_the_horizon(self, asset: Asset, value: float, force: float) -> Rates:
         return asset.over_the_horizon(self.changes(asset, value), force)
@@ -223,17 +221,17 @@ class ByInterval(ByNumber):
         found = super().best(asset, force)
         pays = 0 < found.setting < math.inf
         # A target, a budget or a limit can call for work that does not pay by itself.
-        is_tried = (
-            (pays and asset.is_pressed) if self.for_availability else pays or asset.is_pressed
-        )
+        is_tried = asset.is_pressed or (pays and not self.for_availability)
         proposal = self.proposal(asset, found.setting if pays else asset.life)
         return replace(found, proposals=[proposal] if is_tried else [])
 
     def proposal(self, asset: Asset, interval: float) -> Proposal:
-        def at(days: float) -> tuple[str, Changes]:
-            return self.words(days), self.changes(asset, days)
-
-        return Proposal(at, interval, self.shortest(asset))
+        return Proposal(
+            self.name,
+            lambda days: (self.words(days), self.changes(asset, days)),
+            interval,
+            self.shortest(asset),
+        )
 
     def stated_duration(self, asset: Asset) -> Any:
         """Return the duration as a change can state it, which is with nothing to fit."""

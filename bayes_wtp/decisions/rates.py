@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayes_wtp.decisions.rounds import lasting, rounds
 from bayes_wtp.engines import exact, outline, simulation
 from bayes_wtp.engines.curve import Curve
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.engines.lattice import hazards_in_race
+from bayes_wtp.engines.rounds import rounds
 from bayes_wtp.engines.starting import opening_with
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.plant.behaviour import FAILURE, OVERHAUL, Behaviour, Cause, Stop
+from bayes_wtp.plant.costs import lasting
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.workers import pool
 
@@ -79,35 +80,20 @@ def solved(behaviour: Behaviour, grid: Grid, seed: int) -> Curve:
     return simulation.simulate(behaviour, grid, histories, seeds)
 
 
-@dataclass(frozen=True)
-class Accrued:
-    """A new asset's stops and days down, by draw and cell, up to each of some times."""
+def accrued(new: Behaviour, times: Array, basis: Basis) -> Callable[[float], Rates]:
+    """Return a new asset's mean rates up to each of some times, by the force of discount."""
+    edges = np.union1d(np.linspace(0, times[-1], 129 if basis.plant.economics.force else 33), times)
+    edges = edges[np.r_[True, np.diff(edges) > 1e-9 * times[-1]]]
+    (stops, down), at = _by_cell(new, edges, basis), np.abs(edges[1:, None] - times).argmin(axis=0)
 
-    behaviour: Behaviour
-    times: Array
-    edges: Array
-    stops: Mapping[Stop, Array]
-    down: Array
-
-    @classmethod
-    def of(cls, behaviour: Behaviour, times: Array, basis: Basis) -> Accrued:
-        even = np.linspace(0, times[-1], 129 if basis.plant.economics.force else 33)
-        edges = np.unique(np.r_[even, times])
-        edges = edges[np.r_[True, np.diff(edges) > 1e-9 * times[-1]]]
-        return cls(behaviour, times, edges, *_by_cell(behaviour, edges, basis))
-
-    def at(self, force: float) -> tuple[list[tuple[tuple[str, ...], Array]], Array]:
-        """Return the events with their discounted numbers, and the discounted days down."""
-        edges = self.edges
+    def rates(force: float) -> Rates:
         worth = np.exp(-force * (edges[1:] + edges[:-1]) / 2)
-        at = np.abs(edges[1:, None] - self.times).argmin(axis=0)
-        cells = [(k.events, n * worth) for k, n in self.stops.items()]
-        cells += [((k,), n[None]) for k, n in rounds(self.behaviour, edges, force).items()]
-        down = (self.down * worth).cumsum(axis=1)[:, at]
-        return [(events, own.cumsum(axis=1)[:, at]) for events, own in cells], down
+        cells = [(stop.events, count * worth) for stop, count in stops.items()]
+        cells += [((job,), count[None]) for job, count in rounds(new, edges, force).items()]
+        counts = [(events, count.cumsum(axis=1)[:, at]) for events, count in cells]
+        return Rates.of(counts, (down * worth).cumsum(axis=1)[:, at], lasting(times, force))
 
-    def rates(self, force: float) -> Rates:
-        return Rates.of(*self.at(force), lasting(self.times, force))
+    return rates
 
 
 def _by_cell(behaviour: Behaviour, edges: Array, basis: Basis) -> tuple[dict[Stop, Array], Array]:
@@ -145,13 +131,13 @@ def periodic(
     """Renew by the calendar. The asset is new at the start, so each renewal ends its cycle."""
     parts, law = {**new.parts, OVERHAUL: duration}, duration.take((..., None))
     behaviour = opening_with(replace(new, parts=parts), Stop(OVERHAUL, (), Cause.SCHEDULE), 0)
-    found = Accrued.of(behaviour if duration.mean().any() else new, intervals, basis)
+    within = accrued(behaviour if duration.mean().any() else new, intervals, basis)
     takes = law.partial_moment(intervals, 1) + intervals * law.survival(intervals)
 
     def at(force: float) -> Rates:
-        (counts, down), later = found.at(force), np.exp(-force * intervals)
-        down = down - np.minimum(takes, down) * (1 - later)
-        return Rates.of([((event,), later), *counts], down, lasting(intervals, force))
+        found, later, span = within(force), np.exp(-force * intervals), lasting(intervals, force)
+        down = found.down - np.minimum(takes / span, found.down) * (1 - later)
+        return Rates({**found.events, event: found.events.get(event, 0.0) + later / span}, down)
 
     return replace(at(force), plain=at(0.0))
 

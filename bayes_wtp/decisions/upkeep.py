@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from bayes_wtp.decisions.cash import Ledger, after_failures, counts_in
+from bayes_wtp.decisions.cash import Ledger
 from bayes_wtp.decisions.prices import times_paid
 from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.quantities import after_failures, counts_in
 from bayes_wtp.forecasting.result import with_dates
 from bayes_wtp.plant.behaviour import FAILURE, OVERHAUL, REPLACEMENT
 from bayes_wtp.plant.costs import DOWNTIME, RUNNING

@@ -42,8 +42,10 @@ class Seat(NamedTuple):
     component: str
     source: int
     row: int
-    number: int = 0
+    number: int
     """The row among those of its source."""
+    begins: float
+    """The day from which the asset exists."""
 
 
 @dataclass(frozen=True)
@@ -163,7 +165,8 @@ class Workshop:
             uses[index] = 1
             for at, (kind, alike) in enumerate(source.alike):
                 members[kind.name][row + at, kind.begins] = len(alike)
-                seats |= {source.assets[a]: Seat(kind.name, index, row + at, at) for a in alike}
+                seat = Seat(kind.name, index, row + at, at, kind.begins)
+                seats |= {source.assets[asset]: seat for asset in alike}
                 if source.team.causes:
                     after_failure[row + at] = row + source.row_after_failure(at)
                 row_of[[variable[source.assets[asset]] for asset in alike]] = row + at
@@ -177,7 +180,7 @@ class Workshop:
                     uses.get(index, 0) + 1,
                     own.get((row, begins), 0) + 1,
                 )
-                seats[asset] = Seat(cohort.component, index, row)
+                seats[asset] = Seat(cohort.component, index, row, 0, begins)
                 if cohort.apart:
                     after_failure[row] = row + cohort.rows - 1
                 for at, name in enumerate(logic.variables_of(asset)):

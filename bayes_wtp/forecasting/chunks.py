@@ -171,7 +171,8 @@ class Chunk:
     def by_asset(self, plant: Assembly, rows: Rows) -> Array:
         """Return each asset's failures and hours down, in the first year and over the horizon."""
         seats = [*plant.assets.values()] if self.daily else []
-        hours = {seat: rows.by_year(rows.values[seat.row]) for seat in seats}
+        # An asset is not down before it is bought.
+        hours = {s: rows.by_year(rows.values[s.row] * (rows.times >= s.begins)) for s in set(seats)}
         outlook = np.zeros((len(seats), len(self.draws), len(OUTLOOK)), np.float32)
         for index, seat in enumerate(seats):
             failures = rows.failures[seat.source][seat.number] + 0 * hours[seat]

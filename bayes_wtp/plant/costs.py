@@ -7,8 +7,10 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
+from scipy import special
 
 from bayes_wtp.plant.domains import NOT_NEGATIVE, Between, Chance
+from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.priors import AnyPrior, Prior
 from bayes_wtp.plant.spec import Mistake, Name, Positive, Spec, read_by, share
 
@@ -38,6 +40,11 @@ def _price(given: Any) -> dict[str, float | Prior]:
 _Amount = float | AnyPrior | Between
 Price = Annotated[Any, read_by(_price, _Amount | dict[str, _Amount])]
 """By who bears it, an amount or a prior on one."""
+
+
+def lasting(time: Array, force: Array) -> Array:
+    """Return the discounted length of a time from now, at a continuous rate of discount."""
+    return time * special.exprel(-force * time)
 
 
 class Damage(Spec):

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
 
 from bayes_wtp.engines.curve import SAME_MOMENT
 from bayes_wtp.engines.windows import windows
 from bayes_wtp.plant.behaviour import INSPECTION, Behaviour
+from bayes_wtp.plant.costs import lasting
 from bayes_wtp.plant.maths import Array
 
 
@@ -22,11 +22,6 @@ def rounds(behaviour: Behaviour, edges: Array, force: float) -> dict[str, Array]
     elif looks:
         found[INSPECTION] = _between(_inspections(behaviour, end), edges, force)
     return found
-
-
-def lasting(time: Array, force: Array) -> Array:
-    """Return the discounted length of a time from now."""
-    return time * special.exprel(-force * time)
 
 
 def _inspections(behaviour: Behaviour, end: float) -> Array:

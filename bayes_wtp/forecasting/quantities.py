@@ -1,0 +1,82 @@
+"""What a forecast brings that can have a price: events, periodic work, asset years and downtime."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from bayes_wtp.engines.rounds import rounds
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.cohorts import cohorts_of
+from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, REPLACEMENT, Behaviour
+from bayes_wtp.plant.costs import DOWNTIME, RUNNING, lasting
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.plant import assets_of
+from bayes_wtp.plant.units import YEAR
+
+
+def counts_in(data: xr.Dataset, name: str) -> dict[str, Array]:
+    """Return the expected number of each of a component's events, by draw and year."""
+    rows = data["component"].to_numpy() == name
+    counts = data["events"].to_numpy()[rows].astype(float)
+    return dict(zip(data["event"].to_numpy()[rows], counts, strict=True))
+
+
+def after_failures(behaviour: Behaviour, counts: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the counts of what failures bring, less the repairs that inspections called for."""
+    stops = [stop for stop in behaviour.stops if stop.follows_failure]
+    found = {event: counts[event] for stop in stops for event in stop.events}
+    if (plan := behaviour.inspections) and plan.stop.repair in found:
+        others = (found[name] for name in behaviour.repairs if name != plan.stop.repair)
+        found[plan.stop.repair] = np.maximum(counts[FAILURE] - sum(others), 0)
+    return found
+
+
+def quantities(basis: Basis, name: str, data: xr.Dataset, force: float) -> dict[str, Array]:
+    """Return a component's events, asset years and hours down by draw and year, discounted.
+
+    Periodic work counts from its day, and the rest as if spread evenly through its year. The
+    replacements that changes make are left out, being investments.
+    """
+    variant, edges = basis.variant, basis.grid.year_edges
+    assets, counts = assets_of(basis.plant, name), counts_in(data, name)
+    for number in (number for asset in assets for number in variant.replaced.get(asset, ())):
+        counts[REPLACEMENT] = np.maximum(counts[REPLACEMENT] - once(basis, number), 0)
+    owned = np.maximum(edges, [[variant.day_bought(asset)] for asset in assets])
+    counts[DOWNTIME] = data["hours_down"].sel(block=name).to_numpy() / np.diff(edges)
+    counts[DOWNTIME] = counts[DOWNTIME] * np.diff(owned).sum(axis=0)
+    found = {event: count * evenly(basis, force) for event, count in counts.items()}
+    found[RUNNING] = np.diff(lasting(owned, force)).sum(axis=0, keepdims=True) / YEAR
+    for job, number in _periodic_work(basis, name, force).items():
+        # The days of a group's own inspections vary, and the engines count no others.
+        found[job] = number[None] + (found.get(job, 0.0) if job == INSPECTION else 0.0)
+    return found
+
+
+def evenly(basis: Basis, force: float) -> Array:
+    """Return what money that is paid evenly through each year is worth at the start."""
+    edges = basis.grid.year_edges
+    return np.diff(lasting(edges, force)) / np.diff(edges)
+
+
+def once(basis: Basis, change: int) -> Array:
+    """Return one in the year of a change's moment."""
+    day, ends = basis.plant.changes[change].after, basis.grid.count_at
+    return 1.0 * (np.arange(len(ends)) == np.searchsorted(ends, day + 1e-6))[None]
+
+
+def _periodic_work(basis: Basis, name: str, force: float) -> dict[str, Array]:
+    """Return, by year, the discounted number of each periodic job on a component's assets."""
+    edges, jobs = basis.grid.year_edges, dict[str, Array]()
+    if not basis.plant.components[name].schedules:
+        return jobs
+    cohorts = cohorts_of(basis.under(basis.variant.alone(name))).values()
+    sizes = Counter(cohort.key for cohort in cohorts)
+    for key, cohort in {cohort.key: cohort for cohort in cohorts}.items():
+        for behaviour, begins, ends in cohort.spans():
+            for job, number in rounds(behaviour, edges.clip(begins, ends) - begins, force).items():
+                jobs[job] = jobs.get(job, 0.0) + sizes[key] * number * np.exp(-force * begins)
+    return jobs
