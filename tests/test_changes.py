@@ -200,6 +200,14 @@ def test_a_replaced_asset_in_a_group_is_as_one_alone():
     assert events(grouped, "replacement") == events(alone, "replacement") == 1
 
 
+def test_a_failed_start_takes_the_place_of_no_replacement():
+    groups = {"station": {"of": "unit", "standby": {"duty": 1, "fails_to_start": 0.5}}}
+    plant = single(
+        constant(200, "10 days", count=3), "1 year", groups=groups, changes={"replace": "unit"}
+    )
+    assert events(run(plant, tolerance=0.1), "replacement") == 3
+
+
 def test_a_grouped_component_gets_a_policy_from_the_plants_forecast():
     costs, choices = {"failure": 900, "overhaul": 1500}, {"policies": "periodic_overhaul"}
     unit = power_law(3, 300, "1 day", count=2, costs=costs, choices=choices)

@@ -27,7 +27,7 @@ from bayes_wtp.plant.maths import Array
 FULL, ENDLESS = -1, -2
 MOST_EVENTS = 50_000_000
 _ABOUT_TO_RESUME = -2
-"""In place of a holding time, for an asset whose past ends within a stop."""
+"""In place of a holding time, for an asset that begins within a stop."""
 _UP, _QUEUED, _IN_REPAIR, _PLANNED, _INSPECTED, _ABSENT = range(6)
 _BEGIN, _FAIL, _STOP, _CALL_CREW, _RESTORE, _CHANGE_OVER, _SHARE, _ROUND, _NEXT_LOOK, _ENTER = (
     range(10)
@@ -138,6 +138,14 @@ def run(
             state[a].luck, used.luck = used.luck, rng.standard_exponential()
             push(_BEGIN, a, 1)
 
+    def resume(a: int, stop: int, now: float) -> None:
+        """Let an asset go on with a stop that is under way, once all the assets have entered."""
+        state[a].stop, state[a].holding, state[a].left = stop, _ABOUT_TO_RESUME, 0.0
+        set_due(a, now)
+
+    def is_up(a: int) -> bool:
+        return state[a].status == _UP and state[a].holding != _ABOUT_TO_RESUME
+
     def renew(a: int, born: float) -> None:
         scrap = kinds[state[a].kind].scrap
         state[a].born = born
@@ -212,7 +220,8 @@ def run(
                             push(_SHARE, assets[a].sharing, 0)
                         push(_ENTER, a, 0)
                     else:
-                        own.kind = kind.successor
+                        # Only on day 0 is an asset replaced by its own kind.
+                        own.kind = kind.successor if now else own.kind
                         push(_ENTER, a, 1)
                 elif timer >= 2 * n:
                     push(_NEXT_LOOK, a, 0)
@@ -248,7 +257,7 @@ def run(
                     is_waiting = assets[a].standby >= 0 and not own.on_duty
                     own.speed = sets[assets[a].standby].factor if is_waiting else 1.0
                     own.step, own.since, own.age, own.kept = kind.first, now, kind.age, 0.0
-                    own.relief = reliefs[0, kind.relief]
+                    own.relief, own.holding = reliefs[0, kind.relief], -1
                     if kind.relief_end - kind.relief > 1:
                         index = rules.choose(reliefs[1], kind.relief, kind.relief_end, rng.random())
                         own.relief = reliefs[0, index]
@@ -262,17 +271,22 @@ def run(
                     born = now - kind.service
                     if detail:
                         own.step = kind.home
-                        push(_STOP, a, ways[steps[kind.first].way].stop)
+                        push(_STOP, a, kind.opening)
+                    elif kind.opening >= 0 and stops[kind.opening].resets_clock:
+                        own.step = kind.home
+                        set_due(3 * n + a, now)
+                        begin(a)
+                    elif kind.opening >= 0:
+                        own.step = steps[kind.first].then
+                        resume(a, kind.opening, now)
                     elif kind.has_past:
                         given = standings[history, assets[a].past]
                         own.step, own.age = kind.home + given.step, given.age
                         own.relief, own.kept = given.relief, given.kept
                         born = now - given.age if kind.is_renewal else born
                         if given.stop >= 0:
-                            # It goes down once all the assets have entered.
-                            own.stop, own.rest = kind.first_stop + given.stop, given.time
-                            own.holding, own.left = _ABOUT_TO_RESUME, 0.0
-                            set_due(a, now)
+                            own.rest = given.time
+                            resume(a, kind.first_stop + given.stop, now)
                         elif steps[own.step].kind == rules.HAZARDS:
                             push(_BEGIN, a, 0)
                         else:
@@ -318,7 +332,7 @@ def run(
                     if own.left < np.inf or heap[a].slot:
                         set_speed(a, own.speed, now)
 
-                elif job == _FAIL and state[a].status == _UP:
+                elif job == _FAIL and is_up(a):
                     own = state[a]
                     stop = ways[own.way if detail == OWN else steps[own.step].way].stop
                     own.step = steps[own.step].then
@@ -342,7 +356,7 @@ def run(
                         leave(a)
                     elif own.status == _IN_REPAIR:
                         release(crews)
-                    own.stop, own.since = detail % len(stops), now
+                    own.stop, own.since, own.holding = detail % len(stops), now, -1
                     if stop.resets_clock:
                         own.age = own.relief = own.kept = 0.0
                     if now < horizon - SAME_MOMENT:
@@ -414,7 +428,7 @@ def run(
                 elif job == _CHANGE_OVER and ring[n + 1 + a].free:
                     for index in range(sets[a].member, sets[a].member_end):
                         other = indices[index]
-                        if state[other].status == _UP and not state[other].on_duty:
+                        if is_up(other) and not state[other].on_duty:
                             push(_CHANGE_OVER, a, 0)
                             if sets[a].chance and rng.random() < sets[a].chance:
                                 push(_FAIL, other, FAILED_START)

@@ -20,11 +20,14 @@ def record(whole: str, real: str = "") -> np.dtype:
 # An index of -1 means none. A pair `x`, `x_end` is a range of rows in another array.
 KIND = record(
     "first home calendar effect relief relief_end inspection at_random overhaul round action scrap "
-    "first_stop has_past is_renewal successor",
+    "first_stop opening has_past is_renewal successor",
     "begins age service efficiency inspect_first inspect_every overhaul_first overhaul_every "
     "life_limit",
 )
-"""How assets behave from the day that it `begins` until its `successor` does."""
+"""How assets behave from the day that it `begins` until its `successor` does.
+
+Its `opening` is the stop, if any, that it begins with: a replacement, or one under way.
+"""
 ASSET = record("kind store standby sharing on_duty past")
 """`past` is its column among the standings."""
 STEP = record("kind then if_inspected way way_end", "beyond")

@@ -348,7 +348,7 @@ class _Layouts:
                 **self._range("induces", [*dict.fromkeys(a for e in effects for a in e.induces)]),
             )
         for step in behaviour.steps:
-            first_way, on_clock = len(rows["WAY"]), behaviour.clock and step is behaviour.steps[0]
+            first_row, on_clock = len(rows["WAY"]), behaviour.clock and step is behaviour.steps[0]
             for way in step.ways:
                 hazard: Any = on_clock and behaviour.law(way.holding[0])
                 self._add(
@@ -361,7 +361,7 @@ class _Layouts:
             following = {"then": home + step.then, "if_inspected": home + step.if_inspected}
             own: Any = {
                 "kind": kind_of(behaviour, step),
-                "way": first_way,
+                "way": first_row,
                 "way_end": len(rows["WAY"]),
             }
             # One draw can rule out every way of a race, but not of ways that are chosen among.
@@ -376,10 +376,12 @@ class _Layouts:
         none, first_relief = np.zeros((self.team.draws, 1)), sum(r.shape[-1] for r in self.reliefs)
         relief = behaviour.relief
         self.reliefs.append(np.stack([relief.values, relief.weights] if relief else [none] * 2, 1))
+        first_way = behaviour.steps[behaviour.first].ways[0]
         self._add(
             "KIND",
             successor=-1 if is_last else len(rows["KIND"]) + 1,
             first_stop=first_stop,
+            opening=-1 if first_way.holding else first_stop + stops.index(first_way.stop),
             has_past=bool(behaviour.past),
             is_renewal=is_renewal,
             first=home + behaviour.first,
