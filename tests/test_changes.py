@@ -170,6 +170,62 @@ def test_changes_are_made_in_turn_and_paid_for_on_their_days():
     assert [*predicted["mean"]] == pytest.approx([1, 3 + 1, 1 + 3, 1 + 1], rel=0.05)
 
 
+def test_the_downtime_of_an_added_asset_is_priced_from_its_purchase():
+    costs = {"failure": 0, "purchase": 0, "downtime": 1}
+    unit = renewal("100 days", "10 days", costs=costs, start={"state": "repair"})
+    plant = single(unit, "1 year", changes={"add": {"unit": 1}, "after": "200 days"})
+    posterior = fit(plant)
+    paid = bw.life_cycle_cost(plant, posterior, run(plant, posterior)).set_index("item")["mean"]
+    assert paid["downtime"] == pytest.approx(24 * 10 * (4 + 1))
+
+
+def test_a_date_of_a_new_component_is_that_date():
+    overhaul = {"every": "9 years", "duration": "20 days", "first": "2027-10-01"}
+    change = {"components": {"new": renewal("99 years", "1 day", overhaul=overhaul)}}
+    change |= {"system": {"parallel": ["unit", "new"]}, "after": "200 days"}
+    unit = {"model": "average", "availability": 0.9}
+    result = run(single(unit, "2 years", start="2027-01-01", changes=change))
+    assert hours(result, "new") == pytest.approx([480, 0])
+
+
+@pytest.mark.parametrize(
+    ("was", "change", "factor"),
+    [
+        ({"exposure": "length"}, {"exposure": None}, 1),
+        ({}, {"exposure": "length"}, 1.8),
+        ({}, {"covariates": {"bore": 0.5}}, math.exp(-1)),
+        ({"covariates": {"bore": 0.5}}, {"covariates": None}, 1),
+    ],
+)
+def test_a_change_of_what_tells_assets_apart_is_read(was, change, factor):
+    register = {"asset": ["A", "B"], "to": [9.0, 9.0], "length": [9, 1], "bore": [0, 4]}
+    observed = {"file": pd.DataFrame(register), "time_unit": "days"}
+    unit = constant(
+        YEAR, "0 days", assets=["A", "B"], records={"failures": "none", "observed": observed}, **was
+    )
+    assets = run(single(unit, "1 year", changes={"components": {"unit": change}})).assets()
+    assert assets.set_index("asset").loc["A", "failures"] == pytest.approx(factor, rel=1e-3)
+
+
+@pytest.mark.parametrize("term", [{"season": True}, {"shocks": 0.5}, {"drift": 0.5}])
+def test_a_term_that_a_change_brings_in_keeps_the_draws_and_the_mean(term):
+    scenarios = {"term": {"components": {"unit": {"failures": term}}}}
+    plant = single(constant(around(50), "1 hour"), "8 years", scenarios=scenarios)
+    found = bw.compare(plant, draws=400, progress=False).summary.query("measure == 'hours_down'")
+    # A level of that size leaves a draw's sum a scatter below 0.5, and so the mean one of 2.5%.
+    assert found["mean"].iloc[1] == pytest.approx(found["mean"].iloc[0], rel=0.1)
+
+
+def test_under_another_model_an_asset_has_the_age_since_it_was_renewed():
+    log = pd.DataFrame({"asset": ["unit"], "failed_at": ["2019-01-01"], "downtime": [0.0]})
+    observed = {"from": "2010-01-01", "to": "2020-01-01"}
+    records = {"failures": {"file": log, "time_unit": "days"}, "observed": observed}
+    change = {"components": {"unit": power_law(2, 1000, "0 days")}}
+    unit = renewal(weibull(2, 9000), "0 days", records=records)
+    result = run(single(unit, "1 year", start="2021-01-01", changes=change))
+    assert events(result) == pytest.approx(((731 + YEAR) / 1000) ** 2 - 0.731**2, rel=1e-3)
+
+
 def test_hot_standby_with_a_common_cause_is_the_common_cause_alone():
     pump = renewal(
         weibull(2, 200),

@@ -75,6 +75,11 @@ class Assembly:
         """The names of the curves: the components, the blocks, and last the system."""
         return [*self.members, *self.blocks]
 
+    @property
+    def growing(self) -> list[str]:
+        """The components with an asset that is bought later."""
+        return [name for name, rows in self.members.items() if any(day for _, day in rows)]
+
     def variables(self, values: Array, draws: Array) -> tuple[Array, Array]:
         """Return rows with those of the common causes added, and the row of each variable."""
         rows, row_of, _ = self._with_causes(values, draws)

@@ -138,8 +138,10 @@ class Population:
         stretch = sorted(variant.stretch.get(self.name, {}).items())
         alike = self.name, component.model_dump_json(exclude=_NO_BEARING_ON_CURVES), *stretch
         traits = [
-            *evidence.covariates.values(),
-            *filter(lambda e: e is not None, [evidence.exposure]),
+            by_asset
+            for each in (evidence, self.basis.evidence.get(self.name, evidence))
+            for by_asset in (*each.covariates.values(), each.exposure)
+            if by_asset is not None
         ]
         for asset in self.assets:
             index = asset.index

@@ -26,7 +26,7 @@ from bayes_wtp.plant.plant import Plant, assets_of
 from bayes_wtp.plant.priors import Prior
 from bayes_wtp.plant.variants import Variant
 from bayes_wtp.records import Evidence, gather
-from bayes_wtp.records.gathering import without_records
+from bayes_wtp.records.gathering import with_other_traits, without_records
 
 _CURVES_OF_FLEETS = 200_000
 """Unless draws are asked for, the most that draws times unlike assets may come to."""
@@ -48,6 +48,8 @@ class Basis:
     """Whether each parameter is taken at its median."""
     _redrawn: dict[Hashable, tuple[Values, Values]] = field(default_factory=dict, compare=False)
     """The draws of changed priors, which all the variants of a plant share."""
+    _reread: dict[Hashable, Evidence] = field(default_factory=dict, compare=False)
+    """Likewise the evidence with other covariates, or another exposure."""
 
     @classmethod
     def of(
@@ -128,13 +130,24 @@ class Basis:
         return self._thinned(latent=True)
 
     def evidence_of(self, name: str) -> Evidence:
-        """Return what is on record of a component, which is nothing if a change brings it in."""
-        other = next(iter(self.evidence.values()))
-        return self.evidence.get(name) or without_records(self.plant, name, other)
+        """Return what is on record of a changed component: nothing, if a change brings it in."""
+        stated, component = self.variant.stated, self.plant.components[name]
+        if name not in stated.components:
+            return without_records(self.plant, name, next(iter(self.evidence.values())))
+        columns, before = (
+            (*each.covariate_priors, each.exposure_column)
+            for each in (component, stated.components[name])
+        )
+        if columns == before:
+            return self.evidence[name]
+        if (key := (name, columns)) not in self._reread:
+            self._reread[key] = with_other_traits(stated, name, component, self.evidence[name])
+        return self._reread[key]
 
     def draws_of(self, name: str, draws: int, *, on_record: bool = False) -> AssetDraws:
         """Return a component's draws, of which there is one if nothing about it is uncertain."""
-        stated, evidence = self.variant.stated, self.evidence_of(name)
+        stated = self.variant.stated
+        evidence = self.evidence[name] if on_record else self.evidence_of(name)
         assets = assets_of(stated if name in stated.components else self.plant, name)
         component = (stated if on_record else self.plant).components[name]
         values, latent = self.values, self.latent

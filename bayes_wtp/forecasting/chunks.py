@@ -47,6 +47,10 @@ class Rows:
         hours = curve[..., len(self.days) :] * (np.diff(self.edges) * HOURS_A_DAY)
         return np.add.reduceat(hours, self.years, axis=-1)
 
+    def hours_of(self, row: int, begins: float) -> Array:
+        """Return an asset's hours down a year. It is not down before it is bought."""
+        return self.by_year(self.values[row] * (self.times >= begins))
+
 
 class Outcome(NamedTuple):
     """One plant's results. The second axis of each array is the draw."""
@@ -63,6 +67,8 @@ class Outcome(NamedTuple):
     """By asset, draw and entry of `OUTLOOK`; with no assets, unless curves are wanted by day."""
     failures: Array
     """By asset, chunk and year, the sum over the chunk's draws; with none if they are."""
+    asset_hours: Array
+    """By growing component, draw and year, the hours down of all its assets together."""
 
 
 @dataclass(frozen=True)
@@ -150,7 +156,16 @@ class Chunk:
                 points, hours, events = chunk.combine(plant, rows)
                 rounded = [tidy(each.astype(np.float32), _BITS_KEPT) for each in points]
                 by_asset = chunk.by_asset(plant, rows), chunk.failures(plant, rows)
-                found.append(Outcome(np.stack(rounded), hours, events, unsettled, *by_asset))
+                found.append(
+                    Outcome(
+                        np.stack(rounded),
+                        hours,
+                        events,
+                        unsettled,
+                        *by_asset,
+                        chunk.asset_hours(plant, rows),
+                    )
+                )
             parts.append(found)
         return parts[0] if len(parts) == 1 else [*map(joined, zip(*parts, strict=True))]
 
@@ -171,8 +186,7 @@ class Chunk:
     def by_asset(self, plant: Assembly, rows: Rows) -> Array:
         """Return each asset's failures and hours down, in the first year and over the horizon."""
         seats = [*plant.assets.values()] if self.daily else []
-        # An asset is not down before it is bought.
-        hours = {s: rows.by_year(rows.values[s.row] * (rows.times >= s.begins)) for s in set(seats)}
+        hours = {seat: rows.hours_of(seat.row, seat.begins) for seat in set(seats)}
         outlook = np.zeros((len(seats), len(self.draws), len(OUTLOOK)), np.float32)
         for index, seat in enumerate(seats):
             failures = rows.failures[seat.source][seat.number] + 0 * hours[seat]
@@ -185,6 +199,14 @@ class Chunk:
         seats = [] if self.daily else plant.assets.values()
         means = [rows.failures[seat.source][seat.number].mean(axis=0) for seat in seats]
         return len(self.draws) * np.reshape(means, (-1, 1, len(self.grid.count_at)))
+
+    def asset_hours(self, plant: Assembly, rows: Rows) -> Array:
+        """Return what the mean curve of a component cannot give, if its assets grow in number."""
+        sums = [
+            sum(count * rows.hours_of(*member) for member, count in plant.members[name].items())
+            for name in plant.growing
+        ]
+        return np.reshape(sums, (-1, len(self.draws), len(self.grid.count_at)))
 
     def _room(self, cells: int) -> float:
         roots = max((len(plant.diagram.roots) for plant in self.plants), default=0)

@@ -193,6 +193,10 @@ def labelled(whole: Chunk, assembly: Assembly, outcome: Outcome, noise: Noise) -
             "event": ("count", names[:, 1]),
         },
     )
+    if assembly.growing:
+        data["asset_hours"] = xr.DataArray(
+            outcome.asset_hours, {"growing": assembly.growing}, ("growing", "draw", "year")
+        )
     if len(assembly.steps):
         hours = np.diff(whole.grid.year_edges) * HOURS_A_DAY
         data["shortfall"] = ("draw", "year"), outcome.hours_down[-1] / hours

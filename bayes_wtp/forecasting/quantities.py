@@ -46,8 +46,10 @@ def quantities(basis: Basis, name: str, data: xr.Dataset, force: float) -> dict[
     for number in (number for asset in assets for number in variant.replaced.get(asset, ())):
         counts[REPLACEMENT] = np.maximum(counts[REPLACEMENT] - once(basis, number), 0)
     owned = np.maximum(edges, [[variant.day_bought(asset)] for asset in assets])
-    counts[DOWNTIME] = data["hours_down"].sel(block=name).to_numpy() / np.diff(edges)
-    counts[DOWNTIME] = counts[DOWNTIME] * np.diff(owned).sum(axis=0)
+    if owned[:, 0].any():
+        counts[DOWNTIME] = data["asset_hours"].sel(growing=name).to_numpy()
+    else:
+        counts[DOWNTIME] = len(assets) * data["hours_down"].sel(block=name).to_numpy()
     found = {event: count * evenly(basis, force) for event, count in counts.items()}
     found[RUNNING] = np.diff(lasting(owned, force)).sum(axis=0, keepdims=True) / YEAR
     for job, number in _periodic_work(basis, name, force).items():

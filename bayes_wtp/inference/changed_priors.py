@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from bayes_wtp.inference.asset_draws import Values
 from bayes_wtp.inference.fitting import FitOptions, fit_records
 from bayes_wtp.inference.posterior import Posterior, note, thinned
 from bayes_wtp.plant.components import Component
-from bayes_wtp.plant.laws import FittedLaw, Law
+from bayes_wtp.plant.laws import FittedLaw, Law, Process
 from bayes_wtp.plant.laws.processes import DRIFT
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Part
@@ -100,17 +101,20 @@ def redrawn(
         }
         for is_latent in (False, True)
     )
-    fitted = thinned(posterior, fresh.draws) if old else {}
-    for key in (key for key in values if key in fitted):
+    fitted, fitted_latent = (thinned(posterior, fresh.draws, latent=each) for each in (False, True))
+    for key in (key for key in values if old and key in fitted):
         assert old
         part, was = component.behaviour().parts[key[2]], old.behaviour().parts[key[2]]
         shared = [parameter for parameter in values[key] if parameter in fitted[key]]
         if _is_plain(part) and key[2] not in bare.pooling:
-            for parameter in shared:
+            for parameter in (each for each in shared if each in part.parameters):
                 is_same = str(part) == str(was) and part.unit == was.unit
-                is_same = is_same and part.parameters[parameter] == was.parameters[parameter]
+                is_same = is_same and part.parameters[parameter] == was.parameters.get(parameter)
                 drawn, before = values[key][parameter], fitted[key][parameter]
                 values[key][parameter] = before if is_same else drawn[_in_order_of(before, drawn)]
+            if _terms_of(part) and _terms_of(part) == _terms_of(was):
+                values[key] |= {k: fitted[key][k] for k in shared if k not in part.parameters}
+                latent[key] = dict(fitted_latent.get(key, {}))
         elif shared:
             # Parameters that go together are moved together.
             location = getattr(part, "location", None)
@@ -135,7 +139,11 @@ def _with_assets_on_record(variant: Variant, name: str) -> Plant:
 
 def _is_plain(part: Part) -> bool:
     """Say whether a part's parameters are independent, each with a prior of its own."""
-    return all(isinstance(part.parameters[name], Prior) for name in part.uncertain)
+    return all(isinstance(stated, Prior | float) for stated in part.parameters.values())
+
+
+def _terms_of(part: Part) -> Mapping[str, object]:
+    return part.term_parameters() if isinstance(part, Process) else {}
 
 
 def _in_order_of(model: Array, draws: Array) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 
 from bayes_wtp.errors import InputError, Place, warn
 from bayes_wtp.plant.behaviour import FAILURE
+from bayes_wtp.plant.components import Component
 from bayes_wtp.plant.laws import PowerHazard
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.parts import Chances
@@ -63,6 +65,19 @@ def without_records(plant: Plant, name: str, like: Evidence) -> Evidence:
     """Return the evidence of a component that has only numbers and priors, in another's plant."""
     parts = plant.components[name].behaviour().parts
     return Evidence(dict.fromkeys(parts, Observations.none()), like.experts, today=like.today)
+
+
+def with_other_traits(plant: Plant, name: str, changed: Component, evidence: Evidence) -> Evidence:
+    """Return a component's evidence with the covariates and the exposure that a change names."""
+    other = replace(evidence, covariates={}, exposure=None, notes=[])
+    if traits.trait_columns(changed) and (register := plant.components[name].records.register):
+        keys = {"covariates": changed.covariate_priors, "exposure": changed.exposure_column}
+        component = plant.components[name].model_copy(update=keys)
+        plant = plant.model_copy(update={"components": {name: component}})
+        tables = _Reader(plant, name, evidence.experts, None).evidence.tables
+        other.tables = {**evidence.tables, register: tables[register]}
+        traits.read_traits(component, assets_of(plant, name), register, other)
+    return other
 
 
 def _is_by_dates(table: Table, repairs: Observations, source: Source) -> bool:

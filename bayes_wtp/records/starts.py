@@ -65,6 +65,7 @@ def starts_under(variant: Variant, name: str, evidence: Evidence) -> dict[str, S
     anew.check_names()
     on_record = _indices_on_record(variant, name)
     if not (old and on_record and old.behaviour().steps):
+        anew.begins = variant.day_bought(assets[0])
         starts = [anew.start_of(index) or Start() for index in range(len(assets))]
         since = [anew.since(index, start) for index, start in enumerate(starts)]
         turns = anew.with_turns(starts, since)
@@ -92,8 +93,7 @@ def starts_under(variant: Variant, name: str, evidence: Evidence) -> dict[str, S
         start = before.start_of(on_record[asset]) or Start()
         since.append(before.since(on_record[asset], start))
         if not goes_on:
-            life = 0.0 if before.by_state or start.state else start.elapsed
-            start = anew.at_an_age(start.age or life or since[-1]["overhauls"])
+            start = anew.at_an_age(before.age_of(start, since[-1]))
         standings[asset] = Standing(start, goes_on)
 
     # An asset that is left out still had its turn, so the others keep theirs.
@@ -167,6 +167,8 @@ class _Starter:
         self._stated = stated or (lambda key, at: self.component.stated(key, self.assets[at]))
         self.by_state = self.behaviour.has_cycle
         self.windows = evidence.windows
+        self.begins = 0.0
+        """The day from which the assets exist, and their turns count."""
         self.recorded: set[int] = set()
         self.spells: dict[int, pd.DataFrame] | None = None
 
@@ -234,6 +236,14 @@ class _Starter:
             return Start(lead=age)
         return Start(age=age) if self.behaviour.clock else Start(elapsed=age)
 
+    def age_of(self, start: Start, since: Mapping[str, float]) -> float:
+        """Return how old an asset is at the start. A renewal under way makes it new."""
+        if self.by_state:
+            return since["overhauls"]
+        return start.lead + (
+            start.age if self.behaviour.clock else start.elapsed * (not start.state)
+        )
+
     def knows(self, stated: Any) -> bool:
         """Say whether a stated start is a condition that an asset of this component can be in."""
         return isinstance(stated, Condition) and stated.state in self._conditions()
@@ -248,7 +258,10 @@ class _Starter:
         if (today := self.evidence.today) is None or day_number(stated) < math.floor(today):
             message = "a date needs a plant that starts on it or before. Else give a duration."
             raise InputError(message, self._place(kind[:-1], "first"))
-        return max(day_number(stated) - today, 0.0)
+        if day_number(stated) < math.floor(today + self.begins):
+            message = f"this is before the assets are bought, on {as_date(today + self.begins)}."
+            raise InputError(f"{message} Move it.", self._place(kind[:-1], "first"))
+        return max(day_number(stated) - today - self.begins, 0.0)
 
     def _since(self, kind: str, index: int, start: Start) -> float:
         """Return the time since an asset last had some periodic work, as far as is known."""
