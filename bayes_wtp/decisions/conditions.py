@@ -55,8 +55,9 @@ class Process:
 
     def _after(self, entry: CycleEntry | Inspection, step: Step) -> Repair:
         to = {self.states.index(way.holding[0]): self.new.chance(way) for way in step.ways}
-        outcomes = [*entry.to] if len(to) == 1 or None in entry.to.values() else entry.to
-        return Repair(entry.repair, self.new.law(entry.repair), to, outcomes)
+        outcomes = [*entry.to] if None in entry.to.values() else entry.to
+        stated = next(iter(entry.to)) if len(to) == 1 else outcomes
+        return Repair(entry.repair, self.new.law(entry.repair), to, stated)
 
     @cached_property
     def cycle(self) -> list[Repair]:

@@ -250,10 +250,29 @@ class Search:
 
     def run(self, most_for_all: int = MOST_FOR_ALL) -> bool:
         """Search until no ladder is best at an end. Return whether all plans were tried."""
-        tried_all = self._search(most_for_all)
+        with working("Planning", None, show=self.basis.progress):
+            self.evaluate([(0,) * len(self.sizes)])
+            self._settle()
+            while self._count <= most_for_all:
+                self.evaluate([*product(*map(range, self.sizes))])
+                if not (self._widen() or self._refine()):
+                    return True
+            # The curve of cost against downtime is filled in around its own points.
+            room = len(self.tried) + _FOR_THE_FRONTIER
+            while len(self.tried) < room and (new := self._around_the_frontier()):
+                self.evaluate(new[:: -(-len(new) // (_FOR_THE_FRONTIER // 2))])
+            self._settle()
+        return False
+
+    @property
+    def _count(self) -> int:
+        with_adds = math.prod(n + 1 for n in self.adds.values())
+        return math.prod(map(len, self.options.values())) * (1 + (with_adds - 1) * len(self.days))
+
+    def _settle(self) -> None:
+        self._climb()
         while self._widen() or self._refine():
-            tried_all = self._search(most_for_all)
-        return tried_all
+            self._climb()
 
     def _widen(self) -> bool:
         """Lengthen each ladder that still gains at an end, the rest of the best plan being kept."""
@@ -279,23 +298,6 @@ class Search:
             if index == best[name] and rung % 2 == 0
         ]
         return any(admitted)
-
-    def _search(self, most_for_all: int) -> bool:
-        """Try every combination if they are few, and else climb."""
-        with_adds = math.prod(n + 1 for n in self.adds.values())
-        plans = math.prod(map(len, self.options.values())) * (1 + (with_adds - 1) * len(self.days))
-        with working("Planning", None, show=self.basis.progress):
-            if plans <= most_for_all:
-                self.evaluate([*product(*map(range, self.sizes))])
-                return True
-            self.evaluate([(0,) * len(self.sizes)])
-            self._climb()
-            # The curve of cost against downtime is filled in around its own points.
-            room = len(self.tried) + _FOR_THE_FRONTIER
-            while len(self.tried) < room and (new := self._around_the_frontier()):
-                self.evaluate(new[:: -(-len(new) // (_FOR_THE_FRONTIER // 2))])
-            self._climb()
-        return False
 
     def close_calls(self, errors: float) -> list[Combination]:
         """Return the plans whose sampling error could change the choice, the best one first."""
