@@ -16,6 +16,7 @@ from plants import (
     power_law,
     renewal,
     run,
+    side_by_side,
     single,
     weibull,
 )
@@ -59,6 +60,7 @@ def test_another_model_keeps_the_keys_that_it_knows():
         ({"age": "9 days"}, {"age": {"A": None}}, "age", {"B": 9}),
         ({"age": "9 days"}, {"start": {"A": "new"}}, "age", {"B": 9}),
         ({"start": "new"}, {"age": {"A": "1 day"}}, "start", {"B": "new"}),
+        ({"pooling": "none"}, {"pooling": {}}, "pooling", {"failures": "none"}),
         ({"installed": "2020-01-01"}, {"age": "1 day"}, "installed", None),
         ({"costs": {"failure": 5}}, {"costs": {"failure": {"insurer": 2}}}, "costs",
          {"failure": {"utility": 5, "insurer": 2}}),
@@ -224,6 +226,63 @@ def test_under_another_model_an_asset_has_the_age_since_it_was_renewed():
     unit = renewal(weibull(2, 9000), "0 days", records=records)
     result = run(single(unit, "1 year", start="2021-01-01", changes=change))
     assert events(result) == pytest.approx(((731 + YEAR) / 1000) ** 2 - 0.731**2, rel=1e-3)
+
+
+def test_a_change_that_starts_from_the_records_starts_when_the_plants_records_end():
+    def logged(to):
+        records = {"failures": "none", "observed": {"from": "2010-01-01", "to": to}}
+        return power_law(2, 1000, "0 days", records=records)
+
+    components = {"unit": logged("2012-01-01"), "other": logged("2013-01-01")}
+    change = {"components": {"unit": {"start": "records"}}}
+    result = run(side_by_side(components, changes=change))
+    assert events(result) == pytest.approx(((1096 + YEAR) / 1000) ** 2 - 1.096**2, rel=1e-3)
+
+
+def test_a_component_is_changed_as_it_is_and_not_as_its_keys_are_now():
+    keys = constant(YEAR, exponential(1))
+    copied = bw.MinimalRepair(**keys).model_copy(update={"age": 5.0})
+    keys["repair"]["scale"] = 9
+    new = changed(copied, {}, add={"unit": 1})
+    assert (new.repair.scale, new.age) == (1, {"unit_1": 5})
+
+
+def test_a_law_that_is_stated_anew_is_not_stretched_by_an_earlier_change():
+    changes = [{"stretch": {"unit": {"life": 2, "repair": 2}}}]
+    changes.append({"components": {"unit": {"repair": "3 days"}}})
+    result = run(single(renewal("100 days", "1 day"), "1 year", changes=changes))
+    assert hours(result)[0] == pytest.approx(72)
+
+
+def test_the_priors_that_a_change_brings_in_can_be_measured():
+    change = {"components": {"unit": {"repair": exponential(around(2, 0.5))}}}
+    plant = single(constant(around(100, 0.01), "1 day"), "2 years", changes=change)
+    posterior = fit(plant)
+    found = bw.what_to_measure(plant, posterior, run(plant, posterior, draws=400))
+    assert found.variance["part"].iloc[0] == "repair" and found.variance["mean"].iloc[0] > 0.95
+
+
+def test_a_plant_that_loses_a_component_and_gains_one_has_a_report(tmp_path):
+    components = {"unit": constant(around(100), "1 day"), "old": constant(around(50), "1 day")}
+    change = {"components": {"new": constant(around(70), "1 day")}, "after": "3 months"}
+    change |= {"system": {"parallel": ["unit", "new"]}}
+    plant = side_by_side(components, changes=change)
+    posterior = fit(plant)
+    result = run(plant, posterior, draws=200)
+    bw.report(plant, posterior, result, tmp_path / "report.html")
+    assert [*result.engines] == ["unit", "new"]
+    assert "Availability of new" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_component_with_a_support_is_costed_over_the_horizon():
+    costs = {"failure": 900, "overhaul": 1e9}
+    pump = power_law(
+        2, YEAR, "0 days", costs=costs, needs="motor", damage={"to": "motor", "cost": 100}
+    )
+    components = {"pump": pump, "motor": {"model": "average", "availability": 0.99}}
+    plant = side_by_side(components, "2 years", economics={"over": "horizon"})
+    policies = bw.optimise(plant, progress=False).policies.set_index("policy")
+    assert policies.loc["periodic_overhaul", "cost_per_year"] == pytest.approx(2000, rel=1e-3)
 
 
 def test_hot_standby_with_a_common_cause_is_the_common_cause_alone():

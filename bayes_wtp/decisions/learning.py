@@ -105,7 +105,7 @@ def learning_with(
     if len(hours) < FEWEST_DRAWS or not np.ptp(np.quantile(hours, [0.1, 0.9])) > 0:
         return None
     parts: dict[Key, dict[str, Array]] = {}
-    for (component, asset, part), own in basis.values.items():
+    for (component, asset, part), own in basis.values_in_use().items():
         named = {f"{name}[{asset}]" if asset else name: draws for name, draws in own.items()}
         parts.setdefault((component, part), {}).update(named)
     for name, cause in basis.plant.common_causes.items():

@@ -190,6 +190,10 @@ def optimise_with(basis: Basis) -> Decisions:
         found = dict(zip(names, weighed, strict=True))
     as_today = Plan.of(today)
     options = replace(basis.options, hours_that_matter=_hours_that_matter(as_today))
+    if len(as_today.hours) > 1 and not basis.plant.groups:
+        # The tolerance is on each year, and a plan's figures are sums of the years.
+        looser = options.tolerance * np.sqrt(basis.plant.horizon / YEAR) / 2
+        options = replace(options, tolerance=max(options.tolerance, min(looser, _PLAN_TOLERANCE)))
     today = replace(today, basis=replace(basis, options=options))
     few = today.basis.spanning(_stakes(as_today), _PLAN_DRAWS, _PLAN_TOLERANCE)
     search = Search(few, found, uncosted(basis.plant))
@@ -197,12 +201,13 @@ def optimise_with(basis: Basis) -> Decisions:
     search.confirm(today)
     best, chosen = search.tried[search.best], search.chosen(search.best)
     cautions = [*dict.fromkeys(search.cautions + today.cautions)]
+    in_blocks = [name for name, option in chosen.items() if "costs" in option.changes]
     curves = [curve for own in found.values() for curve in own.curves]
     return Decisions(
         _joined([own.beside(chosen[k].policy) for k, own in found.items()], advice.COLUMNS),
         _joined(curves, ["component", "policy", "interval_days", *COLUMNS]),
         search.table(),
-        upkeep.interventions(best.ledger, best.outlook.data),
+        upkeep.interventions(best.ledger, best.outlook.data, in_blocks),
         upkeep.spares(best.outlook.basis, best.outlook.data),
         fmea_with(basis, today.data),
         [*basis.posterior.doubts, *best.outlook.doubts],

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,8 @@ from bayes_wtp.plant.plant import SYSTEM
 _RARE = 0.005
 
 
-def interventions(ledger: Ledger, data: xr.Dataset) -> pd.DataFrame:
-    """Return the planned work of each year, with its expected number and cost."""
+def interventions(ledger: Ledger, data: xr.Dataset, in_blocks: Collection[str]) -> pd.DataFrame:
+    """Return each year's planned work. The overhauls of those `in_blocks` are replacements."""
     rows, plant = [], ledger.basis.plant
     for entry in ledger.entries:
         if entry.component == SYSTEM or entry.item in (RUNNING, DOWNTIME):
@@ -31,9 +31,7 @@ def interventions(ledger: Ledger, data: xr.Dataset) -> pd.DataFrame:
         counts = after_failures(component.behaviour(), counts_in(data, entry.component))
         unplanned = times_paid(component, counts).get(action, 0.0) if entry.change is None else 0.0
         planned = entry._replace(number=entry.number - unplanned)
-        # A block replacement is planned as an overhaul at the price of a replacement.
-        keys = plant.changes[-1].components.get(entry.component, {}) if plant.changes else {}
-        if action == OVERHAUL and OVERHAUL in keys.get("costs", ()):
+        if action == OVERHAUL and entry.component in in_blocks:
             action = REPLACEMENT
         by_year = zip(planned.number.mean(axis=0), ledger.flow([planned]).mean(axis=0), strict=True)
         for year, (number, cost) in enumerate(by_year, 1):

@@ -165,6 +165,16 @@ class Basis:
             )
         return AssetDraws(name, component, assets, evidence, values, latent, draws)
 
+    def values_in_use(self) -> Values:
+        """Return the draws of the parts that are uncertain once the changes are made."""
+        drawn = [self.draws_of(name, self.draws) for name in self.plant.components]
+        return {
+            key: values
+            for draws in drawn
+            for key, values in draws.values.items()
+            if key[0] == draws.name and (part := draws.stated.parts.get(key[2])) and part.uncertain
+        }
+
     def _thinned(self, *, latent: bool) -> Values:
         return self._only_kept(thinned(self.posterior, self.all_draws, latent=latent))
 

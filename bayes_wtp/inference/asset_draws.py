@@ -71,7 +71,8 @@ class AssetDraws:
 
     def candidates(self, key: str) -> list[FittedLaw]:
         """Return the distributions that a part averages over."""
-        return self.component.candidates_for(key, self.evidence.parts[key].ended)
+        records = self.evidence.parts[key].ended if key in self.evidence.parts else 0
+        return self.component.candidates_for(key, records)
 
     def terms(self) -> dict[str, Array]:
         """Return the parameters and the latent vectors of the one failure process, by draw."""

@@ -42,8 +42,6 @@ def redrawn_parts(variant: Variant, name: str, evidence: Evidence) -> list[str]:
                 continue
             if len(all_records(before, evidence, key)) or evidence.outcomes.get(key):
                 fitted.append(key)
-        elif is_time_up and evidence.log:
-            fitted.append(key)
         redrawn.append(key)
     if fitted:
         has_drift = new.process and DRIFT in new.process.terms

@@ -7,10 +7,11 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from bayes_wtp.errors import listed, warn
 from bayes_wtp.plant.components import Component, Components
 from bayes_wtp.plant.components.base import starts_are_by_asset
 from bayes_wtp.plant.costs import UTILITY
-from bayes_wtp.plant.laws import Law
+from bayes_wtp.plant.laws import FittedLaw, Law
 from bayes_wtp.plant.spec import Keys, Mistake, explain, pick
 
 Written = dict[str, Any]
@@ -45,19 +46,34 @@ def changed_component(
     formerly: Mapping[str, str],
 ) -> Component:
     """Return a component with some changes and assets. Those in `formerly` it had, by that name."""
+    changes, now_named = dict(changes), {was: asset for asset, was in formerly.items()}
+    for key in (key for key in _BY_ASSET if _is_by_asset(key, changes.get(key))):
+        changes[key] = {now_named.get(str(a), a): entry for a, entry in changes[key].items()}
     written = _spelt_out(old, changes, formerly) if old else {}
     if old and str(changes.get("model", old.model)).lower() != old.model:
-        written = _known_to(str(changes["model"]).lower(), written, old)
-    changes = dict(changes)
+        written = _known_to(str(changes["model"]).lower(), written, old, changes)
     for key in START_KEYS if old and len(formerly) < len(assets) else ():
         # An added asset is new, unless it is named.
         if changes.get(key) is not None and not _is_by_asset(key, changes[key]):
-            changes[key], written[key] = dict.fromkeys(formerly, changes[key]), {}
+            for_all = merged({key: written.pop(key, None)}, {key: changes[key]})[key]
+            changes[key] = dict.fromkeys(formerly, for_all)
     keys = merged(_without_rival_starts(written, changes, formerly), changes)
     for key in ("capacity", "needs") if formerly else ():
         if isinstance(by_asset := keys.get(key), dict) and (last := [*formerly][-1]) in by_asset:
             keys[key] = {a: by_asset[last] for a in assets if a not in formerly} | by_asset
     return _validated(keys | {"assets": [*assets], "count": None}, changes)
+
+
+def restates(component: Component, part: str, changes: Mapping[str, Any]) -> bool:
+    """Say whether some changes, which a component now has, took a law away or gave its scale."""
+    if not isinstance(law := component.behaviour().parts.get(part), Law):
+        return True
+    stated: Any = changes
+    for key in component.keys_of(part):
+        if not (isinstance(stated, Mapping) and key in stated):
+            return False
+        stated = stated[key]
+    return not isinstance(stated, Mapping) or bool({*_TAGS, law.location} & set(stated))
 
 
 def _is_by_asset(key: str, value: Any) -> bool:
@@ -67,6 +83,11 @@ def _is_by_asset(key: str, value: Any) -> bool:
 def _spelt_out(old: Component, changes: Mapping[str, Any], formerly: Mapping[str, str]) -> Written:
     """Return the old keys, with an entry for each wherever one value stood for all."""
     written: Written = old.as_written() | {"records": old.records}
+    for key in written.keys() & {"age", "replace_at"}:
+        written[key] = _with_its_unit(written[key])
+    if isinstance(changes.get("pooling"), Mapping) and isinstance(old.pooling, str):
+        laws = (k for k, part in old.behaviour().parts.items() if isinstance(part, FittedLaw))
+        written["pooling"] = dict.fromkeys(laws, old.pooling)
     for key in _BY_ASSET:
         if (value := written.get(key)) is None:
             continue
@@ -94,6 +115,13 @@ def _spelt_out(old: Component, changes: Mapping[str, Any], formerly: Mapping[str
     return written
 
 
+def _with_its_unit(value: Any) -> Any:
+    """Undo the reading of a duration, which `model_copy` takes in days."""
+    if isinstance(value, Mapping):
+        return {key: _with_its_unit(entry) for key, entry in value.items()}
+    return f"{value!r} days" if isinstance(value, float) else value
+
+
 def _by_bearer(price: Any, change: Any) -> Any:
     """Name the bearer of a plain price, if a change names another."""
     if not isinstance(change, Mapping):
@@ -103,8 +131,14 @@ def _by_bearer(price: Any, change: Any) -> Any:
     return price
 
 
-def _known_to(model: str, written: Written, old: Component) -> Written:
+def _known_to(model: str, written: Written, old: Component, changes: Mapping[str, Any]) -> Written:
     """Return the keys that mean the same under another model."""
+    # Their effects are on the laws that go.
+    if of_old_laws := [
+        k for k in ("covariates", "exposure") if written.get(k) and k not in changes
+    ]:
+        warn(f"another model is without {listed(of_old_laws)}, unless the change names that.")
+        written = {key: value for key, value in written.items() if key not in of_old_laws}
     for kind in get_args(Components):
         if kind.model_fields["model"].default == model:
             unread = dict.fromkeys(set(old.records.kinds) - set(kind.reads))

@@ -21,7 +21,7 @@ from bayes_wtp.plant.risk import RiskMatrix
 from bayes_wtp.plant.scenarios import Scenario
 from bayes_wtp.plant.service import AnyFlow, AnyTarget
 from bayes_wtp.plant.sources import Experts, read_moment
-from bayes_wtp.plant.spec import AsWritten, Mistake, Name, Spec, explain, one_or_more
+from bayes_wtp.plant.spec import AsWritten, Mistake, Name, Spec, explain, one_or_more, snapshot
 from bayes_wtp.plant.units import YEAR, Duration
 
 FORMAT = 1
@@ -128,7 +128,7 @@ class Plant(Spec, Shown):
             message, at = explain(error.errors()[0])
             raise InputError(message, origin.place(*at)) from None
         self._origin = origin
-        self._written = AsWritten(keys)
+        self._written = AsWritten(snapshot(keys))
         for remark, at in _consistency().remarks_on(self):
             warn(remark, origin.place(*at))
 

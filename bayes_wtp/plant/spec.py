@@ -74,6 +74,13 @@ class AsWritten:
     keys: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
 
+def snapshot(given: Any) -> Any:
+    """Copy the mappings and the lists within some keys, which their owner may edit later."""
+    if isinstance(given, Mapping):
+        return {key: snapshot(value) for key, value in given.items()}
+    return [*map(snapshot, given)] if isinstance(given, list) else given
+
+
 class ChangeableSpec(Spec):
     """A set of keys that remembers how it was written, so that a change can be merged into it."""
 
@@ -84,12 +91,17 @@ class ChangeableSpec(Spec):
     def _remember_keys(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
         validated = validate(given)
         if isinstance(given, Mapping):
-            validated._written = AsWritten(dict(given))
+            validated._written = AsWritten(snapshot(given))
         return validated
 
     def as_written(self) -> dict[str, Any]:
         """Return the keys as they were given."""
         return dict(self._written.keys)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        copy._written = AsWritten({**self._written.keys, **(update or {})})
+        return copy
 
 
 class PublicSpec(Spec):

@@ -16,7 +16,7 @@ from bayes_wtp.plant.blocks import Block
 from bayes_wtp.plant.components import Component, Components
 from bayes_wtp.plant.consistency import check_plant
 from bayes_wtp.plant.laws import Law
-from bayes_wtp.plant.merging import changed_component, merged
+from bayes_wtp.plant.merging import changed_component, merged, restates
 from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, assets_in, assets_of, expand, reached
 from bayes_wtp.plant.scenarios import BASE, Scenario
 from bayes_wtp.plant.spec import ChangeableSpec, Keys, Mistake, explain, pick
@@ -86,7 +86,7 @@ class Variant:
 
     def alone(self, name: str) -> Variant:
         """Return one component by itself, its assets in series."""
-        component = self.plant.components[name].model_copy(update={"needs": None})
+        component = self.plant.components[name].model_copy(update={"needs": None, "damage": ()})
         keys = {"components": {name: component}, "system": Block(series=(name,)), "demand": None}
         plant = self.plant.model_copy(
             update=keys | {"blocks": {}, "groups": {}, "common_causes": {}}
@@ -292,9 +292,8 @@ def _changed_entries(
         if isinstance(keys, Mapping):
             if name not in old:
                 raise Mistake(f"'of' is missing, and '{name}' is new. Add it.", kind, name)
-            written = old[name].as_written() | {"of": old[name].of}  # type: ignore[attr-defined]
             with _within(kind, name):
-                entries[name] = type(old[name]).model_validate(merged(written, keys))
+                entries[name] = type(old[name]).model_validate(merged(old[name].as_written(), keys))
     return entries
 
 
@@ -307,7 +306,15 @@ def _among(entries: Mapping[str, Any], gone: set[str]) -> dict[str, Any]:
 def _stretched(
     plant: Plant, before: Mapping[str, Mapping[str, float]], change: Scenario
 ) -> dict[str, dict[str, float]]:
-    stretch = {name: dict(factors) for name, factors in before.items()}
+    stretch = {
+        name: {
+            part: factor
+            for part, factor in factors.items()
+            if not restates(plant.components[name], part, change.components.get(name, {}))
+        }
+        for name, factors in before.items()
+        if name in plant.components
+    }
     for name, factors in change.stretch.items():
         if name not in plant.components:
             message = f"unknown component '{name}'. {suggest(name, plant.components)}"

@@ -73,6 +73,8 @@ class Evidence:
     starts: list[Start] = field(default_factory=list)
     now: float = -np.inf
     """The start, in the time that the records are in."""
+    last_record: float | None = None
+    """The plant's last date on record, if this component's records have dates."""
     today: float | None = None
     """The day on which the forecast begins, counted from 1970, if it has a date."""
     notes: list[str] = field(default_factory=list)

@@ -39,7 +39,7 @@ def set_starts(plant: Plant, evidence: Mapping[str, Evidence], names: Iterable[s
     today = _today(plant, ends.get(last), last, evidence)
     for name in names:
         own = evidence[name]
-        own.today = today
+        own.today, own.last_record = today, ends[last] if name in dated else None
         own.now = today if name in dated and today is not None else ends[name]
         own.starts = _Starter(plant, name, own).starts()
 
@@ -59,6 +59,8 @@ def starts_under(variant: Variant, name: str, evidence: Evidence) -> dict[str, S
     """
     plant, old = variant.plant, variant.stated.components.get(name)
     new, assets = plant.components[name], assets_of(plant, name)
+    if _starts_from_records(new) and evidence.today is None and evidence.last_record is not None:
+        evidence = replace(evidence, today=evidence.last_record, now=evidence.last_record)
     anew = _Starter(plant, name, Evidence({}, evidence.experts, today=evidence.today))
     if not anew.behaviour.steps:
         return dict.fromkeys(assets, Standing(Start(), False))
@@ -90,7 +92,10 @@ def starts_under(variant: Variant, name: str, evidence: Evidence) -> dict[str, S
             standings[asset] = Standing(start, False)
             since.append(anew.since(index, start))
             continue
-        start = before.start_of(on_record[asset]) or Start()
+        if not (found := before.start_of(on_record[asset])) and old.stated("start", was) != stated:
+            message = f"no dated record gives the condition of {asset}, so it is taken as new."
+            warn(message, place(plant, "components", name, "start"))
+        start = found or Start()
         since.append(before.since(on_record[asset], start))
         if not goes_on:
             start = anew.at_an_age(before.age_of(start, since[-1]))
@@ -130,11 +135,16 @@ def _same_turns(old: Component, new: Component, kind: str) -> bool:
     return bool(before and now) and all(getattr(before, k) == getattr(now, k) for k in keys)
 
 
+def _starts_from_records(component: Component) -> bool:
+    start = component.start
+    return "records" in (start.values() if isinstance(start, dict) else [start])
+
+
 def _today(
     plant: Plant, last_record: float | None, whose: str, evidence: Mapping[str, Evidence]
 ) -> float | None:
     if plant.start in (None, "records"):
-        asked = plant.start or any(each.start == "records" for each in plant.components.values())
+        asked = plant.start or any(map(_starts_from_records, plant.components.values()))
         return last_record if asked else None
     today = day_number(plant.start)
     for name, own in evidence.items():

@@ -121,7 +121,7 @@ def forecast_page(basis: Basis, result: Forecast, answers: Answers) -> str:
         parameters=parameters,
         rows_of={k: v.to_dict("records") for k, v in parameters.groupby(["component", "part"])},
         own_plots=own_plots,
-        inventory=read["components"],
+        inventory={k: rows for k, rows in read["components"].items() if k in plant.components},
         experts=read["experts"],
         start=read["start"],
         classical=classical,
@@ -152,6 +152,11 @@ def _structure(plant: Plant) -> Iterator[Markup]:
         return Markup(f'<div class="wide">{svg}</div>')
 
     yield wide(diagram.block_diagram(plant))
+    if plant.changes:
+        yield quiet(
+            "The plant is forecast with its changes made. What this report says of the records, "
+            "the parameters and the start is of the plant before them."
+        )
     if plant.demand:
         yield quiet(f"The plant is up only while it can carry the demand of {plant.demand}.")
     if diagram.has_gates(plant):
