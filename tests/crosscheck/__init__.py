@@ -1,0 +1,1 @@
+"""Holds the package against an independent simulation, on plants drawn at random."""

@@ -1,0 +1,192 @@
+"""Applies `changes`, and so scenarios and plans, to the keys of a plant file."""
+
+import copy
+import re
+from typing import NamedTuple
+
+from crosscheck.reference.quantities import by_bearer, days, is_prior, listed
+from crosscheck.reference.structure import assets_in, expanded, members_key, names_in
+
+BY_ASSET = ("age", "installed", "start", "capacity", "needs")
+OF_ONE_MODEL = {
+    "nhpp": {"failures", "repair", "modes", "clock", "repair_effect", "overhaul"},
+    "renewal": {"life", "repair", "modes", "replace_at", "replacement", "overhaul"},
+    "smp": {"states", "repairs", "cycle", "inspection", "derated", "overhaul"},
+    "average": {"availability", "evidence", "repair_time"},
+}
+
+
+class Delivery(NamedTuple):
+    """What one change brings in."""
+
+    day: float
+    added: list
+    replaced: list
+    duration: object
+    investment: object
+
+
+class Changed:
+    """A plant after its changes, in which each component lists its assets.
+
+    `past` has the components as they were before, and `stretches` each change's factors.
+    """
+
+    def __init__(self, written, *further_changes):
+        self.plant = plant = copy.deepcopy(written)
+        for key in ("blocks", "groups", "common_causes", "economics"):
+            plant.setdefault(key, {})
+        plant.setdefault("system", {"series": [*plant["components"]]})
+        plant["components"] = {k: spelt_out(k, own) for k, own in plant["components"].items()}
+        self.past = copy.deepcopy(plant["components"])
+        self.deliveries, self.stretches = [], []
+        for change in [*listed(plant.get("changes")), *further_changes]:
+            self.apply(copy.deepcopy(change))
+        self.owner = {a: k for k, own in plant["components"].items() for a in own["assets"]}
+        self.bought = {asset: each.day for each in self.deliveries for asset in each.added}
+
+    def apply(self, change):
+        plant, components, added = self.plant, self.plant["components"], []
+        used_before = self.in_use()
+        self.rewrite_blocks(lambda block: without_votes(block, plant))
+        plant["blocks"] |= change.get("blocks", {})
+        plant |= {key: change[key] for key in ("system", "demand") if key in change}
+        for name, count in change.get("add", {}).items():
+            if len(components[name]["assets"]) == 1:
+                self.rewrite_blocks(lambda block, name=name: side_by_side(block, name))
+            added += add_assets(components[name], name, count)
+        for name, keys in change.get("components", {}).items():
+            if name in components:
+                components[name] = changed_component(components[name], keys)
+            else:
+                components[name] = spelt_out(name, keys)
+                added += components[name]["assets"]
+        for key in ("groups", "common_causes"):
+            for name, keys in change.get(key, {}).items():
+                if keys is None:
+                    del plant[key][name]
+                else:
+                    plant[key][name] = keys if "of" in keys else merged(plant[key][name], keys)
+        self.leave_out(listed(change.get("without")), used_before)
+        self.stretches.append(change.get("stretch", {}))
+        replaced = [a for a in assets_in(plant, change.get("replace")) if a not in added]
+        day, duration = days(change.get("after", "0 days")), change.get("duration", "0 days")
+        self.deliveries.append(Delivery(day, added, replaced, duration, change.get("investment")))
+
+    def rewrite_blocks(self, rewrite):
+        def deep(block):
+            if isinstance(block, str) or "network" in block:
+                return block
+            key = members_key(block)
+            return rewrite(block | {key: [deep(member) for member in block[key]]})
+
+        self.plant["system"] = deep(self.plant["system"])
+        self.plant["blocks"] = {name: deep(own) for name, own in self.plant["blocks"].items()}
+
+    def leave_out(self, names, used_before):
+        """Drop what is named, and whatever the system has ceased to depend on."""
+
+        def without_them(block):
+            key = members_key(block)
+            return block | {key: [member for member in block[key] if member not in names]}
+
+        plant = self.plant
+        self.rewrite_blocks(without_them)
+        for own in plant["components"].values():
+            own["assets"] = [asset for asset in own["assets"] if asset not in names]
+        gone = used_before - self.in_use()
+        for own in plant["components"].values():
+            own["assets"] = [asset for asset in own["assets"] if asset not in gone]
+        plant["components"] = {k: own for k, own in plant["components"].items() if own["assets"]}
+        plant["blocks"] = {k: own for k, own in plant["blocks"].items() if k not in gone}
+
+    def in_use(self):
+        """Return the blocks and assets that the system depends on."""
+        plant, found, waiting = self.plant, set(), names_in(self.plant["system"])
+        needs = {a: n for own in plant["components"].values() for a, n in own["needs"].items()}
+        while waiting:
+            name = waiting.pop()
+            if name in plant["blocks"]:
+                found.add(name)
+                waiting += names_in(plant["blocks"][name])
+            for asset in assets_in(plant, name):
+                found.add(asset)
+                waiting += listed(needs.get(asset))
+        return found
+
+
+def spelt_out(name, component):
+    """List a component's assets, and give each its own entry under the keys that allow one."""
+    numbered = [f"{name}_{n + 1}" for n in range(component.get("count", 1))]
+    assets = list(component.get("assets", numbered))
+    entries = {key: by_asset(key, component.get(key), assets) for key in BY_ASSET}
+    return component | entries | {"assets": assets}
+
+
+def by_asset(key, given, assets):
+    is_condition = key == "start" and {"state", "for", "repairs_done"} & set(given or ())
+    if not isinstance(given, dict) or is_condition:
+        return {} if given is None else dict.fromkeys(assets, given)
+    return given
+
+
+def add_assets(component, name, count):
+    assets = component["assets"]
+    last = assets[-1]
+    stem, number = re.fullmatch(r"(.*?)(\d*)", last).groups()
+    stem, number = (stem, int(number)) if number else (f"{name}_", len(assets))
+    new = [f"{stem}{number + n + 1}" for n in range(count)]
+    for key in ("capacity", "needs"):
+        if last in component[key]:
+            component[key] |= dict.fromkeys(new, component[key][last])
+    assets += new
+    return new
+
+
+def changed_component(old, keys):
+    if keys.get("model", old["model"]) != old["model"]:
+        unknown = OF_ONE_MODEL[old["model"]] - OF_ONE_MODEL[keys["model"]]
+        old = {key: value for key, value in old.items() if key not in unknown}
+    entries = {}
+    for key in BY_ASSET:
+        kept = {} if key in keys and keys[key] is None else old[key]
+        entries[key] = kept | by_asset(key, keys.get(key), old["assets"])
+    for item, price in (keys.get("costs") or {}).items():
+        if item in old.get("costs", {}) and by_bearer(price) is price:
+            old["costs"][item] = by_bearer(old["costs"][item])
+    wrong = old.get("inspection", {}).get("misjudged")
+    if wrong and not isinstance(wrong, dict):
+        old["inspection"]["misjudged"] = dict.fromkeys(old["states"], wrong)
+    return merged(old, {k: v for k, v in keys.items() if k not in BY_ASSET}) | entries
+
+
+def merged(old, new):
+    result = dict(old)
+    for key, value in new.items():
+        are_mappings = isinstance(value, dict) and isinstance(old.get(key), dict)
+        if value is None:
+            result.pop(key, None)
+        elif not are_mappings or is_whole(key, value) or is_prior(old[key]):
+            result[key] = value
+        else:
+            result[key] = merged(old[key], value)
+    return result
+
+
+def is_whole(key, mapping):
+    return key == "to" or is_prior(mapping) or "distribution" in mapping or "process" in mapping
+
+
+def without_votes(block, plant):
+    """When members come or go, a vote keeps the number that must be up."""
+    if "vote" not in block:
+        return block
+    return {"at_least": len(expanded(plant, block["of"])) - block["vote"] + 1, "of": block["of"]}
+
+
+def side_by_side(block, component):
+    """A second asset stands beside the first, even in a series."""
+    key = members_key(block)
+    if key not in ("series", "or"):
+        return block
+    return {key: [{"parallel": [each]} if each == component else each for each in block[key]]}

@@ -1,0 +1,217 @@
+"""Crews, spares, standby, shared loads and opportunistic maintenance."""
+
+import math
+from types import SimpleNamespace
+
+from crosscheck.reference.agenda import ROUND, SPARE_ARRIVES
+from crosscheck.reference.laws import Fixed, law_of
+from crosscheck.reference.quantities import MOMENT, days, listed
+from crosscheck.reference.rules import Work
+from crosscheck.reference.structure import assets_in
+
+
+class Alone:
+    """The surroundings of an asset that is in no group."""
+
+    def place_of(self, name):
+        return 0
+
+    def take_on(self, asset, spent=0.0, has_spare=False):
+        """See to the work that an asset has gone down for."""
+        asset.begin_work(spent)
+
+    def release(self, asset):
+        """Take back the duty, the crew and the place in a queue that an asset may have."""
+
+    def settle(self):
+        """Fill vacant duties, and give each asset that is up its pace."""
+
+    def set_off(self, asset, events):
+        """Do what follows from an asset's own failure."""
+
+    def note_new(self, asset, age=0.0):
+        """Note that an asset was new so long ago."""
+
+
+class Couplings:
+    """A group's keys in one draw, with the assets that each names."""
+
+    def __init__(self, name, keys, plant, draw):
+        def entries(key):
+            for n, entry in enumerate(listed(keys.get(key))):
+                yield entry, assets_in(plant, entry.get("of", keys["of"])), (name, key, n)
+
+        def chance(entry, key, where):
+            return draw.number(entry.get(key, 0), *where, key, domain="fraction")
+
+        self.members, self.crews = assets_in(plant, keys["of"]), keys.get("crews", math.inf)
+        self.stores = [
+            (members, entry["stock"], law_of(entry["lead_time"], draw, *where))
+            for entry, members, where in entries("spares")
+        ]
+        self.standbys = [
+            SimpleNamespace(
+                members=members,
+                duty=entry.get("duty", 1),
+                ageing=chance(entry, "ageing", where),
+                fails_to_start=chance(entry, "fails_to_start", where),
+            )
+            for entry, members, where in entries("standby")
+        ]
+        self.loads = [(own, entry.get("exponent", 1)) for entry, own, _ in entries("load_sharing")]
+        self.triggers = [
+            SimpleNamespace(
+                members=members,
+                mode=entry.get("mode", "failure"),
+                induces=assets_in(plant, entry.get("induces")),
+                level=entry.get("brings_forward"),
+            )
+            for entry, members, _ in entries("failures")
+        ]
+        rounds, self.treatments = keys.get("inspections", {}), {}
+        self.every, self.levels = days(rounds.get("every", "0 days")), rounds.get("levels")
+        self.duration = law_of(rounds.get("duration", "0 days"), draw, name, "duration")
+        for component, own in rounds.get("components", {}).items():
+            treatment = SimpleNamespace(
+                periods=self.levels[own["level"]],
+                action=own.get("action", rounds.get("action", "replace")),
+                life_limit=days(own["life_limit"]) if "life_limit" in own else math.inf,
+                scrap=law_of(own["scrap"], draw, name, component) if "scrap" in own else None,
+            )
+            inspected = [asset for asset in assets_in(plant, component) if asset in self.members]
+            self.treatments |= dict.fromkeys(inspected, treatment)
+
+
+class Store:
+    """The spares on the shelf, on order and waited for always add up to the stock."""
+
+    def __init__(self, stock, lead_time, group):
+        self.stock, self.lead_time, self.group = stock, lead_time, group
+        self.on_shelf, self.on_order, self.queue = stock, 0, []
+
+    def ask(self, asset):
+        self.queue.append(asset)
+        self.hand_out()
+        if self.on_shelf + self.on_order - len(self.queue) < self.stock:
+            self.on_order += 1
+            agenda, wait = self.group.agenda, self.lead_time.remaining(0, self.group.rng)
+            agenda.add(agenda.now + wait, SPARE_ARRIVES, self.receive)
+
+    def receive(self):
+        self.on_order, self.on_shelf = self.on_order - 1, self.on_shelf + 1
+        self.hand_out()
+
+    def hand_out(self):
+        if self.on_shelf and self.queue:
+            self.on_shelf -= 1
+            self.group.call_crew(self.queue.pop(0))
+
+
+class Group(Alone):
+    """A group in one history."""
+
+    def __init__(self, couplings, history):
+        self.couplings, self.history, self.assets = couplings, history, history.assets
+        self.agenda, self.rng = history.agenda, history.rng
+        self.with_crew, self.queue, self.store_of = [], [], {}
+        for members, stock, lead_time in couplings.stores:
+            self.store_of |= dict.fromkeys(members, Store(stock, lead_time, self))
+        self.on_duty, self.scrapped_from, self.periods_done, self.next_round = set(), {}, 0, None
+
+    def place_of(self, name):
+        return self.couplings.members.index(name)
+
+    def begin(self):
+        for standby in self.couplings.standbys:
+            present = [name for name in standby.members if self.assets[name].is_present]
+            self.on_duty |= {name for name in present[: standby.duty] if self.assets[name].is_up}
+        if self.couplings.levels:
+            self.next_round = self.agenda.add(self.couplings.every, ROUND, self.hold_round)
+        self.settle()
+
+    def take_on(self, asset, spent=0.0, has_spare=False):
+        if not asset.work.needs_crew:
+            asset.begin_work(spent)
+        elif asset.work.after_failure and asset.name in self.store_of and not has_spare:
+            self.store_of[asset.name].ask(asset)
+        else:
+            self.call_crew(asset, spent)
+
+    def call_crew(self, asset, spent=0.0):
+        self.queue.append((asset, spent))
+        self.send_crew()
+
+    def send_crew(self):
+        if self.queue and len(self.with_crew) < self.couplings.crews:
+            asset, spent = self.queue.pop(0)
+            self.with_crew.append(asset)
+            asset.begin_work(spent)
+
+    def release(self, asset):
+        self.on_duty.discard(asset.name)
+        self.queue = [entry for entry in self.queue if entry[0] is not asset]
+        if (store := self.store_of.get(asset.name)) and asset in store.queue:
+            store.queue.remove(asset)
+        if asset in self.with_crew:
+            self.with_crew.remove(asset)
+            self.send_crew()
+
+    def settle(self):
+        paces = {}
+        for standby in self.couplings.standbys:
+            for name in standby.members:
+                is_vacant = len(self.on_duty.intersection(standby.members)) < standby.duty
+                if is_vacant and self.assets[name].is_up and name not in self.on_duty:
+                    if self.rng.random() < standby.fails_to_start:
+                        self.assets[name].fail_by("failed_start")
+                    else:
+                        self.on_duty.add(name)
+                paces[name] = 1.0 if name in self.on_duty else standby.ageing
+        for members, exponent in self.couplings.loads:
+            present = sum(self.assets[name].is_present for name in members)
+            up = [name for name in members if self.assets[name].is_up]
+            paces |= {name: (present / len(up)) ** exponent for name in up}
+        for name, pace in paces.items():
+            if self.assets[name].is_up:
+                self.assets[name].set_pace(pace)
+
+    def set_off(self, asset, events):
+        triggers = self.couplings.triggers
+        triggers = [own for own in triggers if asset.name in own.members and own.mode in events]
+        for name in (name for trigger in triggers for name in trigger.induces):
+            if self.assets[name].is_up:
+                self.assets[name].fail_by("induced")
+                self.settle()
+        if periods := [self.couplings.levels[own.level] for own in triggers if own.level]:
+            self.hold_round(max(periods))
+
+    def note_new(self, asset, age=0.0):
+        if treatment := self.couplings.treatments.get(asset.name):
+            scrap = treatment.scrap.remaining(0, self.rng) if treatment.scrap else math.inf
+            limit = min(scrap, treatment.life_limit)
+            self.scrapped_from[asset.name] = self.agenda.now - age + limit - MOMENT
+
+    def hold_round(self, periods=1):
+        """Hold the next inspection of the level with so many periods, and all due before it."""
+        before, self.periods_done = self.periods_done, (self.periods_done // periods + 1) * periods
+        self.agenda.cancel(self.next_round)
+        later = self.agenda.now + self.couplings.every
+        self.next_round = self.agenda.add(later, ROUND, self.hold_round)
+        lasts = self.couplings.duration.remaining(0, self.rng)
+        for name, treatment in self.couplings.treatments.items():
+            is_due = self.periods_done // treatment.periods > before // treatment.periods
+            if is_due and self.assets[name].is_up:
+                self.treat(self.assets[name], treatment.action, lasts)
+        self.settle()
+
+    def treat(self, asset, action, lasts):
+        is_replaced = action == "replace" or self.agenda.now >= self.scrapped_from[asset.name]
+        self.history.count_in_round(asset, "replacement" if is_replaced else "repair")
+        if is_replaced:
+            self.note_new(asset)
+        if is_replaced or action == "perfect_repair":
+            asset.make_new()
+        if lasts:
+            asset.stop(Work("inspection", Fixed(1, lasts), ()))
+        else:
+            asset.come_up()

@@ -1,0 +1,67 @@
+"""One draw of all the uncertain numbers of a plant."""
+
+import math
+from functools import cache
+from statistics import NormalDist
+
+from scipy import optimize, special
+
+from crosscheck.reference.quantities import is_prior, share
+
+normal_score = NormalDist().inv_cdf
+
+
+class Draw:
+    """Each number has a rank of its own, which it keeps if a change gives it another prior."""
+
+    def __init__(self, rng):
+        self.rng, self.ranks = rng, {}
+
+    def rank(self, *name):
+        if name not in self.ranks:
+            self.ranks[name] = self.rng.uniform(1e-12, 1 - 1e-12)
+        return self.ranks[name]
+
+    def number(self, given, *name, domain="positive"):
+        """Return a stated number, or draw it. The domain is `positive`, `real` or `fraction`."""
+        return quantile(given, self.rank(*name), domain) if is_prior(given) else share(given)
+
+
+def quantile(prior, rank, domain):
+    match prior:
+        case {"between": [low, high]}:
+            tail = (1 - share(prior.get("probability", 0.9))) / 2
+            return between(share(low), share(high), tail, rank, domain)
+        case {"prior": "normal", "mu": mu, "sigma": sigma}:
+            law = NormalDist(mu, sigma)
+            low = 0.0 if domain == "real" else law.cdf(0)
+            high = law.cdf(1) if domain == "fraction" else 1.0
+            return law.inv_cdf(low + rank * (high - low))
+        case {"prior": "lognormal", "mu": mu, "sigma": sigma}:
+            return math.exp(mu + sigma * normal_score(rank))
+        case {"prior": "half_normal", "sigma": sigma}:
+            return sigma * normal_score((1 + rank) / 2)
+        case {"prior": "gamma", "shape": shape, "rate": rate}:
+            return float(special.gammaincinv(shape, rank)) / rate
+        case {"prior": "inverse_gamma", "shape": shape, "rate": rate}:
+            return rate / float(special.gammainccinv(shape, rank))
+        case {"prior": "uniform", "lower": lower, "upper": upper}:
+            return lower + rank * (upper - lower)
+        case {"prior": "beta", "a": a, "b": b}:
+            return float(special.betaincinv(a, b, rank))
+    raise NotImplementedError(prior)
+
+
+def between(low, high, tail, rank, domain):
+    if domain == "fraction":
+        return float(special.betaincinv(*beta_between(low, high, tail), rank))
+    position = (1 - normal_score(rank) / normal_score(tail)) / 2
+    return low + position * (high - low) if domain == "real" else low * (high / low) ** position
+
+
+@cache
+def beta_between(low, high, tail):
+    def misses(logs):
+        return special.betaincinv(*map(math.exp, logs), [tail, 1 - tail]) - [low, high]
+
+    return [math.exp(each) for each in optimize.least_squares(misses, [1.5, 1.5]).x]

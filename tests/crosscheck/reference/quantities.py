@@ -1,0 +1,94 @@
+"""Reads durations, dates, shares and flows."""
+
+import datetime as dt
+import re
+
+YEAR = 365.25
+MONTH = YEAR / 12
+MOMENT = 1e-6
+"""Times that are closer than this are the same."""
+
+DAYS_IN = {"mi": 1 / 1440, "h": 1 / 24, "d": 1.0, "w": 7.0, "mo": MONTH, "y": YEAR}
+GALLON = 0.003785411784
+M3_AN_HOUR = {
+    "": 1.0,
+    "m3/h": 1.0,
+    "m3/d": 1 / 24,
+    "m3/s": 3600.0,
+    "l/s": 3.6,
+    "Ml/d": 1000 / 24,
+    "gpm": 60 * GALLON,
+    "MGD": 1e6 * GALLON / 24,
+}
+
+
+def amount_and_unit(text):
+    amount, unit = re.fullmatch(r"([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(.*)", str(text)).groups()
+    return float(amount), unit
+
+
+def days_in(unit):
+    return DAYS_IN[unit[:2] if unit[0] == "m" else unit[0]]
+
+
+def days(duration):
+    amount, unit = amount_and_unit(duration)
+    return amount * days_in(unit)
+
+
+def share(given):
+    return float(given[:-1]) / 100 if isinstance(given, str) else float(given)
+
+
+def flow(given):
+    amount, unit = amount_and_unit(given)
+    return amount * M3_AN_HOUR[unit]
+
+
+def is_date(given):
+    return bool(re.match(r"\d{4}-\d\d-\d\d", str(given)))
+
+
+def date(given):
+    return dt.date.fromisoformat(str(given)[:10])
+
+
+def day_of(moment, plant):
+    """Return a duration or a date as days from the plant's start."""
+    return (date(moment) - date(plant["start"])).days if is_date(moment) else days(moment)
+
+
+def listed(given):
+    """Return a key that takes one entry or a list as a list."""
+    return [] if given is None else given if isinstance(given, list) else [given]
+
+
+def is_prior(given):
+    return isinstance(given, dict) and ("prior" in given or "between" in given)
+
+
+def by_bearer(price):
+    return price if isinstance(price, dict) and not is_prior(price) else {"utility": price}
+
+
+def hours_allowed(target):
+    """Return the hours down that a target allows in a whole year."""
+    if isinstance(target, dict):
+        return target["hours"] if "hours" in target else hours_allowed(target["availability"])
+    if "hours" in str(target):
+        return amount_and_unit(target)[0]
+    return (1 - share(target)) * YEAR * 24
+
+
+class Years:
+    """The years of a horizon, of which the last may be a part."""
+
+    def __init__(self, horizon):
+        self.horizon = horizon
+        self.begins = [YEAR * n for n in range(int((horizon - MOMENT) / YEAR) + 1)]
+        self.ends = [*self.begins[1:], horizon]
+        self.lengths = [end - begin for begin, end in zip(self.begins, self.ends, strict=True)]
+
+    def holding(self, day):
+        """Return a day's year, from 0. What falls on an edge belongs to the time after it."""
+        return int((day + MOMENT) / YEAR)

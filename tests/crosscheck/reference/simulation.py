@@ -1,0 +1,185 @@
+"""Simulates a plant in batches, each of which has one draw, and returns the package's measures.
+
+A measure is named by a tuple: the table, and then the labels of its row.
+"""
+
+import math
+import random
+from collections import defaultdict
+from typing import NamedTuple
+
+from crosscheck.reference import causes as common
+from crosscheck.reference.changes import Changed
+from crosscheck.reference.diary import diaries_of
+from crosscheck.reference.history import Drawn, History
+from crosscheck.reference.ledger import Ledger, evenly
+from crosscheck.reference.priors import Draw
+from crosscheck.reference.quantities import YEAR, Years, days, flow
+from crosscheck.reference.structure import DOWN, assets_in
+from crosscheck.reference.timeline import Timeline
+
+BATCH, FEWEST_BATCHES = 8, 40
+LONG_OUTAGE = 400.0
+"""Hours: about the most that one rare event adds to a downtime."""
+COUNTED_AS = {
+    "repair in round": "repair",
+    "replacement in round": "replacement",
+    "delivered": "replacement",
+}
+LISTED_AS = {"own inspection": "inspection", "repair in round": "repair"}
+LISTED_AS |= dict.fromkeys(["overhaul", "replacement", "replacement in round"], "renewal")
+"""A plan's block replacement is an overhaul in its file, so the two are taken together."""
+
+
+class Estimate(NamedTuple):
+    mean: float
+    error: float
+    lump: float
+    """What one event in one history adds to that history's value."""
+
+
+class Result(NamedTuple):
+    estimates: dict
+    histories: int
+    unspecified: set
+    """A group only shares out a component's failures among its assets, as it does its downtime."""
+
+
+class Tally:
+    """Sums over the histories of one batch."""
+
+    def __init__(self):
+        self.events, self.planned, self.on_their_day = (defaultdict(float) for _ in range(3))
+        self.hours, self.hours_of_assets = defaultdict(float), defaultdict(float)
+        self.volume_short, self.actual = defaultdict(float), defaultdict(float)
+
+    def add(self, asset, event, year, planned):
+        self.events[asset, event, year] += 1
+        if planned:
+            self.planned[asset, event, year] += 1
+
+    def take_means(self):
+        for sums in vars(self).values():
+            for key in sums:
+                sums[key] /= BATCH
+
+
+def simulate(plant, *further_changes, events, seed):
+    """Simulate until so many events have been scheduled, which takes a time in proportion."""
+    simulation = Simulation(Changed(plant, *further_changes), random.Random(f"reference {seed}"))
+    batches = []
+    while simulation.events < events or len(batches) < FEWEST_BATCHES:
+        batches.append(simulation.batch())
+    estimates = {}
+    for key, lump in simulation.lumps.items():
+        values = [batch.get(key, 0.0) for batch in batches]
+        mean = math.fsum(values) / len(values)
+        variance = math.fsum((value - mean) ** 2 for value in values) / (len(values) - 1)
+        estimates[key] = Estimate(mean, math.sqrt(variance / len(values)), lump)
+    groups = simulation.plant["groups"].values()
+    grouped = [asset for own in groups for asset in assets_in(simulation.plant, own["of"])]
+    unspecified = {("assets", asset, "failures") for asset in grouped}
+    return Result(estimates, BATCH * len(batches), unspecified)
+
+
+class Simulation:
+    def __init__(self, changed, rng):
+        self.changed, self.plant, self.rng = changed, changed.plant, rng
+        self.years = Years(days(self.plant["horizon"]))
+        self.diaries, self.timeline = diaries_of(changed), Timeline(self.plant, self.years)
+        self.events, self.lumps = 0, defaultdict(float)
+
+    def batch(self):
+        draw, tally, measures = Draw(self.rng), Tally(), defaultdict(float)
+        drawn = Drawn(self.changed, self.diaries, self.years, draw)
+        histories = [History(drawn, tally) for _ in range(BATCH)]
+        self.events += sum(history.agenda.added + 20 for history in histories)
+        self.follow(histories, common.causes_of(self.plant, draw), tally)
+        tally.take_means()
+        ledger = Ledger(self.changed, self.years, draw, tally)
+        for key, value, lump in [
+            *self.of_time(tally),
+            *self.of_work(tally),
+            *self.of_money(ledger),
+        ]:
+            measures[key] += value
+            self.lumps[key] = max(self.lumps[key], lump)
+        return measures
+
+    def follow(self, histories, causes, tally):
+        """A common cause shows in the blocks, and not in a component's own curve."""
+        timeline, components = self.timeline, self.plant["components"]
+        actual = [list(timeline.pieces(history.spells)) for history in histories]
+        own = joint = timeline.hours_in_states(actual)
+        if causes:
+            spells = common.as_in_the_curves(histories, causes, self.rng)
+            joint = timeline.hours_in_states(map(timeline.pieces, spells))
+            spells = (common.as_in_actual_years(history, causes, self.rng) for history in histories)
+            actual = map(timeline.pieces, spells)
+        for state, year, hours in own:
+            for name in components:
+                tally.hours[name, year] += hours * state.shares_down[name]
+            for asset, level in state.levels.items():
+                tally.hours_of_assets[asset, year] += hours * (level == DOWN)
+        for state, year, hours in joint:
+            for name in [*self.plant["blocks"], "system"]:
+                tally.hours[name, year] += hours * state.shares_down[name]
+            tally.volume_short[year] += hours * state.shortfall
+        for pieces in actual:
+            for key, value in timeline.actual_years(pieces).items():
+                tally.actual[key] += value
+
+    def of_time(self, tally):
+        """Yield the measures of downtime and events, each with a part of its value and its lump."""
+        owner, per_year = self.changed.owner, YEAR / self.years.horizon
+        for (block, year), hours in tally.hours.items():
+            yield ("downtime", block, year + 1), hours, LONG_OUTAGE
+            yield ("downtime", block, "all years"), hours, LONG_OUTAGE
+            if block == "system":
+                yield ("summary", "hours_down"), hours * per_year, LONG_OUTAGE * per_year
+        for (asset, _), hours in tally.hours_of_assets.items():
+            yield ("assets", asset, "hours_down"), hours, LONG_OUTAGE
+        for (asset, event, year), number in tally.events.items():
+            if event != "own inspection":
+                yield ("events", owner[asset], COUNTED_AS.get(event, event)), number, 1.0
+            if event == "failure":
+                yield ("assets", asset, "failures"), number, 1.0
+                yield ("failures", asset, year + 1), number, 1.0
+        for (measure, year), value in tally.actual.items():
+            yield ("outages", measure, year + 1), value, LONG_OUTAGE if "hours" in measure else 1.0
+        for year, hours in enumerate(24 * length for length in self.years.lengths):
+            if "demand" in self.plant:
+                volume, lump = tally.volume_short[year], LONG_OUTAGE * flow(self.plant["demand"])
+                yield ("supply", "volume_short", year + 1), volume, lump
+                yield ("supply", "shortfall", year + 1), volume / hours, lump / hours
+                met = 1 - tally.hours["system", year] / hours
+                yield ("supply", "demand_met", year + 1), met, LONG_OUTAGE / hours
+
+    def of_work(self, tally):
+        """Yield the planned work of each year. What an `investment` pays for is not listed."""
+        owner = self.changed.owner
+        for (asset, event, year), number in tally.planned.items():
+            if event != "delivered":
+                yield (
+                    ("interventions", owner[asset], LISTED_AS.get(event, event), year + 1),
+                    number,
+                    1.0,
+                )
+        for each in self.changed.deliveries:
+            year = self.years.holding(each.day) + 1
+            for action, assets in (("purchase", each.added), ("renewal", each.replaced)):
+                for name in filter(None, map(owner.get, assets)) if each.investment is None else ():
+                    yield ("interventions", name, action, year), 1.0, 1.0
+
+    def of_money(self, ledger):
+        horizon = self.years.horizon
+        annuity = evenly(0, horizon, ledger.force) * horizon / YEAR
+        for component, item, bearer, year, number, price, worth in ledger.payments:
+            paid, lump = number * price, price * (LONG_OUTAGE if item == "downtime" else 1)
+            yield ("costs", component, item, bearer), paid * worth, lump
+            for who in (bearer, "all"):
+                yield ("costs", "system", "total", who), paid * worth, lump
+                yield ("cash_flow", who, year + 1), paid, lump
+            yield ("summary", "equivalent_annual_cost"), paid * worth / annuity, lump / annuity
+            if (component, item) != ("system", "downtime"):
+                yield ("summary", "spending"), paid * worth / annuity, lump / annuity

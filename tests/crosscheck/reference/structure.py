@@ -1,0 +1,135 @@
+"""Says, from the level of each asset, which blocks are down and how much water is missing."""
+
+from itertools import combinations
+
+from crosscheck.reference.quantities import flow, listed
+
+UP, DOWN, ABSENT = 1.0, 0.0, -1.0
+"""Levels of an asset. One between `DOWN` and `UP` is the share of its capacity that is left."""
+
+
+def members_key(block):
+    return next(key for key in ("series", "parallel", "or", "and", "of") if key in block)
+
+
+def names_in(block):
+    if isinstance(block, str):
+        return [block]
+    if "network" in block:
+        return [name for name in block["network"] if name != "in"]
+    return [name for member in block[members_key(block)] for name in names_in(member)]
+
+
+def assets_in(plant, names):
+    """Return the assets that some names of components or assets stand for."""
+    return [
+        asset
+        for name in listed(names)
+        for component, own in plant["components"].items()
+        for asset in own["assets"]
+        if name in (component, asset)
+    ]
+
+
+def expanded(plant, members):
+    """Return the members of a block, with each component replaced by its assets."""
+    found = []
+    for member in members:
+        is_block = not isinstance(member, str) or member in plant["blocks"]
+        found += [member] if is_block else assets_in(plant, member)
+    return found
+
+
+class Moment:
+    """The plant while each asset is at a given level."""
+
+    def __init__(self, plant, levels):
+        self.plant, self.levels = plant, levels
+        self.component = {a: own for own in plant["components"].values() for a in own["assets"]}
+        self.demand = flow(plant["demand"]) if "demand" in plant else None
+
+    def shares_down(self):
+        """Return how far each component, each block and the system is down."""
+        plant, found = self.plant, {}
+        for name, own in plant["components"].items():
+            present = [self.levels[a] for a in own["assets"] if self.levels[a] != ABSENT]
+            found[name] = present.count(DOWN) / max(len(present), 1)
+        passed = self.passed_by_all_water(plant["system"]) if self.demand else []
+        for name, block in [*plant["blocks"].items(), ("system", plant["system"])]:
+            is_short = any(block is each for each in passed) and self.shortfall(block) > 0
+            found[name] = float(is_short or not self.is_up(block))
+        return found
+
+    def shortfall(self, block):
+        missing = self.demand - self.carries(block)
+        return missing if missing > 1e-9 * self.demand else 0.0
+
+    def passed_by_all_water(self, block):
+        block = self.plant["blocks"].get(block) if isinstance(block, str) else block
+        if block is None:
+            return []
+        members = [] if "network" in block else self.members(block)
+        in_series = members and self.needed(block, members) == len(members) and "of" not in block
+        return [block, *(b for m in members if in_series for b in self.passed_by_all_water(m))]
+
+    def members(self, block):
+        return expanded(self.plant, block[members_key(block)])
+
+    @staticmethod
+    def needed(block, members):
+        if "vote" in block:
+            return len(members) - block["vote"] + 1
+        return block.get("at_least", len(members) if "series" in block or "or" in block else 1)
+
+    def is_up(self, member):
+        if isinstance(member, dict):
+            if "network" in member:
+                network = member["network"]
+                return connects(network, [name for name in names_in(member) if self.is_up(name)])
+            members = self.members(member)
+            return sum(map(self.is_up, members)) >= self.needed(member, members)
+        if member in self.plant["blocks"]:
+            return self.is_up(self.plant["blocks"][member])
+        return any(self.is_of_use(asset) for asset in assets_in(self.plant, member))
+
+    def is_of_use(self, asset):
+        supports = listed(self.component[asset]["needs"].get(asset))
+        return self.levels[asset] > DOWN and all(map(self.is_up, supports))
+
+    def carries(self, member):
+        if not self.is_up(member):
+            return 0.0
+        if isinstance(member, dict):
+            if "network" in member:
+                return self.most_through(member)
+            flows = [self.carries(each) for each in self.members(member)]
+            return min(flows) if "series" in member or "or" in member else sum(flows)
+        if member in self.plant["blocks"]:
+            return self.carries(self.plant["blocks"][member])
+        return sum(
+            self.levels[asset] * flow(self.component[asset]["capacity"].get(asset, self.demand))
+            for asset in assets_in(self.plant, member)
+            if self.is_of_use(asset)
+        )
+
+    def most_through(self, block):
+        """Return the maximum flow, which is that of the least cut."""
+        names = names_in(block)
+        cuts = (cut for size in range(len(names)) for cut in combinations(names, size + 1))
+        return min(
+            sum(map(self.carries, cut))
+            for cut in cuts
+            if not connects(block["network"], [name for name in names if name not in cut])
+        )
+
+
+def connects(network, open_members):
+    reached, waiting = set(), ["in"]
+    while waiting:
+        for name in listed(network[waiting.pop()]):
+            if name == "out":
+                return True
+            if name in open_members and name not in reached:
+                reached.add(name)
+                waiting.append(name)
+    return False
