@@ -1,0 +1,93 @@
+"""Draws groups and common causes, for a plant whose components list their assets."""
+
+from crosscheck.reference.structure import assets_in
+from crosscheck.strategy.components import has_terms
+
+
+def free_components(plant, key):
+    """Return the components with no asset in any group, or in any common cause."""
+    taken = {asset for own in plant[key].values() for asset in assets_in(plant, own["of"])}
+    return {k: own for k, own in plant["components"].items() if not taken & set(own["assets"])}
+
+
+def can_join_a_group(keys):
+    return not (keys["model"] == "average" or has_terms(keys) or "derated" in keys)
+
+
+def members(dice, plant, names):
+    """Name some components, and now and then only some assets of one."""
+    names = dice.some(names, most=2)
+    assets = plant["components"][names[0]]["assets"]
+    return [*assets[:2], *names[1:]] if len(assets) > 2 and dice.chance(0.3) else names
+
+
+def common_cause(dice, plant):
+    """Return None if there are too few assets for one."""
+    if names := free_components(plant, "common_causes"):
+        of = members(dice, plant, names)
+        if len(assets_in(plant, of)) > 1:
+            return {"of": dice.one_or_list(of), "beta": dice.fraction(0.1, 0.4)}
+    return None
+
+
+def group(dice, plant):
+    """Return None if no component can be in one."""
+    names = [k for k, own in free_components(plant, "groups").items() if can_join_a_group(own)]
+    if not names:
+        return None
+    of = members(dice, plant, names)
+    count, whole = len(assets_in(plant, of)), [name for name in of if name in names]
+    keys = {"of": of} | dice.maybe(0.5, crews=dice.pick(1, 1, 1, 2))
+    if dice.chance(0.35):
+        parts = [{"of": name} for name in dice.some(of)] if dice.chance(0.4) else [{}]
+        keys["spares"] = dice.one_or_list([part | spares(dice) for part in parts])
+    sets = [({"of": [k]}, n) for k in whole if (n := len(assets_in(plant, k))) > 1]
+    for subset, size in [({}, count)] if not sets or dice.chance(0.5) else sets:
+        key = dice.pick("standby", "standby", "load_sharing", None)
+        if key and size > 1:
+            entry = standby(dice, size) if key == "standby" else load_sharing(dice)
+            keys[key] = [*keys.get(key, []), subset | entry]
+    if whole and dice.chance(0.4):
+        keys["inspections"] = rounds(dice, dice.some(whole))
+    if whole and dice.chance(0.6 if "inspections" in keys else 0.2):
+        triggers = (trigger(dice, plant, name, keys) for name in dice.some(whole))
+        keys |= {"failures": dice.one_or_list(own)} if (own := [*filter(None, triggers)]) else {}
+    return keys
+
+
+def spares(dice):
+    return {"stock": dice.pick(0, 1, 1, 2), "lead_time": dice.law(20, 90, fixed=0.5)}
+
+
+def standby(dice, size):
+    chances = {"ageing": dice.fraction(0.1, 0.6), "fails_to_start": dice.fraction(0.05, 0.3)}
+    return {"duty": dice.pick(*range(1, size))} | dice.maybe(0.5, **chances)
+
+
+def load_sharing(dice):
+    return dice.maybe(0.8, exponent=dice.between(0.5, 2))
+
+
+def rounds(dice, names):
+    actions = ("replace", "perfect_repair", "minimal_repair")
+    keys = {"every": dice.duration(60, 200), "levels": {"minor": 1, "major": dice.pick(2, 3)}}
+    keys |= dice.maybe(0.6, action=dice.pick(*actions)) | dice.maybe(0.4, duration=dice.law(1, 6))
+    keys["components"] = {}
+    for name in names:
+        own = {"level": dice.pick("minor", "major")} | dice.maybe(0.5, action=dice.pick(*actions))
+        if own.get("action", keys.get("action", "replace")) != "replace":
+            own |= dice.maybe(0.4, life_limit=dice.duration(150, 400), scrap=dice.law(150, 400))
+        keys["components"][name] = own
+    return keys
+
+
+def trigger(dice, plant, name, keys):
+    found = {}
+    if "inspections" in keys:
+        found |= dice.maybe(0.7, brings_forward=dice.pick("minor", "major"))
+    if len(assets_in(plant, keys["of"])) > 1 and (not found or dice.chance(0.4)):
+        others = [each for each in keys["of"] if each != name] or [name]
+        found["induces"] = dice.one_or_list(dice.some(others))
+    if found and (modes := plant["components"][name].get("modes")):
+        found |= dice.maybe(0.7, mode=dice.pick(*modes))
+    return found and {"of": name} | found

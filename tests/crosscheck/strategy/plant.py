@@ -1,0 +1,63 @@
+"""Draws a plant as it is, before any change."""
+
+from crosscheck.reference.changes import Changed
+from crosscheck.strategy import blocks, components, dependence
+
+
+def plant_as_it_is(dice, for_plans=False):
+    plant = {"horizon": dice.pick("1 year", "1 year", "18 months", "2 years", "800 days")}
+    plant |= dice.maybe(0.1, format=1, name="A drawn plant")
+    plant |= dice.maybe(0.25, start=f"2027-{dice.pick('01-01', '04-15', '09-30')}")
+    names = ["pump", "filter", "mixer"][
+        : dice.pick(1, 2) if for_plans else dice.pick(1, 1, 2, 2, 2, 3)
+    ]
+    plant["components"] = {name: components.component(dice, name, plant) for name in names}
+    blocks.structure(dice, plant)
+    if dice.chance(0.25):
+        blocks.capacities(dice, plant)
+    for key, draw, chance in [
+        ("groups", dependence.group, 0.4),
+        ("common_causes", dependence.common_cause, 0.25),
+    ]:
+        for name in ("first", "second"):
+            if dice.chance(chance) and (entry := draw(dice, Changed(plant).plant)):
+                plant[key] = plant.get(key, {}) | {f"{name}_{key[:-1]}": entry}
+            chance *= key in plant
+    plant |= dice.maybe(0.4, target=target(dice), reservoir=dice.duration(5, 20))
+    if for_plans or dice.chance(0.6):
+        money(dice, plant)
+    if for_plans:
+        room_for_plans(dice, plant)
+    return plant
+
+
+def target(dice):
+    hours, availability = dice.pick(100, 400, 1000), dice.pick(0.9, "95%", "99%")
+    stated = dice.pick({"hours": hours}, {"availability": availability})
+    return dice.pick(f"{hours} hours", availability, stated | dice.maybe(0.5, probability=0.8))
+
+
+def money(dice, plant):
+    terms = dice.maybe(0.8, downtime=dice.price(10), discount_rate=dice.share(0.05, 0.4))
+    compounding = dice.pick("continuous", "continuous", "yearly")
+    plant["economics"] = terms | dice.maybe(0.3, compounding=compounding, currency="EUR")
+    failing = [name for name, own in plant["components"].items() if own["model"] != "average"]
+    for name, keys in plant["components"].items():
+        keys["costs"] = components.costs(dice, keys)
+        others = [other for other in failing if other != name]
+        if name in failing and others and dice.chance(0.3):
+            harm = dice.maybe(0.6, chance=dice.fraction(0.2, 0.6), cost=dice.price(2000))
+            keys["damage"] = dice.one_or_list([{"to": dice.pick(*others)} | harm])
+
+
+def room_for_plans(dice, plant):
+    """Give `choices`, which mark a plant as one to optimise."""
+    named = blocks.all_names(Changed(plant).plant)
+    for name, keys in plant["components"].items():
+        if keys["model"] != "average":
+            keys["choices"] = components.choices(dice, keys)
+            keys["costs"] |= dict.fromkeys(keys["choices"].get("repairs", ()), 400)
+            if name not in named:
+                keys["choices"].pop("add", None)
+    over, budget = dice.pick("horizon", "for_ever"), dice.pick(10_000, 30_000)
+    plant["economics"] |= dice.maybe(0.25, over=over, budget=budget)

@@ -1,0 +1,38 @@
+"""Every key of the plant file joins the cross-check, or says why not."""
+
+import copy
+from fnmatch import fnmatch
+
+import pytest
+
+from bayes_wtp.plant.schema import plant_schema
+from crosscheck.coverage import IRRELEVANT, is_irrelevant, keys_of, keys_used
+from crosscheck.strategy import sample
+
+SCHEMA = plant_schema()
+
+
+@pytest.fixture(scope="module")
+def drawn():
+    return set().union(*(keys_used(plant, SCHEMA) for plant in sample(1000, seed=1)))
+
+
+def left_out(schema, drawn):
+    return sorted(key for key in keys_of(schema) - drawn if not is_irrelevant(key))
+
+
+def test_every_key_is_drawn_or_listed_as_irrelevant(drawn):
+    assert not left_out(SCHEMA, drawn), "add it to the reference and the strategy"
+
+
+def test_a_new_key_is_noticed_though_another_definition_has_its_name(drawn):
+    schema = copy.deepcopy(SCHEMA)
+    schema["$defs"]["Spares"]["properties"]["every"] = {"type": "string"}
+    schema["$defs"]["Rounds"]["properties"]["action"]["enum"].append("clean")
+    assert left_out(schema, drawn) == ["Rounds.action=clean", "Spares.every"]
+
+
+def test_the_list_of_irrelevant_keys_is_up_to_date(drawn):
+    assert not [key for key in drawn if is_irrelevant(key)]
+    for pattern in (pattern for patterns in IRRELEVANT.values() for pattern in patterns):
+        assert any(fnmatch(key, pattern) for key in keys_of(SCHEMA)), pattern
