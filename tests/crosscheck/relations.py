@@ -1,0 +1,187 @@
+"""Other ways to write a plant, which must give the same results. They need no reference.
+
+Each relation returns the other plant, or None if it does not apply.
+"""
+
+import copy
+import json
+import math
+import re
+
+from crosscheck.reference.changes import BY_ASSET, Changed
+from crosscheck.reference.quantities import days, days_in, flow, is_prior, listed
+from crosscheck.strategy.components import has_terms
+from crosscheck.strategy.dependence import can_join_a_group, free_components
+
+NEW_NAMES = {"pump": "screen", "filter": "basin", "mixer": "dosing", "stage": "step"}
+NEW_NAMES |= {"good": "zero", "worn": "one", "leak": "wear", "patch": "weld", "minor": "small"}
+
+
+def walked(value, rewrite, key=None):
+    """Rewrite each value of a plant, the innermost first."""
+    if isinstance(value, dict):
+        value = {name: walked(inner, rewrite, name) for name, inner in value.items()}
+    elif isinstance(value, list):
+        value = [walked(inner, rewrite) for inner in value]
+    return rewrite(key, value)
+
+
+def with_new_names(text):
+    return re.sub(rf"\b({'|'.join(NEW_NAMES)})", lambda match: NEW_NAMES[match[0]], text)
+
+
+def renamed(plant):
+    return json.loads(with_new_names(json.dumps(plant)))
+
+
+def reordered(plant):
+    """The order of states, modes, a cycle and a group's members has a meaning. No other has."""
+
+    def reverse(key, value):
+        if key in ("series", "parallel", "and", "or") and isinstance(value, list):
+            return value[::-1]
+        is_mapping = key in (None, "components", "blocks", "network", "groups", "costs", "repairs")
+        return dict(reversed(value.items())) if is_mapping and isinstance(value, dict) else value
+
+    return walked(plant, reverse)
+
+
+def in_other_units(plant):
+    def convert(key, value):
+        if isinstance(value, dict) and "time_unit" in value:
+            return law_in_minutes(value)
+        if isinstance(value, str) and key != "target":
+            if re.fullmatch(r"[\d.]+ (hours|d|days?|weeks|months|years?)", value):
+                return f"{days(value) * 1440!r} minutes"
+            if re.fullmatch(r"[\d.e-]+ (m3/.|l/s|Ml/d|gpm|MGD)", value):
+                return f"{flow(value) / 3.6!r} l/s"
+        return value
+
+    return walked(plant, convert)
+
+
+def law_in_minutes(law):
+    if any(map(is_prior, law.values())):
+        return law
+    factor = days_in(law["time_unit"]) * 1440
+    times = {key: law[key] * factor for key in ("scale", "value", "resistance") if key in law}
+    logs = {"mu": law["mu"] + math.log(factor)} if "mu" in law else {}
+    return law | times | logs | {"time_unit": "minutes"}
+
+
+def as_a_file(plant):
+    """Return the plain file of a plant whose components list their assets."""
+    components = {
+        name: {k: v for k, v in own.items() if k != "count" and (v or k not in BY_ASSET)}
+        for name, own in plant["components"].items()
+    }
+    keys = {k: v for k, v in plant.items() if k not in ("changes", "scenarios") and v != {}}
+    return keys | {"components": components}
+
+
+def split(plant):
+    """Make a component of each asset of one whose assets share no draw, shock or turns."""
+    whole = Changed(plant).plant
+    for name, keys in whole["components"].items():
+        text, assets = json.dumps(keys), keys["assets"]
+        shares = any(
+            word in text for word in ('"prior"', '"between"', '"evidence"', '"overhaul": {')
+        )
+        ties = [[own["needs"], own.get("damage")] for own in whole["components"].values()]
+        is_tied = f'"{name}"' in json.dumps(ties) or '"network"' in json.dumps(whole)
+        is_staggered = keys.get("inspection", {}).get("stagger")
+        if len(assets) > 1 and not (shares or is_tied or is_staggered or has_terms(keys)):
+            return None if "changes" in plant else split_up(whole, name)
+    return None
+
+
+def split_up(whole, name):
+    keys = whole["components"].pop(name)
+    parts = {f"part {asset}": asset for asset in keys["assets"]}
+
+    def expand(key, value):
+        if key == "components" and name in value:
+            return {k: v for k, v in value.items() if k != name} | dict.fromkeys(parts, value[name])
+        if isinstance(value, list) or key in ("of", "induces"):
+            return [new for old in listed(value) for new in (parts if old == name else [old])]
+        return value
+
+    whole |= {k: walked(whole[k], expand) for k in ("blocks", "system", "groups", "common_causes")}
+    for part, asset in parts.items():
+        own = {key: {asset: keys[key][asset]} if asset in keys[key] else {} for key in BY_ASSET}
+        whole["components"][part] = keys | own | {"assets": [asset]}
+    return as_a_file(whole)
+
+
+def in_a_group_with_no_coupling(plant):
+    free = free_components(Changed(plant).plant, "groups")
+    if not (names := [name for name, keys in free.items() if can_join_a_group(keys)]):
+        return None
+    change = {"groups": {"idle": {"of": names, "crews": 20}}}
+    if "changes" in plant:
+        return plant | {"changes": [*listed(plant["changes"]), change]}
+    return plant | {"groups": plant.get("groups", {}) | change["groups"]}
+
+
+def with_a_change_of_nothing(plant):
+    """State again what is so already."""
+    whole = as_a_file(Changed(plant).plant)
+    own = (
+        "model",
+        "failures",
+        "life",
+        "repair",
+        "states",
+        "cycle",
+        "inspection",
+        "overhaul",
+        "costs",
+    )
+    change = {key: whole[key] for key in ("groups", "common_causes", "demand") if key in whole}
+    change["components"] = {
+        name: {key: keys[key] for key in own if key in keys}
+        for name, keys in whole["components"].items()
+    }
+    failing = [name for name, keys in whole["components"].items() if keys["model"] != "average"]
+    change["stretch"] = {name: {"repairs": 1} for name in failing}
+    return plant | {"scenarios": {"nothing": copy.deepcopy(change)}}
+
+
+def with_the_scenario_decided(plant):
+    decided = [*listed(plant.get("changes")), *plant["scenarios"].values()]
+    return {key: own for key, own in plant.items() if key != "scenarios"} | {"changes": decided}
+
+
+def with_the_scenario_in_the_file(plant):
+    """A file has no words for deliveries and stretches, and would give the past its new keys."""
+    changed = Changed(plant, *plant["scenarios"].values())
+    has_deliveries = any(each.added or each.replaced for each in changed.deliveries)
+    rewrites_the_past = any(
+        own != changed.past[name] and (own["start"] or own["model"] == "smp")
+        for name, own in changed.plant["components"].items()
+        if name in changed.past and (own["age"] or own["installed"] or own["start"])
+    )
+    leaves_out = any(
+        own["assets"] != changed.plant["components"].get(name, {}).get("assets")
+        for name, own in changed.past.items()
+    )
+    if has_deliveries or any(changed.stretches) or rewrites_the_past or leaves_out:
+        return None
+    return as_a_file(changed.plant)
+
+
+OF_A_PLANT = [
+    renamed,
+    reordered,
+    in_other_units,
+    split,
+    in_a_group_with_no_coupling,
+    with_a_change_of_nothing,
+]
+OF_A_SCENARIO = [with_the_scenario_in_the_file, with_the_scenario_decided]
+
+
+def relations_for(plant):
+    """Return those that apply."""
+    candidates = OF_A_SCENARIO if "scenarios" in plant else OF_A_PLANT
+    return [relation for relation in candidates if relation(plant)]
