@@ -7,9 +7,9 @@ BIN := $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 
 # Two workers on two cores: the threads of BLAS would only wait for each other.
-test test-slow oldest: export OPENBLAS_NUM_THREADS = 1
+test test-slow oldest crosscheck: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: forecast setup test test-slow lint docs notebooks oldest bench calibration
+.PHONY: forecast setup test test-slow crosscheck lint docs notebooks oldest bench calibration
 
 forecast: $(VENV)/.base
 	$(BIN)/bayes-wtp forecast models/leiduin.yaml --out results
@@ -21,6 +21,9 @@ test: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
+
+crosscheck: $(VENV)/.dev
+	PYTHONPATH=tests $(BIN)/python -m crosscheck $(SEED:%=--seed %) $(PLANTS:%=--plants %) $(FILES)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .

@@ -1,0 +1,59 @@
+"""Cross-checks many plants: `make crosscheck`."""
+
+import argparse
+import random
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import yaml
+
+from crosscheck.comparison import judged, of_a_relation, questions_for
+from crosscheck.relations import relations_for
+from crosscheck.strategy import sample
+
+SHARE_WITH_A_RELATION = 0.1
+MOST_REFUSED = 0.01
+
+
+def checked(plant, seed):
+    questions, rng = questions_for(plant), random.Random(seed)
+    if rng.random() < SHARE_WITH_A_RELATION:
+        questions.append(partial(of_a_relation, rng.choice(relations_for(plant))))
+    return judged(plant, seed, questions)
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="crosscheck", description=__doc__)
+    parser.add_argument("files", nargs="*", type=Path, help="plant files, in place of drawn plants")
+    parser.add_argument("--plants", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=random.randrange(1_000_000))
+    parser.add_argument("--processes", type=int, default=2)
+    options, began = parser.parse_args(), time.monotonic()
+    plants = [yaml.safe_load(file.read_text("utf-8")) for file in options.files]
+    plants = plants or sample(options.plants, options.seed)
+    print(f"{len(plants):,} plants, seed {options.seed}", flush=True)
+    verdicts = []
+    with ProcessPoolExecutor(options.processes) as pool:
+        seeds = range(options.seed, options.seed + len(plants))
+        for plant, verdict in zip(plants, pool.map(checked, plants, seeds), strict=True):
+            verdicts.append(verdict)
+            if not verdict.is_clean:
+                print(f"\nPlant {len(verdicts)}\n{verdict.account_of(plant)}", flush=True)
+            if len(verdicts) % 100 == 0:
+                print(f"{len(verdicts):,} done", file=sys.stderr, flush=True)
+    refusals = sum(bool(each.refusal) for each in verdicts)
+    disagreements = sum(bool(each.disagreements) for each in verdicts)
+    crashes = sum(bool(each.crash) for each in verdicts)
+    print(
+        f"{len(plants):,} plants, {sum(each.comparisons for each in verdicts):,} comparisons, "
+        f"{sum(each.looked_twice for each in verdicts)} second looks, {refusals} refusals, "
+        f"{disagreements} disagreements, {crashes} crashes, in {time.monotonic() - began:.0f} s"
+    )
+    return int(bool(disagreements or crashes or refusals > 1 + MOST_REFUSED * len(plants)))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
