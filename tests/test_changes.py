@@ -323,6 +323,14 @@ def test_a_failed_start_takes_the_place_of_no_replacement():
     assert events(run(plant, tolerance=0.1), "replacement") == 3
 
 
+def test_a_life_limit_counts_the_age_of_an_asset_that_does_not_wear():
+    treatment = {"level": "minor", "life_limit": "390 days", "action": "minimal_repair"}
+    rounds = {"every": "180 days", "levels": {"minor": 1}, "components": {"unit": treatment}}
+    unit = constant(1e9, "1 day", assets=["A", "B"], age={"A": "1 day", "B": "400 days"})
+    plant = single(unit, "1 year", groups={"station": {"of": "unit", "inspections": rounds}})
+    assert events(run(plant, tolerance=0.5), "replacement") == pytest.approx(1)
+
+
 def test_a_grouped_component_gets_a_policy_from_the_plants_forecast():
     costs, choices = {"failure": 900, "overhaul": 1500}, {"policies": "periodic_overhaul"}
     unit = power_law(3, 300, "1 day", count=2, costs=costs, choices=choices)

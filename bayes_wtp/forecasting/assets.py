@@ -143,6 +143,8 @@ class Population:
             for by_asset in (*each.covariates.values(), each.exposure)
             if by_asset is not None
         ]
+        rounds = (group.inspections for group in variant.plant.groups.values() if group.inspections)
+        has_rounds = any(self.name in each.components for each in rounds)
         for asset in self.assets:
             index = asset.index
             is_pooled = evidence.pooling or component.pooling != "full"
@@ -152,7 +154,14 @@ class Population:
             )
             changes = [(variant.changes[number], start) for number, start in asset.replacements]
             later = tuple((each.after, repr(each.duration), start) for each, start in changes)
-            yield alike, asset.start, its_own, asset.begins, later
+            yield (
+                alike,
+                asset.start,
+                asset.start.idle_age * has_rounds,
+                its_own,
+                asset.begins,
+                later,
+            )
 
     def new(self, asset: Asset) -> Behaviour:
         """Return how an asset would behave if it were new, with its draws."""

@@ -118,7 +118,7 @@ class Coupled(Source):
             events[:, draw] += counts
             flips, tallies = Flips.of(rows), (edges, whole[draw], part[draw])
             row, after_failure = row_of[flips.variable], rows[:, 4]
-            failed = (after_failure > 0) & (flips.time > 0) & (flips.time < grid.horizon)
+            failed = (rows[:, 5] > 0) & (flips.time < grid.horizon)
             year = np.searchsorted(grid.count_at, flips.time[failed], "right")
             np.add.at(failures[:, draw], (row[failed], year), 1)
             _tally(flips.time, row, flips.change.astype(float), *tallies)
@@ -198,7 +198,7 @@ def team_of(basis: Basis, name: str, assets: Sequence[str], cohorts: Mapping[str
             for t in group.failures
             if component in t.of
         )
-        service = start.lead + (start.age or start.elapsed * (not start.state))
+        service = start.lead + (start.age or start.idle_age or start.elapsed * (not start.state))
         kind = Kind(component, behaviour, numbers(members), service, effects=effects)
         kind = replace(kind, begins=cohort.begins, later=cohort.later)
         if rounds and (own := rounds.components.get(component)):

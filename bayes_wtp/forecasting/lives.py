@@ -157,7 +157,7 @@ class Lives:
             seeds = [(zlib.crc32(name.encode()), *seed)]
             for _, counts, rows in own.lives(count_at, histories, seeds, one_by_one=one_by_one):
                 variables = numbers[rows[:, 2].astype(int)]
-                yield team, counts, np.stack([*rows.T[:2], variables, *rows.T[3:]])
+                yield team, counts, np.stack([*rows.T[:2], variables, *rows.T[3:5]])
 
     def _at_a_constant_rate(
         self, alike: Alike, draw: int, histories: int, rng: np.random.Generator

@@ -40,6 +40,8 @@ class Start:
     """When each kind of periodic work first comes."""
     due_before: tuple[tuple[str, float], ...] = ()
     """The same without the plant's changes. The inspections of the lead go back from these."""
+    idle_age: float = field(default=0.0, compare=False)
+    """An age that has no bearing on its failures. Only a group's life limit looks at it."""
 
     @property
     def is_new(self) -> bool:

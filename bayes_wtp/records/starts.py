@@ -235,6 +235,7 @@ class _Starter:
             replace(
                 start,
                 age=start.age if self.behaviour.ages else 0.0,
+                idle_age=0.0 if self.behaviour.ages else start.age,
                 due=(*days.items(),),
                 due_before=(*days.items(),),
             )

@@ -134,8 +134,7 @@ def paired(label, figures, result):
         estimate = estimates.get(key) or Estimate(0.0, 0.0, lump_of(key, estimates))
         if isinstance(figure.noise, str):
             figure = figure._replace(noise=ratios[figure.noise] * estimate.error)
-        if key not in result.unspecified:
-            pairs.append(Pair((label, *key), figure, estimate, result.histories))
+        pairs.append(Pair((label, *key), figure, estimate, result.histories))
     return pairs
 
 

@@ -48,8 +48,8 @@ def run(
 ) -> int:
     """Add to `counts`, by stop, cause and period. Return the number of flips, or what went wrong.
 
-    A flip is a row of the history, the time, the asset, +1 for down or -1 for up, and the same for
-    being down after a failure.
+    A flip is a row of the history, the time, the asset, +1 for down or -1 for up, the same for
+    being down after a failure, and 1 if it counts as a failure.
     """
     kinds, assets, steps, ways, stops, laws, tables, sets, indices, reliefs = layout[:10]
     state, ring, heap, jobs, usage, spare_timers, store_of = work
@@ -86,7 +86,7 @@ def run(
             used.flips -= 1
         else:
             flips[row, 0], flips[row, 1], flips[row, 2] = history, now, a
-            flips[row, 3], flips[row, 4] = change, after_failure
+            flips[row, 3], flips[row, 4], flips[row, 5] = change, after_failure, 0
             used.flips += 1
 
     def has_failed(a: int) -> int:
@@ -350,6 +350,7 @@ def run(
                     own, stop = state[a], stops[detail % len(stops)]
                     if own.status == _UP:
                         go_down(history, now, a, stop.follows_failure)
+                        flips[used.flips - 1, 5] = stop.is_a_failure
                     elif has_failed(a):
                         flip(history, now, a, 0, -1)
                     if own.status == _QUEUED:
@@ -364,7 +365,7 @@ def run(
                     if stop.is_planned:
                         own.status = _PLANNED
                         set_due(a, now + time_down(a))
-                    elif stop.takes_spare and assets[a].store >= 0:
+                    elif stop.is_a_failure and assets[a].store >= 0:
                         store, queue = sets[assets[a].store], n + 1 + assets[a].store
                         if ring[queue].free:
                             ring[queue].free -= 1

@@ -33,9 +33,9 @@ ASSET = record("kind store standby sharing on_duty past")
 STEP = record("kind then if_inspected way way_end", "beyond")
 WAY = record("stop holding holding_end", "chance scale shape")
 STOP = record(
-    "law takes_spare follows_failure is_planned resets_clock brings_forward induces induces_end"
+    "law is_a_failure follows_failure is_planned resets_clock brings_forward induces induces_end"
 )
-"""One with no law is the rest of a stop, whose time a standing gives."""
+"""The rest of a repair follows a failure, but is none. With no law, a standing gives its time."""
 LAW = record("is_fixed", "value beyond acts")
 """A draw of the hazard above `beyond` gives a time that cannot be reached, and is not looked up."""
 SET = record("member member_end size law vacant", "factor chance")

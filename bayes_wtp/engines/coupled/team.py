@@ -190,7 +190,7 @@ class Team:
         """Yield batches of histories: the draw, the events by period, and the flips."""
         counted, horizon = self.counted(), float(count_at[-1])
         batch = 1 if one_by_one else max(1, int(_FLIPS_AT_ONCE / self.events_in(horizon)))
-        flips = np.empty((4 * _FLIPS_AT_ONCE + 4 * self.size, 5))
+        flips = np.empty((4 * _FLIPS_AT_ONCE + 4 * self.size, 6))
         rows_of, causes = np.array([cell for own in counted.values() for cell in own]).T
         starts = np.cumsum([0, *map(len, counted.values())])[:-1]
         for draw, own in enumerate(_Layouts(self, horizon)):
@@ -205,7 +205,7 @@ class Team:
                     )
                     if rows != kernel.FULL or len(flips) > _MOST_FLIPS:
                         break
-                    flips = np.empty((4 * len(flips), 5))
+                    flips = np.empty((4 * len(flips), 6))
                 if rows < 0:
                     raise InputError(
                         "its events set each other off without end, or with next to no time "
@@ -340,7 +340,7 @@ class _Layouts:
             self._add(
                 "STOP",
                 law=-1 if is_handed_over else laws[stop.repair],
-                takes_spare=is_failure,
+                is_a_failure=is_failure,
                 follows_failure=stop.follows_failure,
                 is_planned=stop.cause is Cause.SCHEDULE,
                 resets_clock=stop.resets_clock,

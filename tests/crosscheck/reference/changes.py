@@ -58,6 +58,11 @@ class Changed:
         for name, keys in change.get("components", {}).items():
             if name in components:
                 components[name] = changed_component(components[name], keys)
+                ended = dict.fromkeys(with_a_new_scale(keys), 1)
+                self.stretches = [
+                    earlier | {name: earlier[name] | ended} if name in earlier else earlier
+                    for earlier in self.stretches
+                ]
             else:
                 components[name] = spelt_out(name, keys)
                 added += components[name]["assets"]
@@ -158,6 +163,23 @@ def changed_component(old, keys):
     if wrong and not isinstance(wrong, dict):
         old["inspection"]["misjudged"] = dict.fromkeys(old["states"], wrong)
     return merged(old, {k: v for k, v in keys.items() if k not in BY_ASSET}) | entries
+
+
+def with_a_new_scale(keys):
+    """Yield the parts whose scale a change states, which ends an earlier change's stretch."""
+    laws = {
+        k: keys[k] for k in ("life", "failures", "repair", "replacement", "replace_at") if k in keys
+    }
+    laws |= (keys.get("states") or {}) | (keys.get("repairs") or {})
+    if "overhaul" in keys and "duration" in (keys["overhaul"] or {"duration": None}):
+        laws["overhaul"] = (keys["overhaul"] or {}).get("duration")
+    for name, mode in (keys.get("modes") or {}).items():
+        laws |= {f"{name} repair" if key == "repair" else name: law for key, law in mode.items()}
+    for part, law in laws.items():
+        if not isinstance(law, dict) or {"distribution", "process", "scale", "mu", "value"} & set(
+            law
+        ):
+            yield part
 
 
 def merged(old, new):

@@ -41,8 +41,6 @@ class Estimate(NamedTuple):
 class Result(NamedTuple):
     estimates: dict
     histories: int
-    unspecified: set
-    """A group only shares out a component's failures among its assets, as it does its downtime."""
 
 
 class Tally:
@@ -76,10 +74,7 @@ def simulate(plant, *further_changes, events, seed):
         mean = math.fsum(values) / len(values)
         variance = math.fsum((value - mean) ** 2 for value in values) / (len(values) - 1)
         estimates[key] = Estimate(mean, math.sqrt(variance / len(values)), lump)
-    groups = simulation.plant["groups"].values()
-    grouped = [asset for own in groups for asset in assets_in(simulation.plant, own["of"])]
-    unspecified = {("assets", asset, "failures") for asset in grouped}
-    return Result(estimates, BATCH * len(batches), unspecified)
+    return Result(estimates, BATCH * len(batches))
 
 
 class Simulation:
