@@ -60,6 +60,29 @@ def policies():
         show(f"optimising {kind}", f"{search:.2f} s against {one:.2f} s", search / one, most=5)
 
 
+def purchase():
+    """A third pump all but never lets the pair stop, which a simulation is slow to resolve."""
+    failures = {"process": "power_law", "time_unit": "years", "shape": 2.5, "scale": 3}
+    pump = {"model": "nhpp", "count": 2, "age": "5 years", "failures": failures, "repair": "5 days"}
+    plant = bw.Plant(
+        horizon="6 years",
+        economics={"downtime": 200},
+        components={
+            "pump": pump | {"costs": {"failure": 10_000, "purchase": 30_000}, "choices": {"add": 1}}
+        },
+        system={"parallel": ["pump"]},
+        groups={"pair": {"of": ["pump"], "standby": {"duty": 1}}},
+    )
+    one, _ = timed(lambda: bw.forecast(plant, progress=False))
+    search, _ = timed(lambda: bw.optimise(plant, progress=False))
+    show(
+        "a third pump for a standby pair",
+        f"{search:.2f} s against {one:.2f} s",
+        search / one,
+        most=5,
+    )
+
+
 def slider():
     figures = {"repair_time": "164 hours", "longest_repair": "287 hours"}
     figures |= {"mtbf": "12112 hours", "overhaul_cost": 22_020, "failure_cost": 62_003}
@@ -73,4 +96,5 @@ def slider():
 def main():
     scenarios()
     policies()
+    purchase()
     slider()

@@ -45,7 +45,7 @@ MEMBERS = {
         "summary downtime events differences cash_flow costs timing doubts cautions plot report"
     ),
     "Decisions": (
-        "policies cost_curves plans interventions spares fmea doubts cautions plot report"
+        "policies cost_curves plans interventions spares fmea doubts cautions plot report plan"
     ),
     "Forecast": (
         "load save unavailability availability hours_down probability engines "
@@ -59,7 +59,7 @@ MEMBERS = {
     "Plant": (
         "format name horizon components blocks system start experts target "
         "reservoir demand common_causes groups scenarios economics risk_matrix "
-        "assets"
+        "assets changes"
     ),
     "Posterior": (
         "data from_draws load save draws summary influence sensitivity cautions doubts checks "

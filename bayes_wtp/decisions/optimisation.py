@@ -79,7 +79,7 @@ class Decisions(Shown):
     cautions: list[str]
     _basis: Basis = field(compare=False)
     _tried_all: bool = True
-    plan: Plant = field(default=None, compare=False)  # type: ignore[assignment]
+    plan: Plant = field(compare=False, kw_only=True)
 
     def plot(self, component: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Plot a component's cost against the interval, or the plans' cost against downtime.
@@ -214,7 +214,7 @@ def optimise_with(basis: Basis) -> Decisions:
         [*_shortfall(best), *_close_call(search), *basis.posterior.cautions, *cautions],
         basis,
         tried_all,
-        best.outlook.basis.variant.stated.model_copy(update={"scenarios": {}}),
+        plan=best.outlook.basis.variant.stated.model_copy(update={"scenarios": {}}),
     )
 
 

@@ -15,7 +15,7 @@ from crosscheck.reference.history import Drawn, History
 from crosscheck.reference.ledger import Ledger, evenly
 from crosscheck.reference.priors import Draw
 from crosscheck.reference.quantities import YEAR, Years, days, flow
-from crosscheck.reference.structure import DOWN, assets_in
+from crosscheck.reference.structure import DOWN
 from crosscheck.reference.timeline import Timeline
 
 BATCH, FEWEST_BATCHES = 8, 40
