@@ -1,7 +1,20 @@
 """The plan for a whole plant."""
 
 import pytest
-from plants import YEAR, around, constant, exponential, fit, fixed, hours, power_law, run, single
+from plants import (
+    YEAR,
+    around,
+    constant,
+    exponential,
+    fit,
+    fixed,
+    hours,
+    power_law,
+    renewal,
+    run,
+    single,
+    weibull,
+)
 from scipy import stats
 
 import bayes_wtp as bw
@@ -22,6 +35,40 @@ def station(**more):
 
 def optimise(plant, **options):
     return bw.optimise(plant, progress=False, **options)
+
+
+def test_work_that_does_not_pay_alone_is_tried_where_another_asset_covers_for_it():
+    costs, choices = {"failure": 5000, "replacement": 1000}, {"policies": "block_replacement"}
+    unit = renewal(
+        weibull(3, 10, "years"), "10 days", count=2, age="6 years", costs=costs, choices=choices
+    )
+    keys = {"overhaul": {"every": "3 years", "duration": "10 days"}, "costs": {"overhaul": 1000}}
+    terms = {
+        "economics": {"downtime": 100_000},
+        "scenarios": {"block": {"components": {"unit": keys}}},
+    }
+    plant = single(unit, "20 years", **terms)
+    costs = bw.compare(plant, progress=False).summary.query("measure == 'equivalent_annual_cost'")
+    today, block = costs["mean"]
+    assert optimise(plant).plans["cost_per_year"].iloc[0] < 1.05 * block < 0.8 * today
+
+
+def test_work_that_is_free_is_in_the_plan():
+    unit = power_law(2.5, 1000, "1 day", costs={"failure": 1000, "overhaul": 0})
+    costs = optimise(single(unit, "2 years")).plans.set_index("plan")["cost_per_year"]
+    assert costs.iloc[0] < 0.01 * costs["as today"]
+
+
+def test_block_replacements_are_paid_beside_one_that_a_change_makes():
+    unit = power_law(2.5, 500, "0 days", costs={"failure": 9000, "replacement": 3000})
+    terms = {"economics": {"over": "horizon"}, "changes": {"replace": "unit", "after": "1 day"}}
+    row = (
+        optimise(single(unit, "4 years", **terms))
+        .policies.set_index("policy")
+        .loc["block_replacement"]
+    )
+    jobs = (4 * YEAR - 1) // row["interval_days"]
+    assert row["cost_per_year"] == pytest.approx(9000 * row["failures_a_year"] + 3000 * jobs / 4)
 
 
 @pytest.mark.parametrize(

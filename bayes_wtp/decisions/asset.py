@@ -91,7 +91,9 @@ class Asset:
     def is_pressed(self) -> bool:
         """Whether the plant may call for work that does not pay for one asset by itself."""
         plant, limit = self.basis.plant, self.component.choices.most_failures_a_year
-        return bool(plant.target or plant.economics.budget or limit or self.left_out)
+        # Beside other assets, planned work can cost the plant less downtime than failures do.
+        is_covered = plant.economics.downtime and len(plant.assets) > 1
+        return bool(plant.target or plant.economics.budget or limit or self.left_out or is_covered)
 
     @property
     def draws(self) -> int:

@@ -219,9 +219,11 @@ class ByInterval(ByNumber):
 
     def best(self, asset: Asset, force: float) -> Found:
         found = super().best(asset, force)
-        pays = 0 < found.setting < math.inf
-        # A target, a budget or a limit can call for work that does not pay by itself.
-        is_tried = asset.is_pressed or (pays and not self.for_availability)
+        pays, new = found.setting < math.inf, asset.bare
+        may_help = asset.is_pressed and (
+            new.has_cycle or any(law.form or not law.is_random for law in new.hazards)
+        )
+        is_tried = may_help or (pays and not self.for_availability)
         proposal = self.proposal(asset, found.setting if pays else asset.life)
         return replace(found, proposals=[proposal] if is_tried else [])
 
@@ -262,7 +264,8 @@ class Periodic(ByInterval):
         changes = self.changes(asset, value)
         changes[OVERHAUL] |= {"stagger": False}
         found = asset.over_the_horizon(changes, force)
-        events = {self.event if k == OVERHAUL else k: rate for k, rate in found.events.items()}
+        events = dict(found.events)
+        events[self.event] = events.pop(OVERHAUL) + events.get(self.event, 0.0)
         return replace(found, events=events)
 
     def changes(self, asset: Asset, value: float) -> Changes:

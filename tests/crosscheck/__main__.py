@@ -4,7 +4,7 @@ import argparse
 import random
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
 from pathlib import Path
 
@@ -37,11 +37,15 @@ def main():
     print(f"{len(plants):,} plants, seed {options.seed}", flush=True)
     verdicts = []
     with ProcessPoolExecutor(options.processes) as pool:
-        seeds = range(options.seed, options.seed + len(plants))
-        for plant, verdict in zip(plants, pool.map(checked, plants, seeds), strict=True):
-            verdicts.append(verdict)
+        numbers = {
+            pool.submit(checked, plant, options.seed + number): number
+            for number, plant in enumerate(plants)
+        }
+        for job in as_completed(numbers):
+            verdicts.append(verdict := job.result())
             if not verdict.is_clean:
-                print(f"\nPlant {len(verdicts)}\n{verdict.account_of(plant)}", flush=True)
+                account = verdict.account_of(plants[numbers[job]])
+                print(f"\nPlant {numbers[job] + 1}\n{account}", flush=True)
             if len(verdicts) % 100 == 0:
                 print(f"{len(verdicts):,} done", file=sys.stderr, flush=True)
     refusals = sum(bool(each.refusal) for each in verdicts)

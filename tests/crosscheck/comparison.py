@@ -183,7 +183,9 @@ def add_gains(estimates, base):
 
 def of_the_best_plan(plant, effort, seed):
     """The plan must bring what it promises, and keep to the limits if it is said to."""
-    planned, is_feasible, figures = run_of(plant, effort, seed).optimise()
+    # A search forecasts dozens of plans.
+    run = run_of(plant, effort._replace(draws=effort.draws // 5), seed)
+    planned, is_feasible, figures = run.optimise()
     result = simulate(planned, events=effort.events, seed=seed)
     pairs = paired("plan", figures, result)
     for key, limit in limits_of(planned) if is_feasible else ():

@@ -11,7 +11,7 @@ import bayes_wtp as bw
 QUIET = {"workers": 1, "progress": False}
 EXACT = 0.001
 """The relative error of the exact engine, where a curve has steps."""
-PLAN_TOLERANCE, PLAN_DRAWS = 0.02, 100
+PLAN_TOLERANCE = 0.02
 """What plans are ranked with."""
 WIDTH_OF_A_BAND = 3.29
 """In standard deviations."""
@@ -115,7 +115,7 @@ class Run:
             (best.upper - best.lower) / best.cost_per_year,
             (best.hours_down_upper - best.hours_down_lower) / (best.hours_down or 1),
         )
-        of_draws = doubt / WIDTH_OF_A_BAND / math.sqrt(PLAN_DRAWS)
+        of_draws = doubt / WIDTH_OF_A_BAND / math.sqrt(self.draws)
         promised = {
             ("summary", "equivalent_annual_cost"): best.cost_per_year,
             ("summary", "spending"): best.spending_per_year,
