@@ -53,6 +53,23 @@ def test_work_that_does_not_pay_alone_is_tried_where_another_asset_covers_for_it
     assert optimise(plant).plans["cost_per_year"].iloc[0] < 1.05 * block < 0.8 * today
 
 
+def test_the_interval_that_puts_a_job_beyond_the_horizon_is_tried():
+    costs = {"failure": 1000, "overhaul": 100}
+    best = optimise(single(power_law(5, 10 * YEAR, "0 days", costs=costs), "10 years")).plans.iloc[
+        0
+    ]
+    assert best["cost_per_year"] == pytest.approx((100 + 2 * 1000 / 2**5) / 10, rel=0.01)
+
+
+def test_a_dearer_cycle_is_tried_for_a_target():
+    cycle = [{"repair": "patch", "to": "worn", "times": 2}, {"repair": "rebuild", "to": "good"}]
+    states = {"good": exponential(2 * YEAR), "worn": exponential(YEAR / 2)}
+    unit = {"model": "smp", "states": states, "repairs": {"patch": "1 day", "rebuild": "3 days"}}
+    unit |= {"cycle": cycle, "costs": {"failure": 100, "patch": 100, "rebuild": 5000}}
+    best = optimise(single(unit, target="30 hours")).plans.iloc[0]
+    assert best["feasible"] and best["plan"] == "unit (after failures rebuild)"
+
+
 def test_work_that_is_free_is_in_the_plan():
     unit = power_law(2.5, 1000, "1 day", costs={"failure": 1000, "overhaul": 0})
     costs = optimise(single(unit, "2 years")).plans.set_index("plan")["cost_per_year"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,10 @@ from bayes_wtp.decisions.policies import (
     on_the_horizon,
     without_planned_work,
 )
-from bayes_wtp.decisions.prices import require, require_all
+from bayes_wtp.decisions.prices import require
 from bayes_wtp.decisions.rates import Rates
 from bayes_wtp.errors import InputError, listed
-from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, OVERHAUL, REPLACEMENT
+from bayes_wtp.plant.behaviour import FAILURE, OVERHAUL, REPLACEMENT
 from bayes_wtp.plant.costs import lasting
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import place
@@ -78,17 +79,14 @@ class Today(Policy):
             interval = setting.interval if component.inspection else math.nan
             told[conditions.words_for(asset, setting)] = interval
         words, interval = "; ".join(told) or "run to failure", next(iter(told.values()), math.nan)
-        return Found(None, interval, lambda _, force: self.rates(asset, None, force), words)
+        return Found(None, interval, partial(self.rates, asset), words)
 
 
 def policies_for(asset: Asset) -> list[Policy]:
     """Return the policies to weigh, or refuse a component that lacks a price for them."""
     plant, name, component = asset.basis.plant, asset.name, asset.component
-    require_all(plant, name)
     suited: list[Any] = [*by_number(asset)]
     if hasattr(component, "cycle"):
-        if component.inspection:
-            require(plant, name, [INSPECTION])
         for repair in component.choices.repairs:
             require(plant, name, [repair])
         suited += [conditions.RepairCycle()] * (len(component.cycle) > 1)

@@ -99,10 +99,6 @@ class Asset:
     def draws(self) -> int:
         return Behaviour(self.parts).draws
 
-    @property
-    def seed(self) -> int:
-        return self.basis.options.seed
-
     def few(self, draws: int) -> Asset:
         """Keep the first few draws of a rough search."""
         if self.draws <= draws:
@@ -151,6 +147,11 @@ class Asset:
         new = self.at_the_estimate.bare
         return float(min(sum(new.law(k).quantile(0.5)[0] for k in w.holding) for w in new.modes))
 
+    def marks(self, most_jobs: int) -> Array:
+        """Return the intervals that put one more job beyond the horizon, where the cost drops."""
+        spans = self.basis.plant.horizon + np.union1d([0], self.ages)
+        return np.ravel(spans[:, None] / np.arange(1, most_jobs))
+
     def cost(self, found: Rates) -> Array:
         """Return the cost a year, by draw and setting."""
         numbers = {k: own * YEAR for k, own in found.events.items()}
@@ -182,7 +183,7 @@ class Asset:
         """Follow an asset that settles down, for ever."""
         if force:
             return rates.accrued(new, np.array([12 / force]), self.basis)(force)
-        seeds = [(self.seed, draw) for draw in range(self.draws)]
-        grid = Grid(self.basis.plant.horizon, YEAR)
-        down, stops = lifetimes.rates_of(new, grid, partial(rates.solved, seed=self.seed), seeds)
+        seed, grid = self.basis.options.seed, Grid(self.basis.plant.horizon, YEAR)
+        seeds = [(seed, draw) for draw in range(self.draws)]
+        down, stops = lifetimes.rates_of(new, grid, partial(rates.solved, seed=seed), seeds)
         return Rates.of(((k.events, n[:, None]) for k, n in stops.items()), down[:, None], 1.0)

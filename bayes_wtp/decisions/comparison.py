@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -262,7 +262,9 @@ def _payback(own: Ledger, saved: Array, invested: Array) -> Array:
 def _timing(base: Outlook, own: Outlook) -> pd.DataFrame:
     variant, saved = own.basis.variant, (base.hours - own.hours).sum(axis=1)
     basis = base.basis.spanning(saved, _TIMING_DRAWS, _TIMING_TOLERANCE)
-    starts = basis.grid.year_edges[:-1]
+    # What is gained is a share of today's downtime, so none that is far less need be resolved.
+    options = replace(basis.options, hours_that_matter=base.hours.sum(axis=1).mean())
+    basis, starts = replace(basis, options=options), basis.grid.year_edges[:-1]
     starts = starts[:: -(-len(starts) // _MOST_YEARS)]
     changes = (variant.changes[-1].model_copy(update={"after": float(day)}) for day in starts)
     bases = [basis.under(basis.variant.with_change(variant.name, each)) for each in changes]

@@ -41,7 +41,7 @@ class Setting(NamedTuple):
 
 def process_of(asset: Asset) -> Process:
     further = {name: asset.parts[name] for name in asset.component.choices.repairs}
-    return Process(asset.component, asset.having(INSPECTION), further, asset.seed)
+    return Process(asset.component, asset.having(INSPECTION), further, asset.basis.options.seed)
 
 
 def todays(asset: Asset) -> Setting:
@@ -52,11 +52,7 @@ def todays(asset: Asset) -> Setting:
 
 def rates_at(asset: Asset, setting: Setting, force: float) -> Rates:
     kernel = process_of(asset).kernel(np.array([setting.interval or np.inf]), force)
-    return kernel.rates(kernel.legs(setting.rule), _all_times(asset, setting.times))
-
-
-def _all_times(asset: Asset, first: float) -> list[float]:
-    return [first, *(entry.times for entry in asset.component.cycle[1:])]
+    return kernel.rates(kernel.legs(setting.rule), setting.times)
 
 
 def _costs(asset: Asset, kernel: Kernel, rules: Sequence[Rule]) -> dict[Setting, Array]:
@@ -65,7 +61,7 @@ def _costs(asset: Asset, kernel: Kernel, rules: Sequence[Rule]) -> dict[Setting,
     for rule in rules:
         legs = kernel.legs(rule)
         for times in dict.fromkeys([cycle[0].times, *_TIMES * (len(cycle) > 1)]):
-            found[Setting(rule, times)] = asset.cost(kernel.rates(legs, _all_times(asset, times)))
+            found[Setting(rule, times)] = asset.cost(kernel.rates(legs, times))
     return found
 
 
@@ -111,8 +107,10 @@ class RepairCycle(Policy):
         words, note = _cycle_words(asset, best.times), ""
         if best.times == math.inf:
             note = "No finite cycle pays, since in this model a repair never does less good."
-        changes = without_planned_work(asset) | _cycle_changes(asset, best.times)
-        tried, proposals = np.hstack([*costs.values()]), self.fixed(words, changes)
+        tried, proposals = np.hstack([*costs.values()]), []
+        for times in (best.times, *((0, 1, 3, math.inf) if asset.is_pressed else ())):
+            changes = without_planned_work(asset) | _cycle_changes(asset, times)
+            proposals += self.fixed(_cycle_words(asset, times), changes)
         return Found(best, math.nan, partial(rates_at, asset), words, note, None, tried, proposals)
 
 

@@ -6,7 +6,7 @@ finding and of a failure. A rule names the repair for each finding, which closes
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, pairwise, product
@@ -166,11 +166,11 @@ class Kernel:
         values = np.linalg.solve(within, np.moveaxis(own[:count], 0, -2))
         return own[count:] + (onward[count:, ..., None, :] @ values)[..., 0, :]
 
-    def rates(self, legs: Array, times: Sequence[float]) -> Rates:
-        """Close the cycle, whose entries come so many times each; one may come for ever."""
+    def rates(self, legs: Array, first: float) -> Rates:
+        """Close the cycle, whose first entry comes so many times in a row, or for ever."""
         process, force = self.process, self.force
-        if np.inf in times:
-            times = [1.0 * (own == np.inf) for own in times]
+        later = [entry.times for entry in process.component.cycle[1:]]
+        times = [1.0, *[0.0] * len(later)] if first == np.inf else [first, *later]
         total, worth, repairs = np.zeros(legs.shape[1:]), np.ones(legs.shape[1:-1]), []
         for leg, number in zip(legs, times, strict=False):
             factor = np.clip(leg[..., 0], 1e-300, 1) if force else np.ones(leg.shape[:-1])

@@ -20,6 +20,7 @@ from bayes_wtp.decisions.advice import TODAY, Advice
 from bayes_wtp.decisions.asset import Changes
 from bayes_wtp.decisions.cash import Ledger, ledger_of
 from bayes_wtp.decisions.prices import require
+from bayes_wtp.decisions.search import rounded_up
 from bayes_wtp.errors import InputError
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.scenarios import Outlook, Remembering, outlooks
@@ -37,7 +38,8 @@ ERRORS_TO_CONFIRM, ERRORS_TO_WARN = 3, 2
 """The standard errors from the target's probability within which a plan is a close call."""
 _RUNG = 0.7**-0.5
 """Intervals are tried on the rungs of a ladder: at first on every second one."""
-_LOWEST_IF_IN_VAIN, _MOST_ROUNDS, _LEAST_GAIN, _MOST_RIVALS = -12, 2000, 1e-3, 3
+_LOWEST_IF_IN_VAIN, _MOST_ROUNDS, _LEAST_GAIN = -12, 2000, 1e-3
+_MOST_JOBS, _MOST_RIVALS, _NEAR_A_LIMIT = 7, 3, 0.03
 AS_TODAY = "as today"
 Combination = tuple[int, ...]
 """The index of each component's option, the number of each that is added, and the year's index."""
@@ -156,7 +158,7 @@ class Search:
         plant = self.basis.plant
         self.options = {name: [Option(TODAY, AS_TODAY, {})] for name in self.advice}
         # By component and proposal, the index of the option on each rung.
-        self.ladders: dict[tuple[str, int], dict[int, int]] = {}
+        self.ladders: dict[tuple[str, int], dict[float, int]] = {}
         for name, advice in self.advice.items():
             for number, rung in product(range(len(advice.proposals)), (0, -2, 2)):
                 self._admit(name, number, rung)
@@ -177,17 +179,24 @@ class Search:
         change = Scenario.model_validate({key: value for key, value in keys.items() if value})
         return self.basis.variant.with_change(words, change)
 
-    def _admit(self, name: str, number: int, rung: int) -> bool:
-        """Take in a proposal at the interval of a rung. Return whether that is a new one."""
-        advice, ladder = self.advice[name], self.ladders.setdefault((name, number), {})
-        proposal, horizon = advice.proposals[number], self.basis.plant.horizon
-        longest = horizon + advice.asset.ages[-1]
+    def _days(self, name: str, number: int, rung: float) -> float:
+        """Return the interval on a rung of a proposal's ladder, or NaN beyond its ends."""
+        advice, horizon = self.advice[name], self.basis.plant.horizon
+        proposal, longest = advice.proposals[number], horizon + advice.asset.ages[-1]
         shortest = max(proposal.shortest, horizon / _MOST_ROUNDS)
-        middle = np.clip(proposal.interval, shortest * _RUNG, longest / _RUNG)
-        days = float(f"{middle * _RUNG**rung:.3g}")
-        if rung in ladder or (rung and not shortest <= days < longest) or shortest >= longest:
+        days = np.clip(proposal.interval, shortest * _RUNG, longest / _RUNG) * _RUNG**rung
+        return days if shortest <= days < longest else math.nan
+
+    def _admit(self, name: str, number: int, rung: float) -> bool:
+        """Take in a proposal at the interval of a rung. Return whether that is a new one."""
+        proposal, days = self.advice[name].proposals[number], self._days(name, number, rung)
+        ladder = self.ladders.setdefault((name, number), {})
+        if rung in ladder or (math.isnan(days) and (rung or not math.isnan(proposal.interval))):
             return False
-        option, known = Option(proposal.policy, *proposal.at(days)), self.options[name]
+        option, known = (
+            Option(proposal.policy, *proposal.at(float(f"{days:.3g}"))),
+            self.options[name],
+        )
         if option.words not in (each.words for each in known):
             try:
                 self._changed(option.words, components={name: option.changes})
@@ -274,30 +283,37 @@ class Search:
         while self._widen() or self._refine():
             self._climb()
 
+    def _along(self, name: str, number: int) -> dict[float, Plan]:
+        """Return the best plan with each even rung of a ladder in turn, the shortest first."""
+        best, at, ladder = self.best, [*self.options].index(name), self.ladders[name, number]
+        rungs = sorted(rung for rung in ladder if rung % 2 == 0)
+        plans = self.evaluate([(*best[:at], ladder[rung], *best[at + 1 :]) for rung in rungs])
+        return dict(zip(rungs, plans, strict=True))
+
     def _widen(self) -> bool:
-        """Lengthen each ladder that still gains at an end, the rest of the best plan being kept."""
-        best, is_wider = self.best, False
-        for (name, number), ladder in self.ladders.items():
-            at, rungs = [*self.options].index(name), sorted(r for r in ladder if r % 2 == 0)
-            plans = self.evaluate([(*best[:at], ladder[rung], *best[at + 1 :]) for rung in rungs])
+        """Lengthen each ladder that still gains at an end."""
+        is_wider, is_in_vain = False, self.tried[self.best].miss > 0
+        for ladder in self.ladders:
+            plans = [*self._along(*ladder).items()]
             for end, inner, step in ((0, 1, -2), (-1, -2, 2)) if len(plans) > 1 else ():
+                (rung, plan), (_, neighbour) = plans[end], plans[inner]
                 # Short of the target, a shorter interval is tried even if the last was no help.
-                is_needed = step < 0 and self.tried[best].miss and rungs[0] > _LOWEST_IF_IN_VAIN
-                if is_needed or plans[end].clearly_beats(plans[inner]):
-                    is_wider |= self._admit(name, number, rungs[end] + step)
+                if plan.clearly_beats(neighbour) or (is_in_vain and _LOWEST_IF_IN_VAIN < rung <= 0):
+                    is_wider |= self._admit(*ladder, rung + step)
         return is_wider
 
     def _refine(self) -> bool:
-        """Take in the rungs on either side of each of the best plan's intervals."""
-        best = dict(zip(self.options, self.best, strict=False))
-        admitted = [
-            self._admit(name, number, rung + step)
-            for (name, number), ladder in self.ladders.items()
-            for rung, index in [*ladder.items()]
-            for step in (-1, 1)
-            if index == best[name] and rung % 2 == 0
-        ]
-        return any(admitted)
+        """Take in the marks near each ladder's best rung, and the best plan's next rungs."""
+        best, is_finer = dict(zip(self.options, self.best, strict=False)), False
+        for (name, number), ladder in self.ladders.items():
+            if len(plans := self._along(name, number)) > 1:
+                rung = min(plans, key=lambda each: plans[each].rank)
+                marks = rounded_up(self.advice[name].asset.marks(_MOST_JOBS))
+                steps = np.log(marks / self._days(name, number, rung)) / math.log(_RUNG)
+                near = sorted(steps[abs(steps) < 2.5], key=abs)[:_MOST_RIVALS]
+                for step in (*near, *((-1, 1) if ladder[rung] == best[name] else ())):
+                    is_finer |= self._admit(name, number, rung + step)
+        return is_finer
 
     def close_calls(self, errors: float) -> list[Combination]:
         """Return the plans whose sampling error could change the choice, the best one first."""
@@ -308,14 +324,15 @@ class Search:
         return sorted(close, key=lambda own: (own != best, self.tried[own].rank[1]))
 
     def _within_noise(self) -> list[Combination]:
-        """Return the runners-up that the noise of the rough simulations may have put behind."""
-        first, *others = sorted(self.tried, key=lambda own: self.tried[own].rank)[:_MOST_RIVALS]
-        best = self.tried[first]
-        if not best.outlook.data["hours_down_mc_error"].any():
-            return []
-        miss, aim = best.rank
-        limit = miss, aim * (1 + self.basis.options.tolerance / 2)
-        return [own for own in others if self.tried[own].rank <= limit]
+        """Return the plans that the error of the rough forecasts may have put behind the best."""
+        first, *others = sorted(self.tried, key=lambda own: self.tried[own].rank)
+        (miss, aim), data = self.tried[first].rank, self.tried[first].outlook.data
+        noise = self.basis.options.tolerance / 2 * bool(data["hours_down_mc_error"].any())
+        ranks = {own: self.tried[own].rank for own in others}
+        rivals = [k for k in others[: _MOST_RIVALS - 1] if ranks[k] < (miss, aim * (1 + noise))]
+        return rivals + [
+            k for k, (over, less) in ranks.items() if over < _NEAR_A_LIMIT and less < aim
+        ]
 
     def confirm(self, today: Outlook) -> None:
         """Forecast the best plan and its close rivals in full, as `today` has been."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
@@ -17,8 +17,8 @@ from bayes_wtp.decisions.rates import Rates
 from bayes_wtp.decisions.search import Range, interpolated
 from bayes_wtp.engines import lifetimes
 from bayes_wtp.plant.behaviour import OVERHAUL, REPLACEMENT
-from bayes_wtp.plant.costs import UTILITY
 from bayes_wtp.plant.maths import Array
+from bayes_wtp.plant.merging import by_bearer
 from bayes_wtp.plant.plant import LONGEST_HORIZON
 from bayes_wtp.plant.units import YEAR, in_words
 
@@ -130,6 +130,11 @@ class ByNumber(Policy):
     @abstractmethod
     def words(self, value: float) -> str: ...
 
+    def rates(self, asset: Asset, setting: float, force: float) -> Rates:
+        if not 0 < setting < math.inf:
+            return RunToFailure().rates(asset, None, force)
+        return self.table(asset, np.array([setting]), force)
+
     def best(self, asset: Asset, force: float) -> Found:
         where, tables = self.range(asset), []
         aim = 0.0 if self.for_availability else force
@@ -144,21 +149,19 @@ class ByNumber(Policy):
         if asset.draws > ROUGH_DRAWS and where.scale != "ragged":
             where = where.near(where.minimum(partial(objective, asset.few(ROUGH_DRAWS)))[0])
         value, values = where.minimum(partial(objective, asset))
-        table, scores, never = tables[-1], score(asset, tables[-1]), RunToFailure()
+        table, scores = tables[-1], score(asset, tables[-1])
 
         def at(setting: float, own_force: float) -> Rates:
-            if not 0 < setting < math.inf:
-                return never.rates(asset, None, own_force)
             one, known = np.array([setting]), {0.0: table.plain, aim: table}.get(own_force)
             if known and setting in values:
                 return known.map(lambda own: own[:, values == setting])
             if known and where.interpolates(values, scores, setting):
                 return known.map(lambda own: interpolated(values, own, one))
-            return self.table(asset, one, own_force)
+            return self.rates(asset, setting, own_force)
 
         if 0 < value < math.inf:
             rival = scores[-1]
-            if never.over(asset) == self.over(asset):
+            if RunToFailure().over(asset) == self.over(asset):
                 rival = min(rival, score(asset, at(math.inf, aim))[0])
             least = LEAST_SIMULATED_GAIN if asset.bare.effect else LEAST_GAIN
             value = value if score(asset, at(value, aim))[0] < rival * (1 - least) else math.inf
@@ -197,19 +200,17 @@ class ByInterval(ByNumber):
         plant, few = asset.basis.plant, asset.few(ROUGH_DRAWS)
         force = plant.economics.force / YEAR
         guess, _ = where.minimum(lambda at: few.cost(self.for_ever(few, at, force)).mean(axis=0))
-        # The cost drops wherever one more job is put off beyond the horizon.
-        spans = plant.horizon + np.union1d([0], asset.ages)
-        marks, reach = np.ravel(spans[:, None] / np.arange(1, 200)), spans[-1]
+        marks, reach = asset.marks(200), plant.horizon + asset.ages[-1]
         lowest = max(min(life, reach) / 1000, reach / 4000, self.shortest(asset))
         return Range(reach, lowest, reach * 1.01, 25, "ragged", 4, marks).near(guess)
 
     def table(self, asset: Asset, values: Array, force: float) -> Rates:
         if self.over(asset) != "horizon":
             return self.for_ever(asset, values, force)
-        return rates.joined([self.over_the_horizon(asset, value, force) for value in values])
+        return rates.joined([self.forecast(asset, self.changes(asset, v), force) for v in values])
 
-    def over_the_horizon(self, asset: Asset, value: float, force: float) -> Rates:
-        return asset.over_the_horizon(self.changes(asset, value), force)
+    def forecast(self, asset: Asset, changes: Changes, force: float) -> Rates:
+        return asset.over_the_horizon(changes, force)
 
     def shortest(self, asset: Asset) -> float:
         return 2 * float(np.median(asset.duration(self.event).mean()))
@@ -223,7 +224,8 @@ class ByInterval(ByNumber):
         may_help = asset.is_pressed and (
             new.has_cycle or any(law.form or not law.is_random for law in new.hazards)
         )
-        is_tried = may_help or (pays and not self.for_availability)
+        is_asked_for = asset.component.choices.policies is not None
+        is_tried = may_help or (pays and (not self.for_availability or is_asked_for))
         proposal = self.proposal(asset, found.setting if pays else asset.life)
         return replace(found, proposals=[proposal] if is_tried else [])
 
@@ -260,8 +262,7 @@ class Periodic(ByInterval):
         duration = asset.duration(self.event)
         return rates.periodic(asset.bare, self.event, duration, asset.basis, values, force)
 
-    def over_the_horizon(self, asset: Asset, value: float, force: float) -> Rates:
-        changes = self.changes(asset, value)
+    def forecast(self, asset: Asset, changes: Changes, force: float) -> Rates:
         changes[OVERHAUL] |= {"stagger": False}
         found = asset.over_the_horizon(changes, force)
         events = dict(found.events)
@@ -277,12 +278,9 @@ class Periodic(ByInterval):
         changes = without_planned_work(asset) | {OVERHAUL: plan}
         if self.event != OVERHAUL:
             # The plant file has one kind of periodic renewal, so a replacement goes by that name.
-            price = asset.component.as_written()["costs"][self.event]
-            if len(bearers := asset.component.costs[self.event]) > 1 or UTILITY not in bearers:
-                price = dict.fromkeys(asset.component.costs.get(OVERHAUL, ())) | price
-            elif isinstance(price, Mapping):
-                price = price.get(UTILITY, price)
-            changes["costs"] = {OVERHAUL: price}
+            price = by_bearer(asset.component.as_written()["costs"][self.event])
+            old_bearers = dict.fromkeys(asset.component.costs.get(OVERHAUL, ()))
+            changes["costs"] = {OVERHAUL: old_bearers | price}
         return changes
 
 
@@ -295,9 +293,6 @@ class AtAnAge(ByInterval):
 
     def for_ever(self, asset: Asset, values: Array, force: float) -> Rates:
         return rates.at_an_age(asset.bare, self.event, asset.duration(self.event), values, force)
-
-    def shortest(self, asset: Asset) -> float:
-        return 0.0
 
     def changes(self, asset: Asset, value: float) -> Changes:
         changes = without_planned_work(asset) | {"replace_at": f"{value:.12g} days"}
@@ -341,11 +336,7 @@ class AtARate(Periodic):
         logs = np.log(limit), np.log(rate[rising]), np.log(ages[rising])
         value = float(np.exp(np.interp(*logs, left=-math.inf, right=math.inf)))
 
-        def at(setting: float, own_force: float) -> Rates:
-            if 0 < setting < math.inf:
-                return self.table(asset, np.array([setting]), own_force)
-            return RunToFailure().rates(asset, None, own_force)
-
+        at = partial(self.rates, asset)
         note = {0.0: "No interval keeps to the limit.", math.inf: "The limit is never reached."}
         if value in note:
             return Found(value, value or math.nan, at, note=note[value])

@@ -45,14 +45,10 @@ def times_paid(component: Component, counts: Mapping[str, Array]) -> dict[str, A
     paid, failures = dict(counts), counts.get(FAILURE)
     if failures is not None:
         paid[DAMAGE] = failures
-        if not _names_a_repair(component):
+        # Unless one of its repairs has that name, `repair` stands for any.
+        if REPAIR not in (*component.behaviour().events, *component.choices.repairs):
             paid[REPAIR] = counts.get(REPAIR, 0.0) + failures
     return paid
-
-
-def _names_a_repair(component: Component) -> bool:
-    """Say whether `repair` is one of a component's repairs, or else stands for any."""
-    return REPAIR in (*component.behaviour().events, *component.choices.repairs)
 
 
 def require(plant: Plant, name: str, any_of: Sequence[str], remedy: str = "") -> None:

@@ -100,7 +100,7 @@ def _spelt_out(old: Component, changes: Mapping[str, Any], formerly: Mapping[str
             written[key] = None if _is_by_asset(key, value) else value
     if isinstance(prices := changes.get("costs"), Mapping):
         written["costs"] = {
-            item: _by_bearer(price, prices.get(item))
+            item: by_bearer(price) if _names_a_bearer(prices.get(item), price) else price
             for item, price in written.get("costs", {}).items()
         }
     if isinstance(written.get("consequence"), str):
@@ -122,13 +122,17 @@ def _with_its_unit(value: Any) -> Any:
     return f"{value!r} days" if isinstance(value, float) else value
 
 
-def _by_bearer(price: Any, change: Any) -> Any:
-    """Name the bearer of a plain price, if a change names another."""
-    if not isinstance(change, Mapping):
-        return price
-    if not isinstance(price, Mapping) or (_TAGS & set(price) and not set(change) & set(price)):
-        return {UTILITY: price}
-    return price
+def by_bearer(price: Any) -> Written:
+    """Return a price as it is written, with the name of each who bears it."""
+    is_split = isinstance(price, Mapping) and not _TAGS & set(price)
+    return dict(price) if is_split else {UTILITY: price}
+
+
+def _names_a_bearer(change: Any, price: Any) -> bool:
+    is_of_the_prior = (
+        isinstance(price, Mapping) and isinstance(change, Mapping) and change.keys() & price.keys()
+    )
+    return isinstance(change, Mapping) and not is_of_the_prior
 
 
 def _known_to(model: str, written: Written, old: Component, changes: Mapping[str, Any]) -> Written:
