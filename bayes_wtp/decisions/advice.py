@@ -121,9 +121,8 @@ class Advice:
         is_over = table["failures_a_year"][table["best"]].item() > limit
         if not (what := self.asset.left_out or ("the limit on failures" if is_over else "")):
             return table
-        notes = (f"{BY_ITSELF} {what}, so go by the plan. " + table["note"]).str.strip()
-        is_best = table["policy"] == planned
-        return table.assign(best=is_best, note=notes, value_of_information=np.nan)
+        note = (f"{BY_ITSELF} {what}, so go by the plan. " + table["note"]).str.strip()
+        return table.assign(best=table["policy"] == planned, note=note, value_of_information=np.nan)
 
 
 def advice_on(asset: Asset) -> Advice:

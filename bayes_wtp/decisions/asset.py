@@ -8,7 +8,6 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bayes_wtp.decisions import rates
 from bayes_wtp.decisions.prices import prices_of, times_paid
@@ -18,7 +17,7 @@ from bayes_wtp.engines.grid import Grid
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.cohorts import cohorts_of
 from bayes_wtp.forecasting.quantities import quantities
-from bayes_wtp.forecasting.scenarios import outlooks
+from bayes_wtp.forecasting.scenarios import Outlook, outlooks
 from bayes_wtp.plant.behaviour import OVERHAUL, REPAIR, REPLACEMENT, Behaviour
 from bayes_wtp.plant.costs import DOWNTIME, RUNNING
 from bayes_wtp.plant.laws.fixed import Fixed
@@ -44,13 +43,11 @@ class Asset:
     """By item and draw, for all bearers together."""
     ages: Array
     """The distinct ages of the assets at the start."""
-    today: xr.Dataset | None
-    """The forecast of the plant as it is, on the same draws."""
     known: dict[Any, Rates] = field(default_factory=dict)
     """What has been worked out."""
 
     @classmethod
-    def of(cls, basis: Basis, name: str, plant_hour: Array, today: xr.Dataset) -> Asset:
+    def of(cls, basis: Basis, name: str, plant_hour: Array) -> Asset:
         """`plant_hour` is what an hour of one asset costs through the plant's downtime."""
         cohorts = [*cohorts_of(basis.under(basis.variant.alone(name))).values()]
         component, prices = basis.plant.components[name], prices_of(basis, name)
@@ -71,7 +68,7 @@ class Asset:
         totals = {item: sum(price.values()) for item, price in prices.items()}
         totals[DOWNTIME] = totals.get(DOWNTIME, 0.0) + plant_hour + 0.0 * draws
         ages = np.unique([max(c.start.age, c.start.elapsed, c.start.lead) for c in cohorts])
-        asset = cls(basis, name, parts, totals, ages, today)
+        asset = cls(basis, name, parts, totals, ages)
         varies = any(np.ptp(v) for part in parts.values() for v in part.parameters.values())
         return asset if varies else replace(asset, parts=Behaviour(parts).take(slice(1)).parts)
 
@@ -117,7 +114,7 @@ class Asset:
         prices = {item: own.mean(keepdims=True) for item, own in self.prices.items()}
         parts = {name: part.point_estimate() for name, part in self.parts.items()}
         basis = replace(self.basis, at_the_estimate=True)
-        return replace(self, basis=basis, parts=parts, prices=prices, today=None, known={})
+        return replace(self, basis=basis, parts=parts, prices=prices, known={})
 
     def having(self, *kept: str) -> Behaviour:
         """Return a new asset's behaviour with only some of its planned work."""
@@ -162,22 +159,19 @@ class Asset:
     def over_the_horizon(self, changes: Changes, force: float) -> Rates:
         """Forecast the component by itself with some changes, each asset from where it stands."""
         if (repr(changes), force) not in self.known:
-            variant, data = self.basis.variant.alone(self.name), self.today
+            variant = self.basis.variant.alone(self.name)
             if changes:
-                change = Scenario(components={self.name: changes})
-                variant = variant.with_change(variant.name, change)
-            basis = replace(self.basis.under(variant), progress=False)
-            if changes or data is None or self.left_out:
-                data = outlooks([basis])[0].data
-            elif data.sizes["draw"] > 1:
-                data = data.isel(draw=np.arange(basis.draws) if basis.kept is None else basis.kept)
-            for each in {0.0, basis.plant.economics.force / YEAR}:
-                totals = quantities(basis, self.name, data, each)
-                counts = {k: count.sum(axis=1, keepdims=True) for k, count in totals.items()}
-                days, down = counts.pop(RUNNING) * YEAR, counts.pop(DOWNTIME) / HOURS_A_DAY
-                by_event = (((event,), count) for event, count in counts.items())
-                self.known[repr(changes), each] = Rates.of(by_event, down, days)
+                variant = variant.with_change(self.name, Scenario(components={self.name: changes}))
+            self.remember(changes, *outlooks([self.basis.under(variant)]))
         return self.known[repr(changes), force]
+
+    def remember(self, changes: Changes, outlook: Outlook) -> None:
+        for force in {0.0, self.basis.plant.economics.force / YEAR}:
+            totals = quantities(outlook.basis, self.name, outlook.data, force)
+            counts = {k: count.sum(axis=1, keepdims=True) for k, count in totals.items()}
+            days, down = counts.pop(RUNNING) * YEAR, counts.pop(DOWNTIME) / HOURS_A_DAY
+            events = {event: count / days for event, count in counts.items()}
+            self.known[repr(changes), force] = Rates(events, down / days)
 
     def steady(self, new: Behaviour, force: float) -> Rates:
         """Follow an asset that settles down, for ever."""

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayes_wtp.bands import COLUMNS
 from bayes_wtp.decisions import advice, upkeep
@@ -20,7 +19,7 @@ from bayes_wtp.errors import InputError, listed, speak_up
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.leverage import leverage
 from bayes_wtp.forecasting.options import Options
-from bayes_wtp.forecasting.scenarios import outlooks
+from bayes_wtp.forecasting.scenarios import Outlook, outlooks
 from bayes_wtp.inference.posterior import Posterior
 from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
@@ -37,6 +36,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 USUAL_DRAWS, _DEAR_DRAWS, _PLAN_DRAWS, _PLAN_TOLERANCE = 1000, 200, 100, 0.02
+_DRAWS_FOR_MEANS = 50, 250
+_CURVES = ["component", "policy", "interval_days", *COLUMNS]
 
 
 @dataclass(frozen=True, repr=False)
@@ -137,8 +138,8 @@ def optimise(
         Without one, the plant is fitted first.
     draws : int, optional
         The number of posterior draws. By default 1,000, and 200 for policies that are simulated or
-        counted over the horizon. Plans are ranked on 100 that span the plant's downtime. The
-        best, today's and any that is close to the target's probability are forecast on all.
+        counted over the horizon. Plans are ranked on up to 100 that span the plant's downtime. The
+        best is forecast again on 250 or, with a target or a limit, on all.
     seed, probability, engine, tolerance, workers, scheduler, progress
         As for `forecast`. Plans are ranked at a tolerance of 0.02 at the finest.
 
@@ -183,29 +184,33 @@ def _costed(plant: Plant) -> list[str]:
 
 def optimise_with(basis: Basis) -> Decisions:
     """Do the work of `optimise`."""
-    names, (today,) = _costed(basis.plant), outlooks([basis])
+    names, full = _costed(basis.plant), basis
+    if basis.posterior.draws > 1 and not basis.plant.groups:
+        # The tolerance is on each year, and a plan's figures are sums of the years.
+        looser = basis.options.tolerance * np.sqrt(basis.plant.horizon / YEAR)
+        full = basis.lighter(basis.draws, min(looser, _PLAN_TOLERANCE))
+    (today,) = outlooks([full])
     with pool(basis.workers) as team, working("Weighing policies", None, show=basis.progress):
-        each = replace(basis, workers=max(team.size // max(len(names), 1), 1), scheduler=None)
-        weighed = team.map(advice.advice_on, _assets(each, names, today.data))
+        each = replace(full, workers=max(team.size // max(len(names), 1), 1), progress=False)
+        weighed = team.map(advice.advice_on, _assets(each, names, today))
         found = dict(zip(names, weighed, strict=True))
     as_today = Plan.of(today)
-    options = replace(basis.options, hours_that_matter=_hours_that_matter(as_today))
-    if len(as_today.hours) > 1 and not basis.plant.groups:
-        # The tolerance is on each year, and a plan's figures are sums of the years.
-        looser = options.tolerance * np.sqrt(basis.plant.horizon / YEAR) / 2
-        options = replace(options, tolerance=max(options.tolerance, min(looser, _PLAN_TOLERANCE)))
-    today = replace(today, basis=replace(basis, options=options))
-    few = today.basis.spanning(_stakes(as_today), _PLAN_DRAWS, _PLAN_TOLERANCE)
-    search = Search(few, found, uncosted(basis.plant))
+    options = replace(full.options, hours_that_matter=_hours_that_matter(as_today))
+    full, stakes = replace(full, options=options, progress=False), _stakes(as_today)
+    has_limits = basis.plant.target or basis.plant.economics.budget or as_today.failures
+    draws = (_PLAN_DRAWS, full.draws) if has_limits else _DRAWS_FOR_MEANS
+    few, many = full.spanning(stakes, draws[0], _PLAN_TOLERANCE), full.spanning(stakes, draws[1], 0)
+    search = Search(replace(few, progress=basis.progress), found, uncosted(basis.plant))
     tried_all = search.run()
-    search.confirm(today)
+    search.confirm(as_today, many)
     best, chosen = search.tried[search.best], search.chosen(search.best)
     cautions = [*dict.fromkeys(search.cautions + today.cautions)]
     in_blocks = [name for name, option in chosen.items() if "costs" in option.changes]
+    policies = [own.beside(chosen[name].policy) for name, own in found.items()]
     curves = [curve for own in found.values() for curve in own.curves]
     return Decisions(
-        _joined([own.beside(chosen[k].policy) for k, own in found.items()], advice.COLUMNS),
-        _joined(curves, ["component", "policy", "interval_days", *COLUMNS]),
+        pd.concat(policies or [pd.DataFrame(columns=advice.COLUMNS)], ignore_index=True),
+        pd.concat(curves or [pd.DataFrame(columns=_CURVES)], ignore_index=True),
         search.table(),
         upkeep.interventions(best.ledger, best.outlook.data, in_blocks),
         upkeep.spares(best.outlook.basis, best.outlook.data),
@@ -216,10 +221,6 @@ def optimise_with(basis: Basis) -> Decisions:
         tried_all,
         plan=best.outlook.basis.variant.stated.model_copy(update={"scenarios": {}}),
     )
-
-
-def _joined(tables: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
-    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
 
 
 def _stakes(today: Plan) -> Array:
@@ -241,7 +242,7 @@ def _hours_that_matter(today: Plan) -> float:
     return min(bounds) * plant.horizon / YEAR
 
 
-def _assets(basis: Basis, names: list[str], today: xr.Dataset) -> Iterator[Asset]:
+def _assets(basis: Basis, names: list[str], today: Outlook) -> Iterator[Asset]:
     plant, share = basis.plant, dict.fromkeys(names, 1.0)
     if plant.economics.downtime and len(plant.assets) > 1 and names:
         alone = replace(basis.variant, plant=plant.model_copy(update={"groups": {}}))
@@ -252,8 +253,10 @@ def _assets(basis: Basis, names: list[str], today: xr.Dataset) -> Iterator[Asset
         if is_dear and not basis.options.draws and basis.draws > _DEAR_DRAWS:
             lighter = replace(basis, kept=np.arange(_DEAR_DRAWS) * basis.draws // _DEAR_DRAWS)
         hour = sum(drawn(lighter, DOWNTIME, plant.economics.downtime).values())
-        lighter = replace(lighter, options=replace(lighter.options, engine="auto"))
-        yield Asset.of(lighter, name, hour * share[name], today)
+        asset = Asset.of(lighter, name, hour * share[name])
+        if lighter is basis and not asset.left_out:
+            asset.remember({}, today)
+        yield asset
 
 
 def _close_call(search: Search) -> Iterator[str]:

@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import count, product
+from itertools import count, islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +38,7 @@ ERRORS_TO_CONFIRM, ERRORS_TO_WARN = 3, 2
 """The standard errors from the target's probability within which a plan is a close call."""
 _RUNG = 0.7**-0.5
 """Intervals are tried on the rungs of a ladder: at first on every second one."""
-_LOWEST_IF_IN_VAIN, _MOST_ROUNDS, _LEAST_GAIN = -12, 2000, 1e-3
+_PLATEAU, _LOWEST, _MOST_ROUNDS, _LEAST_GAIN = 1.1, -10, 2000, 1e-3
 _MOST_JOBS, _MOST_RIVALS, _NEAR_A_LIMIT = 7, 3, 0.03
 AS_TODAY = "as today"
 Combination = tuple[int, ...]
@@ -53,6 +53,7 @@ class Option(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
+    words: str
     outlook: Outlook
     ledger: Ledger
     cost: Array
@@ -78,18 +79,17 @@ class Plan:
             for name, component in plant.components.items()
             if component.choices.most_failures_a_year and component.behaviour().steps
         }
-        return cls(outlook, ledger, cost, spending.mean(), hours, outlook.over_target, failures)
-
-    @property
-    def words(self) -> str:
-        variant = self.outlook.basis.variant
-        return AS_TODAY if variant.name == BASE else variant.name
+        words, worst = outlook.basis.variant.name, outlook.over_target
+        words = AS_TODAY if words == BASE else words
+        return cls(words, outlook, ledger, cost, spending.mean(), hours, worst, failures)
 
     def corrected(self, rough: Plan, fine: Plan) -> Plan:
         """Take out the error that the few draws make in another plan, as a ratio."""
         keys = ["cost", "spending", *(["hours"] if self._aims_at_downtime else [])]
         ratios = {k: np.mean(getattr(fine, k)) / (np.mean(getattr(rough, k)) or 1) for k in keys}
-        return replace(self, **{key: getattr(self, key) * (ratios[key] or 1) for key in keys})
+        if fine.over_target > 1 + _NEAR_A_LIMIT and not fine.is_close(ERRORS_TO_CONFIRM):
+            ratios["worst"] = fine.over_target / (rough.over_target or fine.over_target)
+        return replace(self, **{key: getattr(self, key) * (by or 1) for key, by in ratios.items()})
 
     @property
     def target_met(self) -> float:
@@ -151,7 +151,7 @@ class Search:
     rough: dict[Combination, Plan] = field(default_factory=dict)
     """As the few draws that all plans share give them."""
     confirmed: dict[Combination, Plan] = field(default_factory=dict)
-    """As the whole forecast gives them."""
+    """As a finer forecast gives them."""
     curves: Remembering = field(default_factory=Remembering)
 
     def __post_init__(self) -> None:
@@ -262,8 +262,8 @@ class Search:
         with working("Planning", None, show=self.basis.progress):
             self.evaluate([(0,) * len(self.sizes)])
             self._settle()
-            while self._count <= most_for_all:
-                self.evaluate([*product(*map(range, self.sizes))])
+            while len(every := self._first(most_for_all + 1)) <= most_for_all:
+                self.evaluate(every)
                 if not (self._widen() or self._refine()):
                     return True
             # The curve of cost against downtime is filled in around its own points.
@@ -273,10 +273,9 @@ class Search:
             self._settle()
         return False
 
-    @property
-    def _count(self) -> int:
-        with_adds = math.prod(n + 1 for n in self.adds.values())
-        return math.prod(map(len, self.options.values())) * (1 + (with_adds - 1) * len(self.days))
+    def _first(self, count: int) -> list[Combination]:
+        each = product(*map(range, self.sizes))
+        return [*islice((own for own in each if own == self._tidy(own)), count)]
 
     def _settle(self) -> None:
         self._climb()
@@ -295,10 +294,12 @@ class Search:
         is_wider, is_in_vain = False, self.tried[self.best].miss > 0
         for ladder in self.ladders:
             plans = [*self._along(*ladder).items()]
+            level = (1 + min((plan.miss for _, plan in plans), default=0)) * _PLATEAU - 1
             for end, inner, step in ((0, 1, -2), (-1, -2, 2)) if len(plans) > 1 else ():
                 (rung, plan), (_, neighbour) = plans[end], plans[inner]
-                # Short of the target, a shorter interval is tried even if the last was no help.
-                if plan.clearly_beats(neighbour) or (is_in_vain and _LOWEST_IF_IN_VAIN < rung <= 0):
+                # Short of the target, a shorter interval is tried if the last was little worse.
+                is_level = is_in_vain and _LOWEST <= rung <= 0 and plan.miss < level
+                if is_level or plan.clearly_beats(neighbour):
                     is_wider |= self._admit(*ladder, rung + step)
         return is_wider
 
@@ -310,7 +311,8 @@ class Search:
                 rung = min(plans, key=lambda each: plans[each].rank)
                 marks = rounded_up(self.advice[name].asset.marks(_MOST_JOBS))
                 steps = np.log(marks / self._days(name, number, rung)) / math.log(_RUNG)
-                near = sorted(steps[abs(steps) < 2.5], key=abs)[:_MOST_RIVALS]
+                is_dated = not self.options[name][ladder[rung]].changes.get("replace_at")
+                near = sorted(steps[abs(steps) < 2.5], key=abs)[: 2 * is_dated]
                 for step in (*near, *((-1, 1) if ladder[rung] == best[name] else ())):
                     is_finer |= self._admit(name, number, rung + step)
         return is_finer
@@ -334,9 +336,9 @@ class Search:
             k for k, (over, less) in ranks.items() if over < _NEAR_A_LIMIT and less < aim
         ]
 
-    def confirm(self, today: Outlook) -> None:
-        """Forecast the best plan and its close rivals in full, as `today` has been."""
-        self.confirmed[(0,) * len(self.sizes)] = Plan.of(today)
+    def confirm(self, today: Plan, fine: Basis) -> None:
+        """Forecast the best plan and its close rivals again, on a finer basis."""
+        self.confirmed[(0,) * len(self.sizes)] = today
         with working("Confirming", None, show=self.basis.progress):
             for done in count():
                 self._correct()
@@ -345,8 +347,7 @@ class Search:
                 own = next((each for each in pending if each not in self.confirmed), None)
                 if own is None or (done >= _MOST_CONFIRMED and own != self.best):
                     break
-                basis = replace(today.basis.under(self._variant(own)), progress=False)
-                self.confirmed[own] = Plan.of(outlooks([basis])[0])
+                self.confirmed[own] = Plan.of(*outlooks([fine.under(self._variant(own))]))
 
     def _climb(self) -> None:
         best = None

@@ -210,7 +210,12 @@ class ByInterval(ByNumber):
         return rates.joined([self.forecast(asset, self.changes(asset, v), force) for v in values])
 
     def forecast(self, asset: Asset, changes: Changes, force: float) -> Rates:
-        return asset.over_the_horizon(changes, force)
+        if plan := changes.get(OVERHAUL):
+            plan["stagger"] = False
+        found = asset.over_the_horizon(changes, force)
+        events = dict(found.events)
+        events[self.event] = events.pop(OVERHAUL, 0.0) + events.get(self.event, 0.0)
+        return replace(found, events=events)
 
     def shortest(self, asset: Asset) -> float:
         return 2 * float(np.median(asset.duration(self.event).mean()))
@@ -224,8 +229,8 @@ class ByInterval(ByNumber):
         may_help = asset.is_pressed and (
             new.has_cycle or any(law.form or not law.is_random for law in new.hazards)
         )
-        is_asked_for = asset.component.choices.policies is not None
-        is_tried = may_help or (pays and (not self.for_availability or is_asked_for))
+        is_wanted = not self.for_availability or asset.component.choices.policies
+        is_tried = is_wanted and (pays or may_help)
         proposal = self.proposal(asset, found.setting if pays else asset.life)
         return replace(found, proposals=[proposal] if is_tried else [])
 
@@ -261,13 +266,6 @@ class Periodic(ByInterval):
     def for_ever(self, asset: Asset, values: Array, force: float) -> Rates:
         duration = asset.duration(self.event)
         return rates.periodic(asset.bare, self.event, duration, asset.basis, values, force)
-
-    def forecast(self, asset: Asset, changes: Changes, force: float) -> Rates:
-        changes[OVERHAUL] |= {"stagger": False}
-        found = asset.over_the_horizon(changes, force)
-        events = dict(found.events)
-        events[self.event] = events.pop(OVERHAUL) + events.get(self.event, 0.0)
-        return replace(found, events=events)
 
     def changes(self, asset: Asset, value: float) -> Changes:
         plan: Changes = {"every": f"{value:.12g} days"}
