@@ -18,7 +18,7 @@ from bayes_wtp.plant.laws.fixed import Fixed
 from bayes_wtp.plant.plant import assets_of
 from bayes_wtp.plant.priors import holds_prior
 from bayes_wtp.records import Start
-from bayes_wtp.records.starts import Standing, starts_under
+from bayes_wtp.records.changed_starts import Standing, starts_under
 
 _FITTING = "\2fitting"
 _NO_BEARING_ON_CURVES = {"assets", "count", "records", "capacity", "needs"}

@@ -1,0 +1,103 @@
+"""How the assets of a changed component begin: as they stood, with turns of the new work."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from bayes_wtp.errors import warn
+from bayes_wtp.plant.components.base import Component, Condition
+from bayes_wtp.plant.merging import START_KEYS
+from bayes_wtp.plant.plant import assets_of, place
+from bayes_wtp.plant.variants import Variant
+from bayes_wtp.records.evidence import Evidence, Start
+from bayes_wtp.records.starts import Starter, starts_from_records
+
+
+class Standing(NamedTuple):
+    """How an asset of a changed component begins."""
+
+    start: Start
+    has_past: bool
+    """Whether the start is in terms of the component on record, or else of the changed one."""
+
+
+def starts_under(variant: Variant, name: str, evidence: Evidence) -> dict[str, Standing]:
+    """Return how a component's assets begin, once it is changed. The past stays as it was.
+
+    The turns of an asset that is added to a component on record are left open.
+    """
+    plant, old = variant.plant, variant.stated.components.get(name)
+    new, assets = plant.components[name], assets_of(plant, name)
+    if starts_from_records(new) and evidence.today is None and evidence.last_record is not None:
+        evidence = replace(evidence, today=evidence.last_record, now=evidence.last_record)
+    anew = Starter(plant, name, Evidence({}, evidence.experts, today=evidence.today))
+    if not anew.behaviour.steps:
+        return dict.fromkeys(assets, Standing(Start(), False))
+    anew.check_names()
+    on_record = _indices_on_record(variant, name)
+    if not (old and on_record and old.behaviour().steps):
+        anew.begins = variant.day_bought(assets[0])
+        starts = [anew.start_of(index) or Start() for index in range(len(assets))]
+        since = [anew.since(index, start) for index, start in enumerate(starts)]
+        turns = anew.with_turns(starts, since)
+        return {asset: Standing(start, False) for asset, start in zip(assets, turns, strict=True)}
+
+    now_named = {index: asset for asset, index in on_record.items()}
+    before = Starter(variant.stated, name, evidence, lambda key, at: new.stated(key, now_named[at]))
+    goes_on = old.model == new.model
+    if before.by_state:
+        goes_on = goes_on and set(before.behaviour.states) <= set(anew.behaviour.states)
+    standings, since = {}, []
+    for index, asset in enumerate(assets):
+        if asset not in on_record:
+            standings[asset] = Standing(anew.start_of(index) or Start(), False)
+            continue
+        was, stated = variant.on_record[asset], new.stated("start", asset)
+        is_restated = isinstance(stated, Condition) and stated != old.stated("start", was)
+        if is_restated or (not goes_on and anew.knows(stated)):
+            start = anew.start_of(index) or Start()
+            standings[asset] = Standing(start, False)
+            since.append(anew.since(index, start))
+            continue
+        if not (found := before.start_of(on_record[asset])) and old.stated("start", was) != stated:
+            message = f"no dated record gives the condition of {asset}, so it is taken as new."
+            warn(message, place(plant, "components", name, "start"))
+        start = found or Start()
+        since.append(before.since(on_record[asset], start))
+        if not goes_on:
+            start = anew.at_an_age(before.age_of(start, since[-1]))
+        standings[asset] = Standing(start, goes_on)
+
+    # An asset that is left out still had its turn, so the others keep theirs.
+    starts = [standings[asset].start for asset in on_record]
+    is_as_stated = all(
+        new.stated(key, asset) == old.stated(key, variant.on_record[asset])
+        for key in START_KEYS
+        for asset in on_record
+    )
+    earlier = [evidence.starts[index] for index in on_record.values()]
+    if not is_as_stated:
+        earlier = before.with_turns(starts, since)
+    turns = anew.with_turns(starts, since, inspected_before="inspections" in old.schedules)
+    for asset, start, past in zip(on_record, turns, earlier, strict=True):
+        kept = {kind: day for kind, day in past.due if _same_turns(old, new, kind) and goes_on}
+        due = tuple((kind, kept.get(kind, day)) for kind, day in start.due)
+        standings[asset] = standings[asset]._replace(
+            start=replace(start, due=due, due_before=past.due)
+        )
+    return standings
+
+
+def _indices_on_record(variant: Variant, name: str) -> dict[str, int]:
+    if name not in variant.stated.components:
+        return {}
+    index = {asset: at for at, asset in enumerate(assets_of(variant.stated, name))}
+    named = ((asset, variant.on_record.get(asset)) for asset in assets_of(variant.plant, name))
+    return {asset: index[was] for asset, was in named if was in index}
+
+
+def _same_turns(old: Component, new: Component, kind: str) -> bool:
+    before, now = old.schedules.get(kind), new.schedules.get(kind)
+    keys = ("every", "first", "stagger")
+    return bool(before and now) and all(getattr(before, k) == getattr(now, k) for k in keys)
