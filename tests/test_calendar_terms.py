@@ -317,3 +317,14 @@ def test_a_law_in_numbers_is_refused_with_an_effect_that_is_not():
     stated = {"components": {"unit": {"failures": rate(100, "0 days")["failures"]}}}
     with pytest.raises(bw.InputError, match="'stretch' keeps the fitted effects"):
         bw.compare(single(fitted, scenarios={"stated": stated}), draws=20, progress=False)
+
+
+def test_a_horizon_that_ends_just_after_the_season_turns_follows_the_turn():
+    season = [1, 1, 1, 1, 1, 4, 1, 1, 1, 1, 1, 1]
+    failures = {"process": "constant", "time_unit": "days", "scale": 80, "season": season}
+    unit = {"model": "nhpp", "failures": failures, "repair": exponential(12)}
+    plant = single(unit, "800 days", start="2027-04-15")
+    exact, simulated = (
+        run(plant, engine=engine, step="1 year") for engine in ("exact", "simulate")
+    )
+    assert hours(exact)[-1] == pytest.approx(hours(simulated)[-1], rel=4 * 0.005)

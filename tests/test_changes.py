@@ -331,6 +331,23 @@ def test_a_life_limit_counts_the_age_of_an_asset_that_does_not_wear():
     assert events(run(plant, tolerance=0.5), "replacement") == pytest.approx(1)
 
 
+def test_assets_that_wait_for_one_crew_at_the_start_each_have_their_own_downtime():
+    unit = constant(1e9, "10 days", assets=["A", "B"], start={"state": "repair", "for": "4 days"})
+    plant = single(unit, "1 year", groups={"crew": {"of": "unit", "crews": 1}})
+    down = run(plant, tolerance=0.5).assets().set_index("asset")["hours_down"]
+    assert [*down[["A", "B"]]] == pytest.approx([24 * 6, 24 * 12], rel=1e-3)
+
+
+def test_an_asset_that_is_down_for_an_inspection_misses_another():
+    rounds = {"every": "100 days", "levels": {"minor": 1}, "duration": "10 days"}
+    rounds["components"] = {"unit": {"level": "minor"}}
+    trigger = {"of": "other", "brings_forward": "minor"}
+    components = {"unit": constant(1e9, "1 day"), "other": renewal("105 days", "99 days")}
+    groups = {"site": {"of": [*components], "inspections": rounds, "failures": trigger}}
+    result = run(side_by_side(components, "150 days", groups=groups), tolerance=0.5)
+    assert events(result, "inspection") == pytest.approx(1)
+
+
 def test_a_grouped_component_gets_a_policy_from_the_plants_forecast():
     costs, choices = {"failure": 900, "overhaul": 1500}, {"policies": "periodic_overhaul"}
     unit = power_law(3, 300, "1 day", count=2, costs=costs, choices=choices)

@@ -76,7 +76,8 @@ def _in_window(
     assert behaviour.modulation
     # The cells keep to the months, so that the first may begin before the window does.
     since_origin = start - behaviour.modulation.origin
-    cells_a_month = _CELLS_A_MONTH_IF_ASKEW if _within(since_origin, MONTH) else 1
+    is_askew = _within(since_origin, MONTH) or _within(since_origin + length, MONTH)
+    cells_a_month = _CELLS_A_MONTH_IF_ASKEW if is_askew else 1
     width = MONTH / max(cells_a_month, math.ceil(_FEWEST_CELLS * MONTH / length))
     early = _within(since_origin, width)
     edges = width * np.arange(math.ceil((length + early) / width - 1e-9) + 1) - early

@@ -475,15 +475,14 @@ def run(
                         for index in range(sets[level].member, sets[level].member_end):
                             a = indices[index]
                             kind, own = kinds[state[a].kind], state[a]
-                            if own.status != _UP and own.status != _INSPECTED:
+                            if not is_up(a):
                                 continue
                             limit = min(own.scrap_at, own.born + kind.life_limit - SAME_MOMENT)
                             replaced = kind.action == REPLACE or now >= limit
                             counts[kind.round, int(replaced), period] += 1
-                            if lasts and own.status == _UP:
+                            if lasts:
                                 go_down(history, now, a, 0)
                                 own.status, own.stop = _INSPECTED, -1
-                            if lasts and (not heap[a].slot or is_due(a, now + lasts)):
                                 set_due(a, now + lasts)
                             if replaced:
                                 renew(a, now)

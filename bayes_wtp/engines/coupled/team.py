@@ -64,6 +64,14 @@ class Kind:
     """What takes over at each replacement."""
 
     @property
+    def stops_in_step(self) -> bool:
+        """Whether its assets can need a repair at one and the same moment."""
+        behaviour = self.behaviour
+        begins_in_a_stop = not behaviour.steps[behaviour.first].ways[0].holding
+        is_timed = any(map(behaviour.is_fixed, behaviour.modes))
+        return bool(behaviour.inspections or behaviour.past or begins_in_a_stop or is_timed)
+
+    @property
     def stints(self) -> list[Stint]:
         return [Stint(self.behaviour, self.begins), *self.later]
 
@@ -149,7 +157,7 @@ class Team:
         in_turn = {a for each in self.subsets if each.role == "standby" for a in each.assets}
         if self.crews or any(subset.role == "store" for subset in self.subsets):
             in_turn |= {asset for assets in induced for asset in assets}
-            in_turn |= {a for kind in self.kinds if kind.behaviour.inspections for a in kind.assets}
+            in_turn |= {a for kind in self.kinds if kind.stops_in_step for a in kind.assets}
         alike: dict[Hashable, tuple[Kind, list[int]]] = {}
         for index, kind in enumerate(self.kinds):
             for asset in kind.assets:
