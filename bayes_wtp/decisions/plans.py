@@ -312,7 +312,7 @@ class Search:
                 marks = rounded_up(self.advice[name].asset.marks(_MOST_JOBS))
                 steps = np.log(marks / self._days(name, number, rung)) / math.log(_RUNG)
                 is_dated = not self.options[name][ladder[rung]].changes.get("replace_at")
-                near = sorted(steps[abs(steps) < 2.5], key=abs)[: 2 * is_dated]
+                near = sorted(steps[abs(steps) < 2.5], key=abs)[: _MOST_RIVALS * is_dated]
                 for step in (*near, *((-1, 1) if ladder[rung] == best[name] else ())):
                     is_finer |= self._admit(name, number, rung + step)
         return is_finer
