@@ -300,3 +300,76 @@ def test_planned_work_is_charged_on_an_asset_whose_repairs_take_no_time():
     keys = {"system": {"parallel": [*components]}, "economics": {"downtime": 1}}
     found = optimise(bw.Plant(horizon="5 years", components=components, **keys))
     assert found.policies["cost_per_year"][0] == pytest.approx(24 * 0.2, rel=2e-3)
+
+
+def in_a_row(**ages):
+    terms = {"costs": {"failure": 10_000, "overhaul": 5000}, "choices": {"duration": "10 days"}}
+    units = {
+        name: power_law(2.5, years * YEAR, "3 days", age=ages.get(name, "0 days"), **terms)
+        for name, years in (("pump", 1.0), ("motor", 1.3))
+    }
+    system = {"series": [*units]}
+    return bw.Plant(
+        horizon="30 years", components=units, system=system, economics={"downtime": 1000}
+    )
+
+
+@pytest.mark.parametrize("ages", [{}, {"motor": "100 days"}])
+def test_components_in_series_share_their_stops(ages):
+    found = optimise(in_a_row(**ages))
+    # An independent simulation gives 350,391 with both every 1.2 years, and 519,339 apart.
+    assert found.plans["cost_per_year"][0] == pytest.approx(350_391, rel=0.02)
+
+
+def test_the_assets_of_a_component_in_series_are_overhauled_together():
+    overhaul = {"every": "4 years", "duration": "14 days"}
+    pump = power_law(2.5, 2 * YEAR, "3 days", count=3, costs=COSTS, overhaul=overhaul)
+    keys = {"system": {"series": ["pump"]}, "economics": {"downtime": 3000}}
+    plan = optimise(bw.Plant(horizon="10 years", components={"pump": pump}, **keys)).plan
+    # Nothing is planned in the first year. A stop takes 336 hours, and three would take 1,008.
+    assert hours(run(plan))[0] < 100 and 336 < hours(run(plan)).max() < 500
+
+
+@pytest.mark.filterwarnings("error::bayes_wtp.InputWarning")
+@pytest.mark.parametrize("economics", [{}, {"budget": 26_000}])
+def test_the_search_closes_in_on_a_limit(economics):
+    terms = {"costs": {"failure": 10_000, "replacement": 40_000}, "choices": {"duration": "1 hour"}}
+    unit = renewal(weibull(3, 2, "years"), "10 days", **terms)
+    best = optimise(single(unit, "20 years", target="60 hours", economics=economics)).plans.iloc[0]
+    # By an independent simulation, an age of 1.36 years keeps to 58.8 hours, for 24,284.
+    assert best["feasible"] and best["cost_per_year"] == pytest.approx(24_284, rel=0.03)
+
+
+def test_a_worn_asset_can_be_overhauled_at_once():
+    states = {"good": weibull(3, 200, "years"), "worn": weibull(3, 3, "years")}
+    unit = {"model": "smp", "states": states, "repairs": {"rebuild": "10 days"}}
+    unit |= {"cycle": [{"repair": "rebuild", "to": "good"}], "start": {"state": "worn"}}
+    unit |= {"costs": {"failure": 100_000, "rebuild": 10_000, "overhaul": 15_000}}
+    found = optimise(single(unit, "10 years"))
+    assert found.plans["cost_per_year"][0] == pytest.approx(15_000 / 10, rel=1e-3)
+    assert found.interventions["year"].tolist() == [1]
+
+
+def test_with_wide_priors_the_promise_is_that_of_all_the_draws():
+    costs = {"failure": around(8000, 1.0), "overhaul": around(13_000, 0.8)}
+    unit = power_law(around(2, 0.3), around(900, 0.5), "3 days", costs=costs, choices=TAKES)
+    posterior = fit(plant := single(unit, "10 years"))
+    found = bw.optimise(plant, posterior, progress=False)
+    result = run(found.plan, posterior, draws=1000)
+    total = bw.life_cycle_cost(found.plan, posterior, result)["mean"].iloc[-1]
+    assert found.plans["cost_per_year"][0] == pytest.approx(total / 10, rel=1e-3)
+
+
+def test_an_investment_is_among_the_interventions():
+    change = {"replace": "unit", "after": "2 years", "investment": 90_000}
+    plant = single(constant(100, fixed(0), costs={"failure": 1}), "4 years", changes=change)
+    rows = optimise(plant).interventions.to_numpy().tolist()
+    assert rows == [[3, "system", "investment", 1, 90_000]]
+
+
+def test_of_plans_with_equal_downtime_a_budget_takes_the_cheapest():
+    unit = power_law(2, 300, fixed(0), costs={"failure": 900, "overhaul": 900})
+    free, bound = (
+        optimise(single(unit, "5 years", economics=terms)).plans for terms in ({}, {"budget": 1e6})
+    )
+    assert bound["plan"][0] == free["plan"][0] != "as today"

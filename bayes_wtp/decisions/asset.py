@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_wtp.decisions import rates
 from bayes_wtp.decisions.prices import prices_of, times_paid
-from bayes_wtp.decisions.rates import Rates
-from bayes_wtp.engines import lifetimes
+from bayes_wtp.decisions.rates import Rates, accrued
+from bayes_wtp.engines import accrual, lifetimes
 from bayes_wtp.engines.grid import Grid
 from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.forecasting.cohorts import cohorts_of
@@ -20,11 +19,12 @@ from bayes_wtp.forecasting.quantities import quantities
 from bayes_wtp.forecasting.scenarios import Outlook, outlooks
 from bayes_wtp.plant.behaviour import OVERHAUL, REPAIR, REPLACEMENT, Behaviour
 from bayes_wtp.plant.costs import DOWNTIME, RUNNING
-from bayes_wtp.plant.laws.fixed import Fixed
+from bayes_wtp.plant.laws.fixed import instant
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import assets_in, assets_of
 from bayes_wtp.plant.scenarios import Scenario
 from bayes_wtp.plant.units import HOURS_A_DAY, HOURS_A_YEAR, YEAR
+from bayes_wtp.structure.absence import in_series
 
 Changes = dict[str, Any]
 """To a component's keys, as a plant file states them."""
@@ -43,6 +43,8 @@ class Asset:
     """By item and draw, for all bearers together."""
     ages: Array
     """The distinct ages of the assets at the start."""
+    is_worn: bool
+    """Whether an asset starts in a condition that its age does not tell."""
     known: dict[Any, Rates] = field(default_factory=dict)
     """What has been worked out."""
 
@@ -68,7 +70,8 @@ class Asset:
         totals = {item: sum(price.values()) for item, price in prices.items()}
         totals[DOWNTIME] = totals.get(DOWNTIME, 0.0) + plant_hour + 0.0 * draws
         ages = np.unique([max(c.start.age, c.start.elapsed, c.start.lead) for c in cohorts])
-        asset = cls(basis, name, parts, totals, ages)
+        is_worn = any(c.behaviour.has_cycle and (c.start.state or c.start.step) for c in cohorts)
+        asset = cls(basis, name, parts, totals, ages, is_worn)
         varies = any(np.ptp(v) for part in parts.values() for v in part.parameters.values())
         return asset if varies else replace(asset, parts=Behaviour(parts).take(slice(1)).parts)
 
@@ -83,6 +86,13 @@ class Asset:
         if any(assets & set(assets_in(plant, group.of)) for group in plant.groups.values()):
             return "its group"
         return "its derated states" if plant.demand and self.component.derated_states else ""
+
+    @cached_property
+    def stop_together(self) -> bool:
+        """Whether its assets are in series, so that turns would only stop the plant more often."""
+        assets = set(assets_of(self.basis.plant, self.name))
+        is_chain = len(assets) > 1 and any(assets <= set(s) for s in in_series(self.basis.plant))
+        return is_chain and not self.component.choices.add
 
     @property
     def is_pressed(self) -> bool:
@@ -101,12 +111,9 @@ class Asset:
         if self.draws <= draws:
             return self
         kept = np.arange(draws) if self.basis.kept is None else self.basis.kept[:draws]
-        basis, parts = (
-            replace(self.basis, kept=kept),
-            Behaviour(self.parts).take(slice(draws)).parts,
-        )
+        basis, parts = replace(self.basis, kept=kept), Behaviour(self.parts).take(slice(draws))
         prices = {item: price[:draws] for item, price in self.prices.items()}
-        return replace(self, basis=basis, parts=parts, prices=prices, known={})
+        return replace(self, basis=basis, parts=parts.parts, prices=prices, known={})
 
     @cached_property
     def at_the_estimate(self) -> Asset:
@@ -131,8 +138,7 @@ class Asset:
         return next(filter(None, map(self.parts.get, names)), None)
 
     def duration(self, event: str) -> Any:
-        instant = Fixed(time_unit="days", value=0).given({"value": np.zeros(self.draws)})
-        return self.planned(event) or instant
+        return self.planned(event) or instant(self.draws)
 
     @cached_property
     def bare(self) -> Behaviour:
@@ -176,8 +182,8 @@ class Asset:
     def steady(self, new: Behaviour, force: float) -> Rates:
         """Follow an asset that settles down, for ever."""
         if force:
-            return rates.accrued(new, np.array([12 / force]), self.basis)(force)
+            return accrued(new, np.array([12 / force]), self.basis)(force)
         seed, grid = self.basis.options.seed, Grid(self.basis.plant.horizon, YEAR)
         seeds = [(seed, draw) for draw in range(self.draws)]
-        down, stops = lifetimes.rates_of(new, grid, partial(rates.solved, seed=seed), seeds)
+        down, stops = lifetimes.rates_of(new, grid, partial(accrual.solved, seed=seed), seeds)
         return Rates.of(((k.events, n[:, None]) for k, n in stops.items()), down[:, None], 1.0)

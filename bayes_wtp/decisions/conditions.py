@@ -19,7 +19,7 @@ from bayes_wtp.engines.decision_process import passages
 from bayes_wtp.plant.behaviour import FAILURE, INSPECTION, Behaviour, Step
 from bayes_wtp.plant.components.semi_markov import CycleEntry, Inspection, SemiMarkov
 from bayes_wtp.plant.costs import lasting
-from bayes_wtp.plant.laws.fixed import Fixed
+from bayes_wtp.plant.laws.fixed import instant
 from bayes_wtp.plant.maths import Array
 
 _PATHS, _FEWEST_PATHS, _MOST_RULES = 2**16, 512, 200
@@ -119,8 +119,7 @@ class Process:
             for wrong, chance in (plan.seen_as(state, states) if plan else {}).items():
                 findings[at, at] -= chance
                 findings[at, states.index(wrong)] += chance
-        instant = Fixed(time_unit="days", value=0).given({"value": np.zeros(draws)})
-        origins = [*self.actions, *self.cycle, Repair("", instant, {0: 1.0})]
+        origins = [*self.actions, *self.cycle, Repair("", instant(draws), {0: 1.0})]
         luck, at_random = np.stack(shares[-2:], axis=-1), bool(plan and plan.timing == "random")
         found = []
         for at, origin in enumerate(origins):

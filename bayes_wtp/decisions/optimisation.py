@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 USUAL_DRAWS, _DEAR_DRAWS, _PLAN_DRAWS, _PLAN_TOLERANCE = 1000, 200, 100, 0.02
-_DRAWS_FOR_MEANS = 50, 250
+_FEW_FOR_MEANS, _MANY_FOR_MEANS = 50, 250
 _CURVES = ["component", "policy", "interval_days", *COLUMNS]
 
 
@@ -139,7 +139,7 @@ def optimise(
     draws : int, optional
         The number of posterior draws. By default 1,000, and 200 for policies that are simulated or
         counted over the horizon. Plans are ranked on up to 100 that span the plant's downtime. The
-        best is forecast again on 250 or, with a target or a limit, on all.
+        best is forecast again on 250 or, with a target, a limit or wide priors, on all.
     seed, probability, engine, tolerance, workers, scheduler, progress
         As for `forecast`. Plans are ranked at a tolerance of 0.02 at the finest.
 
@@ -198,11 +198,11 @@ def optimise_with(basis: Basis) -> Decisions:
     options = replace(full.options, hours_that_matter=_hours_that_matter(as_today))
     full, stakes = replace(full, options=options, progress=False), _stakes(as_today)
     has_limits = basis.plant.target or basis.plant.economics.budget or as_today.failures
-    draws = (_PLAN_DRAWS, full.draws) if has_limits else _DRAWS_FOR_MEANS
-    few, many = full.spanning(stakes, draws[0], _PLAN_TOLERANCE), full.spanning(stakes, draws[1], 0)
+    few = full.spanning(stakes, _PLAN_DRAWS if has_limits else _FEW_FOR_MEANS, _PLAN_TOLERANCE)
     search = Search(replace(few, progress=basis.progress), found, uncosted(basis.plant))
     tried_all = search.run()
-    search.confirm(as_today, many)
+    needs_all = has_limits or not few.spans(stakes, search.rough[search.best].cost, _MANY_FOR_MEANS)
+    search.confirm(as_today, full.spanning(stakes, full.draws if needs_all else _MANY_FOR_MEANS, 0))
     best, chosen = search.tried[search.best], search.chosen(search.best)
     cautions = [*dict.fromkeys(search.cautions + today.cautions)]
     in_blocks = [name for name, option in chosen.items() if "costs" in option.changes]

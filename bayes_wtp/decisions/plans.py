@@ -6,10 +6,10 @@ Each plan is the plant with one more change. All that is said of it comes from i
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import count, islice, product
+from itertools import count, islice, pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from bayes_wtp.bands import band
 from bayes_wtp.decisions.advice import TODAY, Advice
 from bayes_wtp.decisions.asset import Changes
 from bayes_wtp.decisions.cash import Ledger, ledger_of
+from bayes_wtp.decisions.policies import Proposal
 from bayes_wtp.decisions.prices import require
 from bayes_wtp.decisions.search import rounded_up
 from bayes_wtp.errors import InputError
@@ -31,7 +32,7 @@ from bayes_wtp.plant.scenarios import BASE, Scenario
 from bayes_wtp.plant.units import YEAR
 from bayes_wtp.plant.variants import Variant
 from bayes_wtp.progress import working
-from bayes_wtp.structure.absence import can_wait
+from bayes_wtp.structure.absence import can_wait, in_series
 
 MOST_FOR_ALL, _FOR_THE_FRONTIER, _PURCHASE_YEARS, _MOST_CONFIRMED = 150, 40, 10, 20
 ERRORS_TO_CONFIRM, ERRORS_TO_WARN = 3, 2
@@ -39,10 +40,12 @@ ERRORS_TO_CONFIRM, ERRORS_TO_WARN = 3, 2
 _RUNG = 0.7**-0.5
 """Intervals are tried on the rungs of a ladder: at first on every second one."""
 _PLATEAU, _LOWEST, _MOST_ROUNDS, _LEAST_GAIN = 1.1, -10, 2000, 1e-3
-_MOST_JOBS, _MOST_RIVALS, _NEAR_A_LIMIT = 7, 3, 0.03
-AS_TODAY = "as today"
+_MOST_JOBS, _MOST_RIVALS, _NEAR_A_LIMIT, _FINEST_RUNG = 7, 3, 0.03, 0.1
+AS_TODAY, TARGET, BUDGET = "as today", "the target", "the budget"
 Combination = tuple[int, ...]
 """The index of each component's option, the number of each that is added, and the year's index."""
+Ladder = tuple[tuple[str, Proposal], ...]
+"""A component with one of its proposals, or several that share their interval."""
 
 
 class Option(NamedTuple):
@@ -98,7 +101,7 @@ class Plan:
     def is_close(self, errors: float) -> bool:
         """Whether so many standard errors of `target_met` would make or break the plan."""
         target, draws = self.outlook.basis.plant.target, len(self.worst)
-        if not target or not np.ptp(self.worst) or self._miss_of_limits:
+        if not target or not np.ptp(self.worst) or set(self.misses) - {TARGET}:
             return False
         error = math.sqrt(target.probability * (1 - target.probability) / draws)
         return abs(self.target_met - target.probability) <= errors * error
@@ -110,19 +113,18 @@ class Plan:
         share = target.probability if target else 1.0
         return float(np.quantile(self.worst, share, method="inverted_cdf"))
 
-    @property
-    def miss(self) -> float:
-        """By what share the plan exceeds the target, the budget or a limit; 0 if none."""
-        return max(self.over_target - 1, self._miss_of_limits)
+    @cached_property
+    def misses(self) -> dict[str, float]:
+        """By what share the plan exceeds the target, the budget or a component's limit."""
+        plant = self.outlook.basis.plant
+        use = {TARGET: self.over_target, BUDGET: self.spending / (plant.economics.budget or np.inf)}
+        for name, rate in self.failures.items():
+            use[name] = rate / (plant.components[name].choices.most_failures_a_year or rate)
+        return {term: share - 1 for term, share in use.items() if share > 1}
 
     @property
-    def _miss_of_limits(self) -> float:
-        plant, excess = self.outlook.basis.plant, [0.0]
-        for name, rate in self.failures.items():
-            excess.append(rate / (plant.components[name].choices.most_failures_a_year or rate) - 1)
-        if plant.economics.budget:
-            excess.append(self.spending / plant.economics.budget - 1)
-        return max(excess)
+    def miss(self) -> float:
+        return max(self.misses.values(), default=0.0)
 
     @property
     def _aims_at_downtime(self) -> bool:
@@ -130,16 +132,22 @@ class Plan:
         return bool(plant.economics.budget and not plant.target)
 
     @cached_property
-    def rank(self) -> tuple[float, float]:
+    def rank(self) -> tuple[float, float, float]:
         """With only a budget the aim is the least downtime, and otherwise the least cost."""
         aim = self.hours if self._aims_at_downtime else self.cost
-        return float(f"{self.miss:.6g}"), float(f"{aim.mean():.9g}")
+        return float(f"{self.miss:.6g}"), float(f"{aim.mean():.9g}"), round(self.spending)
 
     def clearly_beats(self, other: Plan) -> bool:
-        (miss, aim), (other_miss, other_aim) = self.rank, other.rank
+        (miss, aim, _), (other_miss, other_aim, _) = self.rank, other.rank
         if other_miss:
             return miss < other_miss * (1 - _LEAST_GAIN)
         return not miss and aim < other_aim * (1 - _LEAST_GAIN)
+
+    def may_lose_between(self, one: Plan, other: Plan) -> bool:
+        """Whether a limit runs between two others, at which a plan could be better than this."""
+        gains = min(one.rank[1], other.rank[1]) < self.rank[1] * (1 - _NEAR_A_LIMIT)
+        is_crossed = (one.miss or other.miss) and not set(one.misses) & set(other.misses)
+        return bool(is_crossed and (self.miss or gains))
 
 
 @dataclass
@@ -157,11 +165,13 @@ class Search:
     def __post_init__(self) -> None:
         plant = self.basis.plant
         self.options = {name: [Option(TODAY, AS_TODAY, {})] for name in self.advice}
-        # By component and proposal, the index of the option on each rung.
-        self.ladders: dict[tuple[str, int], dict[float, int]] = {}
-        for name, advice in self.advice.items():
-            for number, rung in product(range(len(advice.proposals)), (0, -2, 2)):
-                self._admit(name, number, rung)
+        singles = [((name, own),) for name, each in self.advice.items() for own in each.proposals]
+        # On each rung, the index of each component's option.
+        self.ladders: dict[Ladder, dict[float, dict[str, int]]] = {
+            ladder: {} for ladder in [*singles, *self._shutdowns()]
+        }
+        for ladder, rung in product(self.ladders, (0, -2, 2)):
+            self._admit(ladder, rung)
         self.adds = {k: own.choices.add for k, own in plant.components.items() if own.choices.add}
         starts = self.basis.grid.year_edges[:-1]
         self.days = starts[:: -(-len(starts) // _PURCHASE_YEARS)]
@@ -179,32 +189,44 @@ class Search:
         change = Scenario.model_validate({key: value for key, value in keys.items() if value})
         return self.basis.variant.with_change(words, change)
 
-    def _days(self, name: str, number: int, rung: float) -> float:
-        """Return the interval on a rung of a proposal's ladder, or NaN beyond its ends."""
-        advice, horizon = self.advice[name], self.basis.plant.horizon
-        proposal, longest = advice.proposals[number], horizon + advice.asset.ages[-1]
-        shortest = max(proposal.shortest, horizon / _MOST_ROUNDS)
-        days = np.clip(proposal.interval, shortest * _RUNG, longest / _RUNG) * _RUNG**rung
+    def _shutdowns(self) -> Iterator[Ladder]:
+        """Yield the periodic work of components in series, to be done in one stop."""
+        plant = self.basis.plant
+        periodic = {k: [p for p in v.proposals if p.is_periodic] for k, v in self.advice.items()}
+        downtime_counts = plant.economics.downtime or plant.economics.budget or plant.target
+        for assets in in_series(plant) if downtime_counts else ():
+            names = [k for k in periodic if periodic[k] and assets_of(plant, k)[0] in assets]
+            if len(names) > 1:
+                age = max(self.advice[name].asset.ages[-1] for name in names)
+                each = (min(periodic[name], key=lambda own: own.interval) for name in names)
+                yield tuple(zip(names, (own.from_age(age) for own in each), strict=True))
+
+    def _days(self, ladder: Ladder, rung: float) -> float:
+        """Return the interval on a rung, or NaN beyond the ladder's ends."""
+        horizon, assets = self.basis.plant.horizon, [self.advice[k].asset for k, _ in ladder]
+        longest = horizon * _RUNG ** assets[0].is_worn + max(own.ages[-1] for own in assets)
+        shortest = max(horizon / _MOST_ROUNDS, *(own.shortest for _, own in ladder))
+        start = min(own.interval for _, own in ladder)
+        days = np.clip(start, shortest * _RUNG, longest / _RUNG) * _RUNG**rung
         return days if shortest <= days < longest else math.nan
 
-    def _admit(self, name: str, number: int, rung: float) -> bool:
-        """Take in a proposal at the interval of a rung. Return whether that is a new one."""
-        proposal, days = self.advice[name].proposals[number], self._days(name, number, rung)
-        ladder = self.ladders.setdefault((name, number), {})
-        if rung in ladder or (math.isnan(days) and (rung or not math.isnan(proposal.interval))):
+    def _admit(self, ladder: Ladder, rung: float) -> bool:
+        """Take in the options on a rung. Return whether that is a new one."""
+        days, rungs, indices = self._days(ladder, rung), self.ladders[ladder], {}
+        if rung in rungs or (math.isnan(days) and (rung or not math.isnan(ladder[0][1].interval))):
             return False
-        option, known = (
-            Option(proposal.policy, *proposal.at(float(f"{days:.3g}"))),
-            self.options[name],
-        )
-        if option.words not in (each.words for each in known):
-            try:
-                self._changed(option.words, components={name: option.changes})
-            except InputError as error:
-                self.cautions.append(f"'{option.words}' for {name} is not among the plans. {error}")
-                return False
-            known.append(option)
-        ladder[rung] = [each.words for each in known].index(option.words)
+        for name, proposal in ladder:
+            option = Option(proposal.policy, *proposal.at(float(f"{days:.3g}")))
+            known = [each.words for each in self.options[name]]
+            if option.words not in known:
+                try:
+                    self._changed(option.words, components={name: option.changes})
+                except InputError as error:
+                    self.cautions.append(f"'{option.words}' for {name} is left out. {error}")
+                    return False
+                self.options[name].append(option)
+            indices[name] = [*known, option.words].index(option.words)
+        rungs[rung] = indices
         return True
 
     def _tidy(self, own: Sequence[int]) -> Combination:
@@ -282,45 +304,51 @@ class Search:
         while self._widen() or self._refine():
             self._climb()
 
-    def _along(self, name: str, number: int) -> dict[float, Plan]:
-        """Return the best plan with each even rung of a ladder in turn, the shortest first."""
-        best, at, ladder = self.best, [*self.options].index(name), self.ladders[name, number]
-        rungs = sorted(rung for rung in ladder if rung % 2 == 0)
-        plans = self.evaluate([(*best[:at], ladder[rung], *best[at + 1 :]) for rung in rungs])
-        return dict(zip(rungs, plans, strict=True))
+    def _along(self, ladder: Ladder, *, even: bool = True) -> dict[float, Plan]:
+        """Return the best plan with each even rung in turn, or with all: the shortest first."""
+        best, rungs = self.best, self.ladders[ladder]
+        chosen, others = dict(zip(self.options, best, strict=False)), best[len(self.options) :]
+        wanted = sorted(rung for rung in rungs if rung % 2 == 0 or not even)
+        plans = self.evaluate([(*(chosen | rungs[rung]).values(), *others) for rung in wanted])
+        return dict(zip(wanted, plans, strict=True))
 
     def _widen(self) -> bool:
         """Lengthen each ladder that still gains at an end."""
         is_wider, is_in_vain = False, self.tried[self.best].miss > 0
         for ladder in self.ladders:
-            plans = [*self._along(*ladder).items()]
+            plans = [*self._along(ladder).items()]
             level = (1 + min((plan.miss for _, plan in plans), default=0)) * _PLATEAU - 1
             for end, inner, step in ((0, 1, -2), (-1, -2, 2)) if len(plans) > 1 else ():
                 (rung, plan), (_, neighbour) = plans[end], plans[inner]
                 # Short of the target, a shorter interval is tried if the last was little worse.
                 is_level = is_in_vain and _LOWEST <= rung <= 0 and plan.miss < level
                 if is_level or plan.clearly_beats(neighbour):
-                    is_wider |= self._admit(*ladder, rung + step)
+                    is_wider |= self._admit(ladder, rung + step)
         return is_wider
 
     def _refine(self) -> bool:
-        """Take in the marks near each ladder's best rung, and the best plan's next rungs."""
-        best, is_finer = dict(zip(self.options, self.best, strict=False)), False
-        for (name, number), ladder in self.ladders.items():
-            if len(plans := self._along(name, number)) > 1:
-                rung = min(plans, key=lambda each: plans[each].rank)
-                marks = rounded_up(self.advice[name].asset.marks(_MOST_JOBS))
-                steps = np.log(marks / self._days(name, number, rung)) / math.log(_RUNG)
-                is_dated = not self.options[name][ladder[rung]].changes.get("replace_at")
-                near = sorted(steps[abs(steps) < 2.5], key=abs)[: _MOST_RIVALS * is_dated]
-                for step in (*near, *((-1, 1) if ladder[rung] == best[name] else ())):
-                    is_finer |= self._admit(name, number, rung + step)
+        """Take in the marks and rungs near each ladder's best, and halve the gaps at a limit."""
+        is_finer = False
+        for ladder, rungs in self.ladders.items():
+            if len(plans := self._along(ladder)) < 2:
+                continue
+            rung, name = min(plans, key=lambda each: plans[each].rank), ladder[0][0]
+            marks = rounded_up(self.advice[name].asset.marks(_MOST_JOBS))
+            steps = np.log(marks / self._days(ladder, rung)) / math.log(_RUNG)
+            is_dated = not self.options[name][rungs[rung][name]].changes.get("replace_at")
+            near = sorted(steps[abs(steps) < 2.5], key=abs)[: _MOST_RIVALS * is_dated]
+            is_best = rungs[rung].items() <= set(zip(self.options, self.best, strict=False))
+            wanted = [rung + step for step in (*near, *((-1, 1) if is_best else ()))]
+            for (low, one), (high, other) in pairwise(self._along(ladder, even=False).items()):
+                if high - low > _FINEST_RUNG and self.tried[self.best].may_lose_between(one, other):
+                    wanted.append((low + high) / 2)
+            is_finer |= sum(self._admit(ladder, each) for each in wanted) > 0
         return is_finer
 
     def close_calls(self, errors: float) -> list[Combination]:
         """Return the plans whose sampling error could change the choice, the best one first."""
         best = self.best
-        miss, aim = self.tried[best].rank
+        miss, aim, _ = self.tried[best].rank
         rivals = (k for k, own in self.tried.items() if miss or k == best or own.rank[1] < aim)
         close = (own for own in rivals if self.tried[own].is_close(errors))
         return sorted(close, key=lambda own: (own != best, self.tried[own].rank[1]))
@@ -328,12 +356,12 @@ class Search:
     def _within_noise(self) -> list[Combination]:
         """Return the plans that the error of the rough forecasts may have put behind the best."""
         first, *others = sorted(self.tried, key=lambda own: self.tried[own].rank)
-        (miss, aim), data = self.tried[first].rank, self.tried[first].outlook.data
+        (miss, aim, _), data = self.tried[first].rank, self.tried[first].outlook.data
         noise = self.basis.options.tolerance / 2 * bool(data["hours_down_mc_error"].any())
         ranks = {own: self.tried[own].rank for own in others}
         rivals = [k for k in others[: _MOST_RIVALS - 1] if ranks[k] < (miss, aim * (1 + noise))]
         return rivals + [
-            k for k, (over, less) in ranks.items() if over < _NEAR_A_LIMIT and less < aim
+            k for k, (over, less, _) in ranks.items() if over < _NEAR_A_LIMIT and less < aim
         ]
 
     def confirm(self, today: Plan, fine: Basis) -> None:

@@ -38,6 +38,17 @@ class Proposal(NamedTuple):
     interval: float = math.nan
     """Where the search begins, if the policy has an interval."""
     shortest: float = 0.0
+    is_periodic: bool = False
+
+    def from_age(self, age: float) -> Proposal:
+        """Return a periodic one whose first turn comes as if the assets had that age."""
+
+        def at(days: float) -> tuple[str, Changes]:
+            (words, changes), first = self.at(days), max(days - age, 0)
+            changes[OVERHAUL]["first"] = f"{first:.12g} days"
+            return f"{words}, first {f'in {in_words(first)}' if first else 'at once'}", changes
+
+        return self._replace(at=at) if age else self
 
 
 @dataclass(frozen=True)
@@ -226,21 +237,19 @@ class ByInterval(ByNumber):
     def best(self, asset: Asset, force: float) -> Found:
         found = super().best(asset, force)
         pays, new = found.setting < math.inf, asset.bare
-        may_help = asset.is_pressed and (
-            new.has_cycle or any(law.form or not law.is_random for law in new.hazards)
-        )
+        wears = new.has_cycle or any(law.form or not law.is_random for law in new.hazards)
         is_wanted = not self.for_availability or asset.component.choices.policies
-        is_tried = is_wanted and (pays or may_help)
         proposal = self.proposal(asset, found.setting if pays else asset.life)
-        return replace(found, proposals=[proposal] if is_tried else [])
+        proposals = [proposal] if pays or (wears and asset.is_pressed) else []
+        if asset.is_worn and proposal.is_periodic:
+            proposals.append(proposal.from_age(math.inf))
+        return replace(found, proposals=proposals if is_wanted else [])
 
     def proposal(self, asset: Asset, interval: float) -> Proposal:
-        return Proposal(
-            self.name,
-            lambda days: (self.words(days), self.changes(asset, days)),
-            interval,
-            self.shortest(asset),
-        )
+        def at(days: float) -> tuple[str, Changes]:
+            return self.words(days), self.changes(asset, days)
+
+        return Proposal(self.name, at, interval, self.shortest(asset), isinstance(self, Periodic))
 
     def stated_duration(self, asset: Asset) -> Any:
         """Return the duration as a change can state it, which is with nothing to fit."""
@@ -269,8 +278,8 @@ class Periodic(ByInterval):
 
     def changes(self, asset: Asset, value: float) -> Changes:
         plan: Changes = {"every": f"{value:.12g} days"}
-        if asset.component.overhaul:
-            plan |= {"first": None, "stagger": True}
+        if asset.component.overhaul or asset.stop_together:
+            plan |= {"first": None, "stagger": not asset.stop_together}
         if asset.duration(self.event) is not asset.parts.get(OVERHAUL):
             plan["duration"] = self.stated_duration(asset)
         changes = without_planned_work(asset) | {OVERHAUL: plan}

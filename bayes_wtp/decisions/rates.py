@@ -13,9 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayes_wtp.engines import exact, outline, simulation
-from bayes_wtp.engines.curve import Curve
-from bayes_wtp.engines.grid import Grid
+from bayes_wtp.engines.accrual import by_cell
 from bayes_wtp.engines.lattice import hazards_in_race
 from bayes_wtp.engines.rounds import rounds
 from bayes_wtp.engines.starting import opening_with
@@ -23,11 +21,9 @@ from bayes_wtp.forecasting.basis import Basis
 from bayes_wtp.plant.behaviour import FAILURE, OVERHAUL, Behaviour, Cause, Stop
 from bayes_wtp.plant.costs import lasting
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.workers import pool
 
 _SCORES, _WEIGHTS = special.roots_hermitenorm(15)
 _SHARES, _WEIGHTS = special.ndtr(_SCORES), _WEIGHTS / _WEIGHTS.sum()
-_EVENTS, _FEWEST_HISTORIES, _DRAWS_AT_ONCE = 3e6, 30, 128
 
 
 @dataclass(frozen=True)
@@ -70,21 +66,12 @@ def mean_lasting(law: Any, force: float) -> Array:
     return (law.mean() * (lasting(times, force) @ _WEIGHTS) / np.maximum(plain, 1e-300))[:, None]
 
 
-def solved(behaviour: Behaviour, grid: Grid, seed: int) -> Curve:
-    """Return a curve by whichever engine can."""
-    if exact.suits(behaviour, grid):
-        return exact.solve(behaviour, grid)
-    events = behaviour.draws * (1 + outline.outages(behaviour, grid.horizon).mean())
-    histories = int(np.clip(_EVENTS / events, _FEWEST_HISTORIES, 200_000))
-    seeds = [(seed, draw) for draw in range(behaviour.draws)]
-    return simulation.simulate(behaviour, grid, histories, seeds)
-
-
 def accrued(new: Behaviour, times: Array, basis: Basis) -> Callable[[float], Rates]:
     """Return a new asset's mean rates up to each of some times, by the force of discount."""
     edges = np.union1d(np.linspace(0, times[-1], 129 if basis.plant.economics.force else 33), times)
     edges = edges[np.r_[True, np.diff(edges) > 1e-9 * times[-1]]]
-    (stops, down), at = _by_cell(new, edges, basis), np.abs(edges[1:, None] - times).argmin(axis=0)
+    stops, down = by_cell(new, edges, basis.options.seed, basis.workers)
+    at = np.abs(edges[1:, None] - times).argmin(axis=0)
 
     def rates(force: float) -> Rates:
         worth = np.exp(-force * (edges[1:] + edges[:-1]) / 2)
@@ -94,35 +81,6 @@ def accrued(new: Behaviour, times: Array, basis: Basis) -> Callable[[float], Rat
         return Rates.of(counts, (down * worth).cumsum(axis=1)[:, at], lasting(times, force))
 
     return rates
-
-
-def _by_cell(behaviour: Behaviour, edges: Array, basis: Basis) -> tuple[dict[Stop, Array], Array]:
-    is_plain = behaviour.clock and not behaviour.effect
-    repairs = [
-        behaviour.law(way.stop.repair).mean() for step in behaviour.steps for way in step.ways
-    ]
-    if is_plain and not np.any(repairs):
-        # With no time down, the failures are the cumulative hazard itself.
-        laws = behaviour.take((..., None)).hazards
-        counts = {
-            way.stop: np.diff(np.minimum(law.cumulative_hazard(edges), 1e200))
-            for way, law in zip(behaviour.modes, laws, strict=True)
-        }
-        return counts, np.zeros((behaviour.draws, len(edges) - 1))
-    grid = Grid(edges[-1], edges[-1], tuple(edges[1:]))
-
-    def solve(draws: slice) -> tuple[dict[Stop, Array], Array]:
-        curve = solved(behaviour.take(draws), grid, basis.options.seed)
-        return curve.starts, curve.sums(np.empty(0), edges)[1]
-
-    size = _DRAWS_AT_ONCE if exact.suits(behaviour, grid) else behaviour.draws
-    with pool(basis.workers) as team:
-        parts = [*team.map(solve, (slice(at, at + size) for at in range(0, behaviour.draws, size)))]
-    counts = {
-        stop: np.diff(np.vstack([own.get(stop, 0) + 0 * down for own, down in parts]), prepend=0)
-        for stop in dict.fromkeys(stop for own, _ in parts for stop in own)
-    }
-    return counts, np.vstack([down for _, down in parts])
 
 
 def periodic(

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 from scipy import special
 
-from bayes_wtp.errors import InputError, Place
+from bayes_wtp.errors import InputError
 from bayes_wtp.notebook import Shown
 from bayes_wtp.plant.risk import LEVELS, AnyConsequence, Consequence, RiskMatrix
-from bayes_wtp.plant.spec import Fraction, Mistake, Spec, explain
+from bayes_wtp.plant.spec import Fraction, Mistake, PublicSpec
 from bayes_wtp.plant.units import DAYS_IN, YEAR, Age, Duration
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ _PERIODS, _BAND = 4000, (0.05, 0.95)
 _Cost = Annotated[float, Field(ge=0)]
 
 
-class RiskSimulator(Spec, Shown):
+class RiskSimulator(PublicSpec, Shown):
     """One ageing asset under minimal repair: overhaul it periodically, or run it to failure.
 
     Ages and intervals are in operating time, and costs are for a year of it. Every repair and
@@ -80,13 +80,6 @@ class RiskSimulator(Spec, Shown):
     cost_uncertainty: Fraction = 0.1
     consequence: AnyConsequence = Consequence()
     risk_matrix: RiskMatrix = RiskMatrix()
-
-    def __init__(self, /, **keys: Any) -> None:
-        try:
-            super().__init__(**keys)
-        except ValidationError as error:
-            message, at = explain(error.errors()[0])
-            raise InputError(message, Place(key=".".join(map(str, at)))) from None
 
     @model_validator(mode="after")
     def _lognormal(self) -> Self:

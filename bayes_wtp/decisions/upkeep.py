@@ -16,7 +16,6 @@ from bayes_wtp.forecasting.quantities import after_failures, counts_in
 from bayes_wtp.forecasting.result import with_dates
 from bayes_wtp.plant.behaviour import FAILURE, OVERHAUL, REPLACEMENT
 from bayes_wtp.plant.costs import DOWNTIME, RUNNING
-from bayes_wtp.plant.plant import SYSTEM
 
 _RARE = 0.005
 
@@ -25,11 +24,13 @@ def interventions(ledger: Ledger, data: xr.Dataset, in_blocks: Collection[str]) 
     """Return each year's planned work. The overhauls of those `in_blocks` are replacements."""
     rows, plant = [], ledger.basis.plant
     for entry in ledger.entries:
-        if entry.component == SYSTEM or entry.item in (RUNNING, DOWNTIME):
+        if (action := entry.item) in (RUNNING, DOWNTIME):
             continue
-        component, action = plant.components[entry.component], entry.item
-        counts = after_failures(component.behaviour(), counts_in(data, entry.component))
-        unplanned = times_paid(component, counts).get(action, 0.0) if entry.change is None else 0.0
+        unplanned = 0.0
+        if entry.change is None:
+            component = plant.components[entry.component]
+            counts = after_failures(component.behaviour(), counts_in(data, entry.component))
+            unplanned = times_paid(component, counts).get(action, 0.0)
         planned = entry._replace(number=entry.number - unplanned)
         if action == OVERHAUL and entry.component in in_blocks:
             action = REPLACEMENT

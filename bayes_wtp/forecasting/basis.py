@@ -31,6 +31,7 @@ from bayes_wtp.records.gathering import with_other_traits, without_records
 _CURVES_OF_FLEETS = 200_000
 """Unless draws are asked for, the most that draws times unlike assets may come to."""
 _FEWEST_FOR_FLEETS = 100
+_SPANNING_ERROR = 0.01
 
 
 @dataclass(frozen=True)
@@ -197,6 +198,17 @@ class Basis:
         kept = np.sort([own[np.abs(result[own] - result[own].mean()).argmin()] for own in strata])
         rougher = replace(self.options, tolerance=max(self.options.tolerance, tolerance))
         return replace(self, options=rougher, kept=kept)
+
+    def spans(self, result: Array, other: Array, draws: int) -> bool:
+        """Whether so many draws that span a result would also give the mean of another.
+
+        `result` is of all the draws, and `other` of those kept. The scatter within a stratum is
+        estimated from the differences between neighbours.
+        """
+        if self.kept is None or len(other) < len(self.kept):
+            return not np.ptp(other)
+        scatter = np.sqrt(np.mean(np.diff(other[np.argsort(result[self.kept])]) ** 2) / 2)
+        return bool(scatter / np.sqrt(draws) <= _SPANNING_ERROR * other.mean())
 
     def stated(self, name: str, value: float | Prior, domain: Domain) -> Array:
         """Draw a number that no records inform: one from each of equally likely strata."""

@@ -1,4 +1,4 @@
-"""Whether a plant works without some assets: those not yet bought, and those on standby."""
+"""Whether a plant works without some assets: those stopped, not yet bought, or on standby."""
 
 from __future__ import annotations
 
@@ -26,6 +26,15 @@ def _stops_until_bought(variant: Variant, added: Iterable[str]) -> bool:
     kept = [b for name, own in logic.blocks.items() if name not in rewritten for _, b in own.walk()]
     needed = [logic.works(SYSTEM), *map(logic.works, kept)]
     return any(_fails_without(logic, up, added) for up in needed)
+
+
+def in_series(plant: Plant) -> list[list[str]]:
+    """Return the sets of assets of which the plant loses as much by one as by all together."""
+    logic, sets = Logic(plant), dict[Function, list[str]]()
+    up = logic.serves(SYSTEM)
+    for asset in plant.assets:
+        sets.setdefault(logic.functions.given(up, asset, up=False), []).append(asset)
+    return [assets for without, assets in sets.items() if without != up and len(assets) > 1]
 
 
 def can_wait(variant: Variant) -> bool:

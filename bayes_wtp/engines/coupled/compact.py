@@ -26,7 +26,7 @@ from bayes_wtp.plant.behaviour import (
     Stop,
     Way,
 )
-from bayes_wtp.plant.laws.fixed import Fixed
+from bayes_wtp.plant.laws.fixed import instant
 from bayes_wtp.plant.laws.weibull import Weibull
 from bayes_wtp.plant.maths import Array
 
@@ -219,11 +219,10 @@ def _alone(team: Team, part: Kind, others: Sequence[_StandIn], laws: Sequence[An
     kinds = [
         replace(part, assets=(0,), effects=tuple(replace(e, induces=()) for e in part.effects))
     ]
-    instant = Fixed(time_unit="days", value=0).given({"value": np.zeros(team.draws)})
     for at, (each, law) in enumerate(zip(others, laws, strict=True)):
         law = law.stretched(each.factor ** (-1 / law.shape))
         behaviour = Behaviour(
-            {"life": law, REPAIR: instant}, (Step((Way(("life",), Stop(REPAIR)),)),)
+            {"life": law, REPAIR: instant(team.draws)}, (Step((Way(("life",), Stop(REPAIR)),)),)
         )
         kinds.append(
             Kind(f"stand-in {at}", behaviour, (at + 1,), 0.0, each.period, effects=(each.effect,))

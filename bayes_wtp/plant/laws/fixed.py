@@ -34,3 +34,8 @@ class Fixed(Law):
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return np.full(size, self.value)
+
+
+def instant(draws: int) -> Fixed:
+    """Return a duration that takes no time in any draw."""
+    return Fixed(time_unit="days", value=0).given({"value": np.zeros(draws)})

@@ -1,0 +1,56 @@
+"""What one asset accrues from new, by whichever engine suits it and at a fixed effort."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayes_wtp.engines import exact, outline, simulation
+from bayes_wtp.engines.curve import Curve
+from bayes_wtp.engines.grid import Grid
+from bayes_wtp.plant.behaviour import Behaviour, Stop
+from bayes_wtp.plant.maths import Array
+from bayes_wtp.workers import pool
+
+_EVENTS, _FEWEST_HISTORIES, _DRAWS_AT_ONCE = 3e6, 30, 128
+
+
+def solved(behaviour: Behaviour, grid: Grid, seed: int) -> Curve:
+    """Return a curve by whichever engine can."""
+    if exact.suits(behaviour, grid):
+        return exact.solve(behaviour, grid)
+    events = behaviour.draws * (1 + outline.outages(behaviour, grid.horizon).mean())
+    histories = int(np.clip(_EVENTS / events, _FEWEST_HISTORIES, 200_000))
+    seeds = [(seed, draw) for draw in range(behaviour.draws)]
+    return simulation.simulate(behaviour, grid, histories, seeds)
+
+
+def by_cell(
+    behaviour: Behaviour, edges: Array, seed: int, workers: int | None
+) -> tuple[dict[Stop, Array], Array]:
+    """Return the number of each stop and the days down, by draw and cell."""
+    is_plain = behaviour.clock and not behaviour.effect
+    repairs = [
+        behaviour.law(way.stop.repair).mean() for step in behaviour.steps for way in step.ways
+    ]
+    if is_plain and not np.any(repairs):
+        # With no time down, the failures are the cumulative hazard itself.
+        laws = behaviour.take((..., None)).hazards
+        counts = {
+            way.stop: np.diff(np.minimum(law.cumulative_hazard(edges), 1e200))
+            for way, law in zip(behaviour.modes, laws, strict=True)
+        }
+        return counts, np.zeros((behaviour.draws, len(edges) - 1))
+    grid = Grid(edges[-1], edges[-1], tuple(edges[1:]))
+
+    def solve(draws: slice) -> tuple[dict[Stop, Array], Array]:
+        curve = solved(behaviour.take(draws), grid, seed)
+        return curve.starts, curve.sums(np.empty(0), edges)[1]
+
+    size = _DRAWS_AT_ONCE if exact.suits(behaviour, grid) else behaviour.draws
+    with pool(workers) as team:
+        parts = [*team.map(solve, (slice(at, at + size) for at in range(0, behaviour.draws, size)))]
+    counts = {
+        stop: np.diff(np.vstack([own.get(stop, 0) + 0 * down for own, down in parts]), prepend=0)
+        for stop in dict.fromkeys(stop for own, _ in parts for stop in own)
+    }
+    return counts, np.vstack([down for _, down in parts])
