@@ -161,6 +161,7 @@ class Search:
     confirmed: dict[Combination, Plan] = field(default_factory=dict)
     """As a finer forecast gives them."""
     curves: Remembering = field(default_factory=Remembering)
+    may_buy: bool = False
 
     def __post_init__(self) -> None:
         plant = self.basis.plant
@@ -182,7 +183,7 @@ class Search:
 
     @property
     def sizes(self) -> tuple[int, ...]:
-        adds = (count + 1 for count in self.adds.values())
+        adds = (count * self.may_buy + 1 for count in self.adds.values())
         return *map(len, self.options.values()), *adds, len(self.days)
 
     def _changed(self, words: str, **keys: Any) -> Variant:
@@ -190,16 +191,18 @@ class Search:
         return self.basis.variant.with_change(words, change)
 
     def _shutdowns(self) -> Iterator[Ladder]:
-        """Yield the periodic work of components in series, to be done in one stop."""
+        """Yield the periodic work of components in series, at one interval and at its multiples."""
         plant = self.basis.plant
         periodic = {k: [p for p in v.proposals if p.is_periodic] for k, v in self.advice.items()}
         downtime_counts = plant.economics.downtime or plant.economics.budget or plant.target
         for assets in in_series(plant) if downtime_counts else ():
             names = [k for k in periodic if periodic[k] and assets_of(plant, k)[0] in assets]
-            if len(names) > 1:
+            each = {k: min(periodic[k], key=lambda own: own.interval) for k in names}
+            for most in (1, _MOST_JOBS) if len(names) > 1 else ():
                 age = max(self.advice[name].asset.ages[-1] for name in names)
-                each = (min(periodic[name], key=lambda own: own.interval) for name in names)
-                yield tuple(zip(names, (own.from_age(age) for own in each), strict=True))
+                base = min(own.interval for own in each.values())
+                multiples = {k: min(math.ceil(each[k].interval / base - 0.3), most) for k in names}
+                yield tuple((k, each[k].in_step(age, multiples[k])) for k in names)
 
     def _days(self, ladder: Ladder, rung: float) -> float:
         """Return the interval on a rung, or NaN beyond the ladder's ends."""
@@ -283,6 +286,9 @@ class Search:
         """Search until no ladder is best at an end. Return whether all plans were tried."""
         with working("Planning", None, show=self.basis.progress):
             self.evaluate([(0,) * len(self.sizes)])
+            # Policies come first: a purchase that meets a target would hide a cheaper way to it.
+            self._settle()
+            self.may_buy = True
             self._settle()
             while len(every := self._first(most_for_all + 1)) <= most_for_all:
                 self.evaluate(every)

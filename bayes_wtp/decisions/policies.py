@@ -40,15 +40,17 @@ class Proposal(NamedTuple):
     shortest: float = 0.0
     is_periodic: bool = False
 
-    def from_age(self, age: float) -> Proposal:
-        """Return a periodic one whose first turn comes as if the assets had that age."""
+    def in_step(self, age: float, multiple: int = 1) -> Proposal:
+        """Return a periodic one at a multiple of the interval, due first as if of that age."""
 
         def at(days: float) -> tuple[str, Changes]:
-            (words, changes), first = self.at(days), max(days - age, 0)
-            changes[OVERHAUL]["first"] = f"{first:.12g} days"
-            return f"{words}, first {f'in {in_words(first)}' if first else 'at once'}", changes
+            (words, changes), first = self.at(days * multiple), max(days * multiple - age, 0)
+            if age:
+                changes[OVERHAUL]["first"] = f"{first:.12g} days"
+                words += f", first in {in_words(first)}" if first else ", first at once"
+            return words, changes
 
-        return self._replace(at=at) if age else self
+        return self._replace(at=at, interval=self.interval / multiple)
 
 
 @dataclass(frozen=True)
@@ -242,7 +244,7 @@ class ByInterval(ByNumber):
         proposal = self.proposal(asset, found.setting if pays else asset.life)
         proposals = [proposal] if pays or (wears and asset.is_pressed) else []
         if asset.is_worn and proposal.is_periodic:
-            proposals.append(proposal.from_age(math.inf))
+            proposals.append(proposal.in_step(math.inf))
         return replace(found, proposals=proposals if is_wanted else [])
 
     def proposal(self, asset: Asset, interval: float) -> Proposal:
