@@ -19,6 +19,8 @@ from scipy import stats
 
 import bayes_wtp as bw
 from bayes_wtp.decisions.plans import Search
+from bayes_wtp.plant.variants import Variant
+from bayes_wtp.reporting import answer
 
 TAKES = {"duration": fixed(2), "policies": "periodic_overhaul"}
 COSTS = {"failure": 900, "overhaul": 1500, "purchase": 9000}
@@ -55,9 +57,8 @@ def test_work_that_does_not_pay_alone_is_tried_where_another_asset_covers_for_it
 
 def test_the_interval_that_puts_a_job_beyond_the_horizon_is_tried():
     costs = {"failure": 1000, "overhaul": 100}
-    best = optimise(single(power_law(5, 10 * YEAR, "0 days", costs=costs), "10 years")).plans.iloc[
-        0
-    ]
+    unit = power_law(5, 10 * YEAR, "0 days", costs=costs)
+    best = optimise(single(unit, "10 years")).plans.iloc[0]
     assert best["cost_per_year"] == pytest.approx((100 + 2 * 1000 / 2**5) / 10, rel=0.01)
 
 
@@ -340,14 +341,86 @@ def test_the_search_closes_in_on_a_limit(economics):
     assert best["feasible"] and best["cost_per_year"] == pytest.approx(24_284, rel=0.03)
 
 
-def test_a_worn_asset_can_be_overhauled_at_once():
+def wearing_pump(costs=(), choices=(), **more):
+    costs = {"failure": 10_000, "overhaul": 5000, **dict(costs)}
+    choices = {"duration": "10 days", **dict(choices)}
+    return power_law(2.5, YEAR, "3 days", costs=costs, choices=choices, **more)
+
+
+@pytest.mark.parametrize("choices", [{}, {"add": 1}])
+def test_a_yearly_stop_meets_a_target_that_two_stops_in_a_year_would_break(choices):
+    pump = wearing_pump({"purchase": 1e6}, choices)
+    best = optimise(single(pump, "20 years", target="320 hours")).plans.iloc[0]
+    # An independent simulation gives 13,943, and 308 hours in the worst year.
+    assert best["feasible"] and best["cost_per_year"] == pytest.approx(13_943, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("keys", "rival"),
+    [
+        ({"age": {"pump_1": "100 days", "pump_2": "200 days"}}, 474_980),
+        ({"costs": {"purchase": 5e7}, "choices": {"add": 1}}, 468_104),
+    ],
+)
+def test_assets_in_series_stop_together_whatever_their_ages_or_may_be_bought(keys, rival):
+    terms = {"system": {"series": ["pump"]}, "economics": {"downtime": 1000}}
+    pump = wearing_pump(count=3, **keys)
+    best = optimise(bw.Plant(horizon="10 years", components={"pump": pump}, **terms)).plans.iloc[0]
+    # The rival is a joint stop about once a year, by an independent simulation.
+    assert "all together" in best["plan"] and best["cost_per_year"] < rival
+
+
+@pytest.mark.parametrize(("first", "nearest"), [("1 year", "1 year"), ("100 days", "465.25 days")])
+def test_work_joins_a_stop_that_the_plant_has_today(first, nearest):
+    stop = {"every": "1 year", "duration": "10 days", "first": first}
+    tank = constant(50 * YEAR, "1 day", overhaul=stop)
+    mains = {"model": "average", "availability": 0.9999}
+    plant = bw.Plant(
+        horizon="20 years",
+        components={"pump": wearing_pump(), "tank": tank, "mains": mains},
+        system={"series": ["pump", "tank", "mains"]},
+        economics={"downtime": 1000},
+        scenarios={"joined": {"components": {"pump": {"overhaul": stop | {"first": nearest}}}}},
+    )
+    with pytest.warns(bw.InputWarning, match="No costs are given for"):
+        costs = bw.compare(plant, progress=False).summary.set_index(["scenario", "measure"])["mean"]
+        best = optimise(plant).plans["cost_per_year"][0]
+    assert best == pytest.approx(costs["joined", "equivalent_annual_cost"], rel=1e-3)
+
+
+def worn_unit(**more):
     states = {"good": weibull(3, 200, "years"), "worn": weibull(3, 3, "years")}
     unit = {"model": "smp", "states": states, "repairs": {"rebuild": "10 days"}}
     unit |= {"cycle": [{"repair": "rebuild", "to": "good"}], "start": {"state": "worn"}}
-    unit |= {"costs": {"failure": 100_000, "rebuild": 10_000, "overhaul": 15_000}}
-    found = optimise(single(unit, "10 years"))
-    assert found.plans["cost_per_year"][0] == pytest.approx(15_000 / 10, rel=1e-3)
+    return unit | {"costs": {"failure": 100_000, "rebuild": 10_000, "overhaul": 15_000}} | more
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_worn_assets_can_be_overhauled_at_once(count):
+    found = optimise(single(worn_unit(count=count), "10 years"))
+    assert found.plans["cost_per_year"][0] == pytest.approx(count * 15_000 / 10, rel=1e-3)
     assert found.interventions["year"].tolist() == [1]
+
+
+def test_an_overhaul_takes_as_long_as_a_repair_of_any_name():
+    best = optimise(single(worn_unit(), "10 years")).plans.iloc[0]
+    assert best["hours_down"] == pytest.approx(10 * 24 / 10, rel=1e-3)
+
+
+def test_a_plan_says_that_an_overdue_overhaul_comes_at_once():
+    pump = wearing_pump(age="30 years")
+    assert "first at once" in optimise(single(pump, "3 years")).plans["plan"][0]
+
+
+def test_the_headline_counts_an_asset_from_its_purchase():
+    pump = power_law(2.5, 4 * YEAR, "3 days")
+    terms = {"system": {"parallel": ["pump", "other"]}}
+    terms |= {"changes": {"add": {"pump": 1}, "after": "2 years"}}
+    components = {"pump": pump, "other": constant(1000 * YEAR, "1 day")}
+    plant = bw.Plant(horizon="4 years", components=components, **terms)
+    first, last = answer.cause(Variant.of(plant), run(plant)).split("In ")[1:]
+    # 72 hours for each of (1/4)^2.5 failures.
+    assert first.endswith("for 2.2 hours. ") and "among its 2 assets" in last
 
 
 def test_with_wide_priors_the_promise_is_that_of_all_the_draws():

@@ -60,7 +60,7 @@ def _forecast(period: str, basis: Basis) -> Output:
     engines = ", ".join(f"{name} {engine}" for name, engine in result.engines.items())
     if len(used := set(result.engines.values())) == 1:
         engines = used.pop()
-    lines = [*map(str, answer.periods(plant, result)), *answer.headlines(plant, result)]
+    lines = [*map(str, answer.periods(plant, result)), *answer.headlines(basis.variant, result)]
     return Output(result, [*lines, f"Engine: {engines}."], files)
 
 

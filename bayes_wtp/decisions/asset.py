@@ -24,7 +24,6 @@ from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import assets_in, assets_of
 from bayes_wtp.plant.scenarios import Scenario
 from bayes_wtp.plant.units import HOURS_A_DAY, HOURS_A_YEAR, YEAR
-from bayes_wtp.structure.absence import in_series
 
 Changes = dict[str, Any]
 """To a component's keys, as a plant file states them."""
@@ -87,13 +86,6 @@ class Asset:
             return "its group"
         return "its derated states" if plant.demand and self.component.derated_states else ""
 
-    @cached_property
-    def stop_together(self) -> bool:
-        """Whether its assets are in series, so that turns would only stop the plant more often."""
-        assets = set(assets_of(self.basis.plant, self.name))
-        is_chain = len(assets) > 1 and any(assets <= set(s) for s in in_series(self.basis.plant))
-        return is_chain and not self.component.choices.add
-
     @property
     def is_pressed(self) -> bool:
         """Whether the plant may call for work that does not pay for one asset by itself."""
@@ -134,7 +126,11 @@ class Asset:
         # Today's replacement takes as long as a repair unless it has a duration of its own.
         is_done = event == REPLACEMENT and getattr(self.component, "replace_at", None)
         names = [event, *[REPAIR] * bool(is_done), PLANNED, OVERHAUL, REPLACEMENT]
-        names += [REPAIR] * (not self.bare.clock)
+        if not self.bare.clock:
+            names += [
+                REPAIR,
+                *sorted(self.bare.repairs, key=lambda k: -self.parts[k].mean().mean()),
+            ]
         return next(filter(None, map(self.parts.get, names)), None)
 
     def duration(self, event: str) -> Any:

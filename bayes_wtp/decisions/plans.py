@@ -6,6 +6,7 @@ Each plan is the plant with one more change. All that is said of it comes from i
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -24,6 +25,7 @@ from bayes_wtp.decisions.prices import require
 from bayes_wtp.decisions.search import rounded_up
 from bayes_wtp.errors import InputError
 from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.cohorts import cohorts_of
 from bayes_wtp.forecasting.scenarios import Outlook, Remembering, outlooks
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
 from bayes_wtp.plant.maths import Array
@@ -166,11 +168,15 @@ class Search:
     def __post_init__(self) -> None:
         plant = self.basis.plant
         self.options = {name: [Option(TODAY, AS_TODAY, {})] for name in self.advice}
-        singles = [((name, own),) for name, each in self.advice.items() for own in each.proposals]
+        ladders: list[Ladder] = [((k, p),) for k, own in self.advice.items() for p in own.proposals]
+        if plant.economics.downtime or plant.economics.budget or plant.target:
+            ladders += [each for assets in in_series(plant) for each in self._shutdowns(assets)]
+        # A target is on the worst year, which a yearly stop keeps from having two.
+        for ladder in [*ladders] if plant.target else ():
+            if all(p.age is not None and p.shortest < YEAR > p.interval / 3 for _, p in ladder):
+                ladders.append(tuple((name, own.only(YEAR)) for name, own in ladder))
         # On each rung, the index of each component's option.
-        self.ladders: dict[Ladder, dict[float, dict[str, int]]] = {
-            ladder: {} for ladder in [*singles, *self._shutdowns()]
-        }
+        self.ladders: dict[Ladder, dict[float, dict[str, int]]] = {each: {} for each in ladders}
         for ladder, rung in product(self.ladders, (0, -2, 2)):
             self._admit(ladder, rung)
         self.adds = {k: own.choices.add for k, own in plant.components.items() if own.choices.add}
@@ -190,19 +196,26 @@ class Search:
         change = Scenario.model_validate({key: value for key, value in keys.items() if value})
         return self.basis.variant.with_change(words, change)
 
-    def _shutdowns(self) -> Iterator[Ladder]:
-        """Yield the periodic work of components in series, at one interval and at its multiples."""
-        plant = self.basis.plant
-        periodic = {k: [p for p in v.proposals if p.is_periodic] for k, v in self.advice.items()}
-        downtime_counts = plant.economics.downtime or plant.economics.budget or plant.target
-        for assets in in_series(plant) if downtime_counts else ():
-            names = [k for k in periodic if periodic[k] and assets_of(plant, k)[0] in assets]
-            each = {k: min(periodic[k], key=lambda own: own.interval) for k in names}
-            for most in (1, _MOST_JOBS) if len(names) > 1 else ():
-                age = max(self.advice[name].asset.ages[-1] for name in names)
-                base = min(own.interval for own in each.values())
-                multiples = {k: min(math.ceil(each[k].interval / base - 0.3), most) for k in names}
-                yield tuple((k, each[k].in_step(age, multiples[k])) for k in names)
+    def _shutdowns(self, assets: list[str]) -> Iterator[Ladder]:
+        """Yield periodic work on assets in series that shares its stops, or joins today's."""
+        plant, cohorts = self.basis.plant, cohorts_of(self.basis)
+        counts = Counter(plant.assets[asset] for asset in assets)
+        offers = {k: self.advice[k].proposals for k in counts if k in self.advice}
+        periodic = [[(k, p) for p in own if p.age is not None] for k, own in offers.items()]
+        # Each component's shortest interval, due by age and, for a worn one, also at once.
+        by_age = tuple(min(own, key=lambda o: (o[1].interval, o[1].age)) for own in periodic if own)
+        soonest = tuple(min(own[::-1], key=lambda o: o[1].interval) for own in periodic if own)
+        for work in dict.fromkeys([by_age, soonest] * (sum(counts[k] for k, _ in by_age) > 1)):
+            age, shortest = max(p.age or 0 for _, p in work), min(p.interval for _, p in work)
+            for base in (math.inf, shortest):
+                yield tuple((k, p.in_step(base, age, joint=counts[k] > 1)) for k, p in work)
+        for asset in assets:
+            today = plant.components[name := plant.assets[asset]].schedules.get("overhauls")
+            if today and (others := [(k, p) for k, p in by_age if k != name]):
+                age = today.every - dict(cohorts[asset].start.due)["overhauls"]
+                for base in (math.inf, today.every):
+                    joined = ((k, p.in_step(base, age, joint=counts[k] > 1)) for k, p in others)
+                    yield tuple((k, p.only(today.every)) for k, p in joined)
 
     def _days(self, ladder: Ladder, rung: float) -> float:
         """Return the interval on a rung, or NaN beyond the ladder's ends."""

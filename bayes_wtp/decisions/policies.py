@@ -19,7 +19,7 @@ from bayes_wtp.engines import lifetimes
 from bayes_wtp.plant.behaviour import OVERHAUL, REPLACEMENT
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.merging import by_bearer
-from bayes_wtp.plant.plant import LONGEST_HORIZON
+from bayes_wtp.plant.plant import LONGEST_HORIZON, assets_of
 from bayes_wtp.plant.units import YEAR, in_words
 
 ROUGH_DRAWS = 48
@@ -33,22 +33,25 @@ class Proposal(NamedTuple):
     """A policy as a plant file can state it, for plans to try."""
 
     policy: str
-    at: Callable[[float], tuple[str, Changes]]
-    """Gives the words and the changes for an interval in days."""
+    at: Callable[..., tuple[str, Changes]]
+    """Gives the words and the changes for an interval in days, and any timing of the first job."""
     interval: float = math.nan
     """Where the search begins, if the policy has an interval."""
     shortest: float = 0.0
-    is_periodic: bool = False
+    age: float | None = None
+    """For periodic work, the age from which it falls due. Infinite if it is due at once."""
 
-    def in_step(self, age: float, multiple: int = 1) -> Proposal:
-        """Return a periodic one at a multiple of the interval, due first as if of that age."""
+    def only(self, days: float) -> Proposal:
+        return Proposal(self.policy, lambda _: self.at(days))
+
+    def in_step(self, base: float, age: float, *, joint: bool) -> Proposal:
+        """Join every so many stops of an asset of some age, from the one nearest to being due."""
+        multiple, own_age = max(math.ceil(self.interval / base - 0.3), 1), self.age or 0.0
 
         def at(days: float) -> tuple[str, Changes]:
-            (words, changes), first = self.at(days * multiple), max(days * multiple - age, 0)
-            if age:
-                changes[OVERHAUL]["first"] = f"{first:.12g} days"
-                words += f", first in {in_words(first)}" if first else ", first at once"
-            return words, changes
+            stop = max(days - age, 0)
+            first = stop + days * round(max(days * multiple - own_age - stop, 0) / days)
+            return self.at(days * multiple, first=first if age or own_age else None, joint=joint)
 
         return self._replace(at=at, interval=self.interval / multiple)
 
@@ -196,7 +199,7 @@ class ByInterval(ByNumber):
     def for_ever(self, asset: Asset, values: Array, force: float) -> Rates: ...
 
     @abstractmethod
-    def changes(self, asset: Asset, value: float) -> Changes: ...
+    def stated(self, asset: Asset, days: float) -> tuple[str, Changes]: ...
 
     def over(self, asset: Asset) -> str:
         return "horizon" if on_the_horizon(asset) and not self.for_availability else "for_ever"
@@ -220,9 +223,10 @@ class ByInterval(ByNumber):
     def table(self, asset: Asset, values: Array, force: float) -> Rates:
         if self.over(asset) != "horizon":
             return self.for_ever(asset, values, force)
-        return rates.joined([self.forecast(asset, self.changes(asset, v), force) for v in values])
+        return rates.joined([self.forecast(asset, days, force) for days in values])
 
-    def forecast(self, asset: Asset, changes: Changes, force: float) -> Rates:
+    def forecast(self, asset: Asset, days: float, force: float) -> Rates:
+        _, changes = self.stated(asset, days)
         if plan := changes.get(OVERHAUL):
             plan["stagger"] = False
         found = asset.over_the_horizon(changes, force)
@@ -243,15 +247,15 @@ class ByInterval(ByNumber):
         is_wanted = not self.for_availability or asset.component.choices.policies
         proposal = self.proposal(asset, found.setting if pays else asset.life)
         proposals = [proposal] if pays or (wears and asset.is_pressed) else []
-        if asset.is_worn and proposal.is_periodic:
-            proposals.append(proposal.in_step(math.inf))
+        if asset.is_worn and proposal.age is not None:
+            for joint in (False, True)[: len(assets_of(asset.basis.plant, asset.name))]:
+                at_once = partial(proposal.at, first=0, joint=joint)
+                proposals.append(proposal._replace(at=at_once, age=math.inf))
         return replace(found, proposals=proposals if is_wanted else [])
 
     def proposal(self, asset: Asset, interval: float) -> Proposal:
-        def at(days: float) -> tuple[str, Changes]:
-            return self.words(days), self.changes(asset, days)
-
-        return Proposal(self.name, at, interval, self.shortest(asset), isinstance(self, Periodic))
+        age = asset.ages[-1] if isinstance(self, Periodic) else None
+        return Proposal(self.name, partial(self.stated, asset), interval, self.shortest(asset), age)
 
     def stated_duration(self, asset: Asset) -> Any:
         """Return the duration as a change can state it, which is with nothing to fit."""
@@ -278,10 +282,15 @@ class Periodic(ByInterval):
         duration = asset.duration(self.event)
         return rates.periodic(asset.bare, self.event, duration, asset.basis, values, force)
 
-    def changes(self, asset: Asset, value: float) -> Changes:
-        plan: Changes = {"every": f"{value:.12g} days"}
-        if asset.component.overhaul or asset.stop_together:
-            plan |= {"first": None, "stagger": not asset.stop_together}
+    def stated(
+        self, asset: Asset, days: float, first: float | None = None, *, joint: bool = False
+    ) -> tuple[str, Changes]:
+        plan: Changes = {"every": f"{days:.12g} days"}
+        words = self.words(days) + ", all together" * joint
+        if asset.component.overhaul or joint or first is not None:
+            plan |= {"first": None if first is None else f"{first:.12g} days", "stagger": not joint}
+        if first is not None or days <= asset.ages[-1]:
+            words += f", first in {in_words(first)}" if first else ", first at once"
         if asset.duration(self.event) is not asset.parts.get(OVERHAUL):
             plan["duration"] = self.stated_duration(asset)
         changes = without_planned_work(asset) | {OVERHAUL: plan}
@@ -290,7 +299,7 @@ class Periodic(ByInterval):
             price = by_bearer(asset.component.as_written()["costs"][self.event])
             old_bearers = dict.fromkeys(asset.component.costs.get(OVERHAUL, ()))
             changes["costs"] = {OVERHAUL: old_bearers | price}
-        return changes
+        return words, changes
 
 
 @dataclass(frozen=True)
@@ -303,13 +312,13 @@ class AtAnAge(ByInterval):
     def for_ever(self, asset: Asset, values: Array, force: float) -> Rates:
         return rates.at_an_age(asset.bare, self.event, asset.duration(self.event), values, force)
 
-    def changes(self, asset: Asset, value: float) -> Changes:
-        changes = without_planned_work(asset) | {"replace_at": f"{value:.12g} days"}
+    def stated(self, asset: Asset, days: float) -> tuple[str, Changes]:
+        changes = without_planned_work(asset) | {"replace_at": f"{days:.12g} days"}
         changes.pop(REPLACEMENT, None)
         takes_a_repair = asset.planned(self.event) is asset.parts.get("repair")
         if not (asset.component.replacement or (takes_a_repair and asset.component.repair)):
             changes[REPLACEMENT] = self.stated_duration(asset)
-        return changes
+        return self.words(days), changes
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -45,11 +45,7 @@ def interventions(ledger: Ledger, data: xr.Dataset, in_blocks: Collection[str]) 
 
 def spares(basis: Basis, data: xr.Dataset) -> pd.DataFrame:
     """Return the least stock in each year from which enough failures are served at once."""
-    columns = ["component", "year", "failures_in_lead_time", "stock", "service_level"]
-    return with_dates(pd.DataFrame([*_stocks(basis, data)], columns=columns), basis.today)
-
-
-def _stocks(basis: Basis, data: xr.Dataset) -> Iterator[tuple]:
+    rows, columns = [], ["component", "year", "failures_in_lead_time", "stock", "service_level"]
     for name, component in basis.plant.components.items():
         if not (terms := component.choices.spares):
             continue
@@ -62,4 +58,5 @@ def _stocks(basis: Basis, data: xr.Dataset) -> Iterator[tuple]:
             served = special.pdtr(stocks[:, None] - 1, means) @ means / max(means.sum(), 1e-300)
             at = min(int(np.searchsorted(served, terms.service_level)), len(stocks) - 1)
             stock, level = (int(stocks[at]), served[at]) if means.any() else (0, 1.0)
-            yield name, year, means.mean(), stock, level
+            rows.append((name, year, means.mean(), stock, level))
+    return with_dates(pd.DataFrame(rows, columns=columns), basis.today)

@@ -11,6 +11,7 @@ from bayes_wtp.forecasting.result import Forecast
 from bayes_wtp.plant.maths import Array
 from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, expand, last_year
 from bayes_wtp.plant.units import HOURS_A_DAY, YEAR, in_words
+from bayes_wtp.plant.variants import Variant
 from bayes_wtp.reporting.words import chance, figure, percent_up
 
 
@@ -49,16 +50,20 @@ def _period(when: str, draws: Array, length: float, probability: float) -> Perio
     return Period(when, figure(mean, 2), edges if len(draws) > 1 else "", up)
 
 
-def cause(plant: Plant, result: Forecast) -> str:
+def cause(variant: Variant, result: Forecast) -> str:
     """Say which of the system's members is down the most, in the first year and the last."""
+    plant = variant.plant
     system, owner = all_blocks(plant)[SYSTEM], plant.assets
     members = expand(plant, system)
-    # An asset's curve is its component's.
-    stages = Counter(owner.get(m, m) for m in members if isinstance(m, str))
-    if len(members) < 2 or not stages:
+    named = [member for member in members if isinstance(member, str)]
+    if len(members) < 2:
         return ""
     sentences = []
     for year in sorted({1, last_year(plant)}):
+        # An asset's curve is its component's, and it counts if it is there for most of the year.
+        present = (name for name in named if variant.day_bought(name) < (year - 0.5) * YEAR)
+        if not (stages := Counter(owner.get(name, name) for name in present)):
+            continue
         hours = result.hours_down.sel(year=year).mean("draw").to_series()
         own = {name: count * hours[name] for name, count in stages.items()}
         worst = max(own, key=own.__getitem__)
@@ -94,8 +99,8 @@ def target(plant: Plant, result: Forecast) -> str:
     return told
 
 
-def headlines(plant: Plant, result: Forecast) -> list[str]:
-    return [line for line in (cause(plant, result), target(plant, result)) if line]
+def headlines(variant: Variant, result: Forecast) -> list[str]:
+    return [line for line in (cause(variant, result), target(variant.plant, result)) if line]
 
 
 def _year(result: Forecast, year: int) -> str:

@@ -113,7 +113,7 @@ def forecast_page(basis: Basis, result: Forecast, answers: Answers) -> str:
         "report.html",
         draws=result.hours_down.sizes["draw"],
         periods=answer.periods(plant, result),
-        headlines=answer.headlines(plant, result),
+        headlines=answer.headlines(basis.variant, result),
         sections=sections,
         last=last,
         noise=final["mc_error"] / final["mean"] if final["mean"] else 0,
