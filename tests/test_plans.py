@@ -367,11 +367,19 @@ def test_assets_in_series_stop_together_whatever_their_ages_or_may_be_bought(key
     pump = wearing_pump(count=3, **keys)
     best = optimise(bw.Plant(horizon="10 years", components={"pump": pump}, **terms)).plans.iloc[0]
     # The rival is a joint stop about once a year, by an independent simulation.
-    assert "all together" in best["plan"] and best["cost_per_year"] < rival
+    assert "not staggered" in best["plan"] and best["cost_per_year"] < rival
 
 
-@pytest.mark.parametrize(("first", "nearest"), [("1 year", "1 year"), ("100 days", "465.25 days")])
-def test_work_joins_a_stop_that_the_plant_has_today(first, nearest):
+@pytest.mark.parametrize(
+    ("first", "changes", "nearest"),
+    [
+        ("1 year", [], "1 year"),
+        ("100 days", [], "465.25 days"),
+        ("100 days", {"replace": "tank", "investment": 0}, "1 year"),
+        ("1 year", {"replace": "tank", "investment": 0, "after": "100 days"}, "465.25 days"),
+    ],
+)
+def test_work_joins_a_stop_that_the_plant_has_today(first, changes, nearest):
     stop = {"every": "1 year", "duration": "10 days", "first": first}
     tank = constant(50 * YEAR, "1 day", overhaul=stop)
     mains = {"model": "average", "availability": 0.9999}
@@ -380,6 +388,7 @@ def test_work_joins_a_stop_that_the_plant_has_today(first, nearest):
         components={"pump": wearing_pump(), "tank": tank, "mains": mains},
         system={"series": ["pump", "tank", "mains"]},
         economics={"downtime": 1000},
+        changes=changes,
         scenarios={"joined": {"components": {"pump": {"overhaul": stop | {"first": nearest}}}}},
     )
     with pytest.warns(bw.InputWarning, match="No costs are given for"):
@@ -407,6 +416,23 @@ def test_an_overhaul_takes_as_long_as_a_repair_of_any_name():
     assert best["hours_down"] == pytest.approx(10 * 24 / 10, rel=1e-3)
 
 
+def test_an_overhaul_takes_as_long_as_a_longer_repair_that_follows_an_inspection():
+    unit = worn_unit(repairs={"patch": "1 day", "rebuild": "20 days"})
+    unit["cycle"] = [{"repair": "patch", "to": "worn"}]
+    unit["inspection"] = {"every": "5 years", "act_from": "worn", "repair": "rebuild", "to": "good"}
+    unit["costs"] |= {"patch": 100, "inspection": 100}
+    unit["choices"] = {"policies": "periodic_overhaul"}
+    best = optimise(single(unit, "6 years")).plans.iloc[0]
+    assert best["hours_down"] == pytest.approx(20 * 24 / 6, rel=1e-3)
+
+
+def test_the_time_in_a_state_does_not_make_an_overhaul_due():
+    states = {"good": weibull(3, 1.5, "years"), "worn": weibull(3, 4, "years")}
+    unit = worn_unit(states=states, start={"state": "worn", "for": "5 years"})
+    found = optimise(single(unit, "10 years"))
+    assert "first at once" in found.plans["plan"][0] and found.interventions["year"][0] == 1
+
+
 def test_a_plan_says_that_an_overdue_overhaul_comes_at_once():
     pump = wearing_pump(age="30 years")
     assert "first at once" in optimise(single(pump, "3 years")).plans["plan"][0]
@@ -421,6 +447,21 @@ def test_the_headline_counts_an_asset_from_its_purchase():
     first, last = answer.cause(Variant.of(plant), run(plant)).split("In ")[1:]
     # 72 hours for each of (1/4)^2.5 failures.
     assert first.endswith("for 2.2 hours. ") and "among its 2 assets" in last
+
+
+def test_the_headline_counts_the_part_of_a_year_and_no_block_that_is_not_yet_bought():
+    reliable = constant(1000 * YEAR, "1 day")
+    change = {"add": {"pump": 1}, "components": {"new": reliable, "valve": reliable}}
+    change |= {"blocks": {"train": {"series": ["new", "valve"]}}, "after": "3.4 years"}
+    plant = bw.Plant(
+        horizon="4 years",
+        components={"pump": constant(YEAR, "3 days"), "other": reliable},
+        system={"parallel": ["pump", "other"]},
+        changes=change | {"system": {"parallel": ["pump", "other", "train"]}},
+    )
+    first, last = answer.cause(Variant.of(plant), run(plant)).split("In ")[1:]
+    # One pump is down for 8,766 * 3 / 368.25 = 71.4 hours a year, and 1.6 pumps for 114.
+    assert "pump, for 71 hours" in first and "pump, for 114 hours" in last
 
 
 def test_with_wide_priors_the_promise_is_that_of_all_the_draws():

@@ -126,11 +126,9 @@ class Asset:
         # Today's replacement takes as long as a repair unless it has a duration of its own.
         is_done = event == REPLACEMENT and getattr(self.component, "replace_at", None)
         names = [event, *[REPAIR] * bool(is_done), PLANNED, OVERHAUL, REPLACEMENT]
-        if not self.bare.clock:
-            names += [
-                REPAIR,
-                *sorted(self.bare.repairs, key=lambda k: -self.parts[k].mean().mean()),
-            ]
+        repairs = filter(self.component.behaviour().is_repair, self.parts)
+        longest = sorted(repairs, key=lambda name: -self.parts[name].mean().mean())
+        names += [] if self.bare.clock else [REPAIR, *longest]
         return next(filter(None, map(self.parts.get, names)), None)
 
     def duration(self, event: str) -> Any:

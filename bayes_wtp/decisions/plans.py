@@ -24,8 +24,8 @@ from bayes_wtp.decisions.policies import Proposal
 from bayes_wtp.decisions.prices import require
 from bayes_wtp.decisions.search import rounded_up
 from bayes_wtp.errors import InputError
+from bayes_wtp.forecasting.assets import Population
 from bayes_wtp.forecasting.basis import Basis
-from bayes_wtp.forecasting.cohorts import cohorts_of
 from bayes_wtp.forecasting.scenarios import Outlook, Remembering, outlooks
 from bayes_wtp.plant.costs import DOWNTIME, PURCHASE
 from bayes_wtp.plant.maths import Array
@@ -175,6 +175,8 @@ class Search:
         for ladder in [*ladders] if plant.target else ():
             if all(p.age is not None and p.shortest < YEAR > p.interval / 3 for _, p in ladder):
                 ladders.append(tuple((name, own.only(YEAR)) for name, own in ladder))
+        # Options that read alike count as one, so those whose interval is exact come first.
+        ladders.sort(key=lambda ladder: not math.isnan(ladder[0][1].interval))
         # On each rung, the index of each component's option.
         self.ladders: dict[Ladder, dict[float, dict[str, int]]] = {each: {} for each in ladders}
         for ladder, rung in product(self.ladders, (0, -2, 2)):
@@ -198,7 +200,7 @@ class Search:
 
     def _shutdowns(self, assets: list[str]) -> Iterator[Ladder]:
         """Yield periodic work on assets in series that shares its stops, or joins today's."""
-        plant, cohorts = self.basis.plant, cohorts_of(self.basis)
+        plant = self.basis.plant
         counts = Counter(plant.assets[asset] for asset in assets)
         offers = {k: self.advice[k].proposals for k in counts if k in self.advice}
         periodic = [[(k, p) for p in own if p.age is not None] for k, own in offers.items()]
@@ -208,14 +210,13 @@ class Search:
         for work in dict.fromkeys([by_age, soonest] * (sum(counts[k] for k, _ in by_age) > 1)):
             age, shortest = max(p.age or 0 for _, p in work), min(p.interval for _, p in work)
             for base in (math.inf, shortest):
-                yield tuple((k, p.in_step(base, age, joint=counts[k] > 1)) for k, p in work)
-        for asset in assets:
-            today = plant.components[name := plant.assets[asset]].schedules.get("overhauls")
-            if today and (others := [(k, p) for k, p in by_age if k != name]):
-                age = today.every - dict(cohorts[asset].start.due)["overhauls"]
-                for base in (math.inf, today.every):
-                    joined = ((k, p.in_step(base, age, joint=counts[k] > 1)) for k, p in others)
-                    yield tuple((k, p.only(today.every)) for k, p in joined)
+                yield tuple((k, p.in_step(base, age, counts[k] > 1)) for k, p in work)
+        for name, base in product(counts, (math.inf, 1)):
+            others = [(k, p) for k, p in by_age if k != name]
+            for day in Population(self.basis, name).first_overhauls(assets) if others else ():
+                every = plant.components[name].schedules["overhauls"].every
+                stops = base * every, every - day
+                yield tuple((k, p.in_step(*stops, counts[k] > 1).only(every)) for k, p in others)
 
     def _days(self, ladder: Ladder, rung: float) -> float:
         """Return the interval on a rung, or NaN beyond the ladder's ends."""
@@ -232,16 +233,17 @@ class Search:
         if rung in rungs or (math.isnan(days) and (rung or not math.isnan(ladder[0][1].interval))):
             return False
         for name, proposal in ladder:
-            option = Option(proposal.policy, *proposal.at(float(f"{days:.3g}")))
+            words, changes = proposal.at(float(f"{days:.3g}"))
+            try:
+                basis = self.basis.under(self._changed(words, components={name: changes}))
+            except InputError as error:
+                self.cautions.append(f"'{words}' for {name} is left out. {error}")
+                return False
+            if ", first" not in words and 0 in Population(basis, name).first_overhauls():
+                words += ", first at once"
             known = [each.words for each in self.options[name]]
-            if option.words not in known:
-                try:
-                    self._changed(option.words, components={name: option.changes})
-                except InputError as error:
-                    self.cautions.append(f"'{option.words}' for {name} is left out. {error}")
-                    return False
-                self.options[name].append(option)
-            indices[name] = [*known, option.words].index(option.words)
+            self.options[name] += [Option(proposal.policy, words, changes)] * (words not in known)
+            indices[name] = [*known, words].index(words)
         rungs[rung] = indices
         return True
 

@@ -44,7 +44,7 @@ class Proposal(NamedTuple):
     def only(self, days: float) -> Proposal:
         return Proposal(self.policy, lambda _: self.at(days))
 
-    def in_step(self, base: float, age: float, *, joint: bool) -> Proposal:
+    def in_step(self, base: float, age: float, joint: bool) -> Proposal:
         """Join every so many stops of an asset of some age, from the one nearest to being due."""
         multiple, own_age = max(math.ceil(self.interval / base - 0.3), 1), self.age or 0.0
 
@@ -286,10 +286,10 @@ class Periodic(ByInterval):
         self, asset: Asset, days: float, first: float | None = None, *, joint: bool = False
     ) -> tuple[str, Changes]:
         plan: Changes = {"every": f"{days:.12g} days"}
-        words = self.words(days) + ", all together" * joint
+        words = self.words(days) + ", not staggered" * joint
         if asset.component.overhaul or joint or first is not None:
             plan |= {"first": None if first is None else f"{first:.12g} days", "stagger": not joint}
-        if first is not None or days <= asset.ages[-1]:
+        if first is not None:
             words += f", first in {in_words(first)}" if first else ", first at once"
         if asset.duration(self.event) is not asset.parts.get(OVERHAUL):
             plan["duration"] = self.stated_duration(asset)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+import math
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 from bayes_wtp.engines.mesh import Stint
@@ -98,6 +100,19 @@ class Population:
                         asset, start=replace(asset.start, due=first, due_before=first)
                     )
         return assets
+
+    def first_overhauls(self, among: Collection[str] | None = None) -> list[float]:
+        """Return the days on which an asset, or one that replaces it, is first overhauled."""
+        days, changes = [], self.basis.variant.changes
+        for asset in self.assets:
+            if among is not None and asset.name not in among:
+                continue
+            lives = [(asset.begins, asset.start)]
+            lives += [(changes[each.change].after, each.start) for each in asset.replacements]
+            for (begins, start), (ends, _) in pairwise([*lives, (math.inf, Start())]):
+                day = begins + dict(start.due).get("overhauls", math.inf)
+                days += [day] if day < ends else []
+        return days
 
     @cached_property
     def varies(self) -> bool:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections import Counter
 from dataclasses import dataclass
 
 from bayes_wtp.bands import band
 from bayes_wtp.forecasting.result import Forecast
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, expand, last_year
+from bayes_wtp.plant.plant import SYSTEM, Plant, all_blocks, expand, last_year, reached
 from bayes_wtp.plant.units import HOURS_A_DAY, YEAR, in_words
 from bayes_wtp.plant.variants import Variant
 from bayes_wtp.reporting.words import chance, figure, percent_up
@@ -60,18 +59,21 @@ def cause(variant: Variant, result: Forecast) -> str:
         return ""
     sentences = []
     for year in sorted({1, last_year(plant)}):
-        # An asset's curve is its component's, and it counts if it is there for most of the year.
-        present = (name for name in named if variant.day_bought(name) < (year - 0.5) * YEAR)
-        if not (stages := Counter(owner.get(name, name) for name in present)):
+        # An asset's curve is its component's: the mean of those that it has by then.
+        stages: dict[str, list[float]] = {}
+        for name in named:
+            if share := _share_of_year(variant, name, year):
+                stages.setdefault(owner.get(name, name), []).append(share)
+        if not stages:
             continue
         hours = result.hours_down.sel(year=year).mean("draw").to_series()
-        own = {name: count * hours[name] for name, count in stages.items()}
+        own = {name: hours[name] * sum(shares) / max(shares) for name, shares in stages.items()}
         worst = max(own, key=own.__getitem__)
         if not hours[SYSTEM] > 0:
             continue
         if not system.in_series:
             told = f"the member that is down most is {worst}, for {figure(own[worst], 2)} hours"
-            told += f" among its {stages[worst]} assets" * (stages[worst] > 1)
+            told += f" among its {len(stages[worst])} assets" * (len(stages[worst]) > 1)
         else:
             # Blocks without a name have no curve of their own, and make up the rest.
             total = max(sum(own.values()), hours[SYSTEM])
@@ -82,6 +84,15 @@ def cause(variant: Variant, result: Forecast) -> str:
                 told = "most of the downtime comes from blocks that have no name"
         sentences.append(f"In {_year(result, year)}, {told}.")
     return " ".join(sentences)
+
+
+def _share_of_year(variant: Variant, member: str, year: int) -> float:
+    """Return for how much of a year a member exists. A block counts as down until it is bought."""
+    plant = variant.plant
+    if member in plant.assets:
+        return min(max(year - variant.day_bought(member) / YEAR, 0.0), 1.0)
+    assets = [name for name in reached(plant, member) if name in plant.assets]
+    return float(min(map(variant.day_bought, assets), default=0.0) <= (year - 1) * YEAR)
 
 
 def target(plant: Plant, result: Forecast) -> str:
