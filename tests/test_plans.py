@@ -1,5 +1,6 @@
 """The plan for a whole plant."""
 
+import numpy as np
 import pytest
 from plants import (
     YEAR,
@@ -19,6 +20,8 @@ from scipy import stats
 
 import bayes_wtp as bw
 from bayes_wtp.decisions.plans import Search
+from bayes_wtp.forecasting.basis import Basis
+from bayes_wtp.forecasting.options import Options
 from bayes_wtp.plant.variants import Variant
 from bayes_wtp.reporting import answer
 
@@ -472,6 +475,14 @@ def test_with_wide_priors_the_promise_is_that_of_all_the_draws():
     result = run(found.plan, posterior, draws=1000)
     total = bw.life_cycle_cost(found.plan, posterior, result)["mean"].iloc[-1]
     assert found.plans["cost_per_year"][0] == pytest.approx(total / 10, rel=1e-3)
+
+
+@pytest.mark.parametrize("few", [50, 100, 250, 268])
+def test_draws_that_span_a_result_keep_its_mean_whatever_their_number(few):
+    plant = single(power_law(2, around(900, 0.5), "3 days"), "10 years")
+    basis, result = Basis.of(plant, fit(plant), Options(draws=370)), np.arange(370.0)
+    # No draw is further from the middle of an even stratum than the rounding of its two ends.
+    assert result[basis.spanning(result, few, 0).kept].mean() == pytest.approx(184.5, abs=1.5)
 
 
 def test_an_investment_is_among_the_interventions():

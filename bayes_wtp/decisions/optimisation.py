@@ -139,7 +139,7 @@ def optimise(
     draws : int, optional
         The number of posterior draws. By default 1,000, and 200 for policies that are simulated or
         counted over the horizon. Plans are ranked on up to 100 that span the plant's downtime. The
-        best is forecast again on 250 or, with a target, a limit or wide priors, on all.
+        best is forecast again on 250, more under wide priors, or all with a target or a limit.
     seed, probability, engine, tolerance, workers, scheduler, progress
         As for `forecast`. Plans are ranked at a tolerance of 0.02 at the finest.
 
@@ -201,8 +201,8 @@ def optimise_with(basis: Basis) -> Decisions:
     few = full.spanning(stakes, _PLAN_DRAWS if has_limits else _FEW_FOR_MEANS, _PLAN_TOLERANCE)
     search = Search(replace(few, progress=basis.progress), found, uncosted(basis.plant))
     tried_all = search.run()
-    needs_all = has_limits or not few.spans(stakes, search.rough[search.best].cost, _MANY_FOR_MEANS)
-    search.confirm(as_today, full.spanning(stakes, full.draws if needs_all else _MANY_FOR_MEANS, 0))
+    needed = full.draws if has_limits else few.draws_needed(stakes, search.rough[search.best].cost)
+    search.confirm(as_today, full.spanning(stakes, max(needed, _MANY_FOR_MEANS), 0))
     best, chosen = search.tried[search.best], search.chosen(search.best)
     cautions = [*dict.fromkeys(search.cautions + today.cautions)]
     in_blocks = [name for name, option in chosen.items() if "costs" in option.changes]

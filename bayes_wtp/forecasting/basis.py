@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import zlib
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
@@ -194,21 +195,25 @@ class Basis:
         if len(result) <= most_draws:
             return self.lighter(most_draws, tolerance)
         # Each stratum gives the draw nearest its mean, so that a long tail keeps its weight.
-        strata = np.array_split(np.argsort(result, kind="stable"), most_draws)
+        # Where they cannot be of one size, the larger ones are spread evenly.
+        ends = np.arange(1, most_draws) * len(result) // most_draws
+        strata = np.split(np.argsort(result, kind="stable"), ends)
         kept = np.sort([own[np.abs(result[own] - result[own].mean()).argmin()] for own in strata])
         rougher = replace(self.options, tolerance=max(self.options.tolerance, tolerance))
         return replace(self, options=rougher, kept=kept)
 
-    def spans(self, result: Array, other: Array, draws: int) -> bool:
-        """Whether so many draws that span a result would also give the mean of another.
+    def draws_needed(self, result: Array, other: Array) -> int:
+        """Return how many draws that span a result would also give the mean of another to 1%.
 
         `result` is of all the draws, and `other` of those kept. The scatter within a stratum is
         estimated from the differences between neighbours.
         """
-        if self.kept is None or len(other) < len(self.kept):
-            return not np.ptp(other)
+        if not np.ptp(other):
+            return 1
+        if self.kept is None:
+            return sys.maxsize
         scatter = np.sqrt(np.mean(np.diff(other[np.argsort(result[self.kept])]) ** 2) / 2)
-        return bool(scatter / np.sqrt(draws) <= _SPANNING_ERROR * other.mean())
+        return int(np.ceil((scatter / (_SPANNING_ERROR * np.abs(other).mean())) ** 2))
 
     def stated(self, name: str, value: float | Prior, domain: Domain) -> Array:
         """Draw a number that no records inform: one from each of equally likely strata."""
