@@ -126,6 +126,15 @@ def test_a_season_keeps_to_the_calendar_from_any_start():
     np.testing.assert_allclose(found, expected, rtol=0.04)
 
 
+@pytest.mark.parametrize("start", ["2031-01-01", "2031-04-15", "2031-12-20"])
+def test_a_peak_is_as_sharp_from_any_start(start):
+    """A pair is down with the square of the factor, so a peak spread over two months would show."""
+    season = np.array([1, 1, 1, 1, 1, 13, 1, 1, 1, 1, 1, 1]) / 2
+    plant = single(rate(200, fixed(0.01), season=[*season], count=2), "2 years", start=start)
+    pair = np.mean(season**2) * (0.01 / 200) ** 2 * YEAR * 24
+    np.testing.assert_allclose(hours(run(plant)), pair, rtol=2e-3)
+
+
 def test_without_a_start_all_components_keep_one_calendar():
     def pair(*ends):
         windows = ({"from": "2020-01-01", "to": end} for end in ends)

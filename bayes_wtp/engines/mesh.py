@@ -15,12 +15,11 @@ from bayes_wtp.engines import outline
 from bayes_wtp.engines.grid import Grid, up_to
 from bayes_wtp.engines.windows import windows
 from bayes_wtp.plant.behaviour import Behaviour
+from bayes_wtp.plant.calendar import MONTH
 from bayes_wtp.plant.laws import Law
 from bayes_wtp.plant.maths import Array
-from bayes_wtp.plant.units import YEAR
 
 MOST_CELLS = 200_000
-_MONTH = YEAR / 12
 _CELLS_A_WIDTH = 12
 # Each halving of the cells reaches this many patches of this many cells to either side.
 _REACH, _PATCH = 4, 16
@@ -46,14 +45,15 @@ def mesh(stints: Iterable[Stint], grid: Grid) -> tuple[Array, bool]:
     for behaviour, begins in stints:
         own = _details(behaviour, grid.horizon - begins) if behaviour.steps else ()
         details += [(centre + begins, width, jumps + begins) for centre, width, jumps in own]
-        details.append((np.empty(0), np.empty(0), np.array([begins])))
+        steps = behaviour.modulation.month_edges() if behaviour.modulation else ()
+        details.append((np.empty(0), np.empty(0), np.r_[begins, steps]))
     centre, width, jumps = (
         np.concatenate([[], *(detail[kind] for detail in details)]) for kind in range(3)
     )
     edges = np.unique(
-        np.r_[up_to(grid.horizon, _MONTH), jumps[(jumps > 0) & (jumps < grid.horizon)]]
+        np.r_[up_to(grid.horizon, MONTH), jumps[(jumps > 0) & (jumps < grid.horizon)]]
     )
-    size = _MONTH
+    size = MONTH
     while (sharp := width < size * _CELLS_A_WIDTH).any():
         centre, width, size = centre[sharp], width[sharp], size / 2
         nearest = np.unique(np.rint(centre / (size * _PATCH)))

@@ -32,10 +32,10 @@ def modulation_of(basis: Basis, drawn: AssetDraws) -> Modulation | None:
         all_logs = (records.log for records in basis.evidence.values())
         ends = (np.nanmax(each.windows.end) for each in all_logs if each and each.windows.dated)
         today = max(ends, default=None)
-    quarters, phases = (
-        math.ceil(basis.plant.horizon / QUARTER) + 1,
-        calendar.phases_from(today or 0),
-    )
+    # A stated season has steps, which months that count from the start would blur.
+    origin = -((today or 0.0) % QUARTER) if process.stated_season else 0.0
+    quarters = math.ceil((basis.plant.horizon - origin) / QUARTER) + 1
+    phases = calendar.phases_from((today or 0.0) + origin)
 
     log_season = calendar.log_stated_season(process.stated_season, phases)
     if SEASON in values:
@@ -46,8 +46,9 @@ def modulation_of(basis: Basis, drawn: AssetDraws) -> Modulation | None:
         gap = 0.0 if today is None or end_of_log is None else max(today - end_of_log, 0.0)
         reverts_in = values[REVERTS_IN] * DAYS_IN[process.time_unit]
         innovations = _innovations(basis, name, quarters)
-        logs += _log_levels(values[DRIFT], values[LEVEL], reverts_in, gap, innovations).repeat(3, 1)
-    return Modulation(np.exp(logs), np.array(values.get(SHOCKS, np.zeros(draws))))
+        levels = _log_levels(values[DRIFT], values[LEVEL], reverts_in, gap + origin, innovations)
+        logs += levels.repeat(3, axis=1)
+    return Modulation(np.exp(logs), np.array(values.get(SHOCKS, np.zeros(draws))), origin)
 
 
 def _innovations(basis: Basis, name: str, quarters: int) -> Array:

@@ -111,6 +111,10 @@ class Modulation:
         """Return the same for an asset whose time counts from a later day."""
         return replace(self, origin=self.origin - day)
 
+    def month_edges(self) -> Array:
+        """Return the days on which the factor changes."""
+        return self.origin + MONTH * np.arange(self.factors.shape[-1] + 1)
+
     def mean_between(self, edges: Array) -> Array:
         """Return the mean factor from each day to the next, by draw. The first reaches back."""
         padded = np.column_stack([self.factors, np.ones(len(self.factors))])

@@ -125,7 +125,8 @@ def in_a_group_with_no_coupling(plant):
 
 def with_a_change_of_nothing(plant):
     """State again what is so already."""
-    whole = as_a_file(Changed(plant).plant)
+    changed = Changed(plant)
+    whole = as_a_file(changed.plant)
     own = (
         "model",
         "failures",
@@ -138,9 +139,12 @@ def with_a_change_of_nothing(plant):
         "costs",
     )
     change = {key: whole[key] for key in ("groups", "common_causes", "demand") if key in whole}
+    # To state a stretched law again would end its stretch, which is a change.
+    stretched = {name for factors in changed.stretches for name in factors}
     change["components"] = {
         name: {key: keys[key] for key in own if key in keys}
         for name, keys in whole["components"].items()
+        if name not in stretched
     }
     failing = [name for name, keys in whole["components"].items() if keys["model"] != "average"]
     change["stretch"] = {name: {"repairs": 1} for name in failing}
