@@ -73,12 +73,16 @@ class _Pilot:
     in_all: _Scatter
     lives: int
 
-    def has_seen_enough(self, hours_that_matter: float) -> bool:
-        """Say whether it has every block's downtime to 3%, which takes over a thousand outages."""
+    def has_seen_enough(self, options: Options) -> bool:
+        """Say whether it has every block's downtime to 3%, which takes over a thousand outages.
+
+        For a rough forecast, such as one of many in a search, 10% or a hundred outages will do.
+        """
         means, variance, _ = self.by_year
         noise = np.sqrt(variance.sum(axis=-1) / self.lives)
-        hours = np.maximum(means.mean(axis=0).sum(axis=-1), hours_that_matter)
-        return bool((noise < 0.03 * hours).all())
+        hours = np.maximum(means.mean(axis=0).sum(axis=-1), options.hours_that_matter)
+        allowed = np.clip(_SLACK_FOR_A_GROUP * options.tolerance, 0.03, 0.1)
+        return bool((noise < allowed * hours).all())
 
     def needed(self, draws: int, aim: float) -> list[float]:
         """Return the histories that each kind of result needs."""
@@ -118,7 +122,7 @@ def choose_histories(whole: Chunk, options: Options, pool: Pool) -> tuple[Chunk,
         draws, aim = len(whole.draws) if kind.varies else 1, tolerance / len(kinds) ** 0.5
         cost = draws * sum(sources[at].effort(whole.grid.horizon) for at in own)
         pilot = _piloted(whole, kind, pool, _FIRST_LOOK_AT_A_GROUP)
-        if kind.is_counted and not pilot.has_seen_enough(options.hours_that_matter):
+        if kind.is_counted and not pilot.has_seen_enough(options):
             pilot = _piloted(whole, kind, pool, 1.0)
         if kind.is_counted:
             wanted, enough = _for_groups(pilot, draws, aim, ends - 1, cost, options)
