@@ -151,7 +151,7 @@ class Simulation:
                 yield ("supply", "demand_met", year + 1), met, LONG_OUTAGE / hours
 
     def of_work(self, tally):
-        """Yield the planned work of each year. What an `investment` pays for is not listed."""
+        """Yield the planned work of each year. An `investment` stands for all that it pays for."""
         owner = self.changed.owner
         for (asset, event, year), number in tally.planned.items():
             if event != "delivered":
@@ -162,8 +162,11 @@ class Simulation:
                 )
         for each in self.changed.deliveries:
             year = self.years.holding(each.day) + 1
+            if each.investment is not None:
+                yield ("interventions", "system", "investment", year), 1.0, 1.0
+                continue
             for action, assets in (("purchase", each.added), ("renewal", each.replaced)):
-                for name in filter(None, map(owner.get, assets)) if each.investment is None else ():
+                for name in filter(None, map(owner.get, assets)):
                     yield ("interventions", name, action, year), 1.0, 1.0
 
     def of_money(self, ledger):
