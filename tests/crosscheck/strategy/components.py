@@ -211,7 +211,7 @@ def choices(dice, keys):
     elif keys["model"] == "smp":
         policies += ["repair_cycle"] * (len(keys["cycle"]) > 1)
         policies += ["condition_based"] * 2 * (len(keys["states"]) > 1)
-    elif "repair_effect" not in keys:
+    elif "repair_effect" not in keys and keys.get("failures", {}).get("process") != "constant":
         policies += ["failure_rate_limit"]
     found = {"policies": ["run_to_failure", dice.pick(*policies)], "duration": dice.law(2, 8)}
     found |= dice.maybe(0.3, add=1, most_failures_a_year=dice.between(1.5, 4))
