@@ -115,6 +115,22 @@ def test_an_age_is_lived_under_the_old_laws(grouped):
     assert events(result) == pytest.approx(spent[1] / 100, rel=NOISE)
 
 
+@pytest.mark.parametrize("grouped", [False, True])
+def test_a_period_that_spans_the_start_has_one_random_inspection(grouped):
+    # The period runs from day -10 to day 10. The asset fails on day 8, unless it was inspected
+    # from day -8 to then. Two draws, one for each side of the start, would give it 0.36.
+    inspection = {"every": "20 days", "first": "10 days", "timing": "random"}
+    unit = worn(
+        states={"good": "2 days", "worn": "16 days"},
+        repairs={"rebuild": "1 hour"},
+        inspection={**inspection, "act_from": "worn", "repair": "rebuild", "to": "good"},
+        age="10 days",
+    )
+    groups = {"crew": {"of": "unit", "crews": 1}} if grouped else {}
+    plant = single(unit, "8.5 days", changes={"stretch": {"unit": {"rebuild": 2}}}, groups=groups)
+    assert events(run(plant)) == pytest.approx(1 - 16 / 20, rel=NOISE)
+
+
 def test_a_cold_standby_has_the_age_that_it_is_given():
     groups = {"pair": {"of": "unit", "standby": {"duty": 1}}}
     pair = run(single(worn(age="10 years", count=2), "1 day", groups=groups), tolerance=0.01)

@@ -20,6 +20,9 @@ def carried_over(behaviour: Behaviour, ends_as: Array, rng: np.random.Generator)
     is_the_first = ends_as["time"] <= -past.behaviour.lead
     elapsed = past.elapsed * is_the_first - ends_as["time"]
     standings["step"] = np.array(past.steps)[ends_as["step"]]
+    # A period that spans the start has one inspection, before the start or after it.
+    is_drawn = (ends_as["window"] >= 0) & _keeps_random_inspections(behaviour, past.behaviour)
+    standings["window"][~is_drawn], standings["inspect_at"][~is_drawn] = -1, -np.inf
     for index, stop in enumerate(past.stops):
         rows = ends_as["stop"] == index
         standings["stop"][rows] = behaviour.stops.index(stop)
@@ -46,6 +49,13 @@ def carried_over(behaviour: Behaviour, ends_as: Array, rng: np.random.Generator)
         standings["holding"][rows] = longest[rows] - from_the_end
         standings["time"][rows] = sample_left(behaviour.law(state), elapsed[rows], rng)
     return standings
+
+
+def _keeps_random_inspections(behaviour: Behaviour, past: Behaviour) -> bool:
+    new, old = behaviour.inspections, past.inspections
+    if not (new and old and new.at_random and old.at_random):
+        return False
+    return bool(np.allclose([new.first, new.every], [old.first, old.every]))
 
 
 def _carry_relief(behaviour: Behaviour, past: Behaviour, standings: Array) -> None:

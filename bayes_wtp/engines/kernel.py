@@ -142,7 +142,7 @@ def run(
                 standing.way,
                 standing.holding,
             )
-            time_left = standing.time
+            time_left, window, inspect_at = standing.time, standing.window, standing.inspect_at
 
         low, high, until = first_way[step], first_way[step + 1], min(overhaul_at, rules.horizon)
         way, stop, following, up = low, -1, then[step, 0], np.inf
@@ -236,6 +236,8 @@ def run(
             if number >= rules.most_outages or (is_last[stop] and began[count - 1] >= 0):
                 now = np.inf
         if not now <= rules.horizon:
+            if len(ends_as):
+                ends_as[left - 1].window, ends_as[left - 1].inspect_at = window, inspect_at
             left, step = left - 1, -1
     place[0], place[1], place[2], place[3], place[4] = left, step, number, count, window
     clock[0], clock[1], clock[2], clock[3], clock[4] = now, age, relief, overhaul_at, inspect_at

@@ -16,13 +16,14 @@ EFFECTS = (None, "kijima1", "kijima2", "brown_proschan", "ari1", "ari")
 _KIJIMA1, _KIJIMA2, _BROWN_PROSCHAN, _ARI1, _ARI = range(1, 6)
 
 STANDING = np.dtype(
-    [(name, "i8") for name in ("step", "stop", "way", "holding")]
-    + [(name, "f8") for name in ("time", "age", "relief", "kept")]
+    [(name, "i8") for name in ("step", "stop", "way", "holding", "window")]
+    + [(name, "f8") for name in ("time", "age", "relief", "kept", "inspect_at")]
 )
 """Where a history stands on day 0: in a `stop` that its `step` follows or, if that is -1, up.
 
 As a past leaves it, `holding` is the number of states still to come and `time` when its state or
 stop began. As a forecast takes it, they are the place in its `way` and the time that is left.
+`window` is the last period whose inspection has been given its day, `inspect_at`, or else -1.
 """
 
 

@@ -267,7 +267,14 @@ def run(
                         set_due(n + a, now + kind.overhaul_first)
                     if kind.inspection >= 0:
                         own.first_look, own.window = now + kind.inspect_first, 0
-                        push(_NEXT_LOOK, a, 0)
+                        inspect_at = -np.inf
+                        if kind.has_past and not detail:
+                            given = standings[history, assets[a].past]
+                            own.window, inspect_at = given.window + 1, given.inspect_at
+                        if inspect_at >= now:
+                            set_due(2 * n + a, inspect_at)
+                        else:
+                            push(_NEXT_LOOK, a, 0)
                     born = now - kind.service
                     if detail:
                         own.step = kind.home

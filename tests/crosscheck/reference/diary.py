@@ -22,7 +22,7 @@ class Diary(NamedTuple):
     overhauls: list
     looks: list
     looks_in_the_past: list
-    """Under the keys as they were. It is `looks` itself if those have not changed."""
+    """Under the keys as they were. It is `looks` itself if their calendar has not changed."""
 
 
 def in_overhaul_for(asset, component):
@@ -124,6 +124,12 @@ def looks_of(plan, lives, overhauls, horizon, age):
     return [look for look in found if look.earliest < look.before]
 
 
+def calendar_of(plan):
+    if not plan:
+        return None
+    return days(plan["every"]), plan.get("timing"), plan.get("first"), plan.get("stagger", False)
+
+
 def diaries_of(changed):
     plant, found = changed.plant, {}
     horizon = days(plant["horizon"])
@@ -141,7 +147,7 @@ def diaries_of(changed):
                 back = age if "inspection" in past and asset not in keys["start"] else 0.0
                 own = lives["inspection"][asset]
                 looks = looks_of(keys["inspection"], own, overhauls, horizon, back)
-            if past.get("inspection") == keys.get("inspection"):
+            if calendar_of(past.get("inspection")) == calendar_of(keys.get("inspection")):
                 earlier = looks
             elif age and "inspection" in past:
                 own = lives_of(changed, name, "inspection", past)[asset][:1]
