@@ -168,6 +168,21 @@ def test_a_changed_prior_keeps_each_draws_rank_and_the_other_parameters():
     assert saved[0] == pytest.approx(saved[1], rel=1e-6)
 
 
+def test_a_new_component_keeps_its_turns_when_more_assets_come():
+    overhaul = {"every": "4 years", "duration": "10 days", "first": "1 year"}
+    booster = constant(1e9, "0 days", count=2, overhaul=overhaul)
+    booster["costs"] = {"purchase": 0, "failure": 0, "overhaul": 1}
+    changes = [
+        {"components": {"booster": booster}, "system": {"parallel": ["unit", "booster"]}},
+        {"add": {"booster": 1}, "after": "1.5 years"},
+    ]
+    keys = {"changes": changes, "economics": {"discount_rate": 0.1}}
+    plant = single(constant(1e9, "0 days", costs={"failure": 0}), "9.25 years", **keys)
+    posterior = fit(plant)
+    paid = bw.life_cycle_cost(plant, posterior, run(plant, posterior)).set_index("item")["mean"]
+    assert paid["overhaul"] == pytest.approx(sum(1.1**-year for year in (1, 3, 5, 5.5, 7, 9)))
+
+
 def test_changes_are_made_in_turn_and_paid_for_on_their_days():
     changes = [
         {"add": {"unit": 1}, "after": "1 year"},

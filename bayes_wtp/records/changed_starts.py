@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ class Standing(NamedTuple):
 def starts_under(variant: Variant, name: str, evidence: Evidence) -> dict[str, Standing]:
     """Return how a component's assets begin, once it is changed. The past stays as it was.
 
-    The turns of an asset that is added to a component on record are left open.
+    The turns of an asset that is added to those that a component has are left open.
     """
     plant, old = variant.plant, variant.stated.components.get(name)
     new, assets = plant.components[name], assets_of(plant, name)
@@ -37,11 +38,7 @@ def starts_under(variant: Variant, name: str, evidence: Evidence) -> dict[str, S
     anew.check_names()
     on_record = _indices_on_record(variant, name)
     if not (old and on_record and old.behaviour().steps):
-        anew.begins = variant.day_bought(assets[0])
-        starts = [anew.start_of(index) or Start() for index in range(len(assets))]
-        since = [anew.since(index, start) for index, start in enumerate(starts)]
-        turns = anew.with_turns(starts, since)
-        return {asset: Standing(start, False) for asset, start in zip(assets, turns, strict=True)}
+        return _without_a_past(variant, assets, anew)
 
     now_named = {index: asset for asset, index in on_record.items()}
     before = Starter(variant.stated, name, evidence, lambda key, at: new.stated(key, now_named[at]))
@@ -87,6 +84,18 @@ def starts_under(variant: Variant, name: str, evidence: Evidence) -> dict[str, S
             start=replace(start, due=due, due_before=past.due)
         )
     return standings
+
+
+def _without_a_past(variant: Variant, assets: Sequence[str], anew: Starter) -> dict[str, Standing]:
+    """Start the assets as their keys say, and give those of the first delivery their turns."""
+    deliveries = [(variant.day_bought(asset), variant.bought.get(asset, -1)) for asset in assets]
+    first_delivery = min(deliveries)
+    anew.begins, _ = first_delivery
+    starts = {index: anew.start_of(index) or Start() for index in range(len(assets))}
+    first = [index for index in starts if deliveries[index] == first_delivery]
+    since = [anew.since(index, starts[index]) for index in first]
+    starts.update(zip(first, anew.with_turns([starts[i] for i in first], since), strict=True))
+    return {assets[index]: Standing(start, False) for index, start in starts.items()}
 
 
 def _indices_on_record(variant: Variant, name: str) -> dict[str, int]:
