@@ -137,6 +137,15 @@ def test_derated_states_that_weekly_inspections_end_together():
     assert hours(result)[0] == pytest.approx(52 * 24 * both, rel=4 * 0.005)
 
 
+def test_a_state_that_is_left_for_good_keeps_no_share_of_a_simulations_noise():
+    life = {"distribution": "weibull", "time_unit": "days", "shape": 2, "scale": 20}
+    component = alternating(None, exponential(15), capacity=100, derated={"worn": 0.5})
+    component["states"] = {"up": fixed(10), "worn": life}
+    component["cycle"] = [{"repair": "down", "to": "worn"}]
+    result = run(single(component, "3 years", demand=80), engine="simulate", step="1 year")
+    assert supply(result, "demand_met") == pytest.approx([10 / YEAR, 0, 0], abs=2e-4)
+
+
 def test_cut_sets_and_importance_of_derated_states():
     components = {"A": wearing(), "B": average(0.1, capacity=50)}
     plant = bw.Plant(

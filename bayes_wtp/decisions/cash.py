@@ -148,7 +148,7 @@ def _entries(basis: Basis, name: str, data: xr.Dataset) -> Iterator[Entry]:
         for item, whose in zip((PURCHASE, REPLACEMENT), variant.assets_of_change(at), strict=True):
             # A change's own investment stands in place of these.
             if (number := len(assets & set(whose))) and change.investment is None:
-                require(plant, name, [item], f"Give it, or an 'investment' for '{variant.name}'.")
+                require(plant, name, [item], "Give it, or an 'investment' for the change.")
                 yield _invested(basis, name, item, prices[item], at, number)
     if not set(component.costs) - {PURCHASE}:
         return

@@ -56,6 +56,11 @@ class Cohort(Source):
         return 1 + len(self.derated) + self.apart
 
     @property
+    def _counts_states(self) -> bool:
+        """Whether its states are counted in histories, with a curve of their own for outages."""
+        return bool(self.derated and self.simulated)
+
+    @property
     def events(self) -> list[tuple[str, str]]:
         names = (event for behaviour, *_ in self.spans() for event in behaviour.events)
         return [(self.component, event) for event in dict.fromkeys(names)]
@@ -100,7 +105,8 @@ class Cohort(Source):
         if not (self.later or self.begins):
             curves = list(self._curves(self.behaviour, grid, seeds))
             return self._solution(curves, curves[0].events(self.behaviour), curves[0].unsettled)
-        curves, unsettled = [Curve(draws, grid.count_at) for _ in range(self.rows)], 0.0
+        curves = [Curve(draws, grid.count_at) for _ in range(self.rows + self._counts_states)]
+        unsettled = 0.0
         absent = Curve(draws, grid.count_at, [Level(np.ones(draws))])
         curves[0].pieces.append(Placed(absent, np.zeros(1), np.array([self.begins])))
         events = np.zeros((len(self.events), draws, len(grid.count_at)))
@@ -128,10 +134,10 @@ class Cohort(Source):
 
     def _curves(self, behaviour: Behaviour, grid: Grid, seeds: Seeds) -> Iterator[Curve]:
         if not behaviour.steps:
-            yield from [exact.solve(behaviour, grid)] * self.rows
+            yield from [exact.solve(behaviour, grid)] * (self.rows + self._counts_states)
             return
         yield self.engine(seeds)(behaviour, grid)
-        if self.derated and self.simulated:
+        if self._counts_states:
             yield from simulated_states(behaviour, self.derated, grid, self.histories, seeds)
         elif self.derated:
             yield from solved_states(behaviour, self.derated, grid)
@@ -139,8 +145,14 @@ class Cohort(Source):
             yield self.engine(seeds)(replace(behaviour, failures_only=True), grid)
 
     def _on(self, curves: Sequence[Curve], days: Array, edges: Array) -> list[Array]:
-        rows, states = [curve.on(days, edges) for curve in curves], 1 + len(self.derated)
-        return [*conditional(np.stack(rows[:states])), *rows[states:]] if self.derated else rows
+        rows = [curve.on(days, edges) for curve in curves]
+        if not self.derated:
+            return rows
+        # Counted states add up to one only with the outages of the same count.
+        first = int(self._counts_states)
+        end = first + 1 + len(self.derated)
+        _, *states = conditional(np.stack(rows[first:end]))
+        return [np.clip(rows[0], 0, 1), *states, *rows[end:]]
 
 
 def cohorts_of(basis: Basis, known: dict[Hashable, Any] | None = None) -> dict[str, Cohort]:

@@ -57,8 +57,11 @@ def solved_states(behaviour: Behaviour, states: Sequence[str], grid: Grid) -> li
 def simulated_states(
     behaviour: Behaviour, states: Sequence[str], grid: Grid, histories: int, seeds: Seeds
 ) -> list[Curve]:
-    """Return the share of histories in each state, on each day and over each cell of a mesh."""
-    curves = [Curve(behaviour.draws, grid.count_at) for _ in states]
+    """Return the share of histories that are down, and then that in each state.
+
+    Each is given on each day and over each cell of a mesh.
+    """
+    curves = [Curve(behaviour.draws, grid.count_at) for _ in range(1 + len(states))]
     lives = simulation.lives(behaviour, grid.horizon + SAME_MOMENT, histories, seeds, spells=True)
     for draw, batches in enumerate(lives):
         edges = mesh([Stint(behaviour.take([draw]))], grid)[0]
@@ -73,11 +76,12 @@ def simulated_states(
 def _tally(
     behaviour: Behaviour, states: Sequence[str], lives: Iterable[Outages], days: Array, edges: Array
 ) -> tuple[Array, Array]:
-    """Return, by state, the histories in it on each day, and their time in it by each edge."""
-    points, flips, moments = (np.zeros((len(states), len(x) + 1)) for x in (days, edges, edges))
+    """Return, for outages and each state, the histories in it by day, and their time by edge."""
+    rows = 1 + len(states)
+    points, flips, moments = (np.zeros((rows, len(x) + 1)) for x in (days, edges, edges))
     for batch in lives:
-        for at, state in enumerate(states):
-            own = is_spell(behaviour, batch, state)
+        spells = [batch.stop >= 0, *(is_spell(behaviour, batch, state) for state in states)]
+        for at, own in enumerate(spells):
             for sign, moment in ((1, batch.began[own]), (-1, batch.ended[own])):
                 moment = np.clip(moment, 0, edges[-1] + 1)
                 np.add.at(points[at], np.searchsorted(days + SAME_MOMENT, moment), sign)

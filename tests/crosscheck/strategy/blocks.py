@@ -72,10 +72,11 @@ def structure(dice, plant):
 
 
 def serves(plant, absent=()):
-    """Say whether a changed plant is up if all but some of its assets are."""
+    """Say whether a changed plant and its blocks are up if all but some of its assets are."""
     assets = [asset for own in plant["components"].values() for asset in own["assets"]]
     levels = {asset: ABSENT if asset in absent else UP for asset in assets}
-    return not Moment(plant, levels).shares_down()["system"]
+    moment = Moment(plant, levels)
+    return not moment.shares_down()["system"] and all(map(moment.is_up, plant["blocks"]))
 
 
 def all_names(plant):
