@@ -415,3 +415,22 @@ def test_a_written_plant_reads_back_the_same(tmp_path):
     again = bw.load(tmp_path / "plan.yaml")
     assert Variant.of(again).plant.components == Variant.of(plant).plant.components
     assert [*Variant.of(again).replaced] == ["~"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "change", "expected_days"),
+    [
+        ({}, {"replace": "A", "duration": "10 days"}, 10),
+        ({}, {"replace": "B", "duration": "10 days"}, 10),
+        # Staggered, they come on days 100, 200 and 300.
+        ({"overhaul": {"every": "200 days", "duration": "10 days"}}, {"replace": "unit"}, 30),
+    ],
+)
+def test_seasonal_assets_replaced_at_once_have_histories_of_their_own(keys, change, expected_days):
+    unit = power_law(2, 1e9, "1 day", assets=["A", "B"], **keys)
+    unit["failures"] |= {"season": [1] * 6 + [2] * 6}
+    plant = single(unit, "1 year", system={"series": ["unit"]}, changes=change)
+    in_series = bw.outages(plant, histories=100, progress=False).set_index("measure")["mean"]
+    assert in_series["hours_down"] == pytest.approx(24 * expected_days)
+    predicted = bw.predictions(plant, progress=False).set_index("measure")["mean"]
+    assert predicted["hours_down"] == pytest.approx(24 * expected_days)

@@ -89,7 +89,8 @@ class Lives:
 
     def _kind(self, cohort: Cohort) -> Hashable:
         behaviour, evidence = cohort.behaviour, self.basis.evidence_of(cohort.component)
-        if cohort.begins or cohort.later or behaviour.past:
+        # A first step of its own is a repair under way, or a replacement on day 0.
+        if cohort.begins or cohort.later or behaviour.past or behaviour.first:
             return cohort.key
         is_minimal = behaviour.clock and len(behaviour.modes) == 1 and not behaviour.effect
         has_traits = evidence.covariates or evidence.exposure is not None
