@@ -188,6 +188,8 @@ def merged(old, new):
         are_mappings = isinstance(value, dict) and isinstance(old.get(key), dict)
         if value is None:
             result.pop(key, None)
+        elif isinstance(value, dict) and key not in old:
+            result[key] = merged({}, value)
         elif not are_mappings or is_whole(key, value) or is_prior(old[key]):
             result[key] = value
         else:

@@ -19,6 +19,8 @@ class Standing(NamedTuple):
 def as_stated(condition, rules):
     name, done = condition.get("state"), condition.get("repairs_done", 0)
     spent = days(condition.get("for", "0 days"))
+    if rules.model == "smp":
+        done %= len(rules.cycle)
     if name not in rules.work:
         return Standing(name, None, spent, done, is_stated=True)
     work = rules.work[name]
@@ -29,7 +31,7 @@ def as_stated(condition, rules):
         if done not in turns and rules.keys.get("inspection", {}).get("repair") == name:
             work = rules.on_finding
         else:
-            work, done = rules.cycle[turns[0] % count], turns[0] + 1
+            work, done = rules.cycle[turns[0] % count], (turns[0] + 1) % count
     return Standing(None, work, spent, done, is_stated=True)
 
 
