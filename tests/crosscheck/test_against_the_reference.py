@@ -1,6 +1,9 @@
 """A seeded sample of the cross-check. `make crosscheck` takes a thousand plants."""
 
 import ast
+import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -18,6 +21,12 @@ WITH_PLANS = [plant for plant in PLANTS if len(questions_for(plant)) == 2]
 def test_the_package_agrees_with_the_reference(plant):
     verdict = judged(plant, SEED, questions_for(plant))
     assert verdict.is_clean, verdict.account_of(plant)
+
+
+def test_a_seed_draws_the_same_plants_whatever_is_loaded():
+    script = f"from crosscheck.strategy import json, sample; print(json.dumps(sample(300, {SEED})))"
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parents[1])
+    assert json.loads(printed) == PLANTS
 
 
 def test_the_reference_imports_nothing_of_the_package():

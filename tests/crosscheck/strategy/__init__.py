@@ -4,6 +4,7 @@ They are small, short-lived and often down, so that a thousand histories resolve
 """
 
 import json
+import random
 
 import hypothesis
 from hypothesis import HealthCheck, Phase
@@ -30,7 +31,8 @@ def whole_plant(rng):
 
 
 # Hypothesis's own choices come in runs of near copies, which would test the same few plants.
-plants = st.randoms(use_true_random=True).map(whole_plant)
+# Among its integers it mixes constants from the modules loaded, so that a seed would not repeat.
+plants = st.binary(min_size=61, max_size=61).map(random.Random).map(whole_plant)
 
 
 def sample(count, seed):
