@@ -10,11 +10,14 @@ from crosscheck.coverage import IRRELEVANT, is_irrelevant, keys_of, keys_used
 from crosscheck.strategy import sample
 
 SCHEMA = plant_schema()
+# The rarest keys, those of plans, are in 1.5 plants of 1,000. So many miss one by chance with a
+# probability of about exp(-7.5), or 0.06%.
+PLANTS = 5000
 
 
 @pytest.fixture(scope="module")
 def drawn():
-    return set().union(*(keys_used(plant, SCHEMA) for plant in sample(1000, seed=1)))
+    return set().union(*(keys_used(plant, SCHEMA) for plant in sample(PLANTS, seed=1)))
 
 
 def left_out(schema, drawn):
