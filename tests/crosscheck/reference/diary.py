@@ -112,12 +112,13 @@ def looks_of(plan, lives, overhauls, horizon, age):
     """Inspections count from each life's first turn, and anew from the date of each overhaul."""
     every, found = days(plan["every"]), []
     width = every if plan.get("timing") == "random" else 0.0
+    past_ends = -MOMENT if "first" in plan else MOMENT
     counts = sorted([*lives, *((day, day + every) for day in overhauls)], key=lambda own: own[0])
     for n, ((begins, turn), (ends, _)) in enumerate(pairwise([*counts, (horizon, None)])):
         begins = -age if n == 0 and age else begins
         for period in range(math.floor((begins - turn) / every), int((ends - turn) / every) + 2):
-            # Before the first turn, they only go back through the past, up to day 0.
-            before = ends - MOMENT if period >= 0 else min(ends - MOMENT, MOMENT)
+            # Before the first turn, they only go back through the past, to day 0 at most.
+            before = ends - MOMENT if period >= 0 else min(ends - MOMENT, past_ends)
             latest = turn + period * every
             if latest > begins + MOMENT or (period >= 0 and latest > begins - MOMENT):
                 found.append(Look(latest - width, latest, begins - MOMENT, before))
