@@ -299,3 +299,28 @@ def test_stale_records_are_pointed_out():
                 start="records",
             )
         )
+
+
+@pytest.mark.parametrize(
+    ("first", "days"),
+    [
+        ({}, [0, 100, 200, 300]),
+        ({"first": "100 days"}, [100, 200, 300]),
+        ({"first": "200 days"}, [200, 300]),
+    ],
+)
+def test_an_aged_asset_is_inspected_on_day_0_unless_a_first_turn_is_stated(first, days):
+    inspection = {"every": "100 days", "act_from": "worn", "repair": "fix", "to": "good", **first}
+    unit = {
+        "model": "smp",
+        "age": "450 days",
+        "states": {"good": exponential(200), "worn": exponential(200)},
+        "repairs": {"fix": "1 day"},
+        "cycle": [{"repair": "fix", "to": "good"}],
+        "inspection": inspection,
+        "costs": {"failure": 0, "fix": 0, "inspection": 1},
+    }
+    plant = single(unit, "1 year", economics={"discount_rate": 0})
+    posterior = bw.fit(plant, progress=False)
+    paid = bw.life_cycle_cost(plant, posterior, run(plant, posterior)).set_index("item")["mean"]
+    assert paid["inspection"] == pytest.approx(len(days))
