@@ -2,11 +2,10 @@
 
 import ast
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+from plants import python
 
 from crosscheck.comparison import judged, questions_for
 from crosscheck.strategy import sample
@@ -25,8 +24,8 @@ def test_the_package_agrees_with_the_reference(plant):
 
 def test_a_seed_draws_the_same_plants_whatever_is_loaded():
     script = f"from crosscheck.strategy import json, sample; print(json.dumps(sample(300, {SEED})))"
-    printed = subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parents[1])
-    assert json.loads(printed) == PLANTS
+    ran = python("-c", script, cwd=Path(__file__).parents[1], check=True)
+    assert json.loads(ran.stdout) == PLANTS
 
 
 def test_the_reference_imports_nothing_of_the_package():

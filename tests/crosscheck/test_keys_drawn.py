@@ -10,8 +10,8 @@ from crosscheck.coverage import IRRELEVANT, is_irrelevant, keys_of, keys_used
 from crosscheck.strategy import sample
 
 SCHEMA = plant_schema()
-# The rarest keys, those of plans, are in 1.5 plants of 1,000. So many miss one by chance with a
-# probability of about exp(-7.5), or 0.06%.
+# The rarest keys, those of plans, are in 1.5 plants of 1,000. A sample of this size misses
+# one with a probability of about exp(-7.5), or 0.06%.
 PLANTS = 5000
 
 

@@ -49,7 +49,7 @@ def quantile(prior, rank, domain):
             return lower + rank * (upper - lower)
         case {"prior": "beta", "a": a, "b": b}:
             return float(special.betaincinv(a, b, rank))
-    raise NotImplementedError(prior)
+    raise ValueError(f"not a prior of the manual: {prior}")
 
 
 def between(low, high, tail, rank, domain):

@@ -31,7 +31,8 @@ def whole_plant(rng):
 
 
 # Hypothesis's own choices come in runs of near copies, which would test the same few plants.
-# Among its integers it mixes constants from the modules loaded, so that a seed would not repeat.
+# It also mixes in constants from the modules loaded, so that a seed would not repeat. None of
+# those is a string of 61 bytes.
 plants = st.binary(min_size=61, max_size=61).map(random.Random).map(whole_plant)
 
 
