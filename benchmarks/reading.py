@@ -12,8 +12,10 @@ import pandas as pd
 import pyarrow as pa
 
 from bayes_wtp._core.errors import Place
-from bayes_wtp.records.tables import ColumnSpec, delimited, read_table
-from bayes_wtp.spec.record_sources import TableSource
+from bayes_wtp.tables import delimited
+from bayes_wtp.tables.columns import ColumnSpec
+from bayes_wtp.tables.reading import read_table
+from bayes_wtp.tables.source import TableSource
 from benchmarks.measuring import show, timed
 
 ASSETS = tuple(f"P{number}" for number in range(200))

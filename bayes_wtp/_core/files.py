@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import shutil
 import signal
 import threading
@@ -21,6 +22,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MAX_SHARE_OF_NULS = 0.05
+_CONTROL_CHARACTER = re.compile("[\x01-\x08]")
 _UNFINISHED_FOLDER = ".bayes-wtp-unfinished"
 _FINISHED_FOLDER = ".bayes-wtp-finished"
 _LOCK_FILE = ".bayes-wtp-lock"
@@ -42,27 +45,37 @@ def read_bytes(path: Path, max_bytes: int, named_at: Place | None = None) -> byt
         raise InputError(f"cannot read {path}: {_reason(error)}.", named_at) from None
 
 
-def as_utf8(content: bytes, place: Place) -> bytes:
-    """Return what `decode_text` does as UTF-8, sparing a large plain file the copies."""
-    if content.isascii() and not any(byte in content for byte in (b"\0", b"\r", b"\x1a")):
-        return content
-    return decode_text(content, place).encode()
-
-
 def decode_text(content: bytes, place: Place) -> str:
     """Decode text in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
-    try:
-        text = content.decode(_unicode_encoding(content))
-    except UnicodeDecodeError:
+    text = decode_unicode(content)
+    if text is None:
         text = content.decode("cp1252", errors="replace")
         warn("not UTF-8, so read as Windows-1252. If names look wrong, save as UTF-8.", place)
-    # Drop a byte order mark, padding, and the end-of-file character of DOS.
+    return plain_text(text, place)
+
+
+def decode_unicode(content: bytes) -> str | None:
+    """Decode UTF-8, UTF-16 or UTF-32, or return None if the content is in none of them."""
+    try:
+        return content.decode(_unicode_encoding(content))
+    except UnicodeDecodeError:
+        return None
+
+
+def plain_text(text: str, place: Place) -> str:
+    """Give text plain line ends, and take out the characters that only pad it."""
+    # A byte order mark, and the end-of-file character of DOS.
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
-    if "\0" in text:
-        raise InputError(
-            "this is not a text file. Name the right file, or save it as UTF-8.", place
-        )
-    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+    text = unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" not in text:
+        return text
+    without_nuls = text.replace("\0", "")
+    if text.count("\0") > _MAX_SHARE_OF_NULS * len(text) or _CONTROL_CHARACTER.search(without_nuls):
+        message = "this is not a text file. Name the right file, or save it as UTF-8."
+        raise InputError(message, place)
+    line = text.count("\n", 0, text.index("\0")) + 1
+    warn("there is a NUL character here, which is left out.", Place(place.source, line))
+    return without_nuls
 
 
 def _unicode_encoding(content: bytes) -> str:

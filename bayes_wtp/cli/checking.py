@@ -14,7 +14,8 @@ from bayes_wtp.presentation.words import counted
 from bayes_wtp.spec.plant import load
 
 _LINE_LENGTH = 100
-_NOT_ROW_COUNTS = ("source", "header", "columns")
+_NOT_ROW_COUNTS = ("source", "header", "columns", "headers", "first_rows")
+_USES_IN_WORDS = {None: "not read", "where": "used to choose rows", "ignored": "ignored"}
 
 
 def show(file: Path, *, as_json: bool) -> None:
@@ -52,13 +53,7 @@ def _show_component(name: str, component: Json) -> None:
             heading += f", {component['downtime_hours']:,.0f} h down"
     print(heading)
     for table in component["records"].values():
-        rows = ", ".join(
-            f"{count:,} {fate}"
-            for fate, count in table.items()
-            if fate not in _NOT_ROW_COUNTS and count
-        )
-        columns = ", ".join(table["columns"])
-        _print_wrapped(f"{table['source']}: rows {rows or '0'}; columns {columns}")
+        _show_table(table)
     for part_name, part in component["parts"].items():
         _show_part(part_name, part)
     for line in test_lines(component["tests"]):
@@ -70,6 +65,27 @@ def _show_component(name: str, component: Json) -> None:
         _print_wrapped(f"Note: {note}")
     for advice in component["advice"]:
         _print_wrapped(f"Advice: {advice}")
+
+
+def _show_table(table: Json) -> None:
+    rows = ", ".join(
+        f"{count:,} {fate}"
+        for fate, count in table.items()
+        if fate not in _NOT_ROW_COUNTS and count
+    )
+    _print_wrapped(f"{table['source']}: rows {rows or '0'}")
+    read = [
+        header if header == use else f"'{header}' as {use}"
+        for header, use in table["headers"].items()
+        if use not in _USES_IN_WORDS
+    ]
+    _print_wrapped(f"Read: {', '.join(read)}", depth=2)
+    for use, words in _USES_IN_WORDS.items():
+        if headers := [f"'{header}'" for header, its in table["headers"].items() if its == use]:
+            _print_wrapped(f"{words.capitalize()}: {', '.join(headers)}", depth=2)
+    for row in table["first_rows"]:
+        values = (f"{name} {value or 'empty'}" for name, value in row.items() if name != "line")
+        _print_wrapped(f"Line {row['line']}: {'; '.join(values)}", depth=2)
 
 
 def _show_part(name: str, part: Json) -> None:

@@ -14,7 +14,7 @@ from bayes_wtp.records.condition.sojourns import Sojourns
 from bayes_wtp.records.logs.failure_log import FailureLog, IntervalsAtRisk
 from bayes_wtp.records.logs.windows import ObservationWindows
 from bayes_wtp.records.observations import Observations
-from bayes_wtp.records.tables import RecordTable
+from bayes_wtp.tables.table import RecordTable
 
 _MOMENT_COLUMNS = ("failed_at", "restored_at", "ended_at", "inspected_at", "overhauled_at")
 
@@ -72,6 +72,8 @@ class ComponentData:
     tables: dict[str, RecordTable] = field(default_factory=dict)
     """What was read, by kind of record."""
 
+    installed: FloatArray | None = None
+    """By asset, the date of installation in the register."""
     windows: ObservationWindows | None = None
     log: FailureLog | None = None
     intervals: IntervalsAtRisk | None = None

@@ -8,8 +8,9 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.errors import InputError, Place, comma_list, warn
 from bayes_wtp.records.component_data import ComponentData
 from bayes_wtp.records.frames import asset_index
-from bayes_wtp.records.tables import ColumnSpec, RecordTable
 from bayes_wtp.spec.components import Component
+from bayes_wtp.tables.columns import ColumnSpec
+from bayes_wtp.tables.table import RecordTable
 
 
 def covariate_columns(component: Component) -> list[ColumnSpec]:

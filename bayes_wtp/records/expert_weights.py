@@ -11,10 +11,13 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.errors import InputError, Place, comma_list, suggest
 from bayes_wtp.distributions import ParametricDistribution
 from bayes_wtp.distributions.parts import Part
-from bayes_wtp.records.tables import ColumnSpec, RecordTable, read_table
 from bayes_wtp.spec.description import folder_of, place_in_file, place_of_part
 from bayes_wtp.spec.plant import Plant
-from bayes_wtp.spec.record_sources import Experts, TableSource
+from bayes_wtp.spec.record_sources import Experts
+from bayes_wtp.tables.columns import ColumnSpec
+from bayes_wtp.tables.reading import read_table
+from bayes_wtp.tables.source import TableSource
+from bayes_wtp.tables.table import RecordTable
 
 
 def weigh_experts(plant: Plant) -> pd.DataFrame:

@@ -7,12 +7,6 @@ import pandas as pd
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp.records.observations import NO_ASSET
-from bayes_wtp.records.tables import ColumnSpec
-
-
-def asset_column(assets: tuple[str, ...]) -> ColumnSpec:
-    """Return the column that names each row's asset. A single asset needs none."""
-    return ColumnSpec("asset", "name", required=len(assets) > 1, known=assets)
 
 
 def asset_index(frame: pd.DataFrame, assets: tuple[str, ...]) -> IntArray:

@@ -15,13 +15,14 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, ConfigDict, Field, PrivateAttr
 
 from bayes_wtp._core.errors import Place
+from bayes_wtp._core.moments import read_moment
 from bayes_wtp._core.units import YEAR, Duration
 from bayes_wtp._core.validation import AsWritten, KeyPath, Name, Spec, SpecError, as_list, read_by
 from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.components import AnyComponent
 from bayes_wtp.spec.economics import Economics
 from bayes_wtp.spec.groups import CommonCause, Group
-from bayes_wtp.spec.record_sources import Experts, read_moment
+from bayes_wtp.spec.record_sources import Experts
 from bayes_wtp.spec.risk_matrix import RiskMatrix
 from bayes_wtp.spec.scenarios import Scenario
 from bayes_wtp.spec.service_levels import AnyFlow, AnyTarget

@@ -4,123 +4,103 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import pandas as pd
-from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, PrivateAttr, model_validator
 
-from bayes_wtp._core.units import EPOCH, Duration, Unit, read_duration
+from bayes_wtp._core.moments import Moment, day_number, format_moment, read_moment
 from bayes_wtp._core.validation import (
     Fraction,
     Name,
     Probability,
     Spec,
     SpecError,
-    as_list,
     read_by,
 )
+from bayes_wtp.tables.source import TableSource
 
 LAST_FAILURE = "last_failure"
 """As the end of an observation window, this makes the log failure-truncated."""
+FIRST_RECORD = "first_record"
+LAST_RECORD = "last_record"
+"""These two give each asset the window from its first row in the log's file to its last."""
+REGISTER = "assets"
+"""The kind of record that an asset register is."""
 
-_MINUTES_A_DAY = 1440
-_REGISTER_KINDS = ("inspections", "observed", "lifetimes", "spells", "failures")
-
-
-def _read_file_or_frame(raw: object) -> str | pd.DataFrame:
-    if isinstance(raw, pd.DataFrame):
-        return raw.copy()
-    if not isinstance(raw, str | Path) or not str(raw).strip():
-        raise SpecError("expected the name of a file (or, in Python, a DataFrame).")
-    return str(raw)
+_REGISTER_KINDS = (REGISTER, "inspections", "observed", "lifetimes", "spells", "failures")
 
 
-class TableSource(Spec):
-    """A table of records: a file, or a DataFrame in its place."""
-
-    file: Annotated[
-        Any,
-        read_by(_read_file_or_frame, str),
-        PlainSerializer(lambda file: file if isinstance(file, str) else "<DataFrame>"),
-    ]
-    sheet: str | None = None
-    columns: dict[str, str] = {}
-    where: dict[str, Annotated[tuple[str, ...], read_by(as_list, str | list[str])]] = {}
-    time_unit: Unit | None = None
-    dates: Literal["day_first", "month_first", "excel"] | None = None
-    decimal: Literal["point", "comma"] | None = None
-    duplicates: Literal["count_once", "keep"] | None = None
-    overlaps: Literal["merge", "keep"] | None = None
-    rounded_to: Duration | None = None
-
-
-def read_moment(raw: object) -> dt.datetime | float:
-    """Read a date, or a time from an origin of the user's choice, in days."""
-    if isinstance(raw, dt.timedelta):
-        return read_duration(raw, zero=True)
-    text = str(raw).strip()
-    if text == "0":
-        return 0.0
-    try:
-        moment = dt.datetime.fromisoformat(text)
-    except ValueError:
-        try:
-            return read_duration(text, zero=True)
-        except SpecError:
-            raise SpecError(
-                f"'{raw}' is neither a date such as 2017-05-01 (year, month, day) "
-                "nor a time with its unit, such as '761 days'."
-            ) from None
-    return moment.astimezone(dt.UTC).replace(tzinfo=None) if moment.tzinfo else moment
-
-
-def _format_moment(moment: dt.datetime | float | str) -> str:
-    return f"{moment!r} days" if isinstance(moment, float) else str(moment)
-
-
-Moment = Annotated[dt.datetime | float, read_by(read_moment, str), PlainSerializer(_format_moment)]
-
-
-def day_number(moment: dt.datetime | float) -> float:
-    """Return a moment in days: a date counts from 1970."""
-    return moment if isinstance(moment, float) else (moment - EPOCH) / dt.timedelta(days=1)
-
-
-def format_day(day: float) -> str:
-    """Write a day that counts from 1970, with its time if it has one."""
-    return str(EPOCH + dt.timedelta(minutes=round(day * _MINUTES_A_DAY))).removesuffix(" 00:00:00")
+def _read_window_start(raw: object) -> object:
+    return raw if raw == FIRST_RECORD else read_moment(raw)
 
 
 def _read_window_end(raw: object) -> object:
-    return raw if raw == LAST_FAILURE else read_moment(raw)
+    return raw if raw in (LAST_FAILURE, LAST_RECORD) else read_moment(raw)
+
+
+_WindowStart = Annotated[
+    dt.datetime | float | str, read_by(_read_window_start, str), PlainSerializer(format_moment)
+]
+
+
+class AssetRegister(TableSource):
+    """A table that lists a component's assets. The four further keys name its headers."""
+
+    column: str | None = None
+    """The header of the assets' names."""
+    installed: str | None = None
+    retired: str | None = None
+    capacity: str | None = None
+
+    def as_table(self) -> TableSource:
+        """Return the source, with those headers under `columns`."""
+        headers = {
+            "asset": self.column,
+            "installed": self.installed,
+            "retired": self.retired,
+            "capacity": self.capacity,
+        }
+        stated = {name: header for name, header in headers.items() if header}
+        return self.model_copy(update={"columns": self.columns | stated})
 
 
 class ObservationWindow(Spec):
     """The observation window: the period in which every failure of every asset was logged."""
 
-    start: Moment | None = Field(None, alias="from")
+    start: _WindowStart | None = Field(None, alias="from")
     to: Annotated[
         Any,
         BeforeValidator(_read_window_end),
-        PlainSerializer(_format_moment),
+        PlainSerializer(format_moment),
     ]
     installed: Moment | None = None
     ongoing: bool = False
     """Whether the log is still kept, so that it reaches to the plant's latest record."""
 
+    @property
+    def follows_the_records(self) -> bool:
+        return self.start == FIRST_RECORD or self.to == LAST_RECORD
+
+    @property
+    def is_dated(self) -> bool:
+        stated = (self.installed, self.start)
+        return self.follows_the_records or any(isinstance(moment, dt.datetime) for moment in stated)
+
     @model_validator(mode="after")
     def _check_order(self) -> Self:
         stated = (self.installed, self.start, self.to)
-        moments = [moment for moment in stated if moment not in (None, LAST_FAILURE)]
-        if len({isinstance(moment, float) for moment in moments}) > 1:
+        moments = [moment for moment in stated if isinstance(moment, dt.datetime | float)]
+        kinds = {isinstance(moment, float) for moment in moments}
+        if len(kinds) > 1 or (self.follows_the_records and True in kinds):
             raise SpecError("dates and numbers are mixed. Use one kind for all of the window.")
-        if len(moments) == 1 and isinstance(self.to, dt.datetime):
+        has_start = self.start is not None or self.installed is not None
+        if not has_start and (isinstance(self.to, dt.datetime) or self.to == LAST_RECORD):
             raise SpecError("'from' is missing. Add the date on which the log begins.")
         days = [day_number(moment) for moment in moments]
         # Without 'from' the window begins at the installation, and without that too on day 0.
         begins = days[-2] if len(days) > 1 else 0.0
-        is_empty = self.to != LAST_FAILURE and days[-1] == begins
+        is_empty = not isinstance(self.to, str) and days[-1] == begins
         if days != sorted(days) or is_empty:
             raise SpecError("the order must be: installed, then from, then to.", "to")
         return self
@@ -164,6 +144,20 @@ class Records(Spec):
     repairs: AnyTableSource | None = None
     overhauls: AnyTableSource | None = None
 
+    # A plant file names the register under `assets`, which then holds the names in it.
+    _register: AssetRegister | None = PrivateAttr(None)
+
+    def with_register(self, register: AssetRegister) -> Self:
+        records = self.model_copy()
+        records._register = register
+        return records
+
+    @property
+    def tables(self) -> dict[str, TableSource]:
+        """The sources by kind of record, and last the register."""
+        sources = {kind: source for kind, source in self if isinstance(source, TableSource)}
+        return sources | ({REGISTER: self._register.as_table()} if self._register else {})
+
     @property
     def kinds(self) -> list[str]:
         """The kinds of record that are given."""
@@ -172,10 +166,7 @@ class Records(Spec):
     @property
     def register_kind(self) -> str | None:
         """The kind of record whose further columns describe the assets."""
-        for kind in _REGISTER_KINDS:
-            if isinstance(getattr(self, kind), TableSource):
-                return kind
-        return None
+        return next((kind for kind in _REGISTER_KINDS if kind in self.tables), None)
 
     @model_validator(mode="after")
     def _check_log_has_window(self) -> Self:
@@ -185,6 +176,9 @@ class Records(Spec):
                 "that the log covers, as observed: {from: 2005-01-01, to: 2025-01-01}.",
                 "failures",
             )
+        if isinstance(self.observed, ObservationWindow) and not self.failures:
+            if self.observed.follows_the_records:
+                raise SpecError("only a log of failures has such a window. Give dates.", "observed")
         if self.overhauls and not self.failures:
             raise SpecError("overhauls are read beside a log of failures. Add it.", "overhauls")
         return self

@@ -38,7 +38,7 @@ class Flow:
         return f"{number} m3/h" if self.has_unit else number
 
 
-def _read_flow(raw: object) -> Flow:
+def read_flow(raw: object) -> Flow:
     if isinstance(raw, Flow):
         return raw
     try:
@@ -62,7 +62,7 @@ def _read_flow_with_unit(raw: object) -> Flow:
     return Flow(read_number(match["number"]) * unit_sizes[unit], has_unit=True)
 
 
-AnyFlow = Annotated[Any, read_by(_read_flow, float | str), PlainSerializer(str)]
+AnyFlow = Annotated[Any, read_by(read_flow, float | str), PlainSerializer(str)]
 """A `Flow`, or None where the key is left out."""
 
 

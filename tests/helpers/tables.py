@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 
 from bayes_wtp._core.errors import InputError, InputWarning, Place
-from bayes_wtp.records.tables import ColumnSpec, read_table
-from bayes_wtp.spec.record_sources import TableSource, day_number
+from bayes_wtp._core.moments import day_number
+from bayes_wtp.tables.columns import ColumnSpec
+from bayes_wtp.tables.reading import read_table
+from bayes_wtp.tables.source import TableSource
 
 DATA = Path(__file__).parents[2] / "data" / "leiduin"
 ASSETS = ("R1", "R2", "R3", "R4")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers.tables import HEADER, LIVES, day, refused, warned
 
-from bayes_wtp.records.tables import ColumnSpec
+from bayes_wtp.tables.columns import ColumnSpec
 
 # A warning that no test expects is a false alarm.
 pytestmark = pytest.mark.filterwarnings("error::bayes_wtp.InputWarning")

@@ -15,9 +15,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayes_wtp._core.errors import Place
+from bayes_wtp._core.moments import day_number
 from bayes_wtp._core.units import read_duration
-from bayes_wtp.records.tables import limits, read_table
-from bayes_wtp.spec.record_sources import TableSource, day_number
+from bayes_wtp.tables import limits
+from bayes_wtp.tables.reading import read_table
+from bayes_wtp.tables.source import TableSource
 
 # A warning that no test expects is a false alarm.
 pytestmark = pytest.mark.filterwarnings("error::bayes_wtp.InputWarning")

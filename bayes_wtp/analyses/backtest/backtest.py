@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_wtp._core import defaults
 from bayes_wtp._core.errors import InputError, comma_list, warn_of_result
+from bayes_wtp._core.moments import day_number, read_moment
 from bayes_wtp._core.progress import progress_display
 from bayes_wtp._core.validation import SpecError
 from bayes_wtp.analyses.backtest.result import Backtest
@@ -21,7 +22,6 @@ from bayes_wtp.records import read_records
 from bayes_wtp.records.logs.failure_log import FailureLog
 from bayes_wtp.spec.description import place_in_file
 from bayes_wtp.spec.plant import Plant
-from bayes_wtp.spec.record_sources import day_number, read_moment
 from bayes_wtp.system.options import Options
 
 StatedCut = str | dt.date | dt.timedelta

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from bayes_wtp._core.errors import warn_of_result
+from bayes_wtp._core.moments import format_day
 from bayes_wtp._core.units import HOURS_A_DAY, duration_in_words
 from bayes_wtp.analyses.check.prior_words import has_stated_prior, prior_in_words
+from bayes_wtp.analyses.check.what_was_read import table_as_read
 from bayes_wtp.distributions import ParametricDistribution
 from bayes_wtp.distributions.parts import ConstantAvailability, Part
 from bayes_wtp.distributions.priors.prior import Prior
@@ -20,7 +22,6 @@ from bayes_wtp.records import ComponentData, InitialState, read_records
 from bayes_wtp.records.sufficiency import all_observations
 from bayes_wtp.spec.changes.variants import PlantVariant, variants_of
 from bayes_wtp.spec.plant import Plant
-from bayes_wtp.spec.record_sources import format_day
 from bayes_wtp.spec.topology import assets_in, assets_of
 from bayes_wtp.structure.absent_assets import check_structure, duty_shortfall_warnings
 
@@ -76,10 +77,7 @@ def _component(
     component, assets = plant.components[name], assets_of(plant, name)
     process = component.asset_process()
     failures, days_down = _failures_and_days_down(process, data)
-    records: dict[str, dict[str, object]] = {
-        kind: {"source": table.source, **table.row_counts, "columns": list(table.frame)}
-        for kind, table in data.tables.items()
-    }
+    records = {kind: table_as_read(table) for kind, table in data.tables.items()}
     if data.log and data.log.merged_rows:
         records["failures"] |= {"used": len(data.log.asset), "merged": data.log.merged_rows}
     starts = {

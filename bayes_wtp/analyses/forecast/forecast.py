@@ -11,6 +11,7 @@ import xarray as xr
 from bayes_wtp._core import defaults
 from bayes_wtp._core.disk_array import DiskArray
 from bayes_wtp._core.errors import InputError, warn_of_result
+from bayes_wtp._core.moments import format_day
 from bayes_wtp._core.parallel import DaskScheduler, worker_pool
 from bayes_wtp._core.progress import progress_display
 from bayes_wtp._core.storage import file_attributes
@@ -21,7 +22,6 @@ from bayes_wtp.inference.posterior.posterior import Posterior
 from bayes_wtp.inference.posterior.stored import stored_attribute
 from bayes_wtp.spec.description import last_whole_year, specification_json, specification_matches
 from bayes_wtp.spec.plant import Plant
-from bayes_wtp.spec.record_sources import format_day
 from bayes_wtp.system.cautions import cautions_on
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.evaluation.chunks import (

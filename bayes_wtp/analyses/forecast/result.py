@@ -17,6 +17,7 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.disk_array import DiskArray
 from bayes_wtp._core.errors import InputError, suggest
 from bayes_wtp._core.files import replacing_files
+from bayes_wtp._core.moments import day_number
 from bayes_wtp._core.storage import PathLike, open_stored
 from bayes_wtp._core.summaries import credible_columns, credible_summary
 from bayes_wtp._core.units import HOURS_A_DAY, YEAR, duration_in_words
@@ -26,7 +27,6 @@ from bayes_wtp.engines.time_grid import steps_up_to
 from bayes_wtp.presentation.html import footnote, html_table, interval_cells
 from bayes_wtp.presentation.notebook import MAX_ROWS, NotebookDisplay, rows_left_out, with_warnings
 from bayes_wtp.presentation.words import format_level, format_number
-from bayes_wtp.spec.record_sources import day_number
 from bayes_wtp.spec.service_levels import read_target
 from bayes_wtp.spec.topology import SYSTEM
 from bayes_wtp.system.tables import curve_table, downtime_table, events_table, with_dates

@@ -18,8 +18,8 @@ from bayes_wtp.records.condition.condition_histories import (
     InspectionRow,
 )
 from bayes_wtp.records.frames import asset_index
-from bayes_wtp.records.tables import RecordTable
 from bayes_wtp.spec.components.semi_markov import FAILED
+from bayes_wtp.tables.table import RecordTable
 
 
 def read_inspections(

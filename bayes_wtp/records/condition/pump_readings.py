@@ -13,8 +13,9 @@ import numpy as np
 from bayes_wtp._core.arrays import BoolArray, FloatArray
 from bayes_wtp._core.errors import Place, warn
 from bayes_wtp.records.frames import asset_index
-from bayes_wtp.records.tables import ColumnSpec, RecordTable
 from bayes_wtp.spec.components.pump_efficiency import PumpEfficiency
+from bayes_wtp.tables.columns import ColumnSpec
+from bayes_wtp.tables.table import RecordTable
 
 _READING_COLUMNS = ["flow", "head", "power"]
 _MIN_EFFICIENCY = 0.05

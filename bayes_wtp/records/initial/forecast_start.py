@@ -8,12 +8,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from bayes_wtp._core.errors import InputError
+from bayes_wtp._core.moments import day_number, format_day
 from bayes_wtp.records.component_data import ComponentData
 from bayes_wtp.records.initial.resolver import InitialStateResolver
 from bayes_wtp.spec.components.base import Component
 from bayes_wtp.spec.description import place_in_file
 from bayes_wtp.spec.plant import Plant
-from bayes_wtp.spec.record_sources import day_number, format_day
 
 
 def set_initial_states(

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from bayes_wtp._core.errors import InputError, Place, comma_list, suggest, warn
+from bayes_wtp._core.moments import day_number, format_day
 from bayes_wtp.processes.asset_process import OVERHAUL
 from bayes_wtp.records.component_data import ComponentData, InitialState
 from bayes_wtp.records.condition.condition_histories import InspectionRow
@@ -18,7 +19,6 @@ from bayes_wtp.spec.components.base import Component
 from bayes_wtp.spec.components.initial_conditions import InitialCondition
 from bayes_wtp.spec.description import place_in_file
 from bayes_wtp.spec.plant import Plant
-from bayes_wtp.spec.record_sources import day_number, format_day
 from bayes_wtp.spec.topology import assets_of
 
 TimesSinceWork = Mapping[str, float]

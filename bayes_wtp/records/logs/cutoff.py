@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_wtp.records.logs.failure_log import FailureLog
 from bayes_wtp.records.logs.windows import ObservationWindows
-from bayes_wtp.records.tables import RecordTable
+from bayes_wtp.tables.table import RecordTable
 
 _START_COLUMN_BY_KIND = {"failures": "failed_at", "overhauls": "overhauled_at"}
 

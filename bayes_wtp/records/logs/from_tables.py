@@ -7,14 +7,50 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_wtp._core.arrays import FloatArray, IntArray
+from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
 from bayes_wtp._core.errors import Place, warn
 from bayes_wtp._core.units import duration_in_words
 from bayes_wtp.processes.asset_process import OVERHAUL
 from bayes_wtp.records.frames import asset_index, column_values
 from bayes_wtp.records.logs.failure_log import FailureLog, PlannedOutages, round_to_milliseconds
 from bayes_wtp.records.logs.windows import ObservationWindows
-from bayes_wtp.records.tables import RecordTable
+from bayes_wtp.tables.source import TableSource
+from bayes_wtp.tables.table import RecordTable
+
+
+def within_windows(
+    table: RecordTable, source: TableSource, windows: ObservationWindows, assets: tuple[str, ...]
+) -> RecordTable:
+    """Note the failures outside their asset's window as faults, or leave them out on request."""
+    if table.dated != windows.dated:
+        in_table, in_windows = ("dates", "numbers") if table.dated else ("numbers", "dates")
+        remedy = "" if table.dated else " If they are Excel's dates, add dates: excel."
+        table.refuse_whole(
+            f"the failures are {in_table}, but 'observed' is in {in_windows}. "
+            f"Use one kind for both.{remedy}"
+        )
+    asset = asset_index(table.frame, assets)
+    failed_at = column_values(table.frame, "failed_at")
+    is_outside = ~windows.contain(asset, failed_at)
+    if source.outside == "leave_out":
+        return table.without(is_outside, "outside the window")
+    remedy = "or add outside: leave_out."
+    has_no_window = np.isnan(windows.end[asset])
+    table.note_fault(
+        has_no_window,
+        f"this asset has no window under 'observed', or was not in service then. Give it one, {remedy}",
+    )
+    is_outside &= ~has_no_window
+    if is_outside.any():
+        row = is_outside.argmax()
+        start, end = windows.start[asset[row]], windows.end[asset[row]]
+        until = windows.format_moment(end) if np.isfinite(end) else "the last failure"
+        table.note_fault(
+            is_outside,
+            f"the failure at {windows.format_moment(failed_at[row])} is outside the observation "
+            f"window, {windows.format_moment(start)} to {until}. Correct it, widen 'observed', {remedy}",
+        )
+    return table
 
 
 def read_failure_log(
@@ -25,22 +61,12 @@ def read_failure_log(
     *,
     merge_overlaps: bool,
 ) -> FailureLog:
-    """Check a table of failures, each with its `mode`, and put it in order."""
+    """Put a table of failures in order, each with its `mode`."""
+    table.faults.raise_if_any()
     frame = table.frame
     asset = asset_index(frame, assets)
     failed_at = column_values(frame, "failed_at")
-    if table.dated != windows.dated:
-        in_table, in_windows = ("dates", "numbers") if table.dated else ("numbers", "dates")
-        table.refuse_whole(
-            f"the failures are {in_table}, but 'observed' is in {in_windows}. "
-            "Use one kind for both."
-        )
-    _note_failures_outside(table, windows, asset, failed_at)
     time_to_restore = column_values(frame, "restored_at") - failed_at
-    table.note_fault(
-        time_to_restore < 0, "'restored_at' is before 'failed_at'. Correct one of them."
-    )
-    table.faults.raise_if_any()
     downtime = column_values(frame, "downtime")
     downtime = np.where(np.isnan(downtime), round_to_milliseconds(time_to_restore), downtime)
 
@@ -68,10 +94,10 @@ def with_planned_outages(
     windows = log.windows
     asset = asset_index(frame, assets)
     began_at = column_values(frame, "overhauled_at")
-    is_inside = (began_at >= windows.installed[asset]) & (began_at <= windows.end[asset])
     table.refuse(
-        ~is_inside | (table.dated != windows.dated),
-        "the overhaul is not between 'installed' and 'to'. Correct it, or widen 'observed'.",
+        overhauls_outside(table, windows, assets) | (table.dated != windows.dated),
+        "the overhaul is not between 'installed' and 'to'. Correct it, widen 'observed', or "
+        "add outside: leave_out.",
     )
     downtime = np.fmax(column_values(frame, "downtime"), column_values(frame, "duration"))
     if len(planned_work) > 1:
@@ -82,28 +108,12 @@ def with_planned_outages(
     return replace(log, planned_outages=PlannedOutages(asset, began_at, downtime, is_overhaul))
 
 
-def _note_failures_outside(
-    table: RecordTable, windows: ObservationWindows, asset: IntArray, failed_at: FloatArray
-) -> None:
-    start = windows.start[asset]
-    end = windows.end[asset]
-    table.note_fault(np.isnan(end), "this asset has no window under 'observed'. Add a row for it.")
-    if windows.dated:
-        # A window that ends on a date, with no time, takes in the whole of that day.
-        has_time_of_day = end > np.floor(end)
-        is_late = np.where(has_time_of_day, failed_at > end, failed_at >= end + 1)
-    else:
-        is_late = failed_at > end * (1 + 1e-9)
-    is_outside = is_late | (failed_at < start - 1e-7)
-    if not is_outside.any():
-        return
-    row = is_outside.argmax()
-    until = windows.format_moment(end[row]) if np.isfinite(end[row]) else "the last failure"
-    table.note_fault(
-        is_outside,
-        f"the failure at {windows.format_moment(failed_at[row])} is outside the observation "
-        f"window, {windows.format_moment(start[row])} to {until}. Correct it, or widen 'observed'.",
-    )
+def overhauls_outside(
+    table: RecordTable, windows: ObservationWindows, assets: tuple[str, ...]
+) -> BoolArray:
+    asset = asset_index(table.frame, assets)
+    began_at = column_values(table.frame, "overhauled_at")
+    return ~((began_at >= windows.installed[asset]) & (began_at <= windows.end[asset]))
 
 
 def _closed_windows(

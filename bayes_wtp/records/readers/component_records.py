@@ -13,10 +13,14 @@ from bayes_wtp.processes.asset_process import FAILURE
 from bayes_wtp.records.component_data import ComponentData
 from bayes_wtp.records.logs.cutoff import Cutoff
 from bayes_wtp.records.observations import Observations
-from bayes_wtp.records.tables import ColumnSpec, RecordTable
-from bayes_wtp.spec.description import place_in_file
+from bayes_wtp.spec.description import folder_of, place_in_file
 from bayes_wtp.spec.plant import Plant
+from bayes_wtp.spec.record_sources import REGISTER
 from bayes_wtp.spec.topology import assets_of
+from bayes_wtp.tables.columns import ColumnSpec
+from bayes_wtp.tables.reading import read_table
+from bayes_wtp.tables.source import TableSource
+from bayes_wtp.tables.table import RecordTable
 
 
 class TableLayout(NamedTuple):
@@ -26,6 +30,8 @@ class TableLayout(NamedTuple):
     allow_ties: bool = False
     wide: tuple[str, str] | None = None
     defer_faults: bool = False
+    settings: tuple[str, ...] = ()
+    """The settings that only some kinds of record take, and this one does."""
 
 
 class ComponentRecords:
@@ -54,6 +60,28 @@ class ComponentRecords:
         """For each failure mode, the part that holds its time to failure."""
         return tuple(mode.holding_times[0] for mode in self.process.modes)
 
+    def asset_column(self, *, required: bool = True) -> ColumnSpec:
+        """Return the column that names each row's asset. A single asset needs none."""
+        others = tuple(asset for asset, name in self.plant.assets.items() if name != self.name)
+        required = required and len(self.assets) > 1
+        return ColumnSpec(
+            "asset", "name", required=required, known=self.assets, other_assets=others
+        )
+
+    def read(
+        self, kind: str, source: TableSource, layout: TableLayout, *, expect_dates: bool
+    ) -> RecordTable:
+        return read_table(
+            source,
+            layout.columns,
+            folder_of(self.plant),
+            self.place(kind),
+            allow_ties=layout.allow_ties,
+            wide=layout.wide,
+            defer_faults=layout.defer_faults,
+            expect_dates=expect_dates,
+        )
+
     def mode_columns(self) -> list[ColumnSpec]:
         """Return the column of the failure mode, if there are competing risks."""
         if len(self.mode_names) > 1 and self.process.stages[0].has_competing_risks:
@@ -76,4 +104,5 @@ class ComponentRecords:
 
     def place(self, kind: str) -> Place:
         """Return where the plant file names one kind of record."""
-        return place_in_file(self.plant, "components", self.name, "records", kind)
+        keys = (kind,) if kind == REGISTER else ("records", kind)
+        return place_in_file(self.plant, "components", self.name, *keys)

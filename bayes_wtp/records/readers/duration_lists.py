@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayes_wtp._core.arrays import BoolArray
@@ -11,21 +13,43 @@ from bayes_wtp.processes.asset_process import FAILURE
 from bayes_wtp.records.frames import asset_index, column_values
 from bayes_wtp.records.observations import Observations
 from bayes_wtp.records.readers.component_records import ComponentRecords, TableLayout
+from bayes_wtp.records.readers.outcomes import with_lives_from_dates
 from bayes_wtp.records.rounding import allow_for_rounding
-from bayes_wtp.records.tables import ColumnSpec, RecordTable
-from bayes_wtp.spec.record_sources import TableSource
+from bayes_wtp.tables.columns import ColumnSpec
+from bayes_wtp.tables.source import TableSource
+from bayes_wtp.tables.table import RecordTable
 
 _MAX_COUNT = 1e9
+_SETTINGS = ("codes", "empty_at_most")
 
 
 def durations_layout(records: ComponentRecords) -> TableLayout:
     mode_columns = records.mode_columns()
     return TableLayout(
-        [*_duration_columns(records.assets), *mode_columns],
+        [*_duration_columns(records), *mode_columns],
         allow_ties=True,
         wide=None if mode_columns else ("asset", "duration"),
         defer_faults=True,
+        settings=_SETTINGS,
     )
+
+
+def lifetimes_layout(records: ComponentRecords) -> TableLayout:
+    """Return the layout of durations, for which two dates may stand."""
+    layout = durations_layout(records)
+    columns = [
+        replace(column, replaced_by=("installed", "removed"))
+        if column.name == "duration"
+        else column
+        for column in layout.columns
+    ]
+    columns += [
+        ColumnSpec("installed", "moment", required=False, may_be_year=True),
+        ColumnSpec(
+            "removed", "moment", required=False, allow_blanks=True, is_end=True, start="installed"
+        ),
+    ]
+    return layout._replace(columns=columns, settings=(*_SETTINGS, "since", "until"))
 
 
 def spells_layout(records: ComponentRecords) -> TableLayout:
@@ -33,9 +57,9 @@ def spells_layout(records: ComponentRecords) -> TableLayout:
     columns = [
         ColumnSpec("state", "name", known=timed_parts),
         ColumnSpec("ended_at", "moment", required=False, allow_blanks=True),
-        *_duration_columns(records.assets),
+        *_duration_columns(records),
     ]
-    return TableLayout(columns, allow_ties=True, defer_faults=True)
+    return TableLayout(columns, allow_ties=True, defer_faults=True, settings=_SETTINGS)
 
 
 def add_spells(records: ComponentRecords, table: RecordTable, source: TableSource) -> None:
@@ -50,6 +74,11 @@ def add_spells(records: ComponentRecords, table: RecordTable, source: TableSourc
 
 def add_lifetimes(records: ComponentRecords, table: RecordTable, source: TableSource) -> None:
     """Add each lifetime to every failure mode. Under competing risks, the others censor it."""
+    if "removed" in table.frame and not {"censored", "duration"} & set(table.frame):
+        records.data.notes.append(
+            "Each removal counts as a failure, since no column says which are."
+        )
+    table = records.data.tables["lifetimes"] = with_lives_from_dates(table, source)
     is_censored = column_values(table.frame, "censored", default=0.0) > 0
     mode = records.mode_index(table, is_required=~is_censored)
     for index, part in enumerate(records.mode_names):
@@ -71,11 +100,12 @@ def add_repairs(records: ComponentRecords, table: RecordTable, source: TableSour
         _add_durations(records, repair, table, source, is_of_part=repair_by_row == repair)
 
 
-def _duration_columns(assets: tuple[str, ...]) -> list[ColumnSpec]:
+def _duration_columns(records: ComponentRecords) -> list[ColumnSpec]:
     return [
-        ColumnSpec("asset", "name", required=False, known=assets),
+        records.asset_column(required=False),
         ColumnSpec("duration", "duration"),
-        ColumnSpec("at_most", "duration", required=False, allow_blanks=True),
+        ColumnSpec("at_most", "duration", required=False, allow_blanks=True, is_end=True),
+        ColumnSpec("failed", "flag", required=False, allow_blanks=True, found_by_name="if_it_fits"),
         ColumnSpec("censored", "flag", required=False, allow_blanks=True),
         ColumnSpec("entry", "duration", required=False, allow_blanks=True),
         ColumnSpec("count", "number", required=False),
@@ -103,6 +133,8 @@ def _add_durations(
     count = column_values(frame, "count", default=1.0)
     is_censored = column_values(frame, "censored", default=0.0) > 0
 
+    # What failed by some age, and was working when first seen, failed between the two.
+    duration = np.where(entry < at_most, np.maximum(duration, entry), duration)
     table.note_fault(entry > duration, "'entry' is after the end. Count both from the same start.")
     table.note_fault(
         at_most < duration, "'at_most' is below 'duration', which is the least it lasted."

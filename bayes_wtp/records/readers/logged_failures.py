@@ -7,62 +7,83 @@ import pandas as pd
 
 from bayes_wtp._core.errors import Place, warn
 from bayes_wtp.processes.asset_process import OVERHAUL
-from bayes_wtp.records.frames import asset_column
+from bayes_wtp.records.logs.contradictions import note_ends_before_starts
 from bayes_wtp.records.logs.failure_log import FailureLog, IntervalsAtRisk
-from bayes_wtp.records.logs.from_tables import read_failure_log, with_planned_outages
+from bayes_wtp.records.logs.from_tables import (
+    overhauls_outside,
+    read_failure_log,
+    with_planned_outages,
+    within_windows,
+)
+from bayes_wtp.records.logs.state_changes import STATE
 from bayes_wtp.records.observations import Observations
 from bayes_wtp.records.readers.component_records import ComponentRecords, TableLayout
 from bayes_wtp.records.rounding import allow_for_rounding
-from bayes_wtp.records.tables import ColumnSpec, RecordTable
-from bayes_wtp.spec.record_sources import TableSource
+from bayes_wtp.tables.columns import ColumnSpec
+from bayes_wtp.tables.source import TableSource
+from bayes_wtp.tables.table import RecordTable
 
 _DOWNTIME_COLUMN = ColumnSpec("downtime", "duration", required=False, allow_blanks=True)
 
 
 def failures_layout(records: ComponentRecords) -> TableLayout:
     columns = [
-        asset_column(records.assets),
+        records.asset_column(),
         ColumnSpec("failed_at", "moment"),
         _DOWNTIME_COLUMN,
-        ColumnSpec("restored_at", "moment", required=False, allow_blanks=True),
+        ColumnSpec(
+            "restored_at",
+            "moment",
+            required=False,
+            allow_blanks=True,
+            is_end=True,
+            start="failed_at",
+        ),
+        ColumnSpec(STATE, "text", required=False, allow_blanks=True, found_by_name="never"),
     ]
     mode_columns = records.mode_columns()
     source = records.component.records.failures
+    # Alarms that are merged into outages are not each a failure, however many a row stands for.
+    counts_failures = source and source.overlaps != "merge" and STATE not in source.columns
+    if counts_failures:
+        columns.append(ColumnSpec("count", "count", required=False, found_by_name="if_it_fits"))
     # A log that is `none` has no rows, and so no modes.
     is_none = source and isinstance(source.file, pd.DataFrame) and source.file.empty
     if not is_none:
         columns += mode_columns
     wide = None if mode_columns else ("asset", "failed_at")
-    return TableLayout(columns, wide=wide, defer_faults=True)
+    return TableLayout(columns, wide=wide, defer_faults=True, settings=("outside", "codes"))
 
 
 def windows_layout(records: ComponentRecords) -> TableLayout:
     columns = [
-        asset_column(records.assets),
+        records.asset_column(),
         ColumnSpec("from", "moment", required=False, allow_blanks=True),
-        ColumnSpec("to", "moment"),
-        ColumnSpec("installed", "moment", required=False, allow_blanks=True),
+        ColumnSpec("to", "moment", allow_blanks=True, is_end=True),
+        ColumnSpec("installed", "moment", required=False, allow_blanks=True, may_be_year=True),
     ]
-    return TableLayout(columns)
+    return TableLayout(columns, settings=("since", "until"))
 
 
 def overhauls_layout(records: ComponentRecords) -> TableLayout:
     """Return the layout of a list of overhauls, or of whatever planned work there is."""
     columns = [
-        asset_column(records.assets),
+        records.asset_column(),
         ColumnSpec("overhauled_at", "moment"),
         _DOWNTIME_COLUMN,
         ColumnSpec("duration", "duration", required=False, allow_blanks=True),
     ]
     if len(records.planned_work) > 1:
         columns.append(ColumnSpec("kind", "name", known=records.planned_work))
-    return TableLayout(columns)
+    return TableLayout(columns, settings=("outside",))
 
 
 def add_failures(records: ComponentRecords, table: RecordTable, source: TableSource) -> None:
     """Add the log and its intervals at risk, and the times to failure and to repair in it."""
     data = records.data
     assert data.windows
+    table = data.tables["failures"] = within_windows(table, source, data.windows, records.assets)
+    note_ends_before_starts(table, source)
     log = read_failure_log(
         table,
         data.windows,
@@ -73,6 +94,11 @@ def add_failures(records: ComponentRecords, table: RecordTable, source: TableSou
     if records.cutoff:
         log = records.cutoff.censor_repairs(log)
     if overhauls := data.tables.get("overhauls"):
+        if records.component.records.tables["overhauls"].outside == "leave_out":
+            is_outside = overhauls_outside(overhauls, log.windows, records.assets)
+            overhauls = data.tables["overhauls"] = overhauls.without(
+                is_outside, "outside the window"
+            )
         log = with_planned_outages(log, overhauls, records.assets, records.planned_work)
         _add_planned_durations(records, log)
     elif records.planned_work:

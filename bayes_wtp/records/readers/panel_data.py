@@ -9,19 +9,19 @@ from bayes_wtp.distributions.power_law_hazard import PowerLawHazard
 from bayes_wtp.records.condition.inspections import read_inspections, wearing_states
 from bayes_wtp.records.condition.pump_readings import with_reading_columns, with_states
 from bayes_wtp.records.condition.sojourns import sojourns_of
-from bayes_wtp.records.frames import asset_column
 from bayes_wtp.records.readers.component_records import ComponentRecords, TableLayout
-from bayes_wtp.records.tables import ColumnSpec, RecordTable
 from bayes_wtp.spec.components.semi_markov import FAILED
 from bayes_wtp.spec.description import place_of_part
-from bayes_wtp.spec.record_sources import TableSource
+from bayes_wtp.tables.columns import ColumnSpec
+from bayes_wtp.tables.source import TableSource
+from bayes_wtp.tables.table import RecordTable
 
 
 def inspections_layout(records: ComponentRecords) -> TableLayout:
     repairs = [outage.repair for outage in records.process.outages]
     names = dict.fromkeys([*records.process.states, *repairs, FAILED])
     columns = [
-        asset_column(records.assets),
+        records.asset_column(),
         ColumnSpec("inspected_at", "moment"),
         ColumnSpec("state", "name", known=tuple(names)),
     ]

@@ -7,13 +7,33 @@ from typing import NamedTuple
 
 from bayes_wtp._core.errors import InputError
 from bayes_wtp.records.covariates import add_covariates, covariate_columns
-from bayes_wtp.records.logs.windows import ObservationWindows
-from bayes_wtp.records.readers import duration_lists, logged_failures, panel_data
+from bayes_wtp.records.readers import (
+    duration_lists,
+    log_layouts,
+    logged_failures,
+    panel_data,
+    register,
+)
 from bayes_wtp.records.readers.component_records import ComponentRecords, TableLayout
+from bayes_wtp.records.readers.observed import observation_windows
+from bayes_wtp.records.readers.outcomes import with_censoring
 from bayes_wtp.records.sufficiency import check_parts_and_set_pooling
-from bayes_wtp.records.tables import RecordTable, read_table
-from bayes_wtp.spec.description import folder_of
-from bayes_wtp.spec.record_sources import ObservationWindow, TableSource
+from bayes_wtp.records.unread_columns import name_unread_columns
+from bayes_wtp.spec.record_sources import REGISTER, ObservationWindow
+from bayes_wtp.tables.source import TableSource
+from bayes_wtp.tables.table import RecordTable
+
+_SETTINGS_OF_SOME_KINDS = ("outside", "codes", "empty_at_most", "since", "until")
+
+
+def _as_it_is(_: ComponentRecords, table: RecordTable, _source: TableSource) -> RecordTable:
+    name_unread_columns(table)
+    return table
+
+
+def _with_outcomes(_: ComponentRecords, table: RecordTable, source: TableSource) -> RecordTable:
+    name_unread_columns(table)
+    return with_censoring(table, source)
 
 
 class RecordReader(NamedTuple):
@@ -22,39 +42,57 @@ class RecordReader(NamedTuple):
     layout: Callable[[ComponentRecords], TableLayout]
     add_to_data: Callable[[ComponentRecords, RecordTable, TableSource], None] | None = None
     """None for a table that only serves the readers of other kinds."""
+    tidy: Callable[[ComponentRecords, RecordTable, TableSource], RecordTable] = _as_it_is
+    """Questions what is left unread, and brings the table's other layouts to the usual one."""
 
 
 READERS = {
-    "failures": RecordReader(logged_failures.failures_layout, logged_failures.add_failures),
+    "failures": RecordReader(
+        logged_failures.failures_layout, logged_failures.add_failures, log_layouts.one_row_a_failure
+    ),
     "observed": RecordReader(logged_failures.windows_layout),
     "overhauls": RecordReader(logged_failures.overhauls_layout),
-    "spells": RecordReader(duration_lists.spells_layout, duration_lists.add_spells),
-    "lifetimes": RecordReader(duration_lists.durations_layout, duration_lists.add_lifetimes),
-    "repairs": RecordReader(duration_lists.durations_layout, duration_lists.add_repairs),
+    "spells": RecordReader(duration_lists.spells_layout, duration_lists.add_spells, _with_outcomes),
+    "lifetimes": RecordReader(
+        duration_lists.lifetimes_layout, duration_lists.add_lifetimes, _with_outcomes
+    ),
+    "repairs": RecordReader(
+        duration_lists.durations_layout, duration_lists.add_repairs, _with_outcomes
+    ),
     "inspections": RecordReader(panel_data.inspections_layout, panel_data.add_inspections),
+    REGISTER: RecordReader(register.register_layout),
 }
-"""By the key under a component's `records`."""
+"""By the key under a component's `records`, but for the register."""
 
 
 def read_tables(records: ComponentRecords) -> None:
     """Read each of a component's tables into `records.data.tables`."""
-    for kind, source in _table_sources(records).items():
-        layout = READERS[kind].layout(records)
-        columns = layout.columns
-        if kind == records.component.records.register_kind:
-            columns = [*columns, *covariate_columns(records.component)]
-        table = read_table(
-            source,
-            columns,
-            folder_of(records.plant),
-            records.place(kind),
-            allow_ties=layout.allow_ties,
-            wide=layout.wide,
-            defer_faults=layout.defer_faults,
-        )
-        if records.cutoff:
-            table = records.cutoff.trim_table(kind, table)
-        records.data.tables[kind] = table
+    stated = records.component.records
+    expect_dates = isinstance(stated.observed, ObservationWindow) and stated.observed.is_dated
+    tables = {}
+    # The windows come first, since they tell whether the numbers in a log may be dates.
+    for kind in sorted(stated.tables, key=lambda kind: kind != "observed"):
+        tables[kind] = _read_table(records, kind, expect_dates=expect_dates or kind == REGISTER)
+        expect_dates |= kind == "observed" and tables[kind].dated
+    records.data.tables = {kind: tables[kind] for kind in stated.tables}
+    if records.cutoff:
+        for kind, table in records.data.tables.items():
+            records.data.tables[kind] = records.cutoff.trim_table(kind, table)
+
+
+def _read_table(records: ComponentRecords, kind: str, *, expect_dates: bool) -> RecordTable:
+    stated = records.component.records
+    source = stated.tables[kind]
+    layout = READERS[kind].layout(records)
+    for setting in set(_SETTINGS_OF_SOME_KINDS) - set(layout.settings):
+        if getattr(source, setting):
+            raise InputError(
+                f"'{setting}' has no meaning for {kind}. Remove it.", records.place(kind)
+            )
+    if kind == stated.register_kind:
+        layout = layout._replace(columns=[*layout.columns, *covariate_columns(records.component)])
+    table = records.read(kind, source, layout, expect_dates=expect_dates)
+    return READERS[kind].tidy(records, table, source)
 
 
 def interpret_tables(records: ComponentRecords, latest_date: float) -> None:
@@ -62,7 +100,8 @@ def interpret_tables(records: ComponentRecords, latest_date: float) -> None:
     data = records.data
     component = records.component
     stated = component.records
-    data.windows = _observation_windows(records, latest_date)
+    data.installed = register.installation_dates(records)
+    data.windows = observation_windows(records, latest_date)
     if records.cutoff:
         data.windows = records.cutoff.windows
     if stated.observed and not stated.failures and "failures" in component.record_kinds:
@@ -70,28 +109,9 @@ def interpret_tables(records: ComponentRecords, latest_date: float) -> None:
             "'failures' is missing. Name the log, or write failures: none if nothing failed.",
             records.place("observed"),
         )
-    for kind, source in _table_sources(records).items():
+    for kind, source in stated.tables.items():
         if add_to_data := READERS[kind].add_to_data:
             add_to_data(records, data.tables[kind], source)
     if stated.register_kind:
         add_covariates(data, component, records.assets, stated.register_kind)
     check_parts_and_set_pooling(records.plant, records.name, data)
-
-
-def _table_sources(records: ComponentRecords) -> dict[str, TableSource]:
-    stated = records.component.records
-    return {kind: source for kind, source in stated if isinstance(source, TableSource)}
-
-
-def _observation_windows(
-    records: ComponentRecords, latest_date: float
-) -> ObservationWindows | None:
-    observed = records.component.records.observed
-    if observed is None:
-        return None
-    if not isinstance(observed, ObservationWindow):
-        return ObservationWindows.from_table(records.data.tables["observed"], records.assets)
-    # Numbers count from an origin of the component's own, which other components do not share.
-    is_in_numbers = isinstance(observed.start or observed.installed or 0.0, float)
-    latest_record = records.data.latest_time() if is_in_numbers else latest_date
-    return ObservationWindows.for_all(observed, len(records.assets), latest_record)

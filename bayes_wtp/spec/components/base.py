@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from bayes_wtp._core.errors import suggest
+from bayes_wtp._core.moments import Moment
 from bayes_wtp._core.units import Age
 from bayes_wtp._core.validation import (
     ChangeableSpec,
@@ -36,7 +37,7 @@ from bayes_wtp.spec.components.initial_conditions import AnyStart
 from bayes_wtp.spec.components.periodic_work import PeriodicWork
 from bayes_wtp.spec.components.pump_efficiency import PumpEfficiency
 from bayes_wtp.spec.economics import OTHER_COSTS, Damage, Price
-from bayes_wtp.spec.record_sources import Moment, Records
+from bayes_wtp.spec.record_sources import Records
 from bayes_wtp.spec.risk_matrix import AnyConsequence, Consequence
 from bayes_wtp.spec.service_levels import AnyFlow
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray
+from bayes_wtp._core.moments import Moment
 from bayes_wtp._core.units import YEAR, Duration
 from bayes_wtp._core.validation import Spec
 from bayes_wtp.distributions import AnyDistribution
-from bayes_wtp.spec.record_sources import Moment
 
 # Jobs that are this far apart count as staggered, even if they are not evenly spaced.
 _SUFFICIENT_GAP = YEAR / 4

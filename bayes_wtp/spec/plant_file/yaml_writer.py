@@ -16,7 +16,8 @@ from bayes_wtp._core.errors import InputError
 from bayes_wtp._core.validation import ChangeableSpec
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.spec.description import PlantDescription, folder_of
-from bayes_wtp.spec.record_sources import Experts, Records, TableSource
+from bayes_wtp.spec.record_sources import Experts, Records
+from bayes_wtp.tables.source import TableSource
 
 _TAG_PREFIX = "tag:yaml.org,2002:"
 _LINE_WIDTH = 100

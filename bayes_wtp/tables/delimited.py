@@ -13,27 +13,18 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from bayes_wtp._core.arrays import IntArray
 from bayes_wtp._core.errors import InputError, Place
-from bayes_wtp.records.tables.cells import (
-    HEAD_ROWS,
-    ByteArray,
-    CandidateTable,
-    CellGrid,
-    Cells,
-    offsets_and_bytes,
-)
-from bayes_wtp.records.tables.limits import check_size
+from bayes_wtp.tables.cells import HEAD_ROWS, CandidateTable, CellGrid, Cells
+from bayes_wtp.tables.limits import check_size
 
 _SEPARATORS = "\t;,|"
 _MAX_RAGGED_ROWS = 10_000
 """With more rows that differ from the header in width, Arrow's parser gives way to Python's."""
 _ARROW_BLOCK_BYTES = 2**22
-_SCAN_BLOCK_BYTES = 2**18
-"""Small enough for the processor's cache."""
-_MARKUP_OR_JSON = re.compile(r"\s*(<[?!a-zA-Z]|[{\[]\s*[{\[\"])")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([\t -!#-~])"?[\t;,]*\n', re.IGNORECASE)
 _QUOTE_REMEDY = 'Remove the stray quotation mark ("), or save the file again from a spreadsheet.'
 _UNCLOSED_QUOTE = f"a quoted cell starts here and does not end properly. {_QUOTE_REMEDY}"
@@ -69,8 +60,6 @@ _LAST_PARSED: list[tuple[_ParseRequest, CellGrid]] = []
 def text_candidates(text: bytes, source: str) -> list[CandidateTable]:
     """Return UTF-8 text as each separator would split it. The header decides between them."""
     opening = text[:1000].decode(errors="ignore")
-    if _MARKUP_OR_JSON.match(opening):
-        raise InputError("this is HTML, XML or JSON. Save it as CSV or xlsx.", Place(source))
     if not text.endswith(b"\n"):
         text += b"\n"
     declared = _DECLARED_SEPARATOR.match(opening)
@@ -103,7 +92,7 @@ def _rows_below(text: bytes, separator: str, source: str, header_row: int) -> Ce
     first_line = reader.line_num + 1
     body_offset = sum(len(line.encode()) for line in islice(_lines(text), first_line - 1))
     body = memoryview(text)[body_offset:]
-    line_ends = _line_ends(np.frombuffer(body, np.uint8))
+    line_ends = np.flatnonzero(np.frombuffer(body, np.uint8) == ord("\n"))
     check_size(len(line_ends), width, source)
 
     has_quotes = b'"' in text
@@ -118,7 +107,8 @@ def _rows_below(text: bytes, separator: str, source: str, header_row: int) -> Ce
         return CellGrid(columns, first_line + np.arange(len(line_ends)), parsed.widths)
 
     # Some quoted cells hold line ends. A stray quotation mark would thus swallow the rows after it.
-    line_counts = _lines_per_row(parsed)
+    newlines = [np.asarray(pc.count_substring(column, "\n")) for column in parsed.columns]
+    line_counts = 1 + np.sum(newlines, axis=0)
     lines_before = line_counts.cumsum() - line_counts
     line_starts = body_offset + 1 + np.r_[-1, line_ends]
     is_multiline = line_counts > 1
@@ -137,25 +127,6 @@ def _rows_below(text: bytes, separator: str, source: str, header_row: int) -> Ce
     ]
     warning = f"a quoted cell runs over lines that look like records. If they are: {_QUOTE_REMEDY}"
     return CellGrid(columns, lines, parsed.widths, [(suspect_lines, warning)])
-
-
-def _line_ends(data: ByteArray) -> IntArray:
-    """Return the position of each newline."""
-    by_block = [
-        start + np.flatnonzero(data[start : start + _SCAN_BLOCK_BYTES] == ord("\n"))
-        for start in range(0, len(data), _SCAN_BLOCK_BYTES)
-    ]
-    return np.concatenate([np.empty(0, int), *by_block])
-
-
-def _lines_per_row(parsed: _ParsedRows) -> IntArray:
-    line_counts = np.ones(len(parsed.widths), int)
-    for column in parsed.columns:
-        offsets, data = offsets_and_bytes(column)
-        newlines = offsets[0] + _line_ends(data[offsets[0] : offsets[-1]])
-        rows = np.searchsorted(offsets, newlines, "right") - 1
-        np.add.at(line_counts, rows, 1)
-    return line_counts
 
 
 def _check_quotes(rows_by_line: dict[int, str], separator: str, source: str) -> None:

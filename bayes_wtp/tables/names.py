@@ -1,4 +1,4 @@
-"""Reading names and flags."""
+"""Reading names, such as those of assets and states."""
 
 from __future__ import annotations
 
@@ -13,16 +13,19 @@ import pyarrow.compute as pc
 
 from bayes_wtp._core.arrays import BoolArray
 from bayes_wtp._core.errors import comma_list, suggest
-from bayes_wtp.records.tables.cells import MISSING_WORDS, RawColumn, quoted
+from bayes_wtp.tables.cells import RawColumn, quoted
+from bayes_wtp.tables.columns import ColumnSpec
+from bayes_wtp.tables.faults import as_yaml
 
-YES_WORDS = ("yes", "y", "true", "t", "1", "1.0", "1,0", "x", "ja", "waar")
-NO_WORDS = ("no", "n", "false", "f", "0", "0.0", "0,0", "nee", "onwaar")
+_LEVEL_SEPARATOR = re.compile(r"[-./_:\\ ]")
+_NUMBER = re.compile(r"-?[\d.,]+")
+_MAX_NAMES_IN_A_REMEDY = 8
 
 
 def normalised(name: str) -> str:
     """Drop what does not tell names apart: case, padding, and the .0 after a whole number."""
     name = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-    return re.sub(r"^(\d+)[.,]00?$", r"\1", name)
+    return re.sub(r"^(-?\d+)[.,]00?$", r"\1", name)
 
 
 def without_leading_zeros(name: str) -> str:
@@ -53,36 +56,48 @@ def name_matcher(known: Iterable[str]) -> Callable[[str], str | None]:
     return match_name
 
 
-def read_names(column: RawColumn, known: tuple[str, ...]) -> tuple[pa.Array, BoolArray]:
+def parent_matcher(assets: Iterable[str]) -> Callable[[str], str | None]:
+    """Return a function that finds the asset of a sub-location: PS1-P1 for PS1-P1-MOTOR."""
+    match_asset = name_matcher(assets)
+
+    def match_parent(text: str) -> str | None:
+        if match_asset(text) or _NUMBER.fullmatch(text):
+            return None
+        longest_first = reversed(list(_LEVEL_SEPARATOR.finditer(text[:300])))
+        parents = (match_asset(text[: separator.start()]) for separator in longest_first)
+        return next(filter(None, parents), None)
+
+    return match_parent
+
+
+def typo_proof(text: str) -> str:
+    """Drop what is easily mistyped in a tag."""
+    return "".join(filter(str.isalnum, normalised(text))).replace("o", "0")
+
+
+def read_names(column: RawColumn, spec: ColumnSpec) -> tuple[pa.Array, BoolArray]:
     """Return the names in their known spelling, and which cells are blank."""
-    if not known:
-        return pc.if_else(column.is_blank, "", column.cells.text), column.is_blank
-    codes, texts = column.cells.distinct()
-    match_name = name_matcher(known)
+    is_blank = column.cells.is_blank
+    if not spec.known:
+        return pc.if_else(is_blank, "", column.cells.text), is_blank
+    codes, texts = column.cells.distinct
+    match_name = name_matcher(spec.known)
     names = [""] * len(texts)
-    codes_in_use = np.flatnonzero(np.bincount(codes[column.is_used]))
-    for code in codes_in_use:
+    for code in np.unique(codes[column.is_used]):
         names[code] = match_name(texts[code]) or ""
     is_unmatched = np.array([not name for name in names], bool)[codes]
-    is_unknown = is_unmatched & ~column.is_blank & column.is_used
+    is_unknown = is_unmatched & ~is_blank & column.is_used
     if is_unknown.any():
         first, *others = (texts[code] for code in dict.fromkeys(codes[is_unknown].tolist()))
         also = f" Nor is {comma_list(map(quoted, others))}." if others else ""
-        to_keep = ", ".join(known if len(known) <= 8 else (*known[:3], "..."))
+        to_keep = as_yaml({column.header: spec.known[:_MAX_NAMES_IN_A_REMEDY]})
+        if len(spec.known) > _MAX_NAMES_IN_A_REMEDY:
+            to_keep = to_keep.removesuffix("]}") + ", ...]}"
+        remedy = "add other_assets: leave_out" if spec.names_assets else f"add where: {to_keep}"
         column.note_fault(
             is_unknown,
-            f"is not a known name. {suggest(first[:200], known)}{also} To leave such rows out, "
-            f"list those to keep: where: {{{column.header}: [{to_keep}]}}.",
+            f"is not a known name. {suggest(first[:200], spec.known)}{also} To leave such rows "
+            f"out, {remedy}.",
         )
     # An asset may well be called NA, and a repair none.
-    return pa.array(names, pa.string()).take(codes), is_unmatched & column.is_blank
-
-
-def read_flags(column: RawColumn) -> BoolArray:
-    """Return the flags. A blank is false, but a cell that says 'unknown' is faulty."""
-    is_yes = column.cells.is_one_of(YES_WORDS)
-    is_no = column.cells.is_one_of(NO_WORDS + MISSING_WORDS)
-    column.note_fault(
-        ~is_yes & ~is_no, "is neither yes nor no. Write yes or no, true or false, or 1 or 0."
-    )
-    return is_yes
+    return pa.array(names, pa.string()).take(codes), is_unmatched & is_blank

@@ -6,23 +6,23 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache, partial
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from bayes_wtp._core.errors import InputError, Place, suggest
-from bayes_wtp.records.tables.cells import HEAD_ROWS, CandidateTable, CellGrid, Cells, as_text
-from bayes_wtp.records.tables.limits import (
+from bayes_wtp.tables.cell_formats import cell_formats, column_number
+from bayes_wtp.tables.cells import CandidateTable
+from bayes_wtp.tables.limits import (
     MAX_CELLS,
     check_size,
     check_unpacked_size,
     damage_reported,
 )
-from bayes_wtp.records.tables.names_and_flags import normalised
+from bayes_wtp.tables.names import normalised
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -102,21 +102,16 @@ def _read_sheet(workbook: _Workbook, sheet_name: str) -> CandidateTable:
         xml = _sheet_xml(workbook.content, sheet_name)
         _check_extent(xml, source)
         reader = CalamineWorkbook.from_filelike(io.BytesIO(workbook.content))
-        sheet = reader.get_sheet_by_name(sheet_name)
+        sheet = reader.get_sheet_by_name(sheet_name, load_merged_cells=False)
         last_row, last_column = sheet.end or (0, 0)
         check_size(last_row + 1, last_column + 1, source)
         rows = sheet.to_python(skip_empty_area=False)
         for cell in _valueless_cells(xml):
             if cell.row <= len(rows) and cell.column <= len(rows[0]):
                 rows[cell.row - 1][cell.column - 1] = cell.text
-        columns = [Cells.of_values(column) for column in zip(*rows, strict=True)]
-    head = [[as_text(value) for value in row] for row in rows[:HEAD_ROWS]]
-    return CandidateTable(source, head, partial(_rows_below, columns, len(rows)))
-
-
-def _rows_below(columns: list[Cells], row_count: int, header_row: int) -> CellGrid:
-    rows = np.arange(header_row + 1, row_count)
-    return CellGrid([column.take(rows) for column in columns], lines=rows + 1)
+        formats = cell_formats(workbook.content, sheet_name, xml)
+        table = CandidateTable.of_rows(source, rows, shown_in=formats.shown_in)
+    return replace(table, sheet=sheet_name, counts_from_1904=formats.counts_from_1904)
 
 
 def _sheet_xml(content: bytes, sheet_name: str) -> bytes:
@@ -139,7 +134,7 @@ def _sheet_xml(content: bytes, sheet_name: str) -> bytes:
 def _check_extent(xml: bytes, source: str) -> None:
     """Measure a sheet first: one far-off cell makes its reader lay out billions of them."""
     stated = _STATED_EXTENT.search(xml, 0, 4000)
-    if stated and _column_number(stated["column"]) * int(stated["row"]) <= MAX_CELLS:
+    if stated and column_number(stated["column"]) * int(stated["row"]) <= MAX_CELLS:
         return
     # The stated size takes in cells that are merely formatted, which cost nothing.
     last_row = 0
@@ -147,7 +142,7 @@ def _check_extent(xml: bytes, source: str) -> None:
     for cell in _FILLED_CELL.finditer(xml):
         last_row = max(last_row, int(cell["row"]))
         column_letters.add(cell["column"])
-    last_column = max(map(_column_number, column_letters), default=0)
+    last_column = max(map(column_number, column_letters), default=0)
     check_size(last_row, last_column, source)
 
 
@@ -156,16 +151,8 @@ def _valueless_cells(xml: bytes) -> Iterator[_ValuelessCell]:
     if b't="e"' in xml:
         for cell in _ERROR_CELL.finditer(xml):
             text = cell["error"].decode()
-            yield _ValuelessCell(int(cell["row"]), _column_number(cell["column"]), text)
+            yield _ValuelessCell(int(cell["row"]), column_number(cell["column"]), text)
     if b"<f" in xml:
         for cell in _UNCALCULATED_CELL.finditer(xml):
             text = "=formula never calculated"
-            yield _ValuelessCell(int(cell["row"]), _column_number(cell["column"]), text)
-
-
-def _column_number(letters: bytes) -> int:
-    """Return 1 for A, 26 for Z, and 27 for AA."""
-    number = 0
-    for letter in letters:
-        number = 26 * number + letter - ord("A") + 1
-    return number
+            yield _ValuelessCell(int(cell["row"]), column_number(cell["column"]), text)

@@ -1,0 +1,283 @@
+"""The words that exports use, in the main European languages. Months and units are from Babel."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection
+from functools import cache, lru_cache
+
+from bayes_wtp._core.units import DAYS_IN, UNIT_SPELLINGS
+
+_LANGUAGES = "en de nl fr es it pt da sv nb fi pl cs sk sl hr hu ro el ru uk bg tr"
+_MIN_MONTH_LETTERS = 3
+_OLDER_MONTH_NAMES = {"mrz": 3, "maerz": 3, "jan": 1, "janner": 1}
+
+_OTHER_UNIT_SPELLINGS = {
+    "minutes": "m mn",
+    # HUR, WEE and ANN are the codes of UN/ECE; STD, WCH and JHR are SAP's.
+    "hours": "hur uren hod",
+    "days": "t tagen",
+    "weeks": "wee wch",
+    "months": "m monaten",
+    "years": "ann annee annees jhr jaren jahren",
+}
+# A unit in some language, but an ordinary word in a header.
+_FALSE_FRIENDS = ("time", "perc", "sett", "data", "lata", "dana", "luni")
+_SHORT_UNITS_IN_HEADERS = ("uur", "std", "ore")
+_UNIT_ENDING_A_COMPOUND = re.compile(
+    r"\w{3}(stunden|minuten|sekunden|seconden|dagen|wochen|weken|timmar|jahre)$"
+    r"|\w{3}(?:ll|[bdg]s)(tage)$|(?:draai|bedrijfs|stilstands?|storings)(uren)$"
+)
+_UNIT_IN_BRACKETS = re.compile(r"[(\[]\s*(?:\w{1,2}\s+)?([^\W\d_]+)\.?\s*[)\]]")
+_MULTIPLE_OR_RATE = re.compile(
+    r"10{2,}|10\^|1[.,]000|thousand|million|/\s*\w+[)\]]|\b(per|pro|par|por)\b", re.IGNORECASE
+)
+_CAMEL_CASE_BOUNDARY = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+
+YES_WORDS = frozenset(
+    [
+        "yes",
+        "y",
+        "true",
+        "t",
+        "1",
+        "-1",
+        "x",
+        "ja",
+        "j",
+        "waar",
+        "wahr",
+        "oui",
+        "vrai",
+        "si",
+        "sim",
+        "verdadero",
+        "vero",
+        "verdadeiro",
+        "tak",
+        "ano",
+        "kylla",
+        "igen",
+        "da",
+        "sant",
+        "sand",
+        "да",
+        "так",
+    ]
+)
+NO_WORDS = frozenset(
+    [
+        "no",
+        "n",
+        "false",
+        "f",
+        "0",
+        "nee",
+        "onwaar",
+        "nein",
+        "falsch",
+        "non",
+        "faux",
+        "nao",
+        "falso",
+        "nie",
+        "ne",
+        "nej",
+        "nei",
+        "ei",
+        "nem",
+        "nu",
+        "falskt",
+        "falsk",
+        "нет",
+        "ні",
+    ]
+)
+
+# Each is searched for in `spaced` text. They raise a question, or order the proposals of `init`.
+FAILURE = re.compile(
+    r"fail|fault|\bevents?\b|\bdead|\bdeath|\bdied|broke|break|defe[ck]t|\btrip|\bdown\b|malf"
+    r"|ausf[ae]l|ausgefallen|storung|gestort|storing|gefaald|uitval|kapot|defaill|panne|\bfall[ao]"
+    r"|averia|avaria|guast|falh|awari|poruch|\bfejl|\bfeil|\bfel\b|\bvika|отказ"
+)
+SURVIVAL = re.compile(
+    r"[cz]ens[ou]r|[cz]ensie|suspen|surviv|running|in service|\balive|\bintact|\bactive?\b|\bok\b"
+    r"|working|operating|in betrieb|in bedrijf|en service|en servicio|in servizio|uberleb"
+)
+NEGATION = re.compile(r"\b(no|not|non|nicht|niet|geen|kein|sans|pas|sin)\b|\bun(?=cens|fail)")
+COUNT = re.compile(
+    r"count\b|\bqty|quantit|\bquant\b|number (of|in)|\bn\b|\bfreq|weight|anzahl|menge|stuck|aantal"
+    r"|\bnombre|\bnb\b|cantidad|quantidade|liczba|ilosc|pocet|\bantal|occurrences|failures|колич"
+)
+INSTALLATION = re.compile(
+    r"instal|commission|in service|start ?up|built|\blaid\b|construct|inbetrieb|in betrieb|einbau"
+    r"|baujahr|bouwjaar|aanleg|in bedrijf|plaatsing|mise en service|\bpose\b|puesta en|montaz"
+)
+RETIREMENT = re.compile(
+    r"retire|remov|decommis|dispos|scrap|abandon|out of service|stillge|stillleg|ausser ?betrieb"
+    r"|ausbau|buiten (bedrijf|gebruik)|verwijder|hors service|depose|\bbaja\b|dismiss"
+)
+DOWNTIME = re.compile(
+    r"down ?time|outage|durat|\bdur\b|repair|\bttr\b|dauer|ausfallzeit|stillstand|stilstand|duur"
+    r"|duree|arret|duracion|duracao|parada|\bfermo|przestoj|prostoj|простой"
+)
+RUNNING_TIME = re.compile(
+    r"\b(run|running|operating|operation|op|engine|service|meter) ?(hours?|hrs?|h|time)\b"
+    r"|hour ?meter|\bsmu\b|betriebsstund|laufzeit|laufstund|draaiuren|bedrijfsuren|drifts?tim"
+    r"|heures de (marche|fonctionnement)|horas de (funcionamiento|operacion|marcha)"
+    r"|ore di (funzionamento|marcia|esercizio)|motogodzin|наработка"
+)
+NOT_A_FAILURE = re.compile(
+    r"cancel|^can$|storn|annul|anulad|duplicate|reject|prevent|pravent|(?<!un)(?<!non )planned"
+    r"|(?<!un)scheduled|(?<!un)geplant|(?<!on)gepland|inspe[ck]t|\bwartung|^pm$|^pm ?0[2-9]$"
+)
+_TOTAL = re.compile(
+    r"((grand|sub|eind|zwischen|gesamt|sous)[ -]?)?"
+    r"(totals?|totaal|totale|totalt|sum|som|summe|summa|suma|gesamt|ergebnis|razem|celkem|итого"
+    r"|average|mean|count)( \w+time| hours| days)? ?:?"
+)
+TOTAL_PATTERN = rf"(?i)^({_TOTAL.pattern}|\*+)$"
+"""The label of a total. SAP marks one with stars."""
+
+
+def folded(text: str) -> str:
+    """Drop case and accents."""
+    decomposed = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in decomposed if not unicodedata.combining(letter))
+
+
+@lru_cache(maxsize=4096)
+def words_of(header: str) -> tuple[str, ...]:
+    """Split a header into its words, in lower case."""
+    text = unicodedata.normalize("NFKC", _CAMEL_CASE_BOUNDARY.sub(" ", header[:200]))
+    return tuple(re.findall(r"[^\W_]+|[%$€]", text.casefold()))
+
+
+def spaced(text: str) -> str:
+    """Return the words of a header or a cell without accents, with one space between them."""
+    return folded(" ".join(words_of(text)))
+
+
+def mentions(topic: re.Pattern[str], text: str) -> bool:
+    return bool(topic.search(spaced(text)))
+
+
+def marks_failure(text: str) -> bool | None:
+    """Say whether a header or a code speaks of failure (True) or of survival (False)."""
+    of_failure, of_survival = mentions(FAILURE, text), mentions(SURVIVAL, text)
+    if of_failure == of_survival:
+        return None
+    return of_failure != mentions(NEGATION, text)
+
+
+def month_numbers(names: Collection[str]) -> dict[str, int]:
+    """Return the months that one column's names stand for, as far as that is beyond doubt."""
+    in_english = {name: _months_called(name, "en") for name in names}
+    if all(in_english.values()):
+        return {name: min(months) for name, months in in_english.items()}
+    by_language = [
+        {name: _months_called(name, language) for name in names} for language in _LANGUAGES.split()
+    ]
+    # Listopad is November in Polish and October in Croatian, so the other names decide.
+    knowing_all = [months for months in by_language if all(months.values())]
+    numbers = {}
+    for name in names:
+        possible = set().union(*(months[name] for months in knowing_all or by_language))
+        if len(possible) == 1:
+            numbers[name] = possible.pop()
+    return numbers
+
+
+def units_spelt(spelling: str) -> frozenset[str]:
+    """Return the units of time that a word may stand for. A `j` is a jour, or a jaar."""
+    spelling = folded(spelling).strip(" .([])")
+    if spelling in UNIT_SPELLINGS:
+        return frozenset([UNIT_SPELLINGS[spelling]])
+    return _foreign_units().get(spelling, frozenset())
+
+
+def unit_spelt(spelling: str) -> str | None:
+    """Return the unit of time that a word stands for, if it is beyond doubt."""
+    units = units_spelt(spelling)
+    return next(iter(units)) if len(units) == 1 else None
+
+
+@lru_cache(maxsize=4096)
+def header_unit(header: str) -> str | None:
+    """Return the one unit of time that a header names."""
+    if _MULTIPLE_OR_RATE.search(header):
+        return None
+    words = words_of(header)
+    # "Min", "day" and single letters are ordinary words anywhere but at the end.
+    plurals = [word for word in words if word.endswith("s") and word != "s"]
+    units = {UNIT_SPELLINGS[word] for word in (*plurals, *words[-1:]) if word in UNIT_SPELLINGS}
+    if not units:
+        units = {unit for word in _foreign_unit_words(header) if (unit := unit_spelt(word))}
+    return units.pop() if len(units) == 1 else None
+
+
+def units_in_brackets(header: str) -> frozenset[str]:
+    """Return the units that a word in a header's brackets may stand for."""
+    words = [word for word in _UNIT_IN_BRACKETS.findall(header) if folded(word) != "time"]
+    return frozenset().union(*map(units_spelt, words))
+
+
+def _foreign_unit_words(header: str) -> list[str]:
+    """Return the words of a header that are not too short or too common to be taken for a unit."""
+    bracketed = [folded(word) for word in _UNIT_IN_BRACKETS.findall(header) if len(word) > 1]
+    if any(unit_spelt(word) for word in bracketed if word not in _FALSE_FRIENDS):
+        return bracketed
+    words = spaced(header).split()
+    candidates = [word for word in words if len(word) > 3 or word in _SHORT_UNITS_IN_HEADERS]
+    for word in words:
+        if compound := _UNIT_ENDING_A_COMPOUND.search(word):
+            candidates += filter(None, compound.groups())
+    english = UNIT_SPELLINGS.keys()
+    return [word for word in candidates if word not in _FALSE_FRIENDS and word not in english]
+
+
+@lru_cache(maxsize=4096)
+def _months_called(name: str, language: str) -> frozenset[int]:
+    """Return the months that have a name, or else those whose name begins so."""
+    name = folded(name)
+    names = _month_names(language)
+    if name in names:
+        return frozenset([names[name]])
+    if len(name) < _MIN_MONTH_LETTERS:
+        return frozenset()
+    return frozenset(month for known, month in names.items() if known.startswith(name))
+
+
+@cache
+def _month_names(language: str) -> dict[str, int]:
+    from babel import Locale
+
+    months = Locale(language).months
+    names = {
+        folded(name).rstrip("."): month
+        for context in ("format", "stand-alone")
+        for width in ("wide", "abbreviated")
+        for month, name in months[context][width].items()
+    }
+    return names | _OLDER_MONTH_NAMES if language == "de" else names
+
+
+@cache
+def _foreign_units() -> dict[str, frozenset[str]]:
+    from babel.units import format_unit
+
+    units_by_spelling = defaultdict(set)
+    for unit in DAYS_IN:
+        spellings = _OTHER_UNIT_SPELLINGS.get(unit, "").split()
+        for language in _LANGUAGES.split():
+            # These three numbers bring out the plural forms of the Slavic languages.
+            spellings += [
+                format_unit(number, f"duration-{unit[:-1]}", length, locale=language)
+                for number in (1, 2, 5)
+                for length in ("long", "short")
+            ]
+        for spelling in spellings:
+            units_by_spelling[folded(spelling).strip(" .125")].add(unit)
+    return {spelling: frozenset(units) for spelling, units in units_by_spelling.items()}
