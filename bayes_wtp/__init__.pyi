@@ -26,6 +26,7 @@ from .distributions.families.loglogistic import LogLogistic
 from .distributions.families.lognormal import Lognormal
 from .distributions.families.registered import register_distribution
 from .distributions.families.weibull import Weibull
+from .drafting.draft import init
 from .inference.fitting import fit
 from .inference.models.plant_model import pymc_model
 from .inference.posterior.posterior import Posterior
@@ -75,6 +76,7 @@ __all__ = [
     "fmea",
     "forecast",
     "importance",
+    "init",
     "life_cycle_cost",
     "load",
     "opportunities",

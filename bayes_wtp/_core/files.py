@@ -45,6 +45,14 @@ def read_bytes(path: Path, max_bytes: int, named_at: Place | None = None) -> byt
         raise InputError(f"cannot read {path}: {_reason(error)}.", named_at) from None
 
 
+def relative_path(file: Path, *, start: Path) -> str:
+    try:
+        return Path(os.path.relpath(file.resolve(), start.resolve())).as_posix()
+    except ValueError:
+        # On Windows, no relative path leads to another drive.
+        return str(file.resolve())
+
+
 def decode_text(content: bytes, place: Place) -> str:
     """Decode text in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
     text = decode_unicode(content)
@@ -87,6 +95,21 @@ def _unicode_encoding(content: bytes) -> str:
     if head.count(0) <= len(head) / 3:
         return "utf-8"
     return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+
+
+def create_file(path: Path, text: str) -> None:
+    """Write a new file whole, or not at all. One that exists is never touched."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("x", encoding="utf-8")
+        try:
+            with file:
+                file.write(text)
+        except BaseException:
+            path.unlink()
+            raise
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {_reason(error)}. Choose another name.") from None
 
 
 @contextmanager

@@ -50,7 +50,7 @@ def format_day(day: float) -> str:
     return str(EPOCH + dt.timedelta(minutes=round(day * _MINUTES_A_DAY))).removesuffix(" 00:00:00")
 
 
-def _read_date(raw: object) -> dt.datetime:
+def read_date(raw: object) -> dt.datetime:
     try:
         moment = read_moment(raw)
     except SpecError:
@@ -60,4 +60,4 @@ def _read_date(raw: object) -> dt.datetime:
     return moment
 
 
-Date = Annotated[dt.datetime, read_by(_read_date, str), PlainSerializer(format_moment)]
+Date = Annotated[dt.datetime, read_by(read_date, str), PlainSerializer(format_moment)]

@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 
 _RESULTS = Path("results")
+_PLANT = Path("plant.yaml")
 
 Plants = Annotated[
     list[Path],
@@ -76,6 +77,22 @@ def _common(
     ] = False,
 ) -> None:
     pass
+
+
+@app.command()
+def init(
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Exports: work orders, a register, lifetimes.")
+    ],
+    out: Annotated[Path, Option(metavar="PLANT", help="The plant file to write.")] = _PLANT,
+    yes: Annotated[
+        bool, Option("--yes", help="Take each proposal, and mark it in a comment.")
+    ] = False,
+) -> None:
+    """Draft a plant file from exports. It never overwrites one."""
+    from bayes_wtp.cli.drafts import run
+
+    run(files, out, yes=yes)
 
 
 @app.command()

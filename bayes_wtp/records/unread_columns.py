@@ -54,11 +54,10 @@ def name_unread_columns(table: RecordTable, *, except_for: Collection[str] = ())
             continue
         if question := next(filter(None, (rule(profile) for rule in rules)), None):
             warn(not_read(profile.header, question), Place(table.source))
-    for header, use in table.uses.items():
-        # A header alone has no values to judge by.
-        if use is None and table.frame.empty and header in table.others:
-            if question := questions.misspelling(table.others[header]):
-                warn(not_read(header, question), Place(table.source))
+    # A header alone has no values to judge by.
+    for profile in table.others.values() if table.frame.empty else ():
+        if table.uses[profile.header] is None and (question := questions.misspelling(profile)):
+            warn(not_read(profile.header, question), Place(table.source))
 
 
 def not_read(header: str, question: str) -> str:
@@ -194,9 +193,9 @@ class _Questions:
             # A header such as 'uncensored' is alike, and means the opposite.
             is_opposite = name == CENSORED and marks_failure(profile.header)
             is_of_other_kind = spec.kind == "moment" and profile.are_times_of_day
-            if could_be_missed and is_alike and self._lacks(name):
-                if not (is_opposite or is_of_other_kind):
-                    return f"If it holds '{name}', {_write(name, profile.header)}."
+            may_be_it = could_be_missed and is_alike and not (is_opposite or is_of_other_kind)
+            if may_be_it and self._lacks(name):
+                return f"If it holds '{name}', {_write(name, profile.header)}."
         return None
 
     def count(self, profile: ColumnProfile) -> str | None:
@@ -278,10 +277,10 @@ class _Questions:
         pairs = {}
         # To its right, then to its left, and then anywhere.
         for distances in ([1], [-1], [*range(2, len(headers)), *range(-2, -len(headers), -1)]):
-            for position, name in list(bare_dates.items()):
+            for position in list(bare_dates):
                 for distance in distances:
                     profile = free.get(position + distance)
-                    if profile and _could_be_time_of_day(profile, is_adjacent=distance == 1):
+                    if profile and profile.is_time_of_day(follows_date=distance == 1):
                         pairs[free.pop(position + distance).header] = bare_dates.pop(position)
                         break
         return pairs
@@ -343,16 +342,3 @@ def _nearly_all(is_so: BoolArray) -> bool:
 def _days_of_years(profile: ColumnProfile) -> FloatArray:
     assert profile.numbers is not None
     return (profile.numbers - 1970) * DAYS_IN["years"] - 1
-
-
-def _could_be_time_of_day(profile: ColumnProfile, *, is_adjacent: bool) -> bool:
-    """Take 14:30 anywhere, but 143000, 1430 and 0.604 only straight after the date."""
-    if mentions(words.DOWNTIME, profile.header):
-        return False
-    if profile.are_times_of_day:
-        return True
-    numbers = profile.numbers
-    if numbers is None or not is_adjacent or header_unit(profile.header) not in (None, "hours"):
-        return False
-    is_of_that_size = np.nanmax(numbers) < 1 or np.nanmedian(numbers) >= 100
-    return bool(is_of_that_size) and profile.could_be_times_of_day and not profile.are_years

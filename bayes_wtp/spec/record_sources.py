@@ -176,9 +176,13 @@ class Records(Spec):
                 "that the log covers, as observed: {from: 2005-01-01, to: 2025-01-01}.",
                 "failures",
             )
-        if isinstance(self.observed, ObservationWindow) and not self.failures:
-            if self.observed.follows_the_records:
-                raise SpecError("only a log of failures has such a window. Give dates.", "observed")
+        observed = self.observed
+        if (
+            isinstance(observed, ObservationWindow)
+            and observed.follows_the_records
+            and not self.failures
+        ):
+            raise SpecError("only a log of failures has such a window. Give dates.", "observed")
         if self.overhauls and not self.failures:
             raise SpecError("overhauls are read beside a log of failures. Add it.", "overhauls")
         return self

@@ -65,7 +65,8 @@ class RowFilter:
                 message = f"column '{header}' is empty, so 'where' leaves this row out."
                 rows.faults.warn(rows.grid.lines[may_be_wanted & ~is_kept[header]], message)
             rows.drop(~is_kept[header], "filtered")
-        if positions and rows.row_counts["filtered"] and not rows.is_used.any():
+        has_condition = any(isinstance(entry, Condition) for entry in self.source.where.values())
+        if has_condition and rows.row_counts["filtered"] and not rows.is_used.any():
             rows.faults.warn(rows.grid.lines[:1], "no row meets all the entries of 'where'.")
         if self.assets:
             self._keep_own_assets(self.assets)
@@ -223,9 +224,11 @@ class RowFilter:
 
     def _parents(self, assets: ColumnSpec, texts: Sequence[str]) -> list[str | None]:
         """Return the asset that each text is a sub-location of, if it is one of the known."""
-        match_parent = parent_matcher((*assets.known, *assets.other_assets))
+        all_assets = (*assets.known, *assets.other_assets)
+        match_asset, match_parent = name_matcher(all_assets), parent_matcher(all_assets)
+        parents = [None if match_asset(text) else match_parent(text) for text in texts]
         known = set(assets.known)
-        return [parent if parent in known else None for parent in map(match_parent, texts)]
+        return [parent if parent in known else None for parent in parents]
 
     def _warn_of_typos(
         self, position: int, wanted: Sequence[str], is_left_out: BoolArray, key: str, what: str

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -71,7 +72,8 @@ def _file_candidates(
 
 
 def _locate(name: str, folder: Path) -> Path:
-    path = folder / name
+    # The folder of a draft does not exist until the draft is written.
+    path = folder / name if folder.exists() else Path(os.path.normpath(folder / name))
     if "\\" in name and not path.exists():  # A plant file written on Windows.
         return folder / name.replace("\\", "/")
     return path

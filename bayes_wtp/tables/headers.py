@@ -139,7 +139,7 @@ class Header:
         below = [taller.rows[1][at[0]] for at in self.positions.values()]
         filled = [cell for cell in below if cell.lower() not in MISSING_WORDS]
         are_units = all(unit_spelt(cell) or _FORMAT_OF_A_TIME.fullmatch(cell) for cell in filled)
-        return taller if filled and are_units and _holds_no_values(taller.rows[1]) else self
+        return taller if filled and are_units and holds_no_values(taller.rows[1]) else self
 
     @property
     def _spellings(self) -> list[list[str]]:
@@ -153,7 +153,7 @@ def possible_headers(table: CandidateTable, *, height: int) -> Iterator[Header]:
         header = Header(table, row, height)
         if not header.rows or not all(any(cells) for cells in header.rows):
             continue
-        if height == 1 or all(map(_holds_no_values, header.rows)):
+        if height == 1 or all(map(holds_no_values, header.rows)):
             yield header
 
 
@@ -198,5 +198,5 @@ def without_unit(header: str) -> str:
     return "".join(words)
 
 
-def _holds_no_values(cells: Sequence[str]) -> bool:
+def holds_no_values(cells: Sequence[str]) -> bool:
     return not any(_STARTS_AS_A_VALUE.match(cell) for cell in cells)

@@ -61,7 +61,7 @@ def parent_matcher(assets: Iterable[str]) -> Callable[[str], str | None]:
     match_asset = name_matcher(assets)
 
     def match_parent(text: str) -> str | None:
-        if match_asset(text) or _NUMBER.fullmatch(text):
+        if _NUMBER.fullmatch(text):
             return None
         longest_first = reversed(list(_LEVEL_SEPARATOR.finditer(text[:300])))
         parents = (match_asset(text[: separator.start()]) for separator in longest_first)

@@ -1,4 +1,4 @@
-"""What a column holds, judged by its values alone."""
+"""What a column holds, judged by its values."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from bayes_wtp.tables.amounts import Amounts, read_amounts
 from bayes_wtp.tables.cells import Cells, RawColumn
 from bayes_wtp.tables.dates import FIRST_YEAR, DateReadings, read_dates
 from bayes_wtp.tables.times_of_day import SECONDS_A_DAY, read_times_of_day
-from bayes_wtp.tables.vocabulary import unit_spelt
+from bayes_wtp.tables.vocabulary import DOWNTIME, header_unit, mentions, unit_spelt
 
 _SAMPLE_SIZE = 2000
 _MOST_CELLS = 0.9
@@ -63,14 +63,12 @@ class ColumnProfile:
         """If it holds dates, their days in each order of day and month that all of them allow."""
         if self.share_of_dates < _MOST_CELLS:
             return []
-        dates = self._dates
-        readings = [dates.day_first, dates.month_first]
-        fewest_misfits = min(np.isnan(days).sum() for days in readings)
-        return [
-            days + np.nan_to_num(dates.times.seconds) / SECONDS_A_DAY
-            for days in readings
-            if np.isnan(days).sum() == fewest_misfits
-        ]
+        return _fitting_orders(self._dates)
+
+    @property
+    def orders_of_dates(self) -> list[FloatArray]:
+        """The same for all the rows, of which one may be enough to prove the order."""
+        return _fitting_orders(read_dates(RawColumn.on_trial(self.header, self.cells)))
 
     @cached_property
     def numbers(self) -> FloatArray | None:
@@ -85,6 +83,13 @@ class ColumnProfile:
         amounts = self._amounts
         has_unit = ~amounts.is_bare & ~np.isnan(amounts.values)
         return np.where(has_unit, amounts.values, np.nan) if self._holds(has_unit) else None
+
+    @property
+    def needs_decimal_mark(self) -> bool:
+        """Whether its numbers read in two ways, as 2.146 does."""
+        column = RawColumn.on_trial(self.header, self.cells)
+        read_amounts(column, ~self.cells.is_blank, decimal=None, separator="")
+        return bool(column.faults.messages)
 
     @property
     def are_whole_numbers(self) -> bool:
@@ -102,11 +107,22 @@ class ColumnProfile:
     def are_times_of_day(self) -> bool:
         """Whether it holds times such as 14:30."""
         is_written_so = self.sample.matches(_WRITTEN_AS_A_TIME)
-        return self._holds(is_written_so) and self.could_be_times_of_day
+        return self._holds(is_written_so) and self._could_be_times_of_day
+
+    def is_time_of_day(self, *, follows_date: bool) -> bool:
+        """Take 14:30 for one anywhere, but 143000, 1430 and 0.604 only straight after a date."""
+        if mentions(DOWNTIME, self.header):
+            return False
+        if self.are_times_of_day:
+            return True
+        numbers = self.numbers
+        if numbers is None or not follows_date or header_unit(self.header) not in (None, "hours"):
+            return False
+        is_of_that_size = np.nanmax(numbers) < 1 or np.nanmedian(numbers) >= 100
+        return bool(is_of_that_size) and self._could_be_times_of_day and not self.are_years
 
     @cached_property
-    def could_be_times_of_day(self) -> bool:
-        """The same, or numbers such as 143000 or 0.604."""
+    def _could_be_times_of_day(self) -> bool:
         times = read_times_of_day(self.sample)
         return (
             self._holds(times.has_time & ~np.isnan(times.seconds)) and np.nansum(times.seconds) > 0
@@ -152,3 +168,13 @@ class ColumnProfile:
 
     def _holds(self, is_of_kind: BoolArray) -> bool:
         return self._share(is_of_kind) >= _MOST_CELLS
+
+
+def _fitting_orders(dates: DateReadings) -> list[FloatArray]:
+    readings = [dates.day_first, dates.month_first]
+    fewest_misfits = min(np.isnan(days).sum() for days in readings)
+    return [
+        days + np.nan_to_num(dates.times.seconds) / SECONDS_A_DAY
+        for days in readings
+        if np.isnan(days).sum() == fewest_misfits
+    ]

@@ -85,6 +85,16 @@ class SerialDates:
         column.note_fault(is_other, f"is no {what} to 2099. Correct it.")
 
 
+def kind_of_serial_dates(numbers: FloatArray) -> str | None:
+    """Return `excel` or `unix`, if all of a column's numbers could be dates of that kind."""
+    numbers = numbers[numbers > 0]
+    if not len(numbers):
+        return None
+    if ((numbers >= _EXCEL_1970) & (numbers < _EXCEL_2100)).all():
+        return "excel"
+    return None if np.isnan(_from_unix(numbers)).any() else "unix"
+
+
 def _from_unix(numbers: FloatArray) -> FloatArray:
     seconds = np.full(len(numbers), np.nan)
     for ticks in _UNIX_TICKS_A_SECOND:

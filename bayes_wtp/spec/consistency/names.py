@@ -10,12 +10,12 @@ from bayes_wtp.spec.blocks import INLET, OUTLET
 from bayes_wtp.spec.description import PlantDescription
 from bayes_wtp.spec.topology import SYSTEM, assets_of
 
-_RESERVED_NAMES = (SYSTEM, INLET, OUTLET)
+RESERVED_NAMES = (SYSTEM, INLET, OUTLET)
 
 
 def unique_member_names(plant: PlantDescription) -> list[str]:
     """Return the names that a block may hold, refusing any name that stands for two things."""
-    meanings = dict.fromkeys(_RESERVED_NAMES, "a reserved word")
+    meanings = dict.fromkeys(RESERVED_NAMES, "a reserved word")
 
     def claim(name: str, meaning: str, *keys: str | int) -> None:
         if name in meanings:
@@ -31,7 +31,7 @@ def unique_member_names(plant: PlantDescription) -> list[str]:
                 claim(asset, f"an asset of {name}", "components", name, "assets", index)
     for name in plant.blocks:
         claim(name, "a block", "blocks", name)
-    member_names = [name for name in meanings if name not in _RESERVED_NAMES]
+    member_names = [name for name in meanings if name not in RESERVED_NAMES]
     for name in plant.common_causes:
         claim(name, "a common cause", "common_causes", name)
     return member_names

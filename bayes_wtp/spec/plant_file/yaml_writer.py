@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime as dt
 import io
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from bayes_wtp._core.errors import InputError
+from bayes_wtp._core.files import relative_path
 from bayes_wtp._core.validation import ChangeableSpec
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.spec.description import PlantDescription, folder_of
@@ -53,19 +53,11 @@ def _relocate_files(
     """Make the paths in `written`, which start at `folder`, start at `destination`."""
     for key, source in sources:
         if isinstance(source, TableSource) and isinstance(source.file, str):
-            path = _relative_path(folder / source.file, start=destination)
+            path = relative_path(folder / source.file, start=destination)
             if isinstance(written[key], str):
                 written[key] = path
             else:
                 written[key] = written[key] | {"file": path}
-
-
-def _relative_path(file: Path, *, start: Path) -> str:
-    try:
-        return Path(os.path.relpath(file.resolve(), start.resolve())).as_posix()
-    except ValueError:
-        # On Windows, no relative path leads to another drive.
-        return str(file.resolve())
 
 
 def _plain_value(value: object) -> Any:

@@ -1,0 +1,188 @@
+"""Which column of an export is likeliest to be what. The values qualify one; its header ranks it."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Collection
+
+import numpy as np
+
+from bayes_wtp._core.arrays import FloatArray
+from bayes_wtp.drafting import words
+from bayes_wtp.drafting.exports import Export
+from bayes_wtp.tables import vocabulary
+from bayes_wtp.tables.names import normalised
+from bayes_wtp.tables.profiles import ColumnProfile
+from bayes_wtp.tables.serial_dates import kind_of_serial_dates
+from bayes_wtp.tables.vocabulary import header_unit, marks_failure, mentions
+
+MAX_CODES = 20
+_MOSTLY_FILLED = 0.5
+_NEARLY_ALL = 0.95
+_MAX_TAG_LENGTH = 40
+
+
+def holds_dates(column: ColumnProfile) -> bool:
+    return bool(column.date_readings) or serial_dates(column) is not None
+
+
+def serial_dates(column: ColumnProfile) -> str | None:
+    """Return the setting of `dates` for a column of numbers that is headed as a date."""
+    header = column.header
+    is_headed_so = mentions(words.DATE, header) and not mentions(vocabulary.DOWNTIME, header)
+    if column.numbers is None or column.date_readings or not is_headed_so or header_unit(header):
+        return None
+    return kind_of_serial_dates(column.numbers)
+
+
+def start_columns(export: Export) -> list[ColumnProfile]:
+    """Return the columns of dates, the likeliest moment of failure first."""
+
+    def rank(column: ColumnProfile) -> tuple[bool, ...]:
+        header = column.header
+        return (
+            not _is_mostly_filled(column),
+            is_of_installation(column),
+            mentions(words.END, header),
+            mentions(words.PAPERWORK, header),
+            not marks_failure(header),
+            not mentions(words.START, header),
+        )
+
+    return sorted(filter(holds_dates, export.columns), key=rank)
+
+
+def end_columns(export: Export, start: ColumnProfile) -> list[ColumnProfile]:
+    """Return the columns of dates that follow the start, the likeliest end of a repair first."""
+    following = [
+        column
+        for column in export.columns
+        if column.header != start.header and holds_dates(column) and _follows(column, start)
+    ]
+
+    def rank(column: ColumnProfile) -> tuple[float, ...]:
+        likeness = difflib.SequenceMatcher(None, start.header, column.header).ratio()
+        return (not mentions(words.END, column.header), -likeness)
+
+    return sorted(following, key=rank)
+
+
+def is_likely_end(column: ColumnProfile) -> bool:
+    is_paperwork = mentions(words.PAPERWORK, column.header)
+    return _is_mostly_filled(column) and not is_paperwork and not is_of_installation(column)
+
+
+def is_of_installation(column: ColumnProfile) -> bool:
+    return mentions(vocabulary.INSTALLATION, column.header) or is_of_retirement(column)
+
+
+def is_of_retirement(column: ColumnProfile) -> bool:
+    return mentions(vocabulary.RETIREMENT, column.header)
+
+
+def time_beside(export: Export, date: ColumnProfile) -> ColumnProfile | None:
+    """Return the column that holds a date's time of day, if it has none itself."""
+    if any(np.nansum(days % 1) for days in date.date_readings):
+        return None
+    beside = (column for column in export.columns if column.position == date.position + 1)
+    return next((column for column in beside if column.is_time_of_day(follows_date=True)), None)
+
+
+def units_beside(export: Export, amount: ColumnProfile) -> ColumnProfile | None:
+    beside = (column for column in export.columns if column.position == amount.position + 1)
+    return next((column for column in beside if column.units), None)
+
+
+def downtime_columns(export: Export, taken: Collection[str]) -> list[ColumnProfile]:
+    """Return the columns that may be the time out of service, the likeliest first."""
+
+    def may_be_downtime(column: ColumnProfile) -> bool:
+        header = column.header
+        if header in taken or mentions(vocabulary.RUNNING_TIME, header):
+            return False
+        if column.durations is not None:
+            return True
+        is_a_time = header_unit(header) or mentions(vocabulary.DOWNTIME, header)
+        return column.numbers is not None and bool(is_a_time or units_beside(export, column))
+
+    def rank(column: ColumnProfile) -> tuple[bool, bool]:
+        return mentions(words.EFFORT, column.header), not mentions(
+            vocabulary.DOWNTIME, column.header
+        )
+
+    return sorted(filter(may_be_downtime, export.columns), key=rank)
+
+
+def asset_columns(export: Export, registered: Collection[str] = ()) -> list[ColumnProfile]:
+    """Return the columns that may name assets, the likeliest first. `registered` are known ones."""
+    known = set(map(normalised, registered))
+
+    def rank(column: ColumnProfile) -> tuple[bool, ...]:
+        header = column.header
+        is_known = column.counts[[normalised(tag) in known for tag in column.counts.index]]
+        return (
+            is_known.sum() < _MOSTLY_FILLED * column.counts.sum(),
+            mentions(words.DESCRIPTION, header) or mentions(words.ORDER_TYPE, header),
+            not mentions(words.ASSET, header),
+            not _is_mostly_filled(column),
+            is_identifier(column),
+            column.numbers is not None,
+        )
+
+    return sorted(filter(could_be_tags, export.columns), key=rank)
+
+
+def is_likely_asset(column: ColumnProfile) -> bool:
+    header = column.header
+    if mentions(words.DESCRIPTION, header) or mentions(words.ORDER_TYPE, header):
+        return False
+    are_tags = column.numbers is None and column.sample.matches(r"^\S*\d\S*$").mean() > _NEARLY_ALL
+    return mentions(words.ASSET, header) or bool(are_tags and not is_identifier(column))
+
+
+def could_be_tags(column: ColumnProfile) -> bool:
+    is_an_amount = column.numbers is not None and not column.are_whole_numbers
+    is_a_time = holds_dates(column) or column.are_times_of_day or bool(header_unit(column.header))
+    is_short = max(map(len, column.counts.index[:1000])) <= _MAX_TAG_LENGTH
+    return is_short and not (is_an_amount or is_a_time or column.units)
+
+
+def is_identifier(column: ColumnProfile) -> bool:
+    """Say whether every row has a value of its own."""
+    return len(column.counts) == len(column.cells)
+
+
+def code_columns(export: Export, taken: Collection[str]) -> list[ColumnProfile]:
+    """Return the columns of a few codes, those that are headed as a type or a status first."""
+    coded = [
+        column
+        for column in export.columns
+        if column.header not in taken
+        and 2 <= len(column.counts) + bool(column.blank_count) <= MAX_CODES
+        and could_be_tags(column)
+    ]
+    return sorted(
+        coded,
+        key=lambda column: (
+            mentions(words.DESCRIPTION, column.header),
+            not mentions(words.ORDER_TYPE, column.header),
+        ),
+    )
+
+
+def _is_mostly_filled(column: ColumnProfile) -> bool:
+    return column.blank_count <= _MOSTLY_FILLED * len(column.cells)
+
+
+def _follows(later: ColumnProfile, earlier: ColumnProfile) -> bool:
+    def readings(column: ColumnProfile) -> list[FloatArray]:
+        if column.date_readings:
+            return [np.floor(days) for days in column.date_readings]
+        return [] if column.numbers is None else [column.numbers]
+
+    for ends in readings(later):
+        for starts in readings(earlier):
+            gaps = (ends - starts)[~np.isnan(ends - starts)]
+            if len(gaps) and (gaps >= 0).mean() >= _NEARLY_ALL:
+                return True
+    return False

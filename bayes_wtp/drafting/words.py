@@ -1,0 +1,41 @@
+"""Words by which columns and codes are ranked. They only order proposals, and decide nothing."""
+
+from __future__ import annotations
+
+import re
+
+ASSET = re.compile(
+    r"asset|equip|\btag|\bfunc\w* ?loc|floc|techn\w* platz|functieplaats|poste tech|ubicaci|obje[ck]t"
+    r"|objet|machine|maschine|node|engine|turbine|\bpump|\bpomp|\banlage|installatie|\bactiv[oa]"
+    r"|\bitem|\bunit\b|location|locatie|\bserial|\bcomponent|объект"
+)
+DESCRIPTION = re.compile(
+    r"descr|\btext|kurztext|remark|comment|\bnotes?\b|omschr|bemerk|beschreib|bezeichn|libelle"
+)
+ORDER_TYPE = re.compile(
+    r"type?\b|\bcat\b|categor|\bkind\b|art\b|soort|\btipo|\bevent\b|status|state"
+)
+ASSET_CLASS = re.compile(
+    r"\bclass|\btype?\b|categor|\bkind\b|\bgroup|material|\bmodel\b|klasse|soort|\bart\b|\btipo|famil"
+)
+START = re.compile(
+    r"start|begin|\bfrom\b|\bon$|occur|incident|aanvang|anfang|debut|inicio|inizio|\bvon\b|начало"
+)
+END = re.compile(
+    r"\bend\b|ende?\b|finish|fixed|restor|return|compl|clos|clear|\boff$|\bto$|eind|gereed|\bfin\b"
+    r"|\bfine\b|\bfim\b|\bbis\b|конец"
+)
+PAPERWORK = re.compile(
+    r"creat|modif|chang|enter|updat|\bplan|sched|target|\bdue\b|export|erfass|geandert|angelegt"
+)
+DATE = re.compile(r"date|datum|time|zeit|tijd|fecha|\bdata\b|stamp|\bat\b|start|begin|\bend")
+EFFORT = re.compile(r"labou?r|\bwork\b|\bman\b|cost|arbeit|kosten|estim|\bplan")
+LIFE = re.compile(r"durat|time|\bage\b|\blife|\bttf\b|dauer|zeit|alter|duur|leeftijd|duree|\bvida")
+ENTRY = re.compile(r"entry|trunc|entered")
+LENGTH = re.compile(r"length|\blange\b|lengte|longueur|longitud|lunghezza")
+CORRECTIVE = re.compile(
+    r"^(z?pm ?0?1|cm|em|bd|cor|corr|m[12])$|corre[ct]|korre[ck]t|curati|emergen|react|repa[ir]|instandsetz"
+    r"|un(planned|scheduled)|ungeplant|ongepland"
+)
+ROUTINE = re.compile(r"^(ok|test|normal|running|maintenance|lube|lubrication|calibration|project)$")
+CANCELLED = re.compile(r"cancel|^can$|storn|annul|anulad|duplicate|reject")
