@@ -137,7 +137,7 @@ def _plot_predictions(
     ax: Axes, run: ForecastRun, name: str, *, end_of_log: float, dated: bool
 ) -> None:
     predictions, start_date = run.files.get("predictions.csv"), run.context.start_date
-    if not isinstance(predictions, pd.DataFrame):
+    if not isinstance(predictions, pd.DataFrame) or name not in run.plant.components:
         return
     rows = predictions[(predictions["component"] == name) & (predictions["measure"] == "failures")]
     begins = start_date if dated and start_date is not None else end_of_log

@@ -28,6 +28,7 @@ from bayes_wtp.inference.posterior.stored import (
 )
 from bayes_wtp.records import ComponentData, read_records
 from bayes_wtp.spec.changes.variants import PlantVariant
+from bayes_wtp.spec.consistency.whole_plant import require_system
 from bayes_wtp.spec.plant import Plant, load
 from bayes_wtp.system.options import Options
 
@@ -98,6 +99,7 @@ class Run:
         )
         jobs = self._jobs()
         for job in jobs:
+            require_system(job.plant)
             options.step_in_days(job.plant.horizon)
             command.check(job.plant)
         status = 0

@@ -21,6 +21,7 @@ from bayes_wtp.spec.topology import (
     all_dependencies,
     assets_of,
     expanded_members,
+    lacks_system,
     supports_of,
 )
 
@@ -90,7 +91,11 @@ def supports(plant: PlantDescription) -> dict[str, list[str]]:
 def notebook_pieces(plant: PlantDescription) -> Iterator[Markup]:
     size = counted(len(plant.assets), "asset")
     yield paragraph(f"{plant.name}: {size}, {duration_in_words(plant.horizon)}")
-    if len(plant.assets) <= _MAX_ASSETS_IN_A_NOTEBOOK:
+    if lacks_system(plant):
+        yield paragraph(
+            "It has no 'system' yet, so it can be checked and fitted, but not forecast."
+        )
+    elif len(plant.assets) <= _MAX_ASSETS_IN_A_NOTEBOOK:
         yield image("Block diagram", block_diagram(plant))
     names = list(plant.components)[:MAX_ROWS]
     yield html_table(

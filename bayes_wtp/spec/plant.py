@@ -16,6 +16,7 @@ from bayes_wtp.presentation.notebook import NotebookDisplay
 from bayes_wtp.spec.consistency.whole_plant import check_plant, plant_warnings
 from bayes_wtp.spec.description import FORMAT, LONGEST_HORIZON, PlantDescription, PlantOrigin
 from bayes_wtp.spec.diagrams import notebook_pieces
+from bayes_wtp.spec.in_service import plant_in_service
 from bayes_wtp.spec.plant_file.yaml_reader import read_yaml
 
 
@@ -33,7 +34,7 @@ class Plant(PlantDescription, NotebookDisplay):
     blocks : dict, optional
         The named blocks of the reliability block diagram, or the gates of the fault tree.
     system : dict, optional
-        The block that is the whole plant. A plant with one asset needs none.
+        The block that is the whole plant. `check` and `fit` need none, nor does a single asset.
     name : str, optional
         The title of the report.
     start : "records" or datetime.date, optional
@@ -87,12 +88,15 @@ class Plant(PlantDescription, NotebookDisplay):
             )
         try:
             super().__init__(**keys)
+            in_service = plant_in_service(self)
         except ValidationError as error:
             message, error_keys = explain_error(error.errors()[0])
             raise InputError(message, origin.place(*error_keys)) from None
+        except SpecError as error:
+            raise InputError(str(error), origin.place(*error.keys)) from None
         self._origin = origin
         self._written = AsWritten(copy_keys(keys))
-        for warning, warning_keys in plant_warnings(self):
+        for warning, warning_keys in plant_warnings(in_service):
             warn(warning, origin.place(*warning_keys))
 
     @model_validator(mode="after")
@@ -103,7 +107,7 @@ class Plant(PlantDescription, NotebookDisplay):
         return self
 
     def _html_pieces(self) -> Iterable[Markup]:
-        return notebook_pieces(self)
+        return notebook_pieces(plant_in_service(self))
 
 
 def load(path: str | os.PathLike[str]) -> Plant:

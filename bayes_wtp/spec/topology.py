@@ -6,7 +6,7 @@ members, a component on its assets, and an asset on the supports that it `needs`
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, KeysView, Mapping
 
 from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.description import PlantDescription
@@ -20,6 +20,29 @@ def assets_of(plant: PlantDescription, component: str) -> tuple[str, ...]:
     return plant.components[component].asset_names(component)
 
 
+def assets_in_service(plant: PlantDescription, component: str) -> tuple[str, ...]:
+    """Return the names of a component's assets that are not retired."""
+    retirements = plant.components[component].retirements
+    return tuple(asset for asset in assets_of(plant, component) if asset not in retirements)
+
+
+def retired_names(plant: PlantDescription) -> KeysView[str]:
+    """Return the retired assets, and the components that have no other."""
+    names: list[str] = []
+    for name, component in plant.components.items():
+        names += component.retirements
+        if not assets_in_service(plant, name):
+            names.append(name)
+    return dict.fromkeys(names).keys()
+
+
+def lacks_system(plant: PlantDescription) -> bool:
+    """Say whether several assets are in service, and nothing says how they combine."""
+    if plant.system is not None:
+        return False
+    return sum(len(assets_in_service(plant, name)) for name in plant.components) > 1
+
+
 def assets_in(plant: PlantDescription, names: Iterable[str]) -> list[str]:
     """Return the assets that some names of components and assets stand for, each once."""
     assets: list[str] = []
@@ -29,7 +52,11 @@ def assets_in(plant: PlantDescription, names: Iterable[str]) -> list[str]:
 
 
 def all_blocks(plant: PlantDescription) -> dict[str, Block]:
-    """Return the named blocks and, last, the system."""
+    """Return the named blocks and, last, the system.
+
+    A plant with no `system` gets one that holds every component. That is its structure only if it
+    has one asset, and `PlantVariant.of` refuses any other.
+    """
     return {**plant.blocks, SYSTEM: plant.system or Block(series=tuple(plant.components))}
 
 
@@ -83,12 +110,12 @@ def reachable_from(edges: Mapping[str, Iterable[str]], *starts: str) -> list[str
 
 def is_redundant(plant: PlantDescription, component: str) -> bool:
     """Say whether it can matter that several of a component's assets are down together."""
-    assets = set(assets_of(plant, component))
+    assets = set(assets_in_service(plant, component))
     if len(assets) < 2:
         return False
     dependencies = direct_dependencies(plant)
     is_a_support = any(component in dependencies[asset] for asset in plant.assets)
-    if plant.demand or is_a_support:
+    if plant.demand or is_a_support or lacks_system(plant):
         return True
     blocks = (block for outer in all_blocks(plant).values() for _, block in outer.walk())
     return any(

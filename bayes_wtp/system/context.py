@@ -30,7 +30,7 @@ from bayes_wtp.records.loading import data_without_records, with_changed_covaria
 from bayes_wtp.spec.changes.variants import PlantVariant
 from bayes_wtp.spec.components import Component
 from bayes_wtp.spec.plant import Plant
-from bayes_wtp.spec.topology import assets_of
+from bayes_wtp.spec.topology import assets_in_service, assets_of
 from bayes_wtp.system.options import Options
 
 _MAX_FLEET_CURVES = 200_000
@@ -81,6 +81,7 @@ class AnalysisContext:
     ) -> AnalysisContext:
         """Read the records, and fit them unless there is a posterior, which must then match."""
         component_data = read_records(plant)
+        # This refuses a plant with no system, before the fit.
         variant = PlantVariant.of(plant)
         # Refuse a bad step before the fit, which is slow.
         options.step_in_days(plant.horizon)
@@ -152,8 +153,9 @@ class AnalysisContext:
             has_exposure = data.exposure is not None
             has_covariates = data.covariates and not data.sojourns
             has_frailty = component.calendar_process and "failures" in data.pooling
-            if has_exposure or has_covariates or has_frailty:
-                counts[name] = len(data.initial_states)
+            in_service = assets_in_service(self.variant.stated_plant, name)
+            if in_service and (has_exposure or has_covariates or has_frailty):
+                counts[name] = len(in_service)
         return counts
 
     @cached_property

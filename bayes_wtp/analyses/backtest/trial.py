@@ -27,6 +27,7 @@ from bayes_wtp.records.logs.failure_log import FailureLog
 from bayes_wtp.spec.changes.variants import PlantVariant
 from bayes_wtp.spec.components.failure_modes import CompetingRisksComponent
 from bayes_wtp.spec.plant import Plant
+from bayes_wtp.spec.record_sources import day_number
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.options import Options
 
@@ -133,8 +134,15 @@ class Trial:
 
     def _plant_at_cut(self) -> Plant:
         component = self.plant.components[self.name]
+        assets = component.asset_names(self.name)
+        is_observed = dict(zip(assets, self.is_observed_at_cut, strict=True))
         # What the plant file says of the assets today is no knowledge of them at the cut.
         keys: dict[str, object] = dict.fromkeys(("age", "installed", "start", "needs"))
+        keys["retired"] = {
+            asset: date
+            for asset, date in component.retirements.items()
+            if not is_observed[asset] and day_number(date) <= self.cut
+        }
         keys["records"] = component.records.model_copy(update={"lifetimes": None, "repairs": None})
         if overhaul := component.schedules.get("overhauls"):
             keys["overhaul"] = overhaul.model_copy(update={"first": None})

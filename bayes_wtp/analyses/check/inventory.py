@@ -19,9 +19,10 @@ from bayes_wtp.processes.failure_process import FailureProcess
 from bayes_wtp.records import ComponentData, InitialState, read_records
 from bayes_wtp.records.sufficiency import all_observations
 from bayes_wtp.spec.changes.variants import PlantVariant, variants_of
+from bayes_wtp.spec.in_service import plant_in_service
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.record_sources import format_day
-from bayes_wtp.spec.topology import assets_in, assets_of
+from bayes_wtp.spec.topology import assets_in, assets_of, lacks_system
 from bayes_wtp.structure.absent_assets import check_structure, duty_shortfall_warnings
 
 
@@ -44,9 +45,10 @@ def check(plant: Plant) -> dict[str, Any]:
     InputError
         If a record cannot be used, or nothing informs a parameter.
     """
-    for variant in variants_of(plant):
-        check_structure(variant)
-    warn_of_result(duty_shortfall_warnings(PlantVariant.of(plant).plant), [])
+    if not lacks_system(plant):
+        for variant in variants_of(plant):
+            check_structure(variant)
+        warn_of_result(duty_shortfall_warnings(PlantVariant.of(plant).plant), [])
     return inventory(plant, read_records(plant))
 
 
@@ -55,6 +57,7 @@ def inventory(plant: Plant, component_data: Mapping[str, ComponentData]) -> dict
     classical = classical_analysis(plant, component_data)
     # All components have the same start and the same experts.
     shared = next(iter(component_data.values()))
+    in_service = plant_in_service(plant)
     return {
         "name": plant.name,
         "horizon_days": plant.horizon,
@@ -64,7 +67,9 @@ def inventory(plant: Plant, component_data: Mapping[str, ComponentData]) -> dict
             for name in plant.components
         },
         "blocks": list(plant.blocks),
-        "groups": {name: list(assets_in(plant, group.of)) for name, group in plant.groups.items()},
+        "groups": {
+            name: assets_in(in_service, group.of) for name, group in in_service.groups.items()
+        },
         "scenarios": list(plant.scenarios),
         "experts": shared.expert_weights.to_dict("index"),
     }
@@ -82,14 +87,17 @@ def _component(
     }
     if data.log and data.log.merged_rows:
         records["failures"] |= {"used": len(data.log.asset), "merged": data.log.merged_rows}
+    retirements = component.retirements
     starts = {
         asset: ", ".join(_initial_state_in_words(state))
         for asset, state in zip(assets, data.initial_states, strict=True)
+        if asset not in retirements
     }
     return {
         "model": component.model,
         "assets": len(assets),
         "asset_names": list(assets),
+        "retired": [asset for asset in assets if asset in retirements],
         "failures": failures,
         "downtime_hours": round(days_down * HOURS_A_DAY, 4),
         "parts": {

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from bayes_wtp._core.errors import InputError
+from bayes_wtp._core.errors import InputError, comma_list, warn
 from bayes_wtp.records.component_data import ComponentData
 from bayes_wtp.records.initial.resolver import InitialStateResolver
 from bayes_wtp.spec.components.base import Component
@@ -33,6 +33,8 @@ def set_initial_states(
         data.last_record_date = last_record_date if has_dates else None
         data.start_time = start_date if has_dates and start_date is not None else record_ends[name]
         data.initial_states = InitialStateResolver(plant, name, data).initial_states()
+        if start_date is not None:
+            _warn_of_later_retirements(plant, name, start_date)
 
 
 def starts_from_records(component: Component) -> bool:
@@ -40,6 +42,21 @@ def starts_from_records(component: Component) -> bool:
     if isinstance(component.start, dict):
         return "records" in component.start.values()
     return component.start == "records"
+
+
+def _warn_of_later_retirements(plant: Plant, name: str, start_date: float) -> None:
+    later = [
+        asset
+        for asset, date in plant.components[name].retirements.items()
+        if math.floor(day_number(date)) > start_date
+    ]
+    if later:
+        warn(
+            f"the forecast starts on {format_day(start_date)}, before the retirement of "
+            f"{comma_list(later)}, and yet a retired asset is absent from all of it. To keep one "
+            f"in the forecast, write retired: {{{later[0]}: no}}.",
+            place_in_file(plant, "components", name, "retired", later[0]),
+        )
 
 
 def _end_of_records(data: ComponentData) -> float:

@@ -65,17 +65,28 @@ class InitialStateResolver:
         self._started_from_records: set[int] = set()
 
     def initial_states(self) -> list[InitialState]:
-        """Return the initial state of every asset, with the first times of its periodic work."""
+        """Return the initial state of every asset, with the first times of its periodic work.
+
+        A retired asset has no start, and takes no turn in a schedule. It is listed as new.
+        """
         if not self.process.stages:
             return [InitialState()] * len(self.assets)
         self.check_asset_names()
-        resolved = [self.resolve(asset) for asset in range(len(self.assets))]
+        retirements = self.component.retirements
+        in_service = [index for index, name in enumerate(self.assets) if name not in retirements]
+        by_index = dict(zip(in_service, self._initial_states_of(in_service), strict=True))
+        return [by_index.get(index, InitialState()) for index in range(len(self.assets))]
+
+    def _initial_states_of(self, assets: Sequence[int]) -> list[InitialState]:
+        if not assets:
+            return []
+        resolved = {asset: self.resolve(asset) for asset in assets}
         past_matters = self.process.is_ageing or not self.process.clock
-        unresolved = [name for name, state in zip(self.assets, resolved, strict=True) if not state]
+        unresolved = [self.assets[asset] for asset, state in resolved.items() if not state]
         if past_matters and unresolved:
-            self._report_unresolved(unresolved)
-        states = [state or InitialState() for state in resolved]
-        times_since = [self.times_since_work(asset, state) for asset, state in enumerate(states)]
+            self._report_unresolved(unresolved, are_all=len(unresolved) == len(assets))
+        states = [state or InitialState() for state in resolved.values()]
+        times_since = list(map(self.times_since_work, assets, states))
         return self.with_first_due(states, times_since)
 
     def check_asset_names(self) -> None:
@@ -172,10 +183,10 @@ class InitialStateResolver:
             for state, of_asset in zip(states, first_due, strict=True)
         ]
 
-    def _report_unresolved(self, names: list[str]) -> None:
+    def _report_unresolved(self, names: list[str], *, are_all: bool) -> None:
         finding = f"no dated record gives the condition of {comma_list(names)}"
         remedy = "Give the component an 'age', or write start: new."
-        if self.component.start == "records" and len(names) == len(self.assets):
+        if self.component.start == "records" and are_all:
             raise InputError(f"{finding}. {remedy}", self._place("start"))
         warn(f"{finding}, so it is taken as new. {remedy}", self._place())
 

@@ -13,6 +13,7 @@ from bayes_wtp._core.errors import comma_list, suggest
 from bayes_wtp._core.validation import SpecError, explain_error, read_tagged_union
 from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.changes.merging import changed_component, merge_keys
+from bayes_wtp.spec.changes.retired_assets import check_leaves_retired_alone
 from bayes_wtp.spec.components import Component, ComponentModels
 from bayes_wtp.spec.consistency.whole_plant import check_plant
 from bayes_wtp.spec.groups import CommonCause, Group
@@ -42,9 +43,13 @@ class ChangedPlant(NamedTuple):
     """For each asset that the change did not add, its name before the change."""
 
 
-def apply_change(old: Plant, change: Scenario) -> ChangedPlant:
-    """Return the plant after a change, or raise a `SpecError` with keys within the change."""
-    assets = _assets_after(old, change)
+def apply_change(old: Plant, change: Scenario, *, retired: Collection[str]) -> ChangedPlant:
+    """Return the plant after a change, or raise a `SpecError` with keys within the change.
+
+    `retired` are the names that have left `old`, and that no new asset may take.
+    """
+    check_leaves_retired_alone(change, retired)
+    assets = _assets_after(old, change, taken={*old.assets, *retired})
     old_names = {asset: asset for asset in old.assets}
     for name in old.components:
         # A single asset has its component's name, and takes a new one when it gets company.
@@ -182,7 +187,9 @@ def _check_nothing_refers_to(plant: Plant, removed: set[str]) -> None:
                 )
 
 
-def _assets_after(old: Plant, change: Scenario) -> dict[str, tuple[str, ...]]:
+def _assets_after(
+    old: Plant, change: Scenario, *, taken: Collection[str]
+) -> dict[str, tuple[str, ...]]:
     """Name each component's assets after a change, before any is left out."""
     assets = {name: assets_of(old, name) for name in old.components}
     for name, keys in change.components.items():
@@ -198,16 +205,16 @@ def _assets_after(old: Plant, change: Scenario) -> dict[str, tuple[str, ...]]:
             assets[name] = stand_in.asset_names(name)
         elif stand_in.count:
             kept = assets[name][: stand_in.count]
-            assets[name] = _with_more_assets(old, name, kept, stand_in.count - len(assets[name]))
+            assets[name] = _with_more_assets(name, kept, stand_in.count - len(assets[name]), taken)
     for name, count in change.add.items():
         if name not in assets:
             raise SpecError(f"unknown component '{name}'. {suggest(name, assets)}", "add", name)
-        assets[name] = _with_more_assets(old, name, assets[name], count)
+        assets[name] = _with_more_assets(name, assets[name], count, taken)
     return assets
 
 
 def _with_more_assets(
-    plant: Plant, component: str, assets: tuple[str, ...], count: int
+    component: str, assets: tuple[str, ...], count: int, taken: Collection[str]
 ) -> tuple[str, ...]:
     """Name `count` further assets as the last one is named: R5 after R4."""
     if count <= 0:
@@ -222,7 +229,6 @@ def _with_more_assets(
         stem = f"{component}_"
         number = len(names)
         digits = 1
-    taken = plant.assets
     while len(names) < len(assets) + count:
         number += 1
         candidate = f"{stem}{number:0{digits}}"

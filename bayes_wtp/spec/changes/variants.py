@@ -14,9 +14,11 @@ from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.changes.applying import apply_change
 from bayes_wtp.spec.changes.merging import restates_scale
 from bayes_wtp.spec.components import Component
+from bayes_wtp.spec.consistency.whole_plant import require_system
+from bayes_wtp.spec.in_service import plant_in_service
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.scenarios import BASE, Scenario
-from bayes_wtp.spec.topology import SYSTEM, all_dependencies, assets_in
+from bayes_wtp.spec.topology import SYSTEM, all_dependencies, assets_in, retired_names
 
 ALL_REPAIRS = "repairs"
 """Under `stretch`, this stands for every repair that is not planned work."""
@@ -49,7 +51,7 @@ class PlantVariant:
 
     @classmethod
     def as_recorded(cls, plant: Plant) -> PlantVariant:
-        """Return a plant without its changes."""
+        """Return a plant without its changes, and with every asset that it has had."""
         if plant.changes:
             plant = plant.model_copy(update={"changes": ()})
         same_names = {asset: asset for asset in plant.assets}
@@ -57,8 +59,12 @@ class PlantVariant:
 
     @classmethod
     def of(cls, plant: Plant) -> PlantVariant:
-        """Make a plant's own changes, or say where one contradicts it."""
+        """Leave out the retired assets and make the plant's own changes, or say what is amiss."""
+        require_system(plant)
         variant = cls.as_recorded(plant)
+        in_service = plant_in_service(variant.plant)
+        same_names = {asset: asset for asset in in_service.assets}
+        variant = replace(variant, plant=in_service, recorded_names=same_names)
         for number, change in enumerate(plant.changes):
             # A single change may be written without a list.
             is_in_a_list = ("changes", number) in plant._origin.lines
@@ -69,6 +75,13 @@ class PlantVariant:
     @property
     def changes(self) -> tuple[Scenario, ...]:
         return self.stated_plant.changes
+
+    def is_unchanged(self, component: str) -> bool:
+        """Say whether no change has touched a component. A retirement is no change."""
+        first = self
+        while first.previous:
+            first = first.previous
+        return self.plant.components[component] is first.plant.components.get(component)
 
     def day_added(self, asset: str) -> float:
         """Return the day from which an asset exists."""
@@ -125,7 +138,8 @@ def variants_of(plant: Plant) -> list[PlantVariant]:
 
 
 def _variant_after(previous: PlantVariant, name: str, change: Scenario) -> PlantVariant:
-    plant, old_names = apply_change(previous.plant, change)
+    retired = retired_names(previous.stated_plant)
+    plant, old_names = apply_change(previous.plant, change, retired=retired)
     number = len(previous.changes)
 
     added_by = _under_new_names(previous.added_by, old_names)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -35,6 +36,7 @@ from bayes_wtp.spec.components.choices import Choices, PolicyName
 from bayes_wtp.spec.components.initial_conditions import AnyStart
 from bayes_wtp.spec.components.periodic_work import PeriodicWork
 from bayes_wtp.spec.components.pump_efficiency import PumpEfficiency
+from bayes_wtp.spec.components.retirement_dates import RetirementDates
 from bayes_wtp.spec.economics import OTHER_COSTS, Damage, Price
 from bayes_wtp.spec.record_sources import Moment, Records
 from bayes_wtp.spec.risk_matrix import AnyConsequence, Consequence
@@ -70,6 +72,7 @@ class Component(PublicSpec, ChangeableSpec):
     records: Records = Records()
     age: Annotated[Any, one_or_by_name(Age)] = None
     installed: Annotated[Any, one_or_by_name(Moment)] = None
+    retired: RetirementDates | None = None
     start: AnyStart = None
     pooling: Annotated[Any, one_or_by_name(Pooling)] = "full"
     spread: NotNegativeParameter = HalfNormalPrior(sigma=0.5)
@@ -103,6 +106,11 @@ class Component(PublicSpec, ChangeableSpec):
     def consequence_of(self, mode: str) -> Consequence | None:
         """Return how much a failure mode matters, if that is stated."""
         return self.consequence
+
+    @property
+    def retirements(self) -> dict[str, dt.datetime]:
+        """The assets that are retired, each with its date."""
+        return {asset: date for asset, date in (self.retired or {}).items() if date}
 
     @property
     def schedules(self) -> dict[str, PeriodicWork]:

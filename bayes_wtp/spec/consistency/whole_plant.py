@@ -5,33 +5,29 @@ from __future__ import annotations
 import graphlib
 from collections.abc import Collection, Iterator
 
-from bayes_wtp._core.errors import comma_list, suggest
+from bayes_wtp._core.errors import InputError, comma_list, suggest
 from bayes_wtp._core.validation import KeyPath, SpecError
 from bayes_wtp.processes.asset_process import FAILURE
 from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.consistency.dependence import check_dependence
 from bayes_wtp.spec.consistency.names import require_known, unique_member_names
-from bayes_wtp.spec.description import PlantDescription
+from bayes_wtp.spec.description import PlantDescription, place_in_file
 from bayes_wtp.spec.scenarios import BASE
 from bayes_wtp.spec.topology import (
     SYSTEM,
     all_blocks,
     all_dependencies,
+    assets_in_service,
     assets_of,
     direct_dependencies,
     expanded_members,
+    lacks_system,
     supports_of,
 )
 
 
 def check_plant(plant: PlantDescription) -> None:
     """Raise a `SpecError` for the first contradiction."""
-    if plant.system is None and len(plant.assets) > 1:
-        example = ", ".join(list(plant.components)[:3])
-        raise SpecError(
-            "'system' is missing. Say how the assets combine, "
-            f"for instance system: {{series: [{example}]}}."
-        )
     # A dict keeps the order for hints, and is quick to search.
     member_names = dict.fromkeys(unique_member_names(plant))
     for name in plant.components:
@@ -49,6 +45,17 @@ def check_plant(plant: PlantDescription) -> None:
         raise SpecError(f"'{BASE}' is the plant as it is. Choose another name.", "scenarios", BASE)
 
 
+def require_system(plant: PlantDescription) -> None:
+    """Refuse to work out what needs the structure, if the plant states none."""
+    if lacks_system(plant):
+        example = ", ".join(list(plant.components)[:3])
+        raise InputError(
+            "'system' is missing. Say how the assets combine, "
+            f"for instance system: {{series: [{example}]}}.",
+            place_in_file(plant),
+        )
+
+
 def plant_warnings(plant: PlantDescription) -> Iterator[tuple[str, KeyPath]]:
     """Yield what is allowed but looks unintended, with the keys that it is about."""
     in_use = set(all_dependencies(plant, SYSTEM))
@@ -57,7 +64,7 @@ def plant_warnings(plant: PlantDescription) -> Iterator[tuple[str, KeyPath]]:
     if unused_assets:
         names = comma_list(unused_assets)
         yield f"the system does not depend on {names}. If it should, add them to it.", (SYSTEM,)
-    elif unused_blocks:
+    elif unused_blocks and not lacks_system(plant):
         names = comma_list(unused_blocks)
         yield f"the system does not use the block {names}. If it should, add it.", (SYSTEM,)
     with_capacity = [
@@ -71,10 +78,14 @@ def plant_warnings(plant: PlantDescription) -> Iterator[tuple[str, KeyPath]]:
 def _check_values_by_asset(plant: PlantDescription, name: str) -> None:
     component = plant.components[name]
     assets = assets_of(plant, name)
+    if component.retired:
+        keys = ("components", name, "retired")
+        require_known(component.retired, dict.fromkeys(assets), f"asset of {name}", *keys)
     if isinstance(component.capacity, dict):
         keys = ("components", name, "capacity")
         require_known(component.capacity, assets, f"asset of {name}", *keys)
-        missing = [asset for asset in assets if asset not in component.capacity]
+        in_service = assets_in_service(plant, name)
+        missing = [asset for asset in in_service if asset not in component.capacity]
         if missing:
             raise SpecError(f"the capacity of {comma_list(missing)} is missing. Add it.", *keys)
     if isinstance(component.needs, dict):

@@ -45,6 +45,7 @@ _KEYS_IGNORED_BY_COHORTS = {
     "choices",
     "age",
     "installed",
+    "retired",
     "start",
 }
 
@@ -122,10 +123,12 @@ class Population:
         on_record = variant.stated_plant.components.get(self.name)
         recorded_names = on_record.asset_names(self.name) if on_record else ()
         index_on_record = {name: index for index, name in enumerate(recorded_names)}
-        if self._component is on_record:
+        if self._component is on_record or variant.is_unchanged(self.name):
             initial_states = {
-                name: ChangedInitialState(state, has_past=False)
-                for name, state in zip(names, data.initial_states, strict=True)
+                name: ChangedInitialState(
+                    data.initial_states[index_on_record[name]], has_past=False
+                )
+                for name in names
             }
         else:
             initial_states = initial_states_under(variant, self.name, data)
