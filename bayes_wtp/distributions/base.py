@@ -7,6 +7,8 @@
 A distribution has two forms. As read from a plant file, each parameter is a number, a prior or
 None, in the distribution's `time_unit`. After `with_values`, each is a number or an array of draws,
 in days. Only then can it be evaluated, and times broadcast against the draws.
+
+Those days are calendar days. The `time_unit` may be one of running time, which takes longer.
 """
 
 from __future__ import annotations
@@ -14,10 +16,11 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 
 from bayes_wtp._core.arrays import ArrayNamespace, BoolArray, FloatArray, Floats, Tensor, TensorLike
 from bayes_wtp._core.units import DAYS_IN, YEAR, Unit, round_mantissa
@@ -59,9 +62,33 @@ class Distribution(Part, PublicSpec):
     is_failure_process: ClassVar[bool] = False
     """Whether its hazard is the intensity of repeated failures, and not that of one duration."""
 
+    _running_share: float = PrivateAttr(1.0)
+
     @property
     def unit(self) -> str:
         return self.time_unit
+
+    @property
+    def running_share(self) -> float:
+        """The share of calendar time that counts towards the `time_unit`."""
+        return self._running_share
+
+    @property
+    def days_per_unit(self) -> float:
+        """The calendar days that one `time_unit` takes."""
+        return DAYS_IN[self.time_unit] / self._running_share
+
+    def with_running_share(self, share: float) -> Self:
+        """Return the distribution for an asset that runs for a share of the time."""
+        in_running_time = self.model_copy()
+        in_running_time._running_share = share
+        return in_running_time
+
+    def _in_days(self, parameters: Mapping[str, object]) -> Self:
+        """Return the distribution with some parameters, which are in calendar days."""
+        in_days = self.model_copy(update={**parameters, "time_unit": "days"})
+        in_days._running_share = 1.0
+        return in_days
 
     @classmethod
     def _keys_with_unit(cls) -> list[str]:
@@ -80,7 +107,7 @@ class Distribution(Part, PublicSpec):
         for key in self._keys_with_unit():
             shift, factor = self.to_days(key)
             parameters[key] = round_mantissa(shift + factor * parameters[key])
-        return self.model_copy(update={**parameters, "time_unit": "days"})
+        return self._in_days(parameters)
 
     def stretched(self, factor: Floats) -> Self:
         """Make every duration `factor` times as long, as in an accelerated failure time model."""
@@ -96,7 +123,7 @@ class Distribution(Part, PublicSpec):
 
     def to_days(self, parameter: str) -> tuple[float, float]:
         """Return the shift and the factor that bring a parameter from `time_unit` to days."""
-        days_per_unit = DAYS_IN[self.time_unit] if parameter in self._keys_with_unit() else 1.0
+        days_per_unit = self.days_per_unit if parameter in self._keys_with_unit() else 1.0
         if self.scale_is_log:
             return math.log(days_per_unit), 1.0
         return 0.0, days_per_unit
@@ -224,9 +251,12 @@ class ParametricDistribution(Distribution):
         priors = []
         for index, judgement in enumerate(self.judgement or ()):
             try:
-                priors.append(elicit_prior(self, judgement))
+                prior = elicit_prior(self, judgement)
             except SpecError as error:
                 raise SpecError(str(error), "judgement", index, *error.keys) from None
+            # The statements are in running time, and the table in calendar days.
+            shift = np.array([[math.log(self._running_share)], [0.0]])
+            priors.append(replace(prior, table=prior.table - shift))
         return priors
 
     def prior(self, parameter: str, *, repair: bool = False) -> Prior:
@@ -235,6 +265,7 @@ class ParametricDistribution(Distribution):
             return stated
         if parameter == self.shape_key:
             return self.default_shape_prior
+        # Like a stated prior, a default one is in running time where the parameter is.
         days_per_unit = DAYS_IN[self.time_unit]
         if parameter == self.threshold_key:
             return HalfNormalPrior(sigma=_PRIOR_SIGMA_OF_THRESHOLD / days_per_unit)
@@ -247,16 +278,16 @@ class ParametricDistribution(Distribution):
         parameters = {self.scale_key: log_scale if self.scale_is_log else np.exp(log_scale)}
         if self.shape_key:
             parameters[self.shape_key] = np.exp(log_shape)
-        return self.model_copy(update={**parameters, "time_unit": "days"})
+        return self._in_days(parameters)
 
     def to_log_scale(self, stated: Floats) -> FloatArray:
         """Return the log of the scale in days, from the scale parameter in `time_unit`."""
         log_scale_in_unit = stated if self.scale_is_log else np.log(stated)
-        return np.add(math.log(DAYS_IN[self.time_unit]), log_scale_in_unit)
+        return np.add(math.log(self.days_per_unit), log_scale_in_unit)
 
     def from_log_scale(self, log_scale: Floats) -> FloatArray:
         """Undo `to_log_scale`."""
-        log_scale_in_unit = np.subtract(log_scale, math.log(DAYS_IN[self.time_unit]))
+        log_scale_in_unit = np.subtract(log_scale, math.log(self.days_per_unit))
         return log_scale_in_unit if self.scale_is_log else np.exp(log_scale_in_unit)
 
     @abstractmethod

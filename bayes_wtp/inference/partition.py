@@ -17,7 +17,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_wtp._core.units import DAYS_IN
 from bayes_wtp.distributions import AutoDistribution, ParametricDistribution
 from bayes_wtp.distributions.families.auto import indicator_name, prefix_of
 from bayes_wtp.distributions.families.mixture import Mixture
@@ -184,7 +183,7 @@ class _SubmodelBuilder:
             parameters={},
             part=distribution,
             family=type(distribution),
-            days_per_unit=DAYS_IN[distribution.time_unit],
+            days_per_unit=distribution.days_per_unit,
         )
         if isinstance(distribution, FailureProcess):
             model = self._with_failure_log(model, key)

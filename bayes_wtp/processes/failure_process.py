@@ -14,7 +14,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, TypeAdapter, model_validator
 
-from bayes_wtp._core.units import DAYS_IN, YEAR, Duration
+from bayes_wtp._core.units import YEAR, Duration
 from bayes_wtp._core.validation import Positive, SpecError, read_by, tagged_union
 from bayes_wtp.distributions.power_law_hazard import PowerLawHazard
 from bayes_wtp.distributions.priors.domains import (
@@ -131,7 +131,7 @@ class FailureProcess(PowerLawHazard):
 
     def _reversion_time(self) -> float | Prior:
         """Return `reverts_in` in the process's unit of time, or else its default prior."""
-        days_per_unit = DAYS_IN[self.time_unit]
+        days_per_unit = self.days_per_unit
         if self.reverts_in:
             return self.reverts_in / days_per_unit
         return LognormalPrior(

@@ -11,8 +11,10 @@ import pandas as pd
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.records.condition.condition_histories import AssetInspections
 from bayes_wtp.records.condition.sojourns import Sojourns
+from bayes_wtp.records.frames import asset_index, column_values
 from bayes_wtp.records.logs.failure_log import FailureLog, IntervalsAtRisk
 from bayes_wtp.records.logs.windows import ObservationWindows
+from bayes_wtp.records.meters import Meters
 from bayes_wtp.records.observations import Observations
 from bayes_wtp.records.tables import RecordTable
 
@@ -72,6 +74,8 @@ class ComponentData:
     tables: dict[str, RecordTable] = field(default_factory=dict)
     """What was read, by kind of record."""
 
+    meters: Meters | None = None
+    """What turned moments that are numbers into calendar time, if the component has `running`."""
     windows: ObservationWindows | None = None
     log: FailureLog | None = None
     intervals: IntervalsAtRisk | None = None
@@ -95,6 +99,8 @@ class ComponentData:
     initial_states: list[InitialState] = field(default_factory=list)
     start_time: float = -np.inf
     """When the forecast begins, on the time axis of these records, which may have no dates."""
+    last_readings: FloatArray | None = None
+    """In its place, by asset, where each has its own meter and so its own time axis."""
     last_record_date: float | None = None
     """The plant's last date on record, if this component's records have dates."""
     start_date: float | None = None
@@ -109,6 +115,19 @@ class ComponentData:
     def assets_differ(self, part: str) -> bool:
         """Say whether the assets may differ in a time up."""
         return part in self.pooling or self.has_covariates_or_exposure
+
+    def start_time_of(self, asset: int) -> float:
+        """Return when the forecast begins, on the time axis of one asset's records."""
+        return self.start_time if self.last_readings is None else float(self.last_readings[asset])
+
+    def latest_time_by_asset(self, assets: tuple[str, ...]) -> FloatArray:
+        """Return the last moment of each asset's window and rows, or NaN if it has none."""
+        latest = self.windows.end.copy() if self.windows else np.full(len(assets), np.nan)
+        for table in self.tables.values():
+            asset = asset_index(table.frame, assets)
+            for name in set(_MOMENT_COLUMNS).intersection(table.frame) - {"restored_at"}:
+                np.fmax.at(latest, asset[asset >= 0], column_values(table.frame, name)[asset >= 0])
+        return latest
 
     def latest_time(self, *, dated: bool | None = None) -> float:
         """Return the last moment in the tables: in all, or in those with or without dates."""

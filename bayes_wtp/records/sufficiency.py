@@ -41,7 +41,11 @@ def check_parts_and_set_pooling(plant: Plant, name: str, data: ComponentData) ->
     component = plant.components[name]
     assets = assets_of(plant, name)
     process = component.asset_process()
-    if data.log and any(hazard.uncertain for hazard in process.hazards):
+    # A stated share says how much the assets ran, and a meter does.
+    is_taken_to_run = component.running_share is None or (
+        component.running_share == 1 and data.log and data.log.windows.dated
+    )
+    if data.log and is_taken_to_run and any(hazard.uncertain for hazard in process.hazards):
         _warn_of_standby(plant, name)
     for part_name, part in process.parts.items():
         place = place_of_part(plant, name, part_name)

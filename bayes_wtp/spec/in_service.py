@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 from bayes_wtp._core.errors import comma_list
 from bayes_wtp._core.validation import KeyPath, SpecError, as_list
 from bayes_wtp.spec.blocks import Block
-from bayes_wtp.spec.changes.merging import changed_component
 from bayes_wtp.spec.components import Component
 from bayes_wtp.spec.consistency.whole_plant import check_plant
 from bayes_wtp.spec.description import PlantDescription
 from bayes_wtp.spec.groups import Group
+from bayes_wtp.spec.merging import changed_component
 from bayes_wtp.spec.topology import (
     SYSTEM,
     assets_in,
@@ -123,7 +123,7 @@ def _group_without(plant: PlantDescription, group: Group, retired: Collection[st
     # A component may have left the group, and yet have assets in service elsewhere.
     absent = {*retired, *(name for name in plant.components if name not in components)}
 
-    keys = group.as_written() | {"of": members}
+    keys: dict[str, Any] = group.as_written() | {"of": members}
     for key in ("spares", "standby", "load_sharing", "failures"):
         if key in keys:
             rules = (_rule_without(rule, absent) for rule in as_list(keys[key]))

@@ -45,6 +45,9 @@ def prior_in_words(
     distribution: ParametricDistribution, expert_weights: pd.DataFrame, *, repair: bool
 ) -> list[str]:
     """Return a sentence for each statement, and one that keeps aleatory and epistemic apart."""
+    # What was stated in running time is given back in running time.
+    of_running = " of running" if distribution.running_share < 1 else ""
+    distribution = distribution.with_running_share(1.0)
     sentences: list[str] = []
     pool = OpinionPool.for_distribution(distribution, expert_weights)
     for prior in pool.priors if pool else ():
@@ -56,8 +59,8 @@ def prior_in_words(
         low, high = map(duration_in_words, _credible_interval(drawn.quantile(0.5)))
     what = "times to the first failure" if isinstance(distribution, FailureProcess) else "durations"
     sentences.append(
-        f"Before any records, 8 in 10 {what} lie from {short} to {long}: that is variation. Their "
-        f"median lies from {low} to {high}, with 90% probability: that is doubt."
+        f"Before any records, 8 in 10 {what} lie from {short} to {long}{of_running}: that is "
+        f"variation. Their median lies from {low} to {high}, with 90% probability: that is doubt."
     )
     return sentences
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
-from bayes_wtp._core.units import DAYS_IN, YEAR
+from bayes_wtp._core.units import YEAR
 from bayes_wtp.distributions import ParametricDistribution
 from bayes_wtp.presentation.plots import ACCENT, INK, PALE_GREY, WASH, legend, styled_axes
 from bayes_wtp.processes.failure_process import FailureProcess
@@ -33,12 +33,17 @@ def plot_kinds_for(distribution: ParametricDistribution) -> tuple[str, ...]:
     return ("weibull", "time_on_test")
 
 
+def time_axis_label(stated: ParametricDistribution) -> str:
+    """Name the unit that a distribution's parameters are in."""
+    return f"Running {stated.unit}" if stated.running_share < 1 else stated.unit.capitalize()
+
+
 def plot_fit(
     kind: str,
     title: str,
     distribution: ParametricDistribution,
     observations: Observations,
-    time_unit: str,
+    stated: ParametricDistribution,
     ax: Axes | None,
 ) -> Axes:
     """Draw one of the plots of `plot_kinds_for`, for a distribution with its posterior draws."""
@@ -57,7 +62,7 @@ def plot_fit(
         if kind == "mean_failures":
             _plot_mean_cumulative_function(ax, distribution, records, rng)
         elif kind == "weibull":
-            _plot_on_weibull_paper(ax, records, records.replicates(distribution, rng), time_unit)
+            _plot_on_weibull_paper(ax, records, records.replicates(distribution, rng), stated)
         else:
             _plot_total_time_on_test(ax, records, records.replicates(distribution, rng))
     legend(ax)
@@ -131,7 +136,10 @@ def _plot_records(ax: Axes, x: FloatArray, y: FloatArray) -> None:
 
 
 def _plot_on_weibull_paper(
-    ax: Axes, records: _SurvivalData, replicates: list[_SurvivalData], time_unit: str
+    ax: Axes,
+    records: _SurvivalData,
+    replicates: list[_SurvivalData],
+    stated: ParametricDistribution,
 ) -> None:
     """Plot log H(t) against log t, which for a Weibull distribution is a line."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
@@ -142,11 +150,11 @@ def _plot_on_weibull_paper(
     for row, replicate in enumerate(replicates):
         if replicate.is_event.any():
             replicated[row] = np.interp(band_ages, *replicate.nelson_aalen(), left=0)
-    _plot_replicates(ax, band_ages / DAYS_IN[time_unit], np.maximum(replicated, hazard[0] / 10))
-    _plot_records(ax, ages / DAYS_IN[time_unit], hazard)
+    _plot_replicates(ax, band_ages / stated.days_per_unit, np.maximum(replicated, hazard[0] / 10))
+    _plot_records(ax, ages / stated.days_per_unit, hazard)
 
     ax.set(xscale="log", yscale="log")
-    ax.set(xlabel=time_unit.capitalize(), ylabel="Ended, on Weibull paper")
+    ax.set(xlabel=time_axis_label(stated), ylabel="Ended, on Weibull paper")
     labels = [f"{100 * share:g}%" for share in _WEIBULL_PAPER_TICKS]
     ax.set_yticks(-np.log1p(-_WEIBULL_PAPER_TICKS), labels)
     ax.set_ylim(hazard[0] / 2, hazard[-1] * 2)

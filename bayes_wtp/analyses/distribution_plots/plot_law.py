@@ -98,9 +98,7 @@ def plots_by_part(
             )
             fitted = of_any_asset.distribution(part, 0)
             for kind in plot_kinds_for(distribution):
-                plots[kind] = partial(
-                    plot_fit, kind, title, fitted, observations, distribution.unit
-                )
+                plots[kind] = partial(plot_fit, kind, title, fitted, observations, distribution)
         wants_prior = all_priors or has_stated_prior(distribution)
         if wants_prior and not isinstance(distribution, AutoDistribution):
             plots["prior"] = partial(

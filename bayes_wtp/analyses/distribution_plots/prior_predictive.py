@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayes_wtp._core.units import DAYS_IN, YEAR
+from bayes_wtp._core.units import YEAR
 from bayes_wtp.analyses.check.prior_words import with_prior_draws
+from bayes_wtp.analyses.distribution_plots.goodness_of_fit import time_axis_label
 from bayes_wtp.distributions import ParametricDistribution
 from bayes_wtp.distributions.elicitation.judgement import Statement
 from bayes_wtp.presentation.plots import COLOURS, INK, WASH, legend, styled_axes
@@ -31,7 +32,11 @@ def plot_prior(
 ) -> Axes:
     """Plot what a prior predicts, with the statements that it was elicited from."""
     ax = styled_axes(ax, title)
-    unit = DAYS_IN[distribution.time_unit]
+    time_label = time_axis_label(distribution)
+    rate_label = "Failures a year" + (" of running" if distribution.running_share < 1 else "")
+    # The statements are in running time, and so is this plot.
+    distribution = distribution.with_running_share(1.0)
+    unit = distribution.days_per_unit
     statements = [
         (prior.expert, statement)
         for prior in distribution.elicited_priors()
@@ -75,8 +80,8 @@ def plot_prior(
 
     # An intensity may be unbounded near age 0, which must not flatten the rest.
     top = 1.3 * upper[len(upper) // 8 :].max() if shows_intensity else 102
-    ax.set(xlim=(0, longest / unit), ylim=(0, top), xlabel=distribution.time_unit.capitalize())
-    ax.set_ylabel("Failures a year" if shows_intensity else "Still going, %")
+    ax.set(xlim=(0, longest / unit), ylim=(0, top), xlabel=time_label)
+    ax.set_ylabel(rate_label if shows_intensity else "Still going, %")
     legend(ax, inside=True)
     return ax
 

@@ -109,7 +109,7 @@ class AutoDistribution(ParametricDistribution):
             if records < _FEWEST_RECORDS.get(family, 0):
                 continue
             try:
-                candidates.append(self._candidate(family))
+                candidates.append(self._candidate(family).with_running_share(self.running_share))
             except ValidationError as error:
                 refusals.append(explain_error(error.errors()[0]))
         if not candidates:
@@ -149,7 +149,7 @@ class AutoDistribution(ParametricDistribution):
 
     def with_candidates(self, drawn: Sequence[tuple[ParametricDistribution, FloatArray]]) -> Self:
         """Return the distribution whose draws follow some candidates, each with its indicator."""
-        averaged = self.model_copy(update={"time_unit": "days"})
+        averaged = self._in_days({})
         averaged._drawn_candidates = tuple(drawn)
         return averaged
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from bayes_wtp._core.arrays import AnyArray
 from bayes_wtp._core.errors import InputError, Place, comma_list
-from bayes_wtp.distributions import ParametricDistribution
+from bayes_wtp.distributions import Distribution, ParametricDistribution
 from bayes_wtp.distributions.families.registered import RegisteredDistribution
 from bayes_wtp.distributions.parts import Part
 from bayes_wtp.inference.posterior.stored import StoredPosterior, stored_fingerprints
@@ -87,6 +87,8 @@ def _follows_the_calendar(part: Part) -> bool:
 def _stated_about(part: Part, data: ComponentData) -> list[object]:
     """Return a part's keys and family and, if several experts judged it, their weights."""
     stated: list[object] = [part.model_dump(mode="json", exclude_defaults=True), str(part)]
+    if isinstance(part, Distribution) and part.running_share != 1:
+        stated.append({"running": part.running_share})
     if isinstance(part, RegisteredDistribution):
         stated.append(part.family_id())
     if isinstance(part, ParametricDistribution) and part.judgement and len(part.judgement) > 1:

@@ -171,6 +171,6 @@ class _HistoryBuilder:
             distribution = self.process.distribution(state)
             value = distribution.parameters["value"]
             if isinstance(value, float):
-                fixed_durations.append(value * DAYS_IN[distribution.time_unit])
+                fixed_durations.append(value * distribution.days_per_unit)
         exit_time = max(failed_at - sum(fixed_durations), history.last_seen_at + DAYS_IN["hours"])
         history.add_exact_exit(exit_time, wearing_count - 1)

@@ -14,6 +14,7 @@ from bayes_wtp.spec.components.base import Component
 from bayes_wtp.spec.description import place_in_file
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.record_sources import day_number, format_day
+from bayes_wtp.spec.topology import assets_of
 
 
 def set_initial_states(
@@ -32,6 +33,8 @@ def set_initial_states(
         data.start_date = start_date
         data.last_record_date = last_record_date if has_dates else None
         data.start_time = start_date if has_dates and start_date is not None else record_ends[name]
+        if data.meters and not has_dates:
+            data.last_readings = data.latest_time_by_asset(assets_of(plant, name))
         data.initial_states = InitialStateResolver(plant, name, data).initial_states()
         if start_date is not None:
             _warn_of_later_retirements(plant, name, start_date)

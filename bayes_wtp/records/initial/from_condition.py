@@ -46,15 +46,16 @@ class ConditionRecords:
         """Return the state after an asset's latest spell or inspection, if it has any."""
         spells = self.spells.get(asset)
         inspections = self.data.panel_data.get(asset)
+        now = self.data.start_time_of(asset)
         if inspections and (spells is None or inspections.rows[-1].time > spells["ended_at"].max()):
-            return self._from_inspections(inspections)
-        return None if spells is None else self._from_spells(spells)
+            return self._from_inspections(inspections, now)
+        return None if spells is None else self._from_spells(spells, now)
 
-    def _from_spells(self, spells: pd.DataFrame) -> InitialState | None:
+    def _from_spells(self, spells: pd.DataFrame, now: float) -> InitialState | None:
         names = list(spells["state"])
         last_spell = spells.iloc[-1]
         last_name = names[-1]
-        time_since = self.data.start_time - last_spell["ended_at"]
+        time_since = now - last_spell["ended_at"]
         if last_spell.get("censored", False):
             elapsed = np.nan_to_num(time_since) + last_spell["duration"]
             stage = self._stage_after(names[:-1], is_complete=True)
@@ -72,9 +73,8 @@ class ConditionRecords:
             return InitialState(stage, elapsed=time_since)
         return InitialState(stage, transitions[0].holding_times[0], time_since)
 
-    def _from_inspections(self, inspections: AssetInspections) -> InitialState:
+    def _from_inspections(self, inspections: AssetInspections, now: float) -> InitialState:
         process = self.process
-        now = self.data.start_time
         last_row = inspections.rows[-1]
         stage = self._stage_after([row.name for row in inspections.rows], is_complete=False)
         if last_row.name == FAILED:

@@ -28,7 +28,7 @@ def state_from_log(process: AssetProcess, data: ComponentData, asset: int) -> In
     if not log or not intervals or math.isnan(log.windows.end[asset]):
         return None
     end_of_log = log.windows.end[asset]
-    now = data.start_time
+    now = data.start_time_of(asset)
 
     first_row, end_row = np.searchsorted(intervals.asset, [asset, asset + 1])
     last_row = end_row - 1

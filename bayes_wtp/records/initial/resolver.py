@@ -281,7 +281,7 @@ class InitialStateResolver:
         rows = self._inspection_rows(asset)
         times = self._installation_and_inspected_overhauls(asset)
         times += [row.time for row in rows if not self.process.is_repair(row.name)]
-        return self.data.start_time - max(times) if rows and times else 0.0
+        return self.data.start_time_of(asset) - max(times) if rows and times else 0.0
 
     def _recorded_time_since_overhaul(self, asset: int) -> float:
         """Return the time since the installation, or the last overhaul in any kind of record."""
@@ -293,7 +293,7 @@ class InitialStateResolver:
         if spells is not None:
             overhauls = spells[spells["state"] == OVERHAUL]
             times.extend(overhauls["ended_at"] - overhauls["duration"])
-        now = self.data.start_time
+        now = self.data.start_time_of(asset)
         return now - max((time for time in times if not math.isnan(time)), default=now)
 
     def _installation_and_inspected_overhauls(self, asset: int) -> list[float]:

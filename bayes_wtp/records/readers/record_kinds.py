@@ -10,6 +10,7 @@ from bayes_wtp.records.covariates import add_covariates, covariate_columns
 from bayes_wtp.records.logs.windows import ObservationWindows
 from bayes_wtp.records.readers import duration_lists, logged_failures, panel_data
 from bayes_wtp.records.readers.component_records import ComponentRecords, TableLayout
+from bayes_wtp.records.running_hours import convert_running_time, windows_in_calendar_time
 from bayes_wtp.records.sufficiency import check_parts_and_set_pooling
 from bayes_wtp.records.tables import RecordTable, read_table
 from bayes_wtp.spec.description import folder_of
@@ -52,9 +53,11 @@ def read_tables(records: ComponentRecords) -> None:
             wide=layout.wide,
             defer_faults=layout.defer_faults,
         )
-        if records.cutoff:
-            table = records.cutoff.trim_table(kind, table)
         records.data.tables[kind] = table
+    convert_running_time(records)
+    if records.cutoff:
+        for kind, table in records.data.tables.items():
+            records.data.tables[kind] = records.cutoff.trim_table(kind, table)
 
 
 def interpret_tables(records: ComponentRecords, latest_date: float) -> None:
@@ -62,7 +65,7 @@ def interpret_tables(records: ComponentRecords, latest_date: float) -> None:
     data = records.data
     component = records.component
     stated = component.records
-    data.windows = _observation_windows(records, latest_date)
+    data.windows = windows_in_calendar_time(records, _observation_windows(records, latest_date))
     if records.cutoff:
         data.windows = records.cutoff.windows
     if stated.observed and not stated.failures and "failures" in component.record_kinds:

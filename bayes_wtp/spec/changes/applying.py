@@ -12,11 +12,11 @@ from pydantic import ValidationError
 from bayes_wtp._core.errors import comma_list, suggest
 from bayes_wtp._core.validation import SpecError, explain_error, read_tagged_union
 from bayes_wtp.spec.blocks import Block
-from bayes_wtp.spec.changes.merging import changed_component, merge_keys
 from bayes_wtp.spec.changes.retired_assets import check_leaves_retired_alone
 from bayes_wtp.spec.components import Component, ComponentModels
 from bayes_wtp.spec.consistency.whole_plant import check_plant
 from bayes_wtp.spec.groups import CommonCause, Group
+from bayes_wtp.spec.merging import changed_component, merge_keys
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.scenarios import Scenario
 from bayes_wtp.spec.topology import (

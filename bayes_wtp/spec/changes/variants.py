@@ -10,12 +10,13 @@ from bayes_wtp._core.errors import InputError, comma_list, suggest
 from bayes_wtp._core.validation import KeyPath, SpecError
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.processes.asset_process import OutageCause
+from bayes_wtp.processes.failure_process import DRIFT
 from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.changes.applying import apply_change
-from bayes_wtp.spec.changes.merging import restates_scale
 from bayes_wtp.spec.components import Component
 from bayes_wtp.spec.consistency.whole_plant import require_system
 from bayes_wtp.spec.in_service import plant_in_service
+from bayes_wtp.spec.merging import START_KEYS, restates_scale
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.scenarios import BASE, Scenario
 from bayes_wtp.spec.topology import SYSTEM, all_dependencies, assets_in, retired_names
@@ -161,6 +162,7 @@ def _variant_after(previous: PlantVariant, name: str, change: Scenario) -> Plant
         previous=previous,
     )
     _check_last_change(variant)
+    _check_running_keeps_the_past(variant)
     return variant
 
 
@@ -214,6 +216,32 @@ def _factors_by_part(
     ]
     factors = {**dict.fromkeys(repairs, stated.get(ALL_REPAIRS, 1.0)), **stated}
     return {part: factors[part] for part in durations if factors.get(part, 1.0) != 1}
+
+
+def _check_running_keeps_the_past(variant: PlantVariant) -> None:
+    """Refuse another share of running for assets with a past.
+
+    One age serves both for wear and for the calendar of planned work, and the two would part.
+    """
+    for name, changed in variant.plant.components.items():
+        recorded = variant.stated_plant.components.get(name)
+        if not recorded or (recorded.running_share or 1) == (changed.running_share or 1):
+            continue
+        if not (recorded.asset_process().stages and changed.asset_process().stages):
+            continue
+        has_past = variant.plant.start or any(
+            getattr(component, key) for component in (recorded, changed) for key in START_KEYS
+        )
+        drifts = changed.calendar_process and DRIFT in changed.calendar_process.terms
+        if has_past or drifts:
+            raise SpecError(
+                "this can change only for assets that start new, with no 'start', 'age' or "
+                "'installed', and no drift. Else use 'stretch' on the times up, 2 for half as "
+                "much running, which leaves each asset its age in calendar time.",
+                "components",
+                name,
+                "running",
+            )
 
 
 def _check_last_change(variant: PlantVariant) -> None:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Literal
+
+from pydantic import model_validator
 
 from bayes_wtp._core.units import Duration
 from bayes_wtp._core.validation import SpecError
@@ -20,6 +23,17 @@ class Average(Component):
     evidence: ServiceHistory | None = None
     repair_time: Duration | None = None
     """How long an outage lasts, for counting the plant's outages."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_running(cls, raw: object) -> object:
+        if isinstance(raw, Mapping) and "running" in raw:
+            raise SpecError(
+                "a constant availability has no time up to count in running hours. Remove this, "
+                "or choose another model.",
+                "running",
+            )
+        return raw
 
     def check_model_keys(self) -> None:
         if (self.availability is None) == (self.evidence is None):

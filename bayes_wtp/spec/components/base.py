@@ -113,6 +113,11 @@ class Component(PublicSpec, ChangeableSpec):
         return {asset: date for asset, date in (self.retired or {}).items() if date}
 
     @property
+    def running_share(self) -> float | None:
+        """The share of its time up for which an asset runs, if that is stated."""
+        return None
+
+    @property
     def schedules(self) -> dict[str, PeriodicWork]:
         """The periodic work, by the name of its field in an `AssetProcess`."""
         return {}

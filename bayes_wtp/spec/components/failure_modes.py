@@ -78,14 +78,14 @@ class CompetingRisksComponent(RepairableComponent):
         parts: dict[str, Part] = {}
         if not self.modes:
             assert self.uptime and self.repair
-            parts = {self.uptime_key: self.uptime, REPAIR: self.repair}
+            parts = {self.uptime_key: self.as_time_up(self.uptime), REPAIR: self.repair}
             return parts, [Transition((self.uptime_key,), Outage(REPAIR))]
         transitions = []
         for name, mode in self.modes.items():
             repair = mode.repair or self.repair
             assert repair
             repair_name = name + _REPAIR_SUFFIX if mode.repair else REPAIR
-            parts[name] = mode.uptime
+            parts[name] = self.as_time_up(mode.uptime)
             parts[repair_name] = repair
             transitions.append(Transition((name,), Outage(repair_name, events=(FAILURE, name))))
         return parts, transitions

@@ -61,7 +61,7 @@ class MinimalRepair(CompetingRisksComponent):
 
     @property
     def calendar_process(self) -> FailureProcess | None:
-        return self.failures if self.failures and self.failures.terms else None
+        return self.as_time_up(self.failures) if self.failures and self.failures.terms else None
 
     def process_between_overhauls(self) -> AssetProcess:
         parts, transitions = self.failure_transitions()
@@ -76,6 +76,9 @@ class MinimalRepair(CompetingRisksComponent):
         super().check_model_keys()
         self._check_calendar_terms()
         self._check_repair_effect()
+        if self.running and self.clock == "calendar":
+            message = "with 'running', age is running time, which stands still during downtime."
+            raise SpecError(f"{message} Remove this, or 'running'.", "clock")
 
     def _check_calendar_terms(self) -> None:
         for name, mode in (self.modes or {}).items():

@@ -1,22 +1,25 @@
-"""What the models of repairable assets share: overhauls, covariates and exposure."""
+"""What the models of repairable assets share: overhauls, covariates, exposure and running."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Self, TypeVar
 
 from pydantic import model_validator
 
 from bayes_wtp._core.validation import KeyPath, Name, SpecError, as_list, read_by
-from bayes_wtp.distributions import AutoDistribution, ParametricDistribution
+from bayes_wtp.distributions import AutoDistribution, Distribution, ParametricDistribution
 from bayes_wtp.distributions.power_law_hazard import PowerLawHazard
 from bayes_wtp.distributions.priors.domains import RealParameter
 from bayes_wtp.processes.asset_process import OVERHAUL, AssetProcess, Outage, OutageCause, Schedule
 from bayes_wtp.spec.components.base import Component
 from bayes_wtp.spec.components.choices import PolicyName
 from bayes_wtp.spec.components.periodic_work import Overhaul, PeriodicWork
+from bayes_wtp.spec.components.running_share import RunningShare
+
+_Distribution = TypeVar("_Distribution", bound=Distribution)
 
 
 def _read_covariates(raw: object) -> object:
@@ -35,6 +38,7 @@ class RepairableComponent(Component):
     overhaul: Overhaul | None = None
     covariates: _Covariates = {}
     exposure: Name | None = None
+    running: RunningShare | None = None
 
     suited_policies: ClassVar[tuple[PolicyName, ...]] = (
         "run_to_failure",
@@ -59,6 +63,14 @@ class RepairableComponent(Component):
             parts={**process.parts, OVERHAUL: self.overhaul.duration},
             overhauls=Schedule(outage, every=self.overhaul.every, first=self.overhaul.every),
         )
+
+    def as_time_up(self, distribution: _Distribution) -> _Distribution:
+        """Return a stated distribution as the part for a time up, which is in running time."""
+        return distribution.with_running_share(self.running) if self.running else distribution
+
+    @property
+    def running_share(self) -> float | None:
+        return self.running
 
     def keys_of_part(self, part: str) -> KeyPath:
         return (OVERHAUL, "duration") if part == OVERHAUL else (part,)

@@ -171,7 +171,8 @@ class SemiMarkov(RepairableComponent):
         Stage m + 1 + k follows a repair that an inspection called for, after k of the cycle's.
         """
         states = list(self.states)
-        parts: dict[str, Part] = {**self.states, **self.repairs}
+        times_up = {state: self.as_time_up(time) for state, time in self.states.items()}
+        parts: dict[str, Part] = {**times_up, **self.repairs}
         cycle = [entry for entry in self.cycle for _ in range(entry.times)]
 
         def stage_after(last_repair: _RepairRule | None, repairs_done: int) -> Stage:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+import math
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from bayes_wtp._core.errors import comma_list
 from bayes_wtp._core.validation import KeyPath, SpecError
@@ -11,7 +12,7 @@ from bayes_wtp.spec.components import Component
 from bayes_wtp.spec.consistency.names import require_known
 from bayes_wtp.spec.description import PlantDescription
 from bayes_wtp.spec.groups import GroupSubset, LoadSharing, Standby
-from bayes_wtp.spec.topology import assets_in, assets_of
+from bayes_wtp.spec.topology import assets_in, assets_in_service
 
 
 def check_dependence(plant: PlantDescription) -> None:
@@ -41,6 +42,25 @@ def check_dependence(plant: PlantDescription) -> None:
 
     for name in plant.groups:
         _GroupChecker(plant, name).check()
+
+
+def standby_warnings(plant: PlantDescription) -> Iterator[tuple[str, KeyPath]]:
+    """Warn of a share of running that looks like the turns which a group counts already."""
+    component_of = plant.assets
+    for group_name, group in plant.groups.items():
+        for standby in group.standby:
+            assets = assets_in(plant, standby.of or group.of)
+            share_on_duty = standby.duty / len(assets)
+            for name in dict.fromkeys(component_of[asset] for asset in assets):
+                share = plant.components[name].running_share or 1.0
+                looks_like_turns = share < 1 and math.isclose(share, share_on_duty, rel_tol=0.2)
+                if looks_like_turns and standby.ageing != 1:
+                    message = (
+                        f"in '{group_name}', {standby.duty} of {len(assets)} are on duty, and this "
+                        "is the share of its time on duty that an asset runs. If it only stands "
+                        "for their turns, those count twice. Then write ageing: 1 under 'standby'."
+                    )
+                    yield message, ("components", name, "running")
 
 
 def _in_two_sets(asset: str, other_set: str, noun: str, keys: KeyPath) -> SpecError:
@@ -74,7 +94,7 @@ class _GroupChecker:
         self.whole_components = [
             component
             for component in self.components
-            if set(assets_of(plant, component)) <= set(self.assets)
+            if set(assets_in_service(plant, component)) <= set(self.assets)
         ]
 
     def check(self) -> None:

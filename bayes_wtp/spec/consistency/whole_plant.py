@@ -9,7 +9,8 @@ from bayes_wtp._core.errors import InputError, comma_list, suggest
 from bayes_wtp._core.validation import KeyPath, SpecError
 from bayes_wtp.processes.asset_process import FAILURE
 from bayes_wtp.spec.blocks import Block
-from bayes_wtp.spec.consistency.dependence import check_dependence
+from bayes_wtp.spec.consistency.dependence import check_dependence, standby_warnings
+from bayes_wtp.spec.consistency.misplaced_parameters import parameter_warnings
 from bayes_wtp.spec.consistency.names import require_known, unique_member_names
 from bayes_wtp.spec.description import PlantDescription, place_in_file
 from bayes_wtp.spec.scenarios import BASE
@@ -73,6 +74,8 @@ def plant_warnings(plant: PlantDescription) -> Iterator[tuple[str, KeyPath]]:
     if with_capacity and not plant.demand:
         message = "a capacity counts only if the plant has a 'demand'. Add one."
         yield message, ("components", with_capacity[0], "capacity")
+    yield from standby_warnings(plant)
+    yield from parameter_warnings(plant)
 
 
 def _check_values_by_asset(plant: PlantDescription, name: str) -> None:

@@ -9,7 +9,6 @@ from scipy import special
 
 from bayes_wtp._core import maths
 from bayes_wtp._core.arrays import FloatArray
-from bayes_wtp._core.units import DAYS_IN
 from bayes_wtp.inference.component_draws import ComponentDraws
 from bayes_wtp.inference.submodels.parameters import SEASON_SCORES
 from bayes_wtp.processes import calendar_terms
@@ -53,7 +52,7 @@ def future_modulation(context: AnalysisContext, draws: ComponentDraws) -> Modula
         log_levels = _future_log_levels(
             drift=parameters[DRIFT],
             last_level=parameters[LEVEL],
-            reversion_days=parameters[REVERTS_IN] * DAYS_IN[process.time_unit],
+            reversion_days=parameters[REVERTS_IN] * process.days_per_unit,
             gap=days_since_log + origin,
             innovations=_innovations(context, draws.name, quarters),
         )

@@ -16,8 +16,8 @@ from bayes_wtp.analyses.optimisation.policies.one_setting import IntervalPolicy
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import EventRates, periodic_rates
 from bayes_wtp.analyses.optimisation.policies.stated_duration import stated_duration
 from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT
-from bayes_wtp.spec.changes.merging import price_by_bearer
 from bayes_wtp.spec.description import LONGEST_HORIZON
+from bayes_wtp.spec.merging import price_by_bearer
 from bayes_wtp.spec.topology import assets_of
 
 
