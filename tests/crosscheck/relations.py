@@ -8,11 +8,12 @@ import json
 import math
 import re
 
-from crosscheck.reference.changes import BY_ASSET, ChangedPlant
+from crosscheck.reference.changes import BY_ASSET, ChangedPlant, spelt_out
 from crosscheck.reference.quantities import days, days_in, flow, is_prior, listed
 from crosscheck.strategy.components import has_terms
 from crosscheck.strategy.dependence import can_join_a_group, free_components
 
+TIME_KEYS = ("scale", "value", "resistance")
 NEW_NAMES = {
     "pump": "screen",
     "filter": "basin",
@@ -73,11 +74,7 @@ def distribution_in_minutes(distribution):
     if any(map(is_prior, distribution.values())):
         return distribution
     factor = days_in(distribution["time_unit"]) * 1440
-    times = {
-        key: distribution[key] * factor
-        for key in ("scale", "value", "resistance")
-        if key in distribution
-    }
+    times = {key: distribution[key] * factor for key in TIME_KEYS if key in distribution}
     logs = {"mu": distribution["mu"] + math.log(factor)} if "mu" in distribution else {}
     return distribution | times | logs | {"time_unit": "minutes"}
 
@@ -202,6 +199,51 @@ def with_the_scenario_in_the_file(plant):
     return as_a_file(changed.plant)
 
 
+def with_retired_assets(plant):
+    """Give each component one more asset, which is retired."""
+    components = copy.deepcopy(plant["components"])
+    for name, keys in components.items():
+        assets = spelt_out(name, keys)["assets"]
+        # A second asset would give the pooling of a single one a meaning.
+        if len(assets) > 1 or "pooling" not in keys:
+            keys.pop("count", None)
+            keys["assets"] = [f"old {name}", *assets]
+            keys["retired"] = {f"old {name}": "2020-02-29", assets[0]: "no"}
+    return plant | {"components": components} if components != plant["components"] else None
+
+
+def in_running_time(plant):
+    """Let assets run for part of the time, and make their times up as much shorter."""
+    components = copy.deepcopy(plant["components"])
+    changed = {
+        name for change in listed(plant.get("changes")) for name in change.get("components", ())
+    }
+    for name, keys in components.items():
+        holders = [keys, *keys.get("modes", {}).values()]
+        places = [
+            (holder, key) for holder in holders for key in ("life", "failures") if key in holder
+        ]
+        places += [(keys["states"], state) for state in keys.get("states", ())]
+        shorter = [as_running_time(holder[key]) for holder, key in places]
+        if places and all(shorter) and name not in changed and keys.get("clock") != "calendar":
+            keys["running"] = "6 hours a day"
+            for (holder, key), distribution in zip(places, shorter, strict=True):
+                holder[key] = distribution
+    return plant | {"components": components} if components != plant["components"] else None
+
+
+def as_running_time(distribution):
+    """Return a time up at a quarter of its length, unless a prior holds that length."""
+    if isinstance(distribution, str):
+        return f"{days(distribution) / 4!r} days"
+    lengths = {key: distribution[key] for key in (*TIME_KEYS, "mu") if key in distribution}
+    if any(map(is_prior, lengths.values())):
+        return None
+    return distribution | {
+        key: value - math.log(4) if key == "mu" else value / 4 for key, value in lengths.items()
+    }
+
+
 OF_A_PLANT = [
     renamed,
     reordered,
@@ -211,9 +253,11 @@ OF_A_PLANT = [
     with_a_change_of_nothing,
 ]
 OF_A_SCENARIO = [with_the_scenario_in_the_file, with_the_scenario_decided]
+WITH_FURTHER_KEYS = [with_retired_assets, in_running_time]
+"""These bring in keys that the strategy does not draw."""
 
 
 def relations_for(plant):
     """Return those that apply."""
-    candidates = OF_A_SCENARIO if "scenarios" in plant else OF_A_PLANT
+    candidates = OF_A_SCENARIO if "scenarios" in plant else OF_A_PLANT + WITH_FURTHER_KEYS
     return [relation for relation in candidates if relation(plant)]

@@ -7,17 +7,26 @@ import pytest
 
 from bayes_wtp.spec.plant_file.json_schema import plant_schema
 from crosscheck.coverage import IRRELEVANT, is_irrelevant, keys_of, keys_used
+from crosscheck.relations import WITH_FURTHER_KEYS, relations_for
 from crosscheck.strategy import sample
 
 SCHEMA = plant_schema()
 # The rarest keys, those of plans, are in 1.5 plants of 1,000. A sample of this size misses
 # one with a probability of about exp(-7.5), or 0.06%.
 PLANTS = 5000
+PLANTS_REWRITTEN = 200
 
 
 @pytest.fixture(scope="module")
 def drawn():
-    return set().union(*(keys_used(plant, SCHEMA) for plant in sample(PLANTS, seed=1)))
+    plants = sample(PLANTS, seed=1)
+    rewritten = [
+        relation(plant)
+        for plant in plants[:PLANTS_REWRITTEN]
+        for relation in relations_for(plant)
+        if relation in WITH_FURTHER_KEYS
+    ]
+    return set().union(*(keys_used(plant, SCHEMA) for plant in plants + rewritten))
 
 
 def left_out(schema, drawn):

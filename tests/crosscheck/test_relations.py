@@ -7,18 +7,19 @@ import pytest
 
 from crosscheck.comparison import judged, of_a_relation
 from crosscheck.reference.changes import ChangedPlant
-from crosscheck.relations import OF_A_PLANT, OF_A_SCENARIO, relations_for
+from crosscheck.relations import OF_A_PLANT, OF_A_SCENARIO, WITH_FURTHER_KEYS, relations_for
 from crosscheck.strategy import sample
 
 SEED = 2
+RELATIONS = OF_A_PLANT + OF_A_SCENARIO + WITH_FURTHER_KEYS
 PLANTS_PER_RELATION = 2
 PLANTS = [plant for plant in sample(400, SEED) if len(ChangedPlant(plant).owner) <= 3]
 
 
-@pytest.mark.parametrize("relation", OF_A_PLANT + OF_A_SCENARIO)
+@pytest.mark.parametrize("relation", RELATIONS)
 def test_a_relation_holds(relation):
     # Each relation gets plants of its own.
-    others = PLANTS[10 * (OF_A_PLANT + OF_A_SCENARIO).index(relation) :]
+    others = PLANTS[10 * RELATIONS.index(relation) :]
     plants = list(
         islice((plant for plant in others if relation in relations_for(plant)), PLANTS_PER_RELATION)
     )
