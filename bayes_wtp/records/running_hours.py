@@ -18,7 +18,7 @@ from bayes_wtp.records.component_data import ComponentData
 from bayes_wtp.records.frames import asset_index, column_values
 from bayes_wtp.records.logs.windows import ObservationWindows
 from bayes_wtp.records.meters import Meters
-from bayes_wtp.spec.components import Component
+from bayes_wtp.spec.components import ComponentModels
 from bayes_wtp.spec.record_sources import ObservationWindow, day_number
 
 _READING_COLUMNS = {
@@ -33,7 +33,7 @@ _DURATION_COLUMNS = ("duration", "at_most", "entry")
 class _Records(Protocol):
     """What this asks of `ComponentRecords`, whose package imports this module."""
 
-    component: Component
+    component: ComponentModels
     assets: tuple[str, ...]
     process: AssetProcess
     data: ComponentData
