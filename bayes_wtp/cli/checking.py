@@ -12,6 +12,7 @@ from bayes_wtp.analyses.check.classical_words import Json, estimate_lines, test_
 from bayes_wtp.analyses.check.inventory import check
 from bayes_wtp.presentation.words import counted
 from bayes_wtp.spec.plant import load
+from bayes_wtp.spec.record_sources import REGISTER
 
 _LINE_LENGTH = 100
 _NOT_ROW_COUNTS = ("source", "header", "columns", "headers", "first_rows")
@@ -47,7 +48,9 @@ def show(file: Path, *, as_json: bool) -> None:
 
 def _show_component(name: str, component: Json) -> None:
     heading = f"\n{name} ({component['model']}): {counted(component['assets'], 'asset')}"
-    if component["records"]:
+    if retired := component["retired"]:
+        heading += f" ({comma_list(retired)} retired)"
+    if component["records"].keys() - {REGISTER}:
         heading += f", {counted(component['failures'], 'failure')}"
         if component["downtime_hours"] > 0:
             heading += f", {component['downtime_hours']:,.0f} h down"

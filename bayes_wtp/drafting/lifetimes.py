@@ -14,7 +14,7 @@ from bayes_wtp.drafting.models import DraftComponent, ask_repair, failure_model,
 from bayes_wtp.drafting.order_types import counted_values
 from bayes_wtp.drafting.plant_text import Section, plain
 from bayes_wtp.drafting.settings import Settings
-from bayes_wtp.spec.components.running import read_running_share
+from bayes_wtp.spec.components.running_share import read_running_share
 from bayes_wtp.tables import vocabulary
 from bayes_wtp.tables.columns import ASSET
 from bayes_wtp.tables.flags import CENSORED, FAILED, outcomes_of_codes, yes_or_no

@@ -11,9 +11,12 @@ import pandas as pd
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.records.condition.condition_histories import AssetInspections
 from bayes_wtp.records.condition.sojourns import Sojourns
+from bayes_wtp.records.frames import asset_index, column_values
 from bayes_wtp.records.logs.failure_log import FailureLog, IntervalsAtRisk
 from bayes_wtp.records.logs.windows import ObservationWindows
+from bayes_wtp.records.meters import Meters
 from bayes_wtp.records.observations import Observations
+from bayes_wtp.spec.record_sources import REGISTER
 from bayes_wtp.tables.table import RecordTable
 
 _MOMENT_COLUMNS = ("failed_at", "restored_at", "ended_at", "inspected_at", "overhauled_at")
@@ -74,6 +77,8 @@ class ComponentData:
 
     installed: FloatArray | None = None
     """By asset, the date of installation in the register."""
+    meters: Meters | None = None
+    """What turned moments that are numbers into calendar time, if the component has `running`."""
     windows: ObservationWindows | None = None
     log: FailureLog | None = None
     intervals: IntervalsAtRisk | None = None
@@ -97,12 +102,19 @@ class ComponentData:
     initial_states: list[InitialState] = field(default_factory=list)
     start_time: float = -np.inf
     """When the forecast begins, on the time axis of these records, which may have no dates."""
+    last_readings: FloatArray | None = None
+    """In its place, by asset, where each has its own meter and so its own time axis."""
     last_record_date: float | None = None
     """The plant's last date on record, if this component's records have dates."""
     start_date: float | None = None
     """The date on which the forecast begins, if it has one."""
     notes: list[str] = field(default_factory=list)
     """How the records were taken, where a reader might wonder."""
+
+    @property
+    def records(self) -> dict[str, RecordTable]:
+        """The tables that say what happened: all but the register."""
+        return {kind: table for kind, table in self.tables.items() if kind != REGISTER}
 
     @property
     def has_covariates_or_exposure(self) -> bool:
@@ -112,10 +124,23 @@ class ComponentData:
         """Say whether the assets may differ in a time up."""
         return part in self.pooling or self.has_covariates_or_exposure
 
+    def start_time_of(self, asset: int) -> float:
+        """Return when the forecast begins, on the time axis of one asset's records."""
+        return self.start_time if self.last_readings is None else float(self.last_readings[asset])
+
+    def latest_time_by_asset(self, assets: tuple[str, ...]) -> FloatArray:
+        """Return the last moment of each asset's window and rows, or NaN if it has none."""
+        latest = self.windows.end.copy() if self.windows else np.full(len(assets), np.nan)
+        for table in self.records.values():
+            asset = asset_index(table.frame, assets)
+            for name in set(_MOMENT_COLUMNS).intersection(table.frame) - {"restored_at"}:
+                np.fmax.at(latest, asset[asset >= 0], column_values(table.frame, name)[asset >= 0])
+        return latest
+
     def latest_time(self, *, dated: bool | None = None) -> float:
         """Return the last moment in the tables: in all, or in those with or without dates."""
         last_moments = [-np.inf]
-        for table in self.tables.values():
+        for table in self.records.values():
             if dated is None or table.dated == dated:
                 frame = table.frame
                 last_moments += [frame[name].max() for name in _MOMENT_COLUMNS if name in frame]

@@ -5,18 +5,28 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from markupsafe import Markup
-from pydantic import ValidationError, model_validator
+from pydantic import ValidationError, ValidationInfo, field_validator, model_validator
 
 from bayes_wtp._core.errors import InputError, warn
 from bayes_wtp._core.validation import AsWritten, SpecError, copy_keys, explain_error
 from bayes_wtp.presentation.notebook import NotebookDisplay
+from bayes_wtp.spec.components import Component
 from bayes_wtp.spec.consistency.whole_plant import check_plant, plant_warnings
 from bayes_wtp.spec.description import FORMAT, LONGEST_HORIZON, PlantDescription, PlantOrigin
 from bayes_wtp.spec.diagrams import notebook_pieces
+from bayes_wtp.spec.in_service import plant_in_service
 from bayes_wtp.spec.plant_file.yaml_reader import read_yaml
+from bayes_wtp.spec.registers import with_register_read
+
+
+class _Reading(NamedTuple):
+    """What the asset registers are read with."""
+
+    origin: PlantOrigin
+    has_demand: bool
 
 
 class Plant(PlantDescription, NotebookDisplay):
@@ -33,7 +43,7 @@ class Plant(PlantDescription, NotebookDisplay):
     blocks : dict, optional
         The named blocks of the reliability block diagram, or the gates of the fault tree.
     system : dict, optional
-        The block that is the whole plant. A plant with one asset needs none.
+        The block that is the whole plant. `check` and `fit` need none, nor does a single asset.
     name : str, optional
         The title of the report.
     start : "records" or datetime.date, optional
@@ -86,14 +96,33 @@ class Plant(PlantDescription, NotebookDisplay):
                 origin.place("format"),
             )
         try:
-            super().__init__(**keys)
+            context = _Reading(origin, has_demand=bool(keys.get("demand")))
+            self.__pydantic_validator__.validate_python(keys, self_instance=self, context=context)
+            in_service = plant_in_service(self)
         except ValidationError as error:
             message, error_keys = explain_error(error.errors()[0])
             raise InputError(message, origin.place(*error_keys)) from None
+        except SpecError as error:
+            raise InputError(str(error), origin.place(*error.keys)) from None
         self._origin = origin
         self._written = AsWritten(copy_keys(keys))
-        for warning, warning_keys in plant_warnings(self):
+        for warning, warning_keys in plant_warnings(in_service):
             warn(warning, origin.place(*warning_keys))
+
+    @field_validator("components")
+    @classmethod
+    def _read_registers(
+        cls, components: dict[str, Component], info: ValidationInfo
+    ) -> dict[str, Component]:
+        origin, has_demand = info.context or _Reading(PlantOrigin(), has_demand=False)
+        read = {}
+        for name, component in components.items():
+            try:
+                read[name] = with_register_read(name, component, origin, has_demand=has_demand)
+            except ValidationError as error:
+                message, keys = explain_error(error.errors()[0])
+                raise SpecError(message, name, *keys) from None
+        return read
 
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:
@@ -103,7 +132,7 @@ class Plant(PlantDescription, NotebookDisplay):
         return self
 
     def _html_pieces(self) -> Iterable[Markup]:
-        return notebook_pieces(self)
+        return notebook_pieces(plant_in_service(self))
 
 
 def load(path: str | os.PathLike[str]) -> Plant:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from bayes_wtp._core.arrays import BoolArray, FloatArray
 from bayes_wtp._core.errors import InputWarning, comma_list
+from bayes_wtp._core.moments import day_number
 from bayes_wtp._core.summaries import credible_columns
 from bayes_wtp._core.units import HOURS_A_DAY, duration_in_words
 from bayes_wtp.analyses.backtest.scores import baseline, crps
@@ -133,8 +134,15 @@ class Trial:
 
     def _plant_at_cut(self) -> Plant:
         component = self.plant.components[self.name]
+        assets = component.asset_names(self.name)
+        is_observed = dict(zip(assets, self.is_observed_at_cut, strict=True))
         # What the plant file says of the assets today is no knowledge of them at the cut.
         keys: dict[str, object] = dict.fromkeys(("age", "installed", "start", "needs"))
+        keys["retired"] = {
+            asset: date
+            for asset, date in component.retirements.items()
+            if not is_observed[asset] and day_number(date) <= self.cut
+        }
         keys["records"] = component.records.model_copy(update={"lifetimes": None, "repairs": None})
         if overhaul := component.schedules.get("overhauls"):
             keys["overhaul"] = overhaul.model_copy(update={"first": None})

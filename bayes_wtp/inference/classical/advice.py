@@ -120,7 +120,7 @@ def _on_failures(
     """Choose between a renewal process and a Poisson process, if there are enough failures."""
     keys = [mode.holding_times[0] for mode in process.modes]
     failure_count = sum(data.observations[key].event_count for key in keys)
-    if not data.tables:
+    if not data.records:
         yield "With no records, all rests on what is stated. Log every failure and its downtime."
     elif failure_count < _MIN_EVENTS:
         advice = f"The records hold fewer than {_MIN_EVENTS} failures, so they cannot show ageing. "

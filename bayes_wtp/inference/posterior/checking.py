@@ -74,7 +74,7 @@ def draws_by_component(
     parameters = thinned_draws(posterior, count)
     latent = thinned_draws(posterior, count, latent=True)
     for name, data in component_data.items():
-        if data.tables and count > 1:
+        if data.records and count > 1:
             assets = assets_of(plant, name)
             yield ComponentDraws(
                 name, plant.components[name], assets, data, parameters, latent, count

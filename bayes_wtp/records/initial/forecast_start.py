@@ -7,13 +7,14 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from bayes_wtp._core.errors import InputError
+from bayes_wtp._core.errors import InputError, comma_list, warn
 from bayes_wtp._core.moments import day_number, format_day
 from bayes_wtp.records.component_data import ComponentData
 from bayes_wtp.records.initial.resolver import InitialStateResolver
 from bayes_wtp.spec.components.base import Component
 from bayes_wtp.spec.description import place_in_file
 from bayes_wtp.spec.plant import Plant
+from bayes_wtp.spec.topology import assets_of
 
 
 def set_initial_states(
@@ -32,7 +33,12 @@ def set_initial_states(
         data.start_date = start_date
         data.last_record_date = last_record_date if has_dates else None
         data.start_time = start_date if has_dates and start_date is not None else record_ends[name]
+        if data.meters and not has_dates:
+            data.last_readings = data.latest_time_by_asset(assets_of(plant, name))
         data.initial_states = InitialStateResolver(plant, name, data).initial_states()
+        if start_date is not None:
+            _warn_of_later_retirements(plant, name, start_date)
+        _warn_of_register_dates(plant, name, data)
 
 
 def starts_from_records(component: Component) -> bool:
@@ -40,6 +46,46 @@ def starts_from_records(component: Component) -> bool:
     if isinstance(component.start, dict):
         return "records" in component.start.values()
     return component.start == "records"
+
+
+def _warn_of_later_retirements(plant: Plant, name: str, start_date: float) -> None:
+    later = [
+        asset
+        for asset, date in plant.components[name].retirements.items()
+        if math.floor(day_number(date)) > start_date
+    ]
+    if later:
+        warn(
+            f"the forecast starts on {format_day(start_date)}, before the retirement of "
+            f"{comma_list(later)}, and yet a retired asset is absent from all of it. To keep one "
+            f"in the forecast, write retired: {{{later[0]}: no}}.",
+            place_in_file(plant, "components", name, "retired", later[0]),
+        )
+
+
+def _warn_of_register_dates(plant: Plant, name: str, data: ComponentData) -> None:
+    """Warn if the dates of installation in a register cannot give the ages at the start."""
+    component = plant.components[name]
+    if data.installed is None or not component.asset_process().stages:
+        return
+    place = place_in_file(plant, "components", name, "assets")
+    if data.start_date is None:
+        if not (component.start or component.age or (plant.start and data.log)):
+            warn(
+                "the register says when the assets were installed, but the forecast has no date, "
+                "and takes them as new. Give the plant a 'start', such as start: 2025-01-01, or "
+                "the component start: new.",
+                place,
+            )
+        return
+    later = np.array(assets_of(plant, name))[data.installed > data.start_date]
+    if len(later):
+        warn(
+            f"the forecast starts on {format_day(data.start_date)}, before the installation of "
+            f"{comma_list(later)}, and takes it as new from then. Start later, or leave it out "
+            "with 'where'.",
+            place,
+        )
 
 
 def _end_of_records(data: ComponentData) -> float:
@@ -55,7 +101,7 @@ def _end_of_records(data: ComponentData) -> float:
 def _has_dates(data: ComponentData) -> bool:
     if data.windows and data.windows.dated:
         return True
-    return any(table.dated for table in data.tables.values())
+    return any(table.dated for table in data.records.values())
 
 
 def _start_date(

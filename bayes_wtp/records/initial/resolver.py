@@ -65,17 +65,28 @@ class InitialStateResolver:
         self._started_from_records: set[int] = set()
 
     def initial_states(self) -> list[InitialState]:
-        """Return the initial state of every asset, with the first times of its periodic work."""
+        """Return the initial state of every asset, with the first times of its periodic work.
+
+        A retired asset has no start, and takes no turn in a schedule. It is listed as new.
+        """
         if not self.process.stages:
             return [InitialState()] * len(self.assets)
         self.check_asset_names()
-        resolved = [self.resolve(asset) for asset in range(len(self.assets))]
+        retirements = self.component.retirements
+        in_service = [index for index, name in enumerate(self.assets) if name not in retirements]
+        by_index = dict(zip(in_service, self._initial_states_of(in_service), strict=True))
+        return [by_index.get(index, InitialState()) for index in range(len(self.assets))]
+
+    def _initial_states_of(self, assets: Sequence[int]) -> list[InitialState]:
+        if not assets:
+            return []
+        resolved = {asset: self.resolve(asset) for asset in assets}
         past_matters = self.process.is_ageing or not self.process.clock
-        unresolved = [name for name, state in zip(self.assets, resolved, strict=True) if not state]
+        unresolved = [self.assets[asset] for asset, state in resolved.items() if not state]
         if past_matters and unresolved:
-            self._report_unresolved(unresolved)
-        states = [state or InitialState() for state in resolved]
-        times_since = [self.times_since_work(asset, state) for asset, state in enumerate(states)]
+            self._report_unresolved(unresolved, are_all=len(unresolved) == len(assets))
+        states = [state or InitialState() for state in resolved.values()]
+        times_since = list(map(self.times_since_work, assets, states))
         return self.with_first_due(states, times_since)
 
     def check_asset_names(self) -> None:
@@ -172,10 +183,10 @@ class InitialStateResolver:
             for state, of_asset in zip(states, first_due, strict=True)
         ]
 
-    def _report_unresolved(self, names: list[str]) -> None:
+    def _report_unresolved(self, names: list[str], *, are_all: bool) -> None:
         finding = f"no dated record gives the condition of {comma_list(names)}"
         remedy = "Give the component an 'age', or write start: new."
-        if self.component.start == "records" and len(names) == len(self.assets):
+        if self.component.start == "records" and are_all:
             raise InputError(f"{finding}. {remedy}", self._place("start"))
         warn(f"{finding}, so it is taken as new. {remedy}", self._place())
 
@@ -187,7 +198,8 @@ class InitialStateResolver:
     def _stated_age(self, asset: int, stated: StatedStart) -> float | None:
         """Return the stated age, or that which follows from a date of installation."""
         if stated.installed is None:
-            return stated.age
+            is_left_open = stated.age is None and stated.start is None
+            return self._age_in_register(asset) if is_left_open else stated.age
         place = self._place("installed", self.assets[asset])
         start_date = self.data.start_date
         if start_date is None or isinstance(stated.installed, float):
@@ -201,6 +213,12 @@ class InitialStateResolver:
                 place,
             )
         return start_date - installed
+
+    def _age_in_register(self, asset: int) -> float | None:
+        installed, start_date = self.data.installed, self.data.start_date
+        if installed is None or start_date is None or not self.plant.start:
+            return None
+        return max(start_date - float(installed[asset]), 0.0)
 
     def _from_stated_condition(
         self, condition: InitialCondition, asset: int, age: float
@@ -270,7 +288,7 @@ class InitialStateResolver:
         rows = self._inspection_rows(asset)
         times = self._installation_and_inspected_overhauls(asset)
         times += [row.time for row in rows if not self.process.is_repair(row.name)]
-        return self.data.start_time - max(times) if rows and times else 0.0
+        return self.data.start_time_of(asset) - max(times) if rows and times else 0.0
 
     def _recorded_time_since_overhaul(self, asset: int) -> float:
         """Return the time since the installation, or the last overhaul in any kind of record."""
@@ -282,7 +300,7 @@ class InitialStateResolver:
         if spells is not None:
             overhauls = spells[spells["state"] == OVERHAUL]
             times.extend(overhauls["ended_at"] - overhauls["duration"])
-        now = self.data.start_time
+        now = self.data.start_time_of(asset)
         return now - max((time for time in times if not math.isnan(time)), default=now)
 
     def _installation_and_inspected_overhauls(self, asset: int) -> list[float]:

@@ -18,8 +18,10 @@ _LONGEST_LIKELY_REPAIR = 5 * YEAR
 _SHARE_THAT_CLOCK_CHANGES_EXPLAIN = 0.25
 
 
-def warn_of_contradictions(table: RecordTable, source: TableSource) -> None:
-    _warn_of_unequal_downtimes(table, source)
+def warn_of_contradictions(table: RecordTable, source: TableSource, *, are_readings: bool) -> None:
+    """`are_readings` says that the moments are those of an hour meter, which misses downtime."""
+    if not are_readings:
+        _warn_of_unequal_downtimes(table, source)
     _warn_of_failures_at_one_moment(table, source)
     _warn_of_distant_ends(table)
 

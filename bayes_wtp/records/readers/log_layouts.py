@@ -49,7 +49,7 @@ def one_row_a_failure(
         frame = table.frame
         is_open = frame["restored_at"].isna() & (frame["downtime"] == 0)
         table = replace(table, frame=frame.assign(downtime=frame["downtime"].mask(is_open)))
-    warn_of_contradictions(table, source)
+    warn_of_contradictions(table, source, are_readings=_are_readings(records, table))
     return _with_counts_spelt_out(records, table) if "count" in table.frame else table
 
 
@@ -135,6 +135,8 @@ def _with_counts_spelt_out(records: ComponentRecords, table: RecordTable) -> Rec
         earlier_ones = np.arange(len(rows)) - np.searchsorted(rows, rows)
         elapsed = (column_values(frame, "restored_at") - failed_at) / count[rows]
         downtime = column_values(frame, "downtime") / count[rows]
+        # An hour meter stands still while its asset is down.
+        earlier_ones *= not _are_readings(records, table)
         frame["failed_at"] = failed_at + earlier_ones * np.nan_to_num(np.fmin(elapsed, downtime))
         if "restored_at" in frame:
             frame["restored_at"] = frame["failed_at"].to_numpy() + elapsed
@@ -142,3 +144,8 @@ def _with_counts_spelt_out(records: ComponentRecords, table: RecordTable) -> Rec
             frame["downtime"] = downtime
     records.data.notes.append(note)
     return replace(table, frame=frame)
+
+
+def _are_readings(records: ComponentRecords, table: RecordTable) -> bool:
+    """Say whether a log's moments are readings of an hour meter."""
+    return records.component.running_share is not None and not table.dated

@@ -17,6 +17,11 @@ from bayes_wtp.records.readers import (
 from bayes_wtp.records.readers.component_records import ComponentRecords, TableLayout
 from bayes_wtp.records.readers.observed import observation_windows
 from bayes_wtp.records.readers.outcomes import with_censoring
+from bayes_wtp.records.running_hours import (
+    convert_running_time,
+    warn_of_running_hours,
+    windows_in_calendar_time,
+)
 from bayes_wtp.records.sufficiency import check_parts_and_set_pooling
 from bayes_wtp.records.unread_columns import name_unread_columns
 from bayes_wtp.spec.record_sources import REGISTER, ObservationWindow
@@ -75,6 +80,7 @@ def read_tables(records: ComponentRecords) -> None:
         tables[kind] = _read_table(records, kind, expect_dates=expect_dates or kind == REGISTER)
         expect_dates |= kind == "observed" and tables[kind].dated
     records.data.tables = {kind: tables[kind] for kind in stated.tables}
+    convert_running_time(records)
     if records.cutoff:
         for kind, table in records.data.tables.items():
             records.data.tables[kind] = records.cutoff.trim_table(kind, table)
@@ -92,6 +98,7 @@ def _read_table(records: ComponentRecords, kind: str, *, expect_dates: bool) -> 
     if kind == stated.register_kind:
         layout = layout._replace(columns=[*layout.columns, *covariate_columns(records.component)])
     table = records.read(kind, source, layout, expect_dates=expect_dates)
+    warn_of_running_hours(records, kind, table)
     return READERS[kind].tidy(records, table, source)
 
 
@@ -101,7 +108,7 @@ def interpret_tables(records: ComponentRecords, latest_date: float) -> None:
     component = records.component
     stated = component.records
     data.installed = register.installation_dates(records)
-    data.windows = observation_windows(records, latest_date)
+    data.windows = windows_in_calendar_time(records, observation_windows(records, latest_date))
     if records.cutoff:
         data.windows = records.cutoff.windows
     if stated.observed and not stated.failures and "failures" in component.record_kinds:

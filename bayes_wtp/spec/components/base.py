@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, model_validator
 
 from bayes_wtp._core.errors import suggest
 from bayes_wtp._core.moments import Moment
@@ -36,8 +37,9 @@ from bayes_wtp.spec.components.choices import Choices, PolicyName
 from bayes_wtp.spec.components.initial_conditions import AnyStart
 from bayes_wtp.spec.components.periodic_work import PeriodicWork
 from bayes_wtp.spec.components.pump_efficiency import PumpEfficiency
+from bayes_wtp.spec.components.retirement_dates import RetirementDates
 from bayes_wtp.spec.economics import OTHER_COSTS, Damage, Price
-from bayes_wtp.spec.record_sources import Records
+from bayes_wtp.spec.record_sources import AssetRegister, Records
 from bayes_wtp.spec.risk_matrix import AnyConsequence, Consequence
 from bayes_wtp.spec.service_levels import AnyFlow
 
@@ -58,6 +60,22 @@ def one_or_by_name(value_type: Any, *, may_be_empty: bool = True) -> BeforeValid
     return read_by(read, value_type | mapping_type)
 
 
+_AssetNames = Annotated[tuple[Name, ...], Field(min_length=1)]
+
+
+def _read_assets(raw: object) -> object:
+    if isinstance(raw, Mapping | AssetRegister):
+        return AssetRegister.model_validate(raw)
+    config = ConfigDict(coerce_numbers_to_str=True)
+    return None if raw is None else TypeAdapter(_AssetNames, config=config).validate_python(raw)
+
+
+_Assets = Annotated[
+    tuple[str, ...] | AssetRegister | None,
+    read_by(_read_assets, _AssetNames | AssetRegister | None),
+]
+
+
 class Component(PublicSpec, ChangeableSpec):
     """A kind of equipment with one set of parameters.
 
@@ -66,11 +84,13 @@ class Component(PublicSpec, ChangeableSpec):
     """
 
     model: str
-    assets: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+    assets: _Assets = None
+    """The names or, until the plant has read it, the register that holds them."""
     count: Annotated[int, Field(ge=1, le=10_000)] | None = None
     records: Records = Records()
     age: Annotated[Any, one_or_by_name(Age)] = None
     installed: Annotated[Any, one_or_by_name(Moment)] = None
+    retired: RetirementDates | None = None
     start: AnyStart = None
     pooling: Annotated[Any, one_or_by_name(Pooling)] = "full"
     spread: NotNegativeParameter = HalfNormalPrior(sigma=0.5)
@@ -104,6 +124,16 @@ class Component(PublicSpec, ChangeableSpec):
     def consequence_of(self, mode: str) -> Consequence | None:
         """Return how much a failure mode matters, if that is stated."""
         return self.consequence
+
+    @property
+    def retirements(self) -> dict[str, dt.datetime]:
+        """The assets that are retired, each with its date."""
+        return {asset: date for asset, date in (self.retired or {}).items() if date}
+
+    @property
+    def running_share(self) -> float | None:
+        """The share of its time up for which an asset runs, if that is stated."""
+        return None
 
     @property
     def schedules(self) -> dict[str, PeriodicWork]:
@@ -157,6 +187,8 @@ class Component(PublicSpec, ChangeableSpec):
 
     def asset_names(self, name: str) -> tuple[str, ...]:
         """Return the names of the assets, given that of the component."""
+        if isinstance(self.assets, AssetRegister):
+            raise SpecError("a change cannot name a register. List the assets.", "assets")
         if self.assets:
             return self.assets
         if self.count:
@@ -188,7 +220,7 @@ class Component(PublicSpec, ChangeableSpec):
 
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:
-        if self.assets and self.count and self.count != len(self.assets):
+        if isinstance(self.assets, tuple) and self.count and self.count != len(self.assets):
             message = f"count is {self.count}, but {len(self.assets)} assets are listed."
             raise SpecError(message, "count")
         self._check_record_kinds()

@@ -38,6 +38,8 @@ def plant_to_yaml(plant: PlantDescription, destination: Path) -> str:
     for name, component in plant.components.items():
         written_records = keys["components"][name].get("records")
         _relocate_files(component.records, written_records, folder, destination)
+        if isinstance(register := keys["components"][name].get("assets"), dict):
+            register["file"] = relative_path(folder / register["file"], start=destination)
 
     writer = YAML(typ="safe", pure=True)
     writer.width = _LINE_WIDTH
