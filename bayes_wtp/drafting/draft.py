@@ -112,8 +112,8 @@ def _draft_components(
         components += drafted
     if not components:
         raise InputError(
-            f"there are no records in {comma_list(export.name for export in exports)}. A log needs a "
-            "column of dates, and a list of lifetimes a header such as 'duration' or 'hours'."
+            f"there are no records in {comma_list(export.name for export in exports)}. A log "
+            "needs a column of dates, and a list of lifetimes a header such as 'duration'."
         )
     return components
 

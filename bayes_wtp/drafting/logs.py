@@ -30,6 +30,7 @@ from bayes_wtp.tables.vocabulary import COUNT, marks_failure, mentions
 _MANY_ASSETS = 200
 _FEW_ROWS_AN_ASSET = 3
 _SHARE_OF_OVERLAPS_IN_ALARMS = 0.05
+_MANY_OVERLAPS = 20
 _SPECS = (
     ColumnSpec(ASSET, "name", required=False, allow_blanks=True, found_by_name="never"),
     ColumnSpec("failed_at", "moment", allow_blanks=True),
@@ -94,8 +95,8 @@ class LogDraft:
             if is_network and not self.register:
                 proposal = NONE
                 reason = (
-                    f"'{columns[0].header}' names {len(tags):,} assets, but those that never failed "
-                    "are unknown without a register. So all are taken together, as one."
+                    f"'{columns[0].header}' names {len(tags):,} assets, but those that never "
+                    "failed are unknown without a register. So all are taken as one."
                 )
         options = [*(column.header for column in columns), NONE]
         answer = self.interview.choose("Which column names the asset?", options, proposal, reason)
@@ -103,7 +104,9 @@ class LogDraft:
             self.settings.columns[ASSET] = answer
         else:
             self.settings.others["file"] = Answer(self.export.file, answer.comment)
-            self.settings.ignore += [header for header in options if normalised(header) == ASSET]
+            self.settings.ignore += [
+                column.header for column in columns if roles.is_likely_asset(column)
+            ]
 
     def _choose_start(self) -> None:
         columns = roles.start_columns(self.export)
@@ -230,7 +233,10 @@ class LogDraft:
         overlaps = (began < down_until).to_numpy() | is_tie
         if not overlaps.any() or "count" in self.settings.columns:
             return
-        is_telling = np.nansum(began % 1) > 0 and overlaps.mean() > _SHARE_OF_OVERLAPS_IN_ALARMS
+        # Two failures on one day, or in one network, are nothing strange.
+        are_timed = ((began % 1 > 0) | (began < down_until)).to_numpy()
+        telling = (overlaps & are_timed).sum() if ASSET in self.settings.columns else 0
+        is_telling = telling > min(_MANY_OVERLAPS, _SHARE_OF_OVERLAPS_IN_ALARMS * len(overlaps))
         self.settings.others["overlaps"] = self.interview.choose(
             "Are rows that overlap one outage?",
             ["merge", "keep"],
@@ -255,7 +261,11 @@ class LogDraft:
         else:
             reason = "Proposed: their tags are alike, so they share their parameters."
             groups = [
-                AssetGroup(stem or tags.header, members, Section(assets=Answer(members, reason)))
+                AssetGroup(
+                    stem or Path(self.export.file).stem,
+                    members,
+                    Section(assets=Answer(members, reason)),
+                )
                 for stem, members in group_by_tag(assets).items()
             ]
             strangers = []

@@ -37,6 +37,8 @@ def _lines(section: Section, indent: str) -> Iterator[str]:
         if isinstance(entry, Answer):
             yield from _comment(entry.comment, indent)
         opening = f"{indent}{as_yaml(key)}:"
+        if isinstance(value, dict) and len(f"{opening} {as_yaml(plain(value))}") > _LINE_LENGTH:
+            value = Section(value)
         if isinstance(value, Section):
             yield opening
             yield from _lines(value, indent + _INDENT)

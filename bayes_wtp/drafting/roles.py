@@ -1,4 +1,4 @@
-"""Which column of an export is likeliest to be what. The values qualify one; its header ranks it."""
+"""Which column is likeliest to be what. Its values qualify it; its header ranks it."""
 
 from __future__ import annotations
 

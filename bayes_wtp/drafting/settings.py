@@ -80,7 +80,7 @@ class Settings:
         """Ask for the order of day and month, unless some date proves it."""
         readings = [column.orders_of_dates for column in columns if column.date_readings]
         is_open = all(len(orders) == 2 for orders in readings)
-        if is_open and any(not np.array_equal(*orders, equal_nan=True) for orders in readings):
+        if is_open and any((np.abs(one - other) > 0).any() for one, other in readings):
             self.others["dates"] = self.interview.choose(
                 f"In which order are the dates of '{columns[0].header}'?",
                 ["day_first", "month_first"],

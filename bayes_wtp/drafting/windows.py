@@ -7,15 +7,16 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from bayes_wtp._core.arrays import FloatArray
+from bayes_wtp._core.arrays import FloatArray, IntArray
+from bayes_wtp._core.errors import comma_list
 from bayes_wtp._core.moments import format_day, read_date
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.drafting.interview import NONE, Interview
 from bayes_wtp.drafting.plant_text import Section
 from bayes_wtp.spec.record_sources import FIRST_RECORD, LAST_RECORD
 
-_SPACINGS_OF_A_SILENCE = 15
-"""A Poisson process is silent for so many of its mean spacings with a probability of exp(-15)."""
+_ROWS_MISSED_IN_A_SILENCE = 30
+"""An asset that is in service hardly misses so many rows, even if its failures come in bursts."""
 _SHARE_OF_A_USUAL_YEAR = 0.1
 _MAX_SHARE_OF_STRAY_ROWS = 0.02
 
@@ -24,12 +25,20 @@ def silent_ends(rows: pd.DataFrame) -> tuple[list[str], dict[str, str]]:
     """Return the assets whose rows begin late, and the last days of those whose rows end early."""
     if "asset" not in rows:
         return [], {}
-    spans = rows.groupby("asset")["failed_at"].agg(["min", "max", "nunique"])
-    spacing = (spans["max"] - spans["min"]) / (spans["nunique"] - 1).clip(lower=1)
-    is_regular = spans["nunique"] >= _SPACINGS_OF_A_SILENCE
-    silence = np.maximum(_SPACINGS_OF_A_SILENCE * spacing, YEAR)
-    begins_late = is_regular & (spans["min"] - spans["min"].min() > silence)
-    ends_early = is_regular & (spans["max"].max() - spans["max"] > silence)
+    all_days = np.sort(rows["failed_at"].to_numpy())
+    spans = rows.groupby("asset")["failed_at"].agg(["min", "max", "size"])
+    rows_before = np.searchsorted(all_days, spans["min"], "left")
+    rows_after = len(all_days) - np.searchsorted(all_days, spans["max"], "right")
+    # Counting in the other assets' rows allows for times in which the whole log is quiet.
+    others_meanwhile = len(all_days) - rows_before - rows_after - spans["size"]
+    own_per_other = (spans["size"] - 2) / (others_meanwhile + 1)
+
+    def is_silence(days: pd.Series, other_rows: IntArray) -> pd.Series:
+        is_regular = spans["size"] >= _ROWS_MISSED_IN_A_SILENCE
+        return is_regular & (days > YEAR) & (own_per_other * other_rows > _ROWS_MISSED_IN_A_SILENCE)
+
+    begins_late = is_silence(spans["min"] - all_days[0], rows_before)
+    ends_early = is_silence(all_days[-1] - spans["max"], rows_after)
     last_days = np.floor(spans["max"][ends_early]).map(format_day)
     return list(spans.index[begins_late]), last_days.to_dict()
 
@@ -45,7 +54,7 @@ def ask_window(rows: pd.DataFrame, interview: Interview, *, has_register: bool) 
         reason = f"only {strays} rows are older, too few for a log that was kept then."
     if begin_late and not strays:
         start = FIRST_RECORD
-        reason = f"the rows of {', '.join(begin_late[:8])} begin long after the others."
+        reason = f"the rows of {comma_list(begin_late)} begin long after the others."
     window = Section()
     window["from"] = interview.ask(
         "From which day is every failure on record?", start, reason, _read_date_or(FIRST_RECORD)

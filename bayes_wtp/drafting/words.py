@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 
 ASSET = re.compile(
-    r"asset|equip|\btag|\bfunc\w* ?loc|floc|techn\w* platz|functieplaats|poste tech|ubicaci|obje[ck]t"
-    r"|objet|machine|maschine|node|engine|turbine|\bpump|\bpomp|\banlage|installatie|\bactiv[oa]"
+    r"asset|equip|\btag|\bfunc\w* ?loc|floc|techn\w* platz|functieplaats|poste tech|ubicaci"
+    r"|obje[ck]?t|machine|maschine|node|engine|turbine|\bpump|\bpomp|\banlage|installatie|\bactiv[oa]"
     r"|\bitem|\bunit\b|location|locatie|\bserial|\bcomponent|объект"
 )
 DESCRIPTION = re.compile(
@@ -34,8 +34,8 @@ LIFE = re.compile(r"durat|time|\bage\b|\blife|\bttf\b|dauer|zeit|alter|duur|leef
 ENTRY = re.compile(r"entry|trunc|entered")
 LENGTH = re.compile(r"length|\blange\b|lengte|longueur|longitud|lunghezza")
 CORRECTIVE = re.compile(
-    r"^(z?pm ?0?1|cm|em|bd|cor|corr|m[12])$|corre[ct]|korre[ck]t|curati|emergen|react|repa[ir]|instandsetz"
-    r"|un(planned|scheduled)|ungeplant|ongepland"
+    r"^(z?pm ?0?1|cm|em|bd|cor|corr|m[12])$|corre[ct]|korre[ck]t|curati|emergen|react|repa[ir]"
+    r"|instandsetz|un(planned|scheduled)|ungeplant|ongepland"
 )
 ROUTINE = re.compile(r"^(ok|test|normal|running|maintenance|lube|lubrication|calibration|project)$")
 CANCELLED = re.compile(r"cancel|^can$|storn|annul|anulad|duplicate|reject")

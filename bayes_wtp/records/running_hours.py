@@ -72,9 +72,9 @@ def warn_of_running_hours(records: _Records, kind: str, table: RecordTable) -> N
         header = table.header_of(name)
         if name in table.frame and mentions(RUNNING_TIME, header):
             warn(
-                f"'{header}' seems to be in running hours, but is taken as calendar time, as if the "
-                "assets never stood idle. Say how much they run, by giving the component a key "
-                "such as running: 40%, or else running: 100%.",
+                f"'{header}' seems to be in running hours, but is taken as calendar time, as if "
+                "the assets never stood idle. Say how much they run, by giving the component a "
+                "key such as running: 40%, or else running: 100%.",
                 Place(table.source),
             )
 

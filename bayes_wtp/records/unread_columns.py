@@ -99,7 +99,8 @@ class _Questions:
         outcomes = outcomes_of_codes(texts) if len(texts) <= _MAX_CODES else None
         every_row = "Without it, every row counts as a failure."
         if outcomes and len(outcomes) == len(texts) and len(set(outcomes.values())) == 2:
-            question = f"It holds {self._values(profile)}. {every_row} To read it, {_write(FAILED, header)}."
+            remedy = f"To read it, {_write(FAILED, header)}."
+            question = f"It holds {self._values(profile)}. {every_row} {remedy}"
             raise InputError(not_read(header, question), Place(self.table.source))
 
         meanings = yes_or_no(texts) if len(texts) <= _MAX_CODES else {}
@@ -223,9 +224,7 @@ class _Questions:
         if not (in_header or is_comparable) or mentions(words.DOWNTIME, profile.header):
             return None
         if self._lacks("entry") and not (days > duration * (1 + 1e-9)).any():
-            question = (
-                f"If it is the age from which each was watched, {_write('entry', profile.header)}."
-            )
+            question = f"If each was watched only from that age, {_write('entry', profile.header)}."
             if self._lacks("at_most"):
                 interval = as_yaml({"duration": profile.header, "at_most": duration_header})
                 question += (
@@ -336,7 +335,7 @@ def _write(name: str, headers: str | list[str]) -> str:
 
 
 def _nearly_all(is_so: BoolArray) -> bool:
-    return bool(len(is_so)) and is_so.mean() >= _NEARLY_ALL
+    return bool(len(is_so) and is_so.mean() >= _NEARLY_ALL)
 
 
 def _days_of_years(profile: ColumnProfile) -> FloatArray:

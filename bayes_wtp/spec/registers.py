@@ -14,6 +14,7 @@ from bayes_wtp._core.moments import format_day
 from bayes_wtp._core.validation import SpecError
 from bayes_wtp.spec.components import Component
 from bayes_wtp.spec.description import PlantOrigin
+from bayes_wtp.spec.merging import WrittenKeys
 from bayes_wtp.spec.record_sources import AssetRegister
 from bayes_wtp.spec.service_levels import read_flow
 from bayes_wtp.tables.amounts import read_numbers
@@ -92,7 +93,7 @@ def _keys_from_register(
     origin: PlantOrigin,
     *,
     has_demand: bool,
-) -> dict[str, Mapping[str, object] | list[str]]:
+) -> WrittenKeys:
     place = origin.place("components", name, "assets")
     columns = register_columns(with_capacity=has_demand and component.capacity is None)
     columns += [
@@ -115,7 +116,7 @@ def _keys_from_register(
         table.refuse(is_reversed, "it is retired before it is installed. Correct one of them.")
 
     by_asset = one_row_an_asset(table)
-    keys: dict[str, Mapping[str, object] | list[str]] = {"assets": list(by_asset.index)}
+    keys: WrittenKeys = {"assets": list(by_asset.index)}
     if "retired" in by_asset:
         keys["retired"] = by_asset["retired"].dropna().map(format_day).to_dict()
     if "capacity" in by_asset:
@@ -144,9 +145,7 @@ def _flows(table: RecordTable, register: AssetRegister) -> list[str]:
     return flows
 
 
-def _retirements_in_windows(
-    name: str, component: Component, origin: PlantOrigin
-) -> dict[str, Mapping[str, object] | list[str]]:
+def _retirements_in_windows(name: str, component: Component, origin: PlantOrigin) -> WrittenKeys:
     """Take assets as retired if their windows end early, by a column that is headed so."""
     source = component.records.observed
     header = source.columns.get("to") if isinstance(source, TableSource) else None
@@ -173,8 +172,8 @@ def _retirements_in_windows(
         asset: day for asset, day in retired.items() if asset not in (component.retired or {})
     }:
         warn(
-            f"by the column '{header}', {comma_list(unconfirmed)} is retired, and so is left out of "
-            f"the forecast. If that is right, give the component retired: {as_yaml(unconfirmed)}; "
+            f"by the column '{header}', {comma_list(unconfirmed)} is retired, and so is left out "
+            f"of the forecast. If so, give the component retired: {as_yaml(unconfirmed)}; "
             f"if not, retired: {as_yaml(dict.fromkeys(unconfirmed, 'no'))}.",
             place,
         )

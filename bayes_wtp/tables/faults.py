@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from bayes_wtp._core.errors import InputError, Place, comma_list, warn
 
 _MAX_LINES_LISTED = 50
-_PLAIN_IN_YAML = re.compile(r"(?!(null|Null|NULL)$)\w([\w ./()*-]*[\w.)*])?")
+_PLAIN_IN_YAML = re.compile(r"(?!(null|Null|NULL)$)(\.\./)*\w([\w ./()*-]*[\w.)*])?")
 
 
 @dataclass

@@ -105,7 +105,7 @@ def _refuse_opposite_header(column: RawColumn, name: str, filled: Collection[str
     column.faults.add(
         column.lines[column.is_used][:1],
         f"by its header, a yes in column '{column.header}' means {OPPOSITE[name]}, but it is given "
-        f"as '{name}'. In place of that, write columns: {as_yaml({OPPOSITE[name]: column.header})}. "
+        f"as '{name}'. In its place, write columns: {as_yaml({OPPOSITE[name]: column.header})}. "
         f"If a yes truly means {name}, add codes: {as_yaml({name: yes})}.",
     )
 

@@ -111,7 +111,7 @@ class MomentReader:
         column.note_fault(
             is_written_date
             & np.isnan(np.fmax(dates.day_first, dates.month_first) + dates.times.seconds),
-            f"is no day and time from {FIRST_YEAR} to {LAST_YEAR}, or is a placeholder. Correct it.",
+            f"is no day and time from {FIRST_YEAR} to {LAST_YEAR}, or a placeholder. Correct it.",
         )
         seconds = whole_days * SECONDS_A_DAY + dates.times.seconds
         offset = self._offsets(column, dates.times, is_written_date)

@@ -94,7 +94,7 @@ class ColumnProfile:
     @property
     def are_whole_numbers(self) -> bool:
         numbers = self.numbers
-        return numbers is not None and not np.nansum(numbers % 1) and np.nanmin(numbers) >= 0
+        return numbers is not None and not np.nansum(numbers % 1) and not (numbers < 0).any()
 
     @property
     def are_years(self) -> bool:
@@ -124,8 +124,8 @@ class ColumnProfile:
     @cached_property
     def _could_be_times_of_day(self) -> bool:
         times = read_times_of_day(self.sample)
-        return (
-            self._holds(times.has_time & ~np.isnan(times.seconds)) and np.nansum(times.seconds) > 0
+        return self._holds(times.has_time & ~np.isnan(times.seconds)) and bool(
+            np.nansum(times.seconds)
         )
 
     @cached_property

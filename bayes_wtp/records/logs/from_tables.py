@@ -38,7 +38,8 @@ def within_windows(
     has_no_window = np.isnan(windows.end[asset])
     table.note_fault(
         has_no_window,
-        f"this asset has no window under 'observed', or was not in service then. Give it one, {remedy}",
+        "this asset has no window under 'observed', or was not in service then. Give it one, "
+        + remedy,
     )
     is_outside &= ~has_no_window
     if is_outside.any():
@@ -48,7 +49,8 @@ def within_windows(
         table.note_fault(
             is_outside,
             f"the failure at {windows.format_moment(failed_at[row])} is outside the observation "
-            f"window, {windows.format_moment(start)} to {until}. Correct it, widen 'observed', {remedy}",
+            f"window, {windows.format_moment(start)} to {until}. Correct it, widen 'observed', "
+            + remedy,
         )
     return table
 

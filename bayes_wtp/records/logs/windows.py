@@ -46,7 +46,8 @@ class ObservationWindows:
         first_records, last_records = spans or np.full((2, asset_count), np.nan)
         stated_start = window.installed if window.start is None else window.start
         if isinstance(stated_start, str):
-            start = np.floor(first_records)
+            # From the day before, so that a first row that is a failure has an age above zero.
+            start = np.floor(first_records) - 1
         else:
             start = np.full(asset_count, day_number(stated_start or 0.0))
         installed = start

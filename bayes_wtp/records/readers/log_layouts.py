@@ -34,9 +34,10 @@ def one_row_a_failure(
     """Question what a log leaves unread or contradicts, and spell out its states or counts."""
     if STATE in table.frame:
         table = outages_from_states(table, source, records.place("failures"))
+        ends = source.codes.restored if source.codes else ()
         records.data.notes.append(
             "The log is of changes of state. An outage lasts from a failed state to the next "
-            f"that is {comma_list(source.codes.restored) if source.codes and source.codes.restored else 'not'}."
+            f"that is {comma_list(ends) or 'not'}."
         )
         return table
     if source.codes:

@@ -15,7 +15,7 @@ from bayes_wtp.spec.record_sources import ObservationWindow
 from bayes_wtp.tables.faults import as_yaml
 
 _MAX_ASSETS_IN_A_REMEDY = 8
-_SHARE_OF_LOG_WITHOUT_AN_ASSET = 0.1
+_LONG_SHARE_OF_THE_LOG = 0.1
 
 
 def observation_windows(records: ComponentRecords, latest_date: float) -> ObservationWindows | None:
@@ -50,8 +50,8 @@ def _warn_of_early_ends(records: ComponentRecords, windows: ObservationWindows) 
     """Ask about an asset whose window ends long before the others', and that is not retired."""
     if not windows.dated or not np.isfinite(windows.end).any():
         return
-    end_of_log = np.nanmax(windows.end)
-    long_gap = max(YEAR, _SHARE_OF_LOG_WITHOUT_AN_ASSET * (end_of_log - np.nanmin(windows.start)))
+    end_of_log = float(np.nanmax(windows.end))
+    long_gap = max(YEAR, _LONG_SHARE_OF_THE_LOG * (end_of_log - float(np.nanmin(windows.start))))
     ended = {
         asset: format_day(np.floor(end))
         for asset, end in zip(records.assets, windows.end, strict=True)
@@ -59,9 +59,10 @@ def _warn_of_early_ends(records: ComponentRecords, windows: ObservationWindows) 
     }
     if ended:
         first_ones = dict(list(ended.items())[:_MAX_ASSETS_IN_A_REMEDY])
+        in_service = dict.fromkeys(first_ones, "no")
         warn(
             f"the window of {comma_list(ended)} ends long before the log does, but it stays in the "
             "forecast, and counts as redundancy. If it has left service, give the component "
-            f"retired: {as_yaml(first_ones)}; if not, retired: {as_yaml(dict.fromkeys(first_ones, 'no'))}.",
+            f"retired: {as_yaml(first_ones)}; if not, retired: {as_yaml(in_service)}.",
             records.place("observed"),
         )

@@ -1,4 +1,4 @@
-"""How each row of a list of durations ended: in a failure, or not yet. An open end is no failure."""
+"""How each duration in a list ended: in a failure, or not yet. An open end is no failure."""
 
 from __future__ import annotations
 

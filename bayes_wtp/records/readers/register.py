@@ -32,11 +32,12 @@ def installation_dates(records: ComponentRecords) -> FloatArray | None:
         if isinstance(observed, ObservationWindow) and observed.installed:
             return np.where(is_unknown, day_number(observed.installed), installed)
         median = np.floor(np.nanmedian(installed))
-        where = as_yaml({table.header_of("installed"): {"from": "1800-01-01"}})
+        where = as_yaml({table.header_of("installed"): {"from": "1800-01-01", "not": [""]}})
+        names = comma_list(np.array(records.assets)[is_unknown])
         warn(
-            f"there is no date of installation for {comma_list(np.array(records.assets)[is_unknown])}"
-            f", so the median is taken, {format_day(median)}. Fill it in, give 'observed' an "
-            f"'installed' for such assets, or leave them out with where: {where}.",
+            f"there is no date of installation for {names}, so the median is taken, "
+            f"{format_day(median)}. Fill it in, give 'observed' an 'installed' for such assets, or "
+            f"leave them out with where: {where}.",
             Place(table.source),
         )
         return np.where(is_unknown, median, installed)

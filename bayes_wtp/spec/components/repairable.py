@@ -94,7 +94,7 @@ class RepairableComponent(Component):
         if (self.covariates or self.exposure) and not has_a_table:
             raise SpecError(
                 "this names a column of the records, and there is no table to hold it. Take "
-                "'assets' from a register, or give 'observed' as a table with a row for each asset.",
+                "'assets' from a register, or give 'observed' as a table with a row an asset.",
                 "covariates" if self.covariates else "exposure",
             )
         if self.exposure:
