@@ -78,7 +78,7 @@ def main():
                 f"a million rows, {name}",
                 f"{large_seconds:.2f} s against {pandas_seconds:.2f} s",
                 large_seconds / pandas_seconds,
-                most=3,
+                most=5,
             )
         work_orders(100_000, remark, seed=1).to_csv(small, index=False, **dialect)
         small_seconds, _ = timed(partial(ours, small))

@@ -22,6 +22,7 @@ CALLS = {
         "plant posterior * seed draws step probability engine tolerance workers scheduler progress"
     ),
     "importance": "plant posterior * seed draws probability engine workers progress",
+    "init": "files out * yes",
     "life_cycle_cost": "plant posterior result",
     "load": "path",
     "opportunities": "plant posterior * seed tolerance workers progress",
@@ -90,6 +91,7 @@ RUNS = "--out --seed --draws --probability --workers --scheduler"
 RUNS += " --sampler --arviz-groups"
 ANALYSES = f"{RUNS} --posterior --step --engine --tolerance"
 OPTIONS = {
+    "init": "--out --yes",
     "example": "",
     "check": "--json",
     "fit": RUNS,

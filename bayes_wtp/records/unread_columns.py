@@ -208,7 +208,7 @@ class _Questions:
         )
 
     def bound(self, profile: ColumnProfile) -> str | None:
-        """Ask about a second time in a list of durations, which may truncate or censor the first."""
+        """Ask about a second time in a list, which may truncate or censor the durations."""
         table = self.table
         if "entry" not in table.specs or "duration" not in table.frame or profile.numbers is None:
             return None

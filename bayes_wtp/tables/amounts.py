@@ -79,11 +79,15 @@ def read_amounts(
     column: RawColumn, is_wanted: BoolArray, *, decimal: str | None, separator: str
 ) -> Amounts:
     """Read the wanted cells. What is no amount is NaN."""
-    encoded = pc.if_else(is_wanted, column.cells.text, "").dictionary_encode()
-    texts = pc.replace_substring(encoded.dictionary, "\u2212", "-")
+    codes, texts = column.cells.encoded
+    # One more text, which is no amount, stands for the cells that are not wanted.
+    codes = np.where(is_wanted, codes, len(texts))
+    is_in_use = np.bincount(codes, minlength=len(texts) + 1) > 0
+    texts = pc.if_else(is_in_use, pa.concat_arrays([texts, pa.array([""])]), "")
+    texts = pc.replace_substring(texts, "\u2212", "-")
     readings = np.array([_bare_numbers(texts, mark) for mark in ".,"])
     is_bare = ~np.isnan(readings).all(axis=0)
-    clock_fields = np.zeros(len(texts), int)
+    clock_fields = np.zeros(len(texts), np.int8)
 
     may_have_unit = ~is_bare & np.asarray(pc.match_substring_regex(texts, r"^(?i)[-+p.,t]*\d"))
     with_unit = texts.filter(may_have_unit).to_pylist()
@@ -94,13 +98,12 @@ def read_amounts(
         clock_fields[index] = amount.clock_fields
     readings[~np.isfinite(readings)] = np.nan
 
-    codes = np.asarray(encoded.indices)
-    with_point, with_comma = readings[:, codes]
+    with_point, with_comma = readings.take(codes, axis=1)
     with_comma[column.cells.is_typed] = with_point[column.cells.is_typed]
     values = _choose_decimal_mark(
         column, with_point, with_comma, decimal=decimal, separator=separator
     )
-    return Amounts(values, is_bare[codes], clock_fields[codes])
+    return Amounts(values, is_bare.take(codes), clock_fields.take(codes))
 
 
 def clock_format(header: str) -> tuple[str, ...] | None:

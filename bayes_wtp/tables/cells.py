@@ -28,13 +28,14 @@ UNKNOWN_WORDS = ("?", "unknown", "missing", "onbekend", "unbekannt", "inconnu")
 INFINITY_WORDS = ("inf", "+inf", "infinity", "infinite", "\u221e")
 _PADDING = " \t\n\r\u00a0\u202f\u2009\u3000\u200b\ufeff"
 _MAX_QUOTED_LENGTH = 60
+_CELLS_TO_JUDGE_BY = 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
     """The cells of one column."""
 
-    text: pa.Array
+    as_stored: pa.Array
     is_typed: BoolArray
     """Whether each cell was stored as a number or a date, and not as text."""
     shown_in: FloatArray | None = None
@@ -44,13 +45,12 @@ class Cells:
 
     @classmethod
     def of_text(cls, text: pa.Array) -> Cells:
-        """Hold text, without its padding."""
-        return cls(pc.utf8_trim(text.fill_null(""), _PADDING), np.zeros(len(text), bool))
+        return cls(text.fill_null(""), np.zeros(len(text), bool))
 
     @classmethod
     def of_values(cls, values: Sequence[object]) -> Cells:
         """Hold values of any types."""
-        text = cls.of_text(pa.array(map(as_text, values), pa.string())).text
+        text = pa.array(map(as_text, values), pa.string())
         return cls(text, np.array([not isinstance(value, str) for value in values], bool))
 
     @classmethod
@@ -71,9 +71,14 @@ class Cells:
         return len(self.is_typed)
 
     @cached_property
+    def text(self) -> pa.Array:
+        """The cells without their padding."""
+        return pc.utf8_trim(self.as_stored, _PADDING)
+
+    @cached_property
     def is_empty(self) -> BoolArray:
         """Whether each cell holds nothing at all."""
-        return np.asarray(pc.equal(self.text, ""))
+        return self.where(lambda text: pc.equal(text, ""))
 
     @cached_property
     def is_blank(self) -> BoolArray:
@@ -81,21 +86,48 @@ class Cells:
         return self.is_one_of(MISSING_WORDS + UNKNOWN_WORDS)
 
     @cached_property
-    def distinct(self) -> tuple[IntArray, list[str]]:
+    def encoded(self) -> tuple[IntArray, pa.Array]:
         """Each cell's index among the distinct texts, and those texts."""
-        return distinct_texts(self.text)
+        stored = self.as_stored.dictionary_encode()
+        trimmed = pc.utf8_trim(stored.dictionary, _PADDING).dictionary_encode()
+        return np.asarray(trimmed.indices).take(np.asarray(stored.indices)), trimmed.dictionary
+
+    @cached_property
+    def distinct(self) -> tuple[IntArray, list[str]]:
+        """The same, with the texts in a list."""
+        codes, texts = self.encoded
+        return codes, texts.to_pylist()
 
     def take(self, rows: IntArray) -> Cells:
         shown_in = None if self.shown_in is None else self.shown_in[rows]
-        return Cells(self.text.take(rows), self.is_typed[rows], shown_in, self.is_utc)
+        return Cells(self.as_stored.take(rows), self.is_typed[rows], shown_in, self.is_utc)
+
+    def filter(self, is_kept: BoolArray) -> Cells:
+        return self if is_kept.all() else self.take(np.flatnonzero(is_kept))
+
+    def where(self, test: Callable[[pa.Array], pa.Array | BoolArray]) -> BoolArray:
+        """Mark the cells that pass a test. If they repeat, each distinct text is tested once."""
+        first_cells = self.as_stored[:_CELLS_TO_JUDGE_BY]
+        if len(first_cells.unique()) > len(first_cells) / 2:
+            return np.array(test(self.text), bool)
+        codes, texts = self.encoded
+        passes = np.array(test(texts), bool)
+        return passes.take(codes) if passes.any() else np.zeros(len(codes), bool)
 
     def is_one_of(self, words: Collection[str]) -> BoolArray:
         """Mark the cells that hold one of these lower-case words, in any case."""
-        return np.asarray(pc.is_in(pc.ascii_lower(self.text), pa.array(words, pa.string())))
+
+        def test(text: pa.Array) -> BoolArray:
+            is_match = np.array(pc.binary_length(text)) <= max(len(word.encode()) for word in words)
+            short_texts = pc.ascii_lower(text.filter(is_match))
+            is_match[is_match] = pc.is_in(short_texts, pa.array(words, pa.string()))
+            return is_match
+
+        return self.where(test)
 
     def matches(self, pattern: str) -> BoolArray:
         """Mark the cells in which a regular expression is found."""
-        return np.asarray(pc.match_substring_regex(self.text, pattern))
+        return self.where(lambda text: pc.match_substring_regex(text, pattern))
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +217,7 @@ class RawColumn:
         return f"{self._quote_first(is_marked)} in column '{self.header}' {message}"
 
     def _quote_first(self, is_marked: BoolArray) -> str:
-        return quoted(self.cells.text[int(is_marked.argmax())].as_py())
+        return quoted(self.cells.take(is_marked.argmax(keepdims=True)).text[0].as_py())
 
 
 def as_text(value: object) -> str:

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from bayes_wtp._core.arrays import BoolArray, FloatArray
 from bayes_wtp._core.units import EPOCH
 from bayes_wtp.tables.cells import RawColumn, distinct_texts
-from bayes_wtp.tables.times_of_day import ClockTimes, split_off_times
+from bayes_wtp.tables.times_of_day import SECONDS_A_DAY, ClockTimes, split_off_times
 from bayes_wtp.tables.vocabulary import month_numbers
 
 FIRST_YEAR = 1800
@@ -29,6 +29,9 @@ _PLACEHOLDER_YEARS = (0, 1, 100, 1601, 1753, 1899, 1900, 2099, 2100, 2199, 2200,
 _PLACEHOLDER_DAYS = ((0, 0), (1, 0), (0, 1), (1, 1), (12, 30), (12, 31), (30, 12), (31, 12))
 _OTHER_PLACEHOLDERS = ((2079, 6, 6), (2038, 1, 19))
 _YEAR_BEYOND_ANY_SLIP = 4700
+
+_ORDINARY_DAYS = [(dt.datetime(year, 1, 1) - EPOCH).days for year in (1901, 2038)]
+_CELLS_TO_TRY = 100
 
 _MAX_LENGTH = 60
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,?\s+)??"
@@ -91,6 +94,8 @@ class DateReadings:
 
 def read_dates(column: RawColumn, *, allow_compact: bool = True) -> DateReadings:
     """Read a column's dates in both orders. `allow_compact` takes eight digits for a date."""
+    if iso_dates := _read_iso_dates(column):
+        return iso_dates
     day_texts, times = split_off_times(column.cells.text)
     # A column may hold a million numbers, and none of them need be looked at.
     is_number = np.asarray(pc.match_substring_regex(day_texts, r"^-?\d*[.,]?\d*$"))
@@ -132,6 +137,8 @@ def choose_order(
 ) -> FloatArray:
     """Return a column's days, in the stated order or the one that the table's dates prove."""
     column = dates.column
+    if dates.day_first is dates.month_first:
+        return dates.day_first
     preferring_day_first = np.where(np.isnan(dates.day_first), dates.month_first, dates.day_first)
     only_day_first, only_month_first = dates.proofs_of_order()
     misfit = f"does not fit dates: {stated_order}. Correct the cell or the setting."
@@ -176,6 +183,32 @@ def choose_order(
     is_ambiguous = np.abs(dates.day_first - dates.month_first) > 0
     column.note_fault(is_ambiguous, f"reads both day first and month first. {remedy}")
     return preferring_day_first
+
+
+def _read_iso_dates(column: RawColumn) -> DateReadings | None:
+    """Let Arrow read a column that holds only ISO dates, none of which may be a placeholder."""
+    cells = column.cells
+    is_date = ~cells.is_blank
+    text = cells.text if is_date.all() else pc.if_else(is_date, cells.text, "1970-01-01")
+    try:
+        # A failure costs time for each cell, so a few are tried first.
+        text[:_CELLS_TO_TRY].cast(pa.timestamp("s"))
+        seconds = np.asarray(text.cast(pa.timestamp("s")).cast(pa.int64()))
+    except pa.ArrowInvalid:
+        return None
+    whole_days = seconds // SECONDS_A_DAY
+    if (
+        not len(seconds)
+        or whole_days.min() < _ORDINARY_DAYS[0]
+        or whole_days.max() > _ORDINARY_DAYS[1]
+    ):
+        return None
+    seconds_of_day = (seconds - whole_days * SECONDS_A_DAY).astype(float)
+    has_time = np.asarray(pc.binary_length(text)) > len("2017-05-01")
+    times = ClockTimes(seconds_of_day, has_time, np.zeros(len(seconds), int), [""])
+    days = np.where(is_date, whole_days, np.nan)
+    none = np.zeros(len(days), bool)
+    return DateReadings(column, days, days, times, is_date, none, none, none)
 
 
 def _parse_days(texts: Sequence[str]) -> list[_Day]:

@@ -107,16 +107,15 @@ def _rows_below(text: bytes, separator: str, source: str, header_row: int) -> Ce
         return CellGrid(columns, first_line + np.arange(len(line_ends)), parsed.widths)
 
     # Some quoted cells hold line ends. A stray quotation mark would thus swallow the rows after it.
-    newlines = [np.asarray(pc.count_substring(column, "\n")) for column in parsed.columns]
-    line_counts = 1 + np.sum(newlines, axis=0)
+    line_counts = _lines_per_row(parsed, line_count=len(line_ends))
     lines_before = line_counts.cumsum() - line_counts
-    line_starts = body_offset + 1 + np.r_[-1, line_ends]
+    line_starts = np.r_[0, line_ends + 1]
     is_multiline = line_counts > 1
     row_starts = line_starts.take(lines_before[is_multiline], mode="clip")
     row_ends = line_starts.take((lines_before + line_counts)[is_multiline], mode="clip") - 1
     lines = first_line + lines_before
     multiline_rows = {
-        line: text[start:end].decode()
+        line: str(body[start:end], "utf-8")
         for line, start, end in zip(
             lines[is_multiline].tolist(), row_starts.tolist(), row_ends.tolist(), strict=True
         )
@@ -127,6 +126,15 @@ def _rows_below(text: bytes, separator: str, source: str, header_row: int) -> Ce
     ]
     warning = f"a quoted cell runs over lines that look like records. If they are: {_QUOTE_REMEDY}"
     return CellGrid(columns, lines, parsed.widths, [(suspect_lines, warning)])
+
+
+def _lines_per_row(parsed: _ParsedRows, *, line_count: int) -> IntArray:
+    line_counts = np.ones(len(parsed.widths), int)
+    # Remarks tend to stand last, and to account for all the further lines.
+    for column in reversed(parsed.columns):
+        if line_counts.sum() < line_count:
+            line_counts += np.asarray(pc.count_substring(column, "\n"))
+    return line_counts
 
 
 def _check_quotes(rows_by_line: dict[int, str], separator: str, source: str) -> None:

@@ -22,6 +22,7 @@ from bayes_wtp.tables.source import TableSource
 from bayes_wtp.tables.workbooks import is_workbook, sheet_candidates
 
 _PARQUET_SIGNATURE = b"PAR1"
+_OPENING_BYTES = 100_000
 
 
 def open_candidates(
@@ -62,6 +63,9 @@ def _file_candidates(
         return [_frame_candidate(_read_parquet(content, name), name)]
     if markup.is_mhtml(content):
         return markup.markup_candidates(markup.html_in_mhtml(content, name), name)
+    opening = content[:_OPENING_BYTES].decode("ascii", errors="ignore")
+    if _needs_no_decoding(content) and not (markup.is_markup(opening) or is_framed(opening)):
+        return text_candidates(content, name)
     encoding = source.encoding or markup.declared_encoding(content)
     text = decode_table(content, encoding, sought, Place(name))
     if markup.is_markup(text):
@@ -69,6 +73,10 @@ def _file_candidates(
     if is_framed(text):
         return [framed_candidate(text, name)]
     return text_candidates(text.encode(), name)
+
+
+def _needs_no_decoding(content: bytes) -> bool:
+    return content.isascii() and not any(byte in content for byte in (b"\0", b"\r", b"\x1a"))
 
 
 def _locate(name: str, folder: Path) -> Path:

@@ -83,9 +83,9 @@ def read_names(column: RawColumn, spec: ColumnSpec) -> tuple[pa.Array, BoolArray
     codes, texts = column.cells.distinct
     match_name = name_matcher(spec.known)
     names = [""] * len(texts)
-    for code in np.unique(codes[column.is_used]):
+    for code in np.flatnonzero(np.bincount(codes[column.is_used])):
         names[code] = match_name(texts[code]) or ""
-    is_unmatched = np.array([not name for name in names], bool)[codes]
+    is_unmatched = np.array([not name for name in names], bool).take(codes)
     is_unknown = is_unmatched & ~is_blank & column.is_used
     if is_unknown.any():
         first, *others = (texts[code] for code in dict.fromkeys(codes[is_unknown].tolist()))

@@ -124,9 +124,8 @@ class ColumnProfile:
     @cached_property
     def _could_be_times_of_day(self) -> bool:
         times = read_times_of_day(self.sample)
-        return self._holds(times.has_time & ~np.isnan(times.seconds)) and bool(
-            np.nansum(times.seconds)
-        )
+        is_time = times.has_time & ~np.isnan(times.seconds)
+        return self._holds(is_time) and bool(np.nansum(times.seconds))
 
     @cached_property
     def units(self) -> set[str]:

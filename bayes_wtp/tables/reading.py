@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_wtp._core.errors import InputError, Place, suggest, warn
+from bayes_wtp.tables.cells import Cells
 from bayes_wtp.tables.columns import ASSET, UNIT, ColumnSpec
 from bayes_wtp.tables.filters import RowFilter
 from bayes_wtp.tables.flags import outcomes_of_codes, yes_or_no
@@ -80,24 +81,17 @@ def read_table(
     ignored = _ignored_positions(rows, source, named_at)
     _take_columns_that_fit(rows, specs, source, ignored)
 
-    if (source.duplicates or ("keep" if allow_ties else "count_once")) == "count_once":
-        repeated_lines = rows.drop(rows.repeats(cells_as_written), "duplicate")
-        if source.duplicates is None:
-            rows.faults.warn(
-                repeated_lines,
-                "this row repeats an earlier one in every column, and counts once. If they are "
-                "separate events, add duplicates: keep; else duplicates: count_once.",
-            )
     values = read_values(rows, specs, source, expect_dates=expect_dates)
     faults = rows.faults
-    is_sound = ~np.isin(rows.grid.lines, np.concatenate([[], *faults.lines]))
-    if not (defer_faults and (is_sound & rows.is_used).any()):
-        faults.raise_if_any()
-    rows.is_used = rows.is_used & is_sound
-    frame = pd.DataFrame(values.by_column, copy=False).set_axis(
-        pd.Index(rows.grid.lines, name="line")
-    )
-    frame = frame[rows.is_used]
+    if faults.messages:
+        rows.is_used = rows.is_used & ~np.isin(rows.grid.lines, np.concatenate(faults.lines))
+        if not (defer_faults and rows.is_used.any()):
+            faults.raise_if_any()
+    frame = pd.DataFrame(values.by_column, copy=False)
+    if (source.duplicates or ("keep" if allow_ties else "count_once")) == "count_once":
+        _drop_duplicates(rows, cells_as_written, frame, source)
+    frame = frame.set_axis(pd.Index(rows.grid.lines, name="line", copy=False))
+    frame = frame if rows.is_used.all() else frame[rows.is_used]
     _warn_of_unlabelled_total(frame, rows, specs)
 
     uses = _uses(rows, filtered_on, ignored)
@@ -178,6 +172,20 @@ def _fits(profile: ColumnProfile, spec: ColumnSpec, source: TableSource) -> bool
         understood = outcomes_of_codes(texts) or yes_or_no(texts)
         return bool(source.codes) or len(understood) == len(texts) > 0
     return bool(profile.date_readings) or profile.are_years or not len(profile.counts)
+
+
+def _drop_duplicates(
+    rows: RowSelection, columns: Sequence[Cells], frame: pd.DataFrame, source: TableSource
+) -> None:
+    numbers = frame.select_dtypes(float)
+    key = numbers.iloc[:, 0].to_numpy() if len(numbers.columns) else None
+    repeated_lines = rows.drop(rows.repeats(columns, key), "duplicate")
+    if source.duplicates is None:
+        rows.faults.warn(
+            repeated_lines,
+            "this row repeats an earlier one in every column, and counts once. If they are "
+            "separate events, add duplicates: keep; else duplicates: count_once.",
+        )
 
 
 def _uses(

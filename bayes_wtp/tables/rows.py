@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes_wtp._core.arrays import BoolArray, IntArray
+from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
 from bayes_wtp._core.errors import InputError, Place
 from bayes_wtp.tables.cells import MISSING_WORDS, CellGrid, Cells, RawColumn
 from bayes_wtp.tables.columns import ColumnSpec
@@ -21,8 +22,9 @@ from bayes_wtp.tables.names import name_matcher, without_leading_zeros
 from bayes_wtp.tables.profiles import ColumnProfile
 from bayes_wtp.tables.vocabulary import TOTAL_PATTERN, header_unit
 
-_RULE = r"^[-=_]{3,}$"
+_RULE = r"^([-=_]{3,})?$"
 _STARS = r"^\*+( |$)"
+_SPECIAL = re.compile(r"[][\\.^$*+?{}|()]")
 _DIGITS = re.compile(r"\d+")
 
 
@@ -67,7 +69,7 @@ class RowSelection:
 
     def profile(self, position: int) -> ColumnProfile:
         """Return what a column holds in the rows that are in use now."""
-        cells = self.grid.columns[position].take(np.flatnonzero(self.is_used))
+        cells = self.grid.columns[position].filter(self.is_used)
         return ColumnProfile(self.labels[position], position, cells)
 
     def other_columns(self) -> list[ColumnProfile]:
@@ -91,10 +93,17 @@ class RowSelection:
 
     def drop_layout(self, columns: Sequence[ColumnSpec]) -> None:
         """Leave out empty rows, rules, totals, and the header and titles of each further page."""
-        self.drop(np.logical_and.reduce([cells.is_empty for cells in self.grid.columns]), "empty")
-        self._drop_rules()
-        self._drop_repeated_headers()
-        self._drop_totals(columns)
+        self._drop_titles()
+        # A row whose moment begins with a digit is none of the others, and most rows are such.
+        may_be_layout = self.is_used.copy()
+        for column in columns:
+            if column.kind == "moment" and column.required and column.name in self.positions:
+                text = self.grid.columns[self.positions[column.name]].text
+                may_be_layout &= np.asarray(pc.or_(pc.less(text, "0"), pc.greater(text, ":")))
+        rows = np.flatnonzero(may_be_layout)
+        self._drop_rows(self._rows_where_all(rows, lambda _, cells: cells.matches(_RULE)), "empty")
+        self._drop_repeated_headers(rows)
+        self._drop_totals(rows[self.is_used[rows]], columns)
 
     def check_widths(self) -> None:
         """Find the rows of a text file whose cells may have slipped into other columns."""
@@ -142,13 +151,20 @@ class RowSelection:
         self.positions = {name_column: 0, value_column: 1}
         self.is_used = np.ones(len(rows), bool)
 
-    def repeats(self, columns: Sequence[Cells]) -> BoolArray:
-        """Mark the used rows that are like an earlier one in all of some columns."""
+    def repeats(self, columns: Sequence[Cells], key: FloatArray | None = None) -> BoolArray:
+        """Mark the used rows that are like an earlier one in all of some columns.
+
+        A `key` is a number that such rows share. It rules out most rows sooner than their text.
+        """
         suspects = np.flatnonzero(self.is_used)
+        if key is not None:
+            in_order = np.sort(key)
+            shared = in_order[1:][in_order[1:] == in_order[:-1]]
+            suspects = np.flatnonzero(self.is_used & (pd.Series(key).isin(shared) | np.isnan(key)))
         # Rows stay in one group while they are equal in all columns so far.
         group: IntArray = np.zeros(len(suspects), np.int64)
         for cells in columns:
-            codes = np.asarray(cells.text.take(suspects).dictionary_encode().indices)
+            codes, _ = cells.take(suspects).encoded
             group, _ = pd.factorize(group * len(suspects) + codes)
             has_twin = np.bincount(group)[group] > 1
             suspects = suspects[has_twin]
@@ -157,61 +173,58 @@ class RowSelection:
         is_repeat[suspects] = pd.Series(group).duplicated()
         return is_repeat
 
-    def _drop_rules(self) -> None:
-        rows = np.flatnonzero(self.is_used)
-        for cells in self.grid.columns:
-            cells = cells.take(rows)
-            rows = rows[cells.is_empty | cells.matches(_RULE)]
-        self.drop(np.isin(np.arange(len(self.is_used)), rows), "empty")
+    def _rows_where_all(self, rows: IntArray, test: Callable[[int, Cells], BoolArray]) -> IntArray:
+        """Return those of some rows that pass a test in each column, which gets its position."""
+        for position, cells in enumerate(self.grid.columns):
+            rows = rows[test(position, cells.take(rows))]
+        return rows
 
-    def _drop_repeated_headers(self) -> None:
-        """Leave out the header where it recurs, and the titles above it with any page number."""
-        header = self.header
-        for cells in header.rows:
+    def _drop_rows(self, rows: IntArray, reason: str) -> IntArray:
+        is_unwanted = np.zeros_like(self.is_used)
+        is_unwanted[rows] = True
+        return self.drop(is_unwanted, reason)
+
+    def _drop_repeated_headers(self, rows: IntArray) -> None:
+        for cells in self.header.rows:
             is_same = [
-                np.asarray(pc.equal(self.grid.columns[position].text, cells[position]))
+                np.asarray(pc.equal(self.grid.columns[position].take(rows).text, cells[position]))
                 for position in self.positions.values()
             ]
             if any(cells[position] for position in self.positions.values()):
-                self.drop(np.logical_and.reduce(is_same), "header")
+                self._drop_rows(rows[np.logical_and.reduce(is_same)], "header")
+
+    def _drop_titles(self) -> None:
+        """Leave out the titles above the header where they recur, with any page number."""
+        header = self.header
         for title in header.table.head[: header.row + 1 - header.height]:
             if _is_title(title, len(header.cells)):
-                self.drop(self._is_like_title(title), "header")
+                rows = self._rows_where_all(np.flatnonzero(self.is_used), partial(_is_like, title))
+                self._drop_rows(rows, "header")
 
-    def _is_like_title(self, title: Sequence[str]) -> BoolArray:
-        rows = np.flatnonzero(self.is_used)
-        for position, cells in enumerate(self.grid.columns):
-            text = title[position].strip() if position < len(title) else ""
-            pieces = (re.escape(piece).replace("\\ ", " ") for piece in _DIGITS.split(text))
-            rows = rows[cells.take(rows).matches("^" + r"\s*\d+".join(pieces) + "$")]
-        return np.isin(np.arange(len(self.is_used)), rows)
-
-    def _drop_totals(self, columns: Sequence[ColumnSpec]) -> None:
+    def _drop_totals(self, rows: IntArray, columns: Sequence[ColumnSpec]) -> None:
         # A remark or a severity can say "Total" too, so a row with a name or a moment is none.
         key_columns = [
             column
             for column in columns
             if column.name in self.positions and column.identifies_record
         ]
-        rows = np.flatnonzero(self.is_used)
+        has_moments = any(column.kind == "moment" for column in key_columns)
         # SAP puts stars before a subtotal, which may name its asset.
-        has_stars = np.logical_or.reduce([cells.matches(_STARS) for cells in self.grid.columns[:2]])
+        has_stars = np.zeros_like(self.is_used)
+        for cells in self.grid.columns[:2]:
+            has_stars[rows] |= cells.take(rows).matches(_STARS)
         for column in key_columns:
-            cells = self.grid.columns[self.positions[column.name]].take(rows)
-            may_be_total = _lacks_key(cells, column.known)
-            if column.kind == "name":
-                may_be_total |= has_stars[rows] & any(key.kind == "moment" for key in key_columns)
+            may_be_total = _lacks_key(
+                self.grid.columns[self.positions[column.name]].take(rows), column.known
+            )
+            if column.kind == "name" and has_moments:
+                may_be_total |= has_stars[rows]
             rows = rows[may_be_total]
-        is_total = np.zeros_like(self.is_used)
-        is_total[rows] = has_stars[rows] | np.logical_or.reduce(
-            [cells.take(rows).matches(TOTAL_PATTERN) for cells in self.grid.columns]
-        )
-        lines = self.drop(is_total, "totals")
-        if key_columns:
-            return
-        # Without such columns, only a total on the last line is beyond doubt.
-        last_line = self.grid.lines[self.is_used | is_total][-1:]
-        if not np.array_equal(lines, last_line):
+        has_label = [cells.take(rows).matches(TOTAL_PATTERN) for cells in self.grid.columns]
+        last_line = self.grid.lines[self.is_used][-1:] if len(rows) else []
+        lines = self._drop_rows(rows[np.logical_or.reduce([has_stars[rows], *has_label])], "totals")
+        # Without key columns, only a total on the last line is beyond doubt.
+        if not key_columns and not np.array_equal(lines, last_line):
             self.faults.warn(lines, "this row is taken for a total and left out.")
 
     def _unit_of_assets(self) -> str | None:
@@ -235,6 +248,13 @@ def _is_title(cells: Sequence[str], header_width: int) -> bool:
     has_words = any(re.search(r"[^\W\d]{4}", cell) for cell in filled)
     has_a_phrase = any(" " in cell.strip() and not cell.strip()[0].isdigit() for cell in filled)
     return has_words and (len(filled) == 1 < header_width or (has_a_phrase and "" in cells))
+
+
+def _is_like(title: Sequence[str], position: int, cells: Cells) -> BoolArray:
+    """Mark the cells that are as that of a title, but for their numbers."""
+    text = title[position].strip() if position < len(title) else ""
+    pieces = (_SPECIAL.sub(r"\\\g<0>", piece.rstrip()) for piece in _DIGITS.split(text))
+    return cells.matches("^" + r"\s*\d+".join(pieces) + "$")
 
 
 def _lacks_key(cells: Cells, known: tuple[str, ...]) -> BoolArray:

@@ -11,6 +11,9 @@ IRRELEVANT = {
     "Records and judgement only decide the draws, which the fit's own tests hold": [
         "Records.*",
         "TableSource.*",
+        "AssetRegister.*",
+        "Codes.*",
+        "Condition.*",
         "ObservationWindow.*",
         "PumpEfficiency.*",
         "*.records",

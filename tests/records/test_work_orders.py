@@ -155,7 +155,7 @@ def test_faults_of_every_kind_are_listed_at_once(check):
 
 def test_a_mapping_is_suggested(check):
     ran = check(EXPORT.replace("asset,failed_at", "Equipment,Start"))
-    assert 'columns: {asset: "Equipment", failed_at: "Start"}' in ran.err
+    assert "columns: {asset: Equipment, failed_at: Start}" in ran.err
 
 
 @pytest.mark.parametrize(

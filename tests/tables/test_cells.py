@@ -142,8 +142,8 @@ def test_units(read, column):
         read("Life (1000 h)\n2", LIVES, columns={"duration": "Life (1000 h)"})
     with refused("minutes and seconds"):
         column("duration", "x_min", "2:30")
-    with refused("line 2", "holds units"):
-        read("asset,failed_at,downtime\n,,[h]\nR1,2001-01-01,3")
+    under_its_header = read("asset,failed_at,downtime\n,yyyy-mm-dd,[h]\nR1,2001-01-01,3")
+    assert under_its_header.frame["downtime"].to_dict() == pytest.approx({3: 3 / 24})
 
 
 def test_flags(column):

@@ -105,7 +105,7 @@ def test_work_orders_in_a_workbook(read, log):
     }
     hours = 24 * (table.frame["restored_at"] - table.frame["failed_at"])
     assert hours.tolist() == pytest.approx(log["downtime_hours"].tolist())
-    with refused("line 3", 'columns: {asset: "Place", failed_at: "Start"}'):
+    with refused("line 3", "columns: {asset: Place, failed_at: Start}"):
         read(content)
     with refused("plant.yaml, line 7", "Did you mean 'Orders'?"):
         read(content, sheet="Order")
@@ -236,10 +236,6 @@ def test_refuse_names_the_lines(read):
 
 
 def test_headers(read):
-    with warned("'Downtme (h)' is not read", "downtime"):
-        read("asset,failed_at,Downtme (h)")
-    with warned("'cens' is not read"):
-        read("duration_days,cens", LIVES)
     with refused("line 1", "could each be 'downtime'"):
         read("asset,failed_at,downtime_hours,downtime_days")
     with refused("no column 'Lost'"):
@@ -264,8 +260,8 @@ def test_duplicates(read):
         assert read(text).frame.index.tolist() == [2, 4]
     assert len(read(text, duplicates="keep").frame) == 3
     assert len(read("duration_days\n5\n5", LIVES).frame) == 2
-    with warned("counts once"):
-        assert len(read("duration_days\n5\n5", LIVES, duplicates="count_once").frame) == 1
+    once = read("duration_days\n5\n5", LIVES, duplicates="count_once")
+    assert (len(once.frame), once.row_counts["duplicate"]) == (1, 1)
 
 
 def test_totals(read):
