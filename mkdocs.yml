@@ -24,6 +24,7 @@ nav:
       - tutorial/first-forecast.md
       - tutorial/bands.md
   - How-to:
+      - how-to/exports.md
       - how-to/checking.md
       - how-to/questions.md
       - how-to/scenarios.md

@@ -138,8 +138,9 @@ def test_the_tutorial(cli, folder):
             ran = cli(*shlex.split(line)[1:])
             assert ran.status == 0, ran.err
             outputs.append(ran.out)
-    _, checked, power_law, auto, backtest, *_ = outputs
-    *_, shown_checked, shown_power_law, shown_auto = blocks(page, "text")
+    _, drafted, checked, power_law, auto, backtest, *_ = outputs
+    *_, shown_drafted, shown_checked, shown_power_law, shown_auto = blocks(page, "text")
+    assert shown_drafted in drafted
     assert shown_checked in checked
     assert_figures_are_printed(shown_power_law, power_law)
     assert_figures_are_printed(shown_auto, auto)
