@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 from bayes_wtp._core.moments import format_day
 from bayes_wtp._core.units import DAYS_IN
@@ -44,7 +45,7 @@ def _value_in_words(table: RecordTable, name: str, value: object) -> str | None:
         return None
     kind = table.specs[name].kind if name in table.specs else "number"
     if kind == "moment" and table.dated:
-        return format_day(value)
+        return re.sub(r"(:\d\d):00$", r"\1", format_day(value))
     if kind not in ("moment", "duration"):
         return f"{value:.6g}"
     unit = table.unit_of(name) or ("hours" if abs(value) <= _LONGEST_IN_HOURS else "days")
