@@ -13,9 +13,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayes_wtp._core.arrays import BoolArray, FloatArray
+from bayes_wtp._core.arrays import BoolArray
 from bayes_wtp._core.errors import InputError, Place, comma_list, warn
-from bayes_wtp._core.units import DAYS_IN
+from bayes_wtp._core.units import DAYS_IN, YEAR
+from bayes_wtp.records.frames import column_values
+from bayes_wtp.records.logs.state_changes import STATE
 from bayes_wtp.tables import vocabulary as words
 from bayes_wtp.tables.cells import quoted
 from bayes_wtp.tables.columns import ASSET, UNIT, time_of_day_name
@@ -23,6 +25,7 @@ from bayes_wtp.tables.faults import as_yaml
 from bayes_wtp.tables.flags import CENSORED, FAILED, outcomes_of_codes, yes_or_no
 from bayes_wtp.tables.header_search import similarity
 from bayes_wtp.tables.profiles import ColumnProfile, sampled_rows
+from bayes_wtp.tables.source import TableSource
 from bayes_wtp.tables.table import RecordTable
 from bayes_wtp.tables.vocabulary import header_unit, marks_failure, mentions
 
@@ -34,9 +37,11 @@ _SHARE_OF_ONES_IN_A_LIST = 0.25
 _SHARE_OF_ONES_IN_A_LOG = 0.5
 
 
-def name_unread_columns(table: RecordTable, *, except_for: Collection[str] = ()) -> None:
+def name_unread_columns(
+    table: RecordTable, source: TableSource, *, except_for: Collection[str] = ()
+) -> None:
     """Warn of each such column once. Refuse to take the suspensions of a list for failures."""
-    questions = _Questions(table)
+    questions = _Questions(table, source)
     rules: list[Callable[[ColumnProfile], str | None]] = [
         questions.time_of_day,
         questions.unit,
@@ -49,6 +54,9 @@ def name_unread_columns(table: RecordTable, *, except_for: Collection[str] = ())
         questions.bound,
         questions.kind_of_order,
     ]
+    if {"failed_at", STATE} <= set(table.frame):
+        # The states themselves say what is a failure, and how long it lasts.
+        rules = [questions.time_of_day, questions.installation]
     for profile in table.unread:
         if profile.header in except_for:
             continue
@@ -72,6 +80,7 @@ class _Questions:
     """Each rule returns what to ask of a column, with the line to write, or else None."""
 
     table: RecordTable
+    source: TableSource
 
     def time_of_day(self, profile: ColumnProfile) -> str | None:
         name = self._date_by_time_column.get(profile.header)
@@ -137,11 +146,13 @@ class _Questions:
         in_a_log = "failed_at" in table.frame and table.dated and ASSET in table.frame
         if not (self._lacks("installed") and "duration" not in table.specs) and not in_a_log:
             return None
-        readings = profile.date_readings or ([_days_of_years(profile)] if profile.are_years else [])
         first = (
             self._sample.filter(["from", "to", "retired", "failed_at"]).min(axis=1).to_numpy(float)
         )
-        precedes = any(_nearly_all(~(days > first)) for days in readings)
+        precedes = any(
+            _nearly_all((days <= first)[~np.isnan(days)]) or np.isnan(first).all()
+            for days in profile.moment_readings
+        )
         if not precedes or mentions(words.RETIREMENT, profile.header):
             return None
         if not in_a_log:
@@ -150,26 +161,30 @@ class _Questions:
         is_constant = repeats_assets and not self._varies_within_assets(profile)
         if not (is_constant or mentions(words.INSTALLATION, profile.header)):
             return None
-        register = {"column": table.header_of(ASSET), "installed": profile.header}
+        source = self.source
+        register: dict[str, object] = {
+            "file": source.file if isinstance(source.file, str) else "..."
+        }
+        register |= {key: value for key in ("sheet", "encoding") if (value := getattr(source, key))}
+        register |= {"column": table.header_of(ASSET), "installed": profile.header}
         return (
-            "If it says when the assets were new, take them from this file, with "
-            f"{as_yaml(register)[1:-1]} beside its 'file' under 'assets'."
+            "If it says when the assets were new, and each has a row here, give the component "
+            f"assets: {as_yaml(register)}, and put it under 'ignore' here."
         )
 
     def end(self, profile: ColumnProfile) -> str | None:
         """Ask about dates that follow the start of their row."""
         if self._lacks("retired"):
             name, start, what = "retired", "installed", "when assets left service"
-            readings = profile.date_readings or (
-                [_days_of_years(profile)] if profile.are_years else []
-            )
         elif self._lacks("restored_at", "downtime") and self.table.dated:
             name, start, what = "restored_at", "failed_at", "when the repairs ended"
-            readings = profile.date_readings
         else:
             return None
-        began = np.floor(self._sample.get(start, pd.Series(-np.inf, self._sample.index)).to_numpy())
-        if not any(_nearly_all(~(days < began)[~np.isnan(days)]) for days in readings):
+        began = np.floor(column_values(self._sample, start, default=-np.inf))
+        # An order's number may be of the size of a date, but does not keep close to the start.
+        longest = YEAR if name == "restored_at" and profile.numbers is not None else np.inf
+        gaps = [(days - began)[~np.isnan(days)] for days in profile.moment_readings]
+        if not any(_nearly_all((gap >= 0) & (gap <= longest)) for gap in gaps):
             return None
         return f"If it says {what}, {_write(name, profile.header)}."
 
@@ -180,7 +195,9 @@ class _Questions:
         header = profile.header
         has_unit = header_unit(header) and not mentions(words.RUNNING_TIME, header)
         is_named_so = has_unit or mentions(words.DOWNTIME, header) or self._is_beside_units(profile)
-        is_a_time_of_day = profile.are_times_of_day and not is_named_so
+        is_a_time_of_day = profile.is_time_of_day(follows_date=False) and self._follows_a_date(
+            profile
+        )
         if (profile.durations is not None and not is_a_time_of_day) or (
             profile.numbers is not None and is_named_so
         ):
@@ -223,16 +240,15 @@ class _Questions:
         is_comparable = 0.2 < np.nanmean(days) / max(duration.mean(), 1e-9) < 5
         if not (in_header or is_comparable) or mentions(words.DOWNTIME, profile.header):
             return None
+        and_unit = "" if in_header or self.source.time_unit else f" and time_unit: {unit}"
         if self._lacks("entry") and not (days > duration * (1 + 1e-9)).any():
-            question = f"If each was watched only from that age, {_write('entry', profile.header)}."
+            question = f"If each was watched only from that age, {_write('entry', profile.header)}{and_unit}."
             if self._lacks("at_most"):
                 interval = as_yaml({"duration": profile.header, "at_most": duration_header})
-                question += (
-                    f" If each was last seen working at that age, write columns: {interval}."
-                )
+                question += f" If each was last seen working at that age, write columns: {interval}{and_unit}."
             return question
         if self._lacks("at_most") and not (days < duration * (1 - 1e-9)).any():
-            return f"If each had failed by then, {_write('at_most', profile.header)}."
+            return f"If each had failed by then, {_write('at_most', profile.header)}{and_unit}."
         return None
 
     def kind_of_order(self, profile: ColumnProfile) -> str | None:
@@ -248,18 +264,24 @@ class _Questions:
         if others:
             kept: object = {"not": others}
         elif is_two_valued and is_coded and self._varies_within_assets(profile):
-            if len(self.table.frame) < _MIN_ROWS_FOR_A_STATUS:
+            if len(self.table.frame) < _MIN_ROWS_FOR_A_STATUS or self._has_lines_of_orders:
                 return None
             failures = [text for text in texts if meanings.get(text, marks_failure(text))]
             if len(failures) == len(texts) > 1:
                 return None
-            kept = failures or texts[:1]
+            kept = {"not": [""]} if failures == texts else failures or texts[:1]
         else:
             return None
         return (
             f"It holds {self._values(profile)}, and every row counts as a failure. If not all are, "
             f"keep those that are, as in where: {as_yaml({profile.header: kept})}."
         )
+
+    @property
+    def _has_lines_of_orders(self) -> bool:
+        """Whether nearly every row shares its moment, which has a warning of its own."""
+        moments = self.table.frame.filter([ASSET, "failed_at"])
+        return _nearly_all(moments.duplicated(keep=False).to_numpy())
 
     @cached_property
     def _sample(self) -> pd.DataFrame:
@@ -289,7 +311,11 @@ class _Questions:
         for name, spec in table.specs.items():
             is_read = spec.kind == "moment" and table.dated and name in table.uses.values()
             has_times = time_of_day_name(name) in table.uses.values()
-            if is_read and not has_times and not (table.frame[name] % 1).any():
+            if (
+                is_read
+                and not (has_times or spec.may_be_year)
+                and not (table.frame[name] % 1).any()
+            ):
                 yield name
 
     def _may_be_counts(self, profile: ColumnProfile) -> bool:
@@ -298,6 +324,8 @@ class _Questions:
             return False
         if mentions(words.COUNT, profile.header) and not header_unit(profile.header):
             return not profile.are_row_numbers or words.spaced(profile.header) != "n"
+        if mentions(words.LABEL, profile.header):
+            return False
         is_a_log = "failed_at" in self.table.frame
         least_share = _SHARE_OF_ONES_IN_A_LOG if is_a_log else _SHARE_OF_ONES_IN_A_LIST
         return (
@@ -319,6 +347,12 @@ class _Questions:
             other.position == profile.position + 1 and other.units for other in self.table.unread
         )
 
+    def _follows_a_date(self, profile: ColumnProfile) -> bool:
+        before = (
+            other for other in self.table.others.values() if other.position == profile.position - 1
+        )
+        return any(other.date_readings for other in before)
+
     def _is_a_stand_in(self, name: str) -> bool:
         return any(name in spec.replaced_by for spec in self.table.specs.values())
 
@@ -336,8 +370,3 @@ def _write(name: str, headers: str | list[str]) -> str:
 
 def _nearly_all(is_so: BoolArray) -> bool:
     return bool(len(is_so) and is_so.mean() >= _NEARLY_ALL)
-
-
-def _days_of_years(profile: ColumnProfile) -> FloatArray:
-    assert profile.numbers is not None
-    return (profile.numbers - 1970) * DAYS_IN["years"] - 1

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
-from bayes_wtp.tables.amounts import Amounts, read_amounts
+from bayes_wtp.tables.amounts import Amounts, clock_format, read_amounts
 from bayes_wtp.tables.cells import Cells, RawColumn
 from bayes_wtp.tables.dates import FIRST_YEAR, DateReadings, read_dates
+from bayes_wtp.tables.serial_dates import seconds_if_dates
 from bayes_wtp.tables.times_of_day import SECONDS_A_DAY, read_times_of_day
 from bayes_wtp.tables.vocabulary import DOWNTIME, header_unit, mentions, unit_spelt
 
@@ -19,8 +20,9 @@ _SAMPLE_SIZE = 2000
 _MOST_CELLS = 0.9
 """The share of a column's filled cells that must be of a kind, for the column to be of it."""
 _MAX_UNIT_SPELLINGS = 12
+_MIN_DISTINCT_TIMES = 4
 _LAST_LIKELY_YEAR = 2100
-_WRITTEN_AS_A_TIME = r"\d[:h]\d\d"
+_WRITTEN_AS_A_TIME = r"(?i)\d[:h]\d\d|\d ?[ap]\.?m\b"
 
 
 def sampled_rows(row_count: int) -> IntArray:
@@ -71,6 +73,19 @@ class ColumnProfile:
         return _fitting_orders(read_dates(RawColumn.on_trial(self.header, self.cells)))
 
     @cached_property
+    def moment_readings(self) -> list[FloatArray]:
+        """The same if it holds dates in any form: also years, Excel's numbers or Unix times."""
+        amounts = self._amounts
+        numbers = np.where(amounts.is_bare, amounts.values, np.nan)
+        in_numbers = seconds_if_dates(numbers) / SECONDS_A_DAY
+        readings = [
+            np.where(np.isnan(days), in_numbers, days) for days in _fitting_orders(self._dates)
+        ]
+        return [
+            days for days in readings if self._holds(~np.isnan(days) | self._dates.is_placeholder)
+        ]
+
+    @cached_property
     def numbers(self) -> FloatArray | None:
         """Its values, if they are numbers without a unit."""
         amounts = self._amounts
@@ -107,11 +122,14 @@ class ColumnProfile:
     def are_times_of_day(self) -> bool:
         """Whether it holds times such as 14:30."""
         is_written_so = self.sample.matches(_WRITTEN_AS_A_TIME)
-        return self._holds(is_written_so) and self._could_be_times_of_day
+        has_points = (
+            self._holds(self.sample.matches(r"^\d\d?\.\d\d\.\d\d$")) and not self.date_readings
+        )
+        return (has_points or self._holds(is_written_so)) and self._could_be_times_of_day
 
     def is_time_of_day(self, *, follows_date: bool) -> bool:
         """Take 14:30 for one anywhere, but 143000, 1430 and 0.604 only straight after a date."""
-        if mentions(DOWNTIME, self.header):
+        if mentions(DOWNTIME, self.header) or clock_format(self.header):
             return False
         if self.are_times_of_day:
             return True
@@ -119,7 +137,14 @@ class ColumnProfile:
         if numbers is None or not follows_date or header_unit(self.header) not in (None, "hours"):
             return False
         is_of_that_size = np.nanmax(numbers) < 1 or np.nanmedian(numbers) >= 100
-        return bool(is_of_that_size) and self._could_be_times_of_day and not self.are_years
+        is_of_that_size |= self._holds(self.sample.matches(r"^\d\d?\.\d\d$"))
+        has_many_values = len(self.counts) >= min(_MIN_DISTINCT_TIMES, len(self.cells))
+        return (
+            bool(is_of_that_size)
+            and has_many_values
+            and self._could_be_times_of_day
+            and not self.are_years
+        )
 
     @cached_property
     def _could_be_times_of_day(self) -> bool:

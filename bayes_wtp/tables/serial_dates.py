@@ -95,6 +95,13 @@ def kind_of_serial_dates(numbers: FloatArray) -> str | None:
     return None if np.isnan(_from_unix(numbers)).any() else "unix"
 
 
+def seconds_if_dates(numbers: FloatArray) -> FloatArray:
+    """Return the dates that numbers of the right size would be, in seconds from 1970."""
+    is_excel = (numbers >= _EXCEL_1970) & (numbers < _EXCEL_2100)
+    excel = np.where(is_excel, (numbers - _EXCEL_1970) * SECONDS_A_DAY, np.nan)
+    return np.fmax.reduce([_from_years(numbers, at_end=False), excel, _from_unix(numbers)])
+
+
 def _from_unix(numbers: FloatArray) -> FloatArray:
     seconds = np.full(len(numbers), np.nan)
     for ticks in _UNIX_TICKS_A_SECOND:

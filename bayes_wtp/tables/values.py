@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -50,7 +51,12 @@ def read_values(
             names, is_blank = read_names(column, spec)
             values[spec.name] = names.to_pandas()
         elif spec.kind == "flag":
-            values[spec.name] = read_flags(column, spec.name, source.codes)
+            # A life that has no end needs no word on how it ended.
+            has_no_end = moments.is_blank.get("removed", False)
+            needs_flag = column.is_used & ~(is_blank & has_no_end)
+            values[spec.name] = read_flags(
+                replace(column, is_used=needs_flag), spec.name, source.codes
+            )
         elif spec.kind == "moment":
             values[spec.name] = moments.days[spec.name]
             is_blank = moments.is_blank[spec.name]

@@ -111,6 +111,7 @@ COUNT = re.compile(
     r"count\b|\bqty|quantit|\bquant\b|number (of|in)|\bn\b|\bfreq|weight|anzahl|menge|stuck|aantal"
     r"|\bnombre|\bnb\b|cantidad|quantidade|liczba|ilosc|pocet|\bantal|occurrences|failures|колич"
 )
+LABEL = re.compile(r"\bprio|\bcode|class|\btype?\b|severity|level|\brank|\bmode\b|\bid\b|critic")
 INSTALLATION = re.compile(
     r"instal|commission|in service|start ?up|built|\blaid\b|construct|inbetrieb|in betrieb|einbau"
     r"|baujahr|bouwjaar|aanleg|in bedrijf|plaatsing|mise en service|\bpose\b|puesta en|montaz"

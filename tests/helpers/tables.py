@@ -19,7 +19,7 @@ FAILURES = (
     ColumnSpec("asset", "name", known=ASSETS),
     ColumnSpec("failed_at", "moment"),
     ColumnSpec("downtime", "duration", required=False, allow_blanks=True),
-    ColumnSpec("restored_at", "moment", required=False, allow_blanks=True),
+    ColumnSpec("restored_at", "moment", required=False, allow_blanks=True, start="failed_at"),
 )
 LIVES = (
     ColumnSpec("duration", "duration"),

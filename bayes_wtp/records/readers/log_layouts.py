@@ -33,6 +33,7 @@ def one_row_a_failure(
 ) -> RecordTable:
     """Question what a log leaves unread or contradicts, and spell out its states or counts."""
     if STATE in table.frame:
+        name_unread_columns(table, source)
         table = outages_from_states(table, source, records.place("failures"))
         ends = source.codes.restored if source.codes else ()
         records.data.notes.append(
@@ -44,7 +45,7 @@ def one_row_a_failure(
         message = "'codes' needs a column of states. Name it, as in columns: {state: State}."
         raise InputError(message, records.place("failures"))
     states = _warn_of_state_log(records, table, source)
-    name_unread_columns(table, except_for=[states] if states else [])
+    name_unread_columns(table, source, except_for=[states] if states else [])
     if {"downtime", "restored_at"} <= set(table.frame):
         # SAP gives an order that is still open a downtime of zero.
         frame = table.frame

@@ -31,13 +31,13 @@ from bayes_wtp.tables.table import RecordTable
 _SETTINGS_OF_SOME_KINDS = ("outside", "codes", "empty_at_most", "since", "until")
 
 
-def _as_it_is(_: ComponentRecords, table: RecordTable, _source: TableSource) -> RecordTable:
-    name_unread_columns(table)
+def _as_it_is(_: ComponentRecords, table: RecordTable, source: TableSource) -> RecordTable:
+    name_unread_columns(table, source)
     return table
 
 
 def _with_outcomes(_: ComponentRecords, table: RecordTable, source: TableSource) -> RecordTable:
-    name_unread_columns(table)
+    name_unread_columns(table, source)
     return with_censoring(table, source)
 
 

@@ -1,0 +1,186 @@
+"""`init` drafts a plant file that reads the records rightly, with `--yes` or at a terminal."""
+
+import re
+import shutil
+import sys
+
+import pytest
+from helpers.plants import ROOT, outside
+from helpers.remedies import parsed
+
+import bayes_wtp as bw
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_wtp.InputWarning")
+
+CASES = ROOT / "tests" / "cases" / "records"
+ORDERS = ROOT / "data" / "tutorial" / "work_orders.csv"
+MIXED = """Order;Type;Tag;Start;Down (h)
+1;CM;P-101;13.01.2015;2
+2;PM;P-102;14.02.2016;3
+3;CM;P-101-MOT;15.03.2017;4
+4;CM;B1A;16.04.2018;5
+5;CM;B1B;17.05.2019;6
+6;PM;Screen;18.06.2020;7
+"""
+
+
+@pytest.fixture
+def drafted(tmp_path):
+    def draft(*files):
+        out = bw.init(files, tmp_path / "new" / "plant.yaml", yes=True)
+        return bw.check(bw.load(out))["components"]
+
+    return draft
+
+
+def totals(components):
+    return {
+        tuple(each["asset_names"]): (each["failures"], round(each["downtime_hours"], 2))
+        for each in components.values()
+    }
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        "codepage-cp1251/data.csv",
+        "floc-children/data.csv",
+        "german-months/data.csv",
+        "maximo-db2/data.csv",
+        "mhtml-as-xls/export.xls",
+        "sap-pipe-list/list.txt",
+        "sap-same-header-twice/data.csv",
+        "sap-split-list/data.csv",
+        "sap-tab-utf16-xls/export.xls",
+        "sap-unit-column/data.csv",
+        "scada-epoch-unit/data.csv",
+        "scada-states-fixedrepair/data.csv",
+        "two-row-header/data.csv",
+    ],
+)
+def test_one_log_in_many_layouts(drafted, file):
+    ((assets, log),) = totals(drafted(CASES / file)).items()
+    assert (len(assets), log) == (2, (6, 86))
+
+
+@pytest.mark.parametrize(
+    ("file", "failures", "suspensions"),
+    [
+        ("event-column-inverted/d.csv", 6, 12),
+        ("status-letters/d.csv", 6, 12),
+        ("weibullpp-mapped/data.csv", 5, 12),
+        ("quantity-column/d.csv", 6, 125),
+        ("german-flag/data.csv", 3, 1),
+        ("life-from-dates/data.csv", 2, 1),
+        ("running-hours/d.csv", 6, 12),
+    ],
+)
+def test_lifetimes(drafted, file, failures, suspensions):
+    (component,) = drafted(CASES / file).values()
+    life = component["parts"]["life"]
+    assert (life["ended"], life["censored"]) == (failures, suspensions)
+
+
+def test_tags_are_grouped_into_components(drafted, tmp_path):
+    (tmp_path / "orders.csv").write_text(MIXED)
+    expected = {("B1A", "B1B"): (2, 11), ("P-101", "P-102"): (2, 6), ("Screen",): (0, 0)}
+    assert totals(drafted(tmp_path / "orders.csv")) == expected
+
+
+def test_a_register_beside_a_log(drafted):
+    folder = CASES / "register-blank-retired"
+    components = drafted(folder / "data.csv", folder / "reg.csv")
+    assert totals(components) == {("P1", "P2", "P3"): (6, 86), ("V1",): (0, 0)}
+    assert components["pump"]["retired"] == ["P2"]
+
+
+@pytest.mark.parametrize(
+    ("folder", "file", "assets", "failures"),
+    [("FIELD", "excavators.csv", 5, 5217), ("MESSY", "work-orders.xlsx", 4, 61)],
+)
+def test_the_failures_of_real_exports(drafted, folder, file, assets, failures):
+    (component,) = drafted(outside(folder, file)).values()
+    assert (component["assets"], component["failures"]) == (assets, failures)
+
+
+def test_each_proposal_is_marked_and_so_is_the_series(cli, tmp_path):
+    ran = cli("init", ORDERS, "--out", tmp_path / "plant.yaml", "--yes")
+    text = (tmp_path / "plant.yaml").read_text("utf-8")
+    marked = re.findall(r"# Proposed:.*\n(?: *#.*\n)* *([^:]+):", text)
+    assert {"assets", "asset", "failed_at", "restored_at", "Order type", "from", "to"} <= set(
+        marked
+    )
+    assert ran.status == 0
+    assert all("everything is in series" in " ".join(each.split()) for each in (ran.out, text))
+
+
+def test_nothing_is_overwritten_or_written_without_answers(cli, tmp_path):
+    out = tmp_path / "plant.yaml"
+    ran = cli("init", ORDERS, "--out", out)
+    assert (ran.status, "--yes" in ran.err, out.exists()) == (2, True, False)
+    out.write_text("mine")
+    ran = cli("init", ORDERS, "--out", out, "--yes")
+    assert (ran.status, "exists" in ran.err, out.read_text()) == (2, True, "mine")
+
+
+@pytest.mark.parametrize("content", ["", "a,b\n", "name,colour\nP1,red\n", "\0\1\2"])
+def test_a_file_without_records(cli, tmp_path, content):
+    (tmp_path / "x.csv").write_text(content)
+    ran = cli("init", tmp_path / "x.csv", "--out", tmp_path / "plant.yaml", "--yes")
+    assert (ran.status, "x.csv" in ran.err, (tmp_path / "plant.yaml").exists()) == (2, True, False)
+
+
+def test_a_draft_with_faulty_rows_is_kept(cli, tmp_path):
+    (tmp_path / "x.csv").write_text(ORDERS.read_text().replace("06/04/2016", "04/04/2016"))
+    ran = cli("init", tmp_path / "x.csv", "--out", tmp_path / "plant.yaml", "--yes")
+    assert (ran.status, "line 5" in ran.err, (tmp_path / "plant.yaml").exists()) == (2, True, True)
+
+
+@pytest.fixture
+def terminal(tmp_path):
+    pexpect = pytest.importorskip("pexpect")
+    shutil.copy(ORDERS, tmp_path)
+    command = ["-m", "bayes_wtp", "init", ORDERS.name]
+    child = pexpect.spawn(sys.executable, command, cwd=tmp_path, encoding="utf-8", timeout=120)
+    yield child
+    child.close(force=True)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminal")
+def test_the_questions_at_a_terminal(terminal, tmp_path):
+    for question, answer in [
+        ("names the asset", ""),
+        ("when it failed", "Breakdown strat"),
+        ("Did you mean 'Breakdown start'", "breakdown start"),
+        ("'Order type' mark a failure", "Corrective, Insp*"),
+        ("'Description' mark a failure", "*"),
+        ("end of the repair", ""),
+        ("overlap", "keep"),
+        ("From which day", "1 January"),
+        ("is not a date", "2014-01-01"),
+        ("Up to which day", "2025-12-31"),
+        ("When were the assets new", "2008-03-01"),
+        ("What kind of equipment is P-101", "P-101"),
+        ("name of something else", "pump"),
+        ("How far ahead", "15 years"),
+    ]:
+        terminal.expect_exact(question)
+        terminal.expect_exact("] > ")
+        terminal.sendline(answer)
+    terminal.expect_exact("in series")
+    terminal.expect_exact("pump: 3 assets, 45 failures")
+    assert terminal.wait() == 0
+    text = (tmp_path / "plant.yaml").read_text("utf-8")
+    window = {"from": "2014-01-01", "to": "2025-12-31", "installed": "2008-03-01"}
+    assert parsed(text)["components"]["pump"]["records"]["observed"] == window
+    assert parsed(text)["horizon"] == "15 years"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminal")
+@pytest.mark.parametrize("key", ["c", "d"])
+def test_leaving_the_questions_writes_nothing(terminal, tmp_path, key):
+    terminal.expect_exact("] > ")
+    terminal.sendcontrol(key)
+    assert "Traceback" not in terminal.read()
+    assert terminal.wait() != 0
+    assert not (tmp_path / "plant.yaml").exists()

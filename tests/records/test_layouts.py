@@ -1,0 +1,225 @@
+"""Logs of states and of counts, lives from dates, choices of rows, and what contradicts itself."""
+
+import pytest
+from helpers.remedies import lives_of, log_of, saved
+from helpers.tables import day
+
+HEADER = "asset,failed_at,downtime_h"
+STATES = """Tag,Time,State
+P1,2012-01-01 00:00,RUN
+P1,2012-01-02 00:00,FAULT
+P2,2012-01-02 01:00,TRIP 2
+P1,2012-01-02 02:00,FAULT
+P1,2012-01-02 03:00,STOP
+P2,2012-01-02 05:00,RUN
+P1,2012-01-02 10:00,RUN
+P2,2024-12-31 18:00,FAULT"""
+STATE_COLUMNS = {"asset": "Tag", "failed_at": "Time", "state": "State"}
+ORDERS = """asset,failed_at,Where,Priority
+P1,2012-03-14 22:00,WTP-A-1,1
+P2,2013-07-21 08:00,WTP-A-2,2
+P1,2015-10-02 14:00,WTP-B-1,3
+P2,2017-12-15 23:00,WTP-B-22,4"""
+DATES = """installed,removed,Why
+2000-01-01,2010-01-01,failure
+2005-01-01,,
+2012-01-01,2014-01-01,suspension
+2014-01-01,31.12.9999,"""
+
+
+@pytest.mark.parametrize("latest_first", [False, True])
+@pytest.mark.parametrize(("restored", "hours"), [([], 3 + 4 + 6), (["RUN"], 10 + 4 + 6)])
+def test_a_state_log(tmp_path, latest_first, restored, hours):
+    header, *rows = STATES.splitlines()
+    text = "\n".join([header, *(rows[::-1] if latest_first else rows)])
+    codes = {"failed": ["FAULT", "TRIP*"], "restored": restored}
+    reading = log_of(tmp_path, text, columns=STATE_COLUMNS, codes=codes)
+    assert reading.totals == (3, hours)
+    assert reading.data.log.still_open.tolist() == [False, False, True]
+    counts = reading.checked()["records"]["failures"]
+    assert (counts["used"], counts["of other changes"]) == (3, 5)
+
+
+def test_a_state_log_without_codes_is_told_them(tmp_path):
+    assert log_of(tmp_path, STATES, columns=STATE_COLUMNS).following("codes").totals == (3, 13)
+
+
+def test_a_state_log_cannot_lose_its_ends_to_where(tmp_path):
+    settings = {"columns": STATE_COLUMNS, "codes": {"failed": "FAULT"}, "where": {"State": "FAULT"}}
+    reading = log_of(tmp_path, STATES, **settings)
+    assert "take it out of 'where'" in reading.error
+    assert reading.following(without=["where"]).totals == (2, 9)
+
+
+def test_counted_failures_share_their_downtime(tmp_path):
+    reading = log_of(
+        tmp_path, f"{HEADER},count\nP1,2012-01-01,6,3\nP2,2013-01-01,0,0\nP2,2014-01-01,1,1"
+    )
+    assert 24 * reading.data.log.time_down() == pytest.approx([2, 2, 2, 1])
+    assert reading.messages == ""
+
+
+@pytest.mark.parametrize(
+    ("where", "lines"),
+    [
+        ({"Where": "wtp-a-*"}, [2, 3]),
+        ({"Where": "WTP-?-?"}, [2, 3, 4]),
+        ({"Where": {"not": "*-1"}}, [3, 5]),
+        ({"Priority": {"from": 2, "to": 3}}, [3, 4]),
+        ({"Priority": {"above": 1, "below": 4, "not": 2}}, [4]),
+        ({"failed_at": {"from": "2013-07-21", "to": "2015-10-02"}}, [3, 4]),
+        ({"failed_at": {"above": "2013-07-21", "below": "2017-12-15 23:30"}}, [4, 5]),
+        ({"Where": "*A*", "Priority": {"from": 2}}, [3]),
+    ],
+)
+def test_wildcards_and_ranges(tmp_path, where, lines):
+    reading = log_of(tmp_path, ORDERS, where=where)
+    assert (reading.data.tables["failures"].frame.index.tolist(), reading.messages) == (lines, "")
+
+
+def test_a_star_that_a_cell_holds_is_no_wildcard(tmp_path):
+    assert (
+        log_of(tmp_path, ORDERS.replace("WTP-A-1", "WTP*"), where={"Where": "WTP*"}).totals[0] == 1
+    )
+
+
+def test_a_range_needs_numbers(tmp_path):
+    assert "line 2: 'WTP-A-1'" in log_of(tmp_path, ORDERS, where={"Where": {"above": 1}}).error
+    assert "{above: 0}" in log_of(tmp_path, ORDERS, where={"Priority": "> 2"}).error
+
+
+def test_other_assets_and_empty_cells_are_left_out_on_request(tmp_path):
+    text = f"{HEADER}\nP1,2012-01-01,1\nV9,2013-01-01,2\nP2,,4"
+    mended = log_of(tmp_path, text).following("other_assets", "where")
+    assert (mended.totals, mended.messages) == ((1, 1), "")
+    counts = mended.checked()["records"]["failures"]
+    assert (counts["used"], counts["of other assets"], counts["filtered"]) == (1, 1, 1)
+
+
+def test_a_sub_location_goes_to_its_nearest_asset(tmp_path):
+    text = f"{HEADER}\nP1-M-2,2012-01-01,1\nP1/S,2013-01-01,2\nP1-M,2014-01-01,4\nP1,2015-01-01,8"
+    reading = log_of(tmp_path, text, assets=("P1", "P1-M"))
+    assert reading.data.log.asset.tolist() == [0, 0, 1, 1]
+    assert reading.following("sub_locations", choice=1).totals == (2, 12)
+
+
+def test_rows_outside_the_window_are_counted_and_do_not_move_the_start(tmp_path):
+    text = f"{HEADER}\nP1,2009-12-31,1\nP1,2025-01-01 09:00,2\nP2,2025-01-02,4"
+    reading = log_of(tmp_path, text).following("outside")
+    assert reading.checked()["records"]["failures"]["outside the window"] == 2
+    assert reading.data.start_time == day("2025-01-01 09:00")
+
+
+def test_windows_from_the_first_record_to_the_last(tmp_path):
+    window = {"from": "first_record", "to": "last_record"}
+    reading = log_of(tmp_path, ORDERS, where={"Priority": [2, 3]}, observed=window)
+    windows = reading.data.windows
+    assert windows.start.tolist() == [day("2012-03-13"), day("2013-07-20")]
+    assert windows.end.tolist() == [day("2015-10-02 14:00"), day("2017-12-15 23:00")]
+    retired = reading.following("retired", within="component")
+    assert (list(retired.plant.components["pump"].retirements), retired.messages) == (["P1"], "")
+    assert reading.following("retired", choice=1, within="component").messages == ""
+
+
+def test_lives_from_two_dates(tmp_path):
+    reading = lives_of(tmp_path, DATES, columns={"failed": "Why"}, since="2008-01-01")
+    lives = reading.following("until").data.observations["life"]
+    rows = zip(lives.left_truncated_at, lives.lower, lives.is_exact, strict=True)
+    assert sorted(rows) == [
+        (0, 731, False),
+        (0, 4018, False),
+        (1095, 7305, False),
+        (2922, 3653, True),
+    ]
+
+
+def test_an_open_end_is_never_a_failure(tmp_path):
+    assert lives_of(tmp_path, DATES, ignore="Why", until="2025-01-01").totals == (2, 2)
+    assert lives_of(tmp_path, "duration_h,at_most_h\n1,2\n3,inf\n4,\u221e").totals == (1, 2)
+    marked = lives_of(tmp_path, "installed,removed,failed\n2000-01-01,,yes", until="2025-01-01")
+    assert "line 2: this is marked as a failure" in marked.error
+    bounds = lives_of(tmp_path, "duration_h,at_most_h\n1,2\n3,")
+    assert bounds.following("empty_at_most", choice=1).totals == (1, 1)
+    assert "placeholder" in lives_of(tmp_path, "duration_h,at_most_h\n1,2\n3,99999").messages
+
+
+@pytest.mark.parametrize(
+    "end",
+    ["", "00.00.0000", "9999-12-31 23:59:59", "1900-01-01", "2099-12-31", "inf", "0", "1970-01-01"],
+)
+def test_an_open_order_with_a_downtime_of_zero_is_under_way(tmp_path, end):
+    text = f"asset,failed_at,restored_at,downtime_h\nP1,2024-12-31 12:00,{end},0"
+    log = log_of(tmp_path, text).data.log
+    assert (log.still_open.tolist(), log.downtime.tolist()) == ([True], [0.5])
+
+
+def test_a_downtime_against_its_start_and_end(tmp_path):
+    text = "asset,failed_at,restored_at,downtime_h\nP1,2012-01-01 08:00,2012-01-02 08:00,{}"
+    assert log_of(tmp_path, text.format(23)).messages == ""
+    reading = log_of(tmp_path, text.format(8))
+    assert [reading.following("ignore", choice=n).totals for n in (0, 1)] == [(1, 24), (1, 8)]
+
+
+def test_failures_at_one_moment_can_be_kept(tmp_path):
+    kept = log_of(tmp_path, f"{HEADER}\nP1,2012-01-01,1\nP1,2012-01-01,2").following(
+        "overlaps", choice=1
+    )
+    assert (kept.totals, kept.messages) == ((2, 3), "")
+
+
+def test_identical_rows_either_way(tmp_path):
+    reading = log_of(tmp_path, HEADER + "\nP1,2012-01-01,1" * 2)
+    mended = [reading.following("duplicates", choice=n) for n in (0, 1)]
+    assert [(each.totals, each.messages) for each in mended] == [((2, 2), ""), ((1, 1), "")]
+
+
+@pytest.mark.parametrize(
+    ("rows", "key", "choice", "totals", "moment"),
+    [
+        ("P1;03/04/2012;2 h", "dates", 0, (1, 2), "2012-04-03"),
+        ("P1;03/04/2012;2 h", "dates", 1, (1, 2), "2012-03-04"),
+        ("P1;2012-03-04;1.500 h", "decimal", 0, (1, 1.5), "2012-03-04"),
+        ("P1;2012-03-04;1.500 h", "decimal", 1, (1, 1500), "2012-03-04"),
+        ("P1;2012-03-04;2", "time_unit", 0, (1, 2), "2012-03-04"),
+        ("P1;40972;2 h", "dates", 0, (1, 2), "2012-03-04"),
+        ("P1;2012-07-04 01:00 IST;2 h", "time_zone", 0, (1, 2), "2012-07-04"),
+    ],
+)
+def test_the_remedies_for_cells(tmp_path, rows, key, choice, totals, moment):
+    mended = log_of(tmp_path, f"asset;failed_at;downtime\n{rows}").following(key, choice=choice)
+    assert (mended.totals, mended.messages) == (totals, "")
+    assert mended.data.log.failed_at.tolist() == [day(moment)]
+
+
+def test_the_proposed_columns_are_the_right_ones(tmp_path):
+    mended = log_of(tmp_path, "No,Pumpe,Beginn\n7,P2,14.03.2012").following("columns")
+    assert mended.data.log.failed_at.tolist() == [day("2012-03-14")]
+
+
+def test_overhauls_outside_the_window(tmp_path):
+    reading = log_of(tmp_path, f"{HEADER}\nP1,2012-01-01,1")
+    overhauls = saved(tmp_path, "asset,overhauled_at\nP1,2015-01-01\nP1,2026-01-01", "o")
+    reading.keys["components"]["pump"]["records"]["overhauls"] = overhauls
+    mended = reading.following().following("outside", within="overhauls")
+    assert mended.data.log.planned_outages.began_at.tolist() == [day("2015-01-01")]
+
+
+def test_a_setting_of_another_kind_is_refused(tmp_path):
+    assert (
+        "'outside' has no meaning" in lives_of(tmp_path, "duration_h\n1", outside="leave_out").error
+    )
+
+
+def test_check_shows_every_column_and_the_first_rows(tmp_path):
+    reading = log_of(tmp_path, ORDERS, where={"Priority": {"from": 3}}, time_zone="Europe/London")
+    table = reading.checked()["records"]["failures"]
+    assert table["headers"] == {
+        "asset": "asset",
+        "failed_at": "failed_at",
+        "Where": None,
+        "Priority": "where",
+    }
+    assert table["first_rows"] == [
+        {"line": 4, "asset": "P1", "failed_at": "2015-10-02 13:00"},
+        {"line": 5, "asset": "P2", "failed_at": "2017-12-15 23:00"},
+    ]
