@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from bayes_wtp._core.errors import InputError, Place, comma_list
 from bayes_wtp._core.files import create_file
-from bayes_wtp._core.units import read_duration
+from bayes_wtp._core.moments import format_day
+from bayes_wtp._core.units import HOURS_A_DAY, read_duration
 from bayes_wtp._core.validation import SpecError
 from bayes_wtp.drafting.exports import Export, exports_in
 from bayes_wtp.drafting.grouping import free_name
-from bayes_wtp.drafting.interview import Answer, Interview
+from bayes_wtp.drafting.interview import GUESS, Answer, Interview
 from bayes_wtp.drafting.lifetimes import draft_lives, holds_lives
 from bayes_wtp.drafting.logs import LogDraft, is_log
 from bayes_wtp.drafting.models import DraftComponent
 from bayes_wtp.drafting.plant_text import Section, plant_text
 from bayes_wtp.drafting.registers import Register
 from bayes_wtp.presentation.words import counted
-from bayes_wtp.records import read_records
+from bayes_wtp.records import ComponentData, read_records
 from bayes_wtp.spec.description import FORMAT
 from bayes_wtp.spec.plant import load
 
+_LAYOUT = ("header", "empty", "totals")
 _IN_SERIES = (
     "The exports cannot tell how the assets combine, so everything is in series: the plant is down "
     "whenever any asset is. If some stand in for each other, that is far too pessimistic. Write "
@@ -84,17 +88,11 @@ def _draft_components(
     for export in exports:
         logs = [other for other in exports if other is not export and is_log(other)]
         register = register or Register.of_assets_in(export, logs)
+    if register:
+        interview.tell(f"{register.export.name} is taken as the asset register.")
     components: list[DraftComponent] = []
-    # Of two tables with the same assets, the longer one is drafted.
-    for export in sorted(exports, key=lambda export: -export.row_count):
-        if register and export is register.export:
-            interview.tell(f"{export.name} is taken as the asset register.")
-            continue
-        if not (is_log(export) or holds_lives(export)):
-            interview.tell(
-                f"{export.name} is left out: it has no dates of failures, and no lifetimes."
-            )
-            continue
+    others = [export for export in exports if not register or export is not register.export]
+    for export in _tables_of_records(others, interview):
         interview.tell(f"{export.name} has {counted(export.row_count, 'row')}.")
         if is_log(export):
             drafted = LogDraft(export, register, interview, folder).components()
@@ -118,6 +116,33 @@ def _draft_components(
     return components
 
 
+def _tables_of_records(exports: list[Export], interview: Interview) -> list[Export]:
+    """Return one table of each file. Its other sheets are more often summaries than records."""
+    chosen = []
+    for file in dict.fromkeys(export.file for export in exports):
+        tables = [export for export in exports if export.file == file]
+        with_records = [export for export in tables if is_log(export) or holds_lives(export)]
+        with_records.sort(key=lambda export: -export.row_count)
+        if len(with_records) > 1:
+            longest = with_records[0]
+            if any(other.rows.labels == longest.rows.labels for other in with_records[1:]):
+                message = "several sheets have these columns, and a component takes one table."
+                raise InputError(f"{message} Put their rows on one sheet.", Place(longest.name))
+            sheets = [str(export.sheet) for export in with_records]
+            reason = f"it is the longest, but {GUESS}."
+            sheet = interview.choose(
+                f"Which sheet of {Path(file).name} has the records?", sheets, sheets[0], reason
+            )
+            with_records = [with_records[sheets.index(sheet.value)]]
+        for export in tables:
+            if export not in with_records:
+                interview.tell(
+                    f"{export.name} is left out: it is taken for no log, register of a log's assets, or list of lifetimes."
+                )
+        chosen += with_records
+    return chosen
+
+
 def _plant_keys(components: list[DraftComponent], interview: Interview, *, name: str) -> Section:
     taken = {asset for component in components for asset in component.assets}
 
@@ -129,10 +154,9 @@ def _plant_keys(components: list[DraftComponent], interview: Interview, *, name:
     for component in components:
         chosen = free_name(component.name, taken)
         if not interview.takes_proposals:
-            members = comma_list(component.assets) or "what the records are of"
-            reason = "they share their parameters." if component.assets[1:] else ""
+            members = comma_list(component.assets) or f"the records in {component.name}"
             chosen = interview.ask(
-                f"What kind of equipment is {members}?", chosen, reason, check_is_free
+                f"What is the name of the component with {members}?", chosen, "", check_is_free
             ).value
         taken.add(chosen)
         by_name[chosen] = component.keys
@@ -157,6 +181,28 @@ def _read_back(out: Path, interview: Interview) -> None:
     print()
     for name, data in component_data.items():
         assets = plant.components[name].asset_names(name)
-        failures = len(data.log.asset) if data.log else data.observations["life"].event_count
-        interview.tell(f"{name}: {counted(len(assets), 'asset')}, {counted(failures, 'failure')}")
+        interview.tell(f"{name}: {', '.join([counted(len(assets), 'asset'), *_totals(data)])}")
+    for guess in dict.fromkeys(interview.guesses):
+        interview.tell(f"A guess, to be checked: {guess}")
     interview.tell(f"\nRead the file, and then see what it reads: bayes-wtp check {out}")
+
+
+def _totals(data: ComponentData) -> Iterator[str]:
+    """Yield the figures by which a user can tell whether the records were understood."""
+    if not data.log:
+        lives = data.observations["life"]
+        yield counted(lives.event_count, "failure")
+        yield f"{lives.right_censored_count:,} still running"
+        return
+    windows = data.log.windows
+    rows = sum(
+        count for fate, count in data.tables["failures"].row_counts.items() if fate not in _LAYOUT
+    )
+    yield f"{counted(len(data.log.asset), 'failure')} from {counted(rows, 'row')}"
+    if hours := HOURS_A_DAY * np.nansum(data.log.downtime):
+        yield f"{hours:,.0f} h down"
+    if windows.dated and not np.isnan(windows.start).all():
+        first, last = (
+            format_day(np.floor(day)) for day in (np.nanmin(windows.start), np.nanmax(windows.end))
+        )
+        yield f"watched from {first} to {last}"

@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 from bayes_wtp._core.arrays import BoolArray
 from bayes_wtp._core.errors import InputError, InputWarning, Place
 from bayes_wtp._core.files import decode_unicode, read_bytes, relative_path
 from bayes_wtp.tables.cells import CandidateTable
 from bayes_wtp.tables.encodings import likeliest_code_page
+from bayes_wtp.tables.filters import match_values
 from bayes_wtp.tables.formats import is_plain_text, open_candidates
 from bayes_wtp.tables.headers import Header, holds_no_values, possible_headers
 from bayes_wtp.tables.limits import MAX_BYTES
+from bayes_wtp.tables.pairing import pair_dates_with_times
 from bayes_wtp.tables.profiles import ColumnProfile
 from bayes_wtp.tables.rows import RowSelection
 from bayes_wtp.tables.source import TableSource
@@ -42,6 +42,17 @@ class Export:
         profiles = map(self.rows.profile, range(len(self.rows.labels)))
         return [profile for profile in profiles if len(profile.counts)]
 
+    @cached_property
+    def time_by_date(self) -> dict[str, str]:
+        """The header of the times of day, for each column of dates that has them apart."""
+        dates = [column.header for column in self.columns if column.are_bare_dates]
+        return pair_dates_with_times(self.rows.labels, dates, self.columns)
+
+    @property
+    def stem(self) -> str:
+        """A name for what the table is of."""
+        return Path(self.file).stem
+
     @property
     def row_count(self) -> int:
         return int(self.rows.is_used.sum())
@@ -57,7 +68,7 @@ class Export:
 
     def with_values(self, header: str, values: list[str]) -> Export:
         codes, texts = self.column(header).cells.distinct
-        return self.only(np.isin(np.array(texts, object), values)[codes])
+        return self.only(match_values(texts, values)[0][codes])
 
 
 def exports_in(file: Path, folder: Path) -> list[Export]:

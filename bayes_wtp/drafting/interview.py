@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from bayes_wtp._core.errors import InputError, suggest
@@ -15,6 +15,8 @@ from bayes_wtp.tables.filters import match_values
 _Value = TypeVar("_Value")
 _LINE_LENGTH = 100
 NONE = "none"
+GUESS = "this is a guess"
+"""In the reason for a proposal, this has it repeated on the screen."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Interview:
     """Asks at the terminal or, if it `takes_proposals`, answers by itself."""
 
     takes_proposals: bool
+    guesses: list[str] = field(default_factory=list)
+    """The proposals that rest on little, and that nobody has confirmed."""
 
     def ask(
         self,
@@ -39,8 +43,10 @@ class Interview:
     ) -> Answer[str]:
         """Ask until `read` accepts the answer. An empty one takes the proposal."""
         if self.takes_proposals:
+            if GUESS in reason:
+                self.guesses.append(f"{question.partition(' (')[0]} {proposal}")
             return Answer(proposal, f"Proposed: {reason}")
-        self.tell(f"\n{question} {reason[:1].upper()}{reason[1:]}")
+        self.tell(f"\n{question}" + f"\n  Proposed is {proposal}: {reason}" * bool(reason))
         while True:
             try:
                 text = input(f"[{proposal}] > ").strip() or proposal
@@ -63,6 +69,9 @@ class Interview:
             for alike in (str, str.casefold):
                 if found := [option for option in options if alike(option) == alike(text)]:
                     return found[0]
+            begun = [option for option in options if option.casefold().startswith(text.casefold())]
+            if len(begun) == 1:
+                return begun[0]
             raise SpecError(suggest(text, options))
 
         if len(options) == 1:
@@ -74,14 +83,14 @@ class Interview:
         self, question: str, options: Sequence[str], proposal: Sequence[str], reason: str
     ) -> Answer[list[str]]:
         """Ask for some of the options, with commas between them, or wildcards."""
-        shown = "; ".join(proposal)
+        shown = "; ".join(option or '""' for option in proposal)
 
         def options_meant(text: str) -> list[str]:
             if text == shown:
                 return list(proposal)
             separator = ";" if ";" in text or text in options else ","
             is_meant, unknown = match_values(
-                options, [word.strip() for word in text.split(separator)]
+                options, [word.strip(' "') for word in text.split(separator)]
             )
             if unknown:
                 raise SpecError(f"there is no '{unknown[0]}'. {suggest(unknown[0], options)}")

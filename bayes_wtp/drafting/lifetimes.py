@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 from bayes_wtp.drafting import roles, words
 from bayes_wtp.drafting.exports import Export
-from bayes_wtp.drafting.interview import NONE, Answer, Interview
+from bayes_wtp.drafting.interview import GUESS, NONE, Answer, Interview
 from bayes_wtp.drafting.models import DraftComponent, ask_repair, failure_model, life_model
 from bayes_wtp.drafting.order_types import counted_values
 from bayes_wtp.drafting.plant_text import Section, plain
@@ -18,21 +16,29 @@ from bayes_wtp.spec.components.running_share import read_running_share
 from bayes_wtp.tables import vocabulary
 from bayes_wtp.tables.columns import ASSET
 from bayes_wtp.tables.flags import CENSORED, FAILED, outcomes_of_codes, yes_or_no
+from bayes_wtp.tables.meanings import likely_failed_lives
 from bayes_wtp.tables.profiles import ColumnProfile
 from bayes_wtp.tables.vocabulary import header_unit, marks_failure, mentions
 
 _LONGEST_LIFE_IN_YEARS = 150
-_MAX_OUTCOME_CODES = 4
+_MAX_OUTCOME_CODES = 12
 
 
 def holds_lives(export: Export) -> bool:
-    return bool(_dates_of_lives(export) or _time_columns(export))
+    return bool(dates_of_lives(export) or _time_columns(export))
+
+
+def has_outcomes(export: Export) -> bool:
+    """Say whether a table has ages, and codes such as F and S for how they ended."""
+    coded = (column for column in export.columns if len(column.counts) <= _MAX_OUTCOME_CODES)
+    outcomes = (outcomes_of_codes(list(column.counts.index)) or {} for column in coded)
+    return bool(_time_columns(export)) and any(len(set(each.values())) == 2 for each in outcomes)
 
 
 def draft_lives(export: Export, interview: Interview) -> DraftComponent:
     settings = Settings(export, interview)
-    name = Path(export.file).stem
-    if dates := _dates_of_lives(export):
+    name = export.stem
+    if dates := dates_of_lives(export):
         for key, column in zip(("installed", "removed"), dates, strict=True):
             settings.add_moment(key, Answer(column.header, "Proposed: by its header."))
         settings.settle_order_of_dates(dates)
@@ -55,19 +61,31 @@ def draft_lives(export: Export, interview: Interview) -> DraftComponent:
     keys = Section(life_model(time_unit) | _running(settings))
     keys["repair"] = ask_repair(name, interview, has_records=False)
     # The lives are of a kind of equipment, and say nothing of how many the plant has.
-    settings.ignore += [
-        column.header for column in export.columns if vocabulary.spaced(column.header) == ASSET
-    ]
+    for column in export.columns:
+        if vocabulary.spaced(column.header) == ASSET:
+            settings.ignore[column.header] = (
+                "The lives count for one asset. List yours under 'assets'."
+            )
     keys["records"] = Section(lifetimes=settings.keys())
     return DraftComponent(name, [], keys)
 
 
-def _dates_of_lives(export: Export) -> list[ColumnProfile]:
+def dates_of_lives(export: Export) -> list[ColumnProfile]:
     dates = [column for column in export.columns if roles.holds_dates(column)]
-    removed = [column for column in dates if roles.is_of_retirement(column)]
     installed = [
-        column for column in dates if roles.is_of_installation(column) and column not in removed
+        column
+        for column in dates
+        if roles.is_of_installation(column) and not roles.is_of_retirement(column)
     ]
+    removed = [column for column in dates if roles.is_of_retirement(column)]
+    if len(dates) == 2 and installed and not removed:
+        # A date of failure that survivors lack, in a table with one row for each asset.
+        has_one_row_each = any(map(roles.is_identifier, roles.asset_columns(export)[:1]))
+        removed = [
+            column
+            for column in dates
+            if column.blank_count and column not in installed and has_one_row_each
+        ]
     return [installed[0], removed[0]] if installed and removed else []
 
 
@@ -75,7 +93,10 @@ def _time_columns(export: Export) -> list[ColumnProfile]:
     def is_time(column: ColumnProfile) -> bool:
         is_headed_so = header_unit(column.header) or mentions(words.LIFE, column.header)
         is_amount = column.numbers is not None or column.durations is not None
-        return bool(is_headed_so and is_amount) and not roles.holds_dates(column)
+        is_a_date = roles.holds_dates(column) or (
+            column.are_years and header_unit(column.header) == "years"
+        )
+        return bool(is_headed_so and is_amount) and not is_a_date
 
     def rank(column: ColumnProfile) -> tuple[bool, int, float]:
         size = 0.0 if column.numbers is None else float(np.nanmean(column.numbers))
@@ -108,45 +129,48 @@ def _add_entry_and_count(settings: Settings, ages: ColumnProfile) -> None:
 
 def _add_outcome(settings: Settings) -> None:
     """Ask which column tells failures from suspensions, and by which values."""
+    interview = settings.interview
     columns = [
         column
         for column in settings.export.columns
-        if column.header not in settings.headers_taken
-        and 2 <= len(column.counts) + bool(column.blank_count) <= _MAX_OUTCOME_CODES
+        if column.header not in settings.headers_taken and len(column.counts) <= _MAX_OUTCOME_CODES
     ]
-
-    def speaks_of_outcomes(column: ColumnProfile) -> bool:
-        is_headed_so = marks_failure(column.header) is not None or mentions(
-            words.ORDER_TYPE, column.header
-        )
-        values = list(column.counts.index)
-        return bool(outcomes_of_codes(values) or (is_headed_so and yes_or_no(values)))
-
-    likely = next((column.header for column in columns if speaks_of_outcomes(column)), NONE)
-    header = settings.interview.choose(
+    likely = [column for column in columns if likely_failed_lives(column) is not None]
+    likely += [
+        column for column in columns if roles.is_type(column) and len(column.values_and_blank) > 1
+    ]
+    reason = "it seems to say how each life ended."
+    if not likely:
+        reason = f"no column seems to say which lives had not ended, so {GUESS}: all are failures."
+    header = interview.choose(
         "Which column tells failures from lives that had not ended?",
         [*(column.header for column in columns), NONE],
-        likely,
-        "without one, every row is a failure.",
+        likely[0].header if likely else NONE,
+        reason,
     )
     if header.value == NONE:
+        if "removed" not in settings.columns:
+            settings.others["file"] = Answer(settings.export.file, header.comment)
         return
     column = settings.export.column(header.value)
-    values = [*column.counts.index, *[""] * bool(column.blank_count)]
-    yes_means_failed = marks_failure(column.header) is not False
-    meanings = yes_or_no(values) | {"": False}
-    is_failure = outcomes_of_codes(values) or {
-        value: meanings.get(value, False) == yes_means_failed for value in values
+    values = column.values_and_blank
+    proposal = likely_failed_lives(column)
+    reason = f"it holds {counted_values(column)}."
+    if proposal is None or set(values) == {"1", "2"}:
+        reason += f" Nothing says what these mean, so {GUESS}."
+    if proposal is None:
+        meanings = yes_or_no(values)
+        proposal = [value for value in values if meanings.get(value)] or values[:1]
+    question = f"Which values of '{column.header}' mark a failure?"
+    failed = interview.choose_several(question, [*values, NONE], proposal or [NONE], reason)
+    settings.columns[CENSORED if marks_failure(column.header) is False else FAILED] = header
+    codes = {
+        FAILED: [value for value in values if value in failed.value],
+        CENSORED: [value for value in values if value not in failed.value],
     }
-    failed = settings.interview.choose_several(
-        f"Which values of '{column.header}' mark a failure?",
-        values,
-        [value for value in values if is_failure.get(value)] or values[:1],
-        f"it holds {counted_values(column)}.",
+    settings.others["codes"] = Answer(
+        {key: listed for key, listed in codes.items() if listed}, failed.comment
     )
-    settings.columns[FAILED if yes_means_failed else CENSORED] = header
-    others = [value for value in values if value not in failed.value]
-    settings.others["codes"] = Answer({FAILED: failed.value, CENSORED: others}, failed.comment)
 
 
 def _running(settings: Settings) -> Section:
@@ -155,7 +179,7 @@ def _running(settings: Settings) -> Section:
     share = settings.interview.ask(
         "For how much of the time does it run, as in 40% or 8 hours a day?",
         "100%",
-        "the records are in running hours, and do not say how many there are in a year.",
+        "the records do not say how many running hours a year has, so this is a guess.",
         read_running_share,
     )
     return Section(running=share)
@@ -195,7 +219,7 @@ def _draft_log_of_ages(
     settings.others["duplicates"] = Answer("keep", "Proposed: two failures may come at one age.")
 
     names = list(export.column(assets).counts.index)
-    name = Path(export.file).stem
+    name = export.stem
     keys = Section(
         assets=register, **failure_model(len(names), _unit_of(settings, export.column(ages.value)))
     )

@@ -10,22 +10,24 @@ import pandas as pd
 
 from bayes_wtp._core.errors import comma_list
 from bayes_wtp._core.moments import day_number, read_date
-from bayes_wtp.drafting import roles, words
+from bayes_wtp.drafting import roles
 from bayes_wtp.drafting.exports import Export
 from bayes_wtp.drafting.grouping import distinct_assets, group_by_tag
 from bayes_wtp.drafting.interview import NONE, Answer, Interview
+from bayes_wtp.drafting.lifetimes import dates_of_lives, has_outcomes
 from bayes_wtp.drafting.models import DraftComponent, ask_repair, failure_model
-from bayes_wtp.drafting.order_types import counted_values, keep_failures
+from bayes_wtp.drafting.order_types import keep_failures
 from bayes_wtp.drafting.plant_text import Section, plain
 from bayes_wtp.drafting.registers import AssetGroup, Register
 from bayes_wtp.drafting.settings import Settings
+from bayes_wtp.drafting.states import choose_states
 from bayes_wtp.drafting.windows import ask_window, silent_ends
 from bayes_wtp.records.frames import column_values
-from bayes_wtp.records.logs.state_changes import STATE, column_of_states
+from bayes_wtp.records.logs.state_changes import STATE
 from bayes_wtp.spec.record_sources import FIRST_RECORD, LAST_RECORD
 from bayes_wtp.tables.columns import ASSET, ColumnSpec
 from bayes_wtp.tables.names import name_matcher, normalised, parent_matcher
-from bayes_wtp.tables.vocabulary import COUNT, marks_failure, mentions
+from bayes_wtp.tables.vocabulary import COUNT, header_unit, mentions
 
 _MANY_ASSETS = 200
 _FEW_ROWS_AN_ASSET = 3
@@ -49,7 +51,12 @@ _DOWNTIME_SPECS = (
 
 
 def is_log(export: Export) -> bool:
-    return any(not roles.is_of_installation(column) for column in roles.start_columns(export))
+    """Say whether a table has dates of events, and not only those of its assets' lives."""
+    starts = roles.start_columns(export)
+    if not starts or (has_outcomes(export) and not roles.is_likely_start(starts[0])):
+        return False
+    is_of_outages = any(map(roles.is_likely_end, roles.end_columns(export, starts[0])))
+    return (is_of_outages or not roles.is_of_installation(starts[0])) and not dates_of_lives(export)
 
 
 @dataclass
@@ -81,6 +88,8 @@ class LogDraft:
         window = ask_window(all_rows, self.interview, has_register=bool(self.register))
         self._settle_rows_outside(window, failures)
         _, ended_early = ([], {}) if self.register else silent_ends(all_rows)
+        if self.register:
+            groups = self.register.without_bygone(groups, window, self.interview)
         return [self._component(group, failures, window, ended_early) for group in groups]
 
     def _choose_asset(self) -> None:
@@ -104,9 +113,8 @@ class LogDraft:
             self.settings.columns[ASSET] = answer
         else:
             self.settings.others["file"] = Answer(self.export.file, answer.comment)
-            self.settings.ignore += [
-                column.header for column in columns if roles.is_likely_asset(column)
-            ]
+            likely = [column.header for column in columns if roles.is_likely_asset(column)]
+            self.settings.ignore |= dict.fromkeys(likely, "")
 
     def _choose_start(self) -> None:
         columns = roles.start_columns(self.export)
@@ -114,7 +122,9 @@ class LogDraft:
             "Which column says when it failed?",
             [column.header for column in columns],
             columns[0].header,
-            "it is the likeliest of the dates." if columns[1:] else "it has the only dates.",
+            f"it is likelier than {comma_list(column.header for column in columns[1:])}."
+            if columns[1:]
+            else "it has the only dates.",
         )
         self.settings.add_moment("failed_at", answer)
         start = self.export.column(answer.value)
@@ -125,45 +135,40 @@ class LogDraft:
         settings = self.settings
         if self._ends(self.export) or roles.downtime_columns(self.export, settings.headers_taken):
             return False
-        column = column_of_states(settings.read(_SPECS, self.folder, filtered=False))
-        if not column:
-            return False
-        question = f"Is each row a change of the state in '{column.header}'?"
-        reason = f"'{column.header}' changes at nearly every row of an asset."
-        answer = self.interview.choose(question, ["yes", "no"], "yes", reason)
-        if answer.value == "no":
-            return False
-        states = list(column.counts.index)
-        failed = self.interview.choose_several(
-            "In which states has it failed?",
-            states,
-            [state for state in states if marks_failure(state)] or states[-1:],
-            f"the states are {counted_values(column)}.",
-        )
-        settings.columns[STATE] = Answer(column.header, answer.comment)
-        settings.others["codes"] = Answer({"failed": failed.value}, failed.comment)
-        return True
+        return choose_states(settings, settings.read(_SPECS, self.folder, filtered=False))
 
     def _ends(self, export: Export) -> list[str]:
         date = np.atleast_1d(np.array(plain(self.settings.columns["failed_at"]), object))[0]
-        return [column.header for column in roles.end_columns(export, export.column(date))]
+        start = export.column(date)
+        return [column.header for column in roles.end_columns(export, start)]
 
     def _choose_downtime(self, kept: Export) -> None:
         settings = self.settings
         ends = self._ends(kept)
-        times = [roles.time_beside(kept, kept.column(end)) for end in ends]
-        taken = [*settings.headers_taken, *(time.header for time in times if time)]
+        taken = [*settings.headers_taken, *self.export.time_by_date.values()]
         downtimes = [column.header for column in roles.downtime_columns(kept, taken)]
         likely_ends = [end for end in ends if roles.is_likely_end(kept.column(end))]
-        likely_downtimes = [header for header in downtimes if not mentions(words.EFFORT, header)]
-        has_times = np.nansum(self._rows(_SPECS, filtered=True)["failed_at"] % 1) > 0
+        likely = [
+            header for header in downtimes if roles.is_likely_downtime(kept, kept.column(header))
+        ]
+        with_unit = [
+            header
+            for header in likely
+            if header_unit(header) or roles.units_beside(kept, kept.column(header))
+        ]
         # A start and an end need no unit, but without their times of day they are coarse.
-        likeliest = likely_ends + likely_downtimes if has_times else likely_downtimes + likely_ends
-        answer = self.interview.choose(
+        likeliest = with_unit + (
+            likely_ends + likely if self._has_times() else likely + likely_ends
+        )
+        proposal = next(iter(likeliest), NONE)
+        rivals = [header for header in ends + downtimes if header != proposal]
+        answer = settings.interview.choose(
             "Which column gives the end of the repair, or the time out of service?",
             [*ends, *downtimes, NONE],
-            next(iter(likeliest), NONE),
-            "it is the likeliest to say how long the asset was down.",
+            proposal,
+            f"it is likelier than {comma_list(rivals)}."
+            if rivals
+            else "it is the only such column.",
         )
         if answer.value in ends:
             settings.add_moment("restored_at", answer)
@@ -172,7 +177,19 @@ class LogDraft:
                 del settings.others["dates"]
         elif answer.value in downtimes:
             settings.add_duration("downtime", answer)
-        settings.ignore += [header for header in ends + downtimes if header != answer.value]
+            if likely_ends and answer.comment:
+                # With the end read too, the reader says where the two disagree.
+                settings.add_moment("restored_at", Answer(likely_ends[0], "Proposed: to compare."))
+        if rest := [
+            header for header in likely if header != answer.value and answer.value in likely
+        ]:
+            settings.interview.guesses.append(f"{comma_list(rest)} is not added to the downtime.")
+        for header in ends + downtimes:
+            if header not in settings.headers_taken:
+                settings.ignore[header] = answer.comment and f"Proposed: '{header}' is no downtime."
+
+    def _has_times(self) -> bool:
+        return bool(np.nansum(self._rows(_SPECS, filtered=True)["failed_at"] % 1))
 
     def _choose_count(self, kept: Export) -> None:
         for column in kept.columns:
@@ -188,7 +205,7 @@ class LogDraft:
                 if answer.value == "yes":
                     self.settings.columns["count"] = Answer(column.header, answer.comment)
                     return
-                self.settings.ignore.append(column.header)
+                self.settings.ignore[column.header] = answer.comment
 
     def _settle_duplicates(self, kept: Export) -> None:
         """Take identical rows for one order if orders have numbers, or times of day."""
@@ -204,10 +221,9 @@ class LogDraft:
             and roles.could_be_tags(column)
             and roles.is_identifier(column)
         ]
-        has_times = np.nansum(self._rows(_SPECS, filtered=True)["failed_at"] % 1) > 0
         if numbers:
             proposal, evidence = "count_once", f"with the same '{numbers[0]}'"
-        elif has_times:
+        elif self._has_times():
             proposal, evidence = "count_once", "down to the time of day"
         else:
             proposal, evidence = "keep", "but with no order number or time of day they may differ"
@@ -248,11 +264,11 @@ class LogDraft:
     def _groups(self) -> list[AssetGroup]:
         settings = self.settings
         if ASSET not in settings.columns:
-            return [AssetGroup(Path(self.export.file).stem, [], Section())]
+            return [AssetGroup(self.export.stem, [], Section())]
         tags = self.export.column(str(plain(settings.columns[ASSET])))
-        assets, sub_locations = distinct_assets(tags.counts.index)
+        assets, sub_locations = distinct_assets(tags.counts.to_dict())
         if self.register:
-            groups = self.register.groups(self.interview)
+            groups = self.register.groups_for(tags.counts.index, self.interview)
             match_asset = name_matcher(self.register.assets)
             match_parent = parent_matcher(self.register.assets)
             unlisted = [tag for tag in tags.counts.index if not match_asset(tag)]
@@ -262,13 +278,14 @@ class LogDraft:
             reason = "Proposed: their tags are alike, so they share their parameters."
             groups = [
                 AssetGroup(
-                    stem or Path(self.export.file).stem,
+                    stem or self.export.stem,
                     members,
                     Section(assets=Answer(members, reason)),
                 )
                 for stem, members in group_by_tag(assets).items()
             ]
-            strangers = []
+            known = set(map(normalised, [*assets, *sub_locations]))
+            strangers = [tag for tag in tags.counts.index if normalised(tag) not in known]
         if sub_locations:
             settings.others["sub_locations"] = self.interview.choose(
                 "Do the failures of sub-locations count as their asset's?",
@@ -331,7 +348,11 @@ class LogDraft:
         keys["repair"] = ask_repair(
             group.name, self.interview, has_records=has_downtimes and len(own) > 0
         )
-        log = self.settings.keys() if len(own) else NONE
+        log = (
+            self.settings.keys()
+            if len(own)
+            else Answer(NONE, "Proposed: no failure names these assets.")
+        )
         keys["records"] = Section(failures=log, observed=window)
         return DraftComponent(group.name, group.assets, keys, is_dated=True)
 

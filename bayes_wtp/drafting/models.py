@@ -42,7 +42,7 @@ def ask_repair(component: str, interview: Interview, *, has_records: bool) -> ob
     if has_records:
         return {"distribution": "auto", "time_unit": "hours"}
     return interview.ask(
-        f"How long is {component} out of service after a failure?",
+        f"For how long does a failure put '{component}' out of service?",
         _USUAL_REPAIR,
         "the records do not say, so this is a guess. The downtime is proportional to it.",
         read_duration,

@@ -5,11 +5,12 @@ from __future__ import annotations
 from bayes_wtp._core.errors import comma_list
 from bayes_wtp.drafting import roles, words
 from bayes_wtp.drafting.exports import Export
-from bayes_wtp.drafting.interview import Answer
+from bayes_wtp.drafting.interview import GUESS, Answer
 from bayes_wtp.drafting.settings import Settings
 from bayes_wtp.tables.flags import yes_or_no
+from bayes_wtp.tables.meanings import unlikely_failures
 from bayes_wtp.tables.profiles import ColumnProfile
-from bayes_wtp.tables.vocabulary import NOT_A_FAILURE, marks_failure, mentions
+from bayes_wtp.tables.vocabulary import CANCELLED, STATUS, marks_failure, mentions
 
 
 def keep_failures(settings: Settings) -> Export:
@@ -17,33 +18,31 @@ def keep_failures(settings: Settings) -> Export:
     kept = settings.export
     for header in [column.header for column in roles.code_columns(kept, settings.headers_taken)]:
         column = kept.column(header)
-        values = list(column.counts.index)
-        if len(values) + bool(column.blank_count) < 2:
+        values = column.values_and_blank
+        if len(values) < 2:
             continue
         proposal = _likely_failures(column)
-        if proposal == values and not mentions(words.ORDER_TYPE, header) and len(values) != 2:
+        if proposal == values and not roles.is_type(column):
             continue
-        left_out = [value for value in values if value not in proposal]
         reason = f"'{header}' holds {counted_values(column)}. "
-        reason += (
-            f"Rows with {comma_list(left_out)} do not count." if left_out else "All rows count."
-        )
-        is_worth_asking = left_out or mentions(words.ORDER_TYPE, header)
-        answer = Answer(proposal)
-        if is_worth_asking:
-            question = f"Which values of '{header}' mark a failure?"
-            answer = settings.interview.choose_several(question, values, proposal, reason)
-        keeps_blanks = not (yes_or_no(values) and marks_failure(header))
-        if answer.value == values and (keeps_blanks or not column.blank_count):
-            settings.ignore.append(header)
-            continue
-        left_out = [value for value in values if value not in answer.value]
-        if all(mentions(words.CANCELLED, value) for value in left_out) and keeps_blanks:
-            settings.where[header] = Answer({"not": left_out}, answer.comment)
-            kept = kept.with_values(header, [*answer.value, ""])
+        if left_out := [value or "no value" for value in values if value not in proposal]:
+            reason += f"Rows with {comma_list(left_out)} do not count."
+        elif mentions(STATUS, header):
+            reason += "All rows count."
         else:
-            settings.where[header] = answer
-            kept = kept.with_values(header, answer.value)
+            reason += f"All rows count, but {GUESS}: planned work must not."
+        question = f"Which values of '{header}' mark a failure?"
+        answer = settings.interview.choose_several(question, values, proposal, reason)
+        left_out = [value for value in values if value not in answer.value]
+        if not left_out:
+            settings.ignore[header] = answer.comment
+            continue
+        # Where only exceptions are left out, a new code in a later export still counts.
+        are_exceptions = all(not value or mentions(CANCELLED, value) for value in left_out)
+        is_by_exceptions = are_exceptions or "" in answer.value
+        condition = {"not": left_out} if is_by_exceptions else answer.value
+        settings.where[header] = Answer(condition, answer.comment)
+        kept = kept.with_values(header, answer.value)
     return kept
 
 
@@ -52,22 +51,20 @@ def counted_values(column: ColumnProfile) -> str:
 
 
 def _likely_failures(column: ColumnProfile) -> list[str]:
-    values = list(column.counts.index)
-    meanings = yes_or_no(values)
-    if len(meanings) == len(values) and marks_failure(column.header):
-        return [value for value in values if meanings[value]] or values
-    others = [
+    values = column.values_and_blank
+    others = unlikely_failures(column)
+    is_yes_or_no = len(yes_or_no(list(column.counts.index))) == len(column.counts)
+    corrective = [
         value
         for value in values
-        if mentions(NOT_A_FAILURE, value) or mentions(words.ROUTINE, value)
+        if value not in others and (mentions(words.CORRECTIVE, value) or marks_failure(value))
     ]
-    remaining = [value for value in values if value not in others]
-    corrective = [
-        value for value in remaining if mentions(words.CORRECTIVE, value) or marks_failure(value)
-    ]
-    # Among descriptions, a failure need not be called one.
-    are_types = not mentions(words.DESCRIPTION, column.header)
-    has_planned_work = any(not mentions(words.CANCELLED, value) for value in others)
-    if corrective and are_types and has_planned_work:
-        return corrective
-    return remaining or values
+    # A cause, a crew or a priority may hold such words too, but not only those.
+    are_all_known = len(others) + len(corrective) == len(column.counts)
+    if not (roles.is_type(column) or is_yes_or_no or are_all_known):
+        others = [value for value in others if mentions(CANCELLED, value)]
+    elif not is_yes_or_no:
+        others += [value for value in values if mentions(words.ROUTINE, value)]
+        if corrective and any(not mentions(CANCELLED, value) for value in others):
+            return corrective
+    return [value for value in values if value not in others] or values

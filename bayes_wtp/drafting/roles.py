@@ -11,13 +11,16 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.drafting import words
 from bayes_wtp.drafting.exports import Export
 from bayes_wtp.tables import vocabulary
-from bayes_wtp.tables.names import normalised
+from bayes_wtp.tables.names import name_matcher
 from bayes_wtp.tables.profiles import ColumnProfile
 from bayes_wtp.tables.serial_dates import kind_of_serial_dates
 from bayes_wtp.tables.vocabulary import header_unit, marks_failure, mentions
 
-MAX_CODES = 20
+_MAX_CODES = 20
+_MAX_ORDER_TYPES = 100
 _MOSTLY_FILLED = 0.5
+SHARE_REGISTERED = 0.1
+"""The least share of a log's rows that name an asset in a register of its own."""
 _NEARLY_ALL = 0.95
 _MAX_TAG_LENGTH = 40
 
@@ -42,7 +45,7 @@ def start_columns(export: Export) -> list[ColumnProfile]:
         header = column.header
         return (
             not _is_mostly_filled(column),
-            is_of_installation(column),
+            is_of_installation(column) and not is_of_retirement(column),
             mentions(words.END, header),
             mentions(words.PAPERWORK, header),
             not marks_failure(header),
@@ -67,25 +70,24 @@ def end_columns(export: Export, start: ColumnProfile) -> list[ColumnProfile]:
     return sorted(following, key=rank)
 
 
+def is_likely_start(column: ColumnProfile) -> bool:
+    return bool(marks_failure(column.header)) or mentions(words.START, column.header)
+
+
 def is_likely_end(column: ColumnProfile) -> bool:
     is_paperwork = mentions(words.PAPERWORK, column.header)
     return _is_mostly_filled(column) and not is_paperwork and not is_of_installation(column)
 
 
 def is_of_installation(column: ColumnProfile) -> bool:
-    return mentions(vocabulary.INSTALLATION, column.header) or is_of_retirement(column)
+    is_of_start = mentions(vocabulary.INSTALLATION, column.header) or mentions(
+        words.PURCHASE, column.header
+    )
+    return (is_of_start and not mentions(words.END, column.header)) or is_of_retirement(column)
 
 
 def is_of_retirement(column: ColumnProfile) -> bool:
     return mentions(vocabulary.RETIREMENT, column.header)
-
-
-def time_beside(export: Export, date: ColumnProfile) -> ColumnProfile | None:
-    """Return the column that holds a date's time of day, if it has none itself."""
-    if any(np.nansum(days % 1) for days in date.date_readings):
-        return None
-    beside = (column for column in export.columns if column.position == date.position + 1)
-    return next((column for column in beside if column.is_time_of_day(follows_date=True)), None)
 
 
 def units_beside(export: Export, amount: ColumnProfile) -> ColumnProfile | None:
@@ -113,18 +115,43 @@ def downtime_columns(export: Export, taken: Collection[str]) -> list[ColumnProfi
     return sorted(filter(may_be_downtime, export.columns), key=rank)
 
 
+def is_likely_downtime(export: Export, column: ColumnProfile) -> bool:
+    """Say whether more than a unit in its header speaks for a column as the downtime."""
+    is_only_a_unit = all(map(vocabulary.unit_spelt, vocabulary.words_of(column.header)))
+    is_headed_so = mentions(vocabulary.DOWNTIME, column.header) or marks_failure(column.header)
+    is_telling = (
+        is_headed_so
+        or is_only_a_unit
+        or column.durations is not None
+        or units_beside(export, column)
+    )
+    return bool(is_telling) and not mentions(words.EFFORT, column.header)
+
+
+def is_type(column: ColumnProfile) -> bool:
+    """Say whether a column is headed as a type or a status of orders, and not of failures."""
+    return mentions(words.ORDER_TYPE, column.header) and not mentions(
+        words.OF_FAILURE, column.header
+    )
+
+
 def asset_columns(export: Export, registered: Collection[str] = ()) -> list[ColumnProfile]:
     """Return the columns that may name assets, the likeliest first. `registered` are known ones."""
-    known = set(map(normalised, registered))
+    match_asset = name_matcher(registered)
 
     def rank(column: ColumnProfile) -> tuple[bool, ...]:
         header = column.header
-        is_known = column.counts[[normalised(tag) in known for tag in column.counts.index]]
+        is_known = column.counts[[bool(match_asset(tag)) for tag in column.counts.index]]
         return (
-            is_known.sum() < _MOSTLY_FILLED * column.counts.sum(),
-            mentions(words.DESCRIPTION, header) or mentions(words.ORDER_TYPE, header),
+            is_known.sum() < SHARE_REGISTERED * column.counts.sum(),
+            any(
+                mentions(topic, header)
+                for topic in (words.DESCRIPTION, words.ORDER_TYPE, words.PROPERTY)
+            ),
             not mentions(words.ASSET, header),
             not _is_mostly_filled(column),
+            len(column.counts) == 1,
+            mentions(words.PLACE, header),
             is_identifier(column),
             column.numbers is not None,
         )
@@ -136,12 +163,16 @@ def is_likely_asset(column: ColumnProfile) -> bool:
     header = column.header
     if mentions(words.DESCRIPTION, header) or mentions(words.ORDER_TYPE, header):
         return False
-    are_tags = column.numbers is None and column.sample.matches(r"^\S*\d\S*$").mean() > _NEARLY_ALL
+    are_tags = (
+        column.numbers is None and column.sample.matches(r"^(\S+ )?\S*\d\S*$").mean() > _NEARLY_ALL
+    )
     return mentions(words.ASSET, header) or bool(are_tags and not is_identifier(column))
 
 
 def could_be_tags(column: ColumnProfile) -> bool:
-    is_an_amount = column.numbers is not None and not column.are_whole_numbers
+    is_an_amount = column.numbers is not None and not (
+        column.are_whole_numbers or mentions(words.ASSET, column.header)
+    )
     is_a_time = holds_dates(column) or column.are_times_of_day or bool(header_unit(column.header))
     is_short = max(map(len, column.counts.index[:1000])) <= _MAX_TAG_LENGTH
     return is_short and not (is_an_amount or is_a_time or column.units)
@@ -158,7 +189,9 @@ def code_columns(export: Export, taken: Collection[str]) -> list[ColumnProfile]:
         column
         for column in export.columns
         if column.header not in taken
-        and 2 <= len(column.counts) + bool(column.blank_count) <= MAX_CODES
+        and 2
+        <= len(column.counts) + bool(column.blank_count)
+        <= (_MAX_ORDER_TYPES if is_type(column) else _MAX_CODES)
         and could_be_tags(column)
     ]
     return sorted(

@@ -31,7 +31,8 @@ class Settings:
     interview: Interview
     columns: Section = field(default_factory=Section)
     where: Section = field(default_factory=Section)
-    ignore: list[str] = field(default_factory=list)
+    ignore: dict[str, str] = field(default_factory=dict)
+    """The headers, each with the comment on it."""
     others: Section = field(default_factory=Section)
 
     @property
@@ -49,8 +50,11 @@ class Settings:
         if export.encoding:
             reason = "Proposed: the file is not Unicode. If names look wrong, try another."
             keys["encoding"] = Answer(export.encoding, reason)
-        listed = {"columns": self.columns, "where": self.where, "ignore": self.ignore}
-        keys |= {key: value for key, value in listed.items() if value}
+        keys |= {
+            key: value for key, value in (("columns", self.columns), ("where", self.where)) if value
+        }
+        if self.ignore:
+            keys["ignore"] = Answer(list(self.ignore), " ".join(filter(None, self.ignore.values())))
         return Section(keys | self.others)
 
     def read(self, specs: Sequence[ColumnSpec], folder: Path, *, filtered: bool) -> RecordTable:
@@ -69,8 +73,8 @@ class Settings:
     def add_moment(self, name: str, header: Answer[str]) -> None:
         """Add a column of dates, with the time of day beside it."""
         date = self.export.column(header.value)
-        time = roles.time_beside(self.export, date)
-        self.columns[name] = Answer([date.header, time.header], header.comment) if time else header
+        time = self.export.time_by_date.get(date.header)
+        self.columns[name] = Answer([date.header, time], header.comment) if time else header
         if serial_dates := roles.serial_dates(date):
             if serial_dates == "excel" and self.export.rows.header.table.counts_from_1904:
                 serial_dates = "excel_1904"

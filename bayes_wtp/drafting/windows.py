@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import datetime as dt
+import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,12 +14,14 @@ from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp._core.errors import comma_list
 from bayes_wtp._core.moments import format_day, read_date
 from bayes_wtp._core.units import YEAR
-from bayes_wtp.drafting.interview import NONE, Interview
+from bayes_wtp._core.validation import SpecError
+from bayes_wtp.drafting.interview import NONE, Answer, Interview
 from bayes_wtp.drafting.plant_text import Section
 from bayes_wtp.spec.record_sources import FIRST_RECORD, LAST_RECORD
 
 _ROWS_MISSED_IN_A_SILENCE = 30
 """An asset that is in service hardly misses so many rows, even if its failures come in bursts."""
+_MIN_ROWS_TO_TELL_STRAYS = 8
 _SHARE_OF_A_USUAL_YEAR = 0.1
 _MAX_SHARE_OF_STRAY_ROWS = 0.02
 
@@ -45,10 +50,11 @@ def silent_ends(rows: pd.DataFrame) -> tuple[list[str], dict[str, str]]:
 
 def ask_window(rows: pd.DataFrame, interview: Interview, *, has_register: bool) -> Section:
     """Ask when the log begins and ends. `rows` has the asset and the moment of every row."""
-    days = rows["failed_at"].to_numpy()
+    all_days = rows["failed_at"].to_numpy()
+    days = _without_strays(all_days)
     first_day = _first_usual_day(days)
     begin_late, _ = ([], {}) if has_register else silent_ends(rows)
-    strays = int((days < first_day).sum())
+    strays = int((all_days < first_day).sum())
     start, reason = format_day(first_day), f"the first row is of {format_day(days.min())}."
     if strays:
         reason = f"only {strays} rows are older, too few for a log that was kept then."
@@ -56,20 +62,27 @@ def ask_window(rows: pd.DataFrame, interview: Interview, *, has_register: bool) 
         start = FIRST_RECORD
         reason = f"the rows of {comma_list(begin_late)} begin long after the others."
     window = Section()
-    window["from"] = interview.ask(
-        "From which day is every failure on record?", start, reason, _read_date_or(FIRST_RECORD)
+    start_answer = interview.ask(
+        "From which day is every failure on record?", start, reason, _date_or(FIRST_RECORD)
     )
-    end, reason = format_day(np.floor(days.max())), "this is the day of the last row."
-    window["to"] = interview.ask("Up to which day?", end, reason, _read_date_or(LAST_RECORD))
+    window["from"] = _in_full(start_answer)
+    began = None if start_answer.value == FIRST_RECORD else _read_day(start_answer.value)
+    reason = "it is the day of the last row."
+    if later := int((all_days > days.max()).sum()):
+        reason = f"only {later} rows are later, by years, and so seem to be plans or slips."
+    end = format_day(np.floor(days.max()))
+    window["to"] = _in_full(
+        interview.ask("Up to which day?", end, reason, _date_or(LAST_RECORD, after=began))
+    )
     if not has_register:
         installed = interview.ask(
             "When were the assets new?",
             NONE,
             "with no such date, they are taken as new when the log begins.",
-            _read_date_or(NONE),
+            _date_or(NONE, at_the_latest=began),
         )
         if installed.value != NONE:
-            window["installed"] = installed
+            window["installed"] = _in_full(installed)
     return window
 
 
@@ -90,5 +103,42 @@ def _first_usual_day(days: FloatArray) -> float:
     return float((first - pd.Timestamp(0)).days)
 
 
-def _read_date_or(word: str) -> Callable[[str], object]:
-    return lambda text: text == word or read_date(text)
+def _without_strays(days: FloatArray) -> FloatArray:
+    """Leave out a few rows that lie further from all the others than those span."""
+    days = np.sort(days)
+    few = max(1, int(_MAX_SHARE_OF_STRAY_ROWS * len(days)))
+    if len(days) < _MIN_ROWS_TO_TELL_STRAYS:
+        return days
+    core = days[few:-few]
+    reach = max(core[-1] - core[0], 2 * YEAR)
+    return days[(days >= core[0] - reach) & (days <= core[-1] + reach)]
+
+
+def _read_day(text: str) -> dt.datetime:
+    return read_date(f"{text}-01-01" if re.fullmatch(r"\d{4}", text) else text)
+
+
+def _in_full(answer: Answer[str]) -> Answer[str]:
+    """Write a year alone as its first day."""
+    return (
+        replace(answer, value=f"{answer.value}-01-01")
+        if answer.value.isdecimal() and len(answer.value) == 4
+        else answer
+    )
+
+
+def _date_or(
+    word: str, *, after: dt.datetime | None = None, at_the_latest: dt.datetime | None = None
+) -> Callable[[str], None]:
+    def check(text: str) -> None:
+        if text == word:
+            return
+        date = _read_day(text)
+        if after and date <= after:
+            raise SpecError(f"the log begins on {after:%Y-%m-%d}. Give a later day.")
+        if at_the_latest and date > at_the_latest:
+            raise SpecError(
+                f"the log begins on {at_the_latest:%Y-%m-%d}. Give that day or an earlier."
+            )
+
+    return check

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import re
 
+PLACE = re.compile(r"\bloc|floc|platz|plaats|poste|ubicaci|\bsite|\bunit\b|\banlage")
+"""A header of assets, if no column names the equipment itself."""
+PROPERTY = re.compile(r"class|manufact|hersteller|owner|\bmodel|group|critic|\bmake\b")
 ASSET = re.compile(
     r"asset|equip|\btag|\bfunc\w* ?loc|floc|techn\w* platz|functieplaats|poste tech|ubicaci"
     r"|obje[ck]?t|machine|maschine|node|engine|turbine|\bpump|\bpomp|\banlage|installatie|\bactiv[oa]"
-    r"|\bitem|\bunit\b|location|locatie|\bserial|\bcomponent|объект"
+    r"|\bitem|\bunit\b|location|locatie|\bserial|utrust|udstyr|laite|urzadz|zarizen|apparecch|\bcomponent|объект"
 )
 DESCRIPTION = re.compile(
     r"descr|\btext|kurztext|remark|comment|\bnotes?\b|omschr|bemerk|beschreib|bezeichn|libelle"
@@ -22,20 +25,24 @@ START = re.compile(
     r"start|begin|\bfrom\b|\bon$|occur|incident|aanvang|anfang|debut|inicio|inizio|\bvon\b|начало"
 )
 END = re.compile(
-    r"\bend\b|ende?\b|finish|fixed|restor|return|compl|clos|clear|\boff$|\bto$|eind|gereed|\bfin\b"
+    r"\bend\b|ende?\b|finish|fixed|restor|return|compl|clos|clear|\boff$|\bto$|\bback\b|\bstop|eind|gereed|\bfin\b"
     r"|\bfine\b|\bfim\b|\bbis\b|конец"
 )
 PAPERWORK = re.compile(
-    r"creat|modif|chang|enter|updat|\bplan|sched|target|\bdue\b|export|erfass|geandert|angelegt"
+    r"creat|modif|chang|enter|updat|\bplan|sched|\btarg|\bbas(ic)?\b|\beck|invoice|warrant"
+    r"|\bdue\b|export|erfass|geandert|angelegt"
 )
 DATE = re.compile(r"date|datum|time|zeit|tijd|fecha|\bdata\b|stamp|\bat\b|start|begin|\bend")
-EFFORT = re.compile(r"labou?r|\bwork\b|\bman\b|cost|arbeit|kosten|estim|\bplan")
-LIFE = re.compile(r"durat|time|\bage\b|\blife|\bttf\b|dauer|zeit|alter|duur|leeftijd|duree|\bvida")
-ENTRY = re.compile(r"entry|trunc|entered")
+EFFORT = re.compile(r"meter|labou?r|\bwork\b|\bman\b|cost|arbeit|kosten|estim|\bplan")
+LIFE = re.compile(
+    r"^(start|stop)$|durat|time|\bage\b|\blife|\bttf\b|dauer|zeit|alter|duur|leeftijd|duree|\bvida"
+)
+ENTRY = re.compile(r"^start$|entry|trunc|entered")
 LENGTH = re.compile(r"length|\blange\b|lengte|longueur|longitud|lunghezza")
 CORRECTIVE = re.compile(
-    r"^(z?pm ?0?1|cm|em|bd|cor|corr|m[12])$|corre[ct]|korre[ck]t|curati|emergen|react|repa[ir]"
+    r"^(z?pm ?0?1|cm|em|bd|cor|corr|m[12])$|corre[ct]|korre[ck]t|curati|emergen|forced|react|repa[ir]"
     r"|instandsetz|un(planned|scheduled)|ungeplant|ongepland"
 )
 ROUTINE = re.compile(r"^(ok|test|normal|running|maintenance|lube|lubrication|calibration|project)$")
-CANCELLED = re.compile(r"cancel|^can$|storn|annul|anulad|duplicate|reject")
+PURCHASE = re.compile(r"acqui|purchas|anschaff|aanschaf|achat|manufactured")
+OF_FAILURE = re.compile(r"cause|\bmode\b|failure|fault|damage|ursache|schad|oorzaak")

@@ -77,6 +77,8 @@ class ComponentData:
 
     installed: FloatArray | None = None
     """By asset, the date of installation in the register."""
+    renewed_at: FloatArray | None = None
+    """By asset, the date on which its last life began, in lifetimes from dates. NaN if unknown."""
     meters: Meters | None = None
     """What turned moments that are numbers into calendar time, if the component has `running`."""
     windows: ObservationWindows | None = None

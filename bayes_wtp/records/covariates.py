@@ -10,6 +10,7 @@ from bayes_wtp.records.component_data import ComponentData
 from bayes_wtp.records.frames import asset_index
 from bayes_wtp.spec.components import Component
 from bayes_wtp.tables.columns import ColumnSpec
+from bayes_wtp.tables.faults import as_yaml
 from bayes_wtp.tables.table import RecordTable
 
 
@@ -65,6 +66,9 @@ def _values_by_asset(
         finding = f"there is no '{name}' for {comma_list(np.array(assets)[is_missing])}"
         if required:
             remedy = "Fill it in, or give 'observed' as a table with that column for each asset."
+            if "retired" in table.specs:
+                where = as_yaml({table.header_of(name): {"not": [""]}})
+                remedy = f"Fill it in, or leave such assets out with where: {where}."
             raise InputError(f"{finding}. {remedy}", place)
         warn(f"{finding}, so the mean is taken.", place)
     return values

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import pandas as pd
 
@@ -40,7 +41,11 @@ def register_columns(*, with_capacity: bool) -> list[ColumnSpec]:
             "retired", "moment", required=False, allow_blanks=True, may_be_year=True, is_end=True
         ),
         ColumnSpec(
-            "capacity", "text", required=False, found_by_name="always" if with_capacity else "never"
+            "capacity",
+            "text",
+            required=False,
+            allow_blanks=True,
+            found_by_name="always" if with_capacity else "never",
         ),
     ]
 
@@ -120,8 +125,15 @@ def _keys_from_register(
     if "retired" in by_asset:
         keys["retired"] = by_asset["retired"].dropna().map(format_day).to_dict()
     if "capacity" in by_asset:
-        flows = dict(zip(table.frame["capacity"], _flows(table, register), strict=True))
-        keys["capacity"] = by_asset["capacity"].map(flows).to_dict()
+        with_flow = replace(table, frame=table.frame[table.frame["capacity"] != ""])
+        flows = dict(zip(with_flow.frame["capacity"], _flows(with_flow, register), strict=True))
+        capacities = by_asset["capacity"].map(flows)
+        # A retired asset needs a capacity in form only.
+        is_retired = capacities.index.isin(keys.get("retired", ()))
+        stand_in = next(iter(flows.values()), None)
+        keys["capacity"] = (
+            capacities.mask(is_retired & capacities.isna(), stand_in).dropna().to_dict()
+        )
     return keys
 
 

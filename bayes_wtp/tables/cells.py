@@ -24,7 +24,8 @@ HEAD_ROWS = 100
 _DASHES = ("-", "--", "\u2013", "\u2014")
 _WORDS_FOR_ABSENT = "na n/a n.a. #n/a #n/b <na> nan nat null (null) \\n none nvt n.v.t. (blank)"
 MISSING_WORDS = ("", *_DASHES, *_WORDS_FOR_ABSENT.split())
-UNKNOWN_WORDS = ("?", "unknown", "missing", "onbekend", "unbekannt", "inconnu")
+# Minitab writes a star.
+UNKNOWN_WORDS = ("?", "*", "unknown", "missing", "onbekend", "unbekannt", "inconnu")
 INFINITY_WORDS = ("inf", "+inf", "infinity", "infinite", "\u221e")
 _PADDING = " \t\n\r\u00a0\u202f\u2009\u3000\u200b\ufeff"
 _MAX_QUOTED_LENGTH = 60

@@ -8,6 +8,10 @@ from typing import Literal
 ASSET = "asset"
 UNIT = "unit"
 """The column that gives the unit of each row's durations."""
+SIGNAL = "signal"
+"""In a state log, the column that tells an asset's alarms apart."""
+SUB_LOCATION = "sub_location"
+"""In a state log, each row's asset as it was written."""
 
 
 @dataclass(frozen=True)
@@ -15,7 +19,7 @@ class ColumnSpec:
     """A column to read. A `moment` is a date, or a time from an origin of the user's choice."""
 
     name: str
-    kind: Literal["name", "moment", "duration", "flag", "number", "count", "unit", "text"]
+    kind: Literal["name", "moment", "duration", "flag", "number", "unit", "text"]
     _: KW_ONLY
     required: bool = True
     allow_blanks: bool = False

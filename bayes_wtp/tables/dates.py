@@ -28,6 +28,7 @@ _PIVOT_YEAR = 69
 _PLACEHOLDER_YEARS = (0, 1, 100, 1601, 1753, 1899, 1900, 2099, 2100, 2199, 2200, 2999, 3000, 4000)
 _PLACEHOLDER_DAYS = ((0, 0), (1, 0), (0, 1), (1, 1), (12, 30), (12, 31), (30, 12), (31, 12))
 _OTHER_PLACEHOLDERS = ((2079, 6, 6), (2038, 1, 19))
+_FIRST_FAR_YEAR = 2049
 _YEAR_BEYOND_ANY_SLIP = 4700
 
 _ORDINARY_DAYS = [(dt.datetime(year, 1, 1) - EPOCH).days for year in (1901, 2038)]
@@ -260,6 +261,7 @@ def _is_placeholder(year: int, month: int, day: int) -> bool:
     return (
         (year in _PLACEHOLDER_YEARS and is_round_day)
         or (year >= _YEAR_BEYOND_ANY_SLIP and (is_round_day or year == 9999))
+        or (year >= _FIRST_FAR_YEAR and year % 10 == 9 and {month, day} == {12, 31})
         or (year, month, day) in _OTHER_PLACEHOLDERS
         or (year, day, month) in _OTHER_PLACEHOLDERS
     )

@@ -15,7 +15,7 @@ from bayes_wtp.tables.amounts import Amounts, clock_format, read_amounts
 from bayes_wtp.tables.cells import INFINITY_WORDS, CandidateTable, RawColumn
 from bayes_wtp.tables.columns import ColumnSpec
 from bayes_wtp.tables.source import TableSource
-from bayes_wtp.tables.vocabulary import header_unit, unit_spelt, units_in_brackets
+from bayes_wtp.tables.vocabulary import header_unit, unit_spelt, units_in_brackets, units_of_column
 
 _SIGNIFICANT_DIGITS = 12
 _EXCEL_EARLY_DATE = r"^(1899-12-3[01]|190[04]-\d\d-\d\d)([ T]|$)"
@@ -39,6 +39,8 @@ class DurationReader:
     """In days, the unit that a column of units gives each row. NaN where it gives none."""
     unit_remedy: str = ""
     """What else to propose for numbers without a unit."""
+    is_only_duration: bool = False
+    """Whether a column of units can only be meant for this column."""
 
     def read(self, column: RawColumn, spec: ColumnSpec) -> Durations:
         cells = column.cells
@@ -100,6 +102,12 @@ class DurationReader:
         units = np.full(len(is_bare), np.nan)
         if self.row_units is not None and not in_header:
             units = self.row_units.copy()
+        elif self.row_units is not None and in_header and self.is_only_duration:
+            column.note_fault(
+                is_bare & (np.abs(self.row_units - DAYS_IN[in_header]) > 0),
+                f"is in {in_header} by its header, but the column of units says otherwise. Take "
+                "'unit' out of 'columns', or the unit out of the header.",
+            )
         shown_in = column.cells.shown_in
         if shown_in is None:
             return units
@@ -154,8 +162,12 @@ class DurationReader:
 def read_units(column: RawColumn) -> FloatArray:
     """Return in days the unit of time that each cell names, or NaN where it is blank."""
     codes, texts = column.cells.distinct
-    units = [unit_spelt(text) for text in texts]
-    days = np.array([DAYS_IN[unit] if unit else np.nan for unit in units], float)[codes]
+    units = units_of_column([texts[code] for code in np.unique(codes[column.is_used])])
+    days = np.array([DAYS_IN.get(units.get(text, ""), np.nan) for text in texts], float)[codes]
+    for text, unit in units.items():
+        if not unit_spelt(text):
+            is_such = codes == texts.index(text)
+            column.warn(is_such, f"is taken as {unit}, beside the others. Spell it out to be sure.")
     column.note_fault(
         np.isnan(days) & ~column.cells.is_blank,
         "is no unit of time, or could be several. Write one such as min, h or days.",

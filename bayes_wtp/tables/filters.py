@@ -126,7 +126,7 @@ class RowFilter:
         for value in filter(None, absent_values):
             if rows.is_used.any():
                 warn(self._absence(header, value, texts), self.named_at)
-        is_kept = ~is_excluded[codes]
+        is_kept = ~is_excluded[codes] & ~(cells.is_blank & ("" in condition.excluded))
         if not condition.bounds:
             return is_kept
 
@@ -135,7 +135,9 @@ class RowFilter:
         is_dated = isinstance(condition.bounds[0], dt.datetime)
         if is_dated:
             spec = ColumnSpec(header, "moment", may_be_year=True)
-            reader = MomentReader(self.source, rows.header.table, expect_dates=True)
+            # The bounds are read off the same clock as the cells.
+            as_written = self.source.model_copy(update={"time_zone": None})
+            reader = MomentReader(as_written, rows.header.table, expect_dates=True)
             values = reader.read({spec: column}, {}).days[header]
         else:
             values = read_numbers(column, self.source.decimal, rows.header.table.separator)

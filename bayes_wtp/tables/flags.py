@@ -42,7 +42,9 @@ def read_flags(column: RawColumn, name: str, codes: Codes | None) -> BoolArray:
         if len(marked) == 1:
             flags = dict.fromkeys(in_use - filled, not marked.pop()) | flags
     else:
-        flags = dict.fromkeys(in_use - filled, False) | yes_or_no(filled)
+        # Under 'failed', an NA is no word that it survived.
+        is_no = {""} if name == FAILED else in_use - filled
+        flags = dict.fromkeys(is_no, False) | yes_or_no(filled)
         _refuse_opposite_header(column, name, filled)
         if name == FAILED and {_simplified(text) for text in filled} == {"f"}:
             flags = {}  # Failed, or false.
@@ -65,7 +67,7 @@ def yes_or_no(texts: Collection[str]) -> dict[str, bool]:
 
 
 def outcomes_of_codes(texts: Collection[str]) -> dict[str, bool] | None:
-    """Say of each text whether it marks a failure, if they are codes such as F and S."""
+    """Say of each text whether it marks a failure, if all are codes such as F and S."""
     words = {text: _simplified(text) for text in texts}
     are_letters = bool(_LETTERS_FOR_CENSORED & set(words.values())) and "n" not in words.values()
     outcomes = {}
@@ -73,15 +75,20 @@ def outcomes_of_codes(texts: Collection[str]) -> dict[str, bool] | None:
         outcome = marks_failure(text)
         if are_letters and "f" in words.values() and word in ("f", *_LETTERS_FOR_CENSORED):
             outcome = word == "f"
-        if outcome is not None:
-            outcomes[text] = outcome
-    return outcomes or None
+        if outcome is None:
+            return None
+        outcomes[text] = outcome
+    # Of two words that both speak of failure, one may deny it in a language that is not known.
+    is_one_sided = len(set(words.values())) > 1 and len(set(outcomes.values())) == 1
+    return None if is_one_sided else outcomes or None
 
 
 def _stated_outcomes(column: RawColumn, texts: Collection[str], codes: Codes) -> dict[str, bool]:
     """Apply `codes`. If it lists only one kind, the other values are of the other."""
     stated = {_simplified(code): True for code in codes.failed}
     stated |= {_simplified(code): False for code in codes.censored}
+    if "" in stated:
+        stated = dict.fromkeys(MISSING_WORDS, stated[""]) | stated
     outcomes = {text: stated[_simplified(text)] for text in texts if _simplified(text) in stated}
     if codes.failed and codes.censored:
         return outcomes

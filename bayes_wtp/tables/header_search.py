@@ -7,6 +7,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from bayes_wtp._core.errors import InputError, Place, comma_list, suggest, warn
 from bayes_wtp.tables.cells import CandidateTable, Cells, quoted
 from bayes_wtp.tables.columns import ColumnSpec, time_of_day_name
@@ -86,7 +88,7 @@ def find_header(
         _check_unambiguous(best, ())
         _warn_of_unknown_assets(best, wide_assets, source)
         return best
-    best = _without_needless_columns(best, columns, stated).with_row_of_units()
+    best = _without_needless_columns(best, columns, stated).with_row_of_units(columns)
     _check_unambiguous(best, columns)
     return best
 
@@ -130,6 +132,13 @@ def _without_needless_columns(
         for name in column.replaced_by
         if name not in stated
     }
+    for column in columns:
+        # With nothing else to say which lives had not ended, their lack of an end does.
+        is_telling = column.name in needless & header.positions.keys() and column.is_end
+        if is_telling and "censored" not in header.positions:
+            profile = _profile(header, header.positions[column.name][0])
+            if profile.date_readings and np.isnan(profile.date_readings[0]).any():
+                needless.remove(column.name)
     positions = {name: at for name, at in header.positions.items() if name not in needless}
     return replace(header, positions=positions)
 

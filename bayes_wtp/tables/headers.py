@@ -52,7 +52,7 @@ class Header:
         group = ""
         for upper, lower in zip(*self.rows, strict=True):
             group = upper or (group if lower else "")
-            joined.append(f"{group} {lower}".strip())
+            joined.append(upper if upper == lower else f"{group} {lower}".strip())
         return joined
 
     @cached_property
@@ -131,13 +131,16 @@ class Header:
                 return positions
         return []
 
-    def with_row_of_units(self) -> Header:
+    def with_row_of_units(self, columns: Sequence[ColumnSpec]) -> Header:
         """Take in the next row, if it holds only units and formats under the wanted columns."""
         if self.height > 1 or self.row + 1 >= len(self.table.head):
             return self
         taller = replace(self, row=self.row + 1, height=2)
-        below = [taller.rows[1][at[0]] for at in self.positions.values()]
-        filled = [cell for cell in below if cell.lower() not in MISSING_WORDS]
+        below = {name: taller.rows[1][at[0]] for name, at in self.positions.items()}
+        filled = [cell for cell in below.values() if cell.lower() not in MISSING_WORDS]
+        # An asset may be called A or D.
+        if any(below.get(column.name) for column in columns if column.kind == "name"):
+            return self
         are_units = all(unit_spelt(cell) or _FORMAT_OF_A_TIME.fullmatch(cell) for cell in filled)
         return taller if filled and are_units and holds_no_values(taller.rows[1]) else self
 

@@ -13,6 +13,7 @@ from defusedxml import ElementTree
 
 from bayes_wtp._core.errors import InputError, Place
 from bayes_wtp.tables.cells import CandidateTable
+from bayes_wtp.tables.headers import holds_no_values
 from bayes_wtp.tables.limits import check_size, damage_reported
 
 _MIME_HEADER = re.compile(rb"\s*(?:[\w-]+:.*\r?\n(?:[ \t].*\r?\n)*)*?MIME-Version:", re.IGNORECASE)
@@ -21,6 +22,7 @@ _DECLARED_CHARSET = re.compile(rb"\s*<.*?(?:charset|encoding)=[\"']?([\w-]+)", r
 _SPREADSHEET_XML = "urn:schemas-microsoft-com:office:spreadsheet"
 _OPENING_BYTES = 2000
 _MAX_SPAN = 1000
+_HEADER_ROWS = 5
 
 
 def is_mhtml(content: bytes) -> bool:
@@ -54,7 +56,7 @@ def markup_candidates(text: str, source: str) -> list[CandidateTable]:
             parser = _TableParser(source)
             parser.feed(text)
             parser.close()
-            tables = [table.rows for table in parser.tables if any(table.rows)]
+            tables = _joined_pages([table.rows for table in parser.tables if any(table.rows)])
             rows_by_sheet = {str(number): rows for number, rows in enumerate(tables, 1)}
     if not rows_by_sheet:
         message = "this is HTML, XML or JSON, with no table in it. Save it as CSV or xlsx."
@@ -66,6 +68,21 @@ def markup_candidates(text: str, source: str) -> list[CandidateTable]:
     return candidates
 
 
+def _joined_pages(tables: list[list[list[object]]]) -> list[list[list[object]]]:
+    """Join a table to the last of its width, if it has no header or the same one."""
+    joined: list[list[list[object]]] = []
+    for rows in tables:
+        width = max(map(len, rows))
+        earlier = next((other for other in joined[::-1] if max(map(len, other)) == width), None)
+        first_row = [str(cell).strip() for cell in next(filter(None, rows))]
+        headers = [[str(cell).strip() for cell in row] for row in (earlier or [])[:_HEADER_ROWS]]
+        if earlier and width > 1 and (first_row in headers or not holds_no_values(first_row)):
+            earlier += rows
+        else:
+            joined.append(rows)
+    return joined
+
+
 @dataclass
 class _HtmlTable:
     rows: list[list[object]] = field(default_factory=list)
@@ -74,16 +91,21 @@ class _HtmlTable:
     open_cell: int | None = None
 
     def begin_cell(self, *, columns: int, rows: int) -> None:
-        """Add a cell. As in a workbook, only the first of merged cells has the value."""
+        """Add a cell. One that spans rows stands in each; one that spans columns, in the first."""
         if not self.rows:
             self.rows.append([])
         row = self.rows[-1]
-        while self.covered_until.get(len(row), 0) >= len(self.rows):
-            row.append("")
+        self.fill_from_above()
         self.open_cell = len(row)
         for _ in range(columns):
             self.covered_until[len(row)] = len(self.rows) + rows - 1
             row.append("")
+
+    def fill_from_above(self) -> None:
+        row = self.rows[-1] if self.rows else []
+        while len(self.rows) > 1 and self.covered_until.get(len(row), 0) >= len(self.rows):
+            above = self.rows[-2]
+            row.append(above[len(row)] if len(row) < len(above) else "")
 
     def add_text(self, text: str) -> None:
         if self.open_cell is not None:
@@ -108,6 +130,7 @@ class _TableParser(HTMLParser):
             return
         table = self._open_tables[-1]
         if tag == "tr":
+            table.fill_from_above()
             table.rows.append([])
             table.open_cell = None
         elif tag in ("td", "th"):
@@ -122,7 +145,7 @@ class _TableParser(HTMLParser):
         if self._open_tables and tag in ("td", "th", "tr"):
             self._open_tables[-1].open_cell = None
         elif self._open_tables and tag == "table":
-            self._open_tables.pop()
+            self._open_tables.pop().fill_from_above()
 
     def handle_data(self, data: str) -> None:
         if self._open_tables:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from bayes_wtp.tables.source import TableSource
 from bayes_wtp.tables.times_of_day import SECONDS_A_DAY, ClockTimes, read_times_of_day
 from bayes_wtp.tables.vocabulary import header_unit
 
+_UTC_IN_HEADER = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+]\s*\d)", re.IGNORECASE)
 _WORDS_FOR_NO_END = (*INFINITY_WORDS, "#")
 _NUMBERS_FOR_NO_DATE = ("0", "0.0", "0,0", "-1", "00:00:00", "2958465", "9999")
 
@@ -111,7 +113,7 @@ class MomentReader:
         column.note_fault(
             is_written_date
             & np.isnan(np.fmax(dates.day_first, dates.month_first) + dates.times.seconds),
-            f"is no day and time from {FIRST_YEAR} to {LAST_YEAR}, or a placeholder. Correct it.",
+            f"is no day and time from {FIRST_YEAR} to {LAST_YEAR}, or stands for none. Correct it.",
         )
         seconds = whole_days * SECONDS_A_DAY + dates.times.seconds
         offset = self._offsets(column, dates.times, is_written_date)
@@ -166,13 +168,16 @@ class MomentReader:
             zones.offset_written(zone, time_zone) if zone else np.nan for zone in times.zones
         ]
         offset = np.array(by_zone, float)[times.zone_index]
-        names_a_zone = np.array(times.zones, bool)[times.zone_index]
+        # Oracle writes the name of the zone, and the time is then local.
+        is_named = [bool(zone) and zone != str(time_zone).lower() for zone in times.zones]
+        names_a_zone = np.array(is_named, bool)[times.zone_index] & is_date
+        regions = [zone.title() for zone in times.zones if "/" in zone]
         column.note_fault(
             is_date & names_a_zone & np.isnan(offset),
             "ends in no known time zone. If that is one, name its region, as in "
-            "time_zone: Europe/Dublin.",
+            f"time_zone: {regions[0] if regions else 'Europe/Dublin'}.",
         )
-        says_utc = column.cells.is_utc or (time_zone and "utc" in column.header.lower())
+        says_utc = column.cells.is_utc or (time_zone and _UTC_IN_HEADER.search(column.header))
         return np.where(names_a_zone, offset, 0.0 if says_utc else np.nan)
 
     def _with_times_of_day(self, dates: _Column, time_column: RawColumn) -> _Column:
@@ -214,6 +219,9 @@ class MomentReader:
         # Dates that are all at midnight have no time of day, and must keep their day.
         if np.nansum(column.local_seconds[column.raw.is_used] % SECONDS_A_DAY):
             earlier, later = zones.local_offsets(column.local_seconds, time_zone)
+            earlier = np.where(
+                zones.is_second_pass(column.local_seconds, earlier > later), later, earlier
+            )
             if start is not None:
                 is_too_early = column.local_seconds - earlier + winter < start * SECONDS_A_DAY - 0.5
                 earlier = np.where(is_too_early, later, earlier)

@@ -14,7 +14,7 @@ from bayes_wtp.tables.cells import Cells, RawColumn
 from bayes_wtp.tables.dates import FIRST_YEAR, DateReadings, read_dates
 from bayes_wtp.tables.serial_dates import seconds_if_dates
 from bayes_wtp.tables.times_of_day import SECONDS_A_DAY, read_times_of_day
-from bayes_wtp.tables.vocabulary import DOWNTIME, header_unit, mentions, unit_spelt
+from bayes_wtp.tables.vocabulary import DOWNTIME, header_unit, mentions, units_of_column
 
 _SAMPLE_SIZE = 2000
 _MOST_CELLS = 0.9
@@ -49,6 +49,11 @@ class ColumnProfile:
     def blank_count(self) -> int:
         return int(self.cells.is_blank.sum())
 
+    @property
+    def values_and_blank(self) -> list[str]:
+        """Its values, the commonest first, and then an empty one if any cell is blank."""
+        return [*self.counts.index, ""] if self.blank_count else list(self.counts.index)
+
     @cached_property
     def sample(self) -> Cells:
         return self.cells.take(sampled_rows(len(self.cells)))
@@ -66,6 +71,11 @@ class ColumnProfile:
         if self.share_of_dates < _MOST_CELLS:
             return []
         return _fitting_orders(self._dates)
+
+    @property
+    def are_bare_dates(self) -> bool:
+        """Whether it holds dates without a time of day."""
+        return bool(self.date_readings) and not np.nansum(self.date_readings[0] % 1)
 
     @property
     def orders_of_dates(self) -> list[FloatArray]:
@@ -129,7 +139,7 @@ class ColumnProfile:
 
     def is_time_of_day(self, *, follows_date: bool) -> bool:
         """Take 14:30 for one anywhere, but 143000, 1430 and 0.604 only straight after a date."""
-        if mentions(DOWNTIME, self.header) or clock_format(self.header):
+        if clock_format(self.header):
             return False
         if self.are_times_of_day:
             return True
@@ -138,6 +148,8 @@ class ColumnProfile:
             return False
         is_of_that_size = np.nanmax(numbers) < 1 or np.nanmedian(numbers) >= 100
         is_of_that_size |= self._holds(self.sample.matches(r"^\d\d?\.\d\d$"))
+        if mentions(DOWNTIME, self.header) and not self._holds(self.sample.matches(r"^\d{6}$")):
+            return False
         has_many_values = len(self.counts) >= min(_MIN_DISTINCT_TIMES, len(self.cells))
         return (
             bool(is_of_that_size)
@@ -157,7 +169,11 @@ class ColumnProfile:
         """The units of time that it names, if most of its cells name one."""
         if len(self.counts) > _MAX_UNIT_SPELLINGS or self.numbers is not None:
             return set()
-        unit_of = {text: unit for text in self.counts.index if (unit := unit_spelt(text))}
+        texts = list(self.counts.index)
+        # A lone S, D or Y is more often a code than a unit.
+        if len(texts) == 1 and len(texts[0]) == 1 and texts[0].lower() != "h":
+            return set()
+        unit_of = units_of_column(texts)
         is_most = self.counts[list(unit_of)].sum() >= _MOST_CELLS * self.counts.sum()
         return set(unit_of.values()) if is_most else set()
 

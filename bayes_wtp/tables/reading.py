@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_wtp._core.errors import InputError, Place, suggest, warn
 from bayes_wtp.tables.cells import Cells
-from bayes_wtp.tables.columns import ASSET, UNIT, ColumnSpec
+from bayes_wtp.tables.columns import ASSET, SIGNAL, SUB_LOCATION, UNIT, ColumnSpec
 from bayes_wtp.tables.filters import RowFilter
 from bayes_wtp.tables.flags import outcomes_of_codes, yes_or_no
 from bayes_wtp.tables.formats import open_candidates
@@ -20,6 +20,7 @@ from bayes_wtp.tables.rows import RowSelection
 from bayes_wtp.tables.source import TableSource
 from bayes_wtp.tables.table import FILTERED_ON, IGNORED, RecordTable
 from bayes_wtp.tables.values import read_values
+from bayes_wtp.tables.vocabulary import SUBTOTAL_PATTERN, header_unit, unit_spelt
 
 _UNIT_COLUMN = ColumnSpec(
     UNIT, "unit", required=False, allow_blanks=True, found_by_name="if_it_fits"
@@ -88,6 +89,9 @@ def read_table(
         if not (defer_faults and rows.is_used.any()):
             faults.raise_if_any()
     frame = pd.DataFrame(values.by_column, copy=False)
+    if assets and ASSET in rows.positions and SIGNAL in specs and "state" in frame:
+        # Each sub-location has states of its own.
+        frame[SUB_LOCATION] = cells_as_written[rows.positions[ASSET]].text.to_pandas()
     if (source.duplicates or ("keep" if allow_ties else "count_once")) == "count_once":
         _drop_duplicates(rows, cells_as_written, frame, source)
     frame = frame.set_axis(pd.Index(rows.grid.lines, name="line", copy=False))
@@ -158,20 +162,27 @@ def _take_columns_that_fit(
         positions = set(rows.header.named_as(spec)) - ignored - set(rows.positions.values())
         if len(positions) == 1:
             position = positions.pop()
-            if _fits(rows.profile(position), spec, source):
+            is_in_place = spec.kind != "unit" or _follows_bare_duration(rows, specs, position)
+            if is_in_place and _fits(rows.profile(position), spec, source):
                 rows.positions[spec.name] = position
+
+
+def _follows_bare_duration(
+    rows: RowSelection, specs: Mapping[str, ColumnSpec], position: int
+) -> bool:
+    """Say whether a column stands straight after one of durations whose header has no unit."""
+    return any(
+        at == position - 1 and name in specs and specs[name].kind == "duration"
+        for name, at in rows.positions.items()
+    ) and not header_unit(rows.labels[position - 1])
 
 
 def _fits(profile: ColumnProfile, spec: ColumnSpec, source: TableSource) -> bool:
     if spec.kind == "unit":
-        return bool(profile.units)
-    if spec.kind == "count":
-        return profile.are_whole_numbers and not (profile.blank_count or profile.are_row_numbers)
-    if spec.kind == "flag":
-        texts = list(profile.counts.index)
-        understood = outcomes_of_codes(texts) or yes_or_no(texts)
-        return bool(source.codes) or len(understood) == len(texts) > 0
-    return bool(profile.date_readings) or profile.are_years or not len(profile.counts)
+        return bool(profile.units) and all(map(unit_spelt, profile.counts.index))
+    texts = list(profile.counts.index)
+    understood = outcomes_of_codes(texts) or yes_or_no(texts)
+    return bool(source.codes) or len(understood) == len(texts) > 0
 
 
 def _drop_duplicates(
@@ -237,6 +248,11 @@ def _warn_of_unlabelled_total(
     present = [spec for spec in specs.values() if spec.name in frame]
     if any(spec.identifies_record for spec in present) or len(frame) < 4:
         return
+    first_cells = rows.column_at(0)
+    first_cells.warn(
+        first_cells.cells.matches(SUBTOTAL_PATTERN),
+        "looks like a subtotal, but counts as a record. If it is one, leave it out with 'where'.",
+    )
     for spec in present:
         if spec.kind != "duration":
             continue

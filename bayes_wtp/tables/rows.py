@@ -211,8 +211,9 @@ class RowSelection:
         has_moments = any(column.kind == "moment" for column in key_columns)
         # SAP puts stars before a subtotal, which may name its asset.
         has_stars = np.zeros_like(self.is_used)
-        for cells in self.grid.columns[:2]:
-            has_stars[rows] |= cells.take(rows).matches(_STARS)
+        for position, cells in enumerate(self.grid.columns[:2]):
+            if key_columns or position not in self.positions.values():
+                has_stars[rows] |= cells.take(rows).matches(_STARS)
         for column in key_columns:
             may_be_total = _lacks_key(
                 self.grid.columns[self.positions[column.name]].take(rows), column.known
@@ -259,7 +260,9 @@ def _is_like(title: Sequence[str], position: int, cells: Cells) -> BoolArray:
 
 def _lacks_key(cells: Cells, known: tuple[str, ...]) -> BoolArray:
     """Mark the cells that are missing or label a total, unless that is a known name."""
-    lacks_key = cells.is_one_of(MISSING_WORDS) | cells.matches(TOTAL_PATTERN)
+    lacks_key = (
+        cells.is_one_of(MISSING_WORDS) | cells.matches(TOTAL_PATTERN) | cells.matches(_STARS)
+    )
     match_name = name_matcher(known)
     codes, texts = cells.take(np.flatnonzero(lacks_key)).distinct
     lacks_key[lacks_key] = np.array([match_name(text) is None for text in texts], bool)[codes]

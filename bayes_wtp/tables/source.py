@@ -113,12 +113,14 @@ class Codes(Spec):
     censored: Texts = ()
     restored: Texts = ()
     """In a state log, the states that end an outage. By default, all but the failed ones do."""
+    ignored: Texts = ()
+    """In a state log, the states that neither begin an outage nor end one."""
 
     @model_validator(mode="after")
     def _check_have_one_meaning(self) -> Self:
         if not self.failed and not self.censored:
             raise SpecError("'failed' is missing. List the values that mark a failure.")
-        others = {code.casefold() for code in (*self.censored, *self.restored)}
+        others = {code.casefold() for code in (*self.censored, *self.restored, *self.ignored)}
         for code in self.failed:
             if code.casefold() in others:
                 raise SpecError(f"'{code}' has two meanings. Keep one.", "failed")

@@ -22,7 +22,7 @@ _DAY_AND_TIME = (
 # Rarer forms, each with the usual one that it is rewritten to.
 _REWRITINGS = (
     # 12 pm
-    (r"(?i)(\d\s+\d\d?)(\s*[ap]\.?m\.?)", r"\1:00\2"),
+    (r"(?i)(\d\s+\d\d?)(\s*[ap]\.?\s?m\.?)", r"\1:00\2"),
     # 20170501143000, or 20170501T1430Z
     (r"(?i)^((?:19|20|00|99)\d{6})[t _]?(\d\d)(\d\d)(\d\d)(z|[-+][\d:]+)?$", r"\1 \2:\3:\4\5"),
     (r"(?i)^(\d{8})[t _](\d\d)(\d\d)(z|[-+][\d:]+)?$", r"\1 \2:\3\4"),
@@ -32,7 +32,7 @@ _REWRITINGS = (
     (r"^(\w{3} \w{3} +\d\d?) (\d\d:\d\d:\d\d(?: [A-Z]+)?) (\d{4})$", r"\1 \3 \2"),
 )
 _JAVA_DATE = r"^\w{3} \w{3} +\d\d? \d\d:.* \d{4}$"
-_SUFFIX = re.compile(r"\s*(?:(?P<meridiem>[ap])\.?m\.?|uhr|uur|hrs|h)?(?:\s*(?P<zone>.+))?")
+_SUFFIX = re.compile(r"\s*(?:(?P<meridiem>[ap])\.?\s?m\b\.?|uhr|uur|hrs|h)?(?:\s*(?P<zone>.+))?")
 _ANY_DAY = "2000-01-01 "
 _STORED_DAY_OF_A_TIME = r"^(1899-12-3[01]|1900-01-0[01]|1904-01-01|1970-01-01|0001-01-01)[ T]"
 

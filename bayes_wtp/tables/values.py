@@ -82,7 +82,12 @@ def _duration_reader(
     if UNIT not in specs or specs[UNIT].kind != "unit":
         return DurationReader(source, table)
     if units := rows.column(UNIT):
-        return DurationReader(source, table, read_units(units))
+        durations = [
+            name for name in rows.positions if name in specs and specs[name].kind == "duration"
+        ]
+        return DurationReader(
+            source, table, read_units(units), is_only_duration=len(durations) == 1
+        )
     may_lack_unit = not source.time_unit and any(
         spec.kind == "duration" and not header_unit(rows.labels[rows.positions[name]])
         for name, spec in specs.items()

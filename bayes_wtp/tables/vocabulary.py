@@ -14,23 +14,25 @@ _LANGUAGES = "en de nl fr es it pt da sv nb fi pl cs sk sl hr hu ro el ru uk bg 
 _MIN_MONTH_LETTERS = 3
 _OLDER_MONTH_NAMES = {"mrz": 3, "maerz": 3, "jan": 1, "janner": 1}
 
+_MIN_UNIT_LETTERS = 3
+"""Shorter abbreviations clash between the languages, and only those below are known."""
 _OTHER_UNIT_SPELLINGS = {
     "minutes": "m mn",
     # HUR, WEE and ANN are the codes of UN/ECE; STD, WCH and JHR are SAP's.
-    "hours": "hur uren hod",
-    "days": "t tagen",
-    "weeks": "wee wch",
+    "hours": "u t g ч hur uren hod",
+    "days": "j t g gg tg дн jrs tagen",
+    "weeks": "wo wee wch",
     "months": "m monaten",
-    "years": "ann annee annees jhr jaren jahren",
+    "years": "j jr ann annee annees jhr jaren jahren",
 }
 # A unit in some language, but an ordinary word in a header.
-_FALSE_FRIENDS = ("time", "perc", "sett", "data", "lata", "dana", "luni")
+_FALSE_FRIENDS = ("time", "perc", "sett", "data", "lata", "dana", "luni", "secondo", "segundo")
 _SHORT_UNITS_IN_HEADERS = ("uur", "std", "ore")
 _UNIT_ENDING_A_COMPOUND = re.compile(
-    r"\w{3}(stunden|minuten|sekunden|seconden|dagen|wochen|weken|timmar|jahre)$"
+    r"\w{3}(hours|hrs|mins|minutes|secs|stunden|minuten|sekunden|seconden|dagen|wochen|weken|timmar|jahre)$"
     r"|\w{3}(?:ll|[bdg]s)(tage)$|(?:draai|bedrijfs|stilstands?|storings)(uren)$"
 )
-_UNIT_IN_BRACKETS = re.compile(r"[(\[]\s*(?:\w{1,2}\s+)?([^\W\d_]+)\.?\s*[)\]]")
+_UNIT_IN_BRACKETS = re.compile(r"[(\[,]\s*(?:\w{1,2}\s+)?([^\W\d_]+)\.?\s*(?:[)\]]|$)")
 _MULTIPLE_OR_RATE = re.compile(
     r"10{2,}|10\^|1[.,]000|thousand|million|/\s*\w+[)\]]|\b(per|pro|par|por)\b", re.IGNORECASE
 )
@@ -106,12 +108,16 @@ SURVIVAL = re.compile(
     r"[cz]ens[ou]r|[cz]ensie|suspen|surviv|running|in service|\balive|\bintact|\bactive?\b|\bok\b"
     r"|working|operating|in betrieb|in bedrijf|en service|en servicio|in servizio|uberleb"
 )
-NEGATION = re.compile(r"\b(no|not|non|nicht|niet|geen|kein|sans|pas|sin)\b|\bun(?=cens|fail)")
+NEGATION = re.compile(
+    r"\b(no|not|non|without|nicht|kein\w*|ohne|niet|geen|zonder|sans|pas|aucun\w*|sin|sem|nao|senza"
+    r"|nessun\w*|brak|bez|nie|ingen|uden|uten|utan|ikke|inte|ei|без|нет)\b|free\b|frei\b|vrij\b"
+    r"|\b[uo]n(?=cens|fail|plan|sched|gepl)"
+)
 COUNT = re.compile(
     r"count\b|\bqty|quantit|\bquant\b|number (of|in)|\bn\b|\bfreq|weight|anzahl|menge|stuck|aantal"
     r"|\bnombre|\bnb\b|cantidad|quantidade|liczba|ilosc|pocet|\bantal|occurrences|failures|колич"
 )
-LABEL = re.compile(r"\bprio|\bcode|class|\btype?\b|severity|level|\brank|\bmode\b|\bid\b|critic")
+LABEL = re.compile(r"prio|\bcode|class|\btype?\b|severity|level|\brank|\bmode\b|\bid\b|critic")
 INSTALLATION = re.compile(
     r"instal|commission|in service|start ?up|built|\blaid\b|construct|inbetrieb|in betrieb|einbau"
     r"|baujahr|bouwjaar|aanleg|in bedrijf|plaatsing|mise en service|\bpose\b|puesta en|montaz"
@@ -122,25 +128,30 @@ RETIREMENT = re.compile(
 )
 DOWNTIME = re.compile(
     r"down ?time|outage|durat|\bdur\b|repair|\bttr\b|dauer|ausfallzeit|stillstand|stilstand|duur"
-    r"|duree|arret|duracion|duracao|parada|\bfermo|przestoj|prostoj|простой"
+    r"|duree|arret|duracion|duracao|parada|\bfermo|przestoj|prostoj|простои"
 )
 RUNNING_TIME = re.compile(
     r"\b(run|running|operating|operation|op|engine|service|meter) ?(hours?|hrs?|h|time)\b"
-    r"|hour ?meter|\bsmu\b|betriebsstund|laufzeit|laufstund|draaiuren|bedrijfsuren|drifts?tim"
+    r"|meter\b|counter|zahler|teller|\bsmu\b|betriebsstund|laufzeit|laufstund|draaiuren|bedrijfsuren|drifts?tim"
     r"|heures de (marche|fonctionnement)|horas de (funcionamiento|operacion|marcha)"
     r"|ore di (funzionamento|marcia|esercizio)|motogodzin|наработка"
 )
-NOT_A_FAILURE = re.compile(
-    r"cancel|^can$|storn|annul|anulad|duplicate|reject|prevent|pravent|(?<!un)(?<!non )planned"
-    r"|(?<!un)scheduled|(?<!un)geplant|(?<!on)gepland|inspe[ck]t|\bwartung|^pm$|^pm ?0[2-9]$"
+LENGTH_OF_TIME = re.compile(r"down ?time|durat|\bdur\b|dauer|duur|duree|duracion|duracao|elapsed")
+STATUS = re.compile(r"stat(us|e|o|ut)\b|zustand|toestand|\betat|estado|\bactive\b")
+CANCELLED = re.compile(r"cancel|^can$|storn|annul|anulad|duplicate|reject")
+_PLANNED = re.compile(
+    r"prevent|pravent|planned|scheduled|geplan[td]|planifi|planerad|planowan|programm?a[dt]|inspe[ck]t"
+    r"|\bwartung|^pm$|^z?pm ?0?[2-9]$"
 )
+_OTHER_CENSORING = re.compile(r"\b(left|links?|interval\w*|gauche)")
 _TOTAL = re.compile(
     r"((grand|sub|eind|zwischen|gesamt|sous)[ -]?)?"
     r"(totals?|totaal|totale|totalt|sum|som|summe|summa|suma|gesamt|ergebnis|razem|celkem|итого"
-    r"|average|mean|count)( \w+time| hours| days)? ?:?"
+    r"|average|mean|mittelwert|moyenne|gemiddelde?|count)( \w+time| hours| days)? ?:?"
 )
-TOTAL_PATTERN = rf"(?i)^({_TOTAL.pattern}|\*+)$"
-"""The label of a total. SAP marks one with stars."""
+TOTAL_PATTERN = rf"(?i)^{_TOTAL.pattern}$"
+SUBTOTAL_PATTERN = r"(?i)\S (total|totaal|ergebnis|summe)$"
+"""As Excel labels one. A remark can end so too."""
 
 
 def folded(text: str) -> str:
@@ -168,9 +179,18 @@ def mentions(topic: re.Pattern[str], text: str) -> bool:
 def marks_failure(text: str) -> bool | None:
     """Say whether a header or a code speaks of failure (True) or of survival (False)."""
     of_failure, of_survival = mentions(FAILURE, text), mentions(SURVIVAL, text)
-    if of_failure == of_survival:
+    if of_failure == of_survival or mentions(_OTHER_CENSORING, text):
         return None
     return of_failure != mentions(NEGATION, text)
+
+
+def marks_other_work(text: str) -> bool:
+    """Say whether a header or a code speaks of planned or cancelled work."""
+    return (mentions(_PLANNED, text) or mentions(CANCELLED, text)) and not mentions(NEGATION, text)
+
+
+def marks_retirement(text: str) -> bool:
+    return mentions(RETIREMENT, text) or spaced(text) in ("inactive", "inaktiv", "inactief")
 
 
 def month_numbers(names: Collection[str]) -> dict[str, int]:
@@ -219,6 +239,20 @@ def header_unit(header: str) -> str | None:
     return units.pop() if len(units) == 1 else None
 
 
+def units_of_column(texts: Collection[str]) -> dict[str, str]:
+    """Return the units that a column's texts name. The others settle a letter with two meanings.
+
+    Beside H and D, an M is minutes: of its meanings that no other text has, the shortest.
+    """
+    certain = {text: unit for text in texts if (unit := unit_spelt(text))}
+    units = dict(certain)
+    for text in texts:
+        open_meanings = units_spelt(text) - set(certain.values())
+        if certain and open_meanings and text not in certain:
+            units[text] = min(open_meanings, key=DAYS_IN.__getitem__)
+    return units
+
+
 def units_in_brackets(header: str) -> frozenset[str]:
     """Return the units that a word in a header's brackets may stand for."""
     words = [word for word in _UNIT_IN_BRACKETS.findall(header) if folded(word) != "time"]
@@ -227,16 +261,16 @@ def units_in_brackets(header: str) -> frozenset[str]:
 
 def _foreign_unit_words(header: str) -> list[str]:
     """Return the words of a header that are not too short or too common to be taken for a unit."""
-    bracketed = [folded(word) for word in _UNIT_IN_BRACKETS.findall(header) if len(word) > 1]
+    bracketed = [folded(word) for word in _UNIT_IN_BRACKETS.findall(header)]
     if any(unit_spelt(word) for word in bracketed if word not in _FALSE_FRIENDS):
         return bracketed
     words = spaced(header).split()
     candidates = [word for word in words if len(word) > 3 or word in _SHORT_UNITS_IN_HEADERS]
+    candidates = [word for word in candidates if word not in (*_FALSE_FRIENDS, *UNIT_SPELLINGS)]
     for word in words:
         if compound := _UNIT_ENDING_A_COMPOUND.search(word):
             candidates += filter(None, compound.groups())
-    english = UNIT_SPELLINGS.keys()
-    return [word for word in candidates if word not in _FALSE_FRIENDS and word not in english]
+    return candidates
 
 
 @lru_cache(maxsize=4096)
@@ -274,11 +308,14 @@ def _foreign_units() -> dict[str, frozenset[str]]:
         spellings = _OTHER_UNIT_SPELLINGS.get(unit, "").split()
         for language in _LANGUAGES.split():
             # These three numbers bring out the plural forms of the Slavic languages.
-            spellings += [
-                format_unit(number, f"duration-{unit[:-1]}", length, locale=language)
+            written = (
+                format_unit(number, f"duration-{unit[:-1]}", length, locale=language).strip(
+                    " .125\u00a0\u202f"
+                )
                 for number in (1, 2, 5)
                 for length in ("long", "short")
-            ]
+            )
+            spellings += [word for word in written if len(word) >= _MIN_UNIT_LETTERS]
         for spelling in spellings:
-            units_by_spelling[folded(spelling).strip(" .125")].add(unit)
+            units_by_spelling[folded(spelling)].add(unit)
     return {spelling: frozenset(units) for spelling, units in units_by_spelling.items()}

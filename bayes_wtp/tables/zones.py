@@ -6,14 +6,16 @@ import datetime as dt
 import math
 import re
 from functools import cache
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from bayes_wtp._core.arrays import FloatArray
+from bayes_wtp._core.arrays import BoolArray, FloatArray
 
 _OFFSET = re.compile(r"(?:utc|gmt)?(?P<sign>[-+])(?P<hour>\d\d|\d$)(?::?(?P<minute>\d\d))?")
+_HOUR = 3600
 _MAX_OFFSET_HOURS = 14
 # Their abbreviations are read as they stand. IST is Irish, Indian or Israeli, and so is left out.
 _WELL_KNOWN_ZONES = (
@@ -67,6 +69,20 @@ def local_offsets(local_seconds: FloatArray, time_zone: str) -> tuple[FloatArray
         # A time in the hour that spring skips is from a clock that has not been put forward.
         offsets.append(np.where(np.isnan(seconds), standard_offset(time_zone), seconds))
     return np.maximum(*offsets), np.minimum(*offsets)
+
+
+def is_second_pass(local_seconds: FloatArray, comes_twice: BoolArray) -> BoolArray:
+    """Mark the times of the hour that comes twice which follow a step back in a sorted log."""
+    is_second = np.zeros(len(local_seconds), bool)
+    steps = np.diff(local_seconds)
+    forward, backward = (steps > 0).sum(), (steps < 0).sum()
+    rows = np.flatnonzero(comes_twice)[:: 1 if forward >= backward else -1]
+    for previous, row in pairwise(rows):
+        step = local_seconds[row] - local_seconds[previous]
+        is_second[row] = (
+            abs(row - previous) == 1 and abs(step) < _HOUR and (step < 0 or is_second[previous])
+        )
+    return is_second
 
 
 @cache

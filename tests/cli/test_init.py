@@ -141,7 +141,7 @@ def terminal(tmp_path):
     pexpect = pytest.importorskip("pexpect")
     shutil.copy(ORDERS, tmp_path)
     command = ["-m", "bayes_wtp", "init", ORDERS.name]
-    child = pexpect.spawn(sys.executable, command, cwd=tmp_path, encoding="utf-8", timeout=120)
+    child = pexpect.spawn(sys.executable, command, cwd=tmp_path, encoding="utf-8", timeout=60)
     yield child
     child.close(force=True)
 
@@ -153,14 +153,13 @@ def test_the_questions_at_a_terminal(terminal, tmp_path):
         ("when it failed", "Breakdown strat"),
         ("Did you mean 'Breakdown start'", "breakdown start"),
         ("'Order type' mark a failure", "Corrective, Insp*"),
-        ("'Description' mark a failure", "*"),
         ("end of the repair", ""),
         ("overlap", "keep"),
         ("From which day", "1 January"),
         ("is not a date", "2014-01-01"),
         ("Up to which day", "2025-12-31"),
         ("When were the assets new", "2008-03-01"),
-        ("What kind of equipment is P-101", "P-101"),
+        ("the component with P-101", "P-101"),
         ("name of something else", "pump"),
         ("How far ahead", "15 years"),
     ]:

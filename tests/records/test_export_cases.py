@@ -14,7 +14,6 @@ THE_LOG = (6, 86)
 
 # Failures and hours down; or, for lifetimes, failures and suspensions.
 IN_SILENCE = {
-    "count-in-failure-log": (22, 0),
     "ddhhmm-header": (3, 88.67),
     "dst-bst": (2, 4.5),
     "german-flag": (3, 1),
@@ -47,6 +46,7 @@ CONFIRMED = {
     "zone-mixed": ((2, 7), ["time_zone"], {}),
 }
 MENDED = {
+    "count-in-failure-log": ((22, 0), ["columns"], {}),
     "dst-autumn": ((2, 4.5), ["time_zone"], {}),
     "end-unmapped": (THE_LOG, ["ignore"], {}),
     "event-advice-inverts": ((4, 2), ["columns"], {"without": ["columns.censored"]}),

@@ -37,7 +37,7 @@ def test_a_state_log(tmp_path, latest_first, restored, hours):
     assert reading.totals == (3, hours)
     assert reading.data.log.still_open.tolist() == [False, False, True]
     counts = reading.checked()["records"]["failures"]
-    assert (counts["used"], counts["of other changes"]) == (3, 5)
+    assert (counts["used"], counts["that begin no outage"]) == (3, 5)
 
 
 def test_a_state_log_without_codes_is_told_them(tmp_path):
@@ -53,7 +53,9 @@ def test_a_state_log_cannot_lose_its_ends_to_where(tmp_path):
 
 def test_counted_failures_share_their_downtime(tmp_path):
     reading = log_of(
-        tmp_path, f"{HEADER},count\nP1,2012-01-01,6,3\nP2,2013-01-01,0,0\nP2,2014-01-01,1,1"
+        tmp_path,
+        f"{HEADER},count\nP1,2012-01-01,6,3\nP2,2013-01-01,0,0\nP2,2014-01-01,1,1",
+        columns={"count": "count"},
     )
     assert 24 * reading.data.log.time_down() == pytest.approx([2, 2, 2, 1])
     assert reading.messages == ""

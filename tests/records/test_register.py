@@ -55,7 +55,7 @@ def test_without_a_log_the_ages_are_those_at_the_start(register):
 
 
 def test_dates_that_cannot_give_an_age_are_pointed_out(register):
-    with pytest.warns(bw.InputWarning, match="has no date, and takes them as new"):
+    with pytest.warns(bw.InputWarning, match="has no date, so they begin as new"):
         bw.check(single(power_law(2, 1000, fixed(0), assets=register)))
 
 

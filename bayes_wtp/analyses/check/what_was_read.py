@@ -10,7 +10,7 @@ from bayes_wtp._core.units import DAYS_IN
 from bayes_wtp.tables.table import RecordTable
 
 _ROWS_SHOWN = 3
-_LONGEST_IN_HOURS = 30.0
+_LONGEST_IN = {"hours": 30.0, "days": 1000.0}
 
 
 def table_as_read(table: RecordTable) -> dict[str, object]:
@@ -48,5 +48,7 @@ def _value_in_words(table: RecordTable, name: str, value: object) -> str | None:
         return re.sub(r"(:\d\d):00$", r"\1", format_day(value))
     if kind not in ("moment", "duration"):
         return f"{value:.6g}"
-    unit = table.unit_of(name) or ("hours" if abs(value) <= _LONGEST_IN_HOURS else "days")
+    unit = table.unit_of(name) or next(
+        (unit for unit, longest in _LONGEST_IN.items() if abs(value) <= longest), "years"
+    )
     return f"{value / DAYS_IN[unit]:,.6g} {unit}"

@@ -36,8 +36,8 @@ def set_initial_states(
         if data.meters and not has_dates:
             data.last_readings = data.latest_time_by_asset(assets_of(plant, name))
         data.initial_states = InitialStateResolver(plant, name, data).initial_states()
-        if start_date is not None:
-            _warn_of_later_retirements(plant, name, start_date)
+        if (first_day := last_record_date if start_date is None else start_date) is not None:
+            _warn_of_later_retirements(plant, name, first_day)
         _warn_of_register_dates(plant, name, data)
 
 
@@ -69,15 +69,26 @@ def _warn_of_register_dates(plant: Plant, name: str, data: ComponentData) -> Non
     if data.installed is None or not component.asset_process().stages:
         return
     place = place_in_file(plant, "components", name, "assets")
-    if data.start_date is None:
-        if not (component.start or component.age or (plant.start and data.log)):
+    is_stated = any(
+        value is not None and not isinstance(value, dict)
+        for value in (component.start, component.age)
+    )
+    if not plant.start or data.start_date is None:
+        if not (is_stated or (plant.start and data.log)):
             warn(
-                "the register says when the assets were installed, but the forecast has no date, "
-                "and takes them as new. Give the plant a 'start', such as start: 2025-01-01, or "
-                "the component start: new.",
+                "the register says when the assets were installed, but the plant's start has no "
+                "date, so they begin as new. Give the plant a 'start', such as start: 2025-01-01, "
+                "or the component start: new.",
                 place,
             )
         return
+    lives = data.tables.get("lifetimes")
+    if lives and data.renewed_at is None and not (is_stated or data.log) and "asset" in lives.frame:
+        warn(
+            "the assets begin at their age since installation, since the lifetimes do not say "
+            "when they were renewed. If they were, give the component an 'age'.",
+            place,
+        )
     later = np.array(assets_of(plant, name))[data.installed > data.start_date]
     if len(later):
         warn(

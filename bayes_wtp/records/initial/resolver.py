@@ -199,7 +199,7 @@ class InitialStateResolver:
         """Return the stated age, or that which follows from a date of installation."""
         if stated.installed is None:
             is_left_open = stated.age is None and stated.start is None
-            return self._age_in_register(asset) if is_left_open else stated.age
+            return self._age_by_dates(asset) if is_left_open else stated.age
         place = self._place("installed", self.assets[asset])
         start_date = self.data.start_date
         if start_date is None or isinstance(stated.installed, float):
@@ -214,11 +214,14 @@ class InitialStateResolver:
             )
         return start_date - installed
 
-    def _age_in_register(self, asset: int) -> float | None:
-        installed, start_date = self.data.installed, self.data.start_date
-        if installed is None or start_date is None or not self.plant.start:
+    def _age_by_dates(self, asset: int) -> float | None:
+        """Return the age by the asset's last renewal in its lifetimes, or else by the register."""
+        data = self.data
+        dates = [days[asset] for days in (data.installed, data.renewed_at) if days is not None]
+        new_at = max((day for day in dates if not math.isnan(day)), default=None)
+        if new_at is None or data.start_date is None or not self.plant.start:
             return None
-        return max(start_date - float(installed[asset]), 0.0)
+        return max(data.start_date - float(new_at), 0.0)
 
     def _from_stated_condition(
         self, condition: InitialCondition, asset: int, age: float
@@ -306,6 +309,8 @@ class InitialStateResolver:
     def _installation_and_inspected_overhauls(self, asset: int) -> list[float]:
         """Return when an asset was new, by its observation window and its table of inspections."""
         times = [self.data.windows.installed[asset]] if self.data.windows else []
+        if self.data.installed is not None and self.data.last_record_date is not None:
+            times = [self.data.installed[asset]]
         return times + [row.time for row in self._inspection_rows(asset) if row.name == OVERHAUL]
 
     def _inspection_rows(self, asset: int) -> list[InspectionRow]:

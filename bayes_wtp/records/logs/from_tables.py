@@ -9,13 +9,31 @@ import pandas as pd
 
 from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
 from bayes_wtp._core.errors import Place, warn
-from bayes_wtp._core.units import duration_in_words
+from bayes_wtp._core.units import HOURS_A_DAY, duration_in_words
 from bayes_wtp.processes.asset_process import OVERHAUL
 from bayes_wtp.records.frames import asset_index, column_values
 from bayes_wtp.records.logs.failure_log import FailureLog, PlannedOutages, round_to_milliseconds
 from bayes_wtp.records.logs.windows import ObservationWindows
 from bayes_wtp.tables.source import TableSource
 from bayes_wtp.tables.table import RecordTable
+
+
+def after_earlier_outages(
+    windows: ObservationWindows, table: RecordTable, assets: tuple[str, ...]
+) -> ObservationWindows:
+    """Begin each window when an outage from before it ends, since that was no time at risk."""
+    frame = table.frame
+    asset = asset_index(frame, assets)
+    failed_at = column_values(frame, "failed_at")
+    ended_at = failed_at + column_values(frame, "downtime")
+    ended_at = np.where(np.isnan(ended_at), column_values(frame, "restored_at"), ended_at)
+    is_inside = windows.contain(asset, failed_at)
+    latest_start = windows.end.copy()
+    np.fmin.at(latest_start, asset[is_inside], failed_at[is_inside])
+    start = windows.start.copy()
+    is_earlier = (failed_at < start[asset]) & ~is_inside
+    np.fmax.at(start, asset[is_earlier], ended_at[is_earlier])
+    return replace(windows, start=np.fmax(windows.start, np.minimum(start, latest_start)))
 
 
 def within_windows(
@@ -31,6 +49,13 @@ def within_windows(
         )
     asset = asset_index(table.frame, assets)
     failed_at = column_values(table.frame, "failed_at")
+    if source.time_zone:
+        # Just after midnight in summer time is still the day before in winter time.
+        hours_early = (windows.start[asset] - failed_at) * HOURS_A_DAY
+        failed_at = np.where(
+            (hours_early > 0) & (hours_early <= 1), windows.start[asset], failed_at
+        )
+        table = replace(table, frame=table.frame.assign(failed_at=failed_at))
     is_outside = ~windows.contain(asset, failed_at)
     if source.outside == "leave_out":
         return table.without(is_outside, "outside the window")

@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from bayes_wtp._core.arrays import AnyArray
+from bayes_wtp._core.arrays import AnyArray, BoolArray, IntArray
 from bayes_wtp._core.errors import InputError, Place, comma_list, suggest, warn
+from bayes_wtp._core.units import DAYS_IN
 from bayes_wtp.tables.cells import quoted
-from bayes_wtp.tables.columns import ASSET
+from bayes_wtp.tables.columns import ASSET, SIGNAL, SUB_LOCATION
 from bayes_wtp.tables.faults import as_yaml
 from bayes_wtp.tables.filters import match_values
 from bayes_wtp.tables.profiles import ColumnProfile
-from bayes_wtp.tables.source import TableSource
+from bayes_wtp.tables.source import Codes, TableSource
 from bayes_wtp.tables.table import RecordTable
-from bayes_wtp.tables.vocabulary import marks_failure
+from bayes_wtp.tables.vocabulary import marks_failure, mentions
 
 STATE = "state"
+ANY_STATE = "<the failed state>"
 
+_BAD_QUALITY = re.compile(r"^(bad|uncertain|no data|not connect|i o timeout|comm\w* (fail|loss))")
+"""What a historian writes when it does not know the state."""
+_OVER = re.compile(r"clear|reset|\bend|\bover\b|gone|gegangen|\bende|quit")
 _MAX_STATES = 8
 _SHARE_THAT_ARE_CHANGES = 0.9
 _CHANGES_TO_TELL_BY_WORDS = 3
@@ -33,7 +39,7 @@ def outages_from_states(table: RecordTable, source: TableSource, place: Place) -
     codes, states = pd.factorize(frame[STATE].astype(str))
     texts = list(states)
     if not source.codes or not source.codes.failed:
-        setting = as_yaml({"failed": failed_states(texts)})
+        setting = as_yaml({"failed": failed_states(texts) or [ANY_STATE]})
         message = f"say which states in '{header}' are failures, as in codes: {setting}."
         raise InputError(f"{message} It holds {comma_list(map(quoted, texts))}.", place)
     if {"downtime", "restored_at", "count"} & set(frame):
@@ -41,28 +47,82 @@ def outages_from_states(table: RecordTable, source: TableSource, place: Place) -
             "a state log has no 'downtime', 'restored_at' or 'count'. Put them under 'ignore'."
         )
         raise InputError(message, place)
-    is_failed, absent = match_values(texts, source.codes.failed)
-    is_restored, absent_too = match_values(texts, source.codes.restored)
-    for state in absent + absent_too if len(frame) else ():
-        warn(f"no row has the state '{state}'. {suggest(state, texts)}", place)
-    if not source.codes.restored:
-        is_restored = ~is_failed & np.array(texts, bool)
-    if len(frame) > 1 and not is_restored.any():
-        message = f"no state in '{header}' ends an outage. Keep all states: take it out of 'where'."
-        raise InputError(message, place)
+    is_failed, is_restored = _meanings(texts, source.codes, place)
+    if len(frame) > 1 and is_failed.all():
+        message = f"every state in '{header}' is a failed one, so no outage ends. Keep all the "
+        raise InputError(f"{message}states: take it out of 'where', and check 'codes'.", place)
+    _warn_of_steps_back(table, source)
 
     # Only a change between down and up counts. A state that is neither leaves things as they are.
     frame = frame.assign(is_down=is_failed[codes])[(is_failed | is_restored)[codes]]
-    was_down = frame["is_down"].groupby(_assets(frame)).shift(fill_value=False)
+    was_down = frame["is_down"].groupby(_signals(frame)).shift(fill_value=False)
+    _warn_of_several_alarms(table, frame, was_down)
     changes = frame[frame["is_down"] != was_down]
+    # The asset is down while any of its signals is.
+    steps = pd.Series(np.where(changes["is_down"], 1, -1), changes.index)
+    signals_down = steps.groupby(_assets(changes)).cumsum()
+    changes = changes[signals_down == (steps > 0)]
     next_change = changes["failed_at"].groupby(_assets(changes)).shift(-1)
     outages = changes.assign(restored_at=next_change)[changes["is_down"]]
-    row_counts = {"used": len(outages), "of other changes": len(table.frame) - len(outages)}
+    row_counts = {"used": len(outages), "that begin no outage": len(table.frame) - len(outages)}
     return replace(
         table,
-        frame=outages.drop(columns=[STATE, "is_down"]).sort_index(),
+        frame=outages.drop(
+            columns=[STATE, SIGNAL, SUB_LOCATION, "is_down"], errors="ignore"
+        ).sort_index(),
         row_counts=table.row_counts | row_counts,
     )
+
+
+def _meanings(states: list[str], codes: Codes, place: Place) -> tuple[BoolArray, BoolArray]:
+    """Mark the states that begin an outage, and those that end one."""
+    matched = [
+        match_values(states, listed) for listed in (codes.failed, codes.restored, codes.ignored)
+    ]
+    for state in (state for _, absent in matched for state in absent if states):
+        warn(f"no row has the state '{state}'. {suggest(state, states)}", place)
+    is_failed, is_restored, is_ignored = (is_listed for is_listed, _ in matched)
+    is_unlisted = ~(is_failed | is_restored | is_ignored) & np.array(states, bool)
+    if not codes.restored:
+        is_restored = is_unlisted & ~np.array(
+            [mentions(_BAD_QUALITY, state) for state in states], bool
+        )
+    if unlisted := list(np.array(states, object)[is_unlisted & ~is_restored]):
+        warn(
+            f"the states {comma_list(map(quoted, unlisted))} neither begin nor end an outage. If "
+            f"that is right, add codes: {as_yaml({'ignored': unlisted})}; else list them under "
+            "'failed' or 'restored'.",
+            place,
+        )
+    return is_failed, is_restored & ~is_failed
+
+
+def _warn_of_steps_back(table: RecordTable, source: TableSource) -> None:
+    """Warn of a log that is in order but for the hour in which the clocks went back."""
+    steps = table.frame["failed_at"].groupby(_assets(table.frame)).diff()
+    steps = steps if (steps > 0).sum() >= (steps < 0).sum() else -steps
+    if table.dated and not source.time_zone and not (steps < -DAYS_IN["hours"]).any():
+        table.faults.warn(
+            table.frame.index[steps < 0],
+            "this row is a little out of order, and is taken by its time. If the clocks went back, "
+            "name their zone, as in time_zone: Europe/Amsterdam.",
+        )
+
+
+def _warn_of_several_alarms(table: RecordTable, frame: pd.DataFrame, was_down: pd.Series) -> None:
+    """Warn of an unread column within whose values the states alternate, as those of alarms do."""
+    if SIGNAL in frame or not (frame["is_down"] & was_down).any():
+        return
+    for profile in table.unread:
+        names = pd.Series(profile.cells.distinct[0], table.frame.index)[frame.index].to_numpy()
+        previous = frame["is_down"].groupby([_signals(frame), names]).shift(fill_value=False)
+        if (frame["is_down"] != previous).mean() >= _SHARE_THAT_ARE_CHANGES:
+            warn(
+                f"the column '{profile.header}' is not read, so any row ends an outage of its "
+                "asset. If it names alarms that each have their own states, write "
+                f"columns: {as_yaml({SIGNAL: profile.header})}; else ignore: {as_yaml([profile.header])}.",
+                Place(table.source),
+            )
 
 
 def column_of_states(table: RecordTable) -> ColumnProfile | None:
@@ -92,8 +152,8 @@ def column_of_states(table: RecordTable) -> ColumnProfile | None:
 
 
 def failed_states(states: list[str]) -> list[str]:
-    """Propose which of some states are failures."""
-    return [state for state in states if marks_failure(state)] or ["<the failed state>"]
+    """Return the states whose words speak of a failure, and not of its end."""
+    return [state for state in states if marks_failure(state) and not mentions(_OVER, state)]
 
 
 def _in_order(frame: pd.DataFrame) -> pd.DataFrame:
@@ -106,3 +166,13 @@ def _in_order(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _assets(frame: pd.DataFrame) -> AnyArray:
     return frame[ASSET].to_numpy(object) if ASSET in frame else np.full(len(frame), "", object)
+
+
+def _signals(frame: pd.DataFrame) -> IntArray:
+    """Number each row by its asset, its sub-location and its signal."""
+    keys = [
+        frame[key].astype(str).str.casefold()
+        for key in (ASSET, SUB_LOCATION, SIGNAL)
+        if key in frame
+    ]
+    return frame.groupby(keys).ngroup().to_numpy() if keys else np.zeros(len(frame), int)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
 from bayes_wtp._core.errors import Place, comma_list, warn
 from bayes_wtp._core.moments import day_number, format_day
+from bayes_wtp._core.units import YEAR
 from bayes_wtp.records.frames import asset_index, column_values
 from bayes_wtp.spec.record_sources import LAST_FAILURE, LAST_RECORD, ObservationWindow
 from bayes_wtp.tables.source import TableSource
@@ -73,13 +75,15 @@ class ObservationWindows:
         installed = column_values(frame, "installed")
         start = column_values(frame, "from")
         end = column_values(frame, "to")
+        end = np.where(is_yet_to_come(table, end, source, "to"), np.nan, end)
         if np.isnan(end).any():
             latest = np.nanmax([latest_record, *installed, *start, *end])
             end = np.where(
                 np.isnan(end), end_of_open_rows(table, np.isnan(end), source, latest, "to"), end
             )
-        if source.since:
-            start = np.where(np.isnan(start), np.fmax(installed, day_number(source.since)), start)
+        if source.since and table.dated:
+            since = np.minimum(np.fmax(installed, day_number(source.since)), end)
+            start = np.where(np.isnan(start), since, start)
         start = np.where(np.isnan(start), installed, start)
         if table.dated:
             table.refuse(np.isnan(start), "'from' is missing. Add the log's first day.")
@@ -132,6 +136,21 @@ class ObservationWindows:
     def format_moment(self, day: float) -> str:
         """Write a moment as the user would."""
         return format_day(day) if self.dated else f"{day:g} days"
+
+
+def is_yet_to_come(
+    table: RecordTable, end: FloatArray, source: TableSource, name: str
+) -> BoolArray:
+    """Mark the ends after `until`. Without that, ask about those that lie in the future."""
+    if table.dated and source.until:
+        return end >= day_number(source.until) + 1
+    if table.dated:
+        table.faults.warn(
+            table.frame.index[end > day_number(dt.datetime.now()) + YEAR],
+            f"'{table.header_of(name)}' lies in the future, and is read as it stands. If it means "
+            "that there is no end yet, give the day of the export, as in until: 2025-01-01.",
+        )
+    return np.zeros(len(end), bool)
 
 
 def end_of_open_rows(

@@ -46,7 +46,13 @@ def lifetimes_layout(records: ComponentRecords) -> TableLayout:
     columns += [
         ColumnSpec("installed", "moment", required=False, may_be_year=True),
         ColumnSpec(
-            "removed", "moment", required=False, allow_blanks=True, is_end=True, start="installed"
+            "removed",
+            "moment",
+            required=False,
+            allow_blanks=True,
+            is_end=True,
+            start="installed",
+            may_be_year=True,
         ),
     ]
     return layout._replace(columns=columns, settings=(*_SETTINGS, "since", "until"))
@@ -78,7 +84,7 @@ def add_lifetimes(records: ComponentRecords, table: RecordTable, source: TableSo
         records.data.notes.append(
             "Each removal counts as a failure, since no column says which are."
         )
-    table = records.data.tables["lifetimes"] = with_lives_from_dates(table, source)
+    table = records.data.tables["lifetimes"] = with_lives_from_dates(records, table, source)
     is_censored = column_values(table.frame, "censored", default=0.0) > 0
     mode = records.mode_index(table, is_required=~is_censored)
     for index, part in enumerate(records.mode_names):
@@ -103,7 +109,7 @@ def add_repairs(records: ComponentRecords, table: RecordTable, source: TableSour
 def _duration_columns(records: ComponentRecords) -> list[ColumnSpec]:
     return [
         records.asset_column(required=False),
-        ColumnSpec("duration", "duration"),
+        ColumnSpec("duration", "duration", allow_blanks=True),
         ColumnSpec("at_most", "duration", required=False, allow_blanks=True, is_end=True),
         ColumnSpec("failed", "flag", required=False, allow_blanks=True, found_by_name="if_it_fits"),
         ColumnSpec("censored", "flag", required=False, allow_blanks=True),

@@ -13,14 +13,15 @@ from bayes_wtp._core.errors import InputError, InputWarning, Place, comma_list, 
 from bayes_wtp.records.frames import asset_index, column_values
 from bayes_wtp.records.logs.contradictions import warn_of_contradictions
 from bayes_wtp.records.logs.state_changes import (
+    ANY_STATE,
     STATE,
     column_of_states,
     failed_states,
     outages_from_states,
 )
 from bayes_wtp.records.readers.component_records import ComponentRecords, TableLayout
-from bayes_wtp.records.unread_columns import name_unread_columns
-from bayes_wtp.tables.columns import ASSET, ColumnSpec
+from bayes_wtp.records.unread.naming import name_unread_columns
+from bayes_wtp.tables.columns import ASSET, SIGNAL, ColumnSpec
 from bayes_wtp.tables.faults import as_yaml
 from bayes_wtp.tables.limits import MAX_ROWS
 from bayes_wtp.tables.names import normalised
@@ -41,8 +42,8 @@ def one_row_a_failure(
             f"that is {comma_list(ends) or 'not'}."
         )
         return table
-    if source.codes:
-        message = "'codes' needs a column of states. Name it, as in columns: {state: State}."
+    if source.codes or SIGNAL in table.frame:
+        message = "this needs a column of states. Name it, as in columns: {state: State}."
         raise InputError(message, records.place("failures"))
     states = _warn_of_state_log(records, table, source)
     name_unread_columns(table, source, except_for=[states] if states else [])
@@ -106,7 +107,7 @@ def _warn_of_state_log(
         return None
     header = profile.header
     is_filtered = table.uses.get(header) == FILTERED_ON
-    failed = failed_states(list(profile.counts.index))
+    failed = failed_states(list(profile.counts.index)) or [ANY_STATE]
     for key, values in source.where.items():
         if normalised(key) == normalised(header) and isinstance(values, tuple):
             failed = list(values)
@@ -123,6 +124,9 @@ def _warn_of_state_log(
 
 def _with_counts_spelt_out(records: ComponentRecords, table: RecordTable) -> RecordTable:
     """Repeat each row by its count. Its downtime is that of all together, one after another."""
+    if records.component.records.tables["failures"].overlaps == "merge":
+        message = "overlaps: merge would make one failure of all that a row counts. Remove either."
+        raise InputError(message, records.place("failures"))
     count = column_values(table.frame, "count", default=1.0)
     table.note_fault((count < 0) | (count % 1 > 0), "'count' must be a whole number, from 0.")
     table.faults.raise_if_any()

@@ -7,9 +7,11 @@ import pandas as pd
 
 from bayes_wtp._core.errors import Place, warn
 from bayes_wtp.processes.asset_process import OVERHAUL
+from bayes_wtp.records.frames import asset_index
 from bayes_wtp.records.logs.contradictions import note_ends_before_starts
 from bayes_wtp.records.logs.failure_log import FailureLog, IntervalsAtRisk
 from bayes_wtp.records.logs.from_tables import (
+    after_earlier_outages,
     overhauls_outside,
     read_failure_log,
     with_planned_outages,
@@ -18,8 +20,9 @@ from bayes_wtp.records.logs.from_tables import (
 from bayes_wtp.records.logs.state_changes import STATE
 from bayes_wtp.records.observations import Observations
 from bayes_wtp.records.readers.component_records import ComponentRecords, TableLayout
+from bayes_wtp.records.readers.register import retirement_dates
 from bayes_wtp.records.rounding import allow_for_rounding
-from bayes_wtp.tables.columns import ColumnSpec
+from bayes_wtp.tables.columns import SIGNAL, ColumnSpec
 from bayes_wtp.tables.source import TableSource
 from bayes_wtp.tables.table import RecordTable
 
@@ -39,14 +42,12 @@ def failures_layout(records: ComponentRecords) -> TableLayout:
             is_end=True,
             start="failed_at",
         ),
+        ColumnSpec("count", "number", required=False, found_by_name="never"),
+        ColumnSpec(SIGNAL, "text", required=False, allow_blanks=True, found_by_name="never"),
         ColumnSpec(STATE, "text", required=False, allow_blanks=True, found_by_name="never"),
     ]
     mode_columns = records.mode_columns()
     source = records.component.records.failures
-    # Alarms that are merged into outages are not each a failure, however many a row stands for.
-    counts_failures = source and source.overlaps != "merge" and STATE not in source.columns
-    if counts_failures:
-        columns.append(ColumnSpec("count", "count", required=False, found_by_name="if_it_fits"))
     # A log that is `none` has no rows, and so no modes.
     is_none = source and isinstance(source.file, pd.DataFrame) and source.file.empty
     if not is_none:
@@ -82,8 +83,14 @@ def add_failures(records: ComponentRecords, table: RecordTable, source: TableSou
     """Add the log and its intervals at risk, and the times to failure and to repair in it."""
     data = records.data
     assert data.windows
+    if source.outside == "leave_out":
+        data.windows = after_earlier_outages(data.windows, table, records.assets)
     table = data.tables["failures"] = within_windows(table, source, data.windows, records.assets)
     note_ends_before_starts(table, source)
+    if table.dated:
+        retired = retirement_dates(records)[asset_index(table.frame, records.assets)]
+        is_late = np.isinf(data.windows.end).any() & (table.frame["failed_at"] >= retired + 1)
+        table.note_fault(is_late, "this asset was retired by then. Correct one of the dates.")
     log = read_failure_log(
         table,
         data.windows,

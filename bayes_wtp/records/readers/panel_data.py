@@ -55,5 +55,7 @@ def add_inspections(records: ComponentRecords, table: RecordTable, _source: Tabl
         message = "one of 'observed' and 'inspections' has dates, the other numbers. Use one kind."
         raise InputError(message, records.place("observed"))
     installed = data.windows.installed if data.windows else np.full(len(records.assets), np.nan)
+    if data.installed is not None and table.dated:
+        installed = data.installed
     data.panel_data = read_inspections(table, process, records.assets, installed)
     data.sojourns = sojourns_of(data.panel_data, len(states))

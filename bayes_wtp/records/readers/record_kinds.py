@@ -23,7 +23,7 @@ from bayes_wtp.records.running_hours import (
     windows_in_calendar_time,
 )
 from bayes_wtp.records.sufficiency import check_parts_and_set_pooling
-from bayes_wtp.records.unread_columns import name_unread_columns
+from bayes_wtp.records.unread.naming import name_unread_columns
 from bayes_wtp.spec.record_sources import REGISTER, ObservationWindow
 from bayes_wtp.tables.source import TableSource
 from bayes_wtp.tables.table import RecordTable
@@ -77,7 +77,9 @@ def read_tables(records: ComponentRecords) -> None:
     tables = {}
     # The windows come first, since they tell whether the numbers in a log may be dates.
     for kind in sorted(stated.tables, key=lambda kind: kind != "observed"):
-        tables[kind] = _read_table(records, kind, expect_dates=expect_dates or kind == REGISTER)
+        tables[kind] = _read_table(
+            records, kind, expect_dates=expect_dates or kind in (REGISTER, "lifetimes")
+        )
         expect_dates |= kind == "observed" and tables[kind].dated
     records.data.tables = {kind: tables[kind] for kind in stated.tables}
     convert_running_time(records)

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.errors import Place, comma_list, warn
 from bayes_wtp._core.moments import day_number, format_day
+from bayes_wtp.records.frames import asset_index, column_values
 from bayes_wtp.records.readers.component_records import ComponentRecords, TableLayout
 from bayes_wtp.spec.record_sources import REGISTER, ObservationWindow
 from bayes_wtp.spec.registers import one_row_an_asset, register_columns
@@ -24,13 +25,11 @@ def installation_dates(records: ComponentRecords) -> FloatArray | None:
     if not table or "installed" not in table.frame:
         return None
     installed = one_row_an_asset(table)["installed"].reindex(records.assets).to_numpy(float)
-    is_unknown = np.isnan(installed)
-    observed = records.component.records.observed
-    if is_unknown.all():
+    if np.isnan(installed).all():
         return None
+    installed = np.where(np.isnan(installed), _installed_under_observed(records), installed)
+    is_unknown = np.isnan(installed)
     if is_unknown.any():
-        if isinstance(observed, ObservationWindow) and observed.installed:
-            return np.where(is_unknown, day_number(observed.installed), installed)
         median = np.floor(np.nanmedian(installed))
         where = as_yaml({table.header_of("installed"): {"from": "1800-01-01", "not": [""]}})
         names = comma_list(np.array(records.assets)[is_unknown])
@@ -41,6 +40,19 @@ def installation_dates(records: ComponentRecords) -> FloatArray | None:
             Place(table.source),
         )
         return np.where(is_unknown, median, installed)
+    return installed
+
+
+def _installed_under_observed(records: ComponentRecords) -> FloatArray:
+    observed = records.component.records.observed
+    installed = np.full(len(records.assets), np.nan)
+    if isinstance(observed, ObservationWindow):
+        if observed.installed and observed.is_dated:
+            installed[:] = day_number(observed.installed)
+    elif observed and (table := records.data.tables["observed"]).dated:
+        installed[asset_index(table.frame, records.assets)] = column_values(
+            table.frame, "installed"
+        )
     return installed
 
 
