@@ -137,7 +137,8 @@ def _tables_of_records(exports: list[Export], interview: Interview) -> list[Expo
         for export in tables:
             if export not in with_records:
                 interview.tell(
-                    f"{export.name} is left out: it is taken for no log, register of a log's assets, or list of lifetimes."
+                    f"{export.name} is left out: it is not taken for the log, the register of a "
+                    "log's assets, or a list of lifetimes."
                 )
         chosen += with_records
     return chosen

@@ -12,6 +12,7 @@ from bayes_wtp._core.arrays import BoolArray
 from bayes_wtp._core.errors import InputError, InputWarning, Place
 from bayes_wtp._core.files import decode_unicode, read_bytes, relative_path
 from bayes_wtp.tables.cells import CandidateTable
+from bayes_wtp.tables.columns import ColumnSpec
 from bayes_wtp.tables.encodings import likeliest_code_page
 from bayes_wtp.tables.filters import match_values
 from bayes_wtp.tables.formats import is_plain_text, open_candidates
@@ -90,7 +91,7 @@ def exports_in(file: Path, folder: Path) -> list[Export]:
             # With every column wanted, a row is known for a repeated header only if it all is.
             positions = {label: [at] for at, label in enumerate(header.labels) if header.cells[at]}
             rows = RowSelection.under(replace(header, positions=positions))
-            rows.drop_layout(())
+            rows.drop_layout(_dated_columns(rows))
             path = relative_path(file, start=folder)
             exports.append(
                 Export(
@@ -101,6 +102,12 @@ def exports_in(file: Path, folder: Path) -> list[Export]:
         message = "there is no table with a header and rows in it. Name an export of records."
         raise InputError(message, Place(os.fspath(file)))
     return [export for export in exports if export.row_count]
+
+
+def _dated_columns(rows: RowSelection) -> list[ColumnSpec]:
+    """Describe the columns of dates, so that no row with a date is taken for a total."""
+    dated = [label for label, at in rows.positions.items() if rows.profile(at).share_of_dates > 0.5]
+    return [ColumnSpec(label, "moment", required=False) for label in dated]
 
 
 def _likeliest_header(table: CandidateTable) -> Header | None:

@@ -137,7 +137,9 @@ def _add_outcome(settings: Settings) -> None:
     ]
     likely = [column for column in columns if likely_failed_lives(column) is not None]
     likely += [
-        column for column in columns if roles.is_type(column) and len(column.values_and_blank) > 1
+        column
+        for column in columns
+        if len(column.values_and_blank) > 1 and (roles.is_type(column) or _are_flags(column))
     ]
     reason = "it seems to say how each life ended."
     if not likely:
@@ -171,6 +173,10 @@ def _add_outcome(settings: Settings) -> None:
     settings.others["codes"] = Answer(
         {key: listed for key, listed in codes.items() if listed}, failed.comment
     )
+
+
+def _are_flags(column: ColumnProfile) -> bool:
+    return len(yes_or_no(list(column.counts.index))) == len(column.counts)
 
 
 def _running(settings: Settings) -> Section:

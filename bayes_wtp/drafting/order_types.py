@@ -27,6 +27,8 @@ def keep_failures(settings: Settings) -> Export:
         reason = f"'{header}' holds {counted_values(column)}. "
         if left_out := [value or "no value" for value in values if value not in proposal]:
             reason += f"Rows with {comma_list(left_out)} do not count."
+            if roles.is_type(column) and set(values) - {*proposal, *_other_work(column)}:
+                reason += f" Not all of those are known codes, so {GUESS}."
         elif mentions(STATUS, header):
             reason += "All rows count."
         else:
@@ -64,7 +66,12 @@ def _likely_failures(column: ColumnProfile) -> list[str]:
     if not (roles.is_type(column) or is_yes_or_no or are_all_known):
         others = [value for value in others if mentions(CANCELLED, value)]
     elif not is_yes_or_no:
-        others += [value for value in values if mentions(words.ROUTINE, value)]
+        others = _other_work(column)
         if corrective and any(not mentions(CANCELLED, value) for value in others):
             return corrective
     return [value for value in values if value not in others] or values
+
+
+def _other_work(column: ColumnProfile) -> list[str]:
+    routine = [value for value in column.counts.index if mentions(words.ROUTINE, value)]
+    return [*unlikely_failures(column), *routine]

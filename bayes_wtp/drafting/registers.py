@@ -46,7 +46,9 @@ class Register:
     @classmethod
     def of_assets_in(cls, export: Export, logs: list[Export]) -> Register | None:
         """Take a table for a register if it lists, about once each, the assets that logs name."""
-        dates = [column for column in export.columns if roles.holds_dates(column)]
+        dates = [
+            column for column in export.columns if roles.holds_dates(column) or column.are_years
+        ]
         if dates and not any(map(roles.is_of_installation, dates)):
             return None
         for names in roles.asset_columns(export):
@@ -107,7 +109,9 @@ class Register:
             "assets of one kind share their parameters.",
         )
         if class_header.value == NONE:
-            by_name = group_by_tag(self.assets)
+            by_name = {
+                stem or export.stem: tags for stem, tags in group_by_tag(self.assets).items()
+            }
             filters = {name: {self.names.header: assets} for name, assets in by_name.items()}
         else:
             kinds = export.column(class_header.value)

@@ -21,7 +21,7 @@ _MAX_ORDER_TYPES = 100
 _MOSTLY_FILLED = 0.5
 SHARE_REGISTERED = 0.1
 """The least share of a log's rows that name an asset in a register of its own."""
-_NEARLY_ALL = 0.95
+_NEARLY_ALL = 0.85
 _MAX_TAG_LENGTH = 40
 
 
@@ -41,7 +41,7 @@ def serial_dates(column: ColumnProfile) -> str | None:
 def start_columns(export: Export) -> list[ColumnProfile]:
     """Return the columns of dates, the likeliest moment of failure first."""
 
-    def rank(column: ColumnProfile) -> tuple[bool, ...]:
+    def rank(column: ColumnProfile) -> tuple[float, ...]:
         header = column.header
         return (
             not _is_mostly_filled(column),
@@ -50,9 +50,12 @@ def start_columns(export: Export) -> list[ColumnProfile]:
             mentions(words.PAPERWORK, header),
             not marks_failure(header),
             not mentions(words.START, header),
+            # Of two dates with unknown headers, the start is the one that the other follows.
+            -sum(_follows(other, column, to_the_day=False) for other in dated),
         )
 
-    return sorted(filter(holds_dates, export.columns), key=rank)
+    dated = list(filter(holds_dates, export.columns))
+    return sorted(dated, key=rank)
 
 
 def end_columns(export: Export, start: ColumnProfile) -> list[ColumnProfile]:
@@ -207,10 +210,10 @@ def _is_mostly_filled(column: ColumnProfile) -> bool:
     return column.blank_count <= _MOSTLY_FILLED * len(column.cells)
 
 
-def _follows(later: ColumnProfile, earlier: ColumnProfile) -> bool:
+def _follows(later: ColumnProfile, earlier: ColumnProfile, *, to_the_day: bool = True) -> bool:
     def readings(column: ColumnProfile) -> list[FloatArray]:
         if column.date_readings:
-            return [np.floor(days) for days in column.date_readings]
+            return [np.floor(days) if to_the_day else days for days in column.date_readings]
         return [] if column.numbers is None else [column.numbers]
 
     for ends in readings(later):

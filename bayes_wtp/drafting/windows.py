@@ -70,7 +70,7 @@ def ask_window(rows: pd.DataFrame, interview: Interview, *, has_register: bool) 
     reason = "it is the day of the last row."
     if later := int((all_days > days.max()).sum()):
         reason = f"only {later} rows are later, by years, and so seem to be plans or slips."
-    end = format_day(np.floor(days.max()))
+    end = format_day(float(np.floor(days.max())))
     window["to"] = _in_full(
         interview.ask("Up to which day?", end, reason, _date_or(LAST_RECORD, after=began))
     )

@@ -40,8 +40,8 @@ LIFE = re.compile(
 ENTRY = re.compile(r"^start$|entry|trunc|entered")
 LENGTH = re.compile(r"length|\blange\b|lengte|longueur|longitud|lunghezza")
 CORRECTIVE = re.compile(
-    r"^(z?pm ?0?1|cm|em|bd|cor|corr|m[12])$|corre[ct]|korre[ck]t|curati|emergen|forced|react|repa[ir]"
-    r"|instandsetz|un(planned|scheduled)|ungeplant|ongepland"
+    r"^(z?pm ?0?1|cm|em|bd|cor|corr|m[12])$|corre[ct]|korre[ck]t|curati|emergen|forced|react"
+    r"|repa[ir]|instandsetz|un(planned|scheduled)|ungeplant|ongepland"
 )
 ROUTINE = re.compile(r"^(ok|test|normal|running|maintenance|lube|lubrication|calibration|project)$")
 PURCHASE = re.compile(r"acqui|purchas|anschaff|aanschaf|achat|manufactured")

@@ -139,7 +139,7 @@ class Header:
         below = {name: taller.rows[1][at[0]] for name, at in self.positions.items()}
         filled = [cell for cell in below.values() if cell.lower() not in MISSING_WORDS]
         # An asset may be called A or D.
-        if any(below.get(column.name) for column in columns if column.kind == "name"):
+        if any(below.get(column.name) in filled for column in columns if column.kind == "name"):
             return self
         are_units = all(unit_spelt(cell) or _FORMAT_OF_A_TIME.fullmatch(cell) for cell in filled)
         return taller if filled and are_units and holds_no_values(taller.rows[1]) else self

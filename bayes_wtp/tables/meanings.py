@@ -29,6 +29,8 @@ def likely_failed_lives(column: ColumnProfile) -> list[str] | None:
         # Beside other codes, such as failure modes, an empty cell is no failure.
         others = [text for text in texts if text not in survivors]
         return others or [value for value in values if not value]
+    if failures := [text for text in texts if marks_failure(text)]:
+        return failures
     return texts if says_failed and column.blank_count and column.numbers is None else None
 
 

@@ -25,7 +25,7 @@ _MAX_NAMES_IN_A_REMEDY = 8
 def normalised(name: str) -> str:
     """Drop what does not tell names apart: case, padding, and the .0 after a whole number."""
     name = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-    return re.sub(r"^(-?\d+)[.,]00?$", r"\1", name)
+    return re.sub(r"^(-?\d+)[.,](?:00?|0{4,})$", r"\1", name)
 
 
 def without_leading_zeros(name: str) -> str:

@@ -222,7 +222,7 @@ class RowSelection:
                 may_be_total |= has_stars[rows]
             rows = rows[may_be_total]
         has_label = [cells.take(rows).matches(TOTAL_PATTERN) for cells in self.grid.columns]
-        last_line = self.grid.lines[self.is_used][-1:] if len(rows) else []
+        last_line = self.grid.lines[self.is_used][-1:] if len(rows) else rows
         lines = self._drop_rows(rows[np.logical_or.reduce([has_stars[rows], *has_label])], "totals")
         # Without key columns, only a total on the last line is beyond doubt.
         if not key_columns and not np.array_equal(lines, last_line):

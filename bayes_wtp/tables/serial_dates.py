@@ -44,7 +44,8 @@ class SerialDates:
         def fits(seconds: FloatArray) -> bool:
             return not (amounts.is_bare & column.is_used & np.isnan(seconds)).any()
 
-        years = _from_years(numbers, at_end=spec.is_end)
+        # A life from one year to another lasts their difference. A retirement has no such start.
+        years = _from_years(numbers, at_end=spec.is_end and not spec.start)
         if spec.may_be_year and fits(years) and (self.expect_dates or not has_unit):
             return years, False
         unix = _from_unix(numbers)

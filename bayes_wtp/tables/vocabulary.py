@@ -17,10 +17,10 @@ _OLDER_MONTH_NAMES = {"mrz": 3, "maerz": 3, "jan": 1, "janner": 1}
 _MIN_UNIT_LETTERS = 3
 """Shorter abbreviations clash between the languages, and only those below are known."""
 _OTHER_UNIT_SPELLINGS = {
-    "minutes": "m mn",
+    "minutes": "m mn dk",
     # HUR, WEE and ANN are the codes of UN/ECE; STD, WCH and JHR are SAP's.
     "hours": "u t g ч hur uren hod",
-    "days": "j t g gg tg дн jrs tagen",
+    "days": "j t g gg tg дн jrs vrk tagen",
     "weeks": "wo wee wch",
     "months": "m monaten",
     "years": "j jr ann annee annees jhr jaren jahren",
@@ -105,11 +105,12 @@ FAILURE = re.compile(
     r"|averia|avaria|guast|falh|awari|poruch|\bfejl|\bfeil|\bfel\b|\bvika|отказ"
 )
 SURVIVAL = re.compile(
-    r"[cz]ens[ou]r|[cz]ensie|suspen|surviv|running|in service|\balive|\bintact|\bactive?\b|\bok\b"
+    r"\bcens\b|[cz]ens[ou]r|[cz]ensie|suspen|surviv|running|in service|\balive|\bintact"
+    r"|\bactive?\b|\bok\b"
     r"|working|operating|in betrieb|in bedrijf|en service|en servicio|in servizio|uberleb"
 )
 NEGATION = re.compile(
-    r"\b(no|not|non|without|nicht|kein\w*|ohne|niet|geen|zonder|sans|pas|aucun\w*|sin|sem|nao|senza"
+    r"\b(no|not|non|un|without|nicht|kein\w*|ohne|niet|geen|zonder|sans|pas|aucun\w*|sin|sem|nao|senza"
     r"|nessun\w*|brak|bez|nie|ingen|uden|uten|utan|ikke|inte|ei|без|нет)\b|free\b|frei\b|vrij\b"
     r"|\b[uo]n(?=cens|fail|plan|sched|gepl)"
 )
@@ -128,7 +129,7 @@ RETIREMENT = re.compile(
 )
 DOWNTIME = re.compile(
     r"down ?time|outage|durat|\bdur\b|repair|\bttr\b|dauer|ausfallzeit|stillstand|stilstand|duur"
-    r"|duree|arret|duracion|duracao|parada|\bfermo|przestoj|prostoj|простои"
+    r"|duree|arret|duracion|duracao|parada|\bfermo|przestoj|postoj|prostoj|простои"
 )
 RUNNING_TIME = re.compile(
     r"\b(run|running|operating|operation|op|engine|service|meter) ?(hours?|hrs?|h|time)\b"

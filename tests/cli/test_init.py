@@ -87,6 +87,53 @@ def test_tags_are_grouped_into_components(drafted, tmp_path):
     assert totals(drafted(tmp_path / "orders.csv")) == expected
 
 
+def orders(header, *extra_cells):
+    """Twelve orders of five hours, a quarter apart, with some further cells in turn."""
+    rows = [
+        f"P-{101 + n % 2},{day} 08:00,{day} 13:00,{extra_cells[n % len(extra_cells)]}"
+        for n in range(12)
+        for day in [f"{2015 + n // 4}-{1 + 3 * (n % 4):02}-14"]
+    ]
+    return "\n".join([header, *rows])
+
+
+@pytest.mark.parametrize(
+    ("text", "failures", "hours"),
+    [
+        (orders("Equipment,Start,End,Cause", "Bearing failure", "Seal", "Lubrication"), 12, 60),
+        (orders("Equipment,Start,End,Technician", "JS", "PM", "BD"), 12, 60),
+        (orders("Equipment,Start,End,Planned", "Y", "N", "N"), 8, 40),
+        (orders("Equipment,Start,End,Type", "Unplanned", "Planned", "Forced"), 8, 40),
+        (orders("Equipment,Failure date,Closed date,Downtime (h)", "2"), 12, 24),
+        (orders("Equipment,Start,Invoice date,Meter reading (h)", "4000"), 12, 0),
+        (orders("Equipment,Out of service,Back in service,Asset class", "Pump"), 12, 60),
+        (orders("Equipment,Start,End,Type", "CM") + "\nP-101,2035-03-14 08:00,,PM", 12, 60),
+    ],
+)
+def test_columns_that_could_mislead(drafted, tmp_path, text, failures, hours):
+    (tmp_path / "orders.csv").write_text(text)
+    assert totals(drafted(tmp_path / "orders.csv")) == {("P-101", "P-102"): (failures, hours)}
+    assert "to: 2017-10-14" in (tmp_path / "new" / "plant.yaml").read_text()
+
+
+def test_the_brief_state_is_proposed_as_the_failed_one(drafted, tmp_path, capsys):
+    rows = [
+        f"P1,2015-{month:02}-14 {hour}:00,{state}"
+        for month in range(1, 13)
+        for hour, state in (("08", 0), ("13", 1))
+    ]
+    (tmp_path / "scada.csv").write_text("\n".join(["Tag,Time,Running", *rows]))
+    assert totals(drafted(tmp_path / "scada.csv")) == {("P1",): (12, 60)}
+    assert "A guess, to be checked: In which states" in capsys.readouterr().out
+
+
+def test_unknown_order_types_are_said_to_be_a_guess(drafted, tmp_path, capsys):
+    (tmp_path / "orders.csv").write_text(orders("Equipment,Start,End,Type", "ZA", "ZB", "ZC"))
+    drafted(tmp_path / "orders.csv")
+    assert "A guess, to be checked: Which values of 'Type'" in capsys.readouterr().out
+    assert "# Proposed: 'Type' holds" in (tmp_path / "new" / "plant.yaml").read_text()
+
+
 def test_a_register_beside_a_log(drafted):
     folder = CASES / "register-blank-retired"
     components = drafted(folder / "data.csv", folder / "reg.csv")

@@ -225,3 +225,74 @@ def test_check_shows_every_column_and_the_first_rows(tmp_path):
         {"line": 4, "asset": "P1", "failed_at": "2015-10-02 13:00"},
         {"line": 5, "asset": "P2", "failed_at": "2017-12-15 23:00"},
     ]
+
+
+def states_of(tmp_path, rows, header="Tag,Time,State", **settings):
+    codes = {"failed": "1", **settings.pop("codes", {})}
+    text = "\n".join([header, *rows])
+    return log_of(tmp_path, text, columns=dict(STATE_COLUMNS), codes=codes, **settings)
+
+
+def test_an_asset_is_down_while_any_of_its_signals_is(tmp_path):
+    changes = [
+        ("A", "01 00:00", 1),
+        ("B", "01 01:00", 1),
+        ("B", "01 02:00", 0),
+        ("A", "03 00:00", 0),
+    ]
+    by_tag = [f"P1.{name},2015-03-{time},{state}" for name, time, state in changes]
+    assert states_of(tmp_path, by_tag, sub_locations="include").totals == (1, 48)
+    by_alarm = [f"P1,2015-03-{time},{state},{name}" for name, time, state in changes]
+    mended = states_of(tmp_path, by_alarm, "Tag,Time,State,Alarm").following("columns")
+    assert (mended.totals, mended.messages) == ((1, 48), "")
+
+
+def test_a_state_log_through_the_hour_that_comes_twice(tmp_path):
+    times = ["24 12:00,0", "25 02:50,1", "25 02:10,0", "26 12:00,1", "26 14:00,0"]
+    mended = states_of(tmp_path, [f"P1,2015-10-{time}" for time in times]).following("time_zone")
+    assert (mended.totals, mended.messages) == ((2, 2.33), "")
+
+
+def test_a_state_that_is_unknown_ends_no_outage(tmp_path):
+    rows = [f"P1,2015-03-01 0{hour}:00,{state}" for hour, state in enumerate([1, "Bad", 1, 0])]
+    reading = states_of(tmp_path, rows)
+    assert (reading.totals, reading.following("codes").messages) == ((1, 3), "")
+
+
+def test_an_outage_from_before_the_window_is_no_time_at_risk(tmp_path):
+    text = "asset,failed_at,restored_at\nP1,2009-12-01,2011-01-01\nP1,2011-06-01,2011-06-02"
+    intervals = log_of(tmp_path, text, outside="leave_out").data.intervals
+    assert intervals.exit_age[0] - intervals.entry_age[0] == 151
+
+
+def test_a_summer_night_is_on_its_own_day(tmp_path):
+    window = {"from": "2015-07-01", "to": "2020-01-01"}
+    where = {"failed_at": {"from": "2015-07-01"}}
+    text = f"{HEADER}\nP1,2015-07-01 00:30,1"
+    assert log_of(
+        tmp_path, text, observed=window, where=where, time_zone="Europe/Berlin"
+    ).totals == (1, 1)
+
+
+@pytest.mark.parametrize("end", ["31.12.2049", "14.03.2031", "9999"])
+def test_a_removal_after_the_export_has_not_come(tmp_path, end):
+    text = f"installed;removed\n14.03.2002;14.03.2012\n14.03.2002;{end}"
+    assert lives_of(tmp_path, text, until="2025-01-01").totals == (1, 1)
+
+
+def test_lives_between_two_years_last_their_difference(tmp_path):
+    lives = lives_of(tmp_path, "installed,removed\n1990,2005\n1985,2010").data.observations["life"]
+    assert lives.lower / 365.25 == pytest.approx([15, 25], abs=0.01)
+
+
+@pytest.mark.parametrize("header", ["removed", "Ausgebaut"])
+def test_a_duration_beside_an_open_removal_is_censored(tmp_path, header):
+    reading = lives_of(tmp_path, f"duration_h,{header}\n15,2005-01-13\n29,\n25,31.12.9999")
+    assert (reading.following("columns") if reading.messages else reading).totals == (1, 2)
+
+
+def test_bounds_as_minitab_and_r_write_them(tmp_path):
+    for missing in ("*", "NA"):
+        text = f"duration_h,at_most_h,count\n{missing},100,2\n100,200,3\n200,{missing},10"
+        reading = lives_of(tmp_path, text)
+        assert (reading.totals, reading.data.observations["life"].lower.min()) == ((5, 10), 0)

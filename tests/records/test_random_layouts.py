@@ -32,7 +32,7 @@ MINUTES_IN = {"H": 60, "MIN": 1, "TAG": 1440}
 
 
 def known_log(rng):
-    """Return failures with their assets, starts and minutes down. No repair spans a clock change."""
+    """Return each failure's asset, start and minutes down. No repair spans a clock change."""
     return [
         (
             rng.choice(["P1", "P2"]),

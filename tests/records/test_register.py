@@ -2,12 +2,24 @@
 
 import pandas as pd
 import pytest
-from helpers.plants import constant, events, fixed, hours, power_law, run, single
+from helpers.plants import (
+    constant,
+    events,
+    exponential,
+    fixed,
+    hours,
+    power_law,
+    renewal,
+    run,
+    single,
+    weibull,
+)
 from helpers.remedies import log_of, saved
 from helpers.tables import day, refused
 
 import bayes_wtp as bw
 from bayes_wtp.inference.posterior.fingerprints import fingerprints_of
+from bayes_wtp.records import read_records
 from bayes_wtp.spec.plant_file.yaml_writer import plant_to_yaml
 
 REGISTER = """Tag;Kind;Built;Scrapped;Flow (l/s);Length
@@ -120,3 +132,61 @@ def test_a_faulty_register(tmp_path, register, row, cause):
     saved(tmp_path, f"{REGISTER}\n{row}", "register.csv")
     with refused("register.csv, line 6", cause):
         single(constant(99, fixed(1), assets=register))
+
+
+def test_an_asset_may_be_called_as_a_unit_is(tmp_path):
+    saved(tmp_path, "asset,retired\nD,\nX,2014-01-01", "register.csv")
+    plant = single(constant(99, fixed(1), assets={"file": str(tmp_path / "register.csv")}))
+    assert list(plant.assets) == ["D", "X"]
+
+
+def test_inspections_count_from_the_installation_in_the_register(register):
+    inspections = pd.DataFrame(
+        {"asset": ["P1", "P3"], "inspected_at": "2024-01-01", "state": ["worn", "good"]}
+    )
+    windows = pd.DataFrame(
+        {"asset": ["P1", "P3"], "installed": ["1995-01-01", "2022-07-01"], "to": "2024-01-01"}
+    )
+    wearing = {
+        "model": "smp",
+        "states": {"good": exponential(None), "worn": fixed(1000)},
+        "repairs": {"mend": fixed(1)},
+        "cycle": [{"repair": "mend", "to": "good"}],
+        "overhaul": {"every": "40 years", "duration": "1 day"},
+    }
+    in_service = register | {"where": {"Tag": ["P1", "P3"]}, "ignore": "Kind"}
+    plants = [
+        single(wearing | keys, start="records")
+        for keys in (
+            {"assets": in_service, "records": {"inspections": inspections}},
+            {"assets": ["P1", "P3"], "records": {"inspections": inspections, "observed": windows}},
+        )
+    ]
+    one, other = map(read_records, plants)
+    assert fingerprints_of(plants[0], one) == fingerprints_of(plants[1], other)
+    assert one["unit"].initial_states == other["unit"].initial_states
+
+
+def test_lives_end_with_a_retirement_and_give_the_age_at_the_start(register):
+    lives = pd.DataFrame(
+        {
+            "asset": ["P1", "P1", "P2"],
+            "installed": ["1995-01-01", "2022-01-01", "2008-02-15"],
+            "removed": ["2022-01-01", "", ""],
+        }
+    )
+    records = {"lifetimes": {"file": lives, "until": "2024-01-01"}}
+    component = renewal(weibull(None, None), fixed(1), assets=register, records=records)
+    data = read_records(single(component, start="2024-01-01"))["unit"]
+    assert data.observations["life"].of_asset(1).lower == [day("2022-06-30") - day("2008-02-15")]
+    assert [state.elapsed for state in data.initial_states] == [
+        730,
+        0,
+        day("2024-01-01") - day("2022-07-01"),
+    ]
+
+
+def test_a_status_by_which_assets_have_left_service(tmp_path):
+    file = saved(tmp_path, "asset,Status\nP1,In service\nP2,In service\nP3,Decommissioned", "r")
+    reading = log_of(tmp_path, LOG.rpartition("\n")[0], assets={"file": file})
+    assert list(reading.following("where", within="assets").plant.assets) == ["P1", "P2"]

@@ -178,3 +178,68 @@ def test_an_ordinary_export_raises_no_question(tmp_path):
         split("2012-03-15,2013-07-22,2015-10-02,2017-12-18"),
     )
     assert log_of(tmp_path, text).messages == ""
+
+
+@pytest.mark.parametrize(
+    ("header", "order"),
+    [
+        ("D1;D2;T1;T2", (0, 2, 1, 3)),
+        ("T1;D1;T2;D2", (1, 0, 3, 2)),
+        ("D1;Outage Time;D2;T2", (0, 1, 2, 3)),
+    ],
+)
+def test_each_time_goes_with_its_own_date(tmp_path, header, order):
+    cells = ["2016-07-21", "22:15", "2016-07-22", "01:15"]
+    text = f"asset;{header}\nP1;" + ";".join(cells[index] for index in order)
+    reading = log_of(tmp_path, text, columns={"failed_at": "D1", "restored_at": "D2"})
+    assert reading.following("columns").totals == (1, 3)
+
+
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [
+        ("Cancelled", "N,Y,N,N"),
+        ("Geplant", ",X,,"),
+        ("Breakdown", "ja,nein,ja,ja"),
+        ("Type", "Non-scheduled,Scheduled,nicht geplant,Un-planned"),
+    ],
+)
+def test_the_advice_for_a_status_is_the_right_way_round(tmp_path, header, values):
+    mended = log_of(tmp_path, table(f"asset;failed_at;{header}", LOG, split(values))).following(
+        "where"
+    )
+    assert mended.data.tables["failures"].frame.index.tolist() == [2, 4, 5]
+
+
+@pytest.mark.parametrize(
+    "values", ["2,2,2,2,1,1", "Seal,Bearing,Seal,Seal,Censored,Censored", ",,,,S,S"]
+)
+def test_the_codes_that_are_proposed_for_lives(tmp_path, values):
+    reading = lives_of(tmp_path, table("duration_h;status", LIVES, split(values)))
+    assert reading.following("columns", "codes").totals == (4, 2)
+
+
+@pytest.mark.parametrize("denial", ["ohne Ausfall", "Failure-free", "brak awarii"])
+def test_a_denied_failure_is_none(tmp_path, denial):
+    text = table("duration_h;Befund", LIVES, ["Ausfall"] * 4 + [denial] * 2)
+    assert lives_of(tmp_path, text, columns={"failed": "Befund"}).totals == (4, 2)
+
+
+@pytest.mark.parametrize("other", ["Left censored", "hors Ausfall", "NA"])
+def test_an_outcome_that_is_not_understood_is_refused(tmp_path, other):
+    first = "yes" if other == "NA" else "Ausfall"
+    text = table("duration_h;Befund", LIVES, [first] * 4 + [other] * 2)
+    assert "codes:" in lives_of(tmp_path, text, columns={"failed": "Befund"}).error
+
+
+def test_columns_with_our_new_names_keep_the_meaning_that_they_had(tmp_path):
+    text = table("asset;failed_at;downtime;Unit;Count", LOG, "1234", "AAAA", split("14,15,7,8"))
+    assert log_of(tmp_path, text, time_unit="hours").totals == (4, 10)
+
+
+def test_cancelled_overhauls(tmp_path):
+    reading = log_of(tmp_path, table("asset;failed_at", LOG))
+    text = "asset,overhauled_at,Status\nP1,2016-01-01,CLOSE\nP2,2016-01-01,CANCELLED"
+    reading.keys["components"]["pump"]["records"]["overhauls"] = saved(tmp_path, text, "o")
+    mended = reading.following().following("where", within="overhauls")
+    assert mended.data.log.planned_outages.asset.tolist() == [0]

@@ -56,10 +56,11 @@ def test_a_workbook_in_xml(read):
     cell = '<Cell{}><Data ss:Type="{}">{}</Data></Cell>'.format
     header = "".join(cell("", "String", name) for name in ("asset", "x", "failed_at", "downtime_h"))
     row = cell("", "String", "R1") + cell(' ss:Index="3"', "DateTime", "2012-03-14T06:00:00.000")
+    row += cell("", "Number", 1.125)
     namespace = "urn:schemas-microsoft-com:office:spreadsheet"
     text = (
         f'<?xml version="1.0"?><Workbook xmlns="{namespace}" xmlns:ss="{namespace}">'
-        f'<Worksheet ss:Name="S"><Table><Row>{header}</Row><Row>{row}{cell("", "Number", 1.125)}</Row>'
+        f'<Worksheet ss:Name="S"><Table><Row>{header}</Row><Row>{row}</Row>'
         "</Table></Worksheet></Workbook>"
     )
     assert rows(read(text)) == [("R1", day("2012-03-14 06:00"), 1.125)]
@@ -226,3 +227,24 @@ def test_a_stated_encoding(read):
         read(text, encoding="cp1250", **settings)
     with refused("line 1", "not in utf-8"):
         read(text.encode("cp1250"), encoding="utf-8", **settings)
+
+
+@pytest.mark.parametrize("header_of_page_2", ["", "<tr><td>asset<td>failed_at"])
+def test_a_table_over_two_pages(read, header_of_page_2):
+    page = "<table>{}<tr><td rowspan=2>R1<td>{year}-03-14<tr><td>{year}-04-14</table>"
+    text = page.format("<tr><td>asset<td>failed_at", year=2012) + page.format(
+        header_of_page_2, year=2013
+    )
+    assert read(text).frame["asset"].tolist() == ["R1"] * 4
+
+
+def test_letters_for_units(read):
+    header = "asset;failed_at;downtime;unit\n"
+    assert rows(read(f"{header}R1;2012-03-14;2;u", columns={"unit": "unit"}))[0][2] == 2
+    with refused("'2 g'", "not a duration"):
+        read(f"{header}R1;2012-03-14;2 g;")
+    with warned("'M'", "minutes"):
+        table = read(f"{header}R1;2012-03-14;2;H\nR1;2012-03-15;90;M", columns={"unit": "unit"})
+    assert [hours for *_, hours in rows(table)] == [2, 1.5]
+    with refused("hours by its header", "units says otherwise"):
+        read("asset;failed_at;downtime_h;U\nR1;2012-03-14;90;MIN", columns={"unit": "U"})

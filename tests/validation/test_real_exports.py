@@ -94,7 +94,10 @@ COMPONENTS = {
         columns: {asset: engine, failed_at: days}
         where: {event: replacement}
         duplicates: keep
-      observed: {file: PUBLIC/valve_seats.csv, columns: {asset: engine, to: days}, where: {event: end}}""",
+      observed:
+        file: PUBLIC/valve_seats.csv
+        columns: {asset: engine, to: days}
+        where: {event: end}""",
     "wind": """
     model: nhpp
     assets: [21, 22]

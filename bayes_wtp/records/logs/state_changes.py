@@ -120,7 +120,8 @@ def _warn_of_several_alarms(table: RecordTable, frame: pd.DataFrame, was_down: p
             warn(
                 f"the column '{profile.header}' is not read, so any row ends an outage of its "
                 "asset. If it names alarms that each have their own states, write "
-                f"columns: {as_yaml({SIGNAL: profile.header})}; else ignore: {as_yaml([profile.header])}.",
+                f"columns: {as_yaml({SIGNAL: profile.header})}; else "
+                f"ignore: {as_yaml([profile.header])}.",
                 Place(table.source),
             )
 

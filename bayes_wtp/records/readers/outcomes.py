@@ -126,7 +126,7 @@ def _empty_bounds_are_open(table: RecordTable, source: TableSource) -> bool:
     is_empty = frame["at_most"].isna()
     if source.empty_at_most or not is_empty.any():
         return source.empty_at_most == CENSORED
-    # Where exact failures have both bounds, or a lower one is empty too, an empty one must mean something else.
+    # Where exact failures have both bounds, or lower bounds are empty too, an empty one is open.
     is_open = bool(((frame["at_most"] == frame["duration"]) | frame["duration"].isna()).any())
     taken, other = (CENSORED, FAILED) if is_open else (FAILED, CENSORED)
     meaning = {CENSORED: "still running", FAILED: "failed at exactly that age"}

@@ -26,7 +26,8 @@ def time_of_day(column: UnreadColumn) -> str | None:
     name = table.uses.get(date or "")
     if not (date and name in table.specs):
         return None
-    question = f"If it is the time of day of '{date}', write columns: {as_yaml({name: [date, column.header]})}."
+    both = as_yaml({name: [date, column.header]})
+    question = f"If it is the time of day of '{date}', write columns: {both}."
     if _could_be_downtime(column) and mentions(words.DOWNTIME, column.header):
         question += f" If it is the time out of service, {column.write_as('downtime')}."
     return question
