@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_wtp._core.errors import comma_list
 from bayes_wtp._core.moments import day_number, read_date
 from bayes_wtp.drafting import roles
+from bayes_wtp.drafting.downtimes import choose_downtime, end_headers
 from bayes_wtp.drafting.exports import Export
 from bayes_wtp.drafting.grouping import distinct_assets, group_by_tag
 from bayes_wtp.drafting.interview import NONE, Answer, Interview
@@ -19,20 +20,17 @@ from bayes_wtp.drafting.models import DraftComponent, ask_repair, failure_model
 from bayes_wtp.drafting.order_types import keep_failures
 from bayes_wtp.drafting.plant_text import Section, plain
 from bayes_wtp.drafting.registers import AssetGroup, Register
+from bayes_wtp.drafting.repeats import choose_count, settle_duplicates, settle_overlaps
 from bayes_wtp.drafting.settings import Settings
 from bayes_wtp.drafting.states import choose_states
 from bayes_wtp.drafting.windows import ask_window, silent_ends
-from bayes_wtp.records.frames import column_values
 from bayes_wtp.records.logs.state_changes import STATE
 from bayes_wtp.spec.record_sources import FIRST_RECORD, LAST_RECORD
 from bayes_wtp.tables.columns import ASSET, ColumnSpec
 from bayes_wtp.tables.names import name_matcher, normalised, parent_matcher
-from bayes_wtp.tables.vocabulary import COUNT, header_unit, mentions
 
 _MANY_ASSETS = 200
 _FEW_ROWS_AN_ASSET = 3
-_SHARE_OF_OVERLAPS_IN_ALARMS = 0.05
-_MANY_OVERLAPS = 20
 _SPECS = (
     ColumnSpec(ASSET, "name", required=False, allow_blanks=True, found_by_name="never"),
     ColumnSpec("failed_at", "moment", allow_blanks=True),
@@ -76,15 +74,16 @@ class LogDraft:
         is_of_states = self._choose_states()
         if not is_of_states:
             kept = keep_failures(settings)
-            self._choose_downtime(kept)
-            self._choose_count(kept)
-            self._settle_duplicates(kept)
+            has_times = self._has_times()
+            choose_downtime(settings, kept, has_times=has_times)
+            choose_count(settings, kept)
+            settle_duplicates(settings, kept, has_times=has_times)
         all_rows = self._rows(_SPECS, filtered=False)
         failures = all_rows if is_of_states else self._rows(_SPECS + _DOWNTIME_SPECS, filtered=True)
         groups = self._groups()
         all_rows, failures = (self._of_known_assets(rows, groups) for rows in (all_rows, failures))
         if not is_of_states:
-            self._settle_overlaps(failures)
+            settle_overlaps(settings, failures)
         window = ask_window(all_rows, self.interview, has_register=bool(self.register))
         self._settle_rows_outside(window, failures)
         _, ended_early = ([], {}) if self.register else silent_ends(all_rows)
@@ -133,133 +132,14 @@ class LogDraft:
     def _choose_states(self) -> bool:
         """Ask whether a log with one moment a row is of changes of state."""
         settings = self.settings
-        if self._ends(self.export) or roles.downtime_columns(self.export, settings.headers_taken):
+        if end_headers(settings, self.export) or roles.downtime_columns(
+            self.export, settings.headers_taken
+        ):
             return False
         return choose_states(settings, settings.read(_SPECS, self.folder, filtered=False))
 
-    def _ends(self, export: Export) -> list[str]:
-        date = np.atleast_1d(np.array(plain(self.settings.columns["failed_at"]), object))[0]
-        start = export.column(date)
-        return [column.header for column in roles.end_columns(export, start)]
-
-    def _choose_downtime(self, kept: Export) -> None:
-        settings = self.settings
-        ends = self._ends(kept)
-        taken = [*settings.headers_taken, *self.export.time_by_date.values()]
-        downtimes = [column.header for column in roles.downtime_columns(kept, taken)]
-        likely_ends = [end for end in ends if roles.is_likely_end(kept.column(end))]
-        likely = [
-            header for header in downtimes if roles.is_likely_downtime(kept, kept.column(header))
-        ]
-        with_unit = [
-            header
-            for header in likely
-            if header_unit(header) or roles.units_beside(kept, kept.column(header))
-        ]
-        # A start and an end need no unit, but without their times of day they are coarse.
-        likeliest = with_unit + (
-            likely_ends + likely if self._has_times() else likely + likely_ends
-        )
-        proposal = next(iter(likeliest), NONE)
-        rivals = [header for header in ends + downtimes if header != proposal]
-        answer = settings.interview.choose(
-            "Which column gives the end of the repair, or the time out of service?",
-            [*ends, *downtimes, NONE],
-            proposal,
-            f"it is likelier than {comma_list(rivals)}."
-            if rivals
-            else "it is the only such column.",
-        )
-        if answer.value in ends:
-            settings.add_moment("restored_at", answer)
-            if "dates" in settings.others and len(kept.column(answer.value).orders_of_dates) == 1:
-                # The ends prove the order that the starts left open.
-                del settings.others["dates"]
-        elif answer.value in downtimes:
-            settings.add_duration("downtime", answer)
-            if likely_ends and answer.comment:
-                # With the end read too, the reader says where the two disagree.
-                settings.add_moment("restored_at", Answer(likely_ends[0], "Proposed: to compare."))
-        if rest := [
-            header for header in likely if header != answer.value and answer.value in likely
-        ]:
-            settings.interview.guesses.append(f"{comma_list(rest)} is not added to the downtime.")
-        for header in ends + downtimes:
-            if header not in settings.headers_taken:
-                settings.ignore[header] = answer.comment and f"Proposed: '{header}' is no downtime."
-
     def _has_times(self) -> bool:
         return bool(np.nansum(self._rows(_SPECS, filtered=True)["failed_at"] % 1))
-
-    def _choose_count(self, kept: Export) -> None:
-        for column in kept.columns:
-            is_free = column.header not in self.settings.headers_taken
-            if is_free and column.are_whole_numbers and mentions(COUNT, column.header):
-                is_named_so = normalised(column.header) == "count" and not column.are_row_numbers
-                answer = self.interview.choose(
-                    f"Is '{column.header}' the number of failures that a row stands for?",
-                    ["yes", "no"],
-                    "yes" if is_named_so else "no",
-                    f"'{column.header}' may count failures, or something else.",
-                )
-                if answer.value == "yes":
-                    self.settings.columns["count"] = Answer(column.header, answer.comment)
-                    return
-                self.settings.ignore[column.header] = answer.comment
-
-    def _settle_duplicates(self, kept: Export) -> None:
-        """Take identical rows for one order if orders have numbers, or times of day."""
-        is_repeat = kept.rows.repeats(kept.rows.grid.columns)[kept.rows.is_used]
-        if not is_repeat.any():
-            return
-        distinct = kept.only(~is_repeat)
-        taken = self.settings.headers_taken
-        numbers = [
-            column.header
-            for column in distinct.columns
-            if column.header not in taken
-            and roles.could_be_tags(column)
-            and roles.is_identifier(column)
-        ]
-        if numbers:
-            proposal, evidence = "count_once", f"with the same '{numbers[0]}'"
-        elif self._has_times():
-            proposal, evidence = "count_once", "down to the time of day"
-        else:
-            proposal, evidence = "keep", "but with no order number or time of day they may differ"
-        self.settings.others["duplicates"] = self.interview.choose(
-            "Do identical rows count once?",
-            ["count_once", "keep"],
-            proposal,
-            f"{is_repeat.sum():,} rows repeat an earlier one, {evidence}.",
-        )
-
-    def _settle_overlaps(self, failures: pd.DataFrame) -> None:
-        """Merge rows that overlap if they are many, as alarms and the lines of an order are."""
-        if plain(self.settings.others.get("duplicates")) == "count_once":
-            failures = failures.drop_duplicates()
-        failures = failures.sort_values([ASSET, "failed_at"])
-        began = failures["failed_at"]
-        ended = np.fmax(
-            column_values(failures, "restored_at"),
-            began + column_values(failures, "downtime", default=0.0),
-        )
-        down_until = ended.groupby(failures[ASSET]).cummax().groupby(failures[ASSET]).shift()
-        is_tie = failures.duplicated([ASSET, "failed_at"]).to_numpy()
-        overlaps = (began < down_until).to_numpy() | is_tie
-        if not overlaps.any() or "count" in self.settings.columns:
-            return
-        # Two failures on one day, or in one network, are nothing strange.
-        are_timed = ((began % 1 > 0) | (began < down_until)).to_numpy()
-        telling = (overlaps & are_timed).sum() if ASSET in self.settings.columns else 0
-        is_telling = telling > min(_MANY_OVERLAPS, _SHARE_OF_OVERLAPS_IN_ALARMS * len(overlaps))
-        self.settings.others["overlaps"] = self.interview.choose(
-            "Are rows that overlap one outage?",
-            ["merge", "keep"],
-            "merge" if is_telling else "keep",
-            f"in {overlaps.sum():,} of {len(overlaps):,} rows, the asset fails at the same moment "
-            "as in another, or before that one ends.",
-        )
 
     def _groups(self) -> list[AssetGroup]:
         settings = self.settings

@@ -55,7 +55,7 @@ def ask_window(rows: pd.DataFrame, interview: Interview, *, has_register: bool) 
     first_day = _first_usual_day(days)
     begin_late, _ = ([], {}) if has_register else silent_ends(rows)
     strays = int((all_days < first_day).sum())
-    start, reason = format_day(first_day), f"the first row is of {format_day(days.min())}."
+    start, reason = format_day(first_day), f"the first row is of {format_day(float(days.min()))}."
     if strays:
         reason = f"only {strays} rows are older, too few for a log that was kept then."
     if begin_late and not strays:

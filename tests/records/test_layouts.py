@@ -259,6 +259,17 @@ def test_a_state_that_is_unknown_ends_no_outage(tmp_path):
     assert (reading.totals, reading.following("codes").messages) == ((1, 3), "")
 
 
+@pytest.mark.parametrize("state", ["E-1.", "Tripped"])
+def test_an_unlisted_state_that_looks_like_a_failure_is_named(tmp_path, state):
+    states = ["E-1", "RUN", state, "RUN"]
+    rows = [f"P1,2015-03-01 0{hour}:00,{state}" for hour, state in enumerate(states)]
+    reading = states_of(tmp_path, rows, codes={"failed": ["E-1"]})
+    mended = reading.following("codes")
+    assert (reading.totals, mended.totals, mended.messages) == ((1, 1), (2, 2), "")
+    as_running = states_of(tmp_path, rows, codes={"failed": ["E-1"], "restored": [state, "RUN"]})
+    assert (as_running.totals, as_running.messages) == ((1, 1), "")
+
+
 def test_an_outage_from_before_the_window_is_no_time_at_risk(tmp_path):
     text = "asset,failed_at,restored_at\nP1,2009-12-01,2011-01-01\nP1,2011-06-01,2011-06-02"
     intervals = log_of(tmp_path, text, outside="leave_out").data.intervals

@@ -190,3 +190,9 @@ def test_a_status_by_which_assets_have_left_service(tmp_path):
     file = saved(tmp_path, "asset,Status\nP1,In service\nP2,In service\nP3,Decommissioned", "r")
     reading = log_of(tmp_path, LOG.rpartition("\n")[0], assets={"file": file})
     assert list(reading.following("where", within="assets").plant.assets) == ["P1", "P2"]
+
+
+def test_an_asset_that_where_loses_to_a_slip_is_named(tmp_path, register):
+    saved(tmp_path, REGISTER.replace("P3;pump", "P3;pump."), "register.csv")
+    reading = log_of(tmp_path, "asset,failed_at\nP1,2012-03-14", assets=register)
+    assert "nearly one of its list" in reading.messages

@@ -15,6 +15,7 @@ from bayes_wtp.tables.cells import quoted
 from bayes_wtp.tables.columns import ASSET, SIGNAL, SUB_LOCATION
 from bayes_wtp.tables.faults import as_yaml
 from bayes_wtp.tables.filters import match_values
+from bayes_wtp.tables.names import typo_proof
 from bayes_wtp.tables.profiles import ColumnProfile
 from bayes_wtp.tables.source import Codes, TableSource
 from bayes_wtp.tables.table import RecordTable
@@ -87,6 +88,7 @@ def _meanings(states: list[str], codes: Codes, place: Place) -> tuple[BoolArray,
         is_restored = is_unlisted & ~np.array(
             [mentions(_BAD_QUALITY, state) for state in states], bool
         )
+        _warn_of_likely_failures(list(np.array(states, object)[is_restored]), codes, place)
     if unlisted := list(np.array(states, object)[is_unlisted & ~is_restored]):
         warn(
             f"the states {comma_list(map(quoted, unlisted))} neither begin nor end an outage. If "
@@ -95,6 +97,21 @@ def _meanings(states: list[str], codes: Codes, place: Place) -> tuple[BoolArray,
             place,
         )
     return is_failed, is_restored & ~is_failed
+
+
+def _warn_of_likely_failures(unlisted: list[str], codes: Codes, place: Place) -> None:
+    """Warn of states that end outages only for not being listed, and that look like failures."""
+    listed = set(map(typo_proof, codes.failed))
+    by_words = failed_states(unlisted)
+    likely = [state for state in unlisted if state in by_words or typo_proof(state) in listed]
+    if likely:
+        warn(
+            f"the states {comma_list(map(quoted, likely))} are taken as running, as they are not "
+            f"listed. If they are failures, write codes: "
+            f"{as_yaml({'failed': [*codes.failed, *likely]})}; else add "
+            f"{as_yaml({'restored': unlisted})}.",
+            place,
+        )
 
 
 def _warn_of_steps_back(table: RecordTable, source: TableSource) -> None:
