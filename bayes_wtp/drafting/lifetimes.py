@@ -11,6 +11,7 @@ from bayes_wtp.drafting.interview import GUESS, NONE, Answer, Interview
 from bayes_wtp.drafting.models import DraftComponent, ask_repair, failure_model, life_model
 from bayes_wtp.drafting.order_types import counted_values
 from bayes_wtp.drafting.plant_text import Section, plain
+from bayes_wtp.drafting.repeats import choose_count
 from bayes_wtp.drafting.settings import Settings
 from bayes_wtp.spec.components.running_share import read_running_share
 from bayes_wtp.tables import vocabulary
@@ -55,9 +56,11 @@ def draft_lives(export: Export, interview: Interview) -> DraftComponent:
         if ending := _log_of_ages(export, ages):
             return _draft_log_of_ages(settings, header, *ending)
         settings.add_duration("duration", header, _likely_unit(ages))
-        _add_entry_and_count(settings, ages)
+        _add_entry(settings, ages)
+        choose_count(settings, export, of="lives")
         time_unit = _unit_of(settings, ages)
     _add_outcome(settings)
+    settings.tell_what_is_read()
     keys = Section(life_model(time_unit) | _running(settings))
     keys["repair"] = ask_repair(name, interview, has_records=False)
     # The lives are of a kind of equipment, and say nothing of how many the plant has.
@@ -73,9 +76,7 @@ def draft_lives(export: Export, interview: Interview) -> DraftComponent:
 def dates_of_lives(export: Export) -> list[ColumnProfile]:
     dates = [column for column in export.columns if roles.holds_dates(column)]
     installed = [
-        column
-        for column in dates
-        if roles.is_of_installation(column) and not roles.is_of_retirement(column)
+        column for column in roles.installations_first(dates) if not roles.is_of_retirement(column)
     ]
     removed = [column for column in dates if roles.is_of_retirement(column)]
     if len(dates) == 2 and installed and not removed:
@@ -114,17 +115,13 @@ def _unit_of(settings: Settings, ages: ColumnProfile) -> str:
     return header_unit(ages.header) or str(plain(settings.others.get("time_unit", "years")))
 
 
-def _add_entry_and_count(settings: Settings, ages: ColumnProfile) -> None:
+def _add_entry(settings: Settings, ages: ColumnProfile) -> None:
     for column in settings.export.columns:
         if column.header in settings.headers_taken or column.numbers is None:
             continue
         if mentions(words.ENTRY, column.header) and "entry" not in settings.columns:
             reason = "Proposed: it is the age from which each was watched."
             settings.add_duration("entry", Answer(column.header, reason), _unit_of(settings, ages))
-        elif mentions(vocabulary.COUNT, column.header) and column.are_whole_numbers:
-            reason = "Proposed: it is the number of lives that a row stands for."
-            if not column.are_row_numbers:
-                settings.columns.setdefault("count", Answer(column.header, reason))
 
 
 def _add_outcome(settings: Settings) -> None:
@@ -139,7 +136,7 @@ def _add_outcome(settings: Settings) -> None:
     likely += [
         column
         for column in columns
-        if len(column.values_and_blank) > 1 and (roles.is_type(column) or _are_flags(column))
+        if len(column.values_and_blank) > 1 and (roles.is_type(column) or column.are_flags)
     ]
     reason = "it seems to say how each life ended."
     if not likely:
@@ -151,6 +148,7 @@ def _add_outcome(settings: Settings) -> None:
         reason,
     )
     if header.value == NONE:
+        settings.ignore |= {column.header: "" for column in likely}
         if "removed" not in settings.columns:
             settings.others["file"] = Answer(settings.export.file, header.comment)
         return
@@ -173,10 +171,6 @@ def _add_outcome(settings: Settings) -> None:
     settings.others["codes"] = Answer(
         {key: listed for key, listed in codes.items() if listed}, failed.comment
     )
-
-
-def _are_flags(column: ColumnProfile) -> bool:
-    return len(yes_or_no(list(column.counts.index))) == len(column.counts)
 
 
 def _running(settings: Settings) -> Section:

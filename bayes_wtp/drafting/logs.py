@@ -10,14 +10,14 @@ import pandas as pd
 
 from bayes_wtp._core.errors import comma_list
 from bayes_wtp._core.moments import day_number, read_date
-from bayes_wtp.drafting import roles
+from bayes_wtp.drafting import roles, words
 from bayes_wtp.drafting.downtimes import choose_downtime, end_headers
 from bayes_wtp.drafting.exports import Export
 from bayes_wtp.drafting.grouping import distinct_assets, group_by_tag
 from bayes_wtp.drafting.interview import NONE, Answer, Interview
 from bayes_wtp.drafting.lifetimes import dates_of_lives, has_outcomes
 from bayes_wtp.drafting.models import DraftComponent, ask_repair, failure_model
-from bayes_wtp.drafting.order_types import keep_failures
+from bayes_wtp.drafting.order_types import keep_failures, without_other_work
 from bayes_wtp.drafting.plant_text import Section, plain
 from bayes_wtp.drafting.registers import AssetGroup, Register
 from bayes_wtp.drafting.repeats import choose_count, settle_duplicates, settle_overlaps
@@ -28,6 +28,7 @@ from bayes_wtp.records.logs.state_changes import STATE
 from bayes_wtp.spec.record_sources import FIRST_RECORD, LAST_RECORD
 from bayes_wtp.tables.columns import ASSET, ColumnSpec
 from bayes_wtp.tables.names import name_matcher, normalised, parent_matcher
+from bayes_wtp.tables.vocabulary import mentions
 
 _MANY_ASSETS = 200
 _FEW_ROWS_AN_ASSET = 3
@@ -51,7 +52,11 @@ _DOWNTIME_SPECS = (
 def is_log(export: Export) -> bool:
     """Say whether a table has dates of events, and not only those of its assets' lives."""
     starts = roles.start_columns(export)
-    if not starts or (has_outcomes(export) and not roles.is_likely_start(starts[0])):
+    if not starts:
+        return False
+    # A list of lives may have dates, but rarely their times of day.
+    is_timed = not starts[0].are_bare_dates and not mentions(words.PAPERWORK, starts[0].header)
+    if has_outcomes(export) and not (is_timed or roles.is_likely_start(starts[0])):
         return False
     is_of_outages = any(map(roles.is_likely_end, roles.end_columns(export, starts[0])))
     return (is_of_outages or not roles.is_of_installation(starts[0])) and not dates_of_lives(export)
@@ -76,8 +81,9 @@ class LogDraft:
             kept = keep_failures(settings)
             has_times = self._has_times()
             choose_downtime(settings, kept, has_times=has_times)
-            choose_count(settings, kept)
+            choose_count(settings, kept, of="failures")
             settle_duplicates(settings, kept, has_times=has_times)
+        settings.tell_what_is_read()
         all_rows = self._rows(_SPECS, filtered=False)
         failures = all_rows if is_of_states else self._rows(_SPECS + _DOWNTIME_SPECS, filtered=True)
         groups = self._groups()
@@ -116,7 +122,9 @@ class LogDraft:
             self.settings.ignore |= dict.fromkeys(likely, "")
 
     def _choose_start(self) -> None:
-        columns = roles.start_columns(self.export)
+        # Planned work has no date of failure, and may be most of the rows.
+        columns = roles.start_columns(without_other_work(self.export))
+        columns = columns or roles.start_columns(self.export)
         answer = self.interview.choose(
             "Which column says when it failed?",
             [column.header for column in columns],
@@ -130,13 +138,16 @@ class LogDraft:
         self.settings.settle_order_of_dates([start])
 
     def _choose_states(self) -> bool:
-        """Ask whether a log with one moment a row is of changes of state."""
-        settings = self.settings
-        if end_headers(settings, self.export) or roles.downtime_columns(
-            self.export, settings.headers_taken
-        ):
-            return False
-        return choose_states(settings, settings.read(_SPECS, self.folder, filtered=False))
+        """Ask whether a log is of changes of state. If so, the states give the downtimes."""
+        settings, export = self.settings, self.export
+        downtimes = roles.downtime_columns(export, settings.headers_taken)
+        lengths = end_headers(settings, export)
+        lengths += [each.header for each in downtimes if roles.is_likely_downtime(export, each)]
+        table = settings.read(_SPECS, self.folder, filtered=False)
+        is_of_states = choose_states(settings, table, has_downtimes=bool(lengths))
+        if is_of_states:
+            settings.ignore |= dict.fromkeys(lengths, "")
+        return is_of_states
 
     def _has_times(self) -> bool:
         return bool(np.nansum(self._rows(_SPECS, filtered=True)["failed_at"] % 1))
@@ -178,6 +189,8 @@ class LogDraft:
             remark = (
                 f"Proposed: {lost:,} rows name no known asset, and count nowhere." if lost else ""
             )
+            if lost:
+                self.interview.tell(f"  {lost:,} rows name no known asset, and count nowhere.")
             settings.others["other_assets"] = Answer("leave_out", remark)
         return groups
 

@@ -7,7 +7,6 @@ from bayes_wtp.drafting import roles, words
 from bayes_wtp.drafting.exports import Export
 from bayes_wtp.drafting.interview import GUESS, Answer
 from bayes_wtp.drafting.settings import Settings
-from bayes_wtp.tables.flags import yes_or_no
 from bayes_wtp.tables.meanings import unlikely_failures
 from bayes_wtp.tables.profiles import ColumnProfile
 from bayes_wtp.tables.vocabulary import CANCELLED, STATUS, marks_failure, mentions
@@ -22,12 +21,14 @@ def keep_failures(settings: Settings) -> Export:
         if len(values) < 2:
             continue
         proposal = _likely_failures(column)
-        if proposal == values and not roles.is_type(column):
+        if proposal == values and not (roles.is_type(column) or _is_doubtful_flag(column)):
             continue
         reason = f"'{header}' holds {counted_values(column)}. "
         if left_out := [value or "no value" for value in values if value not in proposal]:
             reason += f"Rows with {comma_list(left_out)} do not count."
-            if roles.is_type(column) and set(values) - {*proposal, *_other_work(column)}:
+            if not roles.is_type(column):
+                reason += f" Its header does not say that it is of types, so {GUESS}."
+            elif set(values) - {*proposal, *_other_work(column)}:
                 reason += f" Not all of those are known codes, so {GUESS}."
         elif mentions(STATUS, header):
             reason += "All rows count."
@@ -48,14 +49,29 @@ def keep_failures(settings: Settings) -> Export:
     return kept
 
 
+def without_other_work(export: Export) -> Export:
+    """Return the rows that are likely to be failures by their type, before anything is asked."""
+    for column in filter(roles.is_type, roles.code_columns(export, ())):
+        likely = export.with_values(column.header, _likely_failures(column))
+        export = likely if likely.row_count else export
+    return export
+
+
 def counted_values(column: ColumnProfile) -> str:
     return comma_list((f"{value} ({count:,})" for value, count in column.counts.items()), limit=20)
 
 
+def _is_doubtful_flag(column: ColumnProfile) -> bool:
+    """Say whether a flag may be a mere remark on a failure, as 'Repeat failure' is."""
+    is_clear = roles.has_plain_header(column) and not mentions(words.DONE, column.header)
+    return column.are_flags and bool(unlikely_failures(column)) and not is_clear
+
+
 def _likely_failures(column: ColumnProfile) -> list[str]:
     values = column.values_and_blank
+    if _is_doubtful_flag(column):
+        return values
     others = unlikely_failures(column)
-    is_yes_or_no = len(yes_or_no(list(column.counts.index))) == len(column.counts)
     corrective = [
         value
         for value in values
@@ -63,9 +79,9 @@ def _likely_failures(column: ColumnProfile) -> list[str]:
     ]
     # A cause, a crew or a priority may hold such words too, but not only those.
     are_all_known = len(others) + len(corrective) == len(column.counts)
-    if not (roles.is_type(column) or is_yes_or_no or are_all_known):
+    if not (roles.is_type(column) or column.are_flags or are_all_known):
         others = [value for value in others if mentions(CANCELLED, value)]
-    elif not is_yes_or_no:
+    elif not column.are_flags:
         others = _other_work(column)
         if corrective and any(not mentions(CANCELLED, value) for value in others):
             return corrective

@@ -46,10 +46,9 @@ class Register:
     @classmethod
     def of_assets_in(cls, export: Export, logs: list[Export]) -> Register | None:
         """Take a table for a register if it lists, about once each, the assets that logs name."""
-        dates = [
-            column for column in export.columns if roles.holds_dates(column) or column.are_years
-        ]
-        if dates and not any(map(roles.is_of_installation, dates)):
+        dates = list(filter(roles.holds_dates, export.columns))
+        has_events = not all(mentions(words.PAPERWORK, column.header) for column in dates)
+        if has_events and not roles.installations_first(_dated(export)):
             return None
         for names in roles.asset_columns(export):
             if len(names.counts) < _SHARE_LISTED_ONCE * len(names.cells):
@@ -93,11 +92,11 @@ class Register:
         export = self.export
         settings = Settings(export, interview)
         keys = Section(column=self.names.header)
-        dated = [
-            column for column in export.columns if roles.holds_dates(column) or column.are_years
-        ]
-        for column in filter(roles.is_of_installation, dated):
+        dated = _dated(export)
+        for column in roles.installations_first(dated):
             key = "retired" if roles.is_of_retirement(column) else "installed"
+            if key in keys:
+                settings.ignore[column.header] = f"Proposed: '{column.header}' is another date."
             keys.setdefault(key, Answer(column.header, "Proposed: by its header."))
         settings.settle_order_of_dates(dated)
         classes = [column.header for column in roles.code_columns(export, [self.names.header])]
@@ -149,6 +148,10 @@ class Register:
         readings = export.column(str(plain(keys["retired"]))).moment_readings
         names = export.column(self.names.header).cells.text.to_pylist()
         return pd.Series(readings[0] if readings else np.nan, names).fillna(math.inf)
+
+
+def _dated(export: Export) -> list[ColumnProfile]:
+    return [column for column in export.columns if roles.holds_dates(column) or column.are_years]
 
 
 def _names_assets(log: Export, assets: list[str]) -> bool:

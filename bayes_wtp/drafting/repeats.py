@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
 from bayes_wtp.drafting import roles
 from bayes_wtp.drafting.exports import Export
-from bayes_wtp.drafting.interview import Answer
+from bayes_wtp.drafting.interview import GUESS, Answer
 from bayes_wtp.drafting.plant_text import plain
 from bayes_wtp.drafting.settings import Settings
 from bayes_wtp.records.frames import column_values
@@ -19,22 +21,27 @@ _SHARE_OF_OVERLAPS_IN_ALARMS = 0.05
 _MANY_OVERLAPS = 20
 
 
-def choose_count(settings: Settings, kept: Export) -> None:
-    """Ask whether a column says how many failures each row stands for."""
+def choose_count(settings: Settings, kept: Export, *, of: Literal["failures", "lives"]) -> None:
+    """Ask whether a column says how many failures, or lives, each row stands for."""
     for column in kept.columns:
-        is_free = column.header not in settings.headers_taken
-        if is_free and column.are_whole_numbers and mentions(COUNT, column.header):
-            is_named_so = normalised(column.header) == "count" and not column.are_row_numbers
-            answer = settings.interview.choose(
-                f"Is '{column.header}' the number of failures that a row stands for?",
-                ["yes", "no"],
-                "yes" if is_named_so else "no",
-                f"'{column.header}' may count failures, or something else.",
-            )
-            if answer.value == "yes":
-                settings.columns["count"] = Answer(column.header, answer.comment)
-                return
-            settings.ignore[column.header] = answer.comment
+        header = column.header
+        is_free = header not in settings.headers_taken
+        if not (is_free and column.are_whole_numbers and mentions(COUNT, header)):
+            continue
+        # The quantity on a work order is more often one of parts.
+        is_named_so = (
+            roles.has_plain_header(column) if of == "lives" else normalised(header) == "count"
+        )
+        answer = settings.interview.choose(
+            f"Is '{header}' the number of {of} that a row stands for?",
+            ["yes", "no"],
+            "yes" if is_named_so and not column.are_row_numbers else "no",
+            f"'{header}' may count {of} or something else, so {GUESS}.",
+        )
+        if answer.value == "yes":
+            settings.columns["count"] = Answer(header, answer.comment)
+            return
+        settings.ignore[header] = answer.comment
 
 
 def settle_duplicates(settings: Settings, kept: Export, *, has_times: bool) -> None:

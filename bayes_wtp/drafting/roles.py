@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def start_columns(export: Export) -> list[ColumnProfile]:
         return (
             not _is_mostly_filled(column),
             is_of_installation(column) and not is_of_retirement(column),
-            mentions(words.END, header),
+            mentions(vocabulary.END, header),
             mentions(words.PAPERWORK, header),
             not marks_failure(header),
             not mentions(words.START, header),
@@ -55,7 +55,17 @@ def start_columns(export: Export) -> list[ColumnProfile]:
         )
 
     dated = list(filter(holds_dates, export.columns))
-    return sorted(dated, key=rank)
+    ranked = sorted(dated, key=rank)
+    # The 'Stop' of a machine comes before its 'Start'.
+    stops = [
+        column
+        for column in ranked[1:]
+        if mentions(vocabulary.END, column.header)
+        and is_likely_end(column)
+        and _follows(ranked[0], column, to_the_day=False)
+        and not _follows(column, ranked[0], to_the_day=False)
+    ]
+    return list(dict.fromkeys([*stops[:1], *ranked]))
 
 
 def end_columns(export: Export, start: ColumnProfile) -> list[ColumnProfile]:
@@ -67,8 +77,9 @@ def end_columns(export: Export, start: ColumnProfile) -> list[ColumnProfile]:
     ]
 
     def rank(column: ColumnProfile) -> tuple[float, ...]:
-        likeness = difflib.SequenceMatcher(None, start.header, column.header).ratio()
-        return (not mentions(words.END, column.header), -likeness)
+        header = column.header
+        likeness = difflib.SequenceMatcher(None, start.header, header).ratio()
+        return (not mentions(vocabulary.END, header), mentions(words.CLOSING, header), -likeness)
 
     return sorted(following, key=rank)
 
@@ -86,7 +97,15 @@ def is_of_installation(column: ColumnProfile) -> bool:
     is_of_start = mentions(vocabulary.INSTALLATION, column.header) or mentions(
         words.PURCHASE, column.header
     )
-    return (is_of_start and not mentions(words.END, column.header)) or is_of_retirement(column)
+    return (is_of_start and not mentions(vocabulary.END, column.header)) or is_of_retirement(column)
+
+
+def installations_first(columns: Iterable[ColumnProfile]) -> list[ColumnProfile]:
+    """Return the dates of assets' lives, with those of their purchase last."""
+    return sorted(
+        filter(is_of_installation, columns),
+        key=lambda column: mentions(words.PURCHASE, column.header),
+    )
 
 
 def is_of_retirement(column: ColumnProfile) -> bool:
@@ -111,7 +130,7 @@ def downtime_columns(export: Export, taken: Collection[str]) -> list[ColumnProfi
         return column.numbers is not None and bool(is_a_time or units_beside(export, column))
 
     def rank(column: ColumnProfile) -> tuple[bool, bool]:
-        return mentions(words.EFFORT, column.header), not mentions(
+        return mentions(words.OTHER_HOURS, column.header), not mentions(
             vocabulary.DOWNTIME, column.header
         )
 
@@ -128,7 +147,14 @@ def is_likely_downtime(export: Export, column: ColumnProfile) -> bool:
         or column.durations is not None
         or units_beside(export, column)
     )
-    return bool(is_telling) and not mentions(words.EFFORT, column.header)
+    return bool(is_telling) and not mentions(words.OTHER_HOURS, column.header)
+
+
+def has_plain_header(column: ColumnProfile) -> bool:
+    """Say whether a header is one word, as 'Quantity' is, and not as 'Number of starts'."""
+    header_words = vocabulary.words_of(column.header)
+    telling = [word for word in header_words if not words.FILLER.fullmatch(word)]
+    return len(telling) <= (0 if "number" in header_words else 1)
 
 
 def is_type(column: ColumnProfile) -> bool:

@@ -16,6 +16,7 @@ from bayes_wtp.drafting.exports import Export
 from bayes_wtp.drafting.interview import Answer, Interview
 from bayes_wtp.drafting.plant_text import Section, plain
 from bayes_wtp.tables.columns import UNIT, ColumnSpec
+from bayes_wtp.tables.faults import as_yaml
 from bayes_wtp.tables.profiles import ColumnProfile
 from bayes_wtp.tables.reading import read_table
 from bayes_wtp.tables.source import TableSource
@@ -41,6 +42,14 @@ class Settings:
         for headers in map(plain, self.columns.values()):
             taken += headers if isinstance(headers, list) else [str(headers)]
         return taken
+
+    def tell_what_is_read(self) -> None:
+        """Show the choices that the figures rest on, for one who did not make them."""
+        if not self.interview.takes_proposals:
+            return
+        for key, section in (("columns", self.columns), ("where", self.where)):
+            if section:
+                self.interview.tell(f"  {key}: {as_yaml(plain(section))}")
 
     def keys(self) -> Section:
         export = self.export

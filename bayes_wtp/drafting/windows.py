@@ -72,14 +72,15 @@ def ask_window(rows: pd.DataFrame, interview: Interview, *, has_register: bool) 
         reason = f"only {later} rows are later, by years, and so seem to be plans or slips."
     end = format_day(float(np.floor(days.max())))
     window["to"] = _in_full(
-        interview.ask("Up to which day?", end, reason, _date_or(LAST_RECORD, after=began))
+        interview.ask("Up to which day?", end, reason, _date_or(LAST_RECORD, after=began)),
+        day="12-31",
     )
     if not has_register:
         installed = interview.ask(
             "When were the assets new?",
             NONE,
             "with no such date, they are taken as new when the log begins.",
-            _date_or(NONE, at_the_latest=began),
+            _date_or(NONE, at_the_latest=began or _read_day(format_day(float(days.min())))),
         )
         if installed.value != NONE:
             window["installed"] = _in_full(installed)
@@ -114,14 +115,14 @@ def _without_strays(days: FloatArray) -> FloatArray:
     return days[(days >= core[0] - reach) & (days <= core[-1] + reach)]
 
 
-def _read_day(text: str) -> dt.datetime:
-    return read_date(f"{text}-01-01" if re.fullmatch(r"\d{4}", text) else text)
+def _read_day(text: str, day: str = "01-01") -> dt.datetime:
+    return read_date(f"{text}-{day}" if re.fullmatch(r"\d{4}", text) else text)
 
 
-def _in_full(answer: Answer[str]) -> Answer[str]:
-    """Write a year alone as its first day."""
+def _in_full(answer: Answer[str], day: str = "01-01") -> Answer[str]:
+    """Write a year alone as one of its days."""
     return (
-        replace(answer, value=f"{answer.value}-01-01")
+        replace(answer, value=f"{answer.value}-{day}")
         if answer.value.isdecimal() and len(answer.value) == 4
         else answer
     )
@@ -133,7 +134,7 @@ def _date_or(
     def check(text: str) -> None:
         if text == word:
             return
-        date = _read_day(text)
+        date = _read_day(text, "12-31" if after else "01-01")
         if after and date <= after:
             raise SpecError(f"the log begins on {after:%Y-%m-%d}. Give a later day.")
         if at_the_latest and date > at_the_latest:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 
-PLACE = re.compile(r"\bloc|floc|platz|plaats|poste|ubicaci|\bsite|\bunit\b|\banlage")
+PLACE = re.compile(
+    r"\bloc|floc|platz|plaats|poste|ubicaci|\bsite|\bunit\b|\banlage|parent|superior"
+)
 """A header of assets, if no column names the equipment itself."""
 PROPERTY = re.compile(r"class|manufact|hersteller|owner|\bmodel|group|critic|\bmake\b")
 ASSET = re.compile(
     r"asset|equip|\btag|\bfunc\w* ?loc|floc|techn\w* platz|functieplaats|poste tech|ubicaci"
-    r"|obje[ck]?t|machine|maschine|node|engine|turbine|\bpump|\bpomp|\banlage|installatie|\bactiv[oa]"
+    r"|obje[ck]?t|machine|maschine|node|engines?\b|turbine|\bpump|\bpomp|\banlage|installatie|\bactiv[oa]"
     r"|\bitem|\bunit\b|location|locatie|\bserial|utrust|udstyr|laite|urzadz|zarizen|apparecch|\bcomponent|объект"
 )
 DESCRIPTION = re.compile(
@@ -24,16 +26,22 @@ ASSET_CLASS = re.compile(
 START = re.compile(
     r"start|begin|\bfrom\b|\bon$|occur|incident|aanvang|anfang|debut|inicio|inizio|\bvon\b|начало"
 )
-END = re.compile(
-    r"\bend\b|ende?\b|finish|fixed|restor|return|compl|clos|clear|\boff$|\bto$|\bback\b|\bstop|eind|gereed|\bfin\b"
-    r"|\bfine\b|\bfim\b|\bbis\b|конец"
-)
 PAPERWORK = re.compile(
     r"creat|modif|chang|enter|updat|\bplan|sched|\btarg|\bbas(ic)?\b|\beck|invoice|warrant"
-    r"|\bdue\b|export|erfass|geandert|angelegt"
+    r"|\bdue\b|export|erfass|geandert|angelegt|\bnext|\blast\b|\bprev|nachst|letzt|volgende|vorige"
 )
 DATE = re.compile(r"date|datum|time|zeit|tijd|fecha|\bdata\b|stamp|\bat\b|start|begin|\bend")
-EFFORT = re.compile(r"meter|labou?r|\bwork\b|\bman\b|cost|arbeit|kosten|estim|\bplan")
+OTHER_HOURS = re.compile(
+    r"meter|labou?r|\bwork\b|\bman\b|cost|arbeit|kosten|estim|\bplan|allow|target"
+    r"|\b(at|since|between|before|to|bei|seit|bij|sinds) (last |first )?(fail|fault|ausf|stor)"
+)
+"""Hours of effort, or of age, which are no downtime."""
+CLOSING = re.compile(r"clos|abschl|geschl|afgesl|clotur")
+FILLER = re.compile(
+    r"is|of|in|y|n|yes|no|ind|indicator|flag|kennzeichen|kz|work|job|stop|outage|maintenance"
+    r"|number|state|units?|items?|parts?|failures|events|lives"
+)
+"""A word that adds nothing to the header of a flag or a count."""
 LIFE = re.compile(
     r"^(start|stop)$|durat|time|\bage\b|\blife|\bttf\b|dauer|zeit|alter|duur|leeftijd|duree|\bvida"
 )
@@ -46,3 +54,5 @@ CORRECTIVE = re.compile(
 ROUTINE = re.compile(r"^(ok|test|normal|running|maintenance|lube|lubrication|calibration|project)$")
 PURCHASE = re.compile(r"acqui|purchas|anschaff|aanschaf|achat|manufactured")
 OF_FAILURE = re.compile(r"cause|\bmode\b|failure|fault|damage|ursache|schad|oorzaak")
+DONE = re.compile(r"inspected|checked|gepruft")
+RUNNING = re.compile(r"^(run|up|normal|healthy)$")

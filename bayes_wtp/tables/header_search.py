@@ -158,9 +158,9 @@ def _check_unambiguous(header: Header, columns: Sequence[ColumnSpec]) -> None:
                 remedy = "Rename all but one."
             raise InputError(f"the columns {cells} could each be '{name}'. {remedy}", header.place)
         position = positions[0]
-        # The two times of day of a row may go with one date.
+        # The time of day of an end may go with the date of its start.
         shares_a_date = {time_of_day_name(name), time_of_day_name(name_at.get(position, ""))}
-        if position in name_at and not shares_a_date <= header.positions.keys():
+        if position in name_at and not shares_a_date & header.positions.keys():
             raise InputError(
                 f"the column '{labels[0]}' is given as both '{name_at[position]}' and '{name}'. "
                 "Correct 'columns'.",

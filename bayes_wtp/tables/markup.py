@@ -23,6 +23,8 @@ _SPREADSHEET_XML = "urn:schemas-microsoft-com:office:spreadsheet"
 _OPENING_BYTES = 2000
 _MAX_SPAN = 1000
 _HEADER_ROWS = 5
+_YEAR = re.compile(r"\b(19|20)\d\d\b")
+_Rows = list[list[object]]
 
 
 def is_mhtml(content: bytes) -> bool:
@@ -68,19 +70,34 @@ def markup_candidates(text: str, source: str) -> list[CandidateTable]:
     return candidates
 
 
-def _joined_pages(tables: list[list[list[object]]]) -> list[list[list[object]]]:
-    """Join a table to the last of its width, if it has no header or the same one."""
-    joined: list[list[list[object]]] = []
+def _joined_pages(tables: list[_Rows]) -> list[_Rows]:
+    """Join a table to an earlier one that has its header or, if it has none, about its width."""
+    joined: list[_Rows] = []
     for rows in tables:
-        width = max(map(len, rows))
-        earlier = next((other for other in joined[::-1] if max(map(len, other)) == width), None)
-        first_row = [str(cell).strip() for cell in next(filter(None, rows))]
-        headers = [[str(cell).strip() for cell in row] for row in (earlier or [])[:_HEADER_ROWS]]
-        if earlier and width > 1 and (first_row in headers or not holds_no_values(first_row)):
-            earlier += rows
+        first = _first_full_row(rows)
+        has_values = not holds_no_values(first) or any(map(_YEAR.search, first))
+        same = [table for table in joined if _first_full_row(table) == first]
+        alike = [table for table in joined if abs(len(_first_full_row(table)) - len(first)) <= 1]
+        if len(first) > 1 and same and not has_values:
+            # What stands above a repeated header is the title of the page.
+            same[-1].extend(rows[list(map(_filled, rows)).index(first) :])
+        elif len(first) > 1 and alike and has_values:
+            max(alike[::-1], key=len).extend(rows)
         else:
             joined.append(rows)
     return joined
+
+
+def _first_full_row(rows: _Rows) -> list[str]:
+    return max(map(_filled, rows[:_HEADER_ROWS]), key=lambda cells: sum(map(bool, cells)))
+
+
+def _filled(row: list[object]) -> list[str]:
+    """Return the texts of a row, without the empty ones at its end."""
+    texts = [str(cell).strip() for cell in row]
+    while texts and not texts[-1]:
+        texts.pop()
+    return texts
 
 
 @dataclass

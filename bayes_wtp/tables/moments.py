@@ -74,13 +74,18 @@ class MomentReader:
             for spec, column in columns.items()
         }
         all_readings = list(readings.values())
-        parsed = {
-            spec.name: self._parse(spec, dates, times_of_day.get(spec.name), all_readings)
-            for spec, dates in readings.items()
-        }
+        starts_first = sorted(columns, key=lambda spec: spec.start is not None)
+        headers = {spec.name: column.header for spec, column in columns.items()}
+        parsed: dict[str, _Column] = {}
+        for spec in starts_first:
+            times = times_of_day.get(spec.name)
+            if times and spec.start and headers.get(spec.start) == headers[spec.name]:
+                parsed[spec.name] = self._next_time_of_day(parsed[spec.start], times)
+            else:
+                parsed[spec.name] = self._parse(spec, readings[spec], times, all_readings)
         days: dict[str, FloatArray] = {}
         is_blank = {name: column.is_blank for name, column in parsed.items()}
-        for spec in sorted(columns, key=lambda spec: spec.start is not None):
+        for spec in starts_first:
             column = parsed[spec.name]
             start = days.get(spec.start or "")
             dates = self._on_one_clock(column, list(parsed.values()), start)
@@ -180,6 +185,15 @@ class MomentReader:
         says_utc = column.cells.is_utc or (time_zone and _UTC_IN_HEADER.search(column.header))
         return np.where(names_a_zone, offset, 0.0 if says_utc else np.nan)
 
+    def _next_time_of_day(self, start: _Column, time_column: RawColumn) -> _Column:
+        """Return the end of a row with one date: when the clock next shows that time."""
+        has_end = start.is_date & ~time_column.cells.is_blank
+        midnight = start.local_seconds - start.local_seconds % SECONDS_A_DAY
+        day = replace(start, local_seconds=np.where(has_end, midnight, np.nan), is_blank=~has_end)
+        end = self._with_times_of_day(day, time_column)
+        is_overnight = end.local_seconds < start.local_seconds
+        return replace(end, local_seconds=end.local_seconds + SECONDS_A_DAY * is_overnight)
+
     def _with_times_of_day(self, dates: _Column, time_column: RawColumn) -> _Column:
         times = read_times_of_day(time_column.cells)
         time_column.note_fault(
@@ -263,4 +277,4 @@ def _are_dates(columns: Sequence[_Column]) -> bool:
                 )
             else:
                 column.raw.note_fault(column.is_date, f"is a date among numbers. {remedy}")
-    return date_count > 0
+    return date_count >= max(number_count, 1)

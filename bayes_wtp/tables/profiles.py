@@ -12,6 +12,7 @@ from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
 from bayes_wtp.tables.amounts import Amounts, clock_format, read_amounts
 from bayes_wtp.tables.cells import Cells, RawColumn
 from bayes_wtp.tables.dates import FIRST_YEAR, DateReadings, read_dates
+from bayes_wtp.tables.flags import yes_or_no
 from bayes_wtp.tables.serial_dates import seconds_if_dates
 from bayes_wtp.tables.times_of_day import SECONDS_A_DAY, read_times_of_day
 from bayes_wtp.tables.vocabulary import DOWNTIME, header_unit, mentions, units_of_column
@@ -120,6 +121,11 @@ class ColumnProfile:
     def are_whole_numbers(self) -> bool:
         numbers = self.numbers
         return numbers is not None and not np.nansum(numbers % 1) and not (numbers < 0).any()
+
+    @property
+    def are_flags(self) -> bool:
+        """Whether each of its values is a yes or a no."""
+        return len(yes_or_no(list(self.counts.index))) == len(self.counts)
 
     @property
     def are_years(self) -> bool:

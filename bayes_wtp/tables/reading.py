@@ -12,7 +12,7 @@ from bayes_wtp._core.errors import InputError, Place, suggest, warn
 from bayes_wtp.tables.cells import Cells
 from bayes_wtp.tables.columns import ASSET, SIGNAL, SUB_LOCATION, UNIT, ColumnSpec
 from bayes_wtp.tables.filters import RowFilter
-from bayes_wtp.tables.flags import outcomes_of_codes, yes_or_no
+from bayes_wtp.tables.flags import CENSORED, FAILED, outcomes_of_codes, yes_or_no
 from bayes_wtp.tables.formats import open_candidates
 from bayes_wtp.tables.header_search import find_header, stated_headers
 from bayes_wtp.tables.profiles import ColumnProfile
@@ -89,10 +89,13 @@ def read_table(
         if not (defer_faults and rows.is_used.any()):
             faults.raise_if_any()
     frame = pd.DataFrame(values.by_column, copy=False)
-    if assets and ASSET in rows.positions and SIGNAL in specs and "state" in frame:
+    is_of_states = SIGNAL in specs and "state" in frame
+    if assets and ASSET in rows.positions and is_of_states:
         # Each sub-location has states of its own.
         frame[SUB_LOCATION] = cells_as_written[rows.positions[ASSET]].text.to_pandas()
-    if (source.duplicates or ("keep" if allow_ties else "count_once")) == "count_once":
+    # A state that comes back within the minute is a change too, and a mere repeat does no harm.
+    duplicates = source.duplicates or ("keep" if allow_ties else "count_once")
+    if duplicates == "count_once" and not is_of_states:
         _drop_duplicates(rows, cells_as_written, frame, source)
     frame = frame.set_axis(pd.Index(rows.grid.lines, name="line", copy=False))
     frame = frame if rows.is_used.all() else frame[rows.is_used]
@@ -163,7 +166,10 @@ def _take_columns_that_fit(
         if len(positions) == 1:
             position = positions.pop()
             is_in_place = spec.kind != "unit" or _follows_bare_duration(rows, specs, position)
-            if is_in_place and _fits(rows.profile(position), spec, source):
+            profile = rows.profile(position)
+            # Beside a full column of outcomes, one with gaps is a remark.
+            is_remark = spec.name == FAILED and CENSORED in rows.positions and profile.blank_count
+            if is_in_place and not is_remark and _fits(profile, spec, source):
                 rows.positions[spec.name] = position
 
 
@@ -179,7 +185,11 @@ def _follows_bare_duration(
 
 def _fits(profile: ColumnProfile, spec: ColumnSpec, source: TableSource) -> bool:
     if spec.kind == "unit":
-        return bool(profile.units) and all(map(unit_spelt, profile.counts.index))
+        return (
+            not source.time_unit
+            and bool(profile.units)
+            and all(map(unit_spelt, profile.counts.index))
+        )
     texts = list(profile.counts.index)
     understood = outcomes_of_codes(texts) or yes_or_no(texts)
     return bool(source.codes) or len(understood) == len(texts) > 0

@@ -211,9 +211,8 @@ class RowSelection:
         has_moments = any(column.kind == "moment" for column in key_columns)
         # SAP puts stars before a subtotal, which may name its asset.
         has_stars = np.zeros_like(self.is_used)
-        for position, cells in enumerate(self.grid.columns[:2]):
-            if key_columns or position not in self.positions.values():
-                has_stars[rows] |= cells.take(rows).matches(_STARS)
+        for cells in self.grid.columns[:2] if key_columns else ():
+            has_stars[rows] |= cells.take(rows).matches(_STARS)
         for column in key_columns:
             may_be_total = _lacks_key(
                 self.grid.columns[self.positions[column.name]].take(rows), column.known

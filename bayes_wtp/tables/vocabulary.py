@@ -127,6 +127,10 @@ RETIREMENT = re.compile(
     r"retire|remov|decommis|dispos|scrap|abandon|out of service|stillge|stillleg|ausser ?betrieb"
     r"|ausbau|buiten (bedrijf|gebruik)|verwijder|hors service|depose|\bbaja\b|dismiss"
 )
+END = re.compile(
+    r"\bend\b|ende?\b|finish|fixed|restor|return|compl|clos|clear|\boff$|\bto$|\bback\b|\bstop"
+    r"|reset|restart|resum|until|eind|gereed|\btot$|\bfin\b|\bfine\b|\bfim\b|\bbis\b|конец"
+)
 DOWNTIME = re.compile(
     r"down ?time|outage|durat|\bdur\b|repair|\bttr\b|dauer|ausfallzeit|stillstand|stilstand|duur"
     r"|duree|arret|duracion|duracao|parada|\bfermo|przestoj|postoj|prostoj|простои"
@@ -139,6 +143,12 @@ RUNNING_TIME = re.compile(
 )
 LENGTH_OF_TIME = re.compile(r"down ?time|durat|\bdur\b|dauer|duur|duree|duracion|duracao|elapsed")
 STATUS = re.compile(r"stat(us|e|o|ut)\b|zustand|toestand|\betat|estado|\bactive\b")
+REASON = re.compile(r"reason|cause|\bwhy\b|grund|ursache|reden|oorzaak|motif|motivo|raison|causa")
+BAD_QUALITY = re.compile(
+    r"^(bad|uncertain|no data|not connect|i o timeout|comm\w* (fail|loss)|scan off|intf shut"
+    r"|pt created|$)"
+)
+"""What a historian writes when it does not know the state."""
 CANCELLED = re.compile(r"cancel|^can$|storn|annul|anulad|duplicate|reject")
 _PLANNED = re.compile(
     r"prevent|pravent|planned|scheduled|geplan[td]|planifi|planerad|planowan|programm?a[dt]|inspe[ck]t"

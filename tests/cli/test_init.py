@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import signal
 import sys
 
 import pytest
@@ -107,6 +108,13 @@ def orders(header, *extra_cells):
         (orders("Equipment,Failure date,Closed date,Downtime (h)", "2"), 12, 24),
         (orders("Equipment,Start,Invoice date,Meter reading (h)", "4000"), 12, 0),
         (orders("Equipment,Out of service,Back in service,Asset class", "Pump"), 12, 60),
+        (orders("Equipment,Start,End,Repeat failure", "N", "N", "Y"), 12, 60),
+        (orders("Equipment,Start,End,Inspected", "N", "N", "Y"), 12, 60),
+        (orders("Equipment,Start,End,Status", "COMP", "CLOSE", "INPRG"), 12, 60),
+        (orders("Equipment,Stop time,Start time,Crew", "A"), 12, 60),
+        (orders("Equipment,Failure date,Next inspection,Hours at failure", "300"), 12, 0),
+        (orders("Equipment,Tripped,Reset,Closed", "2017-12-01 09:00"), 12, 60),
+        (orders("Equipment,Reported,Completed,Previous failure", "2014-01-01 09:00"), 12, 60),
         (orders("Equipment,Start,End,Type", "CM") + "\nP-101,2035-03-14 08:00,,PM", 12, 60),
     ],
 )
@@ -114,6 +122,45 @@ def test_columns_that_could_mislead(drafted, tmp_path, text, failures, hours):
     (tmp_path / "orders.csv").write_text(text)
     assert totals(drafted(tmp_path / "orders.csv")) == {("P-101", "P-102"): (failures, hours)}
     assert "to: 2017-10-14" in (tmp_path / "new" / "plant.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Pump,Date,From,To\nP-1,2015-01-14,08:30,13:30\nP-1,2016-03-20,22:00,03:00",
+        "Time,Tag,State,Duration (h)\n2015-01-14 08:00,P-1,Fault,5\n"
+        "2015-01-14 13:00,P-1,Running,9\n"
+        "2015-02-14 08:00,P-1,Fault,5\n2015-02-14 13:00,P-1,Running,100",
+        "Pump,Type,Order date,Failure start,Failure end\n"
+        + "".join(f"P-1,PM,2015-0{month}-14,,\n" for month in (2, 3, 4))
+        + "P-1,CM,2015-01-11,2015-01-14 08:00,2015-01-14 13:00\n"
+        "P-1,CM,2015-06-11,2015-06-14 08:00,2015-06-14 13:00",
+        "Date,Pump,Downtime (h)\n"
+        + "".join(f"2015-01-{13 + n},P-1,{hours}\n" for n, hours in enumerate([0, 4, 0, 0, 6])),
+        "Parent asset,Asset,Start,Downtime (h)\nPS-1,P-1,2015-01-14,4\nPS-1,P-1,2015-03-14,6",
+    ],
+    ids=["one date", "states with lengths", "mostly planned", "a row a day", "parent"],
+)
+def test_two_failures_of_ten_hours_in_all(drafted, tmp_path, text):
+    (tmp_path / "log.csv").write_text(text)
+    assert totals(drafted(tmp_path / "log.csv")) == {("P-1",): (2, 10)}
+
+
+@pytest.mark.parametrize(("header", "failures"), [("Quantity", 7), ("Number of starts", 2)])
+def test_only_a_plain_count_multiplies_lives(drafted, tmp_path, header, failures):
+    (tmp_path / "lives.csv").write_text(f"Hours,{header},Status\n410,3,F\n880,4,F\n1200,9,S")
+    (component,) = drafted(tmp_path / "lives.csv").values()
+    assert component["parts"]["life"]["ended"] == failures
+
+
+@pytest.mark.parametrize("last_column", ["Created on,2001-05-01", "Speed,1950"])
+def test_a_register_with_other_dates(drafted, tmp_path, last_column):
+    header, cell = last_column.split(",")
+    rows = [f"P-{number},Pump,{cell}" for number in (101, 102, 103)]
+    (tmp_path / "register.csv").write_text("\n".join([f"Equipment,Class,{header}", *rows]))
+    (tmp_path / "orders.csv").write_text(orders("Equipment,Start,End,Type", "CM"))
+    components = drafted(tmp_path / "register.csv", tmp_path / "orders.csv")
+    assert totals(components) == {("P-101", "P-102", "P-103"): (12, 60)}
 
 
 def test_the_brief_state_is_proposed_as_the_failed_one(drafted, tmp_path, capsys):
@@ -188,7 +235,15 @@ def terminal(tmp_path):
     pexpect = pytest.importorskip("pexpect")
     shutil.copy(ORDERS, tmp_path)
     command = ["-m", "bayes_wtp", "init", ORDERS.name]
-    child = pexpect.spawn(sys.executable, command, cwd=tmp_path, encoding="utf-8", timeout=60)
+    child = pexpect.spawn(
+        sys.executable,
+        command,
+        cwd=tmp_path,
+        encoding="utf-8",
+        timeout=60,
+        # A test run in the background ignores Ctrl-C, and would pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     yield child
     child.close(force=True)
 
@@ -204,7 +259,7 @@ def test_the_questions_at_a_terminal(terminal, tmp_path):
         ("overlap", "keep"),
         ("From which day", "1 January"),
         ("is not a date", "2014-01-01"),
-        ("Up to which day", "2025-12-31"),
+        ("Up to which day", "2025"),
         ("When were the assets new", "2008-03-01"),
         ("the component with P-101", "P-101"),
         ("name of something else", "pump"),

@@ -382,7 +382,8 @@ def test_a_log_of_assets_on_cold_standby_is_warned_of():
     component = on_standby(np.random.default_rng(0), "abc", 0)
     with pytest.warns(bw.InputWarning, match="only 1 of 3 run.*too few failures"):
         failed(component, **in_a_group(standby={"duty": 1}))
-    with warnings.catch_warnings(action="error", category=bw.InputWarning):
+    with warnings.catch_warnings(action="ignore", category=bw.InputWarning):
+        warnings.filterwarnings("error", ".*too few failures")
         failed(component, **in_a_group(standby={"ageing": 1}))
 
 

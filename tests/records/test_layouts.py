@@ -307,3 +307,108 @@ def test_bounds_as_minitab_and_r_write_them(tmp_path):
         text = f"duration_h,at_most_h,count\n{missing},100,2\n100,200,3\n200,{missing},10"
         reading = lives_of(tmp_path, text)
         assert (reading.totals, reading.data.observations["life"].lower.min()) == ((5, 10), 0)
+
+
+def test_one_date_with_the_times_of_start_and_end(tmp_path):
+    text = "asset,Date,From,To\nP1,2015-01-14,08:30,13:30\nP1,2016-03-20,22:00,\n"
+    text += "P1,2017-03-20,22:00,04:00"
+    reading = log_of(tmp_path, text, columns={"failed_at": "Date"})
+    mended = reading.following("columns")
+    assert (mended.totals, mended.messages) == ((3, 5 + 6), "")
+
+
+def test_a_time_goes_to_the_date_with_its_words(tmp_path):
+    text = "asset,Start date,End date,End time,Start time\nP1,2015-03-14,2015-03-15,12:45,08:30"
+    reading = log_of(tmp_path, text, columns={"failed_at": "Start date", "restored_at": "End date"})
+    assert reading.following("columns").totals == (1, 28.25)
+
+
+def test_a_state_that_comes_back_within_the_minute(tmp_path):
+    times = ["04:00,1", "08:00,0", "08:00,1", "08:00,0", "20:00,1", "23:00,0"]
+    reading = states_of(tmp_path, [f"P1,2015-03-01 {time}" for time in times])
+    assert (reading.totals, reading.messages) == ((3, 7), "")
+
+
+def test_a_row_of_the_whole_asset_ends_the_outages_of_its_parts(tmp_path):
+    times = ["2015-03-01 01:00,1", "2015-03-01 04:00,0", "2016-03-01 01:00,1", "2016-03-01 03:00,0"]
+    by_tag = [
+        f"{tag},{time}" for tag, time in zip(["P1.A", "P1", "P1.B", "P1.B"], times, strict=True)
+    ]
+    assert states_of(tmp_path, by_tag, sub_locations="include").totals == (2, 5)
+
+
+def test_an_outage_that_seems_to_have_lost_its_end(tmp_path):
+    times = ["2015-03-01 01:00,1", "2016-03-01 01:00,1", "2016-03-01 03:00,0"]
+    reading = states_of(tmp_path, [f"P1,{time}" for time in times])
+    assert "line 3: the asset has been down for over 90 days" in reading.messages
+
+
+def test_a_state_that_is_spelt_out_beats_a_wildcard(tmp_path):
+    rows = ["P1,2015-03-01 01:00,FAULT 7", "P1,2015-03-01 05:00,FAULT CLEARED"]
+    codes = {"failed": ["FAULT*"], "restored": ["FAULT CLEARED"]}
+    assert states_of(tmp_path, rows, codes=codes).totals == (1, 4)
+
+
+def test_a_column_of_quality_is_named(tmp_path):
+    states = ["1,Good", "0,Bad", "1,Good", "0,Good"]
+    rows = [f"P1,2015-03-01 0{hour}:00,{state}" for hour, state in enumerate(states, 1)]
+    mended = states_of(tmp_path, rows, "Tag,Time,State,Quality").following("where")
+    assert (mended.totals, mended.messages) == ((1, 3), "")
+
+
+def test_a_failure_after_the_window_shows_that_a_repair_ended(tmp_path):
+    text = "asset,failed_at,restored_at\nP1,2012-06-01,\nP1,2025-06-01,2025-06-02"
+    assert not log_of(tmp_path, text, outside="leave_out").data.log.still_open.any()
+
+
+def test_more_numbers_than_dates(tmp_path):
+    text = "asset,failed_at\nP1,4000123\nP2,4000124\nP1,2015-01-01 04:00"
+    assert "is a date among numbers" in log_of(tmp_path, text).error
+
+
+def test_many_unread_columns_share_a_warning_and_its_remedy(tmp_path):
+    rows = [f"P1,201{year}-03-01,{','.join('AB'[year % 3 > 0] * 4)}" for year in range(1, 7)]
+    reading = log_of(tmp_path, "\n".join(["asset,failed_at,Crew,Shift,Lead,Site", *rows]))
+    assert len(reading.warnings) == 1
+    assert reading.following("ignore").messages == ""
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "failures", "hours"),
+    [
+        ("Note,duration_hours\n,100\n,200\n* estimated,500", {}, 3, 800),
+        ("duration,unit\n100,D\n200,H\n500,D", {"time_unit": "hours"}, 3, 800),
+        ("duration_hours,censored,failed\n100,no,x\n200,no,\n500,yes,", {}, 2, 800),
+    ],
+)
+def test_a_remark_changes_no_life(tmp_path, text, settings, failures, hours):
+    reading = lives_of(tmp_path, text, **settings)
+    assert reading.totals[0] == failures
+    assert 24 * reading.data.observations["life"].lower.sum() == pytest.approx(hours)
+
+
+def test_a_second_date_that_may_end_lives_is_named(tmp_path):
+    text = "installed,removed,Scrapped\n2000-01-01,2010-01-01,\n2001-01-01,,2005-01-01"
+    assert "'Scrapped' is not read" in lives_of(tmp_path, text, until="2025-01-01").messages
+
+
+def test_survivors_with_the_date_of_the_export_keep_their_age(tmp_path):
+    text = "installed,removed,failed,asset\n2000-01-01,2012-01-01,yes,seal\n"
+    text += "2012-01-01,2025-01-01,no,seal"
+    assert lives_of(tmp_path, text).data.renewed_at.tolist() == [day("2012-01-01")]
+
+
+@pytest.mark.parametrize(
+    "second_page",
+    [
+        [["P2", "2016-03-01", "4", ""]],
+        [["continued"], HEADER.split(","), ["P2", "2016-03-01", "4"]],
+        [["P2", "March 1 2016", "4"]],
+    ],
+)
+def test_the_pages_of_a_report_in_html(tmp_path, second_page):
+    pages = [[HEADER.split(","), ["P1", "2015-03-01", "3"]], second_page]
+    tables = [
+        "<table><tr>" + "<tr>".join("<td>" + "<td>".join(row) for row in page) for page in pages
+    ]
+    assert log_of(tmp_path, "<html>" + "</table>".join(tables)).totals == (2, 7)

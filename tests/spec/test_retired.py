@@ -118,7 +118,9 @@ def logged(**keys):
 def test_its_records_inform_the_fit_and_it_has_no_start():
     plant = single(logged(**RETIRED, overhaul=OVERHAUL), start="records")
     in_service = single(logged(overhaul=OVERHAUL), start="records")
-    pd.testing.assert_frame_equal(fit(plant).summary(), fit(in_service).summary())
+    with pytest.warns(bw.InputWarning, match="window of P2 ends long before"):
+        as_if_in_service = fit(in_service).summary()
+    pd.testing.assert_frame_equal(fit(plant).summary(), as_if_in_service)
     unit = bw.check(plant)["components"]["unit"]
     assert (unit["failures"], unit["retired"], list(unit["starts"])) == (8, ["P2"], ["P1", "P3"])
 

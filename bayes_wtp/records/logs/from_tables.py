@@ -87,8 +87,12 @@ def read_failure_log(
     mode: IntArray,
     *,
     merge_overlaps: bool,
+    failed_later: IntArray,
 ) -> FailureLog:
-    """Put a table of failures in order, each with its `mode`."""
+    """Put a table of failures in order, each with its `mode`.
+
+    `failed_later` are the assets with a failure after their window, and so with no open repair.
+    """
     table.faults.raise_if_any()
     frame = table.frame
     asset = asset_index(frame, assets)
@@ -107,7 +111,7 @@ def read_failure_log(
         mode=mode[order],
     )
     if "restored_at" in frame:
-        log = _censor_open_repairs(log, frame.index[order], table.source)
+        log = _censor_open_repairs(log, frame.index[order], table.source, failed_later)
     if merge_overlaps and len(order):
         log = _merge_overlaps(log)
     return log
@@ -152,9 +156,11 @@ def _closed_windows(
     return replace(windows, end=end)
 
 
-def _censor_open_repairs(log: FailureLog, lines: pd.Index, source: str) -> FailureLog:
+def _censor_open_repairs(
+    log: FailureLog, lines: pd.Index, source: str, failed_later: IntArray
+) -> FailureLog:
     """Take an asset's last repair, if it has no end, as right-censored by the end of the log."""
-    still_open = log.is_last & np.isnan(log.downtime)
+    still_open = log.is_last & np.isnan(log.downtime) & ~np.isin(log.asset, failed_later)
     if not still_open.any():
         return log
     time_so_far = log.windows.end[log.asset] - log.failed_at

@@ -19,15 +19,14 @@ from bayes_wtp.tables.names import typo_proof
 from bayes_wtp.tables.profiles import ColumnProfile
 from bayes_wtp.tables.source import Codes, TableSource
 from bayes_wtp.tables.table import RecordTable
-from bayes_wtp.tables.vocabulary import marks_failure, mentions
+from bayes_wtp.tables.vocabulary import BAD_QUALITY, marks_failure, mentions
 
 STATE = "state"
 ANY_STATE = "<the failed state>"
 
-_BAD_QUALITY = re.compile(r"^(bad|uncertain|no data|not connect|i o timeout|comm\w* (fail|loss))")
-"""What a historian writes when it does not know the state."""
 _OVER = re.compile(r"clear|reset|\bend|\bover\b|gone|gegangen|\bende|quit")
 _MAX_STATES = 8
+_DAYS_TO_DOUBT_AN_OUTAGE = 90
 _SHARE_THAT_ARE_CHANGES = 0.9
 _CHANGES_TO_TELL_BY_WORDS = 3
 _CHANGES_TO_TELL_BY_ORDER = 12
@@ -56,6 +55,7 @@ def outages_from_states(table: RecordTable, source: TableSource, place: Place) -
 
     # Only a change between down and up counts. A state that is neither leaves things as they are.
     frame = frame.assign(is_down=is_failed[codes])[(is_failed | is_restored)[codes]]
+    frame = _with_general_resets(frame)
     was_down = frame["is_down"].groupby(_signals(frame)).shift(fill_value=False)
     _warn_of_several_alarms(table, frame, was_down)
     changes = frame[frame["is_down"] != was_down]
@@ -65,6 +65,7 @@ def outages_from_states(table: RecordTable, source: TableSource, place: Place) -
     changes = changes[signals_down == (steps > 0)]
     next_change = changes["failed_at"].groupby(_assets(changes)).shift(-1)
     outages = changes.assign(restored_at=next_change)[changes["is_down"]]
+    _warn_of_missing_ends(table, frame, outages)
     row_counts = {"used": len(outages), "that begin no outage": len(table.frame) - len(outages)}
     return replace(
         table,
@@ -83,10 +84,13 @@ def _meanings(states: list[str], codes: Codes, place: Place) -> tuple[BoolArray,
     for state in (state for _, absent in matched for state in absent if states):
         warn(f"no row has the state '{state}'. {suggest(state, states)}", place)
     is_failed, is_restored, is_ignored = (is_listed for is_listed, _ in matched)
+    # A state that is spelt out is not taken by a wildcard under 'failed'.
+    spelt_out = [code for code in (*codes.restored, *codes.ignored) if not set(code) & set("*?")]
+    is_failed &= ~match_values(states, spelt_out)[0]
     is_unlisted = ~(is_failed | is_restored | is_ignored) & np.array(states, bool)
     if not codes.restored:
         is_restored = is_unlisted & ~np.array(
-            [mentions(_BAD_QUALITY, state) for state in states], bool
+            [mentions(BAD_QUALITY, state) for state in states], bool
         )
         _warn_of_likely_failures(list(np.array(states, object)[is_restored]), codes, place)
     if unlisted := list(np.array(states, object)[is_unlisted & ~is_restored]):
@@ -97,6 +101,40 @@ def _meanings(states: list[str], codes: Codes, place: Place) -> tuple[BoolArray,
             place,
         )
     return is_failed, is_restored & ~is_failed
+
+
+def _with_general_resets(frame: pd.DataFrame) -> pd.DataFrame:
+    """Repeat for each signal a row which says that the asset as a whole is running."""
+    keys = [key for key in (SUB_LOCATION, SIGNAL) if key in frame]
+    is_general = np.ones(len(frame), bool)
+    if SIGNAL in frame:
+        is_general &= (frame[SIGNAL] == "").to_numpy(bool)
+    if SUB_LOCATION in frame:
+        tags = frame[SUB_LOCATION].str.casefold()
+        is_general &= (tags == frame[ASSET].str.casefold()).to_numpy(bool)
+    is_down = frame["is_down"].to_numpy()
+    if not (is_down & ~is_general).any():
+        return frame
+    rows = frame.assign(order=np.arange(len(frame)), owner=_assets(frame))
+    signals = rows[is_down & ~is_general][["owner", *keys]].drop_duplicates()
+    resets = (
+        rows[is_general & ~is_down]
+        .drop(columns=keys)
+        .join(signals.set_index("owner"), on="owner", how="inner")
+    )
+    in_order = pd.concat([rows, resets]).sort_values("order", kind="stable")
+    return in_order.drop(columns=["order", "owner"])
+
+
+def _warn_of_missing_ends(table: RecordTable, frame: pd.DataFrame, outages: pd.DataFrame) -> None:
+    """Warn of a failed state that comes long after its outage began, and so may be another."""
+    down = frame[frame["is_down"]]
+    began = down["failed_at"].where(down.index.isin(outages.index)).groupby(_assets(down)).ffill()
+    table.faults.warn(
+        down.index[down["failed_at"] - began > _DAYS_TO_DOUBT_AN_OUTAGE],
+        f"the asset has been down for over {_DAYS_TO_DOUBT_AN_OUTAGE} days by now, so this is no "
+        "new failure. If the row that ended that outage is missing, add it.",
+    )
 
 
 def _warn_of_likely_failures(unlisted: list[str], codes: Codes, place: Place) -> None:

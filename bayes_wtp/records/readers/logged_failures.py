@@ -85,6 +85,8 @@ def add_failures(records: ComponentRecords, table: RecordTable, source: TableSou
     assert data.windows
     if source.outside == "leave_out":
         data.windows = after_earlier_outages(data.windows, table, records.assets)
+    asset = asset_index(table.frame, records.assets)
+    failed_later = asset[table.frame["failed_at"].to_numpy() >= data.windows.end[asset] + 1]
     table = data.tables["failures"] = within_windows(table, source, data.windows, records.assets)
     note_ends_before_starts(table, source)
     if table.dated:
@@ -97,6 +99,7 @@ def add_failures(records: ComponentRecords, table: RecordTable, source: TableSou
         records.assets,
         records.mode_index(table, is_required=True),
         merge_overlaps=source.overlaps == "merge",
+        failed_later=failed_later,
     )
     if records.cutoff:
         log = records.cutoff.censor_repairs(log)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_wtp._core.arrays import FloatArray, IntArray
+from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
 from bayes_wtp._core.errors import Place, warn
 from bayes_wtp._core.moments import day_number, format_day
 from bayes_wtp.records.frames import asset_index, column_values
@@ -99,8 +99,19 @@ def with_lives_from_dates(
         table.note_fault(ended < since, message)
     table.faults.raise_if_any()
     if ASSET in frame or len(records.assets) == 1 == is_open.sum():
-        _add_renewals(records, asset, np.where(is_open, installed, removed))
+        is_in_service = is_open if is_open.any() else _ends_with_the_export(removed, is_censored)
+        _add_renewals(records, asset, np.where(is_in_service, installed, removed))
+        if (is_in_service & ~is_open).any():
+            records.data.notes.append(
+                "The lives that end without a failure on the last date are taken as still in "
+                "service, and not as renewed then."
+            )
     return replace(table, frame=lives, dated=False)
+
+
+def _ends_with_the_export(removed: FloatArray, is_censored: BoolArray) -> BoolArray:
+    """Mark the suspensions on the table's last date, which is how many exports show survivors."""
+    return is_censored & (removed == np.nanmax([-np.inf, *removed[np.isfinite(removed)]]))
 
 
 def _add_renewals(records: ComponentRecords, asset: IntArray, renewed_at: FloatArray) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_wtp._core.errors import InputError, Place
-from bayes_wtp.records.unread.column import UnreadColumn
+from bayes_wtp.records.unread.column import UnreadColumn, unread_message
 from bayes_wtp.tables import vocabulary as words
 from bayes_wtp.tables.columns import ASSET
 from bayes_wtp.tables.faults import as_yaml
@@ -30,7 +30,7 @@ def outcome(column: UnreadColumn) -> str | None:
     texts = list(profile.counts.index)
     if len(set((outcomes_of_codes(texts) or {}).values())) == 2 and not profile.blank_count:
         question = f"{column.holds}. {_EVERY_ROW} To read it, {column.write_as(FAILED)}."
-        raise InputError(column.message(question), Place(column.table.source))
+        raise InputError(unread_message(header, question), Place(column.table.source))
     if _is_headed_as_a_count(column):
         return None
 
@@ -49,6 +49,7 @@ def outcome(column: UnreadColumn) -> str | None:
         profile.are_whole_numbers and np.nanmax(profile.numbers) <= 3
     )
     are_few = len(values) == 2 or 2 < len(values) <= min(_MAX_UNKNOWN_CODES, len(column.rows) / 2)
+    are_few |= len(values) > 1 and mentions(words.REASON, header)
     may_be_status = are_few and is_small and not (column.describes_assets or profile.date_readings)
     if failed is None and not may_be_status:
         return None
@@ -119,6 +120,18 @@ def kind_of_order(column: UnreadColumn) -> str | None:
     return (
         _keep(column, "a failure", {"not": [second]}).removesuffix(".")
         + f", or where: {other_way}."
+    )
+
+
+def quality(column: UnreadColumn) -> str | None:
+    """Ask about a historian's mark on the states that it is not sure of."""
+    texts = list(column.profile.counts.index)
+    bad = [text for text in texts if words.words_of(text) and mentions(words.BAD_QUALITY, text)]
+    if len(texts) > _MAX_CODES or not 0 < len(bad) < len(texts):
+        return None
+    condition = as_yaml({column.header: {"not": bad}})
+    return (
+        f"{column.holds}. If those mark states that are not to be trusted, add where: {condition}."
     )
 
 

@@ -59,8 +59,9 @@ class UnreadColumn:
     def write_as(self, name: str) -> str:
         return f"write columns: {as_yaml({name: self.header})}"
 
-    def message(self, question: str) -> str:
-        return (
-            f"the column '{self.header}' is not read. {question} If it is of no use, add "
-            f"ignore: {as_yaml([self.header])}."
-        )
+
+def unread_message(header: str, question: str) -> str:
+    return (
+        f"the column '{header}' is not read. {question} If it is of no use, add "
+        f"ignore: {as_yaml([header])}."
+    )

@@ -7,12 +7,14 @@ from collections.abc import Callable, Collection
 from bayes_wtp._core.errors import Place, warn
 from bayes_wtp.records.logs.state_changes import STATE
 from bayes_wtp.records.unread import codes, times
-from bayes_wtp.records.unread.column import UnreadColumn
+from bayes_wtp.records.unread.column import UnreadColumn, unread_message
+from bayes_wtp.tables.faults import as_yaml
 from bayes_wtp.tables.header_search import similarity
 from bayes_wtp.tables.source import TableSource
 from bayes_wtp.tables.table import RecordTable
 
 _SIMILARITY_TO_WARN = 0.75
+_MAX_SEPARATE_WARNINGS = 3
 
 
 def _misspelling(column: UnreadColumn) -> str | None:
@@ -31,10 +33,12 @@ def _misspelling(column: UnreadColumn) -> str | None:
 _Rule = Callable[[UnreadColumn], str | None]
 _RULES: tuple[_Rule, ...] = (
     times.time_of_day,
+    times.time_of_end,
     times.unit,
     codes.outcome,
     times.installation,
     times.end,
+    times.second_end,
     times.downtime,
     _misspelling,
     codes.count,
@@ -43,7 +47,7 @@ _RULES: tuple[_Rule, ...] = (
     codes.status_of_asset,
 )
 # The states themselves say what is a failure, and how long it lasts.
-_RULES_FOR_A_STATE_LOG: tuple[_Rule, ...] = (times.time_of_day, times.installation)
+_RULES_FOR_A_STATE_LOG: tuple[_Rule, ...] = (times.time_of_day, times.installation, codes.quality)
 
 
 def name_unread_columns(
@@ -56,9 +60,15 @@ def name_unread_columns(
         # A header alone has no values to judge by.
         rules = (_misspelling,)
         profiles = [profile for header, profile in table.others.items() if not table.uses[header]]
-    for profile in profiles:
-        if profile.header in except_for:
-            continue
+    questions = {}
+    for profile in (profile for profile in profiles if profile.header not in except_for):
         column = UnreadColumn(profile, table, source)
         if question := next(filter(None, (rule(column) for rule in rules)), None):
-            warn(column.message(question), Place(table.source))
+            questions[profile.header] = question
+    if len(questions) <= _MAX_SEPARATE_WARNINGS:
+        for header, question in questions.items():
+            warn(unread_message(header, question), Place(table.source))
+        return
+    lines = [f"  '{header}': {question}" for header, question in questions.items()]
+    remedy = f"Put those of no use under 'ignore'. For all, add ignore: {as_yaml(list(questions))}."
+    warn("\n".join([f"{len(lines)} columns are not read.", *lines, remedy]), Place(table.source))

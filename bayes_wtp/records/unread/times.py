@@ -11,7 +11,7 @@ from bayes_wtp.records.unread.column import UnreadColumn
 from bayes_wtp.tables import vocabulary as words
 from bayes_wtp.tables.columns import ASSET, UNIT, time_of_day_name
 from bayes_wtp.tables.faults import as_yaml
-from bayes_wtp.tables.pairing import pair_dates_with_times
+from bayes_wtp.tables.pairing import is_time_of_an_end, pair_dates_with_times
 from bayes_wtp.tables.vocabulary import header_unit, mentions
 
 _NEARLY_ALL = 0.9
@@ -31,6 +31,20 @@ def time_of_day(column: UnreadColumn) -> str | None:
     if _could_be_downtime(column) and mentions(words.DOWNTIME, column.header):
         question += f" If it is the time out of service, {column.write_as('downtime')}."
     return question
+
+
+def time_of_end(column: UnreadColumn) -> str | None:
+    """Ask about a further time of day in a row with one date."""
+    table = column.table
+    if not (table.dated and column.could_be("restored_at", "downtime")) or _date_of_time(column):
+        return None
+    if not is_time_of_an_end(column.profile, column_values(column.rows, "failed_at")):
+        return None
+    both = as_yaml({"restored_at": [table.header_of("failed_at"), column.header]})
+    return (
+        f"If it is the time of day at which the repairs ended, write columns: {both}. "
+        f"If it is the time out of service, {column.write_as('downtime')}."
+    )
 
 
 def unit(column: UnreadColumn) -> str | None:
@@ -89,6 +103,24 @@ def end(column: UnreadColumn) -> str | None:
     gaps = [(days - began)[~np.isnan(days)] for days in profile.moment_readings]
     if any(_nearly_all((gap >= 0) & (gap <= longest)) for gap in gaps):
         return f"If it says {what}, {column.write_as(name)}."
+    return None
+
+
+def second_end(column: UnreadColumn) -> str | None:
+    """Ask about dates that only the lives without an end have, since they may end those."""
+    if not {"installed", "removed"} <= set(column.rows):
+        return None
+    is_open = column.rows["removed"].isna().to_numpy()
+    installed = column.rows["installed"].to_numpy()
+    for days in column.profile.date_readings:
+        is_filled = ~np.isnan(days)
+        is_of_an_end = mentions(words.RETIREMENT, column.header) or is_open[is_filled].all()
+        if is_of_an_end and _nearly_all((days >= installed)[is_filled & is_open]):
+            return (
+                f"Lives without '{column.table.header_of('removed')}' count as still running. If "
+                "these dates end some, put all ends in one column, and mark the failures in "
+                "a column 'failed'."
+            )
     return None
 
 
