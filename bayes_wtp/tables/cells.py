@@ -218,7 +218,7 @@ class RawColumn:
         return f"{self._quote_first(is_marked)} in column '{self.header}' {message}"
 
     def _quote_first(self, is_marked: BoolArray) -> str:
-        return quoted(self.cells.take(is_marked.argmax(keepdims=True)).text[0].as_py())
+        return quoted(self.cells.take(np.flatnonzero(is_marked)[:1]).text[0].as_py())
 
 
 def as_text(value: object) -> str:

@@ -184,13 +184,11 @@ def _follows_bare_duration(
 
 
 def _fits(profile: ColumnProfile, spec: ColumnSpec, source: TableSource) -> bool:
-    if spec.kind == "unit":
-        return (
-            not source.time_unit
-            and bool(profile.units)
-            and all(map(unit_spelt, profile.counts.index))
-        )
     texts = list(profile.counts.index)
+    if spec.kind == "unit":
+        # D and H may be units of the works, so letters alone do not overrule 'time_unit'.
+        is_doubtful = source.time_unit and all(len(text) == 1 for text in texts)
+        return bool(profile.units) and all(map(unit_spelt, texts)) and not is_doubtful
     understood = outcomes_of_codes(texts) or yes_or_no(texts)
     return bool(source.codes) or len(understood) == len(texts) > 0
 
