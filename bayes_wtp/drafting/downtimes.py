@@ -15,7 +15,7 @@ from bayes_wtp.drafting.settings import Settings
 from bayes_wtp.tables.pairing import is_time_of_an_end
 from bayes_wtp.tables.profiles import ColumnProfile
 from bayes_wtp.tables.times_of_day import SECONDS_A_DAY, read_times_of_day
-from bayes_wtp.tables.vocabulary import header_unit
+from bayes_wtp.tables.vocabulary import DOWNTIME, END, header_unit, mentions
 
 
 def end_headers(settings: Settings, export: Export) -> list[str]:
@@ -25,13 +25,14 @@ def end_headers(settings: Settings, export: Export) -> list[str]:
     starts = date.date_readings[:1]
     if times:
         starts = [np.asarray(read_times_of_day(times[0].sample).seconds / SECONDS_A_DAY, float)]
-    ends += [
+    times_of_ends = [
         column
         for column in export.columns
         if starts
         and column.header not in export.time_by_date.values()
         and is_time_of_an_end(column, starts[0])
     ]
+    ends += sorted(times_of_ends, key=lambda column: not mentions(END, column.header))
     return [column.header for column in ends]
 
 
@@ -64,11 +65,18 @@ def choose_downtime(settings: Settings, kept: Export, *, has_times: bool) -> Non
     likeliest = with_unit + (likely_ends + likely if has_times else likely + likely_ends)
     proposal = next(iter(likeliest), NONE)
     rivals = [header for header in ends + downtimes if header != proposal]
+    reason = (
+        f"it is likelier than {comma_list(rivals)}." if rivals else "it is the only such column."
+    )
+    is_a_clock = proposal != NONE and kept.column(proposal).are_times_of_day
+    if is_a_clock and not mentions(DOWNTIME, proposal):
+        meaning = "a time of day" if proposal in ends else "a length of time"
+        reason += f" Its h:mm is taken as {meaning}, but {GUESS}."
     answer = settings.interview.choose(
         "Which column gives the end of the repair, or the time out of service?",
         [*ends, *downtimes, NONE],
         proposal,
-        f"it is likelier than {comma_list(rivals)}." if rivals else "it is the only such column.",
+        reason,
     )
     if answer.value in ends:
         _add_end(settings, answer)
@@ -77,7 +85,8 @@ def choose_downtime(settings: Settings, kept: Export, *, has_times: bool) -> Non
             del settings.others["dates"]
     elif answer.value in downtimes:
         settings.add_duration("downtime", answer)
-        _settle_zeros(settings, kept.column(answer.value))
+        if not likely_ends:
+            _settle_zeros(settings, kept.column(answer.value))
         if likely_ends and answer.comment:
             # With the end read too, the reader says where the two disagree.
             _add_end(settings, Answer(likely_ends[0], "Proposed: to compare."))

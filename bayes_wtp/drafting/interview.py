@@ -40,13 +40,15 @@ class Interview:
         proposal: str,
         reason: str,
         read: Callable[[str], object] = str,
+        options: Sequence[str] = (),
     ) -> Answer[str]:
         """Ask until `read` accepts the answer. An empty one takes the proposal."""
         if self.takes_proposals:
             if GUESS in reason:
-                self.guesses.append(f"{question.partition(' (')[0]} {proposal}")
+                self.guesses.append(f"{question} {proposal}")
             return Answer(proposal, f"Proposed: {reason}")
-        self.tell(f"\n{question}" + f"\n  Proposed is {proposal}: {reason}" * bool(reason))
+        listed = f" ({', '.join(options)})" if options else ""
+        self.tell(f"\n{question}{listed}" + f"\n  Proposed is {proposal}: {reason}" * bool(reason))
         while True:
             try:
                 text = input(f"[{proposal}] > ").strip() or proposal
@@ -76,7 +78,7 @@ class Interview:
 
         if len(options) == 1:
             return Answer(proposal, f"Proposed: {reason}" if self.takes_proposals else "")
-        answer = self.ask(f"{question} ({', '.join(options)})", proposal, reason, option_meant)
+        answer = self.ask(question, proposal, reason, option_meant, options)
         return Answer(option_meant(answer.value), answer.comment)
 
     def choose_several(

@@ -44,6 +44,7 @@ _DOWNTIME_SPECS = (
         required=False,
         allow_blanks=True,
         is_end=True,
+        start="failed_at",
         found_by_name="never",
     ),
 )
@@ -138,16 +139,13 @@ class LogDraft:
         self.settings.settle_order_of_dates([start])
 
     def _choose_states(self) -> bool:
-        """Ask whether a log is of changes of state. If so, the states give the downtimes."""
+        """Ask whether a log with one moment a row is of changes of state."""
         settings, export = self.settings, self.export
         downtimes = roles.downtime_columns(export, settings.headers_taken)
-        lengths = end_headers(settings, export)
-        lengths += [each.header for each in downtimes if roles.is_likely_downtime(export, each)]
-        table = settings.read(_SPECS, self.folder, filtered=False)
-        is_of_states = choose_states(settings, table, has_downtimes=bool(lengths))
-        if is_of_states:
-            settings.ignore |= dict.fromkeys(lengths, "")
-        return is_of_states
+        has_downtimes = any(roles.is_likely_downtime(export, column) for column in downtimes)
+        if has_downtimes or end_headers(settings, export):
+            return False
+        return choose_states(settings, settings.read(_SPECS, self.folder, filtered=False))
 
     def _has_times(self) -> bool:
         return bool(np.nansum(self._rows(_SPECS, filtered=True)["failed_at"] % 1))

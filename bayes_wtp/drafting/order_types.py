@@ -30,7 +30,7 @@ def keep_failures(settings: Settings) -> Export:
                 reason += f" Its header does not say that it is of types, so {GUESS}."
             elif set(values) - {*proposal, *_other_work(column)}:
                 reason += f" Not all of those are known codes, so {GUESS}."
-        elif mentions(STATUS, header):
+        elif mentions(STATUS, header) and not column.are_flags:
             reason += "All rows count."
         else:
             reason += f"All rows count, but {GUESS}: planned work must not."

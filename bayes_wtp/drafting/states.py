@@ -5,23 +5,19 @@ from __future__ import annotations
 import pandas as pd
 
 from bayes_wtp._core.errors import comma_list
-from bayes_wtp.drafting import words
 from bayes_wtp.drafting.interview import GUESS, Answer
 from bayes_wtp.drafting.settings import Settings
 from bayes_wtp.records.logs.state_changes import STATE, column_of_states, failed_states
 from bayes_wtp.tables.columns import ASSET
-from bayes_wtp.tables.profiles import ColumnProfile
 from bayes_wtp.tables.table import RecordTable
-from bayes_wtp.tables.vocabulary import STATUS, marks_failure, mentions
 
 _MAX_SHARE_OF_TIME_FAILED = 0.25
 
 
-def choose_states(settings: Settings, table: RecordTable, *, has_downtimes: bool) -> bool:
+def choose_states(settings: Settings, table: RecordTable) -> bool:
     """Ask whether a table of assets and moments is of changes of state, and add what that needs."""
     column = column_of_states(table)
-    # The statuses of orders may take turns by chance, but none of them is 'running'.
-    if not column or (has_downtimes and not _runs_and_fails(column)):
+    if not column:
         return False
     question = f"Is each row a change of the state in '{column.header}'?"
     reason = f"'{column.header}' changes at nearly every row of an asset."
@@ -43,14 +39,6 @@ def choose_states(settings: Settings, table: RecordTable, *, has_downtimes: bool
     settings.columns[STATE] = Answer(column.header, answer.comment)
     settings.others["codes"] = Answer({"failed": failed.value}, failed.comment)
     return True
-
-
-def _runs_and_fails(column: ColumnProfile) -> bool:
-    if column.are_flags:
-        return mentions(STATUS, column.header)
-    states = column.counts.index
-    runs = any(marks_failure(state) is False or mentions(words.RUNNING, state) for state in states)
-    return runs and any(map(marks_failure, states))
 
 
 def _shares_of_time(rows: pd.DataFrame) -> dict[str, float]:

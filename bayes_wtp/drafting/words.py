@@ -51,8 +51,9 @@ CORRECTIVE = re.compile(
     r"^(z?pm ?0?1|cm|em|bd|cor|corr|m[12])$|corre[ct]|korre[ck]t|curati|emergen|forced|react"
     r"|repa[ir]|instandsetz|un(planned|scheduled)|ungeplant|ongepland"
 )
-ROUTINE = re.compile(r"^(ok|test|normal|running|maintenance|lube|lubrication|calibration|project)$")
+ROUTINE = re.compile(
+    r"^(ok|test|normal|run|running|maintenance|lube|lubrication|calibration|project)$"
+)
 PURCHASE = re.compile(r"acqui|purchas|anschaff|aanschaf|achat|manufactured")
 OF_FAILURE = re.compile(r"cause|\bmode\b|failure|fault|damage|ursache|schad|oorzaak")
 DONE = re.compile(r"inspected|checked|gepruft")
-RUNNING = re.compile(r"^(run|up|normal|healthy)$")

@@ -71,21 +71,33 @@ def markup_candidates(text: str, source: str) -> list[CandidateTable]:
 
 
 def _joined_pages(tables: list[_Rows]) -> list[_Rows]:
-    """Join a table to an earlier one that has its header or, if it has none, about its width."""
+    """Join a table to an earlier one that has its header or, if it has none, rows like its own."""
     joined: list[_Rows] = []
     for rows in tables:
         first = _first_full_row(rows)
         has_values = not holds_no_values(first) or any(map(_YEAR.search, first))
         same = [table for table in joined if _first_full_row(table) == first]
-        alike = [table for table in joined if abs(len(_first_full_row(table)) - len(first)) <= 1]
+        alike = [table for table in joined if _goes_on_with(table, first)]
+        alike = alike or [table for table in joined if _width(table) == _width(rows)]
         if len(first) > 1 and same and not has_values:
             # What stands above a repeated header is the title of the page.
             same[-1].extend(rows[list(map(_filled, rows)).index(first) :])
         elif len(first) > 1 and alike and has_values:
-            max(alike[::-1], key=len).extend(rows)
+            alike[-1].extend(rows)
         else:
             joined.append(rows)
     return joined
+
+
+def _goes_on_with(table: _Rows, row: list[str]) -> bool:
+    """Say whether a row has its numbers and dates in the same cells as a table's last."""
+    pairs = list(zip(_filled(table[-1]), row, strict=False))
+    begin_with_digits = [(one[0].isdigit(), two[0].isdigit()) for one, two in pairs if one and two]
+    return (True, True) in begin_with_digits and all(one == two for one, two in begin_with_digits)
+
+
+def _width(rows: _Rows) -> int:
+    return max(map(len, rows))
 
 
 def _first_full_row(rows: _Rows) -> list[str]:

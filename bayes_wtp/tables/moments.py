@@ -23,6 +23,7 @@ from bayes_wtp.tables.vocabulary import header_unit
 
 _UTC_IN_HEADER = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+]\s*\d)", re.IGNORECASE)
 _WORDS_FOR_NO_END = (*INFINITY_WORDS, "#")
+_FEW_ROWS = 3
 _NUMBERS_FOR_NO_DATE = ("0", "0.0", "0,0", "-1", "00:00:00", "2958465", "9999")
 
 
@@ -191,7 +192,14 @@ class MomentReader:
         midnight = start.local_seconds - start.local_seconds % SECONDS_A_DAY
         day = replace(start, local_seconds=np.where(has_end, midnight, np.nan), is_blank=~has_end)
         end = self._with_times_of_day(day, time_column)
-        is_overnight = end.local_seconds < start.local_seconds
+        # An hour or less before its start is rather rounding, or the clocks going back.
+        is_overnight = end.local_seconds < start.local_seconds - SECONDS_A_DAY / 24
+        if is_overnight.sum() > max(_FEW_ROWS, has_end.sum() / 2):
+            time_column.warn(
+                is_overnight,
+                "is before its start, and is taken as on the next day. So are most ends: check "
+                "that the two times are not swapped, and that this is no duration.",
+            )
         return replace(end, local_seconds=end.local_seconds + SECONDS_A_DAY * is_overnight)
 
     def _with_times_of_day(self, dates: _Column, time_column: RawColumn) -> _Column:

@@ -68,9 +68,10 @@ def _pairs_by_words(dates: Sequence[str], times: Sequence[str]) -> dict[str, str
 
 def is_time_of_an_end(column: ColumnProfile, starts: FloatArray) -> bool:
     """Say whether h:mm is when the rows end, and not how long they last. `starts` are in days."""
-    if not column.are_times_of_day:
+    if not column.are_times_of_day or mentions(DOWNTIME, column.header):
         return False
-    if mentions(END, column.header) or mentions(DOWNTIME, column.header):
+    if not np.nansum(starts % 1):
         return mentions(END, column.header)
     is_later = read_times_of_day(column.sample).seconds / SECONDS_A_DAY > starts % 1
-    return bool(np.nansum(starts % 1) and is_later.mean() > _SHARE_ENDING_THE_SAME_DAY)
+    least_share = _SHARE_ENDING_THE_SAME_DAY / (2 if mentions(END, column.header) else 1)
+    return bool(is_later.mean() > least_share)

@@ -93,10 +93,8 @@ def read_table(
     if assets and ASSET in rows.positions and is_of_states:
         # Each sub-location has states of its own.
         frame[SUB_LOCATION] = cells_as_written[rows.positions[ASSET]].text.to_pandas()
-    # A state that comes back within the minute is a change too, and a mere repeat does no harm.
-    duplicates = source.duplicates or ("keep" if allow_ties else "count_once")
-    if duplicates == "count_once" and not is_of_states:
-        _drop_duplicates(rows, cells_as_written, frame, source)
+    if (source.duplicates or ("keep" if allow_ties else "count_once")) == "count_once":
+        _drop_duplicates(rows, cells_as_written, frame, source, is_of_states=is_of_states)
     frame = frame.set_axis(pd.Index(rows.grid.lines, name="line", copy=False))
     frame = frame if rows.is_used.all() else frame[rows.is_used]
     _warn_of_unlabelled_total(frame, rows, specs)
@@ -194,11 +192,23 @@ def _fits(profile: ColumnProfile, spec: ColumnSpec, source: TableSource) -> bool
 
 
 def _drop_duplicates(
-    rows: RowSelection, columns: Sequence[Cells], frame: pd.DataFrame, source: TableSource
+    rows: RowSelection,
+    columns: Sequence[Cells],
+    frame: pd.DataFrame,
+    source: TableSource,
+    *,
+    is_of_states: bool,
 ) -> None:
     numbers = frame.select_dtypes(float)
     key = numbers.iloc[:, 0].to_numpy() if len(numbers.columns) else None
-    repeated_lines = rows.drop(rows.repeats(columns, key), "duplicate")
+    is_repeat = rows.repeats(columns, key)
+    if is_of_states and is_repeat.any():
+        # A state may come back within the minute. A copy has other moments between the two.
+        moments = frame["failed_at"]
+        run = (moments != moments.shift()).cumsum()
+        first_run = run.groupby([frame[name] for name in (ASSET, "failed_at") if name in frame])
+        is_repeat &= (run != first_run.transform("first")).to_numpy()
+    repeated_lines = rows.drop(is_repeat, "duplicate")
     if source.duplicates is None:
         rows.faults.warn(
             repeated_lines,

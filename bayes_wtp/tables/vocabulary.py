@@ -129,7 +129,7 @@ RETIREMENT = re.compile(
 )
 END = re.compile(
     r"\bend\b|ende?\b|finish|fixed|restor|return|compl|clos|clear|\boff$|\bto$|\bback\b|\bstop"
-    r"|reset|restart|resum|until|eind|gereed|\btot$|\bfin\b|\bfine\b|\bfim\b|\bbis\b|конец"
+    r"|\bup$|reset|restart|resum|until|eind|gereed|\btot$|\bfin\b|\bfine\b|\bfim\b|\bbis\b|конец"
 )
 DOWNTIME = re.compile(
     r"down ?time|outage|durat|\bdur\b|repair|\bttr\b|dauer|ausfallzeit|stillstand|stilstand|duur"
@@ -143,6 +143,7 @@ RUNNING_TIME = re.compile(
 )
 LENGTH_OF_TIME = re.compile(r"down ?time|durat|\bdur\b|dauer|duur|duree|duracion|duracao|elapsed")
 STATUS = re.compile(r"stat(us|e|o|ut)\b|zustand|toestand|\betat|estado|\bactive\b")
+RUNNING = re.compile(r"^(run|running|up|normal|healthy|ok)$")
 REASON = re.compile(r"reason|cause|\bwhy\b|grund|ursache|reden|oorzaak|motif|motivo|raison|causa")
 BAD_QUALITY = re.compile(
     r"^(bad|uncertain|no data|not connect|i o timeout|comm\w* (fail|loss)|scan off|intf shut"

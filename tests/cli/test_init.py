@@ -138,8 +138,21 @@ def test_columns_that_could_mislead(drafted, tmp_path, text, failures, hours):
         "Date,Pump,Downtime (h)\n"
         + "".join(f"2015-01-{13 + n},P-1,{hours}\n" for n, hours in enumerate([0, 4, 0, 0, 6])),
         "Parent asset,Asset,Start,Downtime (h)\nPS-1,P-1,2015-01-14,4\nPS-1,P-1,2015-03-14,6",
+        "Pump,Date,Time,Time to restore\nP-1,2015-01-14,08:30,4:00\nP-1,2016-03-20,22:00,6:00",
+        "Pump,Start,End time\nP-1,2015-01-14 08:30,13:30\nP-1,2016-03-20 12:00,17:00",
+        "Pump,Date,Time failed,Time attended,Time fixed\n"
+        "P-1,2015-01-14,08:30,09:00,13:30\nP-1,2016-03-20,12:00,12:30,17:00",
     ],
-    ids=["one date", "states with lengths", "mostly planned", "a row a day", "parent"],
+    ids=[
+        "one date",
+        "states with lengths",
+        "mostly planned",
+        "a row a day",
+        "parent",
+        "h:mm",
+        "clock",
+        "three clocks",
+    ],
 )
 def test_two_failures_of_ten_hours_in_all(drafted, tmp_path, text):
     (tmp_path / "log.csv").write_text(text)

@@ -1,7 +1,7 @@
 """Logs of states and of counts, lives from dates, choices of rows, and what contradicts itself."""
 
 import pytest
-from helpers.remedies import lives_of, log_of, saved
+from helpers.remedies import lines_for, lives_of, log_of, saved
 from helpers.tables import day
 
 HEADER = "asset,failed_at,downtime_h"
@@ -330,7 +330,12 @@ def test_a_state_that_comes_back_within_the_minute(tmp_path):
 
 
 def test_a_row_of_the_whole_asset_ends_the_outages_of_its_parts(tmp_path):
-    times = ["2015-03-01 01:00,1", "2015-03-01 04:00,0", "2016-03-01 01:00,1", "2016-03-01 03:00,0"]
+    times = [
+        "2015-03-01 01:00,1",
+        "2015-03-01 04:00,RUN",
+        "2016-03-01 01:00,1",
+        "2016-03-01 03:00,0",
+    ]
     by_tag = [
         f"{tag},{time}" for tag, time in zip(["P1.A", "P1", "P1.B", "P1.B"], times, strict=True)
     ]
@@ -408,7 +413,51 @@ def test_survivors_with_the_date_of_the_export_keep_their_age(tmp_path):
 )
 def test_the_pages_of_a_report_in_html(tmp_path, second_page):
     pages = [[HEADER.split(","), ["P1", "2015-03-01", "3"]], second_page]
-    tables = [
-        "<table><tr>" + "<tr>".join("<td>" + "<td>".join(row) for row in page) for page in pages
+    assert log_of(tmp_path, as_html(pages)).totals == (2, 7)
+
+
+def as_html(pages):
+    rows_by_page = (["<tr><td>" + "<td>".join(row) for row in page] for page in pages)
+    return "<html>" + "".join(f"<table>{''.join(rows)}</table>" for rows in rows_by_page)
+
+
+def test_a_page_in_html_goes_to_the_table_with_rows_like_its_own(tmp_path):
+    pages = [
+        [["Site", "North", "All"]] * 4,
+        [[*HEADER.split(","), "Cause", "Remark"], ["P1", "2015-03-01", "3", "Seal", "None"]],
+        [["Printed 2024-05-01", "Page 1 of 2"]],
+        [["P2", "2016-03-01", "4", "", ""]],
     ]
-    assert log_of(tmp_path, "<html>" + "</table>".join(tables)).totals == (2, 7)
+    assert log_of(tmp_path, as_html(pages)).totals == (2, 7)
+
+
+def test_a_stop_after_a_trip_clears_no_alarm(tmp_path):
+    changes = [("P1.A", "08:00,1"), ("P1", "08:05,STOPPED"), ("P1.A", "18:00,0")]
+    rows = [f"{tag},2015-03-01 {change}" for tag, change in changes]
+    assert states_of(tmp_path, rows, sub_locations="include").totals == (1, 10)
+
+
+def test_a_state_log_that_was_pasted_twice(tmp_path):
+    rows = [f"P1,2015-03-01 {time}" for time in ["04:00,1", "04:00,0", "20:00,1", "23:00,0"]]
+    assert states_of(tmp_path, rows * 2).following("duplicates", choice=1).totals == (2, 3)
+
+
+def test_ends_that_are_nearly_all_overnight_are_doubted(tmp_path):
+    rows = [f"P1,201{year}-03-01,13:00,0{year}:00" for year in range(1, 6)]
+    columns = {"failed_at": ["Date", "A"], "restored_at": ["Date", "B"]}
+    reading = log_of(tmp_path, "\n".join(["asset,Date,A,B", *rows]), columns=columns)
+    assert "not swapped" in reading.messages
+
+
+@pytest.mark.parametrize(("last_year", "is_silent"), [(2019, True), (2024, False)])
+def test_a_window_that_goes_on_after_its_log(tmp_path, last_year, is_silent):
+    months = [f"{year}-{month:02}" for year in range(2010, last_year + 1) for month in range(1, 13)]
+    rows = [f"P{number},{month}-1{number}" for month in months for number in (1, 2)]
+    text = "\n".join(["asset,failed_at", *rows, "P1,2024-12-30"])
+    reading = log_of(tmp_path, text)
+    assert bool(reading.messages) == is_silent
+    if is_silent:
+        (last_day,) = lines_for("to", reading.messages)
+        window = {"from": "2010-01-01", "to": last_day}
+        mended = log_of(tmp_path, text, observed=window, outside="leave_out")
+        assert (last_day, mended.messages) == ("2019-12-11", "")

@@ -19,7 +19,7 @@ from bayes_wtp.tables.names import typo_proof
 from bayes_wtp.tables.profiles import ColumnProfile
 from bayes_wtp.tables.source import Codes, TableSource
 from bayes_wtp.tables.table import RecordTable
-from bayes_wtp.tables.vocabulary import BAD_QUALITY, marks_failure, mentions
+from bayes_wtp.tables.vocabulary import BAD_QUALITY, RUNNING, marks_failure, mentions
 
 STATE = "state"
 ANY_STATE = "<the failed state>"
@@ -84,9 +84,13 @@ def _meanings(states: list[str], codes: Codes, place: Place) -> tuple[BoolArray,
     for state in (state for _, absent in matched for state in absent if states):
         warn(f"no row has the state '{state}'. {suggest(state, states)}", place)
     is_failed, is_restored, is_ignored = (is_listed for is_listed, _ in matched)
-    # A state that is spelt out is not taken by a wildcard under 'failed'.
-    spelt_out = [code for code in (*codes.restored, *codes.ignored) if not set(code) & set("*?")]
-    is_failed &= ~match_values(states, spelt_out)[0]
+    # A state that is spelt out is not taken by a wildcard in another list.
+    is_surely_restored, is_surely_ignored = (
+        match_values(states, [code for code in listed if not set(code) & set("*?")])[0]
+        for listed in (codes.restored, codes.ignored)
+    )
+    is_failed &= ~(is_surely_restored | is_surely_ignored)
+    is_restored &= ~is_surely_ignored
     is_unlisted = ~(is_failed | is_restored | is_ignored) & np.array(states, bool)
     if not codes.restored:
         is_restored = is_unlisted & ~np.array(
@@ -115,12 +119,14 @@ def _with_general_resets(frame: pd.DataFrame) -> pd.DataFrame:
     is_down = frame["is_down"].to_numpy()
     if not (is_down & ~is_general).any():
         return frame
+    # A pump that reports STOPPED after a trip has not been restored.
+    states = frame[STATE].unique()
+    resets_all = [state for state in states if mentions(RUNNING, state) or mentions(_OVER, state)]
+    is_reset = is_general & ~is_down & frame[STATE].isin(resets_all).to_numpy()
     rows = frame.assign(order=np.arange(len(frame)), owner=_assets(frame))
     signals = rows[is_down & ~is_general][["owner", *keys]].drop_duplicates()
     resets = (
-        rows[is_general & ~is_down]
-        .drop(columns=keys)
-        .join(signals.set_index("owner"), on="owner", how="inner")
+        rows[is_reset].drop(columns=keys).join(signals.set_index("owner"), on="owner", how="inner")
     )
     in_order = pd.concat([rows, resets]).sort_values("order", kind="stable")
     return in_order.drop(columns=["order", "owner"])

@@ -17,6 +17,7 @@ from bayes_wtp.records.logs.from_tables import (
     with_planned_outages,
     within_windows,
 )
+from bayes_wtp.records.logs.silent_end import warn_of_silent_end
 from bayes_wtp.records.logs.state_changes import STATE
 from bayes_wtp.records.observations import Observations
 from bayes_wtp.records.readers.component_records import ComponentRecords, TableLayout
@@ -120,6 +121,7 @@ def add_failures(records: ComponentRecords, table: RecordTable, source: TableSou
     _add_repair_times(records, log, table, source)
     _remark_on_downtimes(records, log, table, source)
     _warn_of_unknown_past(records, log)
+    warn_of_silent_end(log, records.place("observed"))
 
 
 def _add_planned_durations(records: ComponentRecords, log: FailureLog) -> None:
