@@ -133,7 +133,7 @@ END = re.compile(
 )
 DOWNTIME = re.compile(
     r"down ?time|outage|durat|\bdur\b|repair|\bttr\b|dauer|ausfallzeit|stillstand|stilstand|duur"
-    r"|duree|arret|duracion|duracao|parada|\bfermo|przestoj|postoj|prostoj|простои"
+    r"|duree|arret|duracion|duracao|parada|\bfermo|przestoj|postoj|prostoj|простои|to (fix|restor)"
 )
 RUNNING_TIME = re.compile(
     r"\b(run|running|operating|operation|op|engine|service|meter) ?(hours?|hrs?|h|time)\b"
@@ -141,7 +141,9 @@ RUNNING_TIME = re.compile(
     r"|heures de (marche|fonctionnement)|horas de (funcionamiento|operacion|marcha)"
     r"|ore di (funzionamento|marcia|esercizio)|motogodzin|наработка"
 )
-LENGTH_OF_TIME = re.compile(r"down ?time|durat|\bdur\b|dauer|duur|duree|duracion|duracao|elapsed")
+LENGTH_OF_TIME = re.compile(
+    r"down ?time|durat|\bdur\b|dauer|duur|duree|duracion|duracao|elapsed|(time|hours) to \w"
+)
 STATUS = re.compile(r"stat(us|e|o|ut)\b|zustand|toestand|\betat|estado|\bactive\b")
 RUNNING = re.compile(r"^(run|running|up|normal|healthy|ok)$")
 REASON = re.compile(r"reason|cause|\bwhy\b|grund|ursache|reden|oorzaak|motif|motivo|raison|causa")
