@@ -12,10 +12,10 @@ from bayes_wtp.drafting.exports import Export
 from bayes_wtp.drafting.interview import GUESS, NONE, Answer
 from bayes_wtp.drafting.plant_text import plain
 from bayes_wtp.drafting.settings import Settings
-from bayes_wtp.tables.pairing import is_time_of_an_end
+from bayes_wtp.tables.pairing import is_headed_as_a_length, is_time_of_an_end
 from bayes_wtp.tables.profiles import ColumnProfile
 from bayes_wtp.tables.times_of_day import SECONDS_A_DAY, read_times_of_day
-from bayes_wtp.tables.vocabulary import DOWNTIME, END, header_unit, mentions
+from bayes_wtp.tables.vocabulary import END, header_unit, mentions
 
 
 def end_headers(settings: Settings, export: Export) -> list[str]:
@@ -69,7 +69,7 @@ def choose_downtime(settings: Settings, kept: Export, *, has_times: bool) -> Non
         f"it is likelier than {comma_list(rivals)}." if rivals else "it is the only such column."
     )
     is_a_clock = proposal != NONE and kept.column(proposal).are_times_of_day
-    if is_a_clock and not mentions(DOWNTIME, proposal):
+    if is_a_clock and not is_headed_as_a_length(proposal):
         meaning = "a time of day" if proposal in ends else "a length of time"
         reason += f" Its h:mm is taken as {meaning}, but {GUESS}."
     answer = settings.interview.choose(
@@ -85,8 +85,7 @@ def choose_downtime(settings: Settings, kept: Export, *, has_times: bool) -> Non
             del settings.others["dates"]
     elif answer.value in downtimes:
         settings.add_duration("downtime", answer)
-        if not likely_ends:
-            _settle_zeros(settings, kept.column(answer.value))
+        _settle_zeros(settings, kept.column(answer.value), has_ends=bool(likely_ends))
         if likely_ends and answer.comment:
             # With the end read too, the reader says where the two disagree.
             _add_end(settings, Answer(likely_ends[0], "Proposed: to compare."))
@@ -97,7 +96,7 @@ def choose_downtime(settings: Settings, kept: Export, *, has_times: bool) -> Non
             settings.ignore[header] = answer.comment and f"Proposed: '{header}' is no downtime."
 
 
-def _settle_zeros(settings: Settings, downtimes: ColumnProfile) -> None:
+def _settle_zeros(settings: Settings, downtimes: ColumnProfile, *, has_ends: bool) -> None:
     """Ask about rows without downtime if they are most, as in a sheet with a row for each day."""
     zeros = [text for text in downtimes.counts.index if re.fullmatch(r"[0.,:]+", text)]
     count = int(downtimes.counts[zeros].sum())
@@ -106,7 +105,7 @@ def _settle_zeros(settings: Settings, downtimes: ColumnProfile) -> None:
     answer = settings.interview.choose(
         f"Is a row with no time in '{downtimes.header}' a failure?",
         ["yes", "no"],
-        "no",
+        "yes" if has_ends else "no",
         f"{count:,} rows have none. They may be failures that stopped nothing, so {GUESS}.",
     )
     if answer.value == "no":

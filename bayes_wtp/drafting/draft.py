@@ -23,6 +23,7 @@ from bayes_wtp.drafting.plant_text import Section, plant_text
 from bayes_wtp.drafting.registers import Register
 from bayes_wtp.presentation.words import counted
 from bayes_wtp.records import ComponentData, read_records
+from bayes_wtp.records.logs.failure_log import FailureLog
 from bayes_wtp.spec.description import FORMAT
 from bayes_wtp.spec.plant import load
 
@@ -183,9 +184,17 @@ def _read_back(out: Path, interview: Interview) -> None:
     for name, data in component_data.items():
         assets = plant.components[name].asset_names(name)
         interview.tell(f"{name}: {', '.join([counted(len(assets), 'asset'), *_totals(data)])}")
+        if data.log and _is_mostly_down(data.log):
+            interview.guesses.append(
+                f"{name} is down for most of the time. Do some rows stand for time in service?"
+            )
     for guess in dict.fromkeys(interview.guesses):
         interview.tell(f"A guess, to be checked: {guess}")
     interview.tell(f"\nRead the file, and then see what it reads: bayes-wtp check {out}")
+
+
+def _is_mostly_down(log: FailureLog) -> bool:
+    return bool(np.nansum(log.downtime) > np.nansum(log.windows.end - log.windows.start) / 2)
 
 
 def _totals(data: ComponentData) -> Iterator[str]:

@@ -143,7 +143,8 @@ class LogDraft:
         settings, export = self.settings, self.export
         downtimes = roles.downtime_columns(export, settings.headers_taken)
         has_downtimes = any(roles.is_likely_downtime(export, column) for column in downtimes)
-        if has_downtimes or end_headers(settings, export):
+        ends = map(export.column, end_headers(settings, export))
+        if has_downtimes or any(map(roles.is_likely_end, ends)):
             return False
         return choose_states(settings, settings.read(_SPECS, self.folder, filtered=False))
 

@@ -9,7 +9,7 @@ from bayes_wtp.drafting.interview import GUESS, Answer
 from bayes_wtp.drafting.settings import Settings
 from bayes_wtp.tables.meanings import unlikely_failures
 from bayes_wtp.tables.profiles import ColumnProfile
-from bayes_wtp.tables.vocabulary import CANCELLED, STATUS, marks_failure, mentions
+from bayes_wtp.tables.vocabulary import CANCELLED, RUNNING, STATUS, marks_failure, mentions
 
 
 def keep_failures(settings: Settings) -> Export:
@@ -89,5 +89,10 @@ def _likely_failures(column: ColumnProfile) -> list[str]:
 
 
 def _other_work(column: ColumnProfile) -> list[str]:
-    routine = [value for value in column.counts.index if mentions(words.ROUTINE, value)]
-    return [*unlikely_failures(column), *routine]
+    values = column.counts.index
+    routine = [value for value in values if mentions(words.ROUTINE, value)]
+    if any(map(marks_failure, values)):
+        routine += [
+            value for value in values if mentions(RUNNING, value) or marks_failure(value) is False
+        ]
+    return list(dict.fromkeys([*unlikely_failures(column), *routine]))

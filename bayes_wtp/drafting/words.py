@@ -29,6 +29,7 @@ START = re.compile(
 PAPERWORK = re.compile(
     r"creat|modif|chang|enter|updat|\bplan|sched|\btarg|\bbas(ic)?\b|\beck|invoice|warrant"
     r"|\bdue\b|export|erfass|geandert|angelegt|\bnext|\blast\b|\bprev|nachst|letzt|volgende|vorige"
+    r"|\back(n|\b)|quitt"
 )
 DATE = re.compile(r"date|datum|time|zeit|tijd|fecha|\bdata\b|stamp|\bat\b|start|begin|\bend")
 OTHER_HOURS = re.compile(
@@ -51,9 +52,7 @@ CORRECTIVE = re.compile(
     r"^(z?pm ?0?1|cm|em|bd|cor|corr|m[12])$|corre[ct]|korre[ck]t|curati|emergen|forced|react"
     r"|repa[ir]|instandsetz|un(planned|scheduled)|ungeplant|ongepland"
 )
-ROUTINE = re.compile(
-    r"^(ok|test|normal|run|running|maintenance|lube|lubrication|calibration|project)$"
-)
+ROUTINE = re.compile(r"^(ok|test|normal|running|maintenance|lube|lubrication|calibration|project)$")
 PURCHASE = re.compile(r"acqui|purchas|anschaff|aanschaf|achat|manufactured")
 OF_FAILURE = re.compile(r"cause|\bmode\b|failure|fault|damage|ursache|schad|oorzaak")
 DONE = re.compile(r"inspected|checked|gepruft")

@@ -77,7 +77,8 @@ def _joined_pages(tables: list[_Rows]) -> list[_Rows]:
         first = _first_full_row(rows)
         has_values = not holds_no_values(first) or any(map(_YEAR.search, first))
         same = [table for table in joined if _first_full_row(table) == first]
-        alike = [table for table in joined if _goes_on_with(table, first)]
+        wide_enough = [table for table in joined if _width(table) >= len(first)]
+        alike = [table for table in wide_enough if _goes_on_with(table, first)]
         alike = alike or [table for table in joined if _width(table) == _width(rows)]
         if len(first) > 1 and same and not has_values:
             # What stands above a repeated header is the title of the page.
@@ -91,7 +92,8 @@ def _joined_pages(tables: list[_Rows]) -> list[_Rows]:
 
 def _goes_on_with(table: _Rows, row: list[str]) -> bool:
     """Say whether a row has its numbers and dates in the same cells as a table's last."""
-    pairs = list(zip(_filled(table[-1]), row, strict=False))
+    last_row = next(filter(None, map(_filled, reversed(table))), [])
+    pairs = list(zip(last_row, row, strict=False))
     begin_with_digits = [(one[0].isdigit(), two[0].isdigit()) for one, two in pairs if one and two]
     return (True, True) in begin_with_digits and all(one == two for one, two in begin_with_digits)
 

@@ -66,9 +66,15 @@ def _pairs_by_words(dates: Sequence[str], times: Sequence[str]) -> dict[str, str
     }
 
 
+def is_headed_as_a_length(header: str) -> bool:
+    """Tell 'Outage' and 'Time to restore' from 'Outage end'."""
+    is_of_downtime = mentions(DOWNTIME, header) and not mentions(END, header)
+    return is_of_downtime or mentions(LENGTH_OF_TIME, header)
+
+
 def is_time_of_an_end(column: ColumnProfile, starts: FloatArray) -> bool:
     """Say whether h:mm is when the rows end, and not how long they last. `starts` are in days."""
-    if not column.are_times_of_day or mentions(DOWNTIME, column.header):
+    if not column.are_times_of_day or is_headed_as_a_length(column.header):
         return False
     if not np.nansum(starts % 1):
         return mentions(END, column.header)

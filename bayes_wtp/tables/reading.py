@@ -204,10 +204,11 @@ def _drop_duplicates(
     is_repeat = rows.repeats(columns, key)
     if is_of_states and is_repeat.any():
         # A state may come back within the minute. A copy has other moments between the two.
+        keys = [frame[name] for name in (ASSET, SUB_LOCATION, SIGNAL) if name in frame]
         moments = frame["failed_at"]
-        run = (moments != moments.shift()).cumsum()
-        first_run = run.groupby([frame[name] for name in (ASSET, "failed_at") if name in frame])
-        is_repeat &= (run != first_run.transform("first")).to_numpy()
+        signal = frame.groupby(keys).ngroup() if keys else pd.Series(0, frame.index)
+        run = (moments != moments.groupby(signal).shift()).groupby(signal).cumsum()
+        is_repeat &= (run != run.groupby([signal, moments]).transform("first")).to_numpy()
     repeated_lines = rows.drop(is_repeat, "duplicate")
     if source.duplicates is None:
         rows.faults.warn(

@@ -129,7 +129,8 @@ RETIREMENT = re.compile(
 )
 END = re.compile(
     r"\bend\b|ende?\b|finish|fixed|restor|return|compl|clos|clear|\boff$|\bto$|\bback\b|\bstop"
-    r"|\bup$|reset|restart|resum|until|eind|gereed|\btot$|\bfin\b|\bfine\b|\bfim\b|\bbis\b|конец"
+    r"|(^|time )up$|repaired|reset|restart|resum|until"
+    r"|eind|gereed|\btot$|\bfin\b|\bfine\b|\bfim\b|\bbis\b|конец"
 )
 DOWNTIME = re.compile(
     r"down ?time|outage|durat|\bdur\b|repair|\bttr\b|dauer|ausfallzeit|stillstand|stilstand|duur"
@@ -145,7 +146,7 @@ LENGTH_OF_TIME = re.compile(
     r"down ?time|durat|\bdur\b|dauer|duur|duree|duracion|duracao|elapsed|(time|hours) to \w"
 )
 STATUS = re.compile(r"stat(us|e|o|ut)\b|zustand|toestand|\betat|estado|\bactive\b")
-RUNNING = re.compile(r"^(run|running|up|normal|healthy|ok)$")
+RUNNING = re.compile(r"^(run|running|up|normal|healthy|ok|available)$")
 REASON = re.compile(r"reason|cause|\bwhy\b|grund|ursache|reden|oorzaak|motif|motivo|raison|causa")
 BAD_QUALITY = re.compile(
     r"^(bad|uncertain|no data|not connect|i o timeout|comm\w* (fail|loss)|scan off|intf shut"

@@ -142,6 +142,9 @@ def test_columns_that_could_mislead(drafted, tmp_path, text, failures, hours):
         "Pump,Start,End time\nP-1,2015-01-14 08:30,13:30\nP-1,2016-03-20 12:00,17:00",
         "Pump,Date,Time failed,Time attended,Time fixed\n"
         "P-1,2015-01-14,08:30,09:00,13:30\nP-1,2016-03-20,12:00,12:30,17:00",
+        "Pump,Date,Outage start,Outage end\nP-1,2015-01-14,08:30,13:30\nP-1,2016-03-20,12:00,17:00",
+        "Pump,Time,State,Duration (h)\nP-1,2015-01-14 08:00,DOWN,5\nP-1,2015-01-14 13:00,UP,739\n"
+        "P-1,2015-02-14 08:00,DOWN,5\nP-1,2015-02-14 13:00,UP,100",
     ],
     ids=[
         "one date",
@@ -152,6 +155,8 @@ def test_columns_that_could_mislead(drafted, tmp_path, text, failures, hours):
         "h:mm",
         "clock",
         "three clocks",
+        "outage end",
+        "up and down",
     ],
 )
 def test_two_failures_of_ten_hours_in_all(drafted, tmp_path, text):

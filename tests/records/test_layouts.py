@@ -424,6 +424,7 @@ def as_html(pages):
 def test_a_page_in_html_goes_to_the_table_with_rows_like_its_own(tmp_path):
     pages = [
         [["Site", "North", "All"]] * 4,
+        [["From", "2010-01-01"]],
         [[*HEADER.split(","), "Cause", "Remark"], ["P1", "2015-03-01", "3", "Seal", "None"]],
         [["Printed 2024-05-01", "Page 1 of 2"]],
         [["P2", "2016-03-01", "4", "", ""]],
@@ -460,4 +461,21 @@ def test_a_window_that_goes_on_after_its_log(tmp_path, last_year, is_silent):
         (last_day,) = lines_for("to", reading.messages)
         window = {"from": "2010-01-01", "to": last_day}
         mended = log_of(tmp_path, text, observed=window, outside="leave_out")
-        assert (last_day, mended.messages) == ("2019-12-11", "")
+        assert (last_day, mended.messages) == ("2019-12-12", "")
+
+
+def test_the_retirement_of_a_bad_asset_is_no_silence(tmp_path):
+    rows = [f"P1,{year}-{month:02}-11" for year in range(2010, 2020) for month in range(1, 13)]
+    text = "\n".join(["asset,failed_at", *rows, "P2,2012-05-01", "P2,2022-05-01"])
+    assert log_of(tmp_path, text, more={"retired": {"P1": "2020-01-01"}}).messages == ""
+
+
+def test_a_listed_state_of_the_whole_asset_ends_an_alarm(tmp_path):
+    changes = ["03-01 01:00,1,A", "03-01 04:00,In Service,", "04-01 01:00,1,A", "04-01 03:00,0,A"]
+    reading = log_of(
+        tmp_path,
+        "\n".join(["Tag,Time,State,Alarm", *(f"P1,2015-{change}" for change in changes)]),
+        columns=STATE_COLUMNS | {"signal": "Alarm"},
+        codes={"failed": "1", "restored": ["In Service", "0"]},
+    )
+    assert reading.totals == (2, 5)

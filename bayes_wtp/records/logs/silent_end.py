@@ -14,26 +14,35 @@ _TIMES_THE_LONGEST_LULL = 3
 
 
 def warn_of_silent_end(log: FailureLog, place: Place) -> None:
-    """Warn if the last few failures took far longer than the usual rate and any earlier lull."""
+    """Warn if the last few failures took far longer than the usual rate and the recent lulls."""
     windows = log.windows
     days = np.sort(log.failed_at)
     if not windows.dated or len(days) <= _MIN_FAILURES_MISSED:
         return
-    end = float(np.nanmax(windows.end))
-    began = days[-_STRAGGLERS]
-    earlier = days[: len(days) - _STRAGGLERS + 1]
-    longest_lull = (earlier[_STRAGGLERS:] - earlier[:-_STRAGGLERS]).max()
-    exposure = np.nansum(np.maximum(windows.end - windows.start, 0))
-    exposure_since = np.nansum(np.maximum(windows.end - np.maximum(windows.start, began), 0))
-    if not 0 < exposure_since < exposure or end - began < _TIMES_THE_LONGEST_LULL * longest_lull:
+    regular = days[len(days) // 3 : -_STRAGGLERS]
+    longest_lull = (regular[_STRAGGLERS:] - regular[:-_STRAGGLERS]).max()
+    last_ones = np.append(days[-_STRAGGLERS - 1 :], np.nanmax(windows.end))
+    if last_ones[-1] - last_ones[0] < _TIMES_THE_LONGEST_LULL * longest_lull:
         return
-    expected = len(earlier) * exposure_since / (exposure - exposure_since)
+    begins_a_gap = np.diff(last_ones) > longest_lull
+    last_day = np.floor(last_ones[begins_a_gap.argmax()])
+    expected = _expected_after(log, last_day + 1)
     if expected >= _MIN_FAILURES_MISSED:
-        last_day = windows.format_moment(np.floor(began))
+        day = windows.format_moment(last_day)
         warn(
-            f"after {last_day} the log has {(days >= np.floor(began) + 1).sum()} failures, where "
-            f"its usual rate gives {expected:,.0f}. The fit takes that for an improvement. If the "
-            f"log was not kept by then, write to: {last_day} under 'observed', and give the "
+            f"the failures after {day} number {(days >= last_day + 1).sum()}, where the usual rate "
+            f"gives {expected:,.0f}. The fit takes that for an improvement. If the log was not "
+            f"kept by then, write to: {day} under 'observed', with no 'ongoing', and give the "
             "failures outside: leave_out.",
             place,
         )
+
+
+def _expected_after(log: FailureLog, day: float) -> float:
+    """Return the failures to the end of the windows, at each asset's own rate before a day."""
+    start, end = log.windows.start, log.windows.end
+    failures_before = np.bincount(log.asset[log.failed_at < day], minlength=len(start))
+    days_before = np.minimum(end, day) - start
+    was_watched = days_before > 0
+    rate = failures_before[was_watched] / days_before[was_watched]
+    return float(rate @ np.maximum(end[was_watched] - day, 0))

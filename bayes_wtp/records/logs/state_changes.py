@@ -55,7 +55,7 @@ def outages_from_states(table: RecordTable, source: TableSource, place: Place) -
 
     # Only a change between down and up counts. A state that is neither leaves things as they are.
     frame = frame.assign(is_down=is_failed[codes])[(is_failed | is_restored)[codes]]
-    frame = _with_general_resets(frame)
+    frame = _with_general_resets(frame, source.codes)
     was_down = frame["is_down"].groupby(_signals(frame)).shift(fill_value=False)
     _warn_of_several_alarms(table, frame, was_down)
     changes = frame[frame["is_down"] != was_down]
@@ -107,7 +107,7 @@ def _meanings(states: list[str], codes: Codes, place: Place) -> tuple[BoolArray,
     return is_failed, is_restored & ~is_failed
 
 
-def _with_general_resets(frame: pd.DataFrame) -> pd.DataFrame:
+def _with_general_resets(frame: pd.DataFrame, codes: Codes) -> pd.DataFrame:
     """Repeat for each signal a row which says that the asset as a whole is running."""
     keys = [key for key in (SUB_LOCATION, SIGNAL) if key in frame]
     is_general = np.ones(len(frame), bool)
@@ -119,10 +119,11 @@ def _with_general_resets(frame: pd.DataFrame) -> pd.DataFrame:
     is_down = frame["is_down"].to_numpy()
     if not (is_down & ~is_general).any():
         return frame
-    # A pump that reports STOPPED after a trip has not been restored.
-    states = frame[STATE].unique()
-    resets_all = [state for state in states if mentions(RUNNING, state) or mentions(_OVER, state)]
-    is_reset = is_general & ~is_down & frame[STATE].isin(resets_all).to_numpy()
+    is_reset = is_general & ~is_down
+    if not codes.restored:
+        # A pump that reports STOPPED after a trip has not been restored.
+        running = [state for state in frame[STATE].unique() if mentions(RUNNING, state)]
+        is_reset &= frame[STATE].isin(running).to_numpy()
     rows = frame.assign(order=np.arange(len(frame)), owner=_assets(frame))
     signals = rows[is_down & ~is_general][["owner", *keys]].drop_duplicates()
     resets = (
