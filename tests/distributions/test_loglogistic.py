@@ -129,6 +129,7 @@ def test_the_mean_time_to_repair(shape):
         assert found["mtbf_hours"] == pytest.approx(2400, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_infinite_mean_replacement_leaves_no_steady_state():
     plant = single(
         renewal(weibull(2, 200), fixed(2), replace_at="150 days", replacement=loglogistic(0.7, 2))
@@ -242,6 +243,7 @@ def test_nor_with_imperfect_repair_of_infinite_variance():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_nor_with_draws_that_cannot_be_computed():
     life = weibull({"prior": "uniform", "lower": 0, "upper": 5}, 300)
     component = renewal(life, fixed(2), costs=COSTS, choices={"policies": "age_replacement"})

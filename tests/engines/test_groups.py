@@ -102,6 +102,7 @@ def test_failed_starts_are_counted_as_failures():
     assert_near(batches["unit", "failure"], spontaneous + failed_starts)
 
 
+@pytest.mark.slow
 def test_an_asset_on_duty_fails_more_than_its_cold_standby():
     """They take turns, so the first has the odd one of a Poisson number of failures."""
     unit = renewal(exponential(YEAR), "1 hour", count=2)

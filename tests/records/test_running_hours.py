@@ -221,7 +221,7 @@ def estimates(plant, part):
     [
         {},
         {"repair_effect": {"model": "kijima1", "efficiency": 0.3}},
-        {"pooling": {"failures": "partial"}},
+        pytest.param({"pooling": {"failures": "partial"}}, marks=pytest.mark.slow),
         {"covariates": "size"},
         {"exposure": "size"},
     ],

@@ -315,6 +315,7 @@ def test_stale_records_are_pointed_out():
         ({"first": "200 days"}, [200, 300]),
     ],
 )
+@pytest.mark.slow
 def test_an_aged_asset_is_inspected_on_day_0_unless_a_first_turn_is_stated(first, days):
     inspection = {"every": "100 days", "act_from": "worn", "repair": "fix", "to": "good", **first}
     unit = {

@@ -117,6 +117,7 @@ def test_an_age_is_lived_under_the_old_laws(grouped):
 
 
 @pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.slow
 def test_a_period_that_spans_the_start_has_one_random_inspection(grouped):
     # The period runs from day -10 to day 10. The asset fails on day 8, unless it was inspected
     # from day -8 to then. Two draws, one for each side of the start, would give it 0.36.

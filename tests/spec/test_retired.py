@@ -57,6 +57,7 @@ def test_the_forecast_is_that_of_the_plant_without_the_asset(component, plant):
     )
 
 
+@pytest.mark.slow
 def test_a_retired_asset_may_stay_in_blocks_groups_and_causes():
     def plant(assets, old):
         group = {"of": assets["assets"], "spares": {"of": ["P1", *old], "stock": 0}}
