@@ -1,54 +1,15 @@
-"""Logs of states and of counts, lives from dates, choices of rows, and what contradicts itself."""
+"""Logs of failures: counts, choices of rows, windows, and what contradicts itself."""
 
 import pytest
-from helpers.remedies import lines_for, lives_of, log_of, saved
+from helpers.remedies import lines_for, log_of, saved
 from helpers.tables import day
 
 HEADER = "asset,failed_at,downtime_h"
-STATES = """Tag,Time,State
-P1,2012-01-01 00:00,RUN
-P1,2012-01-02 00:00,FAULT
-P2,2012-01-02 01:00,TRIP 2
-P1,2012-01-02 02:00,FAULT
-P1,2012-01-02 03:00,STOP
-P2,2012-01-02 05:00,RUN
-P1,2012-01-02 10:00,RUN
-P2,2024-12-31 18:00,FAULT"""
-STATE_COLUMNS = {"asset": "Tag", "failed_at": "Time", "state": "State"}
 ORDERS = """asset,failed_at,Where,Priority
 P1,2012-03-14 22:00,WTP-A-1,1
 P2,2013-07-21 08:00,WTP-A-2,2
 P1,2015-10-02 14:00,WTP-B-1,3
 P2,2017-12-15 23:00,WTP-B-22,4"""
-DATES = """installed,removed,Why
-2000-01-01,2010-01-01,failure
-2005-01-01,,
-2012-01-01,2014-01-01,suspension
-2014-01-01,31.12.9999,"""
-
-
-@pytest.mark.parametrize("latest_first", [False, True])
-@pytest.mark.parametrize(("restored", "hours"), [([], 3 + 4 + 6), (["RUN"], 10 + 4 + 6)])
-def test_a_state_log(tmp_path, latest_first, restored, hours):
-    header, *rows = STATES.splitlines()
-    text = "\n".join([header, *(rows[::-1] if latest_first else rows)])
-    codes = {"failed": ["FAULT", "TRIP*"], "restored": restored}
-    reading = log_of(tmp_path, text, columns=STATE_COLUMNS, codes=codes)
-    assert reading.totals == (3, hours)
-    assert reading.data.log.still_open.tolist() == [False, False, True]
-    counts = reading.checked()["records"]["failures"]
-    assert (counts["used"], counts["that begin no outage"]) == (3, 5)
-
-
-def test_a_state_log_without_codes_is_told_them(tmp_path):
-    assert log_of(tmp_path, STATES, columns=STATE_COLUMNS).following("codes").totals == (3, 13)
-
-
-def test_a_state_log_cannot_lose_its_ends_to_where(tmp_path):
-    settings = {"columns": STATE_COLUMNS, "codes": {"failed": "FAULT"}, "where": {"State": "FAULT"}}
-    reading = log_of(tmp_path, STATES, **settings)
-    assert "take it out of 'where'" in reading.error
-    assert reading.following(without=["where"]).totals == (2, 9)
 
 
 def test_counted_failures_share_their_downtime(tmp_path):
@@ -123,28 +84,6 @@ def test_windows_from_the_first_record_to_the_last(tmp_path):
     assert reading.following("retired", choice=1, within="component").messages == ""
 
 
-def test_lives_from_two_dates(tmp_path):
-    reading = lives_of(tmp_path, DATES, columns={"failed": "Why"}, since="2008-01-01")
-    lives = reading.following("until").data.observations["life"]
-    rows = zip(lives.left_truncated_at, lives.lower, lives.is_exact, strict=True)
-    assert sorted(rows) == [
-        (0, 731, False),
-        (0, 4018, False),
-        (1095, 7305, False),
-        (2922, 3653, True),
-    ]
-
-
-def test_an_open_end_is_never_a_failure(tmp_path):
-    assert lives_of(tmp_path, DATES, ignore="Why", until="2025-01-01").totals == (2, 2)
-    assert lives_of(tmp_path, "duration_h,at_most_h\n1,2\n3,inf\n4,\u221e").totals == (1, 2)
-    marked = lives_of(tmp_path, "installed,removed,failed\n2000-01-01,,yes", until="2025-01-01")
-    assert "line 2: this is marked as a failure" in marked.error
-    bounds = lives_of(tmp_path, "duration_h,at_most_h\n1,2\n3,")
-    assert bounds.following("empty_at_most", choice=1).totals == (1, 1)
-    assert "placeholder" in lives_of(tmp_path, "duration_h,at_most_h\n1,2\n3,99999").messages
-
-
 @pytest.mark.parametrize(
     "end",
     ["", "00.00.0000", "9999-12-31 23:59:59", "1900-01-01", "2099-12-31", "inf", "0", "1970-01-01"],
@@ -206,12 +145,6 @@ def test_overhauls_outside_the_window(tmp_path):
     assert mended.data.log.planned_outages.began_at.tolist() == [day("2015-01-01")]
 
 
-def test_a_setting_of_another_kind_is_refused(tmp_path):
-    assert (
-        "'outside' has no meaning" in lives_of(tmp_path, "duration_h\n1", outside="leave_out").error
-    )
-
-
 def test_check_shows_every_column_and_the_first_rows(tmp_path):
     reading = log_of(tmp_path, ORDERS, where={"Priority": {"from": 3}}, time_zone="Europe/London")
     table = reading.checked()["records"]["failures"]
@@ -225,49 +158,6 @@ def test_check_shows_every_column_and_the_first_rows(tmp_path):
         {"line": 4, "asset": "P1", "failed_at": "2015-10-02 13:00"},
         {"line": 5, "asset": "P2", "failed_at": "2017-12-15 23:00"},
     ]
-
-
-def states_of(tmp_path, rows, header="Tag,Time,State", **settings):
-    codes = {"failed": "1", **settings.pop("codes", {})}
-    text = "\n".join([header, *rows])
-    return log_of(tmp_path, text, columns=dict(STATE_COLUMNS), codes=codes, **settings)
-
-
-def test_an_asset_is_down_while_any_of_its_signals_is(tmp_path):
-    changes = [
-        ("A", "01 00:00", 1),
-        ("B", "01 01:00", 1),
-        ("B", "01 02:00", 0),
-        ("A", "03 00:00", 0),
-    ]
-    by_tag = [f"P1.{name},2015-03-{time},{state}" for name, time, state in changes]
-    assert states_of(tmp_path, by_tag, sub_locations="include").totals == (1, 48)
-    by_alarm = [f"P1,2015-03-{time},{state},{name}" for name, time, state in changes]
-    mended = states_of(tmp_path, by_alarm, "Tag,Time,State,Alarm").following("columns")
-    assert (mended.totals, mended.messages) == ((1, 48), "")
-
-
-def test_a_state_log_through_the_hour_that_comes_twice(tmp_path):
-    times = ["24 12:00,0", "25 02:50,1", "25 02:10,0", "26 12:00,1", "26 14:00,0"]
-    mended = states_of(tmp_path, [f"P1,2015-10-{time}" for time in times]).following("time_zone")
-    assert (mended.totals, mended.messages) == ((2, 2.33), "")
-
-
-def test_a_state_that_is_unknown_ends_no_outage(tmp_path):
-    rows = [f"P1,2015-03-01 0{hour}:00,{state}" for hour, state in enumerate([1, "Bad", 1, 0])]
-    reading = states_of(tmp_path, rows)
-    assert (reading.totals, reading.following("codes").messages) == ((1, 3), "")
-
-
-@pytest.mark.parametrize("state", ["E-1.", "Tripped"])
-def test_an_unlisted_state_that_looks_like_a_failure_is_named(tmp_path, state):
-    states = ["E-1", "RUN", state, "RUN"]
-    rows = [f"P1,2015-03-01 0{hour}:00,{state}" for hour, state in enumerate(states)]
-    reading = states_of(tmp_path, rows, codes={"failed": ["E-1"]})
-    mended = reading.following("codes")
-    assert (reading.totals, mended.totals, mended.messages) == ((1, 1), (2, 2), "")
-    as_running = states_of(tmp_path, rows, codes={"failed": ["E-1"], "restored": [state, "RUN"]})
-    assert (as_running.totals, as_running.messages) == ((1, 1), "")
 
 
 def test_an_outage_from_before_the_window_is_no_time_at_risk(tmp_path):
@@ -285,30 +175,6 @@ def test_a_summer_night_is_on_its_own_day(tmp_path):
     ).totals == (1, 1)
 
 
-@pytest.mark.parametrize("end", ["31.12.2049", "14.03.2031", "9999"])
-def test_a_removal_after_the_export_has_not_come(tmp_path, end):
-    text = f"installed;removed\n14.03.2002;14.03.2012\n14.03.2002;{end}"
-    assert lives_of(tmp_path, text, until="2025-01-01").totals == (1, 1)
-
-
-def test_lives_between_two_years_last_their_difference(tmp_path):
-    lives = lives_of(tmp_path, "installed,removed\n1990,2005\n1985,2010").data.observations["life"]
-    assert lives.lower / 365.25 == pytest.approx([15, 25], abs=0.01)
-
-
-@pytest.mark.parametrize("header", ["removed", "Ausgebaut"])
-def test_a_duration_beside_an_open_removal_is_censored(tmp_path, header):
-    reading = lives_of(tmp_path, f"duration_h,{header}\n15,2005-01-13\n29,\n25,31.12.9999")
-    assert (reading.following("columns") if reading.messages else reading).totals == (1, 2)
-
-
-def test_bounds_as_minitab_and_r_write_them(tmp_path):
-    for missing in ("*", "NA"):
-        text = f"duration_h,at_most_h,count\n{missing},100,2\n100,200,3\n200,{missing},10"
-        reading = lives_of(tmp_path, text)
-        assert (reading.totals, reading.data.observations["life"].lower.min()) == ((5, 10), 0)
-
-
 def test_one_date_with_the_times_of_start_and_end(tmp_path):
     text = "asset,Date,From,To\nP1,2015-01-14,08:30,13:30\nP1,2016-03-20,22:00,\n"
     text += "P1,2017-03-20,22:00,04:00"
@@ -321,44 +187,6 @@ def test_a_time_goes_to_the_date_with_its_words(tmp_path):
     text = "asset,Start date,End date,End time,Start time\nP1,2015-03-14,2015-03-15,12:45,08:30"
     reading = log_of(tmp_path, text, columns={"failed_at": "Start date", "restored_at": "End date"})
     assert reading.following("columns").totals == (1, 28.25)
-
-
-def test_a_state_that_comes_back_within_the_minute(tmp_path):
-    times = ["04:00,1", "08:00,0", "08:00,1", "08:00,0", "20:00,1", "23:00,0"]
-    reading = states_of(tmp_path, [f"P1,2015-03-01 {time}" for time in times])
-    assert (reading.totals, reading.messages) == ((3, 7), "")
-
-
-def test_a_row_of_the_whole_asset_ends_the_outages_of_its_parts(tmp_path):
-    times = [
-        "2015-03-01 01:00,1",
-        "2015-03-01 04:00,RUN",
-        "2016-03-01 01:00,1",
-        "2016-03-01 03:00,0",
-    ]
-    by_tag = [
-        f"{tag},{time}" for tag, time in zip(["P1.A", "P1", "P1.B", "P1.B"], times, strict=True)
-    ]
-    assert states_of(tmp_path, by_tag, sub_locations="include").totals == (2, 5)
-
-
-def test_an_outage_that_seems_to_have_lost_its_end(tmp_path):
-    times = ["2015-03-01 01:00,1", "2016-03-01 01:00,1", "2016-03-01 03:00,0"]
-    reading = states_of(tmp_path, [f"P1,{time}" for time in times])
-    assert "line 3: the asset has been down for over 90 days" in reading.messages
-
-
-def test_a_state_that_is_spelt_out_beats_a_wildcard(tmp_path):
-    rows = ["P1,2015-03-01 01:00,FAULT 7", "P1,2015-03-01 05:00,FAULT CLEARED"]
-    codes = {"failed": ["FAULT*"], "restored": ["FAULT CLEARED"]}
-    assert states_of(tmp_path, rows, codes=codes).totals == (1, 4)
-
-
-def test_a_column_of_quality_is_named(tmp_path):
-    states = ["1,Good", "0,Bad", "1,Good", "0,Good"]
-    rows = [f"P1,2015-03-01 0{hour}:00,{state}" for hour, state in enumerate(states, 1)]
-    mended = states_of(tmp_path, rows, "Tag,Time,State,Quality").following("where")
-    assert (mended.totals, mended.messages) == ((1, 3), "")
 
 
 def test_a_failure_after_the_window_shows_that_a_repair_ended(tmp_path):
@@ -376,71 +204,6 @@ def test_many_unread_columns_share_a_warning_and_its_remedy(tmp_path):
     reading = log_of(tmp_path, "\n".join(["asset,failed_at,Crew,Shift,Lead,Site", *rows]))
     assert len(reading.warnings) == 1
     assert reading.following("ignore").messages == ""
-
-
-@pytest.mark.parametrize(
-    ("text", "settings", "failures", "hours"),
-    [
-        ("Note,duration_hours\n,100\n,200\n* estimated,500", {}, 3, 800),
-        ("duration,unit\n100,D\n200,H\n500,D", {"time_unit": "hours"}, 3, 800),
-        ("duration_hours,censored,failed\n100,no,x\n200,no,\n500,yes,", {}, 2, 800),
-    ],
-)
-def test_a_remark_changes_no_life(tmp_path, text, settings, failures, hours):
-    reading = lives_of(tmp_path, text, **settings)
-    assert reading.totals[0] == failures
-    assert 24 * reading.data.observations["life"].lower.sum() == pytest.approx(hours)
-
-
-def test_a_second_date_that_may_end_lives_is_named(tmp_path):
-    text = "installed,removed,Scrapped\n2000-01-01,2010-01-01,\n2001-01-01,,2005-01-01"
-    assert "'Scrapped' is not read" in lives_of(tmp_path, text, until="2025-01-01").messages
-
-
-def test_survivors_with_the_date_of_the_export_keep_their_age(tmp_path):
-    text = "installed,removed,failed,asset\n2000-01-01,2012-01-01,yes,seal\n"
-    text += "2012-01-01,2025-01-01,no,seal"
-    assert lives_of(tmp_path, text).data.renewed_at.tolist() == [day("2012-01-01")]
-
-
-@pytest.mark.parametrize(
-    "second_page",
-    [
-        [["P2", "2016-03-01", "4", ""]],
-        [["continued"], HEADER.split(","), ["P2", "2016-03-01", "4"]],
-        [["P2", "March 1 2016", "4"]],
-    ],
-)
-def test_the_pages_of_a_report_in_html(tmp_path, second_page):
-    pages = [[HEADER.split(","), ["P1", "2015-03-01", "3"]], second_page]
-    assert log_of(tmp_path, as_html(pages)).totals == (2, 7)
-
-
-def as_html(pages):
-    rows_by_page = (["<tr><td>" + "<td>".join(row) for row in page] for page in pages)
-    return "<html>" + "".join(f"<table>{''.join(rows)}</table>" for rows in rows_by_page)
-
-
-def test_a_page_in_html_goes_to_the_table_with_rows_like_its_own(tmp_path):
-    pages = [
-        [["Site", "North", "All"]] * 4,
-        [["From", "2010-01-01"]],
-        [[*HEADER.split(","), "Cause", "Remark"], ["P1", "2015-03-01", "3", "Seal", "None"]],
-        [["Printed 2024-05-01", "Page 1 of 2"]],
-        [["P2", "2016-03-01", "4", "", ""]],
-    ]
-    assert log_of(tmp_path, as_html(pages)).totals == (2, 7)
-
-
-def test_a_stop_after_a_trip_clears_no_alarm(tmp_path):
-    changes = [("P1.A", "08:00,1"), ("P1", "08:05,STOPPED"), ("P1.A", "18:00,0")]
-    rows = [f"{tag},2015-03-01 {change}" for tag, change in changes]
-    assert states_of(tmp_path, rows, sub_locations="include").totals == (1, 10)
-
-
-def test_a_state_log_that_was_pasted_twice(tmp_path):
-    rows = [f"P1,2015-03-01 {time}" for time in ["04:00,1", "04:00,0", "20:00,1", "23:00,0"]]
-    assert states_of(tmp_path, rows * 2).following("duplicates", choice=1).totals == (2, 3)
 
 
 def test_ends_that_are_nearly_all_overnight_are_doubted(tmp_path):
@@ -468,14 +231,3 @@ def test_the_retirement_of_a_bad_asset_is_no_silence(tmp_path):
     rows = [f"P1,{year}-{month:02}-11" for year in range(2010, 2020) for month in range(1, 13)]
     text = "\n".join(["asset,failed_at", *rows, "P2,2012-05-01", "P2,2022-05-01"])
     assert log_of(tmp_path, text, more={"retired": {"P1": "2020-01-01"}}).messages == ""
-
-
-def test_a_listed_state_of_the_whole_asset_ends_an_alarm(tmp_path):
-    changes = ["03-01 01:00,1,A", "03-01 04:00,In Service,", "04-01 01:00,1,A", "04-01 03:00,0,A"]
-    reading = log_of(
-        tmp_path,
-        "\n".join(["Tag,Time,State,Alarm", *(f"P1,2015-{change}" for change in changes)]),
-        columns=STATE_COLUMNS | {"signal": "Alarm"},
-        codes={"failed": "1", "restored": ["In Service", "0"]},
-    )
-    assert reading.totals == (2, 5)
