@@ -16,6 +16,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PrivateAttr,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -247,3 +248,16 @@ Names = Annotated[tuple[Name, ...], read_by(as_list, str | list[str])]
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(gt=0, lt=1), read_by(read_fraction, float | str)]
 Fraction = Annotated[float, Field(ge=0, le=1), read_by(read_fraction, float | str)]
+
+
+def one_or_by_name(value_type: Any, *, may_be_empty: bool = True) -> BeforeValidator:
+    """Annotate a key that takes one value for all, or a mapping from names to values."""
+    mapping_type = dict[Name, value_type]
+
+    def read(raw: object) -> object:
+        if raw is None and may_be_empty:
+            return None
+        expected = mapping_type if isinstance(raw, Mapping) else value_type
+        return TypeAdapter(expected, config={"coerce_numbers_to_str": True}).validate_python(raw)
+
+    return read_by(read, value_type | mapping_type)

@@ -37,7 +37,7 @@ Distributions = (
 """All that a plant file can name under `distribution`, besides those that a user registers."""
 
 
-def _read_distribution(raw: object) -> Distribution:
+def read_distribution(raw: object) -> Distribution:
     """Read a distribution from its keys, or a fixed one from a plain duration."""
     if isinstance(raw, str) and raw.strip()[:1].isdigit():
         return Fixed(time_unit="days", value=read_duration(raw, zero=True))
@@ -48,7 +48,7 @@ def _read_distribution(raw: object) -> Distribution:
 
 
 def _read_stated_distribution(raw: object) -> Distribution:
-    distribution = _read_distribution(raw)
+    distribution = read_distribution(raw)
     has_judgement = isinstance(distribution, ParametricDistribution) and distribution.judgement
     if distribution.unstated or has_judgement:
         raise SpecError("no records inform this law. Give each parameter a number or a prior.")
@@ -57,7 +57,7 @@ def _read_stated_distribution(raw: object) -> Distribution:
 
 _BuiltInOrRegistered = Distributions | SerializeAsAny[InstanceOf[RegisteredDistribution]]
 
-AnyDistribution = Annotated[_BuiltInOrRegistered, read_by(_read_distribution, Distributions | str)]
+AnyDistribution = Annotated[_BuiltInOrRegistered, read_by(read_distribution, Distributions | str)]
 """The type of a key that holds a distribution, whose parameters may be left to the records."""
 
 StatedDistribution = Annotated[
@@ -72,4 +72,5 @@ __all__ = [
     "Distributions",
     "ParametricDistribution",
     "StatedDistribution",
+    "read_distribution",
 ]

@@ -92,7 +92,7 @@ def require_price(
 def require_all_prices(plant: Plant, name: str) -> None:
     """Refuse a component that has an outage without a price."""
     component = plant.components[name]
-    for outage in component.asset_process().outages:
+    for outage in component.asset_process().outages_and_stops:
         items = times_paid(component, dict.fromkeys(outage.events, 1.0))
         require_price(plant, name, [item for item in items if item != DAMAGE])
 

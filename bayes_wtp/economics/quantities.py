@@ -79,7 +79,13 @@ def discounted_quantities(
     days_in_service = np.diff(annuity_factor(edges_in_service, daily_discount_rate))
     discounted[RUNNING] = days_in_service.sum(axis=0, keepdims=True) / YEAR
 
+    waiting = [
+        task.name for task in context.plant.components[name].tasks.values() if task.waits_for
+    ]
     for work, by_year in _periodic_work(context, name, daily_discount_rate).items():
+        if work in waiting:
+            # Only the simulation can tell when it is done.
+            continue
         if work == INSPECTION and work in discounted:
             # The engines count only a group's own inspections, whose days vary.
             discounted[work] = by_year[None] + discounted[work]
@@ -116,7 +122,8 @@ def _periodic_work(
     context: AnalysisContext, name: str, daily_discount_rate: float
 ) -> dict[str, FloatArray]:
     """Return, by year, the discounted number of each periodic job on a component's assets."""
-    if not context.plant.components[name].schedules:
+    component = context.plant.components[name]
+    if not (component.schedules or component.tasks):
         return {}
     component_alone = context.for_variant(context.variant.component_alone(name))
     cohorts = cohorts_of(component_alone).values()

@@ -65,4 +65,5 @@ def _is_poisson_process(process: AssetProcess) -> bool:
     """Say whether the repairs are minimal, and take no time."""
     transitions = [transition for stage in process.stages for transition in stage.transitions]
     means = [process.distribution(transition.outage.repair).mean() for transition in transitions]
-    return bool(process.clock) and not process.repair_effect and not np.any(means)
+    is_left_as_it_was = not (process.repair_effect or process.is_swayed_by_stops)
+    return bool(process.clock) and is_left_as_it_was and not np.any(means)

@@ -20,7 +20,6 @@ from bayes_wtp.distributions.residual_life import ElapsedTime, residual_life
 from bayes_wtp.engines.state_filter import filter_current_state
 from bayes_wtp.inference.likelihoods import failure_process, imperfect_repair
 from bayes_wtp.processes.asset_process import (
-    OVERHAUL,
     AddedPart,
     AssetProcess,
     Outage,
@@ -77,9 +76,9 @@ def with_simulated_past(process: AssetProcess, past: AssetProcess, elapsed: floa
         continuations.append(continuation)
     under_way = tuple(outage.under_way(part_of(outage.repair)) for outage in past.outages)
     past_repairs = {outage.repair: past.parts[outage.repair] for outage in under_way}
-    # No overhaul falls within a lead time.
-    overhauls = replace(past.overhauls, first=math.inf) if past.overhauls else None
-    past = replace(past, overhauls=overhauls, lead_time=max(past.lead_time, _SHORTEST_LEAD_TIME))
+    # No task falls within a lead time.
+    tasks = tuple(replace(task, first=math.inf) for task in past.tasks)
+    past = replace(past, tasks=tasks, lead_time=max(past.lead_time, _SHORTEST_LEAD_TIME))
     return replace(
         process,
         parts={**past_repairs, **process.parts},
@@ -101,16 +100,15 @@ def _beginning_with(process: AssetProcess, stage: Stage) -> AssetProcess:
 
 def _with_first_due(process: AssetProcess, first_due: Iterable[tuple[str, float]]) -> AssetProcess:
     days = dict(first_due)
-    inspections, overhauls = process.inspections, process.overhauls
+    inspections = process.inspections
     if inspections and "inspections" in days:
         inspections = replace(inspections, first=days["inspections"])
-    if overhauls and "overhauls" in days:
-        overhauls = replace(overhauls, first=days["overhauls"])
-    return replace(process, inspections=inspections, overhauls=overhauls)
+    tasks = tuple(replace(task, first=days.get(task.name, task.first)) for task in process.tasks)
+    return replace(process, inspections=inspections, tasks=tasks)
 
 
 def _has_same_rules(new: AssetProcess, old: AssetProcess) -> bool:
-    """Say whether two processes differ in nothing but their overhauls."""
+    """Say whether two processes differ in nothing but their tasks."""
     has_same_form = (
         new.stages == old.stages
         and new.clock == old.clock
@@ -121,8 +119,7 @@ def _has_same_rules(new: AssetProcess, old: AssetProcess) -> bool:
     if not has_same_form:
         return False
     names = new.parts.keys() & old.parts.keys()
-    if new.overhauls:
-        names.discard(OVERHAUL)
+    names -= {name for task in new.tasks for name in (task.name, task.effect)}
     pairs = []
     for name in names:
         new_part, old_part = new.parts[name], old.parts[name]

@@ -9,7 +9,8 @@ import numpy as np
 
 from bayes_wtp._core.arrays import BoolArray, FloatArray, Floats
 from bayes_wtp.engines import outline
-from bayes_wtp.engines.exact import first_passage
+from bayes_wtp.engines.curve import limited_mean
+from bayes_wtp.engines.exact import first_passage, hidden_failures
 from bayes_wtp.engines.monte_carlo import simulated_life
 from bayes_wtp.engines.monte_carlo.simulation import Seeds, simulate_histories
 from bayes_wtp.engines.overhaul_windows import Engine
@@ -54,8 +55,8 @@ def has_steady_state(process: AssetProcess) -> bool:
     """
     if process.modulation:
         return False
-    if process.overhauls:
-        return True
+    if process.renewals or process.is_swayed_by_stops:
+        return _has_overhaul_cycle(process) or _has_test_cycle(process)
     if _has_infinite_mean_cycle(process):
         return False
     if _needs_long_history(process) and _has_infinite_variance(process):
@@ -65,6 +66,20 @@ def has_steady_state(process: AssetProcess) -> bool:
     if not process.has_bounded_virtual_age:
         return False
     return bool((process.repair_efficiency > 0).all())
+
+
+def _has_overhaul_cycle(process: AssetProcess) -> bool:
+    """Say whether one evenly spaced task renews the asset, and no other bears on it."""
+    renewals = process.renewals
+    is_alone = len(renewals) == 1 and not (process.is_swayed_by_stops or process.modulation)
+    return is_alone and renewals[0].is_regular
+
+
+def _has_test_cycle(process: AssetProcess) -> bool:
+    """Say whether each test that finds a failure begins a cycle like the last."""
+    if process.renewals or process.test_coverage != 1 or _has_infinite_mean_duration(process):
+        return False
+    return hidden_failures.is_solvable(process)
 
 
 def _needs_long_history(process: AssetProcess) -> bool:
@@ -100,7 +115,7 @@ def _has_infinite_mean_outage(process: AssetProcess, outages: Iterable[Outage]) 
 
 def _has_infinite_mean_residual_life(process: AssetProcess) -> BoolArray:
     """Say, by draw, whether the mean time to the next failure is infinite."""
-    if process.overhauls or not _has_infinite_mean_duration(process):
+    if process.renewals or not _has_infinite_mean_duration(process):
         return np.zeros(process.draws, dtype=bool)
     may_start_in_repair = process.lead_time or process.past
     outages_on_the_way = [
@@ -119,9 +134,9 @@ def _has_infinite_mean_residual_life(process: AssetProcess) -> BoolArray:
 
 def is_exactly_solvable(process: AssetProcess) -> bool:
     """Say whether survival and state probabilities can be had without simulation."""
-    if process.inspections or process.overhauls or process.repair_effect or process.lead_time:
+    if process.inspections or process.renewals or process.repair_effect or process.lead_time:
         return False
-    if process.modulation or process.past:
+    if process.modulation or process.past or process.is_swayed_by_stops:
         return False
     if process.is_ageing:
         return process.clock == "operating" and len(process.modes) == 1 and not process.first_stage
@@ -165,13 +180,23 @@ def measure_life(
     else:
         unavailability, rates = long_run_rates(process, grid, engine, seeds)
     failure_rates = {outage: rate for outage, rate in rates.items() if FAILURE in outage.events}
+    failure_unavailability = _unavailability(process, failure_rates)
+    if process.tests:
+        # The time until a failure is found belongs to it too.
+        planned_rates = {outage: rates[outage] for outage in rates.keys() - failure_rates.keys()}
+        failure_unavailability = unavailability - _unavailability(process, planned_rates)
+    for task in process.stops:
+        rate = 1 / task.every if task.is_regular else len(task.times(grid.horizon)) / grid.horizon
+        duration = process.distribution(task.outage.repair)
+        share = rate * limited_mean(duration, np.array([min(task.every, grid.horizon)]))
+        unavailability = unavailability + (1 - unavailability) * np.minimum(share, 1)
     return LifeMeasures(
         survival=survival,
         states=by_state,
         mean_residual_life=mean_residual_life,
         unavailability=unavailability,
         failure_frequency=sum(failure_rates.values(), np.zeros(process.draws)),
-        failure_unavailability=_unavailability(process, failure_rates),
+        failure_unavailability=failure_unavailability,
     )
 
 
@@ -205,10 +230,15 @@ def long_run_rates(
 
     Source: Tijms, theorem 2.2.1.
     """
-    if process.overhauls and not process.modulation:
-        at_once = replace(process.overhauls, first=0.0)
-        one_cycle = replace(process, overhauls=at_once, lead_time=0.0, past=None)
+    if _has_overhaul_cycle(process):
+        at_once = replace(process.renewals[0], first=0.0)
+        one_cycle = replace(process, tasks=(at_once,), lead_time=0.0, past=None)
         return _averages_over(at_once.every, one_cycle, grid.step, engine)
+    if process.tests and _has_test_cycle(process):
+        (life,), outage = process.hazards, process.modes[0].outage
+        repair = process.distribution(outage.repair)
+        cycle = hidden_failures.mean_cycle(life, repair, process.tests.every)
+        return 1 - life.mean() / cycle, {outage: 1 / cycle}
     if not has_steady_state(process):
         return _averages_over(grid.horizon, process, grid.step, engine)
     if _needs_long_history(process):

@@ -19,6 +19,11 @@ from bayes_wtp.engines.time_grid import TimeGrid, steps_up_to
 from bayes_wtp.processes.asset_process import AssetProcess
 from bayes_wtp.processes.calendar_terms import MONTH
 
+FREQUENT = 28.0
+"""A stop with a shorter interval, in days, gets no edges in the mesh."""
+
+_CELLS_BETWEEN_TESTS = 12
+_LEVELS_AFTER_A_TEST = (0.3, 0.7, 0.95)
 _MOST_CELLS = 200_000
 _CELLS_A_WIDTH = 12
 # Each halving of the cells reaches some patches of cells to either side of a detail.
@@ -91,12 +96,14 @@ def build_mesh(phases: Iterable[Phase], grid: TimeGrid) -> tuple[FloatArray, boo
 
 
 def _details(whole: AssetProcess, horizon: float) -> Iterator[_Detail]:
+    yield from _details_of_stops(whole, horizon)
+    renewals = [task.outage for task in whole.renewals]
     for window in split_at_overhauls(whole, horizon):
         process = window.process
         starts = window.starts[:, None]
         length = window.length(horizon)
         opening = process.stages[-1].transitions[0].outage
-        begins_with_overhaul = bool(whole.overhauls and whole.overhauls.outage == opening)
+        begins_with_overhaul = opening in renewals
         if begins_with_overhaul:
             yield _repairs_from(starts, process.distribution(opening.repair))
         else:
@@ -113,6 +120,25 @@ def _details(whole: AssetProcess, horizon: float) -> Iterator[_Detail]:
                 np.tile(detail.widths, len(starts)),
                 (starts + detail.edges).ravel(),
             )
+
+
+def _details_of_stops(process: AssetProcess, horizon: float) -> Iterator[_Detail]:
+    """Yield the edges of the rarer stops, and those that follow hidden failures between tests."""
+    for task in process.stops:
+        if task.every >= FREQUENT:
+            duration = process.distribution(task.outage.repair)
+            ends = np.median(duration.quantile(0.9))
+            yield _Detail.of_edges((task.times(horizon)[:, None] + [0, ends]).ravel())
+    if tests := process.tests:
+        days = tests.times(horizon + tests.every)
+        shares = np.arange(_CELLS_BETWEEN_TESTS) / _CELLS_BETWEEN_TESTS
+        repair_ends = [
+            np.median(process.distribution(repair).quantile(level))
+            for repair in process.repairs
+            for level in _LEVELS_AFTER_A_TEST
+        ]
+        offsets = np.unique(np.r_[-shares * tests.every, repair_ends])
+        yield _Detail.of_edges((days[:, None] + offsets).ravel())
 
 
 def _width_of_first_rise(process: AssetProcess) -> FloatArray:

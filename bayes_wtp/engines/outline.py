@@ -114,7 +114,7 @@ def onset(process: AssetProcess) -> FloatArray:
 def rough_outage_count(process: AssetProcess, horizon: float) -> FloatArray:
     """Estimate the number of outages in one history, and of the inspections."""
     span = horizon + process.lead_time
-    schedules = (process.inspections, process.overhauls)
+    schedules = (process.inspections, *process.renewals, *process.partial_renewals)
     planned = sum(span / schedule.every for schedule in schedules if schedule)
     with np.errstate(divide="ignore", over="ignore"):
         if process.clock:
@@ -139,12 +139,18 @@ def rough_failure_count(process: AssetProcess, horizon: float) -> FloatArray:
 def _rough_failures_in_mode(
     process: AssetProcess, hazard: PowerLawHazard, horizon: float
 ) -> FloatArray:
-    window = min(process.overhauls.every, horizon) if process.overhauls else horizon
+    window = min([horizon, *(task.every for task in process.renewals)])
     at_start = hazard.cumulative_hazard(process.age)
     in_first_window = hazard.cumulative_hazard(process.age + window) - at_start
     failures = np.where(np.isnan(in_first_window), np.inf, in_first_window)
     if horizon > window:
         failures += hazard.cumulative_hazard(window) * (horizon / window - 1)
+    for task in process.partial_renewals:
+        # The virtual age stays below that at which a task takes off as much as accrues.
+        oldest = task.every / np.maximum(process.efficiency_of(task), 1e-9)
+        oldest = np.minimum(np.maximum(oldest, process.age), process.age + horizon)
+        at_oldest = hazard.weibull_shape * hazard.cumulative_hazard(oldest) / oldest * horizon
+        failures = np.where(hazard.weibull_shape > 1, np.fmin(failures, at_oldest), failures)
     if not process.repair_effect:
         return failures
     share_kept = np.clip(1 - process.repair_efficiency, 1e-9, 1 - 1e-9)

@@ -1,12 +1,13 @@
-"""An overhaul is a renewal, so an asset's life is one window up to the first and then like ones.
+"""A task that renews an asset, such as an overhaul, cuts its life into windows that start alike.
 
 Each kind of window is solved once, and put in its places on the calendar.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.engines.curve import SAME_MOMENT, Curve
 from bayes_wtp.engines.initial_state import beginning_with_outage
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess, Turns
 
 Engine = Callable[[AssetProcess, TimeGrid], Curve]
 
@@ -23,7 +24,7 @@ SHORTEST_WINDOW = 1e-3
 
 @dataclass(frozen=True)
 class OverhaulWindow:
-    """A process with no lead time and no overhauls, which holds from each start to its end."""
+    """A process with no lead time and no renewals, which holds from each start to its end."""
 
     process: AssetProcess
     starts: FloatArray
@@ -41,31 +42,48 @@ def split_at_overhauls(process: AssetProcess, horizon: float) -> list[OverhaulWi
         # The first window's own time begins with the lead time.
         first = (inspections.first + lead_time) % inspections.every
         inspections = replace(inspections, first=first or inspections.every)
-    until_overhaul = replace(process, overhauls=None, lead_time=0.0, inspections=inspections)
-    overhaul_days = process.overhauls.times(horizon) if process.overhauls else np.empty(0)
-    ends = np.r_[overhaul_days, np.inf]
+    until_overhaul = replace(
+        process, tasks=tuple(process.stops), lead_time=0.0, inspections=inspections
+    )
+    renewals = process.renewals
+    turns = Turns.of(renewals, horizon)
+    ends = np.r_[turns.days, np.inf]
+
     windows = []
     if ends[0] + lead_time > 0:
         windows.append(OverhaulWindow(until_overhaul, np.array([-lead_time]), ends[:1]))
-    if process.overhauls and len(overhaul_days):
-        as_new = replace(
-            until_overhaul,
-            age=0.0,
-            age_reduction=None,
-            past=None,
-            inspections=replace(inspections, first=inspections.every) if inspections else None,
-        )
-        from_overhaul = beginning_with_outage(as_new, process.overhauls.outage, 0)
-        windows.append(OverhaulWindow(from_overhaul, overhaul_days, ends[1:]))
+    as_new = replace(
+        until_overhaul,
+        age=0.0,
+        age_reduction=None,
+        past=None,
+        inspections=replace(inspections, first=inspections.every) if inspections else None,
+    )
+    for index in np.unique(turns.task):
+        from_overhaul = beginning_with_outage(as_new, renewals[index].outage, 0)
+        is_of_task = turns.task == index
+        windows.append(OverhaulWindow(from_overhaul, turns.days[is_of_task], ends[1:][is_of_task]))
     return windows
+
+
+def _solved_apart(window: OverhaulWindow) -> Iterator[OverhaulWindow]:
+    """Yield a window as it is or, if its stops bear on it, each repetition with its own."""
+    process = window.process
+    if not process.is_swayed_by_stops:
+        yield window
+        return
+    for start, end in zip(window.starts, window.ends, strict=True):
+        tasks = tuple(task.seen_from(start) for task in process.tasks)
+        yield OverhaulWindow(replace(process, tasks=tasks), np.array([start]), np.array([end]))
 
 
 def solve_by_window(engine: Engine, process: AssetProcess, grid: TimeGrid) -> Curve:
     """Return a process's curve, given an engine for one with no lead time and no overhauls."""
-    if not (process.overhauls or process.lead_time):
+    if not (process.renewals or process.lead_time):
         return engine(process, grid)
     whole = Curve(process.draws, grid.count_times)
-    for window in split_at_overhauls(process, grid.horizon):
+    windows = split_at_overhauls(process, grid.horizon)
+    for window in chain.from_iterable(map(_solved_apart, windows)):
         # How far day 0 and each count time lie into each repetition of the window.
         reached = np.minimum(np.r_[0, grid.count_times][:, None], window.ends) - window.starts
         local_times, positions = np.unique(np.maximum(reached, 0), return_inverse=True)

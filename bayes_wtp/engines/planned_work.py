@@ -7,26 +7,25 @@ import numpy as np
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.engines.curve import SAME_MOMENT
 from bayes_wtp.engines.overhaul_windows import split_at_overhauls
-from bayes_wtp.processes.asset_process import INSPECTION, AssetProcess
+from bayes_wtp.processes.asset_process import INSPECTION, AssetProcess, Turns
 from bayes_wtp.spec.economics import annuity_factor
 
 
 def discounted_planned_work(
     process: AssetProcess, edges: FloatArray, discount_rate: float
 ) -> dict[str, FloatArray]:
-    """Return the number of overhauls and of inspections between each two edges.
+    """Return the number of each task and of inspections between each two edges.
 
     One on day t counts as exp(-discount_rate t). Inspections at random times count as an even rate.
     """
-    overhauls, inspections = process.overhauls, process.inspections
-    counts = {}
-    if overhauls:
-        days = overhauls.times(edges[-1])
-        counts[overhauls.outage.events[0]] = _discounted_counts(days, edges, discount_rate)
+    inspections = process.inspections
+    counts = {
+        task.name: _discounted_counts(task.times(edges[-1]), edges, discount_rate)
+        for task in process.tasks
+    }
     if inspections and inspections.at_random:
-        begins = inspections.first - inspections.every
-        if overhauls:
-            begins = min(begins, overhauls.first)
+        first_renewal = Turns.of(process.renewals, edges[-1]).days[:1]
+        begins = min([inspections.first - inspections.every, *first_renewal])
         discounted_days = np.diff(annuity_factor(np.maximum(edges, begins), discount_rate))
         counts[INSPECTION] = discounted_days / inspections.every
     elif inspections:

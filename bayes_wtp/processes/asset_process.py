@@ -15,15 +15,16 @@ is our own.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
-from bayes_wtp._core.arrays import ArrayIndex, FloatArray, Floats
+from bayes_wtp._core.arrays import ArrayIndex, FloatArray, Floats, IntArray
 from bayes_wtp.distributions.base import Distribution
 from bayes_wtp.distributions.parts import Part
 from bayes_wtp.distributions.residual_life import ElapsedTime
@@ -31,6 +32,8 @@ from bayes_wtp.processes.calendar_terms import Modulation
 from bayes_wtp.processes.failure_process import FailureProcess
 from bayes_wtp.processes.imperfect_repair import REPAIR_MODELS
 from bayes_wtp.processes.repair_effect import RepairEffect
+from bayes_wtp.processes.seasons import Season
+from bayes_wtp.processes.task_effect import TaskEffect
 
 Clock = Literal["operating", "calendar"]
 
@@ -41,9 +44,13 @@ REPAIR_EFFECT = "repair_effect"
 OVERHAUL = "overhaul"
 REPLACEMENT = "replacement"
 INSPECTION = "inspection"
+TEST = "test"
 INDUCED = "induced"
 FAILED_START = "failed_start"
 GROUP_EVENTS = (INSPECTION, INDUCED, FAILED_START)
+
+_ROUNDING = 1e-6
+"""In days."""
 
 
 class OutageCause(Enum):
@@ -55,6 +62,8 @@ class OutageCause(Enum):
     """An inspection has called for the repair, which needs a crew."""
     SCHEDULE = auto()
     """An overhaul or a replacement, which makes the asset new and needs no crew."""
+    STOP = auto()
+    """A lesser task. It needs no crew, and lies over the asset's process, which runs on."""
 
 
 @dataclass(frozen=True)
@@ -121,8 +130,67 @@ class Schedule:
 
     def times(self, horizon: float) -> FloatArray:
         """Return when it falls due, up to and at the horizon."""
+        if math.isinf(self.every) or math.isinf(self.first):
+            return np.array([self.first] if self.first <= horizon else [])
         count = int(np.floor((horizon - self.first) / self.every + 1e-9)) + 1
         return self.first + self.every * np.arange(max(count, 0))
+
+
+@dataclass(frozen=True)
+class Task(Schedule):
+    """Planned work: an overhaul, a proof test, or any other. `every` is infinite if it comes once.
+
+    One that renews the asset ends any other outage, and begins the process anew. Any other is a
+    stop: the asset is out of service, while it ages, fails and is repaired as it would have.
+    """
+
+    effect: str | None = None
+    """For a stop that takes off some of the age, the part that says how much."""
+    season: Season | None = None
+    waits_for: tuple[str, ...] = ()
+    """The components and assets that must be up first. Only a dependent group can tell."""
+    is_joint: bool = False
+    """Whether other assets of the component may begin it at the same moment."""
+
+    @property
+    def name(self) -> str:
+        return self.outage.events[0]
+
+    @property
+    def renews(self) -> bool:
+        return self.outage.cause is OutageCause.SCHEDULE
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether its turns are evenly spaced for ever."""
+        return self.every < math.inf and not self.season
+
+    def times(self, horizon: float) -> FloatArray:
+        due = super().times(horizon)
+        if self.season:
+            due = self.season.kept_to(due, self.every)
+        return due[(due > -_ROUNDING) & (due <= horizon + _ROUNDING)]
+
+    def seen_from(self, day: float) -> Task:
+        """Return the same for an asset whose time counts from a later day."""
+        season = self.season and self.season._replace(opens=self.season.opens - day)
+        return replace(self, first=self.first - day, season=season)
+
+
+class Turns(NamedTuple):
+    """The turns of several tasks, in order of time and then of the tasks."""
+
+    days: FloatArray
+    task: IntArray
+    """The index of each turn's task."""
+
+    @classmethod
+    def of(cls, tasks: Sequence[Task], horizon: float) -> Turns:
+        by_task = [task.times(horizon) for task in tasks]
+        days = np.concatenate([np.empty(0), *by_task])
+        task = np.repeat(np.arange(len(tasks)), [len(turns) for turns in by_task]).astype(np.int64)
+        order = np.argsort(days.round(6), kind="stable")
+        return cls(np.maximum.accumulate(days[order]), task[order])
 
 
 @dataclass(frozen=True)
@@ -165,7 +233,9 @@ class AssetProcess:
     repair_effect: str | None = None
     """The model of imperfect repair, or None for minimal repair."""
     inspections: ScheduledInspections | None = None
-    overhauls: Schedule | None = None
+    tasks: tuple[Task, ...] = ()
+    test_coverage: float | None = None
+    """If set, failures are hidden, and the task `TEST` reveals this share of them."""
 
     first_stage: int = 0
     """The stage in which the asset begins."""
@@ -184,9 +254,9 @@ class AssetProcess:
 
     @cached_property
     def outages(self) -> list[Outage]:
-        """The distinct outages."""
+        """The distinct outages of the process itself, which leaves out the stops."""
         outages = [transition.outage for stage in self.stages for transition in stage.transitions]
-        for schedule in (self.inspections, self.overhauls):
+        for schedule in (self.inspections, *self.renewals):
             if schedule:
                 outages.append(schedule.outage)
         if self.past:
@@ -194,9 +264,45 @@ class AssetProcess:
         return list(dict.fromkeys(outages))
 
     @property
+    def outages_and_stops(self) -> list[Outage]:
+        return [*self.outages, *(task.outage for task in self.stops)]
+
+    @property
+    def renewals(self) -> list[Task]:
+        """The tasks that leave the asset as good as new."""
+        return [task for task in self.tasks if task.renews]
+
+    @property
+    def stops(self) -> list[Task]:
+        """The other tasks."""
+        return [task for task in self.tasks if not task.renews]
+
+    @property
+    def partial_renewals(self) -> list[Task]:
+        """The stops that take off some of the age."""
+        return [task for task in self.tasks if task.effect]
+
+    @property
+    def tests(self) -> Task | None:
+        """The proof tests, if failures are hidden."""
+        if self.test_coverage is None:
+            return None
+        return next(task for task in self.tasks if task.name == TEST)
+
+    @property
+    def is_swayed_by_stops(self) -> bool:
+        """Whether a stop bears on the process itself, and does not only lie over it."""
+        return bool(self.tests or self.partial_renewals)
+
+    def efficiency_of(self, task: Task) -> Floats:
+        """Return the draws of the share of the age that a stop takes off."""
+        return cast(TaskEffect, self.parts[task.effect]).efficiency if task.effect else 0.0
+
+    @property
     def events(self) -> list[str]:
         """The events that are counted."""
-        return list(dict.fromkeys(event for outage in self.outages for event in outage.events))
+        outages = self.outages_and_stops
+        return list(dict.fromkeys(event for outage in outages for event in outage.events))
 
     @property
     def durations(self) -> dict[str, Distribution]:
@@ -296,7 +402,7 @@ class AssetProcess:
 
     def is_repair(self, name: str) -> bool:
         """Say whether a part is a time down."""
-        return any(outage.repair == name for outage in self.outages)
+        return any(outage.repair == name for outage in self.outages_and_stops)
 
     def counts_downtime_of(self, outage: Outage) -> bool:
         """Say whether an outage's time is part of the curve."""

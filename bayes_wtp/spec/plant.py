@@ -14,12 +14,13 @@ from bayes_wtp._core.errors import InputError, warn
 from bayes_wtp._core.validation import AsWritten, SpecError, copy_keys, explain_error
 from bayes_wtp.presentation.notebook import NotebookDisplay
 from bayes_wtp.spec.components import Component
-from bayes_wtp.spec.consistency.whole_plant import check_plant, plant_warnings
+from bayes_wtp.spec.consistency.whole_plant import check_plant, check_task_dates, plant_warnings
 from bayes_wtp.spec.description import FORMAT, LONGEST_HORIZON, PlantDescription, PlantOrigin
 from bayes_wtp.spec.diagrams import notebook_pieces
 from bayes_wtp.spec.in_service import plant_in_service
 from bayes_wtp.spec.plant_file.yaml_reader import read_yaml
 from bayes_wtp.spec.registers import with_register_read
+from bayes_wtp.spec.topology import assets_of
 
 
 class _Reading(NamedTuple):
@@ -129,6 +130,8 @@ class Plant(PlantDescription, NotebookDisplay):
         if self.horizon > LONGEST_HORIZON:
             raise SpecError("the longest horizon is 1,000 years.", "horizon")
         check_plant(self)
+        for name in self.components:
+            check_task_dates(self, name, assets_of(self, name))
         return self
 
     def _html_pieces(self) -> Iterable[Markup]:

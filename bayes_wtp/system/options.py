@@ -32,6 +32,9 @@ class Options:
     downtime_floor: float = 0.0
     """In hours over the horizon. The tolerance of a plant that is down less is relative to this."""
 
+    splits_downtime: bool = False
+    """Whether the downtime that planned work causes is wanted apart from the rest."""
+
     def __post_init__(self) -> None:
         check_range("seed", self.seed, 0, MAX_SEED)
         if self.draws is not None:

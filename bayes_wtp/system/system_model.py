@@ -89,6 +89,10 @@ class SystemModel:
     failure_rows: Mapping[int, int]
     """For a row whose downtime is in part planned, the row of its downtime after failures."""
     asset_rows: Mapping[str, AssetRow]
+    planned_passages: Mapping[int, int]
+    """For the row of a group's passage, its row if only planned work took assets down."""
+    splits_downtime: bool
+    """Whether the plant has planned work, and its share of the downtime is wanted."""
 
     @property
     def curve_names(self) -> list[str]:
@@ -136,6 +140,15 @@ class SystemModel:
         yield from by_root[: len(self.blocks)]
         if len(self.flow_steps):
             yield np.tensordot(self.flow_steps, by_root[len(self.blocks) :], 1)
+
+    def only_planned(self, values: FloatArray) -> FloatArray:
+        """Return the rows as they are if only planned work takes an asset down."""
+        planned = np.zeros(values.shape)
+        for row, failure_row in self.failure_rows.items():
+            planned[row] = np.maximum(values[row] - values[failure_row], 0)
+        for row, planned_row in self.planned_passages.items():
+            planned[row] = values[planned_row]
+        return planned
 
     def _variable_curves(self, values: FloatArray, draws: IntArray) -> VariableCurves:
         curves = VariableCurves(values, self.row_of_variable, self.failure_rows)
@@ -229,6 +242,8 @@ class SystemBuilder:
             varies=holds_prior(plant.common_causes) or has_varying_source,
             shocks=shocks,
             failure_rows=layout.failure_rows,
+            planned_passages=layout.planned_passages,
+            splits_downtime=context.options.splits_downtime and bool(layout.failure_rows),
             asset_rows={asset: layout.asset_rows[asset] for asset in plant.assets},
         )
 
@@ -267,6 +282,7 @@ class _RowLayout:
         self.asset_counts = {name: Counter[tuple[int, float]]() for name in plant.components}
         self.source_counts = Counter[int]()
         self.failure_rows: dict[int, int] = {}
+        self.planned_passages: dict[int, int] = {}
         self.asset_rows: dict[str, AssetRow] = {}
 
     def add_group(self, source: GroupSource, position: SourcePosition) -> None:
@@ -274,7 +290,7 @@ class _RowLayout:
         for row_in_source, (kind, members) in enumerate(source.interchangeable_sets):
             row = position.first_row + row_in_source
             self.asset_counts[kind.name][row, kind.begins] = len(members)
-            if source.group.common_causes:
+            if source.separates_failures:
                 self.failure_rows[row] = position.first_row + source.failure_row(row_in_source)
             asset_row = AssetRow(kind.name, position.source, row, row_in_source, kind.begins)
             for member in members:
@@ -285,6 +301,8 @@ class _RowLayout:
         first_passage_row = position.first_row + len(source.interchangeable_sets)
         passage_rows = first_passage_row + np.arange(source.subdiagram.passage_count)
         self.row_of_variable = np.r_[self.row_of_variable, passage_rows]
+        if source.splits_downtime:
+            self.planned_passages |= {row: row + len(passage_rows) for row in passage_rows.tolist()}
 
     def add_independent_asset(
         self, asset: str, variables: Sequence[str], cohort: Cohort, position: SourcePosition

@@ -26,6 +26,7 @@ from bayes_wtp.records import read_records
 from bayes_wtp.records.logs.cutoff import Cutoff
 from bayes_wtp.records.logs.failure_log import FailureLog
 from bayes_wtp.spec.changes.variants import PlantVariant
+from bayes_wtp.spec.components import RepairableComponent
 from bayes_wtp.spec.components.failure_modes import CompetingRisksComponent
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.system.context import AnalysisContext
@@ -144,8 +145,8 @@ class Trial:
             if not is_observed[asset] and day_number(date) <= self.cut
         }
         keys["records"] = component.records.model_copy(update={"lifetimes": None, "repairs": None})
-        if overhaul := component.schedules.get("overhauls"):
-            keys["overhaul"] = overhaul.model_copy(update={"first": None})
+        if isinstance(component, RepairableComponent) and component.overhaul:
+            keys["overhaul"] = component.overhaul.model_copy(update={"first": None})
         if not self._has_downtimes_before_cut:
             keys["repair"] = Fixed(time_unit="days", value=0)
             if isinstance(component, CompetingRisksComponent) and component.modes:

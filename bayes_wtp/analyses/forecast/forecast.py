@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import json
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -128,7 +129,7 @@ def run_forecast(context: AnalysisContext) -> Forecast:
     """Do the work of `forecast`."""
     probability = context.options.probability
     builder = SystemBuilder()
-    model = builder.build(context)
+    model = builder.build(replace(context, options=replace(context.options, splits_downtime=True)))
     whole = Chunk.of(context, builder, [model], daily=True)
     blocks = range(len(model.curve_names))
     curves = DiskArray(len(blocks), len(whole.draws), len(whole.days))
@@ -196,6 +197,7 @@ def _attributes(
         "engines": json.dumps(engines),
         "histories": json.dumps(histories),
         "start": "" if context.start_date is None else format_day(context.start_date),
+        "splits_downtime": 1,
         "cautions": json.dumps(cautions),
         "doubts": json.dumps(doubts),
     }

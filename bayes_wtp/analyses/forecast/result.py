@@ -156,6 +156,30 @@ class Forecast(NotebookDisplay):
         """
         return downtime_table(self._data, self.probability, self._start_date)
 
+    def downtime_by_cause(self) -> pd.DataFrame:
+        """Return each block's expected hours down in each year, split into planned and unplanned.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table of ``downtime_by_cause.csv``, by ``cause``, ``block`` and ``year``. Downtime
+            is ``planned`` if planned work alone would cause it, and ``unplanned`` if it takes a
+            failure, even one during a partner's overhaul.
+        """
+        if "planned_hours" in self._data:
+            planned = self._data["planned_hours"]
+        elif self._data.attrs.get("splits_downtime"):
+            planned = 0 * self.hours_down
+        else:
+            raise InputError("an earlier version made this forecast. Forecast the plant again.")
+        tables = []
+        for cause, hours in (("planned", planned), ("unplanned", self.hours_down - planned)):
+            data = self._data[["hours_down_mc_error"]].assign(hours_down=hours)
+            table = downtime_table(data, self.probability, self._start_date)
+            table.insert(0, "cause", cause)
+            tables.append(table.drop(columns="mc_error"))
+        return pd.concat(tables, ignore_index=True)
+
     def events(self) -> pd.DataFrame:
         """Return the expected number of each event over the horizon, for all assets together.
 

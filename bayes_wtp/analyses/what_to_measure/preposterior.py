@@ -64,7 +64,7 @@ def simulate_records(
         return None
     data = context.data_of(cohorts[0].component)
     age = process.age
-    if data.intervals and not process.overhauls:
+    if data.intervals and not (process.renewals or process.partial_renewals):
         age = max(age, float(data.intervals.exit_age.max()))
     # Assets with parameters of their own take turns. Otherwise the first stands for them all.
     distinct = cohorts if name in data.pooling else cohorts[:1]

@@ -113,7 +113,7 @@ def _is_new_renewal_part(kind: AssetKind) -> bool:
     is_renewal = not (process.clock or process.stages[0].next_stage)
     is_new = not (process.first_stage or process.past or kind.begins or kind.later_phases)
     has_planned_work = (
-        process.overhauls
+        process.tasks
         or process.inspections
         or len(process.modes) < len(process.stages[0].transitions)
     )

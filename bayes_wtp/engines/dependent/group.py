@@ -93,7 +93,8 @@ class DependentGroup:
                 inspections *= _EFFORT_OF_AN_INSTANT_INSPECTION
         # The one that an asset costs when it is simulated alone does not apply here.
         outages = outline.simulation_effort(kind.process, horizon) - 1
-        return outages + inspections + _EFFORT_OF_AN_IDLE_ASSET
+        stops = sum(horizon / task.every for task in kind.process.stops)
+        return outages + stops + inspections + _EFFORT_OF_AN_IDLE_ASSET
 
     def interchangeable(self) -> list[tuple[AssetKind, list[int]]]:
         """Return each kind's assets in sets that have one role in the group, and so one curve."""
@@ -114,6 +115,9 @@ class DependentGroup:
         for asset_set in self.asset_sets:
             if asset_set.role == "standby":
                 ordered.update(asset_set.assets)
+        for kind in self.kinds:
+            if kind.partners:
+                ordered.update(kind.assets, *kind.partners.values())
         if self.crews or any(asset_set.role == "store" for asset_set in self.asset_sets):
             ordered |= self._induced_assets()
             for kind in self.kinds:
@@ -137,7 +141,7 @@ class DependentGroup:
             is_induced = not induced.isdisjoint(kind.assets)
             fails_to_start = not may_fail_to_start.isdisjoint(kind.assets)
             for phase in kind.phases:
-                for outage in phase.process.outages:
+                for outage in phase.process.outages_and_stops:
                     by_cause = _events_by_cause(
                         outage, is_induced=is_induced, fails_to_start=fails_to_start
                     )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -38,6 +39,8 @@ class AssetKind:
     scrap: Distribution | None = None
     """The time from new after which an inspection replaces them."""
     effects: tuple[KnockOnEffect, ...] = ()
+    partners: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    """By task, the assets that it waits for."""
     begins: float = 0.0
     """The day from which they exist."""
     later_phases: tuple[Phase, ...] = ()
@@ -53,7 +56,8 @@ class AssetKind:
         process = self.process
         begins_in_an_outage = not process.stages[process.first_stage].transitions[0].holding_times
         has_fixed_life = any(map(process.is_fixed, process.modes))
-        return bool(process.inspections or process.past or begins_in_an_outage or has_fixed_life)
+        is_found_together = process.inspections or process.tests
+        return bool(is_found_together or process.past or begins_in_an_outage or has_fixed_life)
 
     def effects_of(self, outage: Outage) -> list[KnockOnEffect]:
         """Return what the beginning of an outage sets off."""

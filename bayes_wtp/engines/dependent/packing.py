@@ -21,6 +21,7 @@ from bayes_wtp.processes.asset_process import (
     Outage,
     OutageCause,
     Stage,
+    Turns,
 )
 from bayes_wtp.processes.imperfect_repair import repair_model_code
 
@@ -73,6 +74,9 @@ class GroupPacker:
         self.stages = _Table(group_arrays.STAGE)
         self.transitions = _Table(group_arrays.TRANSITION)
         self.outages = _Table(group_arrays.OUTAGE)
+        self.tasks = _Table(group_arrays.TASK)
+        self.turns: list[AnyArray] = []
+        self.has_waiting_tasks = any(kind.partners for kind in kinds)
         self.durations = _Table(group_arrays.DURATION)
         self.sets = _Table(group_arrays.ASSET_SET)
         self.log_times: list[FloatArray] = []
@@ -99,6 +103,8 @@ class GroupPacker:
         stages = self.stages.by_draw(self.draws)
         transitions = self.transitions.by_draw(self.draws)
         outages = self.outages.by_draw(self.draws)
+        tasks = self.tasks.by_draw(self.draws)
+        turns = np.concatenate(self.turns)
         durations = self.durations.by_draw(self.draws)
         sets = self.sets.by_draw(self.draws)
         log_times = np.stack(self.log_times, axis=1)
@@ -111,11 +117,14 @@ class GroupPacker:
                 stages=stages[draw],
                 transitions=transitions[draw],
                 outages=outages[draw],
+                tasks=tasks[draw],
+                turns=turns,
                 durations=durations[draw],
                 log_times=log_times[draw],
                 sets=sets[draw],
                 indices=indices,
                 age_reductions=age_reductions[draw],
+                has_waiting_tasks=self.has_waiting_tasks,
                 crews=self.crews,
                 first_inspection_level=self.first_inspection_level,
                 inspection_interval=float(self.inspection_interval),
@@ -200,14 +209,16 @@ class GroupPacker:
         duration_rows = self._add_durations_of(kind, process)
         outage_rows = {
             outage: self._add_outage(kind, process, outage, duration_rows)
-            for outage in process.outages
+            for outage in process.outages_and_stops
         }
+        first_task = len(self.tasks)
+        turn, turn_end = self._add_tasks(kind, phase, outage_rows)
         for stage in process.stages:
             self._add_stage(process, stage, stage_when_new, duration_rows, outage_rows)
         age_reduction, age_reduction_end = self._add_age_reduction(process)
 
         opening = process.stages[process.first_stage].transitions[0]
-        inspections, overhauls = process.inspections, process.overhauls
+        inspections = process.inspections
         efficiency = process.repair_efficiency if process.repair_effect else 0.0
         surely_replaced = kind.life_limit + kind.inspection_period * self.inspection_interval
         self.phases.add(
@@ -230,25 +241,52 @@ class GroupPacker:
             first_inspection=inspections.first if inspections else 0,
             inspection_interval=inspections.every if inspections else 0,
             inspected_at_random=bool(inspections and inspections.at_random),
-            overhaul_outage=outage_rows[overhauls.outage] if overhauls else NONE,
-            first_overhaul=overhauls.first if overhauls else 0,
-            overhaul_interval=overhauls.every if overhauls else 0,
+            first_task=first_task,
+            turn=turn,
+            turn_end=turn_end,
+            test_coverage=process.test_coverage or 0.0,
             group_inspection_row=self.outages.add(),
             action=group_arrays.ACTIONS.index(kind.action),
             life_limit=kind.life_limit,
             scrap_life=self._add_duration(kind.scrap, unreachable=surely_replaced * _MARGIN),
         )
 
+    def _add_tasks(
+        self, kind: AssetKind, phase: Phase, outage_rows: Mapping[Outage, int]
+    ) -> tuple[int, int]:
+        """Return where the phase's turns begin and end among all."""
+        process = phase.process
+        calendar = Turns.of(process.tasks, self.horizon - phase.begins)
+        turns = np.zeros(len(calendar.days), group_arrays.TURN)
+        turns["day"] = phase.begins + calendar.days
+        turns["next_day"] = np.inf
+        for index, task in enumerate(process.tasks):
+            partner, partner_end = self._add_indices(kind.partners.get(task.name, ()))
+            own_turns = np.flatnonzero(calendar.task == index)
+            turns["task"][own_turns] = self.tasks.add(
+                outage=outage_rows[task.outage],
+                is_a_test=task is process.tests,
+                partner=partner,
+                partner_end=partner_end,
+                efficiency=process.efficiency_of(task),
+            )
+            if not task.waits_for:
+                turns["next_day"][own_turns[:-1]] = turns["day"][own_turns[1:]]
+        start = sum(map(len, self.turns))
+        self.turns.append(turns)
+        return start, start + len(turns)
+
     def _add_durations_of(self, kind: AssetKind, process: AssetProcess) -> dict[str, int]:
         unreachable_time_up = self._unreachable_time_up(kind)
         probabilities = process.inspections.repair_probabilities if process.inspections else {}
+        stop_durations = [task.outage.repair for task in process.stops]
         return {
             name: self._add_duration(
                 process.distribution(name),
                 unreachable=np.inf if process.is_repair(name) else unreachable_time_up,
                 repair_probability=probabilities.get(part_of(name), 0.0),
             )
-            for name in sampled_parts(process)
+            for name in dict.fromkeys([*sampled_parts(process), *stop_durations])
         }
 
     def _add_outage(

@@ -26,7 +26,7 @@ from bayes_wtp.engines.curve import SAME_MOMENT, Curve, limited_mean
 from bayes_wtp.engines.overhaul_windows import SHORTEST_WINDOW, ShiftedPiece, split_at_overhauls
 from bayes_wtp.engines.time_grid import TimeGrid
 from bayes_wtp.processes import calendar_terms
-from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess, Turns
 from bayes_wtp.processes.calendar_terms import MONTH, QUARTER
 
 _FEWEST_CELLS = 24
@@ -75,7 +75,7 @@ def effective_shock_variation(process: AssetProcess, horizon: float) -> FloatArr
     cumulative = limited_mean(repair, to_quarter_starts) / np.maximum(repair.mean(), 1e-300)
     # No repair under way is older than the asset's time in service. That time is taken as its mean
     # over the horizon, and each overhaul sets it back to zero.
-    overhauls = process.overhauls.times(horizon) if process.overhauls else np.empty(0)
+    overhauls = Turns.of(process.renewals, horizon).days
     windows = np.diff(np.r_[0, overhauls, horizon])
     in_service = (windows**2).sum() / (2 * horizon)
     followed = limited_mean(repair, np.array([min(in_service, QUARTER * _QUARTERS_FOLLOWED)]))

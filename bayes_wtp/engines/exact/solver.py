@@ -5,6 +5,7 @@
     fixed times up                        `timetable`
     minimal repair                        `minimal_repair`
     an intensity that follows a calendar  `modulated_intensity`
+    failures that only a test reveals     `hidden_failures`
 
 Its curves have a discretisation error, which `refinement` controls, and no Monte Carlo error.
 """
@@ -17,7 +18,7 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.engines import outline
 from bayes_wtp.engines.curve import ConstantPiece, Curve
-from bayes_wtp.engines.exact import minimal_repair
+from bayes_wtp.engines.exact import hidden_failures, minimal_repair
 from bayes_wtp.engines.exact.markov_renewal import solve_markov_renewal, solve_off_the_timetable
 from bayes_wtp.engines.exact.modulated_intensity import solve_modulated
 from bayes_wtp.engines.exact.refinement import plan_lattices, refine
@@ -41,6 +42,10 @@ def obstacle_to_exact(process: AssetProcess, grid: TimeGrid) -> str | None:
         return "its past was lived under other rules"
     if not process.stages:
         return None
+    if process.partial_renewals:
+        return "a task renews it in part"
+    if process.tests and not hidden_failures.is_solvable(process):
+        return "it has hidden failures, and more than a single life that each repair renews"
     has_outcomes = any(len(stage.transitions) > 1 for stage in process.stages)
     if has_outcomes and outline.is_on_timetable(process):
         return "it has fixed times up and repairs with several outcomes"
@@ -75,6 +80,8 @@ def solve_exactly(process: AssetProcess, grid: TimeGrid) -> Curve:
         return Curve(process.draws, grid.count_times, [constant])
     if process.modulation:
         return solve_modulated(process, grid)
+    if process.tests:
+        return solve_by_window(hidden_failures.solve_between_renewals, process, grid)
     return solve_by_window(_solve_window, process, grid)
 
 

@@ -7,11 +7,12 @@ Each pass is one stage: a time up, and then an outage. The time up ends at the f
     a finding           BY_PROBABILITY              the inspection's    `next_if_inspected`
     the first failure   COMPETING_DURATIONS         its transition's    `next_stage`
                         or COMPETING_HAZARDS
-    an overhaul         any rule                    the overhaul        stage 0
+    a task that renews  any rule                    the task's          stage 0
     the horizon         any rule                    none: the history ends
 
-An overhaul also cuts short the outage before it. The loop pauses when its batch is full or a pool
-is dry, and goes on from its `PROGRESS` record.
+Such a task also cuts short the outage before it. A partial renewal only sets the clock back, and
+the outage of a hidden failure includes the wait for a test. The loop pauses when its batch is full
+or a pool is dry, and goes on from its `PROGRESS` record.
 
 Source: van de Loo and Smit (2018), sections 4.3.2, 4.3.4.2 and 4.3.5.2.
 """
@@ -26,6 +27,7 @@ from numpy.random import Generator
 
 from bayes_wtp._core.arrays import AnyArray, FloatArray, IntArray
 from bayes_wtp._core.compilation import compiled
+from bayes_wtp.engines.curve import SAME_MOMENT
 from bayes_wtp.engines.monte_carlo.event_rules import (
     BY_PROBABILITY,
     COMPETING_DURATIONS,
@@ -40,6 +42,9 @@ from bayes_wtp.engines.monte_carlo.event_rules import (
 from bayes_wtp.engines.monte_carlo.numba_support import Record, inlined
 from bayes_wtp.engines.monte_carlo.process_arrays import ProcessArrays
 
+_BEYOND_ANY_HORIZON = 1e12
+"""In days."""
+
 PROGRESS = np.dtype(
     [
         ("histories_left", "i8"),
@@ -48,6 +53,8 @@ PROGRESS = np.dtype(
         ("stage", "i8"),  # NONE between histories.
         ("outages", "i8"),
         ("inspection_period", "i8"),
+        ("renewals", "i8"),  # This and the next are the numbers of turns that are done.
+        ("partial_renewals", "i8"),
         ("now", "f8"),
         ("age", "f8"),
         ("age_reduction", "f8"),
@@ -161,7 +168,9 @@ def _begin_history(process: ProcessArrays, state: Record, rng: Generator) -> Non
     state.outages = 0
     state.now = process.begins
     state.age = process.age + process.extra_ages[asset]
-    state.next_overhaul = process.first_overhaul
+    state.renewals = 0
+    state.partial_renewals = 0
+    state.next_overhaul = process.renewal_days[0]
     state.next_inspection = -np.inf
     state.inspection_period = -1
     if process.begins:
@@ -218,9 +227,10 @@ def _run_stage(
 
     outage, next_stage = end.outage, end.next_stage
     if state.now >= state.next_overhaul:
-        outage, next_stage = process.overhaul_outage, 0
+        outage, next_stage = process.renewal_outage[state.renewals], 0
         state.now = state.next_overhaul
-        state.next_overhaul += process.overhaul_interval
+        state.renewals = min(state.renewals + 1, len(process.renewal_days) - 1)
+        state.next_overhaul = process.renewal_days[state.renewals]
         state.next_inspection = -np.inf
         state.inspection_period = -1
 
@@ -228,6 +238,8 @@ def _run_stage(
         downtime = _take_duration(pools, process.repair_pool[outage])
         if outage == resumption.outage:
             downtime = resumption.time_left
+        if process.test_coverage and process.is_a_failure[outage]:
+            downtime += _time_until_revealed(process, rng, state.now)
         _run_outage(process, state, rng, batch, outage, downtime, next_stage)
     elif state.now > process.horizon and len(process.final_states):
         handover = process.final_states[_history_number(state)]
@@ -237,6 +249,33 @@ def _run_stage(
         handover.time = end.state_entered
         handover.age = age_at_start + process.horizon - end.state_entered
         handover.age_reduction = state.age_reduction
+
+
+@inlined
+def _time_until_revealed(process: ProcessArrays, rng: Generator, now: float) -> float:
+    """Return the wait for the test that finds a hidden failure. None is hidden before day 0."""
+    if now < 0:
+        return 0.0
+    if process.test_coverage < 1 and rng.random() >= process.test_coverage:
+        return _BEYOND_ANY_HORIZON
+    earliest, latest = 0, len(process.test_days) - 1
+    while earliest < latest:
+        middle = (earliest + latest) // 2
+        if process.test_days[middle] < now - SAME_MOMENT:
+            earliest = middle + 1
+        else:
+            latest = middle
+    return min(max(process.test_days[earliest] - now, 0.0), _BEYOND_ANY_HORIZON)
+
+
+@inlined
+def _renew_in_part(process: ProcessArrays, state: Record) -> None:
+    """Take the effect of the next partial renewal, at an age that is up to date."""
+    share_kept = process.share_of_age_kept[state.partial_renewals]
+    state.age *= share_kept
+    state.age_reduction *= share_kept
+    state.kept_reduction *= share_kept
+    state.partial_renewals += 1
 
 
 @inlined
@@ -305,8 +344,8 @@ def _inspect(
             state.next_inspection = -np.inf
             return True
         first = process.first_inspection
-        if state.next_overhaul > process.first_overhaul:
-            first = state.next_overhaul - process.overhaul_interval + interval
+        if state.renewals:
+            first = process.renewal_days[state.renewals - 1] + interval
         # The periods that ended before this state began are skipped.
         period = max(state.inspection_period + 1, math.ceil((entered - first) / interval))
         at_random = process.inspected_at_random
@@ -343,14 +382,23 @@ def _race_competing_risks(
         winner += resumption.transition
         state.now = resumption.time_left
     else:
-        time_up = np.inf
-        for rival in range(first, end):
-            if has_durations:
-                time = _take_duration(pools, process.holding_pool[process.first_holding[rival]])
-            else:
-                time = _sample_time_to_failure(process, state, rng, rival)
-            if time < time_up:
-                winner, time_up = rival, time
+        while True:
+            time_up = np.inf
+            for rival in range(first, end):
+                if has_durations:
+                    pool = process.holding_pool[process.first_holding[rival]]
+                    time = _take_duration(pools, pool)
+                else:
+                    time = _sample_time_to_failure(process, state, rng, rival)
+                if time < time_up:
+                    winner, time_up = rival, time
+            task_day = process.partial_renewal_days[state.partial_renewals]
+            if not task_day < min(state.now + time_up, state.next_overhaul):
+                break
+            # Given its age, the asset has no memory, so the failure is drawn anew after the task.
+            state.age += task_day - state.now
+            state.now = task_day
+            _renew_in_part(process, state)
         state.now += time_up
         state.age += time_up
     return _EndOfTimeUp(process.outage[winner], process.next_stage[stage], began, 0)
@@ -410,7 +458,14 @@ def _run_outage(
         handover.time = began
         handover.age = age + (process.horizon - began) * ageing_speed
         handover.age_reduction = state.age_reduction
-    state.age = age + downtime * ageing_speed
+    state.age = age
+    aged_for = 0.0
+    while process.partial_renewal_days[state.partial_renewals] < ended:
+        until_task = process.partial_renewal_days[state.partial_renewals] - began
+        state.age += (until_task - aged_for) * ageing_speed
+        aged_for = until_task
+        _renew_in_part(process, state)
+    state.age += (downtime - aged_for) * ageing_speed
     if process.repair_effect and process.follows_failure[outage]:
         state.age_reduction = reduction_after_repair(
             process.repair_effect,

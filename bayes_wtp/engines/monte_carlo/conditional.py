@@ -42,7 +42,8 @@ def conditional_estimator(
     if not (process.past or process.inspections):
         if not process.is_ageing:
             return _GivenStageStarts(process, plan, histories)
-        if not (process.repair_effect or process.first_stage or len(process.modes) > 1):
+        is_rejuvenated = process.repair_effect or process.partial_renewals
+        if not (is_rejuvenated or process.first_stage or len(process.modes) > 1):
             return _GivenTimesUp(process, plan, histories)
     return _GivenOutageStarts(process, plan, histories, horizon)
 
@@ -241,7 +242,7 @@ class _GivenOutageStarts(ConditionalEstimator):
 
 def _has_known_first_failure(process: AssetProcess) -> bool:
     """Say whether an ageing asset's first failure comes by its hazards alone, from a known age."""
-    if not process.is_ageing or process.age_reduction or process.past:
+    if not process.is_ageing or process.age_reduction or process.past or process.partial_renewals:
         return False
     if process.clock == "calendar" and outline.random_repairs(process):
         return False

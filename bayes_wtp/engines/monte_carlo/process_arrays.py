@@ -15,7 +15,7 @@ from bayes_wtp.engines.monte_carlo.event_rules import (
     CalendarTerms,
     selection_rule,
 )
-from bayes_wtp.processes.asset_process import FAILURE, AssetProcess
+from bayes_wtp.processes.asset_process import FAILURE, AssetProcess, Turns
 from bayes_wtp.processes.calendar_terms import Modulation, lognormal_sigma
 from bayes_wtp.processes.imperfect_repair import repair_model_code
 
@@ -48,6 +48,7 @@ class ProcessArrays(NamedTuple):
     ends_history: BoolArray
     resets_clock: BoolArray
     follows_failure: BoolArray
+    is_a_failure: BoolArray
     # By pool: the probability that an inspection acts on this condition state.
     repair_probability: FloatArray
     # By failure mode, if there is a clock.
@@ -68,9 +69,14 @@ class ProcessArrays(NamedTuple):
     first_inspection: float
     inspection_interval: float
     inspected_at_random: bool
-    overhaul_outage: int
-    first_overhaul: float
-    overhaul_interval: float
+    # The turns of the tasks, in order of time. Each list of days ends with infinity.
+    renewal_days: FloatArray
+    renewal_outage: IntArray
+    partial_renewal_days: FloatArray
+    share_of_age_kept: FloatArray
+    test_days: FloatArray
+    test_coverage: float
+    """Zero if failures are seen at once."""
     calendar_terms: CalendarTerms
 
     records_spells: bool
@@ -107,7 +113,7 @@ def pack_process(
 ) -> ProcessArrays:
     """Pack a process that has plain numbers. `simulate_outages` says what the options mean."""
     stages, outages = process.stages, process.outages
-    inspections, overhauls = process.inspections, process.overhauls
+    inspections = process.inspections
     pools = sampled_parts(process)
     transitions = [transition for stage in stages for transition in stage.transitions]
     hazards_on_clock = len(stages[0].transitions) if process.clock else 0
@@ -120,6 +126,11 @@ def pack_process(
     reduction = process.age_reduction
     efficiency = process.repair_efficiency if process.repair_effect else 0.0
     no_states = np.zeros(0, HANDOVER_STATE)
+    renewals = Turns.of(process.renewals, horizon)
+    renewal_outages = _integers([outages.index(task.outage) for task in process.renewals])
+    partial_renewals = Turns.of(process.partial_renewals, horizon)
+    efficiencies = _reals([process.efficiency_of(task) for task in process.partial_renewals])
+    test_days = process.tests.times(horizon) if process.tests else np.empty(0)
     return ProcessArrays(
         selection_rule=_integers([selection_rule(process, stage) for stage in stages]),
         next_stage=_integers([stage.next_stage for stage in stages]),
@@ -133,6 +144,7 @@ def pack_process(
         ends_history=np.array([until_failure and FAILURE in outage.events for outage in outages]),
         resets_clock=np.array([outage.resets_clock for outage in outages]),
         follows_failure=np.array([outage.follows_failure for outage in outages]),
+        is_a_failure=np.array([FAILURE in outage.events for outage in outages]),
         repair_probability=_reals([repair_probabilities.get(part_of(name), 0) for name in pools]),
         scale=_reals([hazard.scale for hazard in hazards]),
         shape=_reals([hazard.weibull_shape for hazard in hazards]),
@@ -149,9 +161,12 @@ def pack_process(
         first_inspection=float(inspections.first) if inspections else 0.0,
         inspection_interval=float(inspections.every) if inspections else 1.0,
         inspected_at_random=bool(inspections and inspections.at_random),
-        overhaul_outage=outages.index(overhauls.outage) if overhauls else NONE,
-        first_overhaul=float(overhauls.first) if overhauls else np.inf,
-        overhaul_interval=float(overhauls.every) if overhauls else 1.0,
+        renewal_days=np.append(renewals.days, np.inf),
+        renewal_outage=np.append(renewal_outages[renewals.task], NONE),
+        partial_renewal_days=np.append(partial_renewals.days, np.inf),
+        share_of_age_kept=1 - efficiencies[partial_renewals.task],
+        test_days=np.append(test_days, np.inf),
+        test_coverage=float(process.test_coverage or 0),
         calendar_terms=_calendar_terms(process.modulation, fleet.shock_seed),
         records_spells=spells,
         most_outages=float(most_outages),

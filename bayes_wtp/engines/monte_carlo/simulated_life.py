@@ -38,7 +38,7 @@ def simulate_survival_and_states(
     # The first rows are for the failures, and the others for the states.
     changes = np.zeros((failures + len(states), process.draws, len(days) + 1))
     # Going through the calendar is slow, and what follows the last failure is of no interest.
-    has_other_outages = process.overhauls or process.lead_time or process.past
+    has_other_outages = process.renewals or process.lead_time or process.past
     most_outages = failures + 1 if process.modulation and not has_other_outages else np.inf
     batches_by_draw = simulate_histories(
         process, days[-1], histories, seeds, spells=bool(states), most_outages=most_outages

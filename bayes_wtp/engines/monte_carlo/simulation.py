@@ -69,19 +69,21 @@ def simulate_histories(
 def simulate_curve(process: AssetProcess, grid: TimeGrid, histories: int, seeds: Seeds) -> Curve:
     """Estimate the curve of a process that has been given its draws.
 
-    The estimator is conditional Monte Carlo. Fixed times up, and an intensity that follows the
-    calendar, take crude Monte Carlo instead.
+    The estimator is conditional Monte Carlo. Fixed times up, hidden failures, and an intensity
+    that follows the calendar, take crude Monte Carlo instead.
     """
     stages = outline.first_uncertain_stage(process), process.stages[0]
     has_fixed_time_up = any(outline.fixed_transition(process, stage) for stage in stages)
-    if process.modulation or has_fixed_time_up or outline.is_on_timetable(process):
+    follows_calendar = process.modulation or process.tests
+    if follows_calendar or has_fixed_time_up or outline.is_on_timetable(process):
         batches = simulate_histories(process, grid.horizon + SAME_MOMENT, histories, seeds)
         return crude_estimate(process, grid, histories, batches)
     return solve_by_window(partial(_estimate_window, histories, seeds), process, grid)
 
 
 def _estimate_window(histories: int, seeds: Seeds, process: AssetProcess, grid: TimeGrid) -> Curve:
-    has_peaks = _has_narrow_peaks(process)
+    # A partial renewal makes the intensity jump, which is as hard on an extrapolation as a peak.
+    has_peaks = _has_narrow_peaks(process) or bool(process.partial_renewals)
     plan = _plan_for_histories(process, grid, histories, has_peaks=has_peaks)
     estimator = conditional_estimator(process, plan, histories, grid.horizon)
     batches_by_draw = simulate_histories(process, grid.horizon * _OVERRUN, histories, seeds)
@@ -124,6 +126,9 @@ def _plan_for_histories(
         widest_cell = process.inspections.every / cells_a_period
     elif process.repair_effect:
         widest_cell = np.maximum(process.failure_processes[0].bulk_width(), grid.horizon / 256)
+    for task in process.partial_renewals:
+        interval = np.clip(task.every, grid.horizon / 64, grid.horizon / 8)
+        widest_cell = np.minimum(widest_cell, interval / _CELLS_A_PERIOD_WITH_PEAKS)
     plan = plan_lattices(process, grid, outline.onset(process), clusters, widest_cell=widest_cell)
     # The discretisation error is kept well below the Monte Carlo error, which falls with the
     # square root of the histories, as that does with the square of the cells.

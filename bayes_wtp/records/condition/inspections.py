@@ -85,7 +85,7 @@ def state_after(process: AssetProcess, repair: str) -> str | None:
     ]
     if process.inspections and process.inspections.outage.repair == repair:
         next_stages.append(process.stages[0].next_if_inspected)
-    if process.overhauls and process.overhauls.outage.repair == repair:
+    if any(task.name == task.outage.repair == repair for task in process.renewals):
         next_stages.append(0)
     states = {
         transition.holding_times[0]

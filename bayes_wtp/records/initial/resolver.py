@@ -22,7 +22,7 @@ from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import assets_of
 
 TimesSinceWork = Mapping[str, float]
-"""The days since an asset last had `overhauls` and `inspections`."""
+"""The days since an asset last had `overhauls` (any task that renews) and `inspections`."""
 
 
 class StatedStart(NamedTuple):
@@ -146,7 +146,7 @@ class InitialStateResolver:
                 "overhauls": self._recorded_time_since_overhaul(asset),
                 "inspections": self._recorded_time_since_inspection(asset),
             }
-        if self.process.overhauls and state.state == OVERHAUL:
+        if self._is_renewal_task(state.state):
             return {"overhauls": state.elapsed, "inspections": state.elapsed}
         return {"overhauls": self._time_since_new(state), "inspections": 0.0}
 
@@ -159,10 +159,12 @@ class InitialStateResolver:
     ) -> list[InitialState]:
         """Give some assets the times at which their periodic work is first due."""
         first_due: list[list[tuple[str, float]]] = [[] for _ in states]
+        renewals = [task.name for task in self.process.renewals]
         for work, schedule in self.component.schedules.items():
-            due_times = schedule.first_due_times(
-                [times[work] for times in times_since], self._stated_first(work, schedule.first)
-            )
+            # A lesser task counts from the start, whatever the asset's age.
+            counted_from = "overhauls" if work in renewals else work
+            since = [times.get(counted_from, 0.0) for times in times_since]
+            due_times = schedule.first_due_times(since, self._stated_first(work, schedule.first))
             counts_back = work == "inspections" and inspected_before and schedule.first is None
             for state, of_asset, due_time in zip(states, first_due, due_times, strict=True):
                 # A calendar that counts back through the lead time has a turn on day 0.
@@ -232,7 +234,7 @@ class InitialStateResolver:
         if condition.repairs_done and process.has_cycle:
             _, cycle = process.route
             stage = 1 + (condition.repairs_done - 1) % len(cycle)
-        if process.overhauls and condition.state == OVERHAUL:
+        if self._is_renewal_task(condition.state):
             # The clocks count from the day on which the overhaul began.
             age = condition.elapsed if process.clock == "calendar" else 0.0
         return InitialState(stage, condition.state, condition.elapsed, age=age)
@@ -268,7 +270,8 @@ class InitialStateResolver:
             return first
         first_date = day_number(first)
         start_date = self.data.start_date
-        place = self._place(work.removesuffix("s"), "first")
+        keys_of_task = {task.name: keys for keys, task in self.component.tasks.items()}
+        place = self._place(*keys_of_task.get(work, ("inspection",)), "first")
         if start_date is None or first_date < math.floor(start_date):
             message = "a date needs a plant that starts on it or before. Else give a duration."
             raise InputError(message, place)
@@ -317,5 +320,8 @@ class InitialStateResolver:
         inspections = self.data.panel_data.get(asset)
         return inspections.rows if inspections else []
 
-    def _place(self, *keys: str) -> Place:
+    def _is_renewal_task(self, state: str | None) -> bool:
+        return any(state == task.name == task.outage.repair for task in self.process.renewals)
+
+    def _place(self, *keys: str | int) -> Place:
         return place_in_file(self.plant, "components", self.name, *keys)

@@ -14,7 +14,7 @@ from bayes_wtp._core.validation import SpecError, explain_error, read_tagged_uni
 from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.changes.retired_assets import check_leaves_retired_alone
 from bayes_wtp.spec.components import Component, ComponentModels
-from bayes_wtp.spec.consistency.whole_plant import check_plant
+from bayes_wtp.spec.consistency.whole_plant import check_plant, check_task_dates
 from bayes_wtp.spec.groups import CommonCause, Group
 from bayes_wtp.spec.merging import changed_component, merge_keys
 from bayes_wtp.spec.plant import Plant
@@ -57,6 +57,9 @@ def apply_change(old: Plant, change: Scenario, *, retired: Collection[str]) -> C
             old_names[assets[name][0]] = old_names.pop(name)
     plant = _changed_plant(old, change, assets, old_names)
     check_plant(plant)
+    for name, keys in change.components.items():
+        if "maintenance" in keys and name in plant.components:
+            check_task_dates(plant, name, assets[name])
     kept = {asset: old_names[asset] for asset in plant.assets if asset in old_names}
     return ChangedPlant(plant, kept)
 

@@ -118,7 +118,7 @@ class PlantVariant:
 
     def component_alone(self, name: str) -> PlantVariant:
         """Return one component by itself, its assets in series."""
-        component = self.plant.components[name].model_copy(update={"needs": None, "damage": ()})
+        component = self.plant.components[name].without_ties()
         plant = self.plant.model_copy(
             update={
                 "components": {name: component},

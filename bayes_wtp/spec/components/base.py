@@ -7,7 +7,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, model_validator
+from pydantic import ConfigDict, Field, TypeAdapter, model_validator
 
 from bayes_wtp._core.errors import suggest
 from bayes_wtp._core.moments import Moment
@@ -20,6 +20,7 @@ from bayes_wtp._core.validation import (
     PublicSpec,
     SpecError,
     as_list,
+    one_or_by_name,
     read_by,
 )
 from bayes_wtp.distributions import AutoDistribution, ParametricDistribution
@@ -35,6 +36,7 @@ from bayes_wtp.processes.asset_process import (
 from bayes_wtp.processes.failure_process import FailureProcess
 from bayes_wtp.spec.components.choices import Choices, PolicyName
 from bayes_wtp.spec.components.initial_conditions import AnyStart
+from bayes_wtp.spec.components.maintenance import PlannedTask
 from bayes_wtp.spec.components.periodic_work import PeriodicWork
 from bayes_wtp.spec.components.pump_efficiency import PumpEfficiency
 from bayes_wtp.spec.components.retirement_dates import RetirementDates
@@ -45,19 +47,6 @@ from bayes_wtp.spec.service_levels import AnyFlow
 
 Pooling = Literal["full", "partial", "none"]
 """Whether the assets share a part's parameters, have a hierarchical prior, or are fitted apart."""
-
-
-def one_or_by_name(value_type: Any, *, may_be_empty: bool = True) -> BeforeValidator:
-    """Annotate a key that takes one value for all, or a mapping from names to values."""
-    mapping_type = dict[Name, value_type]
-
-    def read(raw: object) -> object:
-        if raw is None and may_be_empty:
-            return None
-        expected = mapping_type if isinstance(raw, Mapping) else value_type
-        return TypeAdapter(expected, config={"coerce_numbers_to_str": True}).validate_python(raw)
-
-    return read_by(read, value_type | mapping_type)
 
 
 _AssetNames = Annotated[tuple[Name, ...], Field(min_length=1)]
@@ -117,6 +106,9 @@ class Component(PublicSpec, ChangeableSpec):
     def check_model_keys(self) -> None:
         """Refuse keys of the model's own that contradict each other."""
 
+    def check_planned_work(self) -> None:
+        """Refuse tasks that contradict each other, or the model."""
+
     def keys_of_part(self, part: str) -> KeyPath:
         """Return the keys under which a part is written in the plant file."""
         return (part,)
@@ -136,8 +128,13 @@ class Component(PublicSpec, ChangeableSpec):
         return None
 
     @property
+    def tasks(self) -> dict[KeyPath, PlannedTask]:
+        """Every planned task, in its long form, by the keys under which it is written."""
+        return {}
+
+    @property
     def schedules(self) -> dict[str, PeriodicWork]:
-        """The periodic work, by the name of its field in an `AssetProcess`."""
+        """The periodic work: tasks by their names, and `inspections`."""
         return {}
 
     @property
@@ -215,6 +212,10 @@ class Component(PublicSpec, ChangeableSpec):
             repair=is_repair, proportional=has_proportional_hazards, records=records
         )
 
+    def without_ties(self) -> Self:
+        """Return the same without the keys that refer to other components."""
+        return self.model_copy(update={"needs": None, "damage": ()})
+
     def as_written(self) -> dict[str, Any]:
         return super().as_written() | {"model": self.model}
 
@@ -226,6 +227,7 @@ class Component(PublicSpec, ChangeableSpec):
         self._check_record_kinds()
         self._check_age_is_given_once()
         self.check_model_keys()
+        self.check_planned_work()
         process = self.asset_process()
         self._check_pooling(process)
         self._check_costs(process)

@@ -63,7 +63,7 @@ class MinimalRepair(CompetingRisksComponent):
     def calendar_process(self) -> FailureProcess | None:
         return self.as_time_up(self.failures) if self.failures and self.failures.terms else None
 
-    def process_between_overhauls(self) -> AssetProcess:
+    def process_without_tasks(self) -> AssetProcess:
         parts, transitions = self.failure_transitions()
         repair_model = None
         if self.repair_effect:

@@ -10,7 +10,6 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.moments import Moment
 from bayes_wtp._core.units import YEAR, Duration
 from bayes_wtp._core.validation import Spec
-from bayes_wtp.distributions import AnyDistribution
 
 # Jobs that are this far apart count as staggered, even if they are not evenly spaced.
 _SUFFICIENT_GAP = YEAR / 4
@@ -75,10 +74,3 @@ class PeriodicWork(Spec):
         has_room = gaps >= min(2 * min_gap, gaps.max() * _JUST_UNDER_ONE)
         midpoints = (taken + gaps / 2)[has_room]
         return float((midpoints % self.every).max())
-
-
-class Overhaul(PeriodicWork):
-    """A periodic overhaul, which makes an asset as good as new."""
-
-    duration: AnyDistribution
-    stagger: bool = True

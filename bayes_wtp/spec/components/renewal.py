@@ -75,7 +75,7 @@ class Renewal(CompetingRisksComponent):
     def replacement_age(self) -> float | None:
         return self.replace_at
 
-    def process_between_overhauls(self) -> AssetProcess:
+    def process_without_tasks(self) -> AssetProcess:
         parts, transitions = self.failure_transitions()
         if self.replace_at:
             # The replacement age is one more competing risk, with a fixed time.

@@ -1,4 +1,4 @@
-"""What the models of repairable assets share: overhauls, covariates, exposure and running."""
+"""What the models of repairable assets share: planned tasks, covariates, exposure and running."""
 
 from __future__ import annotations
 
@@ -13,11 +13,18 @@ from bayes_wtp._core.validation import KeyPath, Name, SpecError, as_list, read_b
 from bayes_wtp.distributions import AutoDistribution, Distribution, ParametricDistribution
 from bayes_wtp.distributions.power_law_hazard import PowerLawHazard
 from bayes_wtp.distributions.priors.domains import RealParameter
-from bayes_wtp.processes.asset_process import OVERHAUL, AssetProcess, Outage, OutageCause, Schedule
+from bayes_wtp.processes.asset_process import OVERHAUL, AssetProcess
 from bayes_wtp.spec.components.base import Component
 from bayes_wtp.spec.components.choices import PolicyName
-from bayes_wtp.spec.components.periodic_work import Overhaul, PeriodicWork
+from bayes_wtp.spec.components.maintenance import (
+    HiddenFailures,
+    Overhaul,
+    PlannedTask,
+    PlannedTasks,
+)
+from bayes_wtp.spec.components.periodic_work import PeriodicWork
 from bayes_wtp.spec.components.running_share import RunningShare
+from bayes_wtp.spec.components.task_checks import check_tasks
 from bayes_wtp.spec.record_sources import AssetRegister
 
 _Distribution = TypeVar("_Distribution", bound=Distribution)
@@ -34,9 +41,11 @@ _Covariates = Annotated[
 
 
 class RepairableComponent(Component):
-    """A component whose assets fail and are repaired, and may be overhauled."""
+    """A component whose assets fail and are repaired, and may have planned work."""
 
     overhaul: Overhaul | None = None
+    maintenance: PlannedTasks = ()
+    hidden: HiddenFailures | None = None
     covariates: _Covariates = {}
     exposure: Name | None = None
     running: RunningShare | None = None
@@ -49,21 +58,57 @@ class RepairableComponent(Component):
     planned_work_keys: ClassVar[tuple[str, ...]] = ("overhaul",)
 
     @abstractmethod
-    def process_between_overhauls(self) -> AssetProcess:
-        """Return the process that one new asset follows if it is never overhauled."""
+    def process_without_tasks(self) -> AssetProcess:
+        """Return the process that one new asset follows if no planned task is done."""
 
     def asset_process(self) -> AssetProcess:
-        process = self.process_between_overhauls()
-        if not self.overhaul:
+        process = self.process_without_tasks()
+        tasks = self.tasks.values()
+        if not tasks:
             return process
-        if OVERHAUL in process.parts:
-            raise SpecError("a state, a mode or a repair is also called that. Rename it.", OVERHAUL)
-        outage = Outage(OVERHAUL, events=(OVERHAUL,), cause=OutageCause.SCHEDULE)
+        parts = dict(process.parts)
+        for task in tasks:
+            parts |= task.parts
+        has_several_assets = (self.count or 1) > 1 or len(self.listed_assets) > 1
         return replace(
             process,
-            parts={**process.parts, OVERHAUL: self.overhaul.duration},
-            overhauls=Schedule(outage, every=self.overhaul.every, first=self.overhaul.every),
+            parts=parts,
+            tasks=tuple(task.for_process(has_several_assets=has_several_assets) for task in tasks),
+            test_coverage=self.hidden.coverage if self.hidden else None,
         )
+
+    @property
+    def listed_assets(self) -> tuple[str, ...]:
+        """The assets that are listed by name, if any."""
+        return self.assets if isinstance(self.assets, tuple) else ()
+
+    @property
+    def tasks(self) -> dict[KeyPath, PlannedTask]:
+        tasks: dict[KeyPath, PlannedTask] = {}
+        if self.overhaul:
+            tasks[OVERHAUL,] = self.overhaul.as_task()
+        for index, task in enumerate(self.maintenance):
+            tasks["maintenance", index] = task
+        if self.hidden:
+            tasks["hidden",] = self.hidden.as_task()
+        return tasks
+
+    def without_ties(self) -> Self:
+        component = super().without_ties()
+        if not any(task.waits_for for task in self.maintenance):
+            return component
+        tasks = tuple(task.model_copy(update={"waits_for": ()}) for task in self.maintenance)
+        return component.model_copy(update={"maintenance": tasks})
+
+    def check_planned_work(self) -> None:
+        check_tasks(self.tasks, self.process_without_tasks(), is_hidden=bool(self.hidden))
+        for keys, task in self.tasks.items():
+            if task.cost is None:
+                continue
+            if self.costs.get(task.name, task.cost) is not task.cost:
+                raise SpecError(f"'costs' prices '{task.name}' too. Keep one.", *keys, "cost")
+            # All prices are looked up in one place. The model is frozen only once it is valid.
+            vars(self)["costs"] = {**self.costs, task.name: task.cost}
 
     def as_time_up(self, distribution: _Distribution) -> _Distribution:
         """Return a stated distribution as the part for a time up, which is in running time."""
@@ -74,11 +119,14 @@ class RepairableComponent(Component):
         return self.running
 
     def keys_of_part(self, part: str) -> KeyPath:
-        return (OVERHAUL, "duration") if part == OVERHAUL else (part,)
+        for keys, task in self.tasks.items():
+            if part in task.parts:
+                return *keys, "effect" if part == task.effect_part else "duration"
+        return (part,)
 
     @property
     def schedules(self) -> dict[str, PeriodicWork]:
-        return {"overhauls": self.overhaul} if self.overhaul else {}
+        return {task.name: task.schedule for task in self.tasks.values() if task.schedule}
 
     @property
     def covariate_priors(self) -> Mapping[str, RealParameter]:

@@ -9,7 +9,16 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 from pydantic import Field, TypeAdapter
 
 from bayes_wtp._core.errors import suggest
-from bayes_wtp._core.validation import Fraction, KeyPath, Name, Spec, SpecError, as_list, read_by
+from bayes_wtp._core.validation import (
+    Fraction,
+    KeyPath,
+    Name,
+    Spec,
+    SpecError,
+    as_list,
+    one_or_by_name,
+    read_by,
+)
 from bayes_wtp.distributions import AnyDistribution
 from bayes_wtp.distributions.parts import OutcomeProbabilities, Part
 from bayes_wtp.processes.asset_process import (
@@ -22,7 +31,6 @@ from bayes_wtp.processes.asset_process import (
     Stage,
     Transition,
 )
-from bayes_wtp.spec.components.base import one_or_by_name
 from bayes_wtp.spec.components.choices import PolicyName
 from bayes_wtp.spec.components.periodic_work import PeriodicWork
 from bayes_wtp.spec.components.pump_efficiency import PumpEfficiency
@@ -164,7 +172,7 @@ class SemiMarkov(RepairableComponent):
             return super().schedules | {"inspections": self.inspection}
         return super().schedules
 
-    def process_between_overhauls(self) -> AssetProcess:
+    def process_without_tasks(self) -> AssetProcess:
         """Unroll the cycle into stages.
 
         With m repairs in the cycle, stage 0 is a new asset's, and stage k follows the k-th repair.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from bayes_wtp._core.errors import comma_list
 from bayes_wtp._core.validation import KeyPath, SpecError
@@ -12,7 +12,7 @@ from bayes_wtp.spec.components import Component
 from bayes_wtp.spec.consistency.names import require_known
 from bayes_wtp.spec.description import PlantDescription
 from bayes_wtp.spec.groups import GroupSubset, LoadSharing, Standby
-from bayes_wtp.spec.topology import assets_in, assets_in_service
+from bayes_wtp.spec.topology import assets_in, assets_in_service, retired_names
 
 
 def check_dependence(plant: PlantDescription) -> None:
@@ -42,6 +42,31 @@ def check_dependence(plant: PlantDescription) -> None:
 
     for name in plant.groups:
         _GroupChecker(plant, name).check()
+    for name in plant.components:
+        _check_partners(plant, name, group_of)
+
+
+def _check_partners(plant: PlantDescription, name: str, group_of: Mapping[str, str]) -> None:
+    """Refuse a task that waits for what is not simulated together with its asset."""
+    known = [*plant.components, *plant.assets]
+    assets = assets_in_service(plant, name)
+    for task_keys, task in plant.components[name].tasks.items():
+        if not task.waits_for:
+            continue
+        keys = ("components", name, *task_keys, "waits_for")
+        require_known(task.waits_for, known, "component or asset", *keys)
+        retired = retired_names(plant)
+        partners = [asset for asset in assets_in(plant, task.waits_for) if asset not in retired]
+        if len(assets) == 1 and set(partners) <= set(assets):
+            raise SpecError(f"'{assets[0]}' has no partner here. Name another asset.", *keys)
+        groups = {group_of.get(asset) for asset in (*assets, *partners)}
+        if len(groups) > 1 or None in groups:
+            members = ", ".join(dict.fromkeys([name, *task.waits_for]))
+            raise SpecError(
+                "a task can wait only for assets in its own group. Put them in one, as in "
+                f"groups: {{partners: {{of: [{members}]}}}}.",
+                *keys,
+            )
 
 
 def standby_warnings(plant: PlantDescription) -> Iterator[tuple[str, KeyPath]]:
@@ -61,6 +86,33 @@ def standby_warnings(plant: PlantDescription) -> Iterator[tuple[str, KeyPath]]:
                         "for their turns, those count twice. Then write ageing: 1 under 'standby'."
                     )
                     yield message, ("components", name, "running")
+
+
+def hidden_failure_warnings(plant: PlantDescription) -> Iterator[tuple[str, KeyPath]]:
+    """Warn of hidden failures that nothing would end, and of those that cannot occur."""
+    in_cold_standby = {
+        asset
+        for group in plant.groups.values()
+        for standby in group.standby
+        if standby.ageing == 0
+        for asset in assets_in(plant, standby.of or group.of)
+    }
+    for name, component in plant.components.items():
+        process = component.asset_process()
+        if process.test_coverage is None:
+            continue
+        if process.test_coverage < 1 and not process.renewals:
+            message = (
+                f"no test finds {1 - process.test_coverage:.0%} of the failures, and no task "
+                "renews the asset, so those can last until the horizon. Add any 'overhaul'."
+            )
+            yield message, ("components", name, "hidden", "coverage")
+        if in_cold_standby.intersection(assets_in_service(plant, name)):
+            message = (
+                "on cold standby nothing fails while it waits, so no failure is hidden. Give "
+                "'ageing' under 'standby', such as 1 if it fails as often as when it runs."
+            )
+            yield message, ("components", name, "hidden")
 
 
 def _in_two_sets(asset: str, other_set: str, noun: str, keys: KeyPath) -> SpecError:
@@ -111,6 +163,10 @@ class _GroupChecker:
         if group.inspections:
             keys = (*self.keys, "inspections", "components")
             self._require_components(group.inspections.components, *keys)
+            for name in group.inspections.components:
+                if self.plant.components[name].asset_process().tests:
+                    message = f"an inspection would see a failure of '{name}', so none is hidden."
+                    raise SpecError(f"{message} Keep one of the two.", *keys, name)
         self._check_failure_triggers()
 
     def _check_subsets(self, key: str, subsets: Sequence[GroupSubset]) -> None:

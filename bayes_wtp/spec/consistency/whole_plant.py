@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import graphlib
+import math
 from collections.abc import Collection, Iterator
 
 from bayes_wtp._core.errors import InputError, comma_list, suggest
+from bayes_wtp._core.moments import day_number
 from bayes_wtp._core.validation import KeyPath, SpecError
 from bayes_wtp.processes.asset_process import FAILURE
 from bayes_wtp.spec.blocks import Block
-from bayes_wtp.spec.consistency.dependence import check_dependence, standby_warnings
+from bayes_wtp.spec.consistency.dependence import (
+    check_dependence,
+    hidden_failure_warnings,
+    standby_warnings,
+)
 from bayes_wtp.spec.consistency.misplaced_parameters import parameter_warnings
 from bayes_wtp.spec.consistency.names import require_known, unique_member_names
 from bayes_wtp.spec.description import PlantDescription, place_in_file
@@ -75,7 +82,35 @@ def plant_warnings(plant: PlantDescription) -> Iterator[tuple[str, KeyPath]]:
         message = "a capacity counts only if the plant has a 'demand'. Add one."
         yield message, ("components", with_capacity[0], "capacity")
     yield from standby_warnings(plant)
+    yield from hidden_failure_warnings(plant)
+    yield from _task_warnings(plant)
     yield from parameter_warnings(plant)
+
+
+def _task_warnings(plant: PlantDescription) -> Iterator[tuple[str, KeyPath]]:
+    for name, component in plant.components.items():
+        for keys, task in component.tasks.items():
+            dates = task.date.values() if isinstance(task.date, dict) else [task.date]
+            days = [_day_of_forecast(plant, date) for date in dates if date is not None]
+            if any(day >= plant.horizon for day in days):
+                message = f"this is beyond the horizon, so that '{task.name}' is left out."
+                yield message, ("components", name, *keys, "date")
+
+
+def _day_of_forecast(plant: PlantDescription, moment: dt.datetime | float) -> float:
+    """Return NaN for a date, if only the records can tell when the forecast starts."""
+    if isinstance(moment, float):
+        return moment
+    if isinstance(plant.start, dt.datetime):
+        return day_number(moment) - day_number(plant.start)
+    return math.nan
+
+
+def check_task_dates(plant: PlantDescription, name: str, assets: Collection[str]) -> None:
+    """Refuse a date for an asset that is none of a component's."""
+    for keys, task in plant.components[name].tasks.items():
+        if isinstance(task.date, dict):
+            require_known(task.date, assets, f"asset of {name}", "components", name, *keys, "date")
 
 
 def _check_values_by_asset(plant: PlantDescription, name: str) -> None:

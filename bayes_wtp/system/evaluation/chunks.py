@@ -14,6 +14,7 @@ from bayes_wtp._core.units import HOURS_A_DAY, round_mantissa
 from bayes_wtp.engines.mesh import build_mesh
 from bayes_wtp.engines.time_grid import TimeGrid
 from bayes_wtp.system.context import AnalysisContext
+from bayes_wtp.system.evaluation.cells import Cells
 from bayes_wtp.system.sources.curve_source import (
     CurveSource,
     DrawIndex,
@@ -39,25 +40,31 @@ class SourceCurves:
     """What all the sources give, on one mesh."""
 
     values: FloatArray
-    """By row, draw and time. The times are first `days`, and then the cells between `edges`."""
+    """By row, draw and time. The times are first `days`, and then the `cells`."""
     events: list[FloatArray]
     """For each source, by event, draw and year."""
     failures: list[FloatArray]
     """For each source, as in its `SourceSolution`."""
     days: FloatArray
-    edges: FloatArray
+    cells: Cells
     year_starts: IntArray
     """The first cell of each year."""
 
     @property
     def times(self) -> FloatArray:
         """The days, and then the beginning of each cell."""
-        return np.r_[self.days, self.edges[:-1]]
+        return np.r_[self.days, self.cells.begins]
 
     def hours_by_year(self, curve: FloatArray) -> FloatArray:
         """Integrate an unavailability, whose last axis is the times, to hours down by year."""
-        hours_by_cell = curve[..., len(self.days) :] * (np.diff(self.edges) * HOURS_A_DAY)
+        hours_by_cell = curve[..., len(self.days) :] * (self.cells.widths * HOURS_A_DAY)
         return np.add.reduceat(hours_by_cell, self.year_starts, axis=-1)
+
+    def on_days(self, curve: FloatArray) -> FloatArray:
+        """Return an unavailability on the days. Frequent stops are averaged, not hit or missed."""
+        if self.cells.has_frequent_stops:
+            return self.cells.interval_means(curve[..., len(self.days) :], self.days)
+        return curve[..., : len(self.days)]
 
     def asset_hours_by_year(self, row: int, begins: float) -> FloatArray:
         """Return an asset's hours down by draw and year. It is not down before it is bought."""
@@ -98,6 +105,8 @@ class PlantResults(NamedTuple):
     """By asset, chunk and year, summed over the chunk's draws. It has no assets if it is daily."""
     asset_hours: FloatArray
     """By growing component, draw and year, the hours down of all its assets together."""
+    planned_hours: FloatArray
+    """By block, draw and year. It has no blocks unless the model splits its downtime."""
 
 
 @dataclass(frozen=True)
@@ -162,10 +171,12 @@ class Chunk:
         size = int(np.clip(draws_that_fit, 1, _MAX_DRAWS_PER_CHUNK))
         return (self.take(slice(first, first + size)) for first in range(0, len(self.draws), size))
 
-    def mesh(self) -> tuple[FloatArray, bool]:
-        """Return the edges of one mesh for all the sources, and whether it resolves them."""
+    def cells(self) -> tuple[Cells, bool]:
+        """Return the cells of one mesh for all the sources, and whether it resolves them."""
         phases = (phase for source in self.sources for phase in source.phases())
-        return build_mesh(phases, self.grid)
+        edges, is_resolved = build_mesh(phases, self.grid)
+        stops = [stops for source in self.sources for stops in source.stops(self.grid.horizon)]
+        return Cells.of(edges, stops), is_resolved
 
     def solutions(self) -> Iterator[SourceSolution]:
         """Solve the sources that are not yet solved, one at a time to spare memory."""
@@ -173,37 +184,42 @@ class Chunk:
         return (source.solution or source.solve(self.grid, seeds) for source in self.sources)
 
     def source_curves(
-        self, solutions: Iterable[SourceSolution], edges: FloatArray
+        self, solutions: Iterable[SourceSolution], cells: Cells
     ) -> tuple[SourceCurves, FloatArray]:
         """Return the curves on one mesh, and the discretisation error by source and draw."""
         row_count = sum(source.row_count for source in self.sources)
-        time_count = len(self.days) + len(edges) - 1
+        time_count = len(self.days) + len(cells)
         values = np.empty((row_count, len(self.draws), time_count))
         errors = np.zeros((len(self.sources), len(self.draws)))
         events = []
         failures = []
         row = 0
+        is_cut = len(cells) > len(cells.mesh) - 1
+        columns = np.r_[np.arange(len(self.days)), len(self.days) + cells.interval]
         for source, solution in enumerate(solutions):
-            for curve in solution.curves_on(self.days, edges):
-                values[row] = curve
+            first_row = row
+            for curve in solution.curves_on(self.days, cells.mesh):
+                values[row] = curve[:, columns] if is_cut else curve
                 row += 1
+            stops = self.sources[source].stops(self.grid.horizon)
+            cells.add_stops(values[first_row], stops, self.days)
             events.append(solution.events)
             failures.append(solution.failures)
             errors[source] = solution.discretisation_error
-        year_starts = np.searchsorted(edges, self.grid.year_edges[:-1])
-        return SourceCurves(values, events, failures, self.days, edges, year_starts), errors
+        year_starts = cells.first_from(self.grid.year_edges[:-1])
+        return SourceCurves(values, events, failures, self.days, cells, year_starts), errors
 
     def solve_in_parts(self) -> Iterator[SolvedChunk]:
         """Solve the sources, halving the draws while their mesh is unresolved or too large."""
-        edges, is_resolved = self.mesh()
+        cells, is_resolved = self.cells()
         draw_count = len(self.draws)
-        is_too_large = draw_count > 2 * self._draws_that_fit(len(edges))
+        is_too_large = draw_count > 2 * self._draws_that_fit(len(cells) + 1)
         if draw_count > 1 and (is_too_large or not is_resolved):
             half = draw_count // 2
             yield from self.take(slice(half)).solve_in_parts()
             yield from self.take(slice(half, None)).solve_in_parts()
             return
-        curves, errors = self.source_curves(self.solutions(), edges)
+        curves, errors = self.source_curves(self.solutions(), cells)
         if not is_resolved:
             for index, source in enumerate(self.sources):
                 _, is_resolved_alone = build_mesh(source.phases(), self.grid)
@@ -226,7 +242,7 @@ class Chunk:
         block_curves = list(model.curves(curves.values, self.draws, curves.times))
         without_shortfall = block_curves[: len(model.curve_names)]
         return BlockResults(
-            unavailability=[curve[:, : len(self.days)] for curve in without_shortfall],
+            unavailability=[curves.on_days(curve) for curve in without_shortfall],
             hours_down=np.stack([curves.hours_by_year(curve) for curve in block_curves]),
             events=self._event_counts(model, curves),
         )
@@ -251,6 +267,7 @@ class Chunk:
             asset_measures=self._asset_measures(model, curves),
             asset_failures=self._asset_failures(model, curves),
             asset_hours=self._asset_hours(model, curves),
+            planned_hours=self._planned_hours(model, curves),
         )
 
     def _event_counts(self, model: SystemModel, curves: SourceCurves) -> FloatArray:
@@ -293,6 +310,14 @@ class Chunk:
             for (row, begins), count in model.asset_counts[component].items():
                 totals[index] += count * curves.asset_hours_by_year(row, begins)
         return totals
+
+    def _planned_hours(self, model: SystemModel, curves: SourceCurves) -> FloatArray:
+        """Return the hours for which planned work alone would take each block down."""
+        if not model.splits_downtime:
+            return np.zeros((0, len(self.draws), self._year_count))
+        in_cells = curves.values[..., len(self.days) :]
+        planned = replace(curves, values=model.only_planned(in_cells), days=np.empty(0))
+        return self.combine(model, planned).hours_down[: len(model.curve_names)]
 
     def _draws_that_fit(self, cells: int) -> float:
         """Return how many draws fit in a chunk's memory, on a mesh of so many cells."""

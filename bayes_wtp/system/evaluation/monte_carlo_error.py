@@ -138,7 +138,10 @@ def choose_histories(
             )
             affordable /= _RELATIVE_COST_OF_A_GROUP_EVENT
         else:
-            wanted, trusted = _for_components(pilot, draws, tolerance)
+            held = pilot
+            if any(sources[index].counts_its_days for index in members):
+                held = replace(pilot, unavailability=pilot.unavailability.of_curves(np.arange(0)))
+            wanted, trusted = _for_components(held, draws, tolerance)
         histories = math.ceil(max(min(wanted, affordable), _MIN_HISTORIES))
 
         for index in members:

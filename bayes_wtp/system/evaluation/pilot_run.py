@@ -121,9 +121,9 @@ def _run_trial(source_class: SourceClass, task: tuple[int, Chunk]) -> _TrialSumm
         seeds = [(chunk.seed, trial, repeat + 1) for repeat in range(repeats)]
         return source.take([0] * repeats).solve(chunk.grid, seeds)
 
-    edges, _ = chunk.mesh()
+    cells, _ = chunk.cells()
     repeated = replace(chunk, draws=chunk.draws.repeat(_REPEATS))
-    curves, _ = repeated.source_curves(map(solve, chunk.sources), edges)
+    curves, _ = repeated.source_curves(map(solve, chunk.sources), cells)
     curves = _with_pooled_repeat(curves)
     with_pooled = replace(chunk, draws=chunk.draws.repeat(_REPEATS + 1))
 

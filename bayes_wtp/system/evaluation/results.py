@@ -37,6 +37,9 @@ def yearly_dataset(
             "event": ("count", events),
         },
     )
+    if model.splits_downtime:
+        planned = np.minimum(results.planned_hours, hours_down)
+        data["planned_hours"] = ("block", "draw", "year"), planned
     if model.growing_components:
         data["asset_hours"] = xr.DataArray(
             results.asset_hours,

@@ -13,12 +13,13 @@ from bayes_wtp._core.arrays import FloatArray, Floats
 from bayes_wtp._core.errors import InputError
 from bayes_wtp.distributions.parts import ConstantAvailability
 from bayes_wtp.engines import life_measures
-from bayes_wtp.engines.curve import ConstantPiece, Curve
+from bayes_wtp.engines.curve import SAME_MOMENT, ConstantPiece, Curve
 from bayes_wtp.engines.exact import solver
 from bayes_wtp.engines.mesh import Phase
 from bayes_wtp.engines.monte_carlo import simulation
 from bayes_wtp.engines.outline import simulation_effort
 from bayes_wtp.engines.overhaul_windows import ShiftedPiece
+from bayes_wtp.engines.stops import Stops
 from bayes_wtp.engines.time_grid import TimeGrid
 from bayes_wtp.processes.asset_process import FAILURE, AssetProcess
 from bayes_wtp.records import InitialState
@@ -67,7 +68,7 @@ class Cohort(CurveSource):
 
     Its rows are, in order:
 
-    - the unavailability;
+    - the unavailability, to which its `stops` are still to be added;
     - the probability of each derated state, given that the asset is up and in no earlier one;
     - with `separates_failures`, the unavailability after failures.
     """
@@ -115,6 +116,17 @@ class Cohort(CurveSource):
         # A mesh has an edge wherever a phase begins, even one in which nothing happens.
         edge_markers = [Phase(_ALWAYS_UP, day) for day in self.extra_edges]
         return [Phase(self.process, self.begins), *self.later_phases, *edge_markers]
+
+    @property
+    def counts_its_days(self) -> bool:
+        return self.process.tests is not None
+
+    def stops(self, horizon: float) -> list[Stops]:
+        return [
+            Stops.of(task, process, begins, ends, horizon)
+            for process, begins, ends in self.spans()
+            for task in process.stops
+        ]
 
     def events_per_history(self, horizon: float) -> float:
         return max(
@@ -185,6 +197,9 @@ class Cohort(CurveSource):
             return [solver.solve_exactly(process, grid)] * self._curve_count
         solve = self.engine(seeds)
         curves = [solve(process, grid)]
+        for task in process.stops:
+            turns = np.searchsorted(task.times(grid.horizon), grid.count_times - SAME_MOMENT)
+            curves[0].add_counts({task.outage: np.tile(turns, (process.draws, 1)).astype(float)})
         if self._simulates_states:
             curves += simulated_state_curves(
                 process, self.derated_states, grid, histories=self.histories, seeds=seeds
@@ -192,7 +207,11 @@ class Cohort(CurveSource):
         elif self.derated_states:
             curves += exact_state_curves(process, self.derated_states, grid)
         if self.separates_failures:
-            curves.append(solve(replace(process, failures_only=True), grid))
+            has_only_failures = all(outage.follows_failure for outage in process.outages)
+            if has_only_failures:
+                curves.append(curves[0])
+            else:
+                curves.append(solve(replace(process, failures_only=True), grid))
         return curves
 
     def _solution(
@@ -210,7 +229,9 @@ class Cohort(CurveSource):
     def _rows_on(
         self, curves: Sequence[Curve], days: FloatArray, edges: FloatArray
     ) -> list[FloatArray]:
-        values = [curve.on_days_and_cells(days, edges) for curve in curves]
+        values = [curves[0].on_days_and_cells(days, edges)]
+        for curve in curves[1:]:
+            values.append(values[0] if curve is curves[0] else curve.on_days_and_cells(days, edges))
         if not self.derated_states:
             return values
         # Counted states add up to one only with the outages of the same histories.
@@ -246,7 +267,8 @@ def cohorts_of(
             )
             # Shocks and common causes act on failures alone.
             shares_failures = population.has_shocks or asset.name in assets_in_a_cause
-            separates_failures = bool(shares_failures and has_planned_downtime)
+            is_wanted = shares_failures or context.options.splits_downtime
+            separates_failures = bool(is_wanted and has_planned_downtime)
             key = _CohortKey(curve_key, has_derated_states, separates_failures)
             if key not in known:
                 known[key] = _new_cohort(population, asset, key)
@@ -255,7 +277,8 @@ def cohorts_of(
 
 
 def _has_planned_outages(component: Component) -> bool:
-    return not all(outage.follows_failure for outage in component.asset_process().outages)
+    outages = component.asset_process().outages_and_stops
+    return not all(outage.follows_failure for outage in outages)
 
 
 def _new_cohort(population: Population, asset: PopulationAsset, key: _CohortKey) -> Cohort:
@@ -306,7 +329,8 @@ def _needs_simulation(
         obstacle = "it has derated states, and planned work or fixed times"
     if obstacle:
         # An asset with a simulated past is let through, unless the process itself rules it out.
-        is_excused = process.past and not (process.inspections or process.repair_effect)
+        has_own_obstacle = process.inspections or process.repair_effect or process.partial_renewals
+        is_excused = process.past and not has_own_obstacle
         if engine == "exact" and not is_excused:
             raise InputError(
                 f"the exact engine cannot take this component: {obstacle}. Use engine auto.",

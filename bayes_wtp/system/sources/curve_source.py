@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, Floats, IntArray
 from bayes_wtp.engines.mesh import Phase
+from bayes_wtp.engines.stops import Stops
 from bayes_wtp.engines.time_grid import TimeGrid
 
 Seeds: TypeAlias = Sequence[Sequence[int]]
@@ -99,6 +100,15 @@ class CurveSource(ABC):
     @abstractmethod
     def solve(self, grid: TimeGrid, seeds: Seeds) -> SourceSolution:
         """Run the engine."""
+
+    @property
+    def counts_its_days(self) -> bool:
+        """Whether its value on a day is too plain a count to be held to the tolerance."""
+        return False
+
+    def stops(self, horizon: float) -> list[Stops]:
+        """Return the stops that are still to be laid over its first curve."""
+        return []
 
     def in_batches(self) -> list[Self]:
         """Split the histories of a source that does not vary, so that workers can share them."""

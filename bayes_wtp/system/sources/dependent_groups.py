@@ -92,6 +92,11 @@ class _GroupBuilder:
         """Return the index of each asset that some names of assets or components stand for."""
         return tuple(self.asset_index[asset] for asset in assets_in(self.context.plant, names))
 
+    def _partners(self, names: Sequence[str]) -> tuple[int, ...]:
+        """Return the indices of those that are still in the plant."""
+        assets = assets_in(self.context.plant, names)
+        return tuple(self.asset_index[asset] for asset in assets if asset in self.asset_index)
+
     def _kind(self, assets: Sequence[str]) -> AssetKind:
         """Return the assets of one cohort, with what the group does to them."""
         cohort = self.cohorts[assets[0]]
@@ -107,6 +112,11 @@ class _GroupBuilder:
             assets=self._indices(assets),
             time_in_service=_time_in_service(cohort.initial_state),
             effects=self._knock_on_effects(cohort.component),
+            partners={
+                task.name: self._partners(task.waits_for)
+                for task in process.tasks
+                if task.waits_for
+            },
             begins=cohort.begins,
             later_phases=cohort.later_phases,
         )

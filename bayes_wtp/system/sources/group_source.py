@@ -25,8 +25,8 @@ from bayes_wtp.processes.asset_process import (
     AssetProcess,
     Outage,
     OutageCause,
-    Schedule,
     Stage,
+    Task,
     Transition,
 )
 from bayes_wtp.spec.topology import assets_in
@@ -78,7 +78,7 @@ class _GroupCurves:
     downtime: FloatArray
     """By row, draw and cell."""
     subdiagram: Subdiagram
-    first_passage_row: int
+    passage_rows: range
 
     def __call__(self, days: FloatArray, edges: FloatArray) -> list[FloatArray]:
         """A day has its cell's mean, since a count at one moment is mostly Monte Carlo error."""
@@ -86,10 +86,11 @@ class _GroupCurves:
         on_days = cell_means[..., self._own_cell(days)]
         over_cells = self._means_over(edges, cell_means)
         values = np.clip(np.concatenate([on_days, over_cells], axis=-1), 0, 1)
-        first = self.first_passage_row
-        end = first + self.subdiagram.passage_count
-        passages = self.subdiagram.conditional_probabilities(values[first:end])
-        return [*values[:first], *passages, *values[end:]]
+        count = self.subdiagram.passage_count
+        for first in self.passage_rows[:: max(count, 1)]:
+            passages = slice(first, first + count)
+            values[passages] = self.subdiagram.conditional_probabilities(values[passages])
+        return list(values)
 
     def _own_cell(self, times: FloatArray) -> IntArray:
         last_cell = len(self.own_edges) - 2
@@ -121,7 +122,8 @@ class GroupSource(CurveSource):
     - the mean unavailability of each set of interchangeable assets;
     - the probability of each passage through the group's subdiagram, which carries the
       dependence between the assets into the plant's decision diagram;
-    - with a common cause, the unavailability of each set after failures.
+    - with `splits_downtime`, the same if only planned work took assets down;
+    - with that or a common cause, the unavailability of each set after failures.
 
     With a common cause, the passages are conditional on no member being down by it. Each moment
     of a history then has the weight
@@ -140,6 +142,7 @@ class GroupSource(CurveSource):
     assets: tuple[str, ...]
     """In the order of the group, which settles ties."""
     batch: int = 0
+    splits_downtime: bool = False
 
     is_crude_monte_carlo: ClassVar[bool] = True
 
@@ -150,13 +153,17 @@ class GroupSource(CurveSource):
 
     @property
     def row_count(self) -> int:
-        set_count = len(self.interchangeable_sets)
-        failure_rows = set_count if self.group.common_causes else 0
-        return set_count + self.subdiagram.passage_count + failure_rows
+        failure_rows = len(self.interchangeable_sets) if self.separates_failures else 0
+        return self.failure_row(0) + failure_rows
+
+    @property
+    def separates_failures(self) -> bool:
+        return bool(self.group.common_causes) or self.splits_downtime
 
     def failure_row(self, row: int) -> int:
         """Return the row of a set's unavailability after failures, given that of all of it."""
-        return len(self.interchangeable_sets) + self.subdiagram.passage_count + row
+        passage_rows = self.subdiagram.passage_count * (1 + self.splits_downtime)
+        return len(self.interchangeable_sets) + passage_rows + row
 
     @property
     def events(self) -> list[EventLabel]:
@@ -226,17 +233,25 @@ class GroupSource(CurveSource):
             integrals = all_integrals.of_draw(draw)
             _add_steps(changes.time, rows, changes.change.astype(float), *integrals)
             weights: FloatArray = np.ones(len(rows))
-            if group.common_causes:
-                weights = self._weights(draw, changes.variable, failure_change)
+            if self.separates_failures:
                 failure_rows = self.failure_row(0) + rows
                 _add_steps(changes.time, failure_rows, failure_change.copy(), *integrals)
+            if group.common_causes:
+                weights = self._weights(draw, changes.variable, failure_change)
                 extra_row = np.full_like(rows, self.row_count)
                 _add_steps(changes.time, extra_row, -np.diff(weights, prepend=1), *integrals)
             in_subdiagram = changes._replace(variable=variable_of_asset[changes.variable])
             passages = self.subdiagram.passages_taken(in_subdiagram)
             _add_passages(changes.time, passages, weights, set_count, *integrals)
+            if self.splits_downtime:
+                planned = in_subdiagram._replace(change=changes.change - failure_change.astype(int))
+                passages = self.subdiagram.passages_taken(planned)
+                first_row = set_count + self.subdiagram.passage_count
+                _add_passages(changes.time, passages, np.ones(len(rows)), first_row, *integrals)
 
-        curves = _GroupCurves(edges, self._mean_downtime(all_integrals), self.subdiagram, set_count)
+        passage_rows = range(set_count, self.failure_row(0))
+        downtime = self._mean_downtime(all_integrals)
+        curves = _GroupCurves(edges, downtime, self.subdiagram, passage_rows)
         failures_per_asset = failures / self._set_sizes / self.histories
         return SourceSolution(curves, events / self.histories, failures_per_asset)
 
@@ -255,7 +270,9 @@ class GroupSource(CurveSource):
         downtime[:set_count] /= self._set_sizes
         if self.group.common_causes:
             mean_weight = 1 - means[-1] / np.diff(integrals.edges)
-            downtime[set_count:-set_count] /= np.maximum(mean_weight, 1e-12)
+            passages = slice(set_count, set_count + self.subdiagram.passage_count)
+            downtime[passages] /= np.maximum(mean_weight, 1e-12)
+        if self.separates_failures:
             downtime[-set_count:] /= self._set_sizes
         return downtime
 
@@ -273,8 +290,8 @@ class GroupSource(CurveSource):
             {"value": np.full(self.group.draws, 2 * interval)}
         )
         stage = Stage((Transition(("life",), Outage(REPAIR)),))
-        overhauls = Schedule(Outage(REPAIR, (OVERHAUL,), OutageCause.SCHEDULE), interval, interval)
-        return Phase(AssetProcess({"life": life, REPAIR: duration}, (stage,), overhauls=overhauls))
+        overhauls = Task(Outage(REPAIR, (OVERHAUL,), OutageCause.SCHEDULE), interval, interval)
+        return Phase(AssetProcess({"life": life, REPAIR: duration}, (stage,), tasks=(overhauls,)))
 
 
 def group_source_of(
@@ -286,8 +303,13 @@ def group_source_of(
     group = dependent_group_of(context, name, assets, cohorts)
     dependence = repr((plant.groups[name], common_causes_among(plant, assets)))
     cohort_keys = tuple(cohorts[asset].key for asset in assets)
+    has_planned_work = group.inspection_duration or any(
+        cohorts[asset].separates_failures for asset in assets
+    )
+    splits_downtime = bool(context.options.splits_downtime and has_planned_work)
     return GroupSource(
-        key=(name, dependence, subdiagram.key, cohort_keys),
+        key=(name, dependence, subdiagram.key, cohort_keys, splits_downtime),
+        splits_downtime=splits_downtime,
         varies=group.draws > 1,
         simulated=True,
         name=name,

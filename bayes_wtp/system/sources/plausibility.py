@@ -18,6 +18,9 @@ MAX_OUTAGES = 1_000_000
 """Of one asset, within the horizon."""
 MAX_ROUNDS = 20_000
 """Of one schedule of inspections or overhauls, within the horizon."""
+MAX_STOPS = 100_000
+"""Of one lesser task, such as a backwash."""
+
 _MAX_SHARE_OF_EXTREME_DRAWS = 0.01
 _MIN_PLAUSIBLE_SURVIVAL = 1e-4
 
@@ -40,10 +43,12 @@ def warn_if_overdue(
         )
 
 
-def check_rounds(horizon: float, interval: float, place: Place | None) -> None:
+def check_rounds(
+    horizon: float, interval: float, place: Place | None, *, most: int = MAX_ROUNDS
+) -> None:
     """Refuse periodic work that is due too often."""
-    if horizon / interval > MAX_ROUNDS:
-        message = f"this makes over {MAX_ROUNDS:,} rounds within the horizon. Check its unit."
+    if horizon / interval > most:
+        message = f"this makes over {most:,} rounds within the horizon. Check its unit."
         raise InputError(message, place)
 
 
@@ -51,15 +56,16 @@ def check_event_counts(plant: Plant, component: str, process: AssetProcess, hori
     """Refuse a process with too many rounds or failures, or with overhauls that never end."""
     if not process.stages:
         return
-    for key, schedule in (("inspection", process.inspections), ("overhaul", process.overhauls)):
-        if schedule:
-            place = place_in_file(plant, "components", component, key, "every")
-            check_rounds(horizon, schedule.every, place)
-    if process.overhauls:
-        duration = process.distribution(process.overhauls.outage.repair)
-        if np.median(duration.quantile(0.5)) >= process.overhauls.every:
-            message = "each overhaul lasts until the next is due. Check the units of both."
-            raise InputError(message, place_in_file(plant, "components", component, "overhaul"))
+    if process.inspections:
+        place = place_in_file(plant, "components", component, "inspection", "every")
+        check_rounds(horizon, process.inspections.every, place)
+    for keys, task in zip(plant.components[component].tasks, process.tasks, strict=True):
+        interval_key = "tested_every" if task is process.tests else "every"
+        place = place_in_file(plant, "components", component, *keys, interval_key)
+        check_rounds(horizon, task.every, place, most=MAX_ROUNDS if task.renews else MAX_STOPS)
+        if np.median(process.distribution(task.outage.repair).quantile(0.5)) >= task.every:
+            message = f"each {task.name} lasts until the next is due. Check the units of both."
+            raise InputError(message, place_in_file(plant, "components", component, *keys))
     share = _share_with_too_many_failures(process, horizon)
     if share:
         message = _too_many_failures_message(plant, component, process, share)

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from bayes_wtp._core.errors import InputError
+from bayes_wtp._core.moments import day_number, format_day
+from bayes_wtp._core.validation import KeyPath
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.distributions.families.fixed import Fixed
 from bayes_wtp.distributions.priors.prior import holds_prior
@@ -15,6 +19,7 @@ from bayes_wtp.engines.initial_state import beginning_with_outage, from_initial_
 from bayes_wtp.engines.mesh import Phase
 from bayes_wtp.inference.component_draws import ComponentDraws
 from bayes_wtp.processes.asset_process import (
+    OVERHAUL,
     REPLACEMENT,
     AddedPart,
     AssetProcess,
@@ -25,6 +30,8 @@ from bayes_wtp.processes.calendar_terms import Modulation
 from bayes_wtp.records import InitialState
 from bayes_wtp.records.initial.under_changes import ChangedInitialState, initial_states_under
 from bayes_wtp.spec.components import Component
+from bayes_wtp.spec.components.maintenance import PlannedTask
+from bayes_wtp.spec.description import place_in_file
 from bayes_wtp.spec.topology import assets_of
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.future_modulation import future_modulation
@@ -99,6 +106,10 @@ class CurveKey(NamedTuple):
     covariates_and_exposure: tuple[float | None, ...]
     begins: float
     replacements: tuple[_ReplacementKey, ...]
+    task_days: tuple[float, ...]
+    """Of the tasks that are done on a date."""
+    shares_stops_or_seasons: bool
+    """Whether it has company that bears on a task."""
 
 
 class _ModulatedDraws(NamedTuple):
@@ -185,7 +196,7 @@ class Population:
                 [*replacement_days, math.inf],
                 strict=True,
             ):
-                day = begins + dict(state.first_due).get("overhauls", math.inf)
+                day = begins + dict(state.first_due).get(OVERHAUL, math.inf)
                 if day < ends:
                     days.append(day)
         return days
@@ -208,6 +219,10 @@ class Population:
             group.inspections and self.name in group.inspections.components
             for group in variant.plant.groups.values()
         )
+        shares = any(
+            (task.is_joint and not task.renews) or (task.season and task.season.is_shared)
+            for task in self._component.asset_process().tasks
+        )
         for asset in self.assets:
             replacements = []
             for change_index, initial_state in asset.replacements:
@@ -228,6 +243,8 @@ class Population:
                 ),
                 begins=asset.begins,
                 replacements=tuple(replacements),
+                task_days=tuple(self._days_of_dated_tasks(asset).values()),
+                shares_stops_or_seasons=shares,
             )
 
     def process_as_new(self, asset: PopulationAsset) -> AssetProcess:
@@ -240,9 +257,44 @@ class Population:
         first = from_initial_state(as_new, asset.initial_state, self._past_process(asset))
         later = [self._phase_after(replacement, as_new) for replacement in asset.replacements]
         # An asset that is replaced on day 0 has no phase of its own.
-        if later and not later[0].begins:
-            return later
-        return [Phase(first, asset.begins), *later]
+        phases = later if later and not later[0].begins else [Phase(first, asset.begins), *later]
+        return [self._on_the_calendar(phase, asset) for phase in phases]
+
+    def _on_the_calendar(self, phase: Phase, asset: PopulationAsset) -> Phase:
+        """Put the dates and the seasons of the tasks into the time of a phase."""
+        process, begins = phase
+        days = self._days_of_dated_tasks(asset)
+        # Without a date, the forecast starts on 1 January, as the day numbers do.
+        first_day = (self.context.start_date or 0.0) + begins
+        tasks = []
+        for task in process.tasks:
+            first = days[task.name] - begins if task.name in days else task.first
+            tasks.append(replace(task.seen_from(first_day), first=first))
+        return Phase(replace(process, tasks=tuple(tasks)), begins) if tasks else phase
+
+    def _days_of_dated_tasks(self, asset: PopulationAsset) -> dict[str, float]:
+        """Return the day of the forecast for each, which is infinite if the asset has none."""
+        return {
+            task.name: self._day_of_task(task, keys, asset.name)
+            for keys, task in self._component.tasks.items()
+            if task.date is not None
+        }
+
+    def _day_of_task(self, task: PlannedTask, keys: KeyPath, asset: str) -> float:
+        date = task.date.get(asset, math.inf) if isinstance(task.date, dict) else task.date
+        if not isinstance(date, dt.datetime):
+            return float(date)
+        start_date = self.context.start_date
+        place = place_in_file(self.context.plant, "components", self.name, *keys, "date")
+        if start_date is None:
+            raise InputError("a date needs a plant with a 'start'. Else give a duration.", place)
+        if day_number(date) < math.floor(start_date):
+            raise InputError(
+                f"the forecast starts on {format_day(start_date)}, after this. Move the task, or "
+                "remove it if it has been done.",
+                place,
+            )
+        return max(day_number(date) - start_date, 0.0)
 
     @property
     def _component(self) -> Component:

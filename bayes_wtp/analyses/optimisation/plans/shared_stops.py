@@ -17,6 +17,7 @@ from dataclasses import replace
 from bayes_wtp.analyses.optimisation.plans.ladders import JointProposal
 from bayes_wtp.analyses.optimisation.policies.base import Proposal, StatedPolicy
 from bayes_wtp.analyses.optimisation.policy_ranking import PolicyRanking
+from bayes_wtp.processes.asset_process import OVERHAUL
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.population import Population
 
@@ -45,7 +46,7 @@ def shared_stop_proposals(
         if others:
             first_days = Population(context, name).first_overhauls(in_series)
             if first_days:
-                every = context.plant.components[name].schedules["overhauls"].every
+                every = context.plant.components[name].schedules[OVERHAUL].every
                 yield from _todays_stops(others, asset_counts, every, first_days)
 
 

@@ -26,7 +26,12 @@ from bayes_wtp.engines.dependent.loop.bookkeeping import (
     set_timer,
     timer_of,
 )
-from bayes_wtp.engines.dependent.loop.group_arrays import INDUCED_FAILURE, OWN_FAILURE, GroupArrays
+from bayes_wtp.engines.dependent.loop.group_arrays import (
+    FAILED_TO_START,
+    INDUCED_FAILURE,
+    OWN_FAILURE,
+    GroupArrays,
+)
 from bayes_wtp.engines.dependent.loop.inversion_tables import sample_duration
 from bayes_wtp.engines.dependent.loop.workspace import (
     BEGIN_STAGE,
@@ -40,8 +45,10 @@ from bayes_wtp.engines.dependent.loop.workspace import (
     INSPECT_GROUP,
     INSPECTION_TIMER,
     QUEUED,
+    RESUME_TASKS,
     SHARE_LOAD,
     STATE_TIMER,
+    UNDETECTED,
     UP,
     Workspace,
 )
@@ -151,11 +158,17 @@ def fail(group: GroupArrays, work: Workspace, asset: int, cause: int) -> None:
 
 @inlined
 def go_down(group: GroupArrays, work: Workspace, asset: int, failed: int, now: float) -> None:
-    """Stop an asset that is up. It gives up its duty and its share of the load."""
-    state, membership = work.states[asset], group.assets[asset]
+    """Halt an asset that is up."""
     set_speed(work, asset, 0.0, now)
     set_asset_timer(work, STATE_TIMER, asset, np.inf)
     record_flip(work, asset, 1, failed, now)
+    give_up_work(group, work, asset)
+
+
+@inlined
+def give_up_work(group: GroupArrays, work: Workspace, asset: int) -> None:
+    """Pass on an asset's duty and its share of the load."""
+    state, membership = work.states[asset], group.assets[asset]
     if membership.standby >= 0 and state.on_duty:
         state.on_duty = 0
         work.queues[queue_of_set(work, membership.standby)].free += 1
@@ -176,9 +189,14 @@ def begin_outage(
 ) -> None:
     """Begin and count an outage. It takes the place of any that the asset is in."""
     state, outage, counters = work.states[asset], group.outages[row], work.counters[0]
+    coverage = group.phases[state.phase].test_coverage
+    # In a standby set, only the failure of one that waits can go unseen.
+    is_seen = state.on_duty or cause == FAILED_TO_START
+    is_hidden = coverage > 0 and outage.is_a_failure and not is_seen
     if state.status == UP:
         go_down(group, work, asset, outage.follows_failure, now)
-        work.flips[counters.flips - 1, FLIP_IS_FAILURE] = outage.is_a_failure
+        if outage.is_a_failure:
+            work.flips[counters.flips - 1, FLIP_IS_FAILURE] = 1
     elif is_down_after_failure(group, work, asset):
         record_flip(work, asset, 0, -1, now)
     if state.status == QUEUED:
@@ -191,13 +209,28 @@ def begin_outage(
     state.since = now
     if outage.resets_clock:
         reset_clock(work, asset)
-    if now < work.horizon - SAME_MOMENT:
-        work.counts[row, cause, counters.count_period] += 1
+    count_outage(work, row, cause, now)
 
     if outage.is_planned:
         state.status = IN_PLANNED_OUTAGE
         _schedule_restoration(group, work, rng, asset, now)
-    elif outage.is_a_failure and group.assets[asset].store >= 0:
+    elif is_hidden:
+        state.status = UNDETECTED
+        state.is_covered = coverage == 1 or rng.random() < coverage
+    else:
+        reveal(group, work, rng, asset, now)
+
+
+@inlined
+def count_outage(work: Workspace, row: int, cause: int, now: float) -> None:
+    if now < work.horizon - SAME_MOMENT:
+        work.counts[row, cause, work.counters[0].count_period] += 1
+
+
+@inlined
+def reveal(group: GroupArrays, work: Workspace, rng: Generator, asset: int, now: float) -> None:
+    """Call for the repair that an asset is now known to need: first a spare, then a crew."""
+    if group.outages[work.states[asset].outage].is_a_failure and group.assets[asset].store >= 0:
         _take_spare(group, work, rng, asset, now)
     else:
         push(work, CALL_CREW, asset, 0)
@@ -299,8 +332,10 @@ def restore(group: GroupArrays, work: Workspace, rng: Generator, asset: int, now
 
 @inlined
 def rejoin_sets(group: GroupArrays, work: Workspace, asset: int) -> None:
-    """Offer an asset that has come up for duty, and give it its share of the load."""
+    """Offer an asset that has come up for duty, give it its load, and end any wait for it."""
     membership = group.assets[asset]
+    if group.has_waiting_tasks:
+        push(work, RESUME_TASKS, 0, 0)
     if membership.standby >= 0:
         push(work, FILL_DUTY, membership.standby, 0)
     if membership.sharing >= 0:

@@ -21,6 +21,7 @@ from bayes_wtp.engines.dependent.loop.workspace import (
     QUEUED,
     STATE_TIMER,
     TIMERS_AN_ASSET,
+    UNDETECTED,
     UP,
     Workspace,
 )
@@ -102,14 +103,20 @@ def is_up(work: Workspace, asset: int) -> bool:
 def is_down_after_failure(group: GroupArrays, work: Workspace, asset: int) -> int:
     """Return 1 or 0."""
     state = work.states[asset]
-    needs_repair = state.status == QUEUED or state.status == IN_REPAIR
+    needs_repair = state.status == QUEUED or state.status == IN_REPAIR or state.status == UNDETECTED
     return group.outages[state.outage].follows_failure if needs_repair else 0
 
 
 @inlined
 def record_flip(work: Workspace, asset: int, down: int, failed: int, now: float) -> None:
     """Note the changes in whether an asset is down, and in whether it is so after a failure."""
-    flips, counters = work.flips, work.counters[0]
+    flips, counters, state = work.flips, work.counters[0], work.states[asset]
+    # A stop and an outage may overlap, and the asset is down while either lasts.
+    was_down = min(state.reasons_down, 1)
+    state.reasons_down += down
+    down = min(state.reasons_down, 1) - was_down
+    if not (down or failed):
+        return
     time = min(now, work.horizon)
     row, last = counters.flips, counters.flips - 1
     # An outage that took no time and followed no failure leaves no trace.

@@ -10,11 +10,13 @@ Each asset has one status:
                                                             outage is called for
     QUEUED             down, waiting for a spare or a crew  one is released to it
     IN_REPAIR          down, with a crew                    its state timer
-    IN_PLANNED_OUTAGE  down for an overhaul or replacement  its state timer
+    UNDETECTED         down, with a hidden failure          a test, or a call to duty
+    IN_PLANNED_OUTAGE  down for a task that renews it       its state timer
     BEING_INSPECTED    down for the group's inspection      its state timer
     ABSENT             not yet bought                       its phase timer
 
-An overhaul or a replacement ends any other outage too.
+A task that renews, or a replacement, ends any other outage too. Any other task is a stop, which
+keeps the asset out of service whatever its status.
 
 The events, in the order in which those of one moment are taken:
 
@@ -23,17 +25,18 @@ The events, in the order in which those of one moment are taken:
                       to resume an outage    BEGIN_OUTAGE
                       up, in its last state  FAIL
                       up, in another state   it moves to the next condition state
-    OVERHAUL_TIMER                           BEGIN_OUTAGE, and SCHEDULE_INSPECTION anew
+    STOP_TIMER                               its stop ends: FILL_DUTY, SHARE_LOAD, RESUME_TASKS
+    TASK_TIMER                               BEGIN_TASK, unless that must wait for a partner
     INSPECTION_TIMER                         BEGIN_OUTAGE on a finding; SCHEDULE_INSPECTION
     PHASE_TIMER       absent                 it comes up, and ENTER_PHASE
                       present                ENTER_PHASE, to be replaced
     the group's                              INSPECT_GROUP
     a spare's order                          it goes on the shelf, or to an asset: CALL_CREW
 
-But of all that falls due for one asset at one moment, a replacement comes first, then an overhaul,
-then the end of its state or outage, and last its inspection.
+But of all that falls due for one asset at one moment, a replacement comes first, then a task that
+renews it, then the end of its state or outage, and last its inspection.
 
-The jobs, each done by the function of its name in `phase_entry`, `asset_events` or `set_events`:
+The jobs, each done by the function of its name in a module beside this one:
 
     job                  subject  detail               may push
     ENTER_PHASE          asset    1 to be replaced     BEGIN_STAGE, BEGIN_OUTAGE,
@@ -44,8 +47,12 @@ The jobs, each done by the function of its name in `phase_entry`, `asset_events`
     BEGIN_OUTAGE         asset    the outage           CALL_CREW, FILL_DUTY, SHARE_LOAD
     CALL_CREW            asset
     RESTORE              asset                         BEGIN_STAGE, CALL_CREW, FILL_DUTY, SHARE_LOAD
+                                                       RESUME_TASKS
     SCHEDULE_INSPECTION  asset
-    FILL_DUTY            set                           FILL_DUTY, FAIL
+    BEGIN_TASK           asset    the task             BEGIN_OUTAGE, SCHEDULE_INSPECTION, CALL_CREW,
+                                                       BEGIN_STAGE, FILL_DUTY, SHARE_LOAD
+    RESUME_TASKS                                       BEGIN_TASK, RESUME_TASKS
+    FILL_DUTY            set                           FILL_DUTY, FAIL, CALL_CREW
     SHARE_LOAD           set
     INSPECT_GROUP                 the level's periods  BEGIN_STAGE, FILL_DUTY, SHARE_LOAD
 
@@ -60,7 +67,7 @@ from numpy.random import Generator
 
 from bayes_wtp._core.compilation import compiled
 from bayes_wtp.engines.curve import SAME_MOMENT
-from bayes_wtp.engines.dependent.loop import asset_events, phase_entry, set_events
+from bayes_wtp.engines.dependent.loop import asset_events, phase_entry, set_events, task_events
 from bayes_wtp.engines.dependent.loop.bookkeeping import (
     crew_queue,
     group_inspection_timer,
@@ -83,18 +90,21 @@ from bayes_wtp.engines.dependent.loop.workspace import (
     ABSENT,
     BEGIN_OUTAGE,
     BEGIN_STAGE,
+    BEGIN_TASK,
     CALL_CREW,
     ENTER_PHASE,
     FAIL,
     FILL_DUTY,
     INSPECT_GROUP,
     INSPECTION_TIMER,
-    OVERHAUL_TIMER,
     PHASE_TIMER,
     RESTORE,
+    RESUME_TASKS,
     SCHEDULE_INSPECTION,
     SHARE_LOAD,
     STATE_TIMER,
+    STOP_TIMER,
+    TASK_TIMER,
     UP,
     Workspace,
 )
@@ -113,7 +123,7 @@ _MOST_EVENTS = 50_000_000
 def simulate_group(group: GroupArrays, work: Workspace, rng: Generator, histories: int) -> int:
     """Fill a workspace's counts and flips. Return the number of flips, or what went wrong."""
     counters = work.counters[0]
-    most_flips = len(work.flips) - 2 * len(group.assets) - 2
+    most_flips = len(work.flips) - 4 * len(group.assets) - 4
     most_at_one_moment = 1000 + 100 * len(group.assets)
     counters.exponential = rng.standard_exponential()
     for history in range(histories):
@@ -153,6 +163,7 @@ def _begin_history(group: GroupArrays, work: Workspace, history: int) -> None:
         state = work.states[asset]
         state.phase = group.assets[asset].first_phase
         state.on_duty = group.assets[asset].on_duty
+        state.waiting_tasks = 0
         bought_at = group.phases[state.phase].begins
         if bought_at:
             state.status = ABSENT
@@ -191,8 +202,10 @@ def _reset_queues(group: GroupArrays, work: Workspace) -> None:
 def _end_history(group: GroupArrays, work: Workspace) -> None:
     """Bring every asset up at the horizon, so that each history's flips sum to zero."""
     for asset in range(len(group.assets)):
-        if work.states[asset].status != UP:
-            record_flip(work, asset, -1, -is_down_after_failure(group, work, asset), work.horizon)
+        state = work.states[asset]
+        had_failed = is_down_after_failure(group, work, asset)
+        record_flip(work, asset, -state.reasons_down, -had_failed, work.horizon)
+        state.is_stopped = 0
 
 
 @inlined
@@ -217,12 +230,14 @@ def _handle_event(
         return
 
     kind, asset = divmod(timer, len(group.assets))
-    kind = _timer_with_precedence(work, kind, asset, now)
+    kind = _timer_with_precedence(group, work, kind, asset, now)
     set_timer(work, timer_of(work, kind, asset), np.inf)
     if kind == STATE_TIMER:
         _on_end_of_state(group, work, rng, asset, now)
-    elif kind == OVERHAUL_TIMER:
-        _on_overhaul(group, work, asset, now)
+    elif kind == STOP_TIMER:
+        task_events.end_stop(group, work, asset, now)
+    elif kind == TASK_TIMER:
+        task_events.on_turn(group, work, asset)
     elif kind == INSPECTION_TIMER:
         _on_inspection(group, work, rng, asset)
     else:
@@ -230,11 +245,15 @@ def _handle_event(
 
 
 @inlined
-def _timer_with_precedence(work: Workspace, kind: int, asset: int, now: float) -> int:
+def _timer_with_precedence(
+    group: GroupArrays, work: Workspace, kind: int, asset: int, now: float
+) -> int:
     if kind == PHASE_TIMER or is_due(work, PHASE_TIMER, asset, now):
         return PHASE_TIMER
-    if is_due(work, OVERHAUL_TIMER, asset, now):
-        return OVERHAUL_TIMER
+    if is_due(work, TASK_TIMER, asset, now):
+        task = group.tasks[group.turns[work.states[asset].turn].task]
+        if group.outages[task.outage].is_planned:
+            return TASK_TIMER
     if kind == INSPECTION_TIMER and is_due(work, STATE_TIMER, asset, now):
         return STATE_TIMER
     return kind
@@ -256,19 +275,6 @@ def _on_end_of_state(
         set_speed(work, asset, state.speed, now)
     else:
         push(work, FAIL, asset, OWN_FAILURE)
-
-
-@inlined
-def _on_overhaul(group: GroupArrays, work: Workspace, asset: int, now: float) -> None:
-    state = work.states[asset]
-    phase = group.phases[state.phase]
-    set_asset_timer(work, OVERHAUL_TIMER, asset, now + phase.overhaul_interval)
-    state.stage = phase.stage_when_new
-    state.first_inspection = now + phase.inspection_interval
-    state.inspection_period = 0
-    if phase.inspection_outage >= 0:
-        push(work, SCHEDULE_INSPECTION, asset, 0)
-    push_outage(work, asset, phase.overhaul_outage, OWN_FAILURE)
 
 
 @inlined
@@ -327,6 +333,10 @@ def _do_next_job(group: GroupArrays, work: Workspace, rng: Generator, now: float
         asset_events.restore(group, work, rng, subject, now)
     elif kind == SCHEDULE_INSPECTION:
         asset_events.schedule_inspection(group, work, rng, subject, now)
+    elif kind == BEGIN_TASK:
+        task_events.begin_task(group, work, rng, subject, detail, now)
+    elif kind == RESUME_TASKS:
+        task_events.resume_tasks(group, work)
     elif kind == FILL_DUTY:
         set_events.fill_duty(group, work, rng, subject, now)
     elif kind == SHARE_LOAD:

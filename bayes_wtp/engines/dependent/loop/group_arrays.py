@@ -36,7 +36,9 @@ PHASE = np.dtype(
         ("age_reduction_end", "i8"),
         ("inspection_outage", "i8"),
         ("inspected_at_random", "i8"),
-        ("overhaul_outage", "i8"),
+        ("first_task", "i8"),
+        ("turn", "i8"),
+        ("turn_end", "i8"),
         ("group_inspection_row", "i8"),  # The row of the outages that counts those inspections.
         ("action", "i8"),
         ("scrap_life", "i8"),
@@ -51,8 +53,7 @@ PHASE = np.dtype(
         ("efficiency", "f8"),
         ("first_inspection", "f8"),
         ("inspection_interval", "f8"),
-        ("first_overhaul", "f8"),
-        ("overhaul_interval", "f8"),
+        ("test_coverage", "f8"),  # Zero if failures are seen at once.
         ("life_limit", "f8"),
     ]
 )
@@ -104,6 +105,19 @@ OUTAGE = np.dtype(
     ]
 )
 
+TASK = np.dtype(
+    [
+        ("outage", "i8"),
+        ("is_a_test", "i8"),
+        ("partner", "i8"),  # The assets that it waits for.
+        ("partner_end", "i8"),
+        ("efficiency", "f8"),  # The share of the age that a stop takes off.
+    ]
+)
+
+TURN = np.dtype([("task", "i8"), ("day", "f8"), ("next_day", "f8")])
+"""When a task falls due, and when that same task does so next."""
+
 DURATION = np.dtype(
     [
         ("is_fixed", "i8"),
@@ -143,14 +157,17 @@ class GroupArrays(NamedTuple):
     stages: AnyArray
     transitions: AnyArray
     outages: AnyArray
+    tasks: AnyArray
+    turns: AnyArray
     durations: AnyArray
     log_times: FloatArray
     """The inversion table of each duration."""
     sets: AnyArray
     indices: IntArray
-    """The rows that `holding`, `induces` and `member` range over."""
+    """The rows that `holding`, `induces`, `partner` and `member` range over."""
     age_reductions: FloatArray
     """The values that a phase may begin with, and under them their probabilities."""
+    has_waiting_tasks: bool
     crews: int
     first_inspection_level: int
     """The levels of inspection are the last of the sets."""

@@ -13,14 +13,15 @@ from bayes_wtp.engines.dependent.loop.bookkeeping import (
     set_speed,
 )
 from bayes_wtp.engines.dependent.loop.group_arrays import OWN_FAILURE, GroupArrays
+from bayes_wtp.engines.dependent.loop.task_events import schedule_next_turn
 from bayes_wtp.engines.dependent.loop.workspace import (
     ABOUT_TO_RESUME,
     BEGIN_STAGE,
     INSPECTION_TIMER,
-    OVERHAUL_TIMER,
     PHASE_TIMER,
     SCHEDULE_INSPECTION,
     STATE_TIMER,
+    STOP_TIMER,
     Workspace,
 )
 from bayes_wtp.engines.monte_carlo import event_rules
@@ -81,13 +82,17 @@ def _handover(group: GroupArrays, work: Workspace, asset: int) -> Record:
 def _schedule_planned_work(
     group: GroupArrays, work: Workspace, asset: int, is_replaced: int, now: float
 ) -> None:
-    """Set the timers of the next phase, the first overhaul and the first inspection."""
+    """Set the timers of the next phase, the first task and the first inspection."""
     state = work.states[asset]
     phase = group.phases[state.phase]
     if phase.successor >= 0:
         set_asset_timer(work, PHASE_TIMER, asset, group.phases[phase.successor].begins)
-    if phase.overhaul_outage >= 0:
-        set_asset_timer(work, OVERHAUL_TIMER, asset, now + phase.first_overhaul)
+    state.turn = phase.turn
+    state.waiting_tasks = 0
+    if state.is_stopped:
+        set_asset_timer(work, STOP_TIMER, asset, now)
+        state.stopped_until = now
+    schedule_next_turn(group, work, asset)
     if phase.inspection_outage >= 0:
         state.first_inspection = now + phase.first_inspection
         state.inspection_period = 0

@@ -13,6 +13,7 @@ from bayes_wtp.engines.dependent.loop.asset_events import (
     go_down,
     renew,
     reset_clock,
+    reveal,
 )
 from bayes_wtp.engines.dependent.loop.bookkeeping import (
     group_inspection_timer,
@@ -38,6 +39,7 @@ from bayes_wtp.engines.dependent.loop.workspace import (
     FAIL,
     FILL_DUTY,
     STATE_TIMER,
+    UNDETECTED,
     UP,
     Workspace,
 )
@@ -47,12 +49,18 @@ from bayes_wtp.engines.monte_carlo.numba_support import inlined
 
 @inlined
 def fill_duty(group: GroupArrays, work: Workspace, rng: Generator, row: int, now: float) -> None:
-    """Offer a vacant duty to the first asset on standby, which may fail to start."""
+    """Offer a vacant duty to the first asset on standby, which may fail to start or have failed."""
     standby, duties = group.sets[row], work.queues[queue_of_set(work, row)]
     if not duties.free:
         return
     for index in range(standby.member, standby.member_end):
         asset = group.indices[index]
+        if work.states[asset].is_stopped:
+            continue
+        if work.states[asset].status == UNDETECTED:
+            push(work, FILL_DUTY, row, 0)
+            reveal(group, work, rng, asset, now)
+            return
         if is_up(work, asset) and not work.states[asset].on_duty:
             # This duty, or another, may still be vacant afterwards.
             push(work, FILL_DUTY, row, 0)
@@ -72,14 +80,14 @@ def share_load(group: GroupArrays, work: Workspace, row: int, now: float) -> Non
     present = 0
     running = 0
     for index in range(sharing.member, sharing.member_end):
-        status = work.states[group.indices[index]].status
-        present += status != ABSENT
-        running += status == UP
+        state = work.states[group.indices[index]]
+        present += state.status != ABSENT
+        running += state.status == UP and not state.is_stopped
     speed = (present / max(running, 1)) ** sharing.factor
     for index in range(sharing.member, sharing.member_end):
         asset = group.indices[index]
         if work.states[asset].status == UP:
-            set_speed(work, asset, speed, now)
+            set_speed(work, asset, 1.0 if work.states[asset].is_stopped else speed, now)
 
 
 @inlined

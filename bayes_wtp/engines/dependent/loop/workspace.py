@@ -20,14 +20,16 @@ IN_REPAIR = 2
 IN_PLANNED_OUTAGE = 3
 BEING_INSPECTED = 4
 ABSENT = 5
+UNDETECTED = 6
 
 # The timers of an asset. Among n assets, timer t of asset a has the number t n + a. After them
 # comes the timer of the group's inspection, and then one for each spare that can be on order.
 STATE_TIMER = 0
-OVERHAUL_TIMER = 1
-INSPECTION_TIMER = 2
-PHASE_TIMER = 3
-TIMERS_AN_ASSET = 4
+STOP_TIMER = 1
+TASK_TIMER = 2
+INSPECTION_TIMER = 3
+PHASE_TIMER = 4
+TIMERS_AN_ASSET = 5
 
 # The jobs.
 BEGIN_STAGE = 0
@@ -40,6 +42,8 @@ SHARE_LOAD = 6
 INSPECT_GROUP = 7
 SCHEDULE_INSPECTION = 8
 ENTER_PHASE = 9
+BEGIN_TASK = 10
+RESUME_TASKS = 11
 
 ABOUT_TO_RESUME = -2
 """In place of a holding time, for an asset that begins within an outage."""
@@ -67,6 +71,13 @@ _ASSET_STATE = np.dtype(
         ("on_duty", "i8"),
         ("inspection_period", "i8"),  # The next whose inspection needs a day.
         ("queue", "i8"),
+        ("turn", "i8"),  # The next of the group's `turns` that is its own.
+        ("waiting_tasks", "i8"),  # A bit for each task of its phase.
+        ("is_stopped", "i8"),
+        ("reasons_down", "i8"),  # Its status, a stop, or both.
+        ("is_covered", "i8"),  # Whether a test can reveal its hidden failure.
+        ("stopped_until", "f8"),
+        ("stop_limit", "f8"),  # The latest end of the task that is about to begin.
         ("time_left", "f8"),
         ("since", "f8"),
         ("speed", "f8"),
@@ -145,7 +156,7 @@ def allocate_workspace(
         states=np.zeros(assets, _ASSET_STATE),
         queues=queues,
         heap=np.zeros(1 + timers, TIMER),
-        jobs=np.zeros(8 * assets + 16, _JOB),
+        jobs=np.zeros(12 * assets + 16, _JOB),
         counters=np.zeros(1, _COUNTERS),
         unused_orders=np.zeros(orders, np.int64),
         store_of_order=np.zeros(orders, np.int64),
