@@ -119,7 +119,7 @@ class Cohort(CurveSource):
 
     @property
     def counts_its_days(self) -> bool:
-        return self.process.tests is not None
+        return self.process.is_swayed_by_stops
 
     def stops(self, horizon: float) -> list[Stops]:
         return [
