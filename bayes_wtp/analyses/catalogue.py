@@ -18,12 +18,12 @@ from bayes_wtp.analyses import (
     outages,
     planned_downtime,
     reliability,
-    supply,
     target,
 )
 from bayes_wtp.analyses.base import Contribution, ForecastRun
 from bayes_wtp.analyses.importance import importance
 from bayes_wtp.analyses.predictions import predictions
+from bayes_wtp.analyses.supply import supply
 from bayes_wtp.analyses.what_to_measure import what_to_measure
 
 ANALYSES = (

@@ -9,22 +9,21 @@ Source: van de Loo and Smit (2018), sections 4.3.2 and 4.3.3.
 from __future__ import annotations
 
 import math
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from markupsafe import Markup
 
 from bayes_wtp._core import defaults
-from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
+from bayes_wtp._core.arrays import BoolArray, FloatArray
 from bayes_wtp._core.errors import check_range, comma_list, warn
 from bayes_wtp._core.parallel import worker_pool
 from bayes_wtp._core.summaries import credible_columns
 from bayes_wtp._core.units import HOURS_A_DAY, YEAR, duration_in_words
 from bayes_wtp.analyses.base import Analysis, Contribution, ForecastRun
+from bayes_wtp.analyses.forecast.result import yearly_data
 from bayes_wtp.analyses.page import some_years_by_measure
-from bayes_wtp.distributions.priors.domains import FRACTION
 from bayes_wtp.inference.posterior.posterior import Posterior
 from bayes_wtp.presentation.html import (
     Section,
@@ -34,14 +33,20 @@ from bayes_wtp.presentation.html import (
     number_cells,
     paragraph,
 )
-from bayes_wtp.presentation.words import format_probability
+from bayes_wtp.presentation.words import format_rare_probability
 from bayes_wtp.spec.plant import Plant
-from bayes_wtp.spec.topology import SYSTEM, assets_in
-from bayes_wtp.structure.bdd.subdiagrams import StateChanges, Subdiagram
-from bayes_wtp.structure.structure_function import StructureFunction
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.options import Options
-from bayes_wtp.system.plant_histories import MAX_EVENTS_PER_BATCH, DownIntervals, PlantSimulator
+from bayes_wtp.system.plant_histories import MAX_EVENTS_PER_BATCH
+from bayes_wtp.system.supply import level_loop
+from bayes_wtp.system.supply.demand import has_tank
+from bayes_wtp.system.supply.service import ServiceSimulator
+from bayes_wtp.system.supply.storage import (
+    HAS_RUN_DRY,
+    RUNS_DRY,
+    histories_needed,
+    simulate_storage,
+)
 from bayes_wtp.system.tables import with_dates
 
 _MAX_DRAWS = 400
@@ -86,7 +91,8 @@ def outages(
         and ``longest_outage_hours`` the interval is the predictive one of an actual year, with
         both aleatory and epistemic uncertainty. ``target_met``, ``reservoir_runs_dry`` and
         ``reservoir_has_run_dry`` (in that year or before) are probabilities, and need the plant's
-        ``target`` or ``reservoir``.
+        ``target``, or its ``reservoir`` or ``storage``. Where capacities are known, the last two
+        follow the tank's level, and are NaN if no history ran dry.
     """
     if histories is not None:
         check_range("histories", histories, 100, 2_000_000)
@@ -108,23 +114,28 @@ def _assumed_outage_lengths(plant: Plant) -> str:
     )
 
 
-def _outage_table(context: AnalysisContext, histories: int | None) -> pd.DataFrame:
+def _outage_table(
+    context: AnalysisContext, histories: int | None, stored: xr.Dataset | None = None
+) -> pd.DataFrame:
+    """`stored` are a forecast's yearly results, which spare a second simulation of the tank."""
     plant = context.plant
     draws = min(_MAX_DRAWS, _MAX_DRAWS_TIMES_COMPONENTS // len(plant.components))
-    context = context.coarsened(max(draws, _MIN_BATCHES), engine="auto")
-    hours_down, outage_count, longest_hours = _OutageSimulator(context).simulate(histories)
+    coarse = context.coarsened(max(draws, _MIN_BATCHES), engine="auto")
+    measures = _simulate(ServiceSimulator(coarse, with_tank=False), histories)
+    hours_down = measures[..., level_loop.TIME_SHORT] * HOURS_A_DAY
+    longest_hours = measures[..., level_loop.LONGEST_SPELL] * HOURS_A_DAY
 
     is_true_of: dict[str, BoolArray] = {}
-    if plant.target:
+    if plant.target and not plant.target.is_on_supply:
         hours_allowed = plant.target.hours_a_year * np.diff(context.grid.year_edges) / YEAR
         is_true_of["target_met"] = hours_down <= hours_allowed
-    if plant.reservoir:
+    if plant.reservoir and not plant.demand:
         runs_dry = longest_hours > plant.reservoir * HOURS_A_DAY * (1 + 1e-9)
         is_true_of["reservoir_runs_dry"] = runs_dry
         is_true_of["reservoir_has_run_dry"] = np.maximum.accumulate(runs_dry, axis=-1)
     values_of = {
         "hours_down": hours_down,
-        "outages": outage_count,
+        "outages": measures[..., level_loop.SPELLS],
         "longest_outage_hours": longest_hours,
         **is_true_of,
     }
@@ -143,111 +154,51 @@ def _outage_table(context: AnalysisContext, histories: int | None) -> pd.DataFra
         if measure in is_true_of:
             table[["lower", "median", "upper"]] = np.nan
         tables.append(table)
+    if has_tank(context.variant):
+        if stored is None or RUNS_DRY not in stored:
+            stored = _simulate_tank(context, histories)
+        tables += _tank_tables(stored)
     return with_dates(pd.concat(tables, ignore_index=True), context.start_date)
 
 
-class _CommonCauseDraws(NamedTuple):
-    variable: int
-    member_variables: IntArray
-    beta: FloatArray
-    days_added: list[float]
-    """Of the members, in order."""
+def _simulate(simulator: ServiceSimulator, histories: int | None) -> FloatArray:
+    """Return the measures of `level_loop`, by batch, history, year and measure."""
+    context, events = simulator.context, simulator.events_per_history
+    if not histories:
+        years = len(context.grid.count_times)
+        affordable = min(_MAX_HISTORIES, _MAX_EVENTS / events, _MAX_HISTORIES_TIMES_YEARS / years)
+        histories = int(max(affordable, _MIN_BATCHES))
+    draws = context.draws if simulator.varies or simulator.common_causes else 0
+    batches_for_memory = int(histories * events / MAX_EVENTS_PER_BATCH)
+    batches = max(min(max(draws, batches_for_memory), histories), _MIN_BATCHES)
+    size = math.ceil(histories / batches)
+
+    def simulate_batch(batch: int) -> FloatArray:
+        return simulator.simulate(size, batch, times_spells=True).measures
+
+    with worker_pool(context.workers) as pool:
+        return np.stack(list(pool.map(simulate_batch, range(batches))))
 
 
-class _OutageSimulator:
-    """Follows the reliability block diagram through the outages of all assets and groups."""
+def _simulate_tank(context: AnalysisContext, histories: int | None) -> xr.Dataset:
+    draws = min(context.draws, histories // 2) if histories else context.draws
+    simulator = ServiceSimulator(context.coarsened(draws, engine="auto"), with_tank=True)
+    with worker_pool(context.workers) as pool:
+        return simulate_storage(simulator, histories or histories_needed(simulator, pool), pool)
 
-    def __init__(self, context: AnalysisContext) -> None:
-        plant, structure = context.plant, StructureFunction(context.plant)
-        names = structure.bdd_builder.names
-        variable_of = {name: variable for variable, name in enumerate(names)}
-        self.context = context
-        self.diagram = Subdiagram.of(structure.diagram([structure.meets_demand(SYSTEM)]), names)
-        self.assets = PlantSimulator(context, variable_of)
-        self.common_causes = []
-        for name, cause in plant.common_causes.items():
-            members = assets_in(plant, cause.of)
-            draws = _CommonCauseDraws(
-                variable=variable_of[name],
-                member_variables=self.assets.variable_indices(members),
-                beta=context.draw_stated(name, cause.beta, FRACTION),
-                days_added=sorted(map(context.variant.day_added, members)),
-            )
-            self.common_causes.append(draws)
 
-    def simulate(self, histories: int | None) -> FloatArray:
-        """Return the hours down, the outages and the longest, each by batch, history and year."""
-        events = self.assets.events_per_history
-        if not histories:
-            years = len(self.context.grid.count_times)
-            affordable = min(
-                _MAX_HISTORIES, _MAX_EVENTS / events, _MAX_HISTORIES_TIMES_YEARS / years
-            )
-            histories = int(max(affordable, _MIN_BATCHES))
-        draws = self.context.draws if self.assets.varies or self.common_causes else 0
-        batches_for_memory = int(histories * events / MAX_EVENTS_PER_BATCH)
-        batches = max(min(max(draws, batches_for_memory), histories), _MIN_BATCHES)
-        simulate_batch = partial(self._simulate_batch, math.ceil(histories / batches))
-        with worker_pool(self.context.workers) as pool:
-            return np.stack(list(pool.map(simulate_batch, range(batches))), axis=1)
-
-    def _simulate_batch(self, histories: int, batch: int) -> FloatArray:
-        context = self.context
-        draw, seed = batch % context.draws, (context.options.seed, batch)
-        rng = np.random.default_rng([*seed, 1])
-        intervals = [
-            self.assets.simulate_independent_assets(histories, seed, rng),
-            self.assets.absences(histories),
-        ]
-        for *_, changes in self.assets.simulate_groups(histories, seed, context.grid.count_times):
-            intervals.append(DownIntervals.from_state_changes(changes))
-        history, variable, began, ended, is_failure, _ = np.concatenate(intervals, axis=1)
-
-        for cause in self.common_causes:
-            # The beta-factor model. Each member gives its part of the common outages, and loses
-            # all of them from its own.
-            may_be_common = np.isin(variable, cause.member_variables) & (is_failure > 0)
-            uniform = np.where(may_be_common, rng.random(len(began)), 1)
-            members_by_then = np.maximum(np.searchsorted(cause.days_added, began, "right"), 1)
-            is_common = uniform < cause.beta[draw] / members_by_then
-            is_dropped = ~is_common & (uniform < cause.beta[draw])
-            variable[is_common] = cause.variable
-            ended[is_dropped] = began[is_dropped]
-
-        began, ended = np.clip([began, ended], 0, context.plant.horizon)
-        ones = np.ones(len(began))
-        going_down = np.stack([history, began, variable, ones])[:, ended > began]
-        coming_up = np.stack([history, ended, variable, -ones])[:, ended > began]
-        rows = np.concatenate([going_down, coming_up], axis=1)
-        rows = rows[:, np.argsort(rows[1], kind="stable")]
-        # A stable sort of small integers is a radix sort, and far quicker than one of floats.
-        by_history = np.argsort(rows[0].astype(np.min_scalar_type(histories)), kind="stable")
-        return self._plant_outages_by_year(StateChanges.of(rows[:, by_history].T), histories)
-
-    def _plant_outages_by_year(self, changes: StateChanges, histories: int) -> FloatArray:
-        # Changes at one moment are one change: only the last of them says what follows.
-        is_last = np.diff(changes.time, append=np.inf) != 0
-        is_last |= np.diff(changes.history, append=-1) != 0
-        is_down = np.any(self.diagram.passages_taken(changes) >= 0, axis=1)[is_last]
-        plant_change = np.diff(is_down.astype(int), prepend=0)
-        began = changes.time[is_last][plant_change == 1]
-        ended = changes.time[is_last][plant_change == -1]
-        history = changes.history[is_last][plant_change == 1]
-
-        edges = self.context.grid.year_edges
-        measures = np.zeros((3, histories, len(edges) - 1))
-        hours_down, outage_count, longest_hours = measures
-        year = np.searchsorted(edges, began, "right") - 1
-        np.add.at(outage_count, (history, year), 1)
-        np.maximum.at(longest_hours, (history, year), (ended - began) * HOURS_A_DAY)
-        while len(began):
-            days_in_year = np.minimum(ended, edges[year + 1]) - began
-            np.add.at(hours_down, (history, year), days_in_year * HOURS_A_DAY)
-            goes_on = ended > edges[year + 1]
-            history, ended = history[goes_on], ended[goes_on]
-            year = year[goes_on] + 1
-            began = edges[year]
-        return measures
+def _tank_tables(data: xr.Dataset) -> list[pd.DataFrame]:
+    return [
+        pd.DataFrame(
+            {
+                "measure": f"reservoir_{measure}",
+                "year": np.arange(1, data.sizes["year"] + 1),
+                "mean": data[measure].to_numpy().mean(axis=0),
+                "mc_error": data[f"{measure}_mc_error"].to_numpy(),
+            }
+        )
+        for measure in (RUNS_DRY, HAS_RUN_DRY)
+    ]
 
 
 def _section_pieces(plant: Plant, table: pd.DataFrame) -> list[Markup]:
@@ -260,9 +211,9 @@ def _section_pieces(plant: Plant, table: pd.DataFrame) -> list[Markup]:
     }
     for measure, title in _TITLES_OF_PROBABILITIES.items():
         if measure in rows:
-            columns[title] = number_cells(rows[measure]["mean"], format_probability)
+            columns[title] = number_cells(rows[measure]["mean"], format_rare_probability)
     note = "From simulated lives of the plant. These bands hold luck as well as doubt."
-    if plant.reservoir:
+    if plant.reservoir and not plant.demand:
         note += f" The reservoir lasts {duration_in_words(plant.reservoir)}."
     return [
         html_table(columns),
@@ -274,7 +225,7 @@ def _section_pieces(plant: Plant, table: pd.DataFrame) -> list[Markup]:
 def _contribute(run: ForecastRun) -> Contribution | None:
     if not run.is_ever_down:
         return None
-    table = _outage_table(run.context, histories=None)
+    table = _outage_table(run.context, histories=None, stored=yearly_data(run.forecast))
     section = Section("How may an actual year turn out?", _section_pieces(run.plant, table))
     return Contribution(files={"outages.csv": table}, sections=[section])
 

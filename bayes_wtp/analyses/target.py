@@ -27,7 +27,7 @@ def _contribute(run: ForecastRun) -> Contribution | None:
     )
     pieces = [
         plot_images({"The probability of meeting the target in each year": plot}),
-        footnote("This is about the expected downtime. The next section is about actual years."),
+        footnote("This is about what is expected of a year, and not about what it brings."),
     ]
     return Contribution(
         files={"target.csv": table}, sections=[Section("Will the target be met?", pieces)]

@@ -43,6 +43,13 @@ def format_probability(probability: float) -> str:
     return f"{probability:.0%}"
 
 
+def format_rare_probability(probability: float) -> str:
+    """Write a small probability as odds, which a percentage would hide."""
+    if 0 < probability < 0.01:
+        return f"1 in {float(f'{1 / probability:.2g}'):,.0f}"
+    return format_probability(probability)
+
+
 def format_level(probability: float) -> str:
     """Write the probability of an interval."""
     return f"{100 * probability:g}%"

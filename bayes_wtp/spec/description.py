@@ -25,7 +25,8 @@ from bayes_wtp.spec.groups import CommonCause, Group
 from bayes_wtp.spec.record_sources import Experts
 from bayes_wtp.spec.risk_matrix import RiskMatrix
 from bayes_wtp.spec.scenarios import Scenario
-from bayes_wtp.spec.service_levels import AnyFlow, AnyTarget
+from bayes_wtp.spec.service_levels import AnyTarget
+from bayes_wtp.spec.supply import AnyDemand, Storage
 
 FORMAT = 1
 """The version of the plant file's format."""
@@ -79,7 +80,9 @@ class PlantDescription(Spec):
     experts: Experts | None = None
     target: AnyTarget | None = None
     reservoir: Duration | None = None
-    demand: AnyFlow = None
+    demand: AnyDemand = None
+    storage: Storage | None = None
+    connections: Annotated[int, Field(ge=1)] | None = None
     common_causes: dict[Name, CommonCause] = {}
     groups: dict[Name, Group] = {}
     scenarios: dict[Name, Scenario] = {}

@@ -19,6 +19,12 @@ DOWNTIME = "downtime"
 PURCHASE = "purchase"
 OTHER_COSTS = (RUNNING, DOWNTIME, PURCHASE)
 """What a component costs apart from its events."""
+HOURS_SHORT = "hours_short"
+VOLUME_SHORT = "volume_short"
+CUSTOMER_MINUTES = "customer_minutes"
+SUPPLY_MEASURES = (HOURS_SHORT, VOLUME_SHORT, CUSTOMER_MINUTES)
+"""What customers lose, after any storage. A target and a price can be stated in each."""
+
 UTILITY = "utility"
 """Who bears a cost that is not split."""
 
@@ -78,6 +84,10 @@ class Economics(Spec):
     currency: str = ""
     downtime: Price = None
     """For an hour of the whole plant."""
+    hours_short: Price = None
+    volume_short: Price = None
+    """For a cubic metre or, if flows have no unit, for one unit of flow during an hour."""
+    customer_minutes: Price = None
     discount_rate: Annotated[float, Field(ge=0), read_by(read_fraction, float | str)] = 0.0
     compounding: Literal["yearly", "continuous"] = "yearly"
     over: Literal["for_ever", "horizon"] = "for_ever"
@@ -90,6 +100,12 @@ class Economics(Spec):
         if rate >= 1:
             raise SpecError(f"write {rate:g}% or {rate / 100:g}.", "discount_rate")
         return self
+
+    @property
+    def prices_of_supply(self) -> dict[str, Price]:
+        """Those that are stated, by measure."""
+        prices = {measure: getattr(self, measure) for measure in SUPPLY_MEASURES}
+        return {measure: price for measure, price in prices.items() if price}
 
     @property
     def continuous_discount_rate(self) -> float:

@@ -56,8 +56,13 @@ class Plant(PlantDescription, NotebookDisplay):
         An availability such as ``"99.9%"``, or downtime such as ``"40 hours a year"``.
     reservoir : str or datetime.timedelta, optional
         How long stored water lasts while the plant is down.
-    demand : str or float, optional
-        The flow that the plant must deliver to count as up: ``"2400 m3/h"``.
+    demand : str, float or dict, optional
+        The flow that the plant must deliver to count as up: ``"2400 m3/h"``, or a ``flow`` with a
+        ``profile`` and a ``growth``.
+    storage : dict, optional
+        The ``volume`` of a tank between the plant and its demand.
+    connections : int, optional
+        The number of customers, for the customer minutes lost.
     common_causes, groups : dict, optional
         Assets that fail together (the beta-factor model), and assets that depend on each other.
     scenarios : dict, optional

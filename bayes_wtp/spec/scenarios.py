@@ -13,7 +13,7 @@ from bayes_wtp.distributions import StatedDistribution
 from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.economics import Price
 from bayes_wtp.spec.groups import CommonCause, Group
-from bayes_wtp.spec.service_levels import AnyFlow
+from bayes_wtp.spec.supply import AnyDemand, Tank
 
 BASE = "base"
 """The name of the plant as it is, among its scenarios."""
@@ -37,7 +37,7 @@ class Scenario(ChangeableSpec):
     add: dict[Name, Annotated[int, Field(ge=1, le=1000)]] = {}
     replace: Names = ()
     after: Age = 0.0
-    """When assets are added or replaced, and the investment is made."""
+    """When assets are added or replaced, the tank is changed, and the investment is made."""
     duration: StatedDistribution | None = None
     """How long a replacement takes."""
     without: Names = ()
@@ -50,4 +50,5 @@ class Scenario(ChangeableSpec):
     system: Block | None = None
     groups: dict[Name, Annotated[Any, _whole_or_partial(Group)]] = {}
     common_causes: dict[Name, Annotated[Any, _whole_or_partial(CommonCause)]] = {}
-    demand: AnyFlow = None
+    demand: AnyDemand = None
+    storage: Tank | None = None

@@ -1,4 +1,4 @@
-"""What a plant is asked to deliver: a flow of water, and a level of availability."""
+"""What a plant is asked to deliver: flows and volumes of water, and a target."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from pydantic import Field, PlainSerializer, model_validator
 
 from bayes_wtp._core.errors import suggest
 from bayes_wtp._core.units import HOURS_A_DAY, HOURS_A_YEAR, read_duration
-from bayes_wtp._core.validation import Probability, Spec, SpecError, read_by, read_number
+from bayes_wtp._core.validation import Positive, Probability, Spec, SpecError, read_by, read_number
+from bayes_wtp.spec.economics import SUPPLY_MEASURES, VOLUME_SHORT
 
 CUBIC_METRES_AN_HOUR = {
     "m3/h": 1.0,
@@ -22,7 +23,10 @@ CUBIC_METRES_AN_HOUR = {
     "gpm": 3.785411784 * 60 / 1000,
     "MGD": 3785.411784 / 24,
 }
+CUBIC_METRES = {"m3": 1.0, "Ml": 1000.0, "gal": 3.785411784 / 1000, "MG": 3785.411784}
+
 _NUMBER_AND_UNIT = re.compile(r"(?P<number>[-+.\deE]+)\s*(?P<unit>[a-zA-Z].*)")
+_HoursOfAYear = Annotated[float, Field(gt=0, lt=HOURS_A_YEAR)]
 _PER_YEAR = re.compile(r"\s*(a|per|/)\s*(year|yr|y)$")
 
 
@@ -66,24 +70,91 @@ AnyFlow = Annotated[Any, read_by(read_flow, float | str), PlainSerializer(str)]
 """A `Flow`, or None where the key is left out."""
 
 
+@dataclass(frozen=True)
+class Volume:
+    """A volume in m3 or, if no unit was written, in the plant's unit of flow times hours."""
+
+    value: float
+    has_unit: bool
+
+    def __str__(self) -> str:
+        number = f"{self.value:,.10g}"
+        return f"{number} m3" if self.has_unit else number
+
+
+def read_volume(raw: object) -> Volume:
+    if isinstance(raw, Volume):
+        return raw
+    try:
+        volume = Volume(read_number(raw), has_unit=False)
+    except SpecError:
+        match = _NUMBER_AND_UNIT.fullmatch(str(raw).strip().replace("³", "3"))
+        unit_sizes = {name.lower(): size for name, size in CUBIC_METRES.items()}
+        if not match or match["unit"].lower() not in unit_sizes:
+            raise SpecError(
+                f"'{raw}' is not a volume. Write one such as '5000 m3', with no commas, in "
+                f"{', '.join(CUBIC_METRES)}."
+            ) from None
+        size = unit_sizes[match["unit"].lower()]
+        volume = Volume(read_number(match["number"]) * size, has_unit=True)
+    if volume.value < 0:
+        raise SpecError(f"a volume cannot be below zero, as {raw} is.")
+    return volume
+
+
+AnyVolume = Annotated[Any, read_by(read_volume, float | str), PlainSerializer(str)]
+"""A `Volume`, or None where the key is left out."""
+
+
 class Target(Spec):
-    """The availability, or the hours down a year, that the plant is to keep to."""
+    """What the plant is to keep to in a year: in its downtime, or in the water delivered."""
 
     availability: Probability | None = None
-    hours: Annotated[float, Field(gt=0, lt=HOURS_A_YEAR)] | None = None
+    hours: _HoursOfAYear | None = None
+    hours_short: _HoursOfAYear | None = None
+    volume_short: AnyVolume = None
+    customer_minutes: Positive | None = None
     probability: Probability = 0.9
     """How sure a plan must be to keep to it in every year."""
 
     @model_validator(mode="after")
     def _check_is_stated_once(self) -> Self:
-        if (self.availability is None) == (self.hours is None):
-            raise SpecError("give either 'availability' or 'hours'.")
+        keys = ("availability", "hours", *SUPPLY_MEASURES)
+        if sum(getattr(self, key) is not None for key in keys) != 1:
+            raise SpecError(
+                f"give either 'availability' or 'hours', or one of: {', '.join(SUPPLY_MEASURES)}."
+            )
+        if not self.allowed_a_year:
+            raise SpecError("no plant keeps to none at all. Allow a little.", VOLUME_SHORT)
         return self
 
     @property
+    def measure(self) -> str:
+        """`hours_down`, or a measure of supply."""
+        return next((key for key in SUPPLY_MEASURES if getattr(self, key)), "hours_down")
+
+    @property
+    def is_on_supply(self) -> bool:
+        return self.measure in SUPPLY_MEASURES
+
+    @property
+    def allowed_a_year(self) -> float:
+        """How much of its measure the target allows."""
+        if self.volume_short:
+            return self.volume_short.value
+        return self.hours_short or self.customer_minutes or self.hours_a_year
+
+    @property
     def hours_a_year(self) -> float:
-        """The downtime that the target allows."""
+        """The downtime that the target allows, which is all if it is on the supply."""
         return self.hours or (1 - (self.availability or 0)) * HOURS_A_YEAR
+
+    @property
+    def unit(self) -> str:
+        """Its measure in words, to follow a number."""
+        if self.volume_short:
+            return "m3 short" if self.volume_short.has_unit else "of volume short"
+        return self.measure.replace("_", " ") if self.is_on_supply else "hours"
 
 
 def read_target(raw: object) -> Target:

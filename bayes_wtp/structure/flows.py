@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -13,9 +12,11 @@ from bayes_wtp.structure.bdd.builder import Bdd, BddBuilder, TooLargeError
 Flows = dict[float, Bdd]
 """Each flow that a member can carry, up to the demand, and when it does. The cases are disjoint."""
 
-MAX_FLOWS = 200
+MAX_FLOWS = 50_000
+_MAX_PAIRS = 2_000_000
+"""Of the flows of two members in parallel, each of which takes an operation on the diagram."""
 # A flow this near to the demand meets it.
-_DEMAND_TOLERANCE = 1e-7
+DEMAND_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -35,23 +36,50 @@ class FlowAlgebra:
         return self._collect([(flow, when), (otherwise, ~when)])
 
     def in_series(self, members: Sequence[Flows]) -> Flows:
-        return self._combine(min, members)
+        return self._combine(self._least_of, members)
 
     def in_parallel(self, members: Sequence[Flows]) -> Flows:
-        return self._combine(operator.add, members)
+        return self._combine(self._sum_of, members)
 
-    def _combine(self, join: Callable[[float, float], float], members: Sequence[Flows]) -> Flows:
+    def at_least(self, flows: Flows, levels: Iterable[float]) -> dict[float, Bdd]:
+        """Return when each of some levels is carried, the lowest first."""
+        carries = {}
+        when = self.builder.false
+        for level in sorted(levels, reverse=True):
+            when = carries[level] = when | flows.get(level, self.builder.false)
+        return dict(reversed(carries.items()))
+
+    def _combine(self, join: Callable[[Flows, Flows], Flows], members: Sequence[Flows]) -> Flows:
         def combine_two(first: Flows, second: Flows) -> Flows:
             self.builder.collect_garbage()
-            cases = [
-                (join(first_flow, second_flow), when_first & when_second)
-                for first_flow, when_first in first.items()
-                for second_flow, when_second in second.items()
-            ]
-            return self._collect(cases)
+            return join(first, second)
 
         # From the last member back, so that each adds its variables at the top of the diagram.
         return reduce(combine_two, reversed(members))
+
+    def _least_of(self, first: Flows, second: Flows) -> Flows:
+        levels = {*first, *second}
+        return self._collect(
+            (flow, when & other_carries[flow])
+            for flows, other_carries in (
+                (first, self.at_least(second, levels)),
+                (second, self.at_least(first, levels)),
+            )
+            for flow, when in flows.items()
+        )
+
+    def _sum_of(self, first: Flows, second: Flows) -> Flows:
+        if len(first) * len(second) > _MAX_PAIRS:
+            raise self._too_many_flows()
+        return self._collect(
+            (first_flow + second_flow, when_first & when_second)
+            for first_flow, when_first in first.items()
+            for second_flow, when_second in second.items()
+        )
+
+    def _too_many_flows(self) -> TooLargeError:
+        message = "the capacities add up to too many different flows. Round them to three digits."
+        return TooLargeError(message, self.place)
 
     def _collect(self, cases: Iterable[tuple[float, Bdd]]) -> Flows:
         """Merge the cases with the same flow, and drop those that cannot occur."""
@@ -60,12 +88,11 @@ class FlowAlgebra:
         for flow, when in cases:
             if when == never:
                 continue
-            meets_demand = flow > self.demand * (1 - _DEMAND_TOLERANCE)
+            meets_demand = flow > self.demand * (1 - DEMAND_TOLERANCE)
             level = self.demand if meets_demand else rounded_flow(flow)
             flows[level] = flows.get(level, never) | when
         if len(flows) > MAX_FLOWS:
-            message = f"the capacities add up to over {MAX_FLOWS} different flows. Round them."
-            raise TooLargeError(message, self.place)
+            raise self._too_many_flows()
         return flows
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import copy
 import graphlib
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
 
 from bayes_wtp._core.errors import InputError, Place, comma_list
 from bayes_wtp.processes.failure_process import SHOCKS
+from bayes_wtp.records.demand import demand_levels
 from bayes_wtp.spec.blocks import INLET, OUTLET, Block
 from bayes_wtp.spec.description import place_in_file
 from bayes_wtp.spec.plant import Plant
@@ -24,7 +24,7 @@ from bayes_wtp.spec.topology import (
 from bayes_wtp.structure.bdd.builder import Bdd, BddBuilder, TooLargeError, within_node_limit
 from bayes_wtp.structure.bdd.decision_diagram import DecisionDiagram
 from bayes_wtp.structure.bdd.minimal_sets import MinimalSets
-from bayes_wtp.structure.flows import FlowAlgebra, Flows, rounded_flow
+from bayes_wtp.structure.flows import DEMAND_TOLERANCE, FlowAlgebra, Flows, rounded_flow
 
 MAX_NETWORK_CUTS = 2000
 
@@ -51,7 +51,11 @@ class StructureFunction:
         its variable, its common cause and all the supports that it needs are up
 
     and a block if k out of its n members are, or if a path leads through its network. With a
-    demand, each member also has the `Flows` that it can carry.
+    demand, each member also has the `Flows` that it can carry, up to `demand`.
+
+    By default `demand` is the peak of the first year or, if that is less, all that the plant can
+    carry. A `ceiling` takes its place. Flows above `exact_up_to` may then be understated, where
+    branches side by side share an asset.
 
     Source: van de Loo and Smit (2018), sections 3.1.1 and 4.4.
 
@@ -73,7 +77,7 @@ class StructureFunction:
         By block, component and asset, when it is up, and what it carries.
     """
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, *, ceiling: float = 0.0, exact_up_to: float = 0.0) -> None:
         self.plant = plant
         self.blocks = all_blocks(plant)
         self.component_of = plant.assets
@@ -84,23 +88,36 @@ class StructureFunction:
             for name, cause in plant.common_causes.items()
             for asset in assets_in(plant, cause.of)
         }
-        self.demand = rounded_flow(plant.demand.value) if plant.demand else 0.0
+        mean, peak = demand_levels(plant) if plant.demand else (0.0, 0.0)
+        self.demand = rounded_flow(ceiling or peak) if plant.demand else 0.0
+        self._exact_up_to = rounded_flow(exact_up_to or peak)
         self.shock_variables = self._find_shock_variables()
         self.worse_states = self._find_worse_states()
         self.build_order = list(graphlib.TopologicalSorter(self.dependencies).static_order())
 
         self.bdd_builder = BddBuilder(dict.fromkeys(self._variable_order()))
-        self._algebra = FlowAlgebra(self.bdd_builder, self.demand, place_in_file(plant, "demand"))
         self.variable_up = dict(self.bdd_builder.variables)
         self.up: dict[str, Bdd] = {}
         self.flows: dict[str, Flows] = {}
+        self._build_all()
+
+        if not self.demand or ceiling or self.demand in self.flows[SYSTEM]:
+            return
+        most = max(self.flows[SYSTEM])
+        if most < mean * (1 - DEMAND_TOLERANCE):
+            message = f"with every asset up, the plant carries only {most:,.6g}"
+            if plant.demand.varies:
+                message += f", and the flow times the profile is {mean:,.6g} on average"
+            raise InputError(f"{message}. Check the capacities.", place_in_file(plant, "demand"))
+        self.demand = self._exact_up_to = most
+        self._build_all()
+
+    def _build_all(self) -> None:
+        place = place_in_file(self.plant, "demand")
+        self._algebra = FlowAlgebra(self.bdd_builder, self.demand, place)
         for name in self.build_order:
             with within_node_limit(self.place(name)):
                 self._build(name)
-        if self.demand and self.demand not in self.flows[SYSTEM]:
-            most = f"{max(self.flows[SYSTEM]):,.6g}"
-            message = f"with every asset up, the plant carries only {most}. Check the capacities."
-            raise InputError(message, place_in_file(plant, "demand"))
 
     def place(self, name: str) -> Place:
         """Locate a named block in the plant's file, or else the system."""
@@ -153,26 +170,23 @@ class StructureFunction:
                 stack += reversed(expanded_members(self.plant, block))
         return members, series_blocks
 
+    def carrying_blocks(self) -> list[str]:
+        """Return the named blocks that all water passes, and last the system."""
+        members, series_blocks = self.series_members()
+        return [name for name in self.blocks if name in members or name in series_blocks]
+
     def block_functions(self) -> dict[str, Bdd]:
         """Return when each block is up. One that all water passes must carry the demand."""
-        members, series_blocks = self.series_members()
-        carries_all = {member for member in (*members, *series_blocks) if isinstance(member, str)}
+        carrying = self.carrying_blocks()
         return {
-            name: self.meets_demand(name) if name in carries_all else self.up[name]
+            name: self.meets_demand(name) if name in carrying else self.up[name]
             for name in self.blocks
         }
 
-    def flow_steps(self) -> list[tuple[float, Bdd]]:
-        """Return the steps between the system's flows, each with when the plant delivers it.
-
-        The expected shortfall is the sum of each step times the probability that it is lost.
-        """
-        flows = self.flows[SYSTEM] if self.demand else {}
-        steps = []
-        for lower, upper in pairwise(sorted({0.0, *flows})):
-            cases = [when for flow, when in flows.items() if flow >= upper]
-            steps.append((upper - lower, self.bdd_builder.any_of(cases)))
-        return steps
+    def flow_levels(self, block: str) -> dict[float, Bdd]:
+        """Return a block's flows above zero, the lowest first, each with when it carries that."""
+        flows = self.flows[block]
+        return self._algebra.at_least(flows, set(flows) - {0.0})
 
     def with_exclusive_states(self, function: Bdd, names: Iterable[str]) -> Bdd:
         """Let a derated state among some variables count only while its asset is truly in it.
@@ -344,6 +358,7 @@ class StructureFunction:
     def _parallel_flows(self, members: Sequence[BlockMember]) -> Flows:
         """Add up the flows of some members, unless two share an asset that limits the flow."""
         seen: set[str] = set()
+        most = self.demand
         for member in members:
             contents = reachable_from(self.contents, *names_in(member))
             shared = [name for name in contents if name in seen and self._limits_the_flow(name)]
@@ -354,13 +369,18 @@ class StructureFunction:
                     "would count twice. Write those branches as one network.",
                     place_in_file(self.plant, "components", component, "capacity"),
                 )
+            for name in seen.intersection(contents, self.component_of):
+                most = min([most, *filter(None, self.flows[name])])
             seen.update(contents)
-        return self._algebra.in_parallel([self._member_flows(member) for member in members])
+        flows = self._algebra.in_parallel([self._member_flows(member) for member in members])
+        if most < self.demand:
+            return self._algebra.in_series([flows, {most: self.bdd_builder.true}])
+        return flows
 
     def _limits_the_flow(self, name: str) -> bool:
         """Say whether a name is an asset's that can carry some, but not all, of the demand."""
         return name in self.component_of and any(
-            0 < flow < self.demand for flow in self.flows[name]
+            0 < flow < self._exact_up_to for flow in self.flows[name]
         )
 
 

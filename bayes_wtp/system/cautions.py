@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_wtp._core.errors import comma_list
+from bayes_wtp.presentation.words import counted
+from bayes_wtp.spec.economics import HOURS_SHORT
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import all_blocks, all_dependencies, assets_in
 from bayes_wtp.structure.absent_assets import duty_shortfall_warnings
+from bayes_wtp.system.supply.storage import RUNS_DRY
 
+_UNRESOLVED_ERROR = 0.3
 _MAX_DOWNTIME_RATIO = 3
 """Between the members of a common cause, since the beta-factor model assumes similar assets."""
 
@@ -22,6 +27,7 @@ def cautions_on(plant: Plant, data: xr.Dataset) -> list[str]:
     return [
         *_blocks_never_seen_down(plant, hours_down),
         *duty_shortfall_warnings(plant),
+        *_unresolved_shortage(data),
         *_dissimilar_cause_members(plant, hours_down),
     ]
 
@@ -44,6 +50,33 @@ def _blocks_never_seen_down(plant: Plant, hours_down: pd.Series) -> Iterator[str
         yield (
             f"{comma_list(blocks)} was never down in the simulation. Read its downtime as too "
             "rare to measure, not as none."
+        )
+
+
+def _unresolved_shortage(data: xr.Dataset) -> Iterator[str]:
+    """Say if the tank ran dry in no history, or in too few for precise figures."""
+    if RUNS_DRY not in data:
+        return
+    histories = data.attrs["storage_histories"]
+    probability = data[RUNS_DRY].mean("draw", skipna=False).to_numpy()
+    is_unseen = np.isnan(probability)
+    if is_unseen.any():
+        # By the rule of three, with 95% confidence.
+        years = histories * is_unseen.sum()
+        when = (
+            "" if is_unseen.all() else f" in {counted(int(is_unseen.sum()), 'year')} of the horizon"
+        )
+        yield (
+            f"The tank never ran dry{when}, in {years:,} simulated years. Its chance of that is "
+            f"below 1 in {years // 3:,} a year. What is short is left blank, since it is too rare "
+            "to measure, and a price or a target counts it as none."
+        )
+        return
+    error = data[f"{HOURS_SHORT}_mc_error"].sum() / data[HOURS_SHORT].mean("draw").sum()
+    if error > _UNRESOLVED_ERROR:
+        yield (
+            f"The tank runs dry so seldom that a year's figures of supply have a Monte Carlo error "
+            f"of about {float(error):.0%}. Read them as rough, or lower the tolerance."
         )
 
 

@@ -32,6 +32,8 @@ class Options:
     downtime_floor: float = 0.0
     """In hours over the horizon. The tolerance of a plant that is down less is relative to this."""
 
+    follows_storage: bool = True
+    """Whether the water short is wanted after the tank, which takes a simulation."""
     splits_downtime: bool = False
     """Whether the downtime that planned work causes is wanted apart from the rest."""
 

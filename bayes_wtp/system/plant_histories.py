@@ -16,6 +16,7 @@ from bayes_wtp._core.arrays import FloatArray, FloatScalar, IntArray
 from bayes_wtp.engines.dependent.group import DependentGroup
 from bayes_wtp.engines.monte_carlo import simulation
 from bayes_wtp.engines.monte_carlo.process_arrays import Fleet
+from bayes_wtp.engines.stops import Stops
 from bayes_wtp.processes.asset_process import FAILURE
 from bayes_wtp.spec.description import place_in_file
 from bayes_wtp.spec.topology import assets_in
@@ -75,6 +76,31 @@ class DownIntervals(NamedTuple):
         return cls(*np.concatenate([empty, *blocks], axis=1))
 
 
+class AssetStops(NamedTuple):
+    """The turns of a lesser task of an asset in no group."""
+
+    variable: int
+    turns: Stops
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether they last as long in every history of every draw."""
+        duration = self.turns.duration
+        return not (duration.is_random or np.ptp(duration.mean()))
+
+    def sample(self, draw: int, histories: int, rng: np.random.Generator) -> FloatArray:
+        """Return the intervals of some histories, as the rows of `DownIntervals`."""
+        turns = self.turns
+        duration = turns.duration.take(draw % len(turns.duration.mean()))
+        history = np.repeat(np.arange(histories), len(turns.starts))
+        began = np.tile(turns.starts, histories)
+        ended = np.minimum(
+            began + duration.sample(rng, len(began)), np.tile(turns.limits, histories)
+        )
+        zeros = np.zeros(len(began))
+        return np.stack([history, zeros + self.variable, began, ended, zeros, zeros])
+
+
 class SimulatedGroup(NamedTuple):
     """A dependent group, with the index of each of its assets' variables."""
 
@@ -129,6 +155,13 @@ class PlantSimulator:
             group = dependent_group_of(context, name, assets, cohorts)
             self.groups.append(SimulatedGroup(name, group, self.variable_indices(assets)))
             cohorts = {asset: cohort for asset, cohort in cohorts.items() if asset not in assets}
+
+        self.stops = [
+            AssetStops(variable_index[asset], turns)
+            for asset, cohort in cohorts.items()
+            for turns in cohort.stops(self.horizon)
+        ]
+        """They are no part of what `simulate_independent_assets` gives."""
 
         fleets: dict[Hashable, dict[str, Cohort]] = {}
         for asset, cohort in cohorts.items():
@@ -202,6 +235,8 @@ class PlantSimulator:
         data = self.context.data_of(cohort.component)
         # A first stage of its own is a repair under way, or a replacement on day 0.
         if cohort.begins or cohort.later_phases or process.past or process.first_stage:
+            return cohort.key
+        if not all(task.every < np.inf for task in process.tasks):
             return cohort.key
         is_minimal_repair = process.clock and len(process.modes) == 1 and not process.repair_effect
         has_rate_factors = process.modulation or data.covariates or data.exposure is not None

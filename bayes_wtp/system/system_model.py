@@ -17,6 +17,7 @@ import numpy as np
 from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp.distributions.priors.domains import FRACTION
 from bayes_wtp.distributions.priors.prior import holds_prior
+from bayes_wtp.engines.cells import Cells
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import SYSTEM, assets_in
 from bayes_wtp.structure.bdd.builder import Bdd, within_node_limit
@@ -34,6 +35,8 @@ from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.cohorts import Cohort, cohorts_of
 from bayes_wtp.system.sources.curve_source import CurveSource
 from bayes_wtp.system.sources.group_source import GroupSource, group_source_of
+from bayes_wtp.system.supply.demand import DemandCurve
+from bayes_wtp.system.supply.shortfall import LoadDurationCurves, expected_shortfall
 
 
 class AssetRow(NamedTuple):
@@ -80,8 +83,12 @@ class SystemModel:
     source_counts: Mapping[int, int]
     """By source, how many times its events count: once for a group, and per asset for a cohort."""
     common_causes: Sequence[BetaFactorCause]
-    flow_steps: FloatArray
-    """With a demand, the flow that is lost when each root after the blocks is down."""
+    demand: DemandCurve | None
+    flow_levels: Mapping[str, FloatArray]
+    """By block that is held against the demand, its flows from zero up. The system is the last.
+
+    After those of the blocks, the diagram has a root for each of these flows above zero.
+    """
     varies: bool
     """Whether anything is uncertain. If not, one draw is enough."""
     shocks: Sequence[SharedShock]
@@ -131,15 +138,33 @@ class SystemModel:
         return by_root.reshape(-1, *values.shape[1:])
 
     def curves(
-        self, values: FloatArray, draws: IntArray, times: FloatArray
+        self, values: FloatArray, draws: IntArray, days: FloatArray, cells: Cells
     ) -> Iterator[FloatArray]:
-        """Yield the unavailability of each of `curve_names` and, with a demand, the shortfall."""
+        """Yield the unavailability of each of `curve_names`.
+
+        With a demand, the flow and the share of it that the plant is short follow. A block that is
+        held against a demand has, on each day, its mean over the mesh's interval.
+        """
         for counts in self.asset_counts.values():
-            yield _mean_over_assets(values, counts, times)
+            yield _mean_over_assets(values, counts, np.r_[days, cells.begins])
         by_root = self.root_unavailability(values, draws)
-        yield from by_root[: len(self.blocks)]
-        if len(self.flow_steps):
-            yield np.tensordot(self.flow_steps, by_root[len(self.blocks) :], 1)
+        by_block = dict(zip(self.blocks, by_root, strict=False))
+        shortfall: Sequence[FloatArray] = []
+        if self.demand:
+            loads = LoadDurationCurves.of(self.demand, cells)
+            growth = self.demand.growth_factors[draws]
+            first_root = len(self.blocks)
+            for block, levels in self.flow_levels.items():
+                end = first_root + len(levels) - 1
+                below_level = by_root[first_root:end, :, len(days) :]
+                in_cells = expected_shortfall(levels, below_level, growth, loads)
+                on_days = cells.interval_means(in_cells, days)
+                is_short, *shortfall = np.concatenate([on_days, in_cells], axis=-1)
+                if not self.demand.is_constant:
+                    by_block[block] = is_short
+                first_root = end
+        yield from by_block.values()
+        yield from shortfall
 
     def only_planned(self, values: FloatArray) -> FloatArray:
         """Return the rows as they are if only planned work takes an asset down."""
@@ -197,13 +222,19 @@ class SystemBuilder:
     ) -> SystemModel:
         """Return a variant's model, and add its sources.
 
-        The diagram's roots are the blocks and then the flow steps or, given `extra_roots` of a
+        The diagram's roots are the blocks and then the levels of flow or, given `extra_roots` of a
         `structure`, the system and then those.
         """
         plant = context.plant
-        structure = structure or StructureFunction(plant)
+        demand = DemandCurve.of(context) if plant.demand and extra_roots is None else None
+        if structure is None:
+            # This refuses a demand that the plant cannot carry.
+            structure = StructureFunction(plant)
+            if demand and not demand.is_constant:
+                highest = demand.highest
+                structure = StructureFunction(plant, ceiling=highest, exact_up_to=highest)
         cohorts = cohorts_of(context, self.cohorts)
-        diagram, blocks, flow_steps = _decision_diagram(structure, extra_roots)
+        diagram, blocks, flow_levels = _decision_diagram(structure, extra_roots, demand)
         layout = _RowLayout(plant, diagram)
 
         subdiagrams = [
@@ -231,6 +262,7 @@ class SystemBuilder:
             indices = [layout.variable_index[name] for name in names]
             shocks.append(shared_shock(context, component, indices, cohorts[names[0]]))
         has_varying_source = any(self.sources[source].varies for source in layout.source_counts)
+        has_uncertain_demand = bool(demand and demand.is_uncertain)
         return SystemModel(
             blocks=blocks,
             diagram=collapse_subdiagrams(diagram, subdiagrams) if subdiagrams else diagram,
@@ -238,8 +270,9 @@ class SystemBuilder:
             asset_counts=layout.asset_counts,
             source_counts=layout.source_counts,
             common_causes=common_causes,
-            flow_steps=flow_steps,
-            varies=holds_prior(plant.common_causes) or has_varying_source,
+            demand=demand,
+            flow_levels=flow_levels,
+            varies=holds_prior(plant.common_causes) or has_varying_source or has_uncertain_demand,
             shocks=shocks,
             failure_rows=layout.failure_rows,
             planned_passages=layout.planned_passages,
@@ -253,24 +286,27 @@ class _RootedDiagram(NamedTuple):
 
     diagram: DecisionDiagram
     blocks: tuple[str, ...]
-    flow_steps: FloatArray
+    flow_levels: dict[str, FloatArray]
 
 
 def _decision_diagram(
-    structure: StructureFunction, extra_roots: Sequence[Bdd] | None
+    structure: StructureFunction, extra_roots: Sequence[Bdd] | None, demand: DemandCurve | None
 ) -> _RootedDiagram:
+    carrying = []
+    if demand:
+        carrying = [SYSTEM] if demand.is_constant else structure.carrying_blocks()
     with within_node_limit(structure.place(SYSTEM)):
         if extra_roots is None:
             blocks = structure.block_functions()
-            flow_steps = structure.flow_steps()
         else:
             blocks = {SYSTEM: structure.meets_demand(SYSTEM)}
-            flow_steps = []
-    flow_roots = [root for _flow, root in flow_steps]
+        carries = {block: structure.flow_levels(block) for block in carrying}
+    flow_roots = [root for by_level in carries.values() for root in by_level.values()]
     diagram = structure.diagram([*blocks.values(), *flow_roots, *(extra_roots or ())])
     if structure.shock_variables:
         diagram = diagram.sorted_by_level()
-    return _RootedDiagram(diagram, tuple(blocks), np.array([flow for flow, _root in flow_steps]))
+    flow_levels = {block: np.array([0.0, *by_level]) for block, by_level in carries.items()}
+    return _RootedDiagram(diagram, tuple(blocks), flow_levels)
 
 
 class _RowLayout:

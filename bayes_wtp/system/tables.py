@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_wtp._core.arrays import AnyArray, FloatArray
+from bayes_wtp._core.arrays import AnyArray, FloatArray, Floats
 from bayes_wtp._core.summaries import SUMMARY_COLUMNS, credible_columns, credible_summary
+from bayes_wtp.spec.economics import CUSTOMER_MINUTES, HOURS_SHORT, VOLUME_SHORT
+from bayes_wtp.system.supply.storage import RUNS_DRY
 
 
 def downtime_table(data: xr.Dataset, probability: float, start_date: float | None) -> pd.DataFrame:
@@ -53,3 +55,30 @@ def with_dates(table: pd.DataFrame, start_date: float | None) -> pd.DataFrame:
 def _dates(day_numbers: FloatArray) -> AnyArray:
     """Return the date of each moment. One that rounding puts just before midnight is after it."""
     return np.floor(day_numbers + 1e-6).astype("datetime64[D]")
+
+
+def supply_table(
+    data: xr.Dataset, hours_in_year: FloatArray, probability: float, start_date: float | None
+) -> pd.DataFrame:
+    """Return each measure of the water delivered by year, with its credible interval."""
+    # An earlier version stored only the hours down and the shortfall.
+    hours_short = data.get(HOURS_SHORT, data["hours_down"][-1]).to_numpy()
+    shortfall = data["shortfall"].to_numpy()
+    # Each measure, with the stored one that it follows from and its factor on that one's error.
+    measures: dict[str, tuple[FloatArray, str, Floats]] = {
+        "demand_met": (1 - hours_short / hours_in_year, HOURS_SHORT, 1 / hours_in_year),
+        "shortfall": (shortfall, VOLUME_SHORT, 1 / hours_in_year),
+        VOLUME_SHORT: (shortfall * hours_in_year, VOLUME_SHORT, 1.0),
+        HOURS_SHORT: (hours_short, HOURS_SHORT, 1.0),
+    }
+    for name in (CUSTOMER_MINUTES, RUNS_DRY):
+        if name in data:
+            measures[name] = data[name].to_numpy(), name, 1.0
+
+    tables = []
+    for measure, (draws, stored, factor) in measures.items():
+        columns = {"measure": measure, "year": data["year"], **credible_columns(draws, probability)}
+        if RUNS_DRY in data:
+            columns["mc_error"] = data[f"{stored}_mc_error"].to_numpy() * factor
+        tables.append(pd.DataFrame(columns))
+    return with_dates(pd.concat(tables, ignore_index=True), start_date)

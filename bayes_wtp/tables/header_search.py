@@ -189,7 +189,8 @@ def _missing_columns_error(
     header = max(tried, key=likeness_to_a_header)
     stated = stated_headers(source)
     specs = {column.name: column for column in columns}
-    missing = _missing(header, columns, stated)
+    # Where no column is required, any one would do.
+    missing = _missing(header, columns, stated) or [columns[0].name]
     unused = header.unused_positions
     proposed: dict[str, object] = dict(source.columns)
     for name in missing:
@@ -200,7 +201,7 @@ def _missing_columns_error(
     sought = " or ".join(f"'{_NUMBERED.sub('', stated.get(name, name))}'" for name in missing)
     present = comma_list((quoted(cell) for cell in header.cells if cell), limit=30)
     message = (
-        f"there is no column {sought or 'that is of use'}. The headers seem to be {present}. "
+        f"there is no column {sought}. The headers seem to be {present}. "
         f"Rename them, or say which is which, perhaps as columns: {as_yaml(proposed)}."
     )
     for column in columns:

@@ -211,11 +211,21 @@ def test_flows_that_make_no_sense_are_refused(system, demand, message):
         run(bw.Plant(horizon="1 year", components=components, system=system, demand=demand))
 
 
-def test_too_many_different_flows_are_refused():
-    components = {f"U{power}": average(0.1, capacity=2**power) for power in range(10)}
+def test_a_thousand_different_flows():
+    # Each sum of the capacities is as likely as any other.
+    components = {f"U{power}": average(0.5, capacity=2**power) for power in range(10)}
     system = {"parallel": list(components)}
-    with pytest.raises(bw.InputError, match="over 200 different flows"):
-        run(bw.Plant(horizon="1 year", components=components, system=system, demand=1000))
+    result = run(bw.Plant(horizon="1 year", components=components, system=system, demand=1000))
+    assert hours(result) / HOURS == pytest.approx(1000 / 1024)
+    shortfall = result.supply().set_index("measure").loc["shortfall", "mean"]
+    assert shortfall == pytest.approx(1000 * 1001 / 2 / 1024)
+
+
+def test_too_many_different_flows_are_refused():
+    components = {f"U{power}": average(0.1, capacity=2**power) for power in range(17)}
+    system = {"parallel": list(components)}
+    with pytest.raises(bw.InputError, match="too many different flows"):
+        run(bw.Plant(horizon="1 year", components=components, system=system, demand=100_000))
 
 
 def test_a_beta_factor():

@@ -25,7 +25,7 @@ from bayes_wtp.inference.fitting import FitOptions, fit_components
 from bayes_wtp.records import read_records
 from bayes_wtp.records.logs.cutoff import Cutoff
 from bayes_wtp.records.logs.failure_log import FailureLog
-from bayes_wtp.spec.changes.variants import PlantVariant
+from bayes_wtp.spec.changes.variants import PlantVariant, without_supply
 from bayes_wtp.spec.components import RepairableComponent
 from bayes_wtp.spec.components.failure_modes import CompetingRisksComponent
 from bayes_wtp.spec.plant import Plant
@@ -154,13 +154,12 @@ class Trial:
                     name: mode.model_copy(update={"repair": None})
                     for name, mode in component.modes.items()
                 }
-        return self.plant.model_copy(
+        return without_supply(self.plant).model_copy(
             update={
                 "components": {self.name: component.model_copy(update=keys)},
                 "start": "records",
                 "horizon": self.edges_after[-1] - self.cut,
                 "system": None,
-                "demand": None,
                 "blocks": {},
                 "groups": {},
                 "common_causes": {},

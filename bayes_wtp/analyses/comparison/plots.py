@@ -47,7 +47,7 @@ def plot_scenario_downtime(downtime: pd.DataFrame, plant: Plant, ax: Axes | None
         ax.yaxis.set_major_formatter("{x:,g}")
     else:
         ax.set_ylim(bottom=0)
-    if plant.target:
+    if plant.target and not plant.target.is_on_supply:
         ax.axhline(plant.target.hours_a_year, color="black", linewidth=0.8, ls="--", label="target")
         legend(ax, beside=True)
     return ax

@@ -31,6 +31,7 @@ from bayes_wtp.system.evaluation.chunks import (
     PlantResults,
     concatenate_results,
 )
+from bayes_wtp.system.evaluation.delivery import after_storage
 from bayes_wtp.system.evaluation.monte_carlo_error import size_and_presolve
 from bayes_wtp.system.evaluation.results import numerical_doubts, yearly_dataset
 from bayes_wtp.system.options import Options
@@ -153,13 +154,15 @@ def run_forecast(context: AnalysisContext) -> Forecast:
         )
 
     results = concatenate_results(by_chunk)
-    data = yearly_dataset(whole, model, results, monte_carlo_error)
+    connections = context.plant.connections
+    data = yearly_dataset(whole, model, results, monte_carlo_error, connections=connections)
+    (data,) = after_storage([context], [data])
     data = data.assign_coords(day=whole.days, statistic=list(SUMMARY_COLUMNS))
     data["unavailability_band"] = ("block", "statistic", "day"), np.stack(summaries)
     data["unavailability_mc_error"] = ("block", "day"), monte_carlo_error.by_day
     data["asset_outlook"] = _asset_outlook(context.plant, results, probability)
     doubts = context.posterior.doubts + numerical_doubts(whole, results, monte_carlo_error)
-    data.attrs = _attributes(context, whole, cautions=_cautions(context, data), doubts=doubts)
+    data.attrs |= _attributes(context, whole, cautions=_cautions(context, data), doubts=doubts)
     return Forecast(data, curves)
 
 

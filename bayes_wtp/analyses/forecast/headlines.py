@@ -8,17 +8,21 @@ from dataclasses import dataclass
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.summaries import credible_summary
 from bayes_wtp._core.units import HOURS_A_DAY, YEAR, duration_in_words
-from bayes_wtp.analyses.forecast.result import Forecast
+from bayes_wtp.analyses.forecast.result import Forecast, yearly_data
 from bayes_wtp.presentation.words import (
     format_availability,
     format_level,
     format_number,
     format_probability,
+    format_rare_probability,
 )
 from bayes_wtp.spec.changes.variants import PlantVariant
 from bayes_wtp.spec.description import last_whole_year
+from bayes_wtp.spec.economics import HOURS_SHORT
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import SYSTEM, all_blocks, all_dependencies, expanded_members
+from bayes_wtp.system.evaluation.delivery import yearly_loss
+from bayes_wtp.system.supply.storage import RUNS_DRY
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,11 @@ def downtime_in_words(plant: Plant, forecast: Forecast) -> list[DowntimeInWords]
 
 
 def headlines(variant: PlantVariant, forecast: Forecast) -> list[str]:
-    lines = cause(variant, forecast), _target_in_words(variant.plant, forecast)
+    lines = (
+        cause(variant, forecast),
+        _supply_in_words(variant.plant, forecast),
+        _target_in_words(variant.plant, forecast),
+    )
     return [line for line in lines if line]
 
 
@@ -121,12 +129,29 @@ def _share_of_year(variant: PlantVariant, member: str, year: int) -> float:
     return 1.0 if first_day <= (year - 1) * YEAR else 0.0
 
 
+def _supply_in_words(plant: Plant, forecast: Forecast) -> str:
+    """Say how much of the downtime gets past the tank."""
+    data = yearly_data(forecast)
+    if RUNS_DRY not in data:
+        return ""
+    if data[HOURS_SHORT].isnull().all():
+        return "After the tank, a shortage is too rare to measure."
+    hours = yearly_loss(data, HOURS_SHORT).sum(axis=1) / max(plant.horizon / YEAR, 1)
+    statement = _statement("", hours, YEAR, forecast.probability)
+    within = f" ({statement.interval})" if statement.interval else ""
+    chance = format_rare_probability(yearly_loss(data, RUNS_DRY).mean())
+    return (
+        f"After the tank, customers are short of water for {statement.hours} hours in an average "
+        f"year{within}. The chance that it runs dry in such a year is {chance}."
+    )
+
+
 def _target_in_words(plant: Plant, forecast: Forecast) -> str:
     """Say how likely the plant is to keep to its target, and when it may first miss it."""
     if not plant.target:
         return ""
     missed_by = forecast.target().set_index("year")["first_missed"].cumsum()
-    target = f"{round(plant.target.hours_a_year, 3):,g} hours a year"
+    target = f"{round(plant.target.allowed_a_year, 3):,.10g} {plant.target.unit} a year"
     if plant.target.availability is not None:
         target += f" ({100 * plant.target.availability:.10g}% available)"
     probability = format_probability(1 - missed_by.iloc[-1])

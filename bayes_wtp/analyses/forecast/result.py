@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +19,7 @@ from bayes_wtp._core.errors import InputError, suggest
 from bayes_wtp._core.files import replacing_files
 from bayes_wtp._core.moments import day_number
 from bayes_wtp._core.storage import PathLike, open_stored
-from bayes_wtp._core.summaries import credible_columns, credible_summary
+from bayes_wtp._core.summaries import credible_summary
 from bayes_wtp._core.units import HOURS_A_DAY, YEAR, duration_in_words
 from bayes_wtp._core.validation import SpecError
 from bayes_wtp.analyses.forecast.plots import plot_availability, plot_downtime
@@ -29,7 +29,14 @@ from bayes_wtp.presentation.notebook import MAX_ROWS, NotebookDisplay, rows_left
 from bayes_wtp.presentation.words import format_level, format_number
 from bayes_wtp.spec.service_levels import read_target
 from bayes_wtp.spec.topology import SYSTEM
-from bayes_wtp.system.tables import curve_table, downtime_table, events_table, with_dates
+from bayes_wtp.system.evaluation.delivery import HOURS_DOWN, yearly_loss
+from bayes_wtp.system.tables import (
+    curve_table,
+    downtime_table,
+    events_table,
+    supply_table,
+    with_dates,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -211,13 +218,14 @@ class Forecast(NotebookDisplay):
         worst_first = ["hours_down", "failures"]
         return table.sort_values(worst_first, ascending=False, kind="stable", ignore_index=True)
 
-    def target(self, target: str | float | None = None) -> pd.DataFrame:
-        """Return the probability that each year's expected downtime keeps to a target.
+    def target(self, target: str | float | Mapping[str, object] | None = None) -> pd.DataFrame:
+        """Return the probability that each year's expected loss keeps to a target.
 
         Parameters
         ----------
-        target : str or float, optional
-            An availability such as ``"99.9%"``, or ``"40 hours"`` a year; by default the plant's.
+        target : str, float or dict, optional
+            An availability such as ``"99.9%"``, ``"40 hours"`` a year, or the keys of a target such
+            as ``{"hours_short": 2}``; by default the plant's.
 
         Returns
         -------
@@ -230,11 +238,17 @@ class Forecast(NotebookDisplay):
         if target is None:
             raise InputError("the plant has no target. Name one, as in target('99.9%').")
         try:
-            hours_allowed = read_target(target).hours_a_year * self._days_in_year / YEAR
+            stated = read_target(target)
         except ValueError as error:
             fault = error if isinstance(error, SpecError) else f"'{target}' is out of range."
             raise InputError(f"target: {fault}") from None
-        is_met = self.hours_down.to_numpy()[-1] <= hours_allowed
+        if stated.measure != HOURS_DOWN and stated.measure not in self._data:
+            raise InputError(
+                f"target: the forecast has no {stated.measure}. That needs a 'demand', and "
+                "customer minutes need 'connections' too."
+            )
+        allowed = stated.allowed_a_year * self._days_in_year / YEAR
+        is_met = yearly_loss(self._data, stated.measure) <= allowed
         met_so_far = np.minimum.accumulate(is_met, axis=1).mean(axis=0)
         met_before = np.r_[1, met_so_far[:-1]]
         table = pd.DataFrame(
@@ -255,23 +269,15 @@ class Forecast(NotebookDisplay):
             The table of ``supply.csv``, by ``measure`` and ``year``. ``demand_met`` is the chance
             that the demand is met at a moment. ``shortfall`` is the mean flow that is missing, in
             m3/h or the plant's own unit, and ``volume_short`` that flow times the year's hours.
+            ``hours_short`` are those in which any is missing, and ``customer_minutes`` need the
+            plant's ``connections``. All are after storage. With a tank, ``runs_dry`` is the chance
+            of a dry tank in the year, and each row has its ``mc_error``. A figure that is too rare
+            for the simulation to see is NaN.
         """
         if "shortfall" not in self._data:
             raise InputError("the plant has no 'demand'. Add one, and each component's 'capacity'.")
         hours_in_year = self._days_in_year * HOURS_A_DAY
-        shortfall = self._data["shortfall"].to_numpy()
-        draws_of = {
-            "demand_met": 1 - self.hours_down.to_numpy()[-1] / hours_in_year,
-            "shortfall": shortfall,
-            "volume_short": shortfall * hours_in_year,
-        }
-        tables = []
-        for measure, draws in draws_of.items():
-            interval = credible_columns(draws, self.probability)
-            tables.append(
-                pd.DataFrame({"measure": measure, "year": self._data["year"], **interval})
-            )
-        return with_dates(pd.concat(tables, ignore_index=True), self._start_date)
+        return supply_table(self._data, hours_in_year, self.probability, self._start_date)
 
     def plot(self, block: str = SYSTEM, *, yearly: bool = False, ax: Axes | None = None) -> Axes:
         """Plot a block's availability against time, with its credible band.

@@ -29,7 +29,11 @@ def plant_pieces(plant: Plant, forecast: Forecast) -> Iterator[Markup]:
             "the parameters and the start is of the plant before them."
         )
     if plant.demand:
-        yield footnote(f"The plant is up only while it can carry the demand of {plant.demand}.")
+        demand = (
+            "the demand of the hour" if plant.demand.varies else f"the demand of {plant.demand}"
+        )
+        before_tank = " That is before its tank." if plant.storage or plant.reservoir else ""
+        yield footnote(f"The plant is up only while it can carry {demand}.{before_tank}")
     if diagrams.has_gates(plant):
         yield footnote("The same as a fault tree. A gate k/n fails when k of its n members have.")
         yield _across_the_page(diagrams.fault_tree_diagram(plant))

@@ -86,3 +86,16 @@ def days_by_period(
     from_changes = sum_by_cell(changes * (edges[period + 1] - moments))
     days = down_at_the_start * np.diff(edges) + from_changes
     return np.where(np.abs(days) > 1e-9, days, 0.0)
+
+
+def without_overlaps(
+    row: IntArray, began: FloatArray, ended: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Trim from each interval what earlier ones of its row cover."""
+    order = np.lexsort((began, row))
+    # With this added, the rows follow each other in time.
+    offset = row[order] * (1 + ended.max(initial=0))
+    covered_until = np.maximum.accumulate(np.r_[0, ended[order] + offset])[:-1] - offset
+    trimmed = began.copy()
+    trimmed[order] = np.maximum(began[order], covered_until)
+    return trimmed, np.maximum(ended, trimmed)

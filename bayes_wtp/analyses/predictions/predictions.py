@@ -28,14 +28,21 @@ from bayes_wtp.analyses.predictions.periods import (
     days_by_period,
     period_edges,
     period_in_days,
+    without_overlaps,
 )
+from bayes_wtp.engines.mesh import FREQUENT
 from bayes_wtp.inference.posterior.posterior import Posterior
 from bayes_wtp.processes.asset_process import FAILURE
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.structure.structure_function import derated_variable
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.options import Options
-from bayes_wtp.system.plant_histories import MAX_EVENTS_PER_BATCH, BatchSeed, PlantSimulator
+from bayes_wtp.system.plant_histories import (
+    MAX_EVENTS_PER_BATCH,
+    BatchSeed,
+    DownIntervals,
+    PlantSimulator,
+)
 
 MEASURES = ("failures", "hours_down")
 
@@ -119,6 +126,7 @@ def simulate_periods(
     counter = _PeriodCounter(context, edges, watched)
     simulator = counter.simulator
     events = simulator.events_per_history
+    events += sum(len(stops.turns.starts) for stops in counter.rarer_stops)
     wanted = max(_USUAL_EVENTS / events, min(_ENOUGH_HISTORIES, _MAX_EVENTS / events))
     allowed = min(
         _MAX_HISTORIES_OF_GROUPS if simulator.groups else _MAX_HISTORIES,
@@ -152,6 +160,9 @@ class _PeriodCounter:
         ]
         variable_of = {name: variable for variable, name in enumerate([*assets, *derated_states])}
         self.simulator = PlantSimulator(context, variable_of)
+        stops = self.simulator.stops if watched is None else []
+        self.frequent_stops = [each for each in stops if each.turns.task.every < FREQUENT]
+        self.rarer_stops = [each for each in stops if each.turns.task.every >= FREQUENT]
         self.seed = context.options.seed
         self.edges = edges
         self.watched = watched
@@ -172,6 +183,10 @@ class _PeriodCounter:
     ) -> tuple[FloatArray, FloatArray]:
         rng = np.random.default_rng([*seed, 2])
         intervals = self.simulator.simulate_independent_assets(histories, seed, rng)
+        if self.rarer_stops:
+            draw = seed[1] % self.simulator.context.draws
+            stops = [stops.sample(draw, histories, rng) for stops in self.rarer_stops]
+            intervals = DownIntervals.concatenate([np.stack(intervals), *stops])
         # The variables after those of the assets are derated states.
         is_down = intervals.variable < len(self.component_of)
         if self.watched is not None:
@@ -185,9 +200,37 @@ class _PeriodCounter:
         row = self.component_of[asset] * histories + history
         is_counted = (intervals.is_counted[is_down] > 0) & (began >= first) & (began < last)
         failures = count_by_period(row[is_counted], began[is_counted], self.edges, shape)
-        moments = np.clip([began, ended], first, last).ravel()
+        began, ended = np.clip([began, ended], first, last)
+        if self.rarer_stops:
+            began, ended = without_overlaps(asset * histories + history, began, ended)
         changes = np.repeat([1.0, -1.0], len(row))
-        return failures, days_by_period(np.tile(row, 2), moments, changes, self.edges, shape)
+        days_down = days_by_period(np.tile(row, 2), np.r_[began, ended], changes, self.edges, shape)
+        if self.frequent_stops:
+            days_down += self._frequent_stop_days(days_down, seed, rng)
+        return failures, days_down
+
+    def _frequent_stop_days(
+        self, days_down: FloatArray, seed: BatchSeed, rng: np.random.Generator
+    ) -> FloatArray:
+        """Return what one sample of them adds. They are spread evenly over the other downtime."""
+        draw = seed[1] % self.simulator.context.draws
+        stops = DownIntervals.concatenate(
+            [each.sample(draw, 1, rng) for each in self.frequent_stops]
+        )
+        asset = stops.variable.astype(int)
+        began, ended = without_overlaps(asset, stops.began, stops.ended)
+        components, _, periods = days_down.shape
+        days_stopped = days_by_period(
+            np.tile(self.component_of[asset], 2),
+            np.r_[began, ended],
+            np.repeat([1.0, -1.0], len(asset)),
+            self.edges,
+            (components, 1, periods),
+        )
+        asset_days = np.zeros((components, 1, periods))
+        in_service = np.diff(np.maximum(self.edges, self.days_added[:, None]))
+        np.add.at(asset_days[:, 0], self.component_of, in_service)
+        return days_stopped * (1 - days_down / np.maximum(asset_days, 1e-9))
 
     def _add_groups(
         self, failures: FloatArray, days_down: FloatArray, histories: int, seed: BatchSeed

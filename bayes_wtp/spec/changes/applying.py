@@ -19,6 +19,7 @@ from bayes_wtp.spec.groups import CommonCause, Group
 from bayes_wtp.spec.merging import changed_component, merge_keys
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.scenarios import Scenario
+from bayes_wtp.spec.supply import Storage
 from bayes_wtp.spec.topology import (
     SYSTEM,
     all_blocks,
@@ -87,7 +88,8 @@ def _changed_plant(
                 "system": blocks[SYSTEM],
                 "groups": _sets_without(groups, removed),
                 "common_causes": _sets_without(causes, removed),
-                "demand": change.demand or old.demand,
+                "demand": old.demand.changed_by(change.demand) if old.demand else change.demand,
+                **_storage_after(change),
                 "changes": (*old.changes, change),
             }
         )
@@ -105,6 +107,13 @@ def _changed_plant(
         plant = plant_without(removed)
     _check_nothing_refers_to(plant, removed)
     return plant
+
+
+def _storage_after(change: Scenario) -> dict[str, object]:
+    """A change's tank takes the place of the plant's, in whichever way that is written."""
+    if not change.storage:
+        return {}
+    return {"storage": Storage.model_construct(volume=change.storage.volume), "reservoir": None}
 
 
 def _all_names(blocks: Collection[str], assets: _AssetsByComponent) -> list[str]:

@@ -15,6 +15,7 @@ from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.changes.applying import apply_change
 from bayes_wtp.spec.components import Component
 from bayes_wtp.spec.consistency.whole_plant import require_system
+from bayes_wtp.spec.economics import SUPPLY_MEASURES
 from bayes_wtp.spec.in_service import plant_in_service
 from bayes_wtp.spec.merging import START_KEYS, restates_scale
 from bayes_wtp.spec.plant import Plant
@@ -119,17 +120,25 @@ class PlantVariant:
     def component_alone(self, name: str) -> PlantVariant:
         """Return one component by itself, its assets in series."""
         component = self.plant.components[name].without_ties()
-        plant = self.plant.model_copy(
+        plant = without_supply(self.plant).model_copy(
             update={
                 "components": {name: component},
                 "system": Block(series=(name,)),
-                "demand": None,
                 "blocks": {},
                 "groups": {},
                 "common_causes": {},
             }
         )
         return replace(self, plant=plant)
+
+
+def without_supply(plant: Plant) -> Plant:
+    """Return a plant with no demand, and nothing that is stated in terms of one."""
+    keys: dict[str, object] = dict.fromkeys(("demand", "storage", "connections"))
+    keys["economics"] = plant.economics.model_copy(update=dict.fromkeys(SUPPLY_MEASURES))
+    if plant.target and plant.target.is_on_supply:
+        keys["target"] = None
+    return plant.model_copy(update=keys)
 
 
 def variants_of(plant: Plant) -> list[PlantVariant]:
@@ -255,9 +264,15 @@ def _check_last_change(variant: PlantVariant) -> None:
         raise SpecError(message)
     if change.after >= plant.horizon:
         raise SpecError("this is beyond the horizon.", "after")
-    if change.after and not (added or change.replace):
-        message = "only assets that are added or replaced can wait; other changes hold throughout."
+    if change.after and not (added or change.replace or change.storage):
+        message = (
+            "only assets that are added or replaced can wait, and a tank; other changes hold "
+            "throughout."
+        )
         raise SpecError(f"{message} Remove this.", "after")
+    if change.storage and change.storage.cost is not None and change.investment is not None:
+        message = "'investment' pays for all that the change brings. Keep one of the two."
+        raise SpecError(message, "storage", "cost")
     if change.duration and not change.replace:
         raise SpecError("this is the time that 'replace' takes. Add that.", "duration")
     for asset in variant.replaced_by:

@@ -1,4 +1,4 @@
-"""The checks of a plant as a whole, and those of its blocks, supports and capacities."""
+"""The checks of a plant as a whole, and those of its blocks and supports."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from bayes_wtp.spec.consistency.dependence import (
 )
 from bayes_wtp.spec.consistency.misplaced_parameters import parameter_warnings
 from bayes_wtp.spec.consistency.names import require_known, unique_member_names
+from bayes_wtp.spec.consistency.supply import check_supply
 from bayes_wtp.spec.description import PlantDescription, place_in_file
 from bayes_wtp.spec.scenarios import BASE
 from bayes_wtp.spec.topology import (
@@ -47,7 +48,7 @@ def check_plant(plant: PlantDescription) -> None:
         for keys, block in outer.walk(*outer_keys):
             _check_block(plant, block, keys, member_names)
     _check_has_no_cycle(plant)
-    _check_capacities(plant)
+    check_supply(plant)
     check_dependence(plant)
     if BASE in plant.scenarios:
         raise SpecError(f"'{BASE}' is the plant as it is. Choose another name.", "scenarios", BASE)
@@ -181,18 +182,3 @@ def _check_has_no_cycle(plant: PlantDescription) -> None:
         asset = next(name for name in cycle if name in plant.assets)
         message = f"this goes round in a circle: {' depends on '.join(cycle)}. Break it."
         raise SpecError(message, "components", plant.assets[asset], "needs") from None
-
-
-def _check_capacities(plant: PlantDescription) -> None:
-    if not plant.demand:
-        return
-    capacities = {
-        asset: plant.components[name].value_for_asset("capacity", asset)
-        for asset, name in plant.assets.items()
-    }
-    if not any(capacities.values()):
-        raise SpecError("no component has a 'capacity'. Add those that limit the flow.", "demand")
-    for asset, capacity in capacities.items():
-        if capacity and capacity.has_unit != plant.demand.has_unit:
-            message = "only one of this and the demand has a unit. Write both as in '600 m3/h'."
-            raise SpecError(message, "components", plant.assets[asset], "capacity")

@@ -35,6 +35,7 @@ def plant_to_yaml(plant: PlantDescription, destination: Path) -> str:
     folder = folder_of(plant)
     if plant.experts:
         _relocate_files(plant.experts, keys.get("experts"), folder, destination)
+    _relocate_profiles(keys, folder, destination)
     for name, component in plant.components.items():
         written_records = keys["components"][name].get("records")
         _relocate_files(component.records, written_records, folder, destination)
@@ -60,6 +61,19 @@ def _relocate_files(
                 written[key] = path
             else:
                 written[key] = written[key] | {"file": path}
+
+
+def _relocate_profiles(keys: dict[str, Any], folder: Path, destination: Path) -> None:
+    """Do the same for each demand that comes from a file: the plant's, and those of changes."""
+    for holder in (keys, *keys.get("changes", ()), *keys.get("scenarios", {}).values()):
+        demand = holder.get("demand")
+        if not isinstance(demand, dict):
+            continue
+        profile = demand.get("profile")
+        if isinstance(profile, str):
+            demand["profile"] = relative_path(folder / profile, start=destination)
+        elif isinstance(profile, dict) and "file" in profile:
+            profile["file"] = relative_path(folder / profile["file"], start=destination)
 
 
 def _plain_value(value: object) -> Any:

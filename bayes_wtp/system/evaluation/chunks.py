@@ -11,10 +11,11 @@ import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp._core.units import HOURS_A_DAY, round_mantissa
+from bayes_wtp.engines.cells import Cells
 from bayes_wtp.engines.mesh import build_mesh
 from bayes_wtp.engines.time_grid import TimeGrid
+from bayes_wtp.spec.topology import SYSTEM
 from bayes_wtp.system.context import AnalysisContext
-from bayes_wtp.system.evaluation.cells import Cells
 from bayes_wtp.system.sources.curve_source import (
     CurveSource,
     DrawIndex,
@@ -94,7 +95,7 @@ class PlantResults(NamedTuple):
     unavailability: FloatArray
     """By block, draw and day."""
     hours_down: FloatArray
-    """By block, draw and year. With a demand, a last row has the shortfall times the hours."""
+    """By block, draw and year. With a demand, two last rows have the shortfall and its share."""
     events: FloatArray
     """By event, draw and year."""
     discretisation_error: FloatArray
@@ -239,7 +240,7 @@ class Chunk:
 
     def combine(self, model: SystemModel, curves: SourceCurves) -> BlockResults:
         """Evaluate a system model on the sources' curves."""
-        block_curves = list(model.curves(curves.values, self.draws, curves.times))
+        block_curves = list(model.curves(curves.values, self.draws, curves.days, curves.cells))
         without_shortfall = block_curves[: len(model.curve_names)]
         return BlockResults(
             unavailability=[curves.on_days(curve) for curve in without_shortfall],
@@ -317,7 +318,12 @@ class Chunk:
             return np.zeros((0, len(self.draws), self._year_count))
         in_cells = curves.values[..., len(self.days) :]
         planned = replace(curves, values=model.only_planned(in_cells), days=np.empty(0))
-        return self.combine(model, planned).hours_down[: len(model.curve_names)]
+        hours = self.combine(model, planned).hours_down
+        if model.demand and model.flow_levels[SYSTEM][-1] < model.demand.highest * (1 - 1e-7):
+            # A demand above all the capacity is no result of planned work.
+            all_up = replace(planned, values=np.zeros(planned.values.shape))
+            hours = np.maximum(hours - self.combine(model, all_up).hours_down, 0)
+        return hours[: len(model.curve_names)]
 
     def _draws_that_fit(self, cells: int) -> float:
         """Return how many draws fit in a chunk's memory, on a mesh of so many cells."""

@@ -7,6 +7,7 @@ import xarray as xr
 
 from bayes_wtp._core.errors import comma_list
 from bayes_wtp._core.units import HOURS_A_DAY
+from bayes_wtp.spec.economics import CUSTOMER_MINUTES, HOURS_SHORT, VOLUME_SHORT
 from bayes_wtp.system.evaluation.chunks import Chunk, PlantResults
 from bayes_wtp.system.evaluation.monte_carlo_error import MonteCarloError
 from bayes_wtp.system.system_model import SystemModel
@@ -18,9 +19,14 @@ _DISCRETISATION_ERROR_CAP = 0.2
 
 
 def yearly_dataset(
-    all_draws: Chunk, model: SystemModel, results: PlantResults, mc_error: MonteCarloError
+    all_draws: Chunk,
+    model: SystemModel,
+    results: PlantResults,
+    mc_error: MonteCarloError,
+    *,
+    connections: int | None,
 ) -> xr.Dataset:
-    """Return a plant's hours down, events and shortfall, by draw and year."""
+    """Return a plant's hours down, events and shortfall before storage, by draw and year."""
     components, events = np.array(all_draws.event_labels(model), str).reshape(-1, 2).T
     hours_down = results.hours_down[: len(model.curve_names)]
     data = xr.Dataset(
@@ -46,10 +52,14 @@ def yearly_dataset(
             coords={"growing": model.growing_components},
             dims=("growing", "draw", "year"),
         )
-    if len(model.flow_steps):
-        volume_short = results.hours_down[-1]
+    if model.demand:
+        volume_short, share_short = results.hours_down[-2:]
         hours_in_year = np.diff(all_draws.grid.year_edges) * HOURS_A_DAY
         data["shortfall"] = ("draw", "year"), volume_short / hours_in_year
+        data[VOLUME_SHORT] = ("draw", "year"), volume_short
+        data[HOURS_SHORT] = ("draw", "year"), hours_down[-1]
+        if connections:
+            data[CUSTOMER_MINUTES] = ("draw", "year"), share_short * 60 * connections
     return data
 
 

@@ -21,6 +21,7 @@ from bayes_wtp._core.units import YEAR
 from bayes_wtp.system.cautions import cautions_on
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.evaluation.chunks import Chunk, PlantResults, concatenate_results
+from bayes_wtp.system.evaluation.delivery import after_storage, yearly_loss
 from bayes_wtp.system.evaluation.monte_carlo_error import (
     MonteCarloError,
     choose_histories,
@@ -54,11 +55,13 @@ class VariantForecast:
 
     @property
     def target_ratio(self) -> FloatArray:
-        """By draw, the hours down in the worst year as a multiple of those that are allowed."""
+        """By draw, the target's measure in the worst year, as a multiple of what is allowed."""
         target = self.context.plant.target
-        allowed_hours = target.hours_a_year if target else np.inf
+        if not target:
+            return np.zeros(len(self.hours_down))
         year_lengths = np.diff(self.context.grid.year_edges) / YEAR
-        return (self.hours_down / year_lengths).max(axis=1) / allowed_hours
+        worst_year = (yearly_loss(self.data, target.measure) / year_lengths).max(axis=1)
+        return worst_year / target.allowed_a_year
 
 
 def forecast_variants(contexts: Sequence[AnalysisContext]) -> list[VariantForecast]:
@@ -82,7 +85,15 @@ def forecast_variants(contexts: Sequence[AnalysisContext]) -> list[VariantForeca
     for index, context in enumerate(contexts):
         results = concatenate_results([of_chunk[index] for of_chunk in results_by_chunk])
         forecasts.append(_as_forecast(context, all_draws, models[index], results, errors[index]))
-    return forecasts
+    return _after_storage(forecasts)
+
+
+def _after_storage(
+    forecasts: Sequence[VariantForecast], histories: int = 0
+) -> list[VariantForecast]:
+    contexts = [forecast.context for forecast in forecasts]
+    results = after_storage(contexts, [forecast.data for forecast in forecasts], histories)
+    return [replace(forecast, data=data) for forecast, data in zip(forecasts, results, strict=True)]
 
 
 def _as_forecast(
@@ -95,7 +106,9 @@ def _as_forecast(
     mean_failures = results.asset_failures.sum(axis=1) / len(all_draws.draws)
     return VariantForecast(
         context=context,
-        data=yearly_dataset(all_draws, model, results, mc_error),
+        data=yearly_dataset(
+            all_draws, model, results, mc_error, connections=context.plant.connections
+        ),
         doubts=numerical_doubts(all_draws, results, mc_error),
         asset_failures=dict(zip(model.asset_rows, mean_failures, strict=True)),
     )
@@ -112,6 +125,8 @@ class CachingForecaster:
     """By key."""
     error_excess: dict[Hashable, float] = field(default_factory=dict)
     """By key of a simulated source, the `MonteCarloError.excess` when it was first sized."""
+    storage_histories: int = 0
+    """Those of the first variant with a tank, which all keep for their common random numbers."""
 
     def forecast_variants(self, contexts: Sequence[AnalysisContext]) -> list[VariantForecast]:
         """Forecast each variant. The results have no estimate of their Monte Carlo error."""
@@ -128,7 +143,13 @@ class CachingForecaster:
                         unsolved.setdefault(source.key, (sized, source))
             solved = pool.map(_with_solution, unsolved.values())
             self.solved_sources.update(zip(unsolved, solved, strict=True))
-            return list(pool.map(self._forecast_from_cache, zip(contexts, chunks, strict=True)))
+            tasks = zip(contexts, chunks, strict=True)
+            forecasts = list(pool.map(self._forecast_from_cache, tasks))
+        forecasts = _after_storage(forecasts, self.storage_histories)
+        for forecast in forecasts:
+            simulated = forecast.data.attrs.get("storage_histories", 0)
+            self.storage_histories = self.storage_histories or simulated
+        return forecasts
 
     def _with_histories(self, chunk: Chunk, options: Options, pool: WorkerPool) -> Chunk:
         """Choose the numbers of histories, if a variant has a simulated source that is new."""

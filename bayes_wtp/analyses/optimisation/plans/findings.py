@@ -62,10 +62,10 @@ def _none_is_feasible(nearest: EvaluatedPlan) -> str:
     constraints = []
     outcomes = []
     if target := nearest.plant.target:
-        hours = nearest.target_ratio_quantile * target.hours_a_year
-        constraints.append(f"the target of {target.hours_a_year:.3g} hours a year")
+        loss = nearest.target_ratio_quantile * target.allowed_a_year
+        constraints.append(f"the target of {target.allowed_a_year:.3g} {target.unit} a year")
         outcomes.append(
-            f"keeps to {hours:.3g} hours with a probability of {target.probability:.0%}"
+            f"keeps to {loss:.3g} {target.unit} with a probability of {target.probability:.0%}"
         )
     if budget := nearest.plant.economics.budget:
         constraints.append(f"the budget of {budget:,.0f}")

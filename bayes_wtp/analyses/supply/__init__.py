@@ -1,0 +1,1 @@
+"""The water delivered: its table, and the picture of a simulated year."""

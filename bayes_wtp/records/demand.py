@@ -1,0 +1,148 @@
+"""A plant's demand hour by hour, from its profile or from a file."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_wtp._core.arrays import FloatArray, IntArray
+from bayes_wtp._core.errors import InputError, Place, comma_list, warn
+from bayes_wtp.spec.description import PlantDescription, folder_of, place_in_file
+from bayes_wtp.spec.supply import Profile, ProfileFile
+from bayes_wtp.tables.columns import ColumnSpec
+from bayes_wtp.tables.reading import read_table
+from bayes_wtp.tables.table import RecordTable
+
+UNDATED_START = 11323.0
+"""The day number of Monday 1 January 2001, on which a forecast with no date is taken to start."""
+
+_HOURS_A_DAY = 24
+_HOURS_A_WEEK = 168
+_HOURS_OF_A_YEAR = range(364 * 24, 366 * 24 + 1, 24)
+_VALUE_HEADERS = ("flow", "demand", "load", "factor", "value")
+_TIME_HEADERS = ("time", "timestamp", "datetime", "date")
+
+
+class DemandLevels(NamedTuple):
+    """Those of a year with no growth."""
+
+    mean: float
+    peak: float
+
+
+def demand_levels(plant: PlantDescription) -> DemandLevels:
+    flows = hourly_demand(plant, int(UNDATED_START) * _HOURS_A_DAY + np.arange(_HOURS_OF_A_YEAR[1]))
+    return DemandLevels(float(flows.mean()), float(flows.max()))
+
+
+def hourly_demand(plant: PlantDescription, hours: IntArray) -> FloatArray:
+    """Return the demand, before any growth, in some hours that count from 1970."""
+    demand = plant.demand
+    day, hour = np.divmod(hours, _HOURS_A_DAY)
+    flows = np.full(len(hours), demand.value)
+    if isinstance(demand.profile, ProfileFile):
+        factors = _factors_in_file(plant, demand.profile)
+        return flows * factors[_place_in_cycle(hours, len(factors))]
+    if isinstance(demand.profile, Profile):
+        month = day.astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12
+        profile = demand.profile
+        for factors, index in (
+            (np.array(profile.hour), hour),
+            (np.array(profile.weekday), _weekday(day)),
+            (np.array(profile.season), month),
+        ):
+            if len(factors):
+                flows *= factors[index]
+    return flows
+
+
+def _weekday(day: IntArray) -> IntArray:
+    """Count from Monday. Day 0 was a Thursday."""
+    return (day + 3) % 7
+
+
+def _place_in_cycle(hours: IntArray, length: int) -> IntArray:
+    """Count the hours from midnight, from Monday or from 1 January."""
+    day, hour = np.divmod(hours, _HOURS_A_DAY)
+    if length <= _HOURS_A_WEEK:
+        day_of_cycle = _weekday(day)
+    else:
+        dates = day.astype("datetime64[D]")
+        day_of_cycle = (dates - dates.astype("datetime64[Y]")).astype(int)
+    return (day_of_cycle * _HOURS_A_DAY + hour) % length
+
+
+def _factors_in_file(plant: PlantDescription, source: ProfileFile) -> FloatArray:
+    if not source._cycle:
+        source._cycle.append(_read_cycle(plant, source))
+    return source._cycle[0]
+
+
+def _read_cycle(plant: PlantDescription, source: ProfileFile) -> FloatArray:
+    """Return the values of a day, a week or a year, from its beginning."""
+    place = place_in_file(plant, "demand", "profile")
+    if source.column:
+        source = source.model_copy(update={"columns": source.columns | {"flow": source.column}})
+    value_headers = ("flow",) if "flow" in source.columns else _VALUE_HEADERS
+    time_headers = ("time",) if "time" in source.columns else _TIME_HEADERS
+    columns = [
+        *(ColumnSpec(name, "number", required=False) for name in value_headers),
+        *(ColumnSpec(name, "moment", required=False) for name in time_headers),
+        ColumnSpec("hour", "number", required=False),
+    ]
+    table = read_table(source, columns, folder_of(plant), place, allow_ties=True, expect_dates=True)
+    found = [name for name in value_headers if name in table.frame]
+    if len(found) != 1:
+        raise InputError(
+            "it is not clear which column holds the demand. Say so, as columns: {flow: HEADER}.",
+            place,
+        )
+    values = table.frame[found[0]].to_numpy(float)
+    table.refuse(table.frame[found[0]] < 0, "a demand cannot be below zero. Correct it.")
+    if len(values) not in (_HOURS_A_DAY, _HOURS_A_WEEK, *_HOURS_OF_A_YEAR):
+        raise InputError(
+            f"there are {len(values):,} rows. Give one for each hour of a day (24), a week (168) "
+            "or a year (8,736, 8,760 or 8,784).",
+            Place(table.source),
+        )
+    if not values.any():
+        raise InputError("every demand is zero. Give some above it.", Place(table.source))
+    first_hour = _first_hour(table, [name for name in time_headers if name in table.frame])
+    if first_hour is None:
+        _warn_of_unread_columns(table, source, place)
+        return values
+    return np.roll(values, _place_in_cycle(np.array([first_hour]), len(values))[0])
+
+
+def _first_hour(table: RecordTable, time_columns: list[str]) -> int | None:
+    """Return the hour of the first row, from 1970, if the rows are dated. Refuse uneven ones."""
+    frame = table.frame
+    is_dated = bool(time_columns and table.dated)
+    if is_dated:
+        hours = frame[time_columns[0]] * _HOURS_A_DAY
+        if "hour" in frame and not (frame[time_columns[0]] % 1).any():
+            hours = hours + frame["hour"] - frame["hour"].min()
+    elif "hour" in frame:
+        hours = frame["hour"]
+    else:
+        return None
+    steps = hours.diff().fillna(1).round(3)
+    if is_dated:
+        # Clocks go forward and back once in a year.
+        is_uneven = ~steps.isin([0, 1, 2]) | ((steps != 1).cumsum() > 2) & (steps != 1)
+    else:
+        is_uneven = (steps != 1) & (steps != 1 - _HOURS_A_DAY)
+    table.refuse(is_uneven, "this is not an hour after the row before. Give each hour in order.")
+    return round(hours.iloc[0]) if is_dated else None
+
+
+def _warn_of_unread_columns(table: RecordTable, source: ProfileFile, place: Place) -> None:
+    unread = [column.header for column in table.unread if column.header not in source.ignore]
+    if unread:
+        warn(
+            f"the first row is taken as midnight on Monday 1 January, and {comma_list(unread)} is "
+            "not read. If that says when each row is, write columns: {time: HEADER}. Else list it "
+            "under 'ignore'.",
+            place,
+        )
