@@ -76,7 +76,7 @@ MEMBERS = {
     "Average": "availability evidence repair_time",
     "MinimalRepair": "failures modes clock repair_effect",
     "Renewal": "life modes replace_at replacement",
-    "SemiMarkov": "states repairs cycle inspection covariates derated efficiency",
+    "SemiMarkov": "states repairs cycle inspection covariates derated efficiency service_life",
     "ConstantProcess": "scale",
     "PowerLawProcess": "shape scale",
     "Exponential": "scale",

@@ -16,6 +16,7 @@ from bayes_wtp.inference.posterior.posterior import Posterior
 from bayes_wtp.presentation.html import Section, footnote, html_table, interval_cells, paragraph
 from bayes_wtp.presentation.words import format_money
 from bayes_wtp.spec.description import place_in_file
+from bayes_wtp.spec.economics import DEFAULT
 from bayes_wtp.spec.plant import Plant
 
 _MAX_ITEMS_SHOWN = 20
@@ -50,7 +51,16 @@ def money_terms(plant: Plant) -> str:
     rate, currency = plant.economics.discount_rate, plant.economics.currency
     in_currency = f"in {currency}, " if currency else ""
     discounted = f"discounted at {100 * rate:g}% a year" if rate else "not discounted"
-    return f"Money is {in_currency}{discounted}."
+    return f"Money is {in_currency}{discounted}.{_escalation_in_words(plant)}"
+
+
+def _escalation_in_words(plant: Plant) -> str:
+    rates = dict(plant.economics.escalation or {})
+    default = rates.pop(DEFAULT, None)
+    changes = [f"{100 * rate:+g}% for {item}" for item, rate in rates.items()]
+    if default is not None:
+        changes.append(f"{100 * default:+g}%" + (" for the rest" if rates else ""))
+    return f" Each year, prices change by {', '.join(changes)}." if changes else ""
 
 
 def _largest_items(plant: Plant, costs: pd.DataFrame) -> Markup:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ import xarray as xr
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.summaries import credible_columns
 from bayes_wtp._core.units import YEAR
+from bayes_wtp.economics.entries import LedgerEntry, evenly_spread_entry, ledger_entry
+from bayes_wtp.economics.investments import asset_investments, change_investments
 from bayes_wtp.economics.prices import (
     PriceDraws,
     component_prices,
@@ -21,36 +24,15 @@ from bayes_wtp.economics.prices import (
     require_price,
     times_paid,
 )
-from bayes_wtp.economics.quantities import (
-    component_event_counts,
-    discounted_quantities,
-    mean_discount_factors,
-    year_of_change,
-)
+from bayes_wtp.economics.quantities import component_event_counts, discounted_quantities
 from bayes_wtp.processes.asset_process import INSPECTION, REPAIR, REPLACEMENT
 from bayes_wtp.spec.economics import DOWNTIME, PURCHASE, annuity_factor
-from bayes_wtp.spec.plant import Plant
-from bayes_wtp.spec.topology import SYSTEM, assets_of
+from bayes_wtp.spec.topology import SYSTEM
 from bayes_wtp.system.context import AnalysisContext
 
 ALL_BEARERS = "all"
-INVESTMENT = "investment"
 
 _NEGLIGIBLE_COUNT = 1e-6
-
-
-class LedgerEntry(NamedTuple):
-    """A quantity of an item, at a price."""
-
-    component: str
-    item: str
-    price: PriceDraws
-    quantity: FloatArray
-    """By draw and year."""
-    discounted_quantity: FloatArray
-    """The same, with each unit counted at its discount factor."""
-    change: int | None = None
-    """For an investment, the index of the change that makes it."""
 
 
 class _TableRow(NamedTuple):
@@ -65,9 +47,10 @@ class Ledger:
 
     The present value, which is the life-cycle cost, is a sum over the entries and their units:
 
-        PV = sum of c exp(-r t)
+        PV = sum of c exp(-(r - g) t)
 
-    c is the price of a unit, t the time at which it is paid, and r the continuous discount rate.
+    c is today's price of a unit, t the time at which it is paid, r the continuous discount rate,
+    and g the continuous rate at which the price escalates. A residual value counts as negative.
 
     Source: Le et al., section VII.1 for costs by stakeholder and continuous discounting, and
     section VIII for the net present value.
@@ -77,6 +60,11 @@ class Ledger:
     entries: list[LedgerEntry]
     draws: int
     """Their number, which is 1 if neither a price nor a quantity is uncertain."""
+
+    @property
+    def payments(self) -> list[LedgerEntry]:
+        """The entries without the residual values, which no one receives within the horizon."""
+        return [entry for entry in self.entries if not entry.is_residual_value]
 
     def cash_flow(
         self,
@@ -90,7 +78,7 @@ class Ledger:
             entries = self.entries
         total = np.zeros((self.draws, len(self.context.grid.count_times)))
         for entry in entries:
-            quantity = entry.discounted_quantity if discounted else entry.quantity
+            quantity = entry.discounted_quantity if discounted else entry.escalated_quantity
             for payer, amount in entry.price.items():
                 if bearer in (ALL_BEARERS, payer):
                     total += quantity * amount[: self.draws, None]
@@ -141,60 +129,17 @@ def ledger_of(context: AnalysisContext, data: xr.Dataset) -> Ledger:
     entries: list[LedgerEntry] = []
     for name in plant.components:
         prices = component_prices(context, name)
-        entries += _asset_investments(context, name, prices)
+        entries += asset_investments(context, name, prices)
         entries += _operating_costs(context, name, prices, data)
 
     hours_down = data["hours_down"].to_numpy()[-1]
     hourly_price = draw_price(context, DOWNTIME, plant.economics.downtime)
-    discounted_hours = hours_down * mean_discount_factors(context, _daily_discount_rate(plant))
-    entries.append(LedgerEntry(SYSTEM, DOWNTIME, hourly_price, hours_down, discounted_hours))
-    for index, change in enumerate(plant.changes):
-        price = draw_price(context, INVESTMENT, change.investment)
-        entries.append(_investment(context, SYSTEM, INVESTMENT, price, change=index, units=1))
+    entries.append(evenly_spread_entry(context, SYSTEM, DOWNTIME, hourly_price, hours_down))
+    entries += change_investments(context)
 
     priced = [entry for entry in entries if entry.price]
     has_uncertain_price = any(np.ptp(amount) for entry in priced for amount in entry.price.values())
     return Ledger(context, priced, context.draws if has_uncertain_price else len(hours_down))
-
-
-def _daily_discount_rate(plant: Plant) -> float:
-    return plant.economics.continuous_discount_rate / YEAR
-
-
-def _investment(
-    context: AnalysisContext,
-    component: str,
-    item: str,
-    price: PriceDraws,
-    *,
-    change: int,
-    units: int,
-) -> LedgerEntry:
-    """Return an entry that is paid on the day of a change."""
-    plant = context.plant
-    quantity = units * year_of_change(context, change)
-    years = plant.changes[change].after / YEAR
-    discount_factor = np.exp(-plant.economics.continuous_discount_rate * years)
-    return LedgerEntry(component, item, price, quantity, quantity * discount_factor, change)
-
-
-def _asset_investments(
-    context: AnalysisContext, name: str, prices: Mapping[str, PriceDraws]
-) -> Iterator[LedgerEntry]:
-    """Yield the purchases and replacements of a component's assets that the changes make."""
-    plant = context.plant
-    assets = set(assets_of(plant, name))
-    for index, change in enumerate(plant.changes):
-        if change.investment is not None:
-            # A change's own investment stands in place of these.
-            continue
-        added, replaced = context.variant.assets_of_change(index)
-        for item, changed_assets in ((PURCHASE, added), (REPLACEMENT, replaced)):
-            units = len(assets.intersection(changed_assets))
-            if units:
-                remedy = "Give it, or an 'investment' for the change."
-                require_price(plant, name, [item], remedy=remedy)
-                yield _investment(context, name, item, prices[item], change=index, units=units)
 
 
 def _operating_costs(
@@ -215,11 +160,14 @@ def _operating_costs(
     if "inspections" in component.schedules:
         require_price(plant, name, [INSPECTION])
 
-    paid = times_paid(component, quantities)
-    discounted = paid
-    rate = _daily_discount_rate(plant)
-    if rate:
-        discounted = times_paid(component, discounted_quantities(context, name, data, rate))
+    paid_by_rate = {0.0: times_paid(component, quantities)}
+
+    def paid_at(item: str, daily_rate: float) -> FloatArray:
+        if daily_rate not in paid_by_rate:
+            discounted = discounted_quantities(context, name, data, daily_rate)
+            paid_by_rate[daily_rate] = times_paid(component, discounted)
+        return paid_by_rate[daily_rate][item]
+
     for item, price in prices.items():
-        if item in paid:
-            yield LedgerEntry(name, item, price, paid[item], discounted[item])
+        if item in paid_by_rate[0.0]:
+            yield ledger_entry(context, name, item, price, partial(paid_at, item))

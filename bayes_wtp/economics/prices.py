@@ -12,10 +12,9 @@ from bayes_wtp.distributions.priors.prior import Prior
 from bayes_wtp.processes.asset_process import FAILURE, INSPECTION, REPAIR
 from bayes_wtp.spec.components import Component
 from bayes_wtp.spec.description import place_in_file
+from bayes_wtp.spec.economics import DAMAGE
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.system.context import AnalysisContext
-
-DAMAGE = "damage"
 
 PriceDraws: TypeAlias = dict[str, FloatArray]
 """The draws of a price, by the stakeholder who bears it. It is empty if no price is stated."""

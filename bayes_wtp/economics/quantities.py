@@ -14,6 +14,7 @@ import xarray as xr
 
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.units import YEAR
+from bayes_wtp.economics.state_years import years_in_priced_states
 from bayes_wtp.engines.planned_work import discounted_planned_work
 from bayes_wtp.processes.asset_process import FAILURE, INSPECTION, REPLACEMENT, AssetProcess
 from bayes_wtp.spec.economics import DOWNTIME, RUNNING, annuity_factor
@@ -53,6 +54,7 @@ def discounted_quantities(
 ) -> dict[str, FloatArray]:
     """Return a component's events, asset years and hours down by draw and year, discounted.
 
+    The years are those in service, and those up in each state that has a running cost.
     Periodic work is discounted from its day, and the rest as if spread evenly through its year.
     The replacements that changes make are left out, being investments.
     """
@@ -69,6 +71,7 @@ def discounted_quantities(
         undiscounted[DOWNTIME] = data["asset_hours"].sel(growing=name).to_numpy()
     else:
         undiscounted[DOWNTIME] = len(assets) * data["hours_down"].sel(block=name).to_numpy()
+    undiscounted |= years_in_priced_states(context, name)
     discount_factors = mean_discount_factors(context, daily_discount_rate)
     discounted: dict[str, FloatArray] = {
         item: quantity * discount_factors for item, quantity in undiscounted.items()

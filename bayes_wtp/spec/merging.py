@@ -219,6 +219,9 @@ def _carried_over_to(
     if dropped:
         warn(f"another model is without {comma_list(dropped)}, unless the change names that.")
         written = {key: value for key, value in written.items() if key not in dropped}
+    if old.priced_states:
+        items = comma_list(f"'{item}'" for item in old.priced_states.values())
+        warn(f"another model has no condition states, and is without the cost of {items}.")
     for model_class in get_args(ComponentModels):
         if model_class.model_fields["model"].default == model:
             shared_keys = model_class.model_fields.keys() - {"modes"}

@@ -14,6 +14,7 @@ from bayes_wtp._core.errors import InputError, warn
 from bayes_wtp._core.validation import AsWritten, SpecError, copy_keys, explain_error
 from bayes_wtp.presentation.notebook import NotebookDisplay
 from bayes_wtp.spec.components import Component
+from bayes_wtp.spec.consistency.prices import check_escalation
 from bayes_wtp.spec.consistency.whole_plant import check_plant, plant_warnings
 from bayes_wtp.spec.description import FORMAT, LONGEST_HORIZON, PlantDescription, PlantOrigin
 from bayes_wtp.spec.diagrams import notebook_pieces
@@ -129,6 +130,7 @@ class Plant(PlantDescription, NotebookDisplay):
         if self.horizon > LONGEST_HORIZON:
             raise SpecError("the longest horizon is 1,000 years.", "horizon")
         check_plant(self)
+        check_escalation(self)
         return self
 
     def _html_pieces(self) -> Iterable[Markup]:

@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
-from bayes_wtp._core.units import Age
-from bayes_wtp._core.validation import ChangeableSpec, Name, Names, Spec, read_by, read_fraction
+from bayes_wtp._core.units import Age, Duration
+from bayes_wtp._core.validation import (
+    ChangeableSpec,
+    Name,
+    Names,
+    Spec,
+    SpecError,
+    read_by,
+    read_fraction,
+)
 from bayes_wtp.distributions import StatedDistribution
 from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.economics import Price
@@ -44,6 +52,8 @@ class Scenario(ChangeableSpec):
     stretch: dict[Name, dict[Name, _Factor]] = {}
     """By component and part, a factor on its durations."""
     investment: Price = None
+    service_life: Duration | None = None
+    """The time over which the investment loses its value."""
 
     components: Annotated[dict[Name, dict[str, Any]], PlainSerializer(repr)] = {}
     blocks: dict[Name, Block] = {}
@@ -51,3 +61,13 @@ class Scenario(ChangeableSpec):
     groups: dict[Name, Annotated[Any, _whole_or_partial(Group)]] = {}
     common_causes: dict[Name, Annotated[Any, _whole_or_partial(CommonCause)]] = {}
     demand: AnyFlow = None
+
+    @model_validator(mode="after")
+    def _check_service_life_has_an_investment(self) -> Self:
+        if self.service_life and self.investment is None:
+            raise SpecError(
+                "this is the life of the change's 'investment'. Add that, or give the "
+                "'service_life' on the component whose assets are bought.",
+                "service_life",
+            )
+        return self

@@ -67,6 +67,8 @@ class AnalysisContext:
     """A cache, which all variants share, of the parameters and latents under changed priors."""
     _reread: dict[Hashable, ComponentData] = field(default_factory=dict, compare=False)
     """Likewise, of a component's data with other covariates or another exposure."""
+    state_days_cache: dict[Hashable, FloatArray] = field(default_factory=dict, compare=False)
+    """Likewise, of the days that a cohort's assets spend in each condition state."""
 
     @classmethod
     def of(

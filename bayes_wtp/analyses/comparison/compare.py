@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from bayes_wtp._core.units import YEAR
 from bayes_wtp.analyses.command import Command, CommandOutput
 from bayes_wtp.analyses.comparison.measures import difference, downtime_measures, money_measures
 from bayes_wtp.analyses.comparison.result import Comparison, comparison_page, scenarios_in_brief
+from bayes_wtp.economics.investments import early_replacement_caution, late_purchase_caution
 from bayes_wtp.economics.ledger import Ledger, ledger_of
 from bayes_wtp.economics.prices import has_costs, missing_cost_warnings
 from bayes_wtp.inference.posterior.posterior import Posterior
@@ -134,18 +135,26 @@ def _run_comparison(context: AnalysisContext) -> Comparison:
         costs=_by_scenario(costs),
         timing=_by_scenario(timing),
         doubts=[*context.posterior.doubts, *doubts],
-        cautions=_cautions(context, forecasts),
+        cautions=_cautions(context, forecasts, timed=timing),
         _context=context,
     )
 
 
-def _cautions(context: AnalysisContext, forecasts: Mapping[str, VariantForecast]) -> list[str]:
+def _cautions(
+    context: AnalysisContext, forecasts: Mapping[str, VariantForecast], *, timed: Collection[str]
+) -> list[str]:
     cautions = list(context.posterior.cautions)
     for name, forecast in forecasts.items():
         cautions += [f"In '{name}', {caution}" for caution in forecast.cautions]
     scenarios = [forecast.context.plant for name, forecast in forecasts.items() if name != BASE]
     if has_costs(context.plant):
         cautions += missing_cost_warnings(context.plant)
+        for name in context.plant.scenarios:
+            scenario = forecasts[name].context
+            biases = [early_replacement_caution(scenario)]
+            if name in timed:
+                biases.append(late_purchase_caution(scenario.variant))
+            cautions += [f"In '{name}', {bias}" for bias in biases if bias]
     elif any(plant.changes[-1].investment or has_costs(plant) for plant in scenarios):
         cautions.append("Money is left out, since the plant as it is has no costs. Add them.")
     return cautions

@@ -6,6 +6,8 @@ With PV the present value of the costs over the horizon:
     equivalent annual cost   PV / annuity factor
     return on investment     net present value / PV of the investment
 
+Residual values count in these, and not in the payback period.
+
 Source: Le et al., section VIII, equations 36 and 37.
 """
 
@@ -67,13 +69,15 @@ def money_measures(scenario: Ledger, base: Ledger) -> Iterator[Measure]:
     # A scenario is the last of its plant's changes.
     change = len(scenario.context.plant.changes) - 1
     invested = scenario.present_value(
-        [entry for entry in scenario.entries if entry.change == change]
+        [entry for entry in scenario.payments if entry.change == change]
     )
     if scenario is not base and invested.all():
-        saved = base.cash_flow(discounted=True) - scenario.cash_flow(discounted=True)
+        paid_in_base = base.cash_flow(base.payments, discounted=True)
+        saved = paid_in_base - scenario.cash_flow(scenario.payments, discounted=True)
         payback = _payback_years(scenario, saved, invested)
         yield Measure("payback_years", payback, bearer=ALL_BEARERS)
-        yield Measure("return_on_investment", saved.sum(axis=1) / invested, bearer=ALL_BEARERS)
+        net_present_value = base.present_value() - scenario.present_value()
+        yield Measure("return_on_investment", net_present_value / invested, bearer=ALL_BEARERS)
 
 
 def _payback_years(scenario: Ledger, saved: FloatArray, invested: FloatArray) -> FloatArray:

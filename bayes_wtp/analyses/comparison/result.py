@@ -28,7 +28,7 @@ from bayes_wtp.presentation.html import (
 from bayes_wtp.presentation.notebook import NotebookDisplay, with_warnings
 from bayes_wtp.presentation.words import format_money, format_number, format_probability
 from bayes_wtp.spec.description import last_whole_year
-from bayes_wtp.spec.economics import DOWNTIME
+from bayes_wtp.spec.economics import DOWNTIME, RESIDUAL_VALUE
 from bayes_wtp.spec.scenarios import BASE
 from bayes_wtp.system.context import AnalysisContext
 
@@ -222,7 +222,10 @@ def _money_pieces(result: Comparison) -> Iterator[Markup]:
     if by_bearer:
         yield html_table({"Scenario": values.index.drop(BASE), **by_bearer})
     terms = money_terms(result._context.plant)
-    yield footnote(f"{terms} Nothing counts, and nothing pays back, beyond the horizon.")
+    beyond = "Nothing counts, and nothing pays back, beyond the horizon."
+    if result.costs is not None and (result.costs["item"] == RESIDUAL_VALUE).any():
+        beyond = "The residual value at the horizon counts in all but the payback."
+    yield footnote(f"{terms} {beyond}")
 
 
 def _format_payback(years: float) -> str:

@@ -286,7 +286,9 @@ def _negligible_downtime(today: EvaluatedPlan) -> float:
         plant.target.hours_a_year if plant.target else todays_hours,
         todays_hours / 10 if plant.economics.budget else todays_hours,
     ]
-    cost_of_downtime = today.cost.mean() - today.spending
+    ledger = today.ledger
+    paid = ledger.present_value(ledger.payments) / ledger.annuity_factor
+    cost_of_downtime = paid.mean() - today.spending
     if cost_of_downtime > 0:
         # The downtime that costs as much as is spent.
         yearly_hours.append(todays_hours * today.spending / cost_of_downtime)

@@ -119,7 +119,10 @@ class _OptimisedPolicy:
         }
 
     def _present_cost(self, period: CostingPeriod) -> FloatScalar:
-        """Return NaN for an undiscounted cost that goes on for ever, or for no cost at all."""
+        """Return NaN for no cost at all, and for a sum that is infinite or has no one rate."""
+        discounting = self.asset.discounting
+        if discounting.left_out:
+            return math.nan
         discount_rate = self.asset.discount_rate
         discounted_days: Floats
         if period == "horizon":
@@ -128,7 +131,8 @@ class _OptimisedPolicy:
             discounted_days = 1 / discount_rate
         else:
             return math.nan
-        return float(self.cost.mean() * discounted_days / YEAR) or math.nan
+        cost_at_todays_prices = self.cost.mean() / discounting.levelising_factor
+        return float(cost_at_todays_prices * discounted_days / YEAR) or math.nan
 
     def cost_curve(self) -> pd.DataFrame | None:
         intervals, costs = self.optimum.intervals_tried, self.optimum.costs_tried

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, model_vali
 
 from bayes_wtp._core.errors import suggest
 from bayes_wtp._core.moments import Moment
-from bayes_wtp._core.units import Age
+from bayes_wtp._core.units import Age, Duration
 from bayes_wtp._core.validation import (
     ChangeableSpec,
     KeyPath,
@@ -38,7 +38,7 @@ from bayes_wtp.spec.components.initial_conditions import AnyStart
 from bayes_wtp.spec.components.periodic_work import PeriodicWork
 from bayes_wtp.spec.components.pump_efficiency import PumpEfficiency
 from bayes_wtp.spec.components.retirement_dates import RetirementDates
-from bayes_wtp.spec.economics import OTHER_COSTS, Damage, Price
+from bayes_wtp.spec.economics import OTHER_COSTS, RUNNING_IN, Damage, Price, running_item
 from bayes_wtp.spec.record_sources import AssetRegister, Records
 from bayes_wtp.spec.risk_matrix import AnyConsequence, Consequence
 from bayes_wtp.spec.service_levels import AnyFlow
@@ -97,6 +97,8 @@ class Component(PublicSpec, ChangeableSpec):
     capacity: Annotated[Any, one_or_by_name(AnyFlow)] = None
     needs: Annotated[Any, one_or_by_name(Names)] = None
     costs: dict[Name, Price] = {}
+    service_life: Duration | None = None
+    """The time over which an asset that a change buys loses its value."""
     damage: Annotated[tuple[Damage, ...], read_by(as_list, Damage | list[Damage])] = ()
     consequence: AnyConsequence | None = None
     choices: Choices = Choices()
@@ -139,6 +141,17 @@ class Component(PublicSpec, ChangeableSpec):
     def schedules(self) -> dict[str, PeriodicWork]:
         """The periodic work, by the name of its field in an `AssetProcess`."""
         return {}
+
+    @property
+    def condition_states(self) -> tuple[str, ...]:
+        """The states that an asset wears through, from the best."""
+        return ()
+
+    @property
+    def priced_states(self) -> dict[str, str]:
+        """The condition states that have a running cost, each with its item under `costs`."""
+        items = {state: running_item(state) for state in self.condition_states}
+        return {state: item for state, item in items.items() if item in self.costs}
 
     @property
     def derated_states(self) -> dict[str, float]:
@@ -267,7 +280,7 @@ class Component(PublicSpec, ChangeableSpec):
             raise SpecError("a spread needs pooling: partial. Add that, or remove this.", "spread")
 
     def _check_costs(self, process: AssetProcess) -> None:
-        cost_items = list(OTHER_COSTS)
+        cost_items = [*OTHER_COSTS, *map(running_item, self.condition_states)]
         if process.stages:
             cost_items += [*process.events, *self.choices.repairs]
             cost_items += [REPAIR, OVERHAUL, REPLACEMENT, INSPECTION]
@@ -278,6 +291,10 @@ class Component(PublicSpec, ChangeableSpec):
             is_rest_of_a_number = name[:3].isdigit()
             if is_rest_of_a_number:
                 hint = "Write numbers without commas."
+            elif name in self.condition_states:
+                hint = f"For a year in that state, write '{running_item(name)}'."
+            elif name.startswith(RUNNING_IN) and not self.condition_states:
+                hint = "Only model: smp has condition states. Use that, or write 'running'."
             else:
                 hint = suggest(name, cost_items)
             raise SpecError(f"nothing is called '{name}'. {hint}", "costs", name)

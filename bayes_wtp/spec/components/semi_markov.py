@@ -154,6 +154,10 @@ class SemiMarkov(RepairableComponent):
         return self.efficiency
 
     @property
+    def condition_states(self) -> tuple[str, ...]:
+        return tuple(self.states)
+
+    @property
     def derated_states(self) -> dict[str, float]:
         smallest_first = sorted(self.derated.items(), key=lambda item: item[1])
         return {state: fraction for state, fraction in smallest_first if fraction < 1}

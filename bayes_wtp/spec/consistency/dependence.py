@@ -79,6 +79,12 @@ def _check_can_be_grouped(asset: str, component: Component, keys: KeyPath) -> No
         obstacle = "derated states" if component.derated_states else "a constant availability"
         message = f"'{asset}' has {obstacle}, which a group cannot take. Leave it out."
         raise SpecError(message, *keys)
+    if component.priced_states:
+        raise SpecError(
+            f"'{asset}' has a running cost by condition state, which a group cannot take. Leave "
+            "it out, or give one cost for all states under 'running'.",
+            *keys,
+        )
 
 
 class _GroupChecker:

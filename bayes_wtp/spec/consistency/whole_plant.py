@@ -12,6 +12,7 @@ from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.consistency.dependence import check_dependence, standby_warnings
 from bayes_wtp.spec.consistency.misplaced_parameters import parameter_warnings
 from bayes_wtp.spec.consistency.names import require_known, unique_member_names
+from bayes_wtp.spec.consistency.prices import price_warnings
 from bayes_wtp.spec.description import PlantDescription, place_in_file
 from bayes_wtp.spec.scenarios import BASE
 from bayes_wtp.spec.topology import (
@@ -76,6 +77,7 @@ def plant_warnings(plant: PlantDescription) -> Iterator[tuple[str, KeyPath]]:
         yield message, ("components", with_capacity[0], "capacity")
     yield from standby_warnings(plant)
     yield from parameter_warnings(plant)
+    yield from price_warnings(plant)
 
 
 def _check_values_by_asset(plant: PlantDescription, name: str) -> None:

@@ -100,7 +100,7 @@ def simulated_state_curves(
     for draw, batches in enumerate(batches_by_draw):
         mesh_edges, _ = build_mesh([Phase(process.take([draw]))], grid)
         edges = np.union1d(mesh_edges, edges_between_inspections(process, grid.horizon))
-        occupancy, time_spent = _count_occupancy(process, states, batches, grid.days, edges)
+        occupancy, time_spent = count_occupancy(process, states, batches, grid.days, edges)
         for row, curve in enumerate(curves):
             piece = _OccupancyPiece(
                 draw=draw,
@@ -113,7 +113,7 @@ def simulated_state_curves(
     return curves
 
 
-def _count_occupancy(
+def count_occupancy(
     process: AssetProcess,
     states: Sequence[str],
     batches: Iterable[OutageBatch],

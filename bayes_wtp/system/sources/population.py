@@ -40,6 +40,7 @@ _KEYS_IGNORED_BY_COHORTS = {
     "capacity",
     "needs",
     "costs",
+    "service_life",
     "damage",
     "consequence",
     "choices",

@@ -58,7 +58,7 @@ class EvaluatedPlan:
     cost: FloatArray
     """By draw, the equivalent annual cost."""
     spending: FloatScalar
-    """The mean of that, without the price of the plant's downtime."""
+    """The mean of that, without the price of the plant's downtime and the residual values."""
     hours_down: FloatArray
     """By draw, the plant's in an average year."""
     target_ratio: FloatArray
@@ -71,7 +71,9 @@ class EvaluatedPlan:
         context = forecast.context
         ledger = ledger_of(context, forecast.data)
         spent = [
-            entry for entry in ledger.entries if (entry.component, entry.item) != (SYSTEM, DOWNTIME)
+            entry
+            for entry in ledger.payments
+            if (entry.component, entry.item) != (SYSTEM, DOWNTIME)
         ]
         return cls(
             words=AS_TODAY if context.variant.name == BASE else context.variant.name,

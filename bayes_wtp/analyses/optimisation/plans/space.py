@@ -17,7 +17,9 @@ from bayes_wtp.analyses.optimisation.policies.asset import KeyChanges
 from bayes_wtp.analyses.optimisation.policies.base import Proposal
 from bayes_wtp.analyses.optimisation.policies.candidates import TODAY
 from bayes_wtp.analyses.optimisation.policy_ranking import PolicyRanking
+from bayes_wtp.economics.investments import no_service_life_caution
 from bayes_wtp.economics.prices import require_price
+from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT
 from bayes_wtp.spec.changes.variants import PlantVariant
 from bayes_wtp.spec.economics import PURCHASE
 from bayes_wtp.spec.scenarios import Scenario
@@ -64,7 +66,7 @@ class PlanSpace:
         self._context = context
         plant = context.plant
         self.cautions: list[str] = []
-        """On the options that the plant cannot take."""
+        """On the options that the plant cannot take, and on purchases with no residual value."""
         self.options = {name: [MaintenanceOption(TODAY, AS_TODAY, {})] for name in rankings}
 
         assets = {name: ranking.asset for name, ranking in rankings.items()}
@@ -85,6 +87,9 @@ class PlanSpace:
             if component.choices.add
         }
         self._purchase_days = self._possible_purchase_days()
+        lifeless = [name for name in self._most_added if not plant.components[name].service_life]
+        if lifeless:
+            self.cautions.append(f"In the plans, {no_service_life_caution(lifeless)}")
         self.today = Combination((0,) * len(self.options), (0,) * len(self._most_added), 0)
 
     def _possible_purchase_days(self) -> FloatArray:
@@ -113,6 +118,14 @@ class PlanSpace:
     def _add_option(self, name: str, proposal: Proposal, days: float) -> int | None:
         """Return the option's index, or None if the plant cannot take it."""
         words, changes, caution = proposal.stated_at(days)
+        escalation_rate = self._context.plant.economics.escalation_rate
+        # Only a block replacement changes a price: it is stated as an overhaul.
+        if "costs" in changes and escalation_rate(REPLACEMENT) != escalation_rate(OVERHAUL):
+            self.cautions.append(
+                f"Periodic replacement of {name} is left out of the plans. A plan states it as an "
+                "overhaul, so give 'overhaul' and 'replacement' the same rate under 'escalation'."
+            )
+            return None
         try:
             variant = self._changed(words, {"components": {name: changes}})
             context = self._context.for_variant(variant)

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_wtp._core.arrays import FloatArray, Floats
+from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.analyses.optimisation.plans.evaluation import EvaluatedPlan
-from bayes_wtp.economics.ledger import LedgerEntry
+from bayes_wtp.economics.entries import LedgerEntry, evenly_spread_entry
 from bayes_wtp.economics.prices import times_paid
 from bayes_wtp.economics.quantities import component_event_counts, corrective_event_counts
 from bayes_wtp.processes.asset_process import FAILURE, OVERHAUL, REPLACEMENT
-from bayes_wtp.spec.economics import DOWNTIME, RUNNING
+from bayes_wtp.spec.economics import DOWNTIME, is_running_cost
 from bayes_wtp.system.tables import with_dates
 
 _FEWEST_LISTED = 0.005
@@ -24,12 +24,12 @@ _FEWEST_LISTED = 0.005
 def interventions_table(plan: EvaluatedPlan, *, block_replaced: Collection[str]) -> pd.DataFrame:
     """Return each year's planned work. The overhauls of the `block_replaced` are replacements."""
     rows = []
-    for entry in plan.ledger.entries:
-        if entry.item in (RUNNING, DOWNTIME):
+    for entry in plan.ledger.payments:
+        if entry.item == DOWNTIME or is_running_cost(entry.item):
             continue
         is_block_replacement = entry.item == OVERHAUL and entry.component in block_replaced
         action = REPLACEMENT if is_block_replacement else entry.item
-        planned = entry._replace(quantity=entry.quantity - _corrective_quantity(plan, entry))
+        planned = _planned_part(plan, entry)
         numbers = planned.quantity.mean(axis=0)
         costs = plan.ledger.cash_flow([planned]).mean(axis=0)
         for year, (number, cost) in enumerate(zip(numbers, costs, strict=True), start=1):
@@ -40,14 +40,23 @@ def interventions_table(plan: EvaluatedPlan, *, block_replaced: Collection[str])
     return with_dates(table, plan.forecast.context.start_date)
 
 
-def _corrective_quantity(plan: EvaluatedPlan, entry: LedgerEntry) -> Floats:
-    """Return how much of an entry follows from failures, by draw and year."""
+def _planned_part(plan: EvaluatedPlan, entry: LedgerEntry) -> LedgerEntry:
+    """Return an entry without what follows from failures."""
     if entry.change is not None:
-        return 0.0
+        return entry
     component = plan.plant.components[entry.component]
     counts = component_event_counts(plan.forecast.data, entry.component)
     corrective_counts = corrective_event_counts(component.asset_process(), counts)
-    return times_paid(component, corrective_counts).get(entry.item, 0.0)
+    quantity = times_paid(component, corrective_counts).get(entry.item)
+    if quantity is None:
+        return entry
+    context = plan.forecast.context
+    corrective = evenly_spread_entry(context, entry.component, entry.item, entry.price, quantity)
+    return entry._replace(
+        quantity=entry.quantity - corrective.quantity,
+        escalated_quantity=entry.escalated_quantity - corrective.escalated_quantity,
+        discounted_quantity=entry.discounted_quantity - corrective.discounted_quantity,
+    )
 
 
 def spares_table(plan: EvaluatedPlan) -> pd.DataFrame:

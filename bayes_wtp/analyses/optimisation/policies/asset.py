@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, Floats
 from bayes_wtp._core.units import HOURS_A_DAY, HOURS_A_YEAR, YEAR
+from bayes_wtp.analyses.optimisation.policies.escalation import PolicyDiscounting, levelising_factor
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import EventRates, mean_rates_until
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.distributions.families.fixed import zero_duration
@@ -28,6 +29,7 @@ from bayes_wtp.spec.topology import assets_in, assets_of
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.evaluation.variant_forecasts import VariantForecast, forecast_variants
 from bayes_wtp.system.sources.cohorts import Cohort, cohorts_of
+from bayes_wtp.system.sources.state_occupancy import long_run_state_shares
 
 KeyChanges = dict[str, Any]
 """Changes to a component's keys, as a plant file states them. None removes a key."""
@@ -48,7 +50,8 @@ class RepresentativeAsset:
     choices_duration: Distribution | None
     """That of planned work which the plant does not have yet, with its draws."""
     prices: Mapping[str, FloatArray]
-    """By item and draw, for all bearers together."""
+    """By item and draw, for all bearers together. Those that escalate are levelised."""
+    discounting: PolicyDiscounting
     ages: FloatArray
     """The distinct ages of the assets at the start, in rising order."""
     is_worn: bool
@@ -88,7 +91,11 @@ class RepresentativeAsset:
             name=name,
             parts=parts,
             choices_duration=duration,
-            prices=prices,
+            prices={
+                item: price * levelising_factor(context.plant, item)
+                for item, price in prices.items()
+            },
+            discounting=PolicyDiscounting.of(context.plant, prices),
             ages=np.unique([max(start.age, start.elapsed, start.lead_time) for start in starts]),
             is_worn=any(map(_starts_worn, cohorts)),
         )
@@ -150,8 +157,8 @@ class RepresentativeAsset:
 
     @property
     def discount_rate(self) -> float:
-        """The plant's continuous rate, a day."""
-        return self.context.plant.economics.continuous_discount_rate / YEAR
+        """The continuous rate a day, net of the escalation of its prices."""
+        return self.discounting.daily_rate
 
     @property
     def is_costed_over_horizon(self) -> bool:
@@ -172,7 +179,7 @@ class RepresentativeAsset:
             return "its group"
         if self.context.plant.demand and self.component.derated_states:
             return "its derated states"
-        return ""
+        return self.discounting.left_out
 
     @property
     def plan_may_need_more_work(self) -> bool:
@@ -183,7 +190,9 @@ class RepresentativeAsset:
         )
         # Beside other assets, planned work can cost the plant less downtime than failures do.
         may_be_covered = plant.economics.downtime and len(plant.assets) > 1
-        return bool(has_constraint or self.left_out or may_be_covered)
+        # A policy is costed from new, so it does not see what an asset wastes that is worn today.
+        may_be_wasteful = self.is_worn and self.component.priced_states
+        return bool(has_constraint or self.left_out or may_be_covered or may_be_wasteful)
 
     def breakpoints(self, *, jobs_below: int) -> FloatArray:
         """Return the intervals that put one more job beyond the horizon, where the cost drops."""
@@ -292,11 +301,11 @@ class RepresentativeAsset:
 
     def steady_state_rates(self, discount_rate: float) -> EventRates:
         """Follow an asset that settles down without planned work, for ever."""
-        process = self.corrective_process
+        process, priced_states = self.corrective_process, self.component.priced_states
         if discount_rate:
             # What comes later than this is discounted by more than exp(-12).
             for_ever = np.array([12 / discount_rate])
-            return mean_rates_until(process, for_ever, self.context)(discount_rate)
+            return mean_rates_until(process, for_ever, self.context, priced_states)(discount_rate)
         seed = self.context.options.seed
         unavailability, outage_rates = life_measures.long_run_rates(
             process,
@@ -304,7 +313,12 @@ class RepresentativeAsset:
             partial(accrual.solve_or_simulate, seed=seed),
             [(seed, draw) for draw in range(self.draws)],
         )
-        return EventRates.of_outages(unavailability, outage_rates)
+        rates = EventRates.of_outages(unavailability, outage_rates)
+        if not priced_states:
+            return rates
+        shares = dict(zip(process.states, long_run_state_shares(process), strict=True))
+        years = {item: shares[state][:, None] / YEAR for state, item in priced_states.items()}
+        return replace(rates, events={**rates.events, **years})
 
 
 def _interleaved_parts(

@@ -79,6 +79,7 @@ class TodaysPolicy(Policy[None]):
                 event=OVERHAUL,
                 duration=asset.distribution(OVERHAUL),
                 context=asset.context,
+                priced_states=component.priced_states,
                 discount_rate=discount_rate,
             )
         if asset.is_renewal_process:

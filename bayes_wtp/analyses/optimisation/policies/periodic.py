@@ -33,6 +33,7 @@ class PeriodicRenewal(IntervalPolicy):
             event=self.event,
             duration=asset.duration(self.event),
             context=asset.context,
+            priced_states=asset.component.priced_states,
             discount_rate=discount_rate,
         )
 

@@ -21,6 +21,7 @@ import numpy as np
 from scipy import special
 
 from bayes_wtp._core.arrays import FloatArray, Floats
+from bayes_wtp._core.units import YEAR
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.engines.accrual import accrual_by_cell
 from bayes_wtp.engines.exact.lattice import competing_hazards
@@ -29,6 +30,7 @@ from bayes_wtp.engines.planned_work import discounted_planned_work
 from bayes_wtp.processes.asset_process import FAILURE, OVERHAUL, AssetProcess, Outage, OutageCause
 from bayes_wtp.spec.economics import annuity_factor
 from bayes_wtp.system.context import AnalysisContext
+from bayes_wtp.system.sources.state_occupancy import days_in_states
 
 # Gauss-Hermite quadrature on normal scores: E[g(X)] = g(quantile(_PROBABILITIES)) @ _WEIGHTS.
 _NORMAL_SCORES, _HERMITE_WEIGHTS = special.roots_hermitenorm(15)
@@ -46,7 +48,7 @@ class EventRates:
     """One asset under some settings of a policy. Arrays go by draw and setting."""
 
     events: Mapping[str, FloatArray]
-    """The number of each a day."""
+    """The number of each a day. A year up in a state that has a running cost counts as one."""
     unavailability: FloatArray
     undiscounted: EventRates | None = None
     """The same without discounting, where that comes at no further cost."""
@@ -110,16 +112,26 @@ def _discounted_survival(duration: Distribution, discount_rate: float) -> FloatA
 
 
 def mean_rates_until(
-    process: AssetProcess, times: FloatArray, context: AnalysisContext
+    process: AssetProcess,
+    times: FloatArray,
+    context: AnalysisContext,
+    priced_states: Mapping[str, str],
 ) -> Callable[[float], EventRates]:
     """Return a new asset's mean rates up to each of some rising times, by the discount rate.
 
     The engines count events and downtime in cells, and each cell is discounted from its middle.
+    `priced_states` has the item of each condition state whose time is wanted.
     """
-    cells = 128 if context.plant.economics.continuous_discount_rate else 32
+    economics = context.plant.economics
+    cells = 128 if economics.discount_rate or economics.escalation else 32
     edges = np.union1d(np.linspace(0, times[-1], cells + 1), times)
     edges = edges[np.r_[True, np.diff(edges) > 1e-9 * times[-1]]]
     outages, downtime = accrual_by_cell(process, edges, context.options.seed, context.workers)
+    years_by_item = {}
+    if priced_states:
+        days = days_in_states(process, edges, context.options, stream="policies")
+        for state, item in priced_states.items():
+            years_by_item[item] = days[process.states.index(state)] / YEAR
     last_cells = np.abs(edges[1:, None] - times).argmin(axis=0)
 
     def accumulated(by_cell: FloatArray) -> FloatArray:
@@ -132,6 +144,8 @@ def mean_rates_until(
         ]
         for job, count in discounted_planned_work(process, edges, discount_rate).items():
             counts.append(((job,), accumulated(count[None])))
+        for item, years in years_by_item.items():
+            counts.append(((item,), accumulated(years * discount)))
         return EventRates.per_cycle(
             counts, accumulated(downtime * discount), annuity_factor(times, discount_rate)
         )
@@ -146,6 +160,7 @@ def periodic_rates(
     event: str,
     duration: Distribution,
     context: AnalysisContext,
+    priced_states: Mapping[str, str],
     discount_rate: float,
 ) -> EventRates:
     """Renew by the calendar, so that a cycle is one interval T.
@@ -161,7 +176,7 @@ def periodic_rates(
     if duration.mean().any():
         with_duration = replace(process, parts={**process.parts, OVERHAUL: duration})
         cycle = beginning_with_outage(with_duration, Outage(OVERHAUL, (), OutageCause.SCHEDULE), 0)
-    rates_within = mean_rates_until(cycle, intervals, context)
+    rates_within = mean_rates_until(cycle, intervals, context, priced_states)
     by_draw = duration.take((..., None))
     # E[min(D, T)], since the next renewal cuts a longer one short.
     renewal_time = by_draw.partial_moment(intervals, 1) + intervals * by_draw.survival(intervals)

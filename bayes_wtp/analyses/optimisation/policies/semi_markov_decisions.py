@@ -26,6 +26,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, Floats, IntArray
+from bayes_wtp._core.units import YEAR
+from bayes_wtp.analyses.optimisation.policies.passages import Passages
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import (
     EventCount,
     EventRates,
@@ -33,7 +35,6 @@ from bayes_wtp.analyses.optimisation.policies.renewal_reward import (
 )
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.distributions.families.fixed import zero_duration
-from bayes_wtp.engines.monte_carlo.decision_process import estimate_transitions
 from bayes_wtp.processes.asset_process import FAILURE, INSPECTION, AssetProcess, Stage
 from bayes_wtp.spec.components.semi_markov import CycleEntry, InspectionSchedule, SemiMarkov
 from bayes_wtp.spec.economics import annuity_factor
@@ -50,7 +51,7 @@ _DISCOUNT_AT_FAILURE = 0
 _TIME = 1
 _DOWNTIME = 2
 _FIRST_ACTION = 3
-"""From here on, the number of each action."""
+"""From here on, the number of each action, and then the time in each state that has a price."""
 
 DecisionRule = tuple[int | None, ...]
 """For each finding, the index of its action. Findings before the first with one have None."""
@@ -186,6 +187,8 @@ class DecisionProcess:
         origins = [*self.actions, *self.cycle, being_new]
         end_probabilities = []
         passage_times = []
+        state_times = []
+        priced_states = [self.states.index(state) for state in self.component.priced_states]
         for index, origin in enumerate(origins):
             repair_times = origin.duration.take((..., None)).quantile(uniforms.repair_time)
             first_states = _sample_outcomes(origin, uniforms.first_state)
@@ -193,22 +196,21 @@ class DecisionProcess:
             follows_inspection = index < len(self.actions) or (
                 origin is being_new and not at_random
             )
-            by_draw = [
-                estimate_transitions(
-                    holding_times[draw],
-                    repair_times[draw],
-                    first_states[draw],
-                    uniforms.inspections[draw],
-                    cumulative_findings,
-                    intervals,
-                    at_random=at_random,
-                    was_inspected=follows_inspection,
-                    discount_rate=discount_rate,
-                )
-                for draw in range(draws)
-            ]
-            end_probabilities.append(np.stack([probabilities for probabilities, _ in by_draw]))
-            passage_times.append(np.stack([times for _, times in by_draw]))
+            passages = Passages(
+                holding_times=holding_times,
+                repair_times=repair_times,
+                first_states=first_states,
+                uniforms=uniforms.inspections,
+                cumulative_findings=cumulative_findings,
+                intervals=intervals,
+                at_random=at_random,
+                was_inspected=follows_inspection,
+                discount_rate=discount_rate,
+            )
+            probabilities, times = passages.ends_and_times()
+            end_probabilities.append(probabilities)
+            passage_times.append(times)
+            state_times.append(passages.times_in_states(priced_states, times))
         downtimes = [discounted_mean(origin.duration, discount_rate) for origin in origins]
         return SemiMarkovKernel(
             process=self,
@@ -216,6 +218,7 @@ class DecisionProcess:
             discount_rate=discount_rate,
             end_probabilities=np.stack(end_probabilities),
             passage_times=np.stack(passage_times),
+            state_times=np.stack(state_times),
             downtimes=np.stack(downtimes),
         )
 
@@ -270,14 +273,16 @@ class SemiMarkovKernel:
     """Further by a rule's threshold, and by the end: each finding, and last a failure."""
     passage_times: FloatArray
     """Further by a rule's threshold."""
+    state_times: FloatArray
+    """Further by a rule's threshold, and by each state that has a running cost."""
     downtimes: FloatArray
     """Alike for all intervals."""
 
     def rewards_until_failure(self, rule: DecisionRule) -> FloatArray:
         """Return V for each of the cycle's repairs, and last for being new.
 
-        The last axis has the discount at the failure, the time, the time down, and the number of
-        each action.
+        The last axis has the discount at the failure, the time, the time down, the number of each
+        action, and the time in each state that has a running cost.
         """
         actions = len(self.process.actions)
         # A rule that never acts goes with no inspections, for which any threshold will do.
@@ -288,7 +293,8 @@ class SemiMarkovKernel:
         to_action = ends[..., :-1] @ is_chosen.astype(float).reshape(len(rule), actions)
 
         rewards = np.stack([ends[..., -1] + _LEAK, times, self.downtimes + 0 * times], axis=-1)
-        rewards = np.concatenate([rewards, to_action], axis=-1)
+        state_times = self.state_times[..., threshold, :]
+        rewards = np.concatenate([rewards, to_action, state_times], axis=-1)
         transitions = to_action * (1 - _LEAK)
         # Only the actions lead to each other, so their V is solved first, and gives the others'.
         after_actions = np.linalg.solve(
@@ -335,6 +341,9 @@ class SemiMarkovKernel:
             counts.append(((FAILURE, repair.name), count))
         for index, action in enumerate(process.actions):
             counts.append(((action.name,), rewards[..., _FIRST_ACTION + index]))
+        first_state = _FIRST_ACTION + len(process.actions)
+        for index, item in enumerate(process.component.priced_states.values()):
+            counts.append(((item,), rewards[..., first_state + index] / YEAR))
         rates = EventRates.per_cycle(counts, rewards[..., _DOWNTIME], rewards[..., _TIME])
         inspections = self._inspection_rates() + 0 * rates.unavailability
         return EventRates({**rates.events, INSPECTION: inspections}, rates.unavailability)
