@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers.money import cash_flow_of, costs_of, policies_of, wearing_pump
-from helpers.plants import YEAR, around, constant, exponential, fit, fixed, run, single
+from helpers.plants import YEAR, around, constant, exponential, fit, fixed, run, single, weibull
 from scipy import integrate, linalg
 
 import bayes_wtp as bw
@@ -47,6 +47,15 @@ def test_an_overhaul_makes_the_asset_good_and_nothing_is_paid_during_it():
     # The overhaul lasts as long as a repair.
     expected = years_in(GOOD, 2) + years_in(IN_REPAIR, 2) + years_in(IN_REPAIR, 1)
     assert years_priced(plant) == pytest.approx(expected[:2], rel=EXACT)
+
+
+def test_a_repair_under_way_takes_only_what_is_left_of_it():
+    pump = wearing_pump(costs=PRICES, start={"state": "rebuild", "for": "6 months"})
+    pump["repairs"] = {"rebuild": weibull(2, 1, "years")}
+    pump["states"]["good"] = fixed(5, "years")
+    # Good from the end of the repair, whose survival is exp(-t^2), to the horizon.
+    years_good, _ = integrate.quad(lambda time: 1 - np.exp(0.25 - (0.5 + time) ** 2), 0, 2)
+    assert years_priced(single(pump, "2 years")) == pytest.approx([years_good, 0], abs=EXACT)
 
 
 def test_inspections_cut_the_time_worn_short():

@@ -16,6 +16,7 @@ import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.distributions import Distribution
+from bayes_wtp.distributions.families.fixed import zero_duration
 from bayes_wtp.engines import life_measures
 from bayes_wtp.engines.monte_carlo.simulation import simulate_histories
 from bayes_wtp.engines.outline import simulation_effort
@@ -28,7 +29,8 @@ from bayes_wtp.system.sources.derated_states import count_occupancy, exact_state
 
 _DRAWS_AT_ONCE = 128
 _CELLS_OF_A_WINDOW = 512
-_OUTAGE_QUANTILES = (np.arange(64) + 0.5) / 64
+_OUTAGE_CELLS = np.geomspace(1e-4, 1, 96)
+"""Their ends, as shares of the length of a window."""
 
 _MOST_EVENTS = 2e7
 _FEWEST_HISTORIES = 30
@@ -92,8 +94,8 @@ def _is_exactly_solvable(window: OverhaulWindow) -> bool:
 def _occupancy_in_window(window: OverhaulWindow, times: FloatArray) -> FloatArray:
     """Return O_j at some times, summed over a window's repetitions, by state, draw and time.
 
-    If the window begins with an outage of length D, O_j(t) is the mean of O'_j(max(t - D, 0)) over
-    the quantiles of D, where O'_j is that of the process that follows the outage.
+    If the window begins with an outage of length D, O_j(t) = E[O'_j(max(t - D, 0))], where O'_j is
+    that of the process that follows the outage.
     """
     reached = np.minimum(times[:, None], window.ends) - window.starts
     local_times, positions = np.unique(np.maximum(reached, 0), return_inverse=True)
@@ -104,16 +106,24 @@ def _occupancy_in_window(window: OverhaulWindow, times: FloatArray) -> FloatArra
     curves = exact_state_curves(process, process.states, TimeGrid(length, length))
     by_cell = np.stack([curve.downtime(nodes) for curve in curves])
     at_nodes = np.pad(by_cell.cumsum(axis=-1), [(0, 0), (0, 0), (1, 0)])
-    delays: FloatArray = np.zeros((process.draws, 1))
-    if outage:
-        delays = outage.take((..., None)).quantile(_OUTAGE_QUANTILES)
+    delays, probabilities = _discretised(outage or zero_duration(process.draws), length)
 
     occupancy = np.empty((*at_nodes.shape[:2], len(local_times)))
     for state, draw in np.ndindex(at_nodes.shape[:2]):
         since_outage = local_times[:, None] - delays[draw]
-        occupancy[state, draw] = np.interp(since_outage, nodes, at_nodes[state, draw]).mean(axis=1)
+        by_delay = np.interp(since_outage, nodes, at_nodes[state, draw])
+        occupancy[state, draw] = by_delay @ probabilities[draw]
     by_repetition: FloatArray = occupancy[..., positions.reshape(reached.shape)]
     return by_repetition.sum(axis=-1)
+
+
+def _discretised(duration: Distribution, longest: float) -> tuple[FloatArray, FloatArray]:
+    """Return a duration's mean within each cell up to `longest`, and its probability, by draw."""
+    by_draw, ends = duration.take((..., None)), longest * _OUTAGE_CELLS
+    probabilities = -np.diff(by_draw.survival(ends), prepend=1)
+    means = np.diff(by_draw.partial_moment(ends, 1), prepend=0) / np.maximum(probabilities, 1e-300)
+    # Rounding can put the mean of an all but empty cell anywhere.
+    return means.clip(0, ends), probabilities
 
 
 def _simulated_occupancy(
