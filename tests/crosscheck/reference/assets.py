@@ -261,6 +261,15 @@ class NhppAsset(Asset):
 class SemiMarkovAsset(Asset):
     """`smp`: the age is the time in the present state."""
 
+    state_when_up = None
+
+    def set_level(self, level, after_failure=False):
+        """Every change of state, and the horizon, come through here."""
+        if self.state_when_up:
+            self.history.count_time_in_state(self, self.state_when_up, self.level_since)
+        self.state_when_up = self.state if self.is_up else None
+        super().set_level(level, after_failure)
+
     def make_new(self):
         super().make_new()
         self.state = self.rules.states[0]

@@ -24,6 +24,7 @@ class Delivery(NamedTuple):
     replaced: list
     duration: object
     investment: object
+    service_life: str | None
 
 
 class ChangedPlant:
@@ -87,7 +88,8 @@ class ChangedPlant:
             asset for asset in assets_in(plant, change.get("replace")) if asset not in added
         ]
         day, duration = days(change.get("after", "0 days")), change.get("duration", "0 days")
-        self.deliveries.append(Delivery(day, added, replaced, duration, change.get("investment")))
+        investment, service_life = change.get("investment"), change.get("service_life")
+        self.deliveries.append(Delivery(day, added, replaced, duration, investment, service_life))
 
     def rewrite_blocks(self, rewrite):
         def rewrite_nested(block):

@@ -8,7 +8,7 @@ from crosscheck.reference.assets import MODELS
 from crosscheck.reference.diary import age_of, days_drawn
 from crosscheck.reference.distributions import distribution_of
 from crosscheck.reference.groups import Alone, Couplings, Group
-from crosscheck.reference.quantities import MOMENT
+from crosscheck.reference.quantities import MOMENT, YEAR
 from crosscheck.reference.rules import Rules, Work
 from crosscheck.reference.structure import UP
 from crosscheck.reference.terms import terms_of
@@ -111,6 +111,12 @@ class History:
             self.tally.add(asset.name, event, year, planned)
         if events == ("overhaul",):
             self.tally.on_their_day[asset.name, "overhaul", self.agenda.now] += 1
+
+    def count_time_in_state(self, asset, state, since):
+        years = self.drawn.years
+        for year, (begins, ends) in enumerate(zip(years.begins, years.ends, strict=True)):
+            days_in_year = max(min(self.agenda.now, ends) - max(since, begins), 0.0)
+            self.tally.years_in_state[asset.name, state, year] += days_in_year / YEAR
 
     def count_own_inspection(self, asset):
         year = self.drawn.years.holding(self.agenda.now)

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from crosscheck.reference.quantities import YEAR, by_bearer, listed, share
+from crosscheck.reference.quantities import YEAR, by_bearer, days, listed, share
 
 PAID_FOR = {
     "inspection": ("inspection", "own inspection"),
@@ -19,14 +19,25 @@ class Payment(NamedTuple):
     year: int
     number: float
     price: float
+    """At the time of the payment."""
     discount_factor: float
     """The present value of one unit that is paid then."""
 
 
-def continuous_discount_rate(economics):
-    """Return the continuous rate of discount, a day."""
-    rate = share(economics.get("discount_rate", 0))
+def continuous_rate(economics, yearly_rate):
+    """Return a rate of discount or escalation as a continuous one, a day."""
+    rate = share(yearly_rate)
     return (rate if economics.get("compounding") == "continuous" else math.log1p(rate)) / YEAR
+
+
+def escalation_of(economics, item):
+    stated = economics.get("escalation", 0)
+    if isinstance(stated, dict):
+        otherwise = stated.get("default", 0)
+        if item.startswith("running in "):
+            otherwise = stated.get("running", otherwise)
+        stated = stated.get(item, otherwise)
+    return continuous_rate(economics, stated)
 
 
 def mean_discount_factor(begins, ends, discount_rate):
@@ -47,7 +58,8 @@ class Ledger:
         self.tally = tally
         self.payments = []
         plant = changed.plant
-        self.discount_rate = continuous_discount_rate(plant["economics"])
+        self.economics = plant["economics"]
+        self.discount_rate = continuous_rate(self.economics, self.economics.get("discount_rate", 0))
         if "downtime" in plant["economics"]:
             price = self.price(plant["economics"]["downtime"], "system")
             for year in range(len(years.ends)):
@@ -68,27 +80,61 @@ class Ledger:
 
     def pay(self, component, item, price, number, *, year=None, day=None, since=0.0):
         """Pay on a day, or else evenly through the part of a year that is after `since`."""
+        growth = escalation_of(self.economics, item)
         if day is None:
-            discount_factor = mean_discount_factor(
-                max(self.years.begins[year], since), self.years.ends[year], self.discount_rate
-            )
+            span = max(self.years.begins[year], since), self.years.ends[year]
+            price_index = mean_discount_factor(*span, -growth)
+            discount_factor = mean_discount_factor(*span, self.discount_rate - growth) / price_index
         else:
             year = self.years.holding(day)
+            price_index = math.exp(growth * day)
             discount_factor = math.exp(-self.discount_rate * day)
         for bearer, amount in price.items():
             self.payments.append(
-                Payment(component, item, bearer, year, number, amount, discount_factor)
+                Payment(
+                    component, item, bearer, year, number, amount * price_index, discount_factor
+                )
             )
 
     def pay_for_delivery(self, delivery, number):
+        owner = self.changed.owner
+        replaced_later = {
+            asset
+            for later in self.changed.deliveries
+            if later.day > delivery.day
+            for asset in later.replaced
+        }
         if delivery.investment is not None:
             price = self.price(delivery.investment, "investment", number)
-            return self.pay("system", "investment", price, 1, day=delivery.day)
+            assets = {*delivery.added, *delivery.replaced} & set(owner)
+            kept = len(assets - replaced_later) / len(assets) if assets else 1
+            return self.invest(
+                "system", "investment", price, delivery.day, delivery.service_life, kept
+            )
         for item, assets in (("purchase", delivery.added), ("replacement", delivery.replaced)):
-            for name in filter(None, map(self.changed.owner.get, assets)):
-                costs = self.changed.plant["components"][name].get("costs", {})
-                if item in costs:
-                    self.pay(name, item, self.price(costs[item], name, item), 1, day=delivery.day)
+            for asset in filter(owner.get, assets):
+                name = owner[asset]
+                keys = self.changed.plant["components"][name]
+                if item in keys.get("costs", {}):
+                    price = self.price(keys["costs"][item], name, item)
+                    kept = asset not in replaced_later
+                    self.invest(name, item, price, delivery.day, keys.get("service_life"), kept)
+
+    def invest(self, component, item, price, day, service_life, share_kept):
+        """Pay on a day, and get back at the horizon the share of the service life that is left."""
+        first = len(self.payments)
+        self.pay(component, item, price, 1, day=day)
+        horizon = self.years.horizon
+        if service_life and (days_left := day + days(service_life) - horizon) > 0:
+            self.payments += [
+                payment._replace(
+                    item="residual_value",
+                    year=len(self.years.ends) - 1,
+                    number=-share_kept * days_left / days(service_life),
+                    discount_factor=math.exp(-self.discount_rate * horizon),
+                )
+                for payment in self.payments[first:]
+            ]
 
     def damage_by(self, name):
         """Return the expected damage of one failure."""
@@ -118,6 +164,8 @@ class Ledger:
         for year, number in enumerate(numbers):
             if item == "running":
                 number = max(self.years.ends[year] - max(self.years.begins[year], since), 0) / YEAR
+            elif item.startswith("running in "):
+                number = self.tally.years_in_state[asset, item.removeprefix("running in "), year]
             elif item == "downtime":
                 number = self.tally.hours_of_assets[asset, year]
             self.pay(name, item, price, number, year=year, since=since)

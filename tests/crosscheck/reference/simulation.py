@@ -59,6 +59,7 @@ class Tally:
         self.on_their_day = defaultdict(float)
         self.hours = defaultdict(float)
         self.hours_of_assets = defaultdict(float)
+        self.years_in_state = defaultdict(float)
         self.volume_short = defaultdict(float)
         self.actual = defaultdict(float)
 
@@ -204,7 +205,7 @@ class Simulation:
                 paid * discount_factor / annuity_factor,
                 event_size / annuity_factor,
             )
-            if (component, item) != ("system", "downtime"):
+            if (component, item) != ("system", "downtime") and item != "residual_value":
                 yield (
                     ("summary", "spending"),
                     paid * discount_factor / annuity_factor,

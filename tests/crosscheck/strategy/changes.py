@@ -26,6 +26,8 @@ def change(dice, written):
                 break
     if "economics" in written and {"add", "replace"} & set(combined):
         combined |= dice.maybe(0.3, investment=dice.price(8000))
+    if "investment" in combined:
+        combined |= dice.maybe(0.6, service_life=dice.duration(200, 1500))
     return combined
 
 
@@ -139,6 +141,9 @@ def of_states(dice, keys):
         {"repairs": {dice.pick(*keys["repairs"]): components.repair(dice)}},
         {"cycle": [entry | {"times": dice.pick(1, 2, 3)} for entry in keys["cycle"]]},
     ]
+    for state in states:
+        if f"running in {state}" in keys.get("costs", ()):
+            options += [{"costs": {f"running in {state}": dice.pick(None, dice.amount(9000))}}]
     if inspection:
         options += [{"inspection": None}, {"inspection": {"every": dice.duration(30, 150)}}]
         options += [{"inspection": {"misjudged": {states[-1]: 0.5}}}]
@@ -171,7 +176,7 @@ def new_component(dice, plant, before):
     if "overhaul" in keys and "start" in plant:
         keys["overhaul"] |= dice.maybe(0.5, first=components.on_day(plant, 360))
     if any("costs" in component for component in plant["components"].values()):
-        keys["costs"] = components.costs(dice, keys)
+        keys |= components.money(dice, keys)
     kind = dice.pick("parallel", "series")
     system = {kind: [plant["system"], {"parallel": ["booster"]}]}
     later = when(dice, before) if kind == "parallel" else {}

@@ -216,6 +216,13 @@ def costs(dice, keys):
     return prices | {item: dice.price(amount) for item, amount in typical.items()}
 
 
+def money(dice, keys, *, is_in_a_group=False):
+    prices = costs(dice, keys)
+    if "states" in keys and not is_in_a_group and dice.chance(0.6):
+        prices |= {f"running in {state}": dice.price(4000) for state in dice.some(keys["states"])}
+    return {"costs": prices} | dice.maybe(0.5, service_life=dice.duration(200, 1500))
+
+
 def choices(dice, keys):
     policies = ["periodic_overhaul", "block_replacement"]
     if keys["model"] == "renewal":

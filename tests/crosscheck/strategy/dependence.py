@@ -13,7 +13,9 @@ def free_components(plant, key):
 
 
 def can_join_a_group(keys):
-    return not (keys["model"] == "average" or has_terms(keys) or "derated" in keys)
+    has_cost_by_state = any(item.startswith("running in ") for item in keys.get("costs", ()))
+    goes_by_state = "derated" in keys or has_cost_by_state
+    return not (keys["model"] == "average" or has_terms(keys) or goes_by_state)
 
 
 def members(dice, plant, names):

@@ -41,13 +41,24 @@ def money(dice, plant):
     terms = dice.maybe(0.8, downtime=dice.price(10), discount_rate=dice.share(0.05, 0.4))
     compounding = dice.pick("continuous", "continuous", "yearly")
     plant["economics"] = terms | dice.maybe(0.3, compounding=compounding, currency="EUR")
+    free = dependence.free_components(ChangedPlant(plant).plant, "groups")
     failing = [name for name, keys in plant["components"].items() if keys["model"] != "average"]
     for name, keys in plant["components"].items():
-        keys["costs"] = components.costs(dice, keys)
+        keys |= components.money(dice, keys, is_in_a_group=name not in free)
         others = [other for other in failing if other != name]
         if name in failing and others and dice.chance(0.3):
             damage = dice.maybe(0.6, chance=dice.fraction(0.2, 0.6), cost=dice.price(2000))
             keys["damage"] = dice.one_or_list([{"to": dice.pick(*others)} | damage])
+    plant["economics"] |= dice.maybe(0.4, escalation=escalation(dice, plant))
+
+
+def escalation(dice, plant):
+    if dice.chance(0.4):
+        return dice.share(-0.2, 0.4)
+    priced = [item for keys in plant["components"].values() for item in keys["costs"]]
+    items = dice.some([*priced, "running", "downtime", "damage", "investment"], most=5)
+    rates = {item: dice.share(-0.3, 0.5) for item in items}
+    return rates | dice.maybe(0.5, default=dice.share(-0.2, 0.4))
 
 
 def room_for_plans(dice, plant):
