@@ -19,6 +19,7 @@ from bayes_wtp.spec.consistency.dependence import (
 )
 from bayes_wtp.spec.consistency.misplaced_parameters import parameter_warnings
 from bayes_wtp.spec.consistency.names import require_known, unique_member_names
+from bayes_wtp.spec.consistency.prices import price_warnings
 from bayes_wtp.spec.consistency.supply import check_supply
 from bayes_wtp.spec.description import PlantDescription, place_in_file
 from bayes_wtp.spec.scenarios import BASE
@@ -86,6 +87,7 @@ def plant_warnings(plant: PlantDescription) -> Iterator[tuple[str, KeyPath]]:
     yield from hidden_failure_warnings(plant)
     yield from _task_warnings(plant)
     yield from parameter_warnings(plant)
+    yield from price_warnings(plant)
 
 
 def _task_warnings(plant: PlantDescription) -> Iterator[tuple[str, KeyPath]]:
