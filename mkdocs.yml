@@ -33,7 +33,9 @@ nav:
   - Reference:
       - reference/plant-file.md
       - reference/failure-rates.md
+      - reference/maintenance.md
       - reference/structure.md
+      - reference/supply.md
       - reference/groups.md
       - reference/records.md
       - reference/record-files.md
