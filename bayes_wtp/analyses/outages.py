@@ -24,13 +24,13 @@ from bayes_wtp._core.units import HOURS_A_DAY, YEAR, duration_in_words
 from bayes_wtp.analyses.base import Analysis, Contribution, ForecastRun
 from bayes_wtp.analyses.forecast.result import yearly_data
 from bayes_wtp.analyses.page import some_years_by_measure
+from bayes_wtp.analyses.supply.words import loss_cells
 from bayes_wtp.inference.posterior.posterior import Posterior
 from bayes_wtp.presentation.html import (
     Section,
     footnote,
     html_table,
     interval_cells,
-    number_cells,
     paragraph,
 )
 from bayes_wtp.presentation.words import format_rare_probability
@@ -40,6 +40,7 @@ from bayes_wtp.system.options import Options
 from bayes_wtp.system.plant_histories import MAX_EVENTS_PER_BATCH
 from bayes_wtp.system.supply import level_loop
 from bayes_wtp.system.supply.demand import has_tank
+from bayes_wtp.system.supply.reservoir import outlasted_reservoir
 from bayes_wtp.system.supply.service import ServiceSimulator
 from bayes_wtp.system.supply.storage import (
     HAS_RUN_DRY,
@@ -92,7 +93,7 @@ def outages(
         both aleatory and epistemic uncertainty. ``target_met``, ``reservoir_runs_dry`` and
         ``reservoir_has_run_dry`` (in that year or before) are probabilities, and need the plant's
         ``target``, or its ``reservoir`` or ``storage``. Where capacities are known, the last two
-        follow the tank's level, and are NaN if no history ran dry.
+        follow the tank's level. They are NaN if no history ran dry.
     """
     if histories is not None:
         check_range("histories", histories, 100, 2_000_000)
@@ -121,7 +122,8 @@ def _outage_table(
     plant = context.plant
     draws = min(_MAX_DRAWS, _MAX_DRAWS_TIMES_COMPONENTS // len(plant.components))
     coarse = context.coarsened(max(draws, _MIN_BATCHES), engine="auto")
-    measures = _simulate(ServiceSimulator(coarse, with_tank=False), histories)
+    simulator = ServiceSimulator(coarse, with_tank=False)
+    measures = _simulate(simulator, histories)
     hours_down = measures[..., level_loop.TIME_SHORT] * HOURS_A_DAY
     longest_hours = measures[..., level_loop.LONGEST_SPELL] * HOURS_A_DAY
 
@@ -129,10 +131,7 @@ def _outage_table(
     if plant.target and not plant.target.is_on_supply:
         hours_allowed = plant.target.hours_a_year * np.diff(context.grid.year_edges) / YEAR
         is_true_of["target_met"] = hours_down <= hours_allowed
-    if plant.reservoir and not plant.demand:
-        runs_dry = longest_hours > plant.reservoir * HOURS_A_DAY * (1 + 1e-9)
-        is_true_of["reservoir_runs_dry"] = runs_dry
-        is_true_of["reservoir_has_run_dry"] = np.maximum.accumulate(runs_dry, axis=-1)
+
     values_of = {
         "hours_down": hours_down,
         "outages": measures[..., level_loop.SPELLS],
@@ -158,6 +157,8 @@ def _outage_table(
         if stored is None or RUNS_DRY not in stored:
             stored = _simulate_tank(context, histories)
         tables += _tank_tables(stored)
+    elif plant.reservoir and not plant.demand:
+        tables += _tank_tables(outlasted_reservoir(simulator, measures, may_add=not histories))
     return with_dates(pd.concat(tables, ignore_index=True), context.start_date)
 
 
@@ -211,7 +212,9 @@ def _section_pieces(plant: Plant, table: pd.DataFrame) -> list[Markup]:
     }
     for measure, title in _TITLES_OF_PROBABILITIES.items():
         if measure in rows:
-            columns[title] = number_cells(rows[measure]["mean"], format_rare_probability)
+            columns[title] = loss_cells(
+                rows[measure], format_rare_probability, columns=("mean",) * 3
+            )
     note = "From simulated lives of the plant. These bands hold luck as well as doubt."
     if plant.reservoir and not plant.demand:
         note += f" The reservoir lasts {duration_in_words(plant.reservoir)}."

@@ -19,7 +19,8 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.economics.prices import PriceDraws
 from bayes_wtp.economics.quantities import mean_discount_factors
-from bayes_wtp.spec.economics import RESIDUAL_VALUE
+from bayes_wtp.spec.economics import DOWNTIME, RESIDUAL_VALUE, SUPPLY_MEASURES
+from bayes_wtp.spec.topology import SYSTEM
 from bayes_wtp.system.context import AnalysisContext
 
 
@@ -38,6 +39,10 @@ class LedgerEntry(NamedTuple):
     """The same, with each unit counted at that factor and at its discount factor."""
     change: int | None = None
     """For an investment and its residual value, the index of the change that makes it."""
+
+    @property
+    def is_lost_service(self) -> bool:
+        return self.component == SYSTEM and self.item in (DOWNTIME, *SUPPLY_MEASURES)
 
     @property
     def is_residual_value(self) -> bool:

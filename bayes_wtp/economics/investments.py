@@ -7,17 +7,20 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray
-from bayes_wtp._core.errors import comma_list
+from bayes_wtp._core.errors import InputError, comma_list
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.economics.entries import LedgerEntry, ledger_entry
 from bayes_wtp.economics.prices import PriceDraws, draw_price, require_price
 from bayes_wtp.economics.quantities import year_of_change
 from bayes_wtp.processes.asset_process import REPLACEMENT
 from bayes_wtp.spec.changes.variants import PlantVariant
-from bayes_wtp.spec.economics import INVESTMENT, PURCHASE, RESIDUAL_VALUE
+from bayes_wtp.spec.description import place_in_file
+from bayes_wtp.spec.economics import INVESTMENT, PURCHASE, RESIDUAL_VALUE, STORAGE
+from bayes_wtp.spec.scenarios import BASE
 from bayes_wtp.spec.topology import SYSTEM, assets_of
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.population import Population
+from bayes_wtp.system.supply.demand import volume_before_change
 
 
 def investment_entries(
@@ -109,6 +112,30 @@ def change_investments(context: AnalysisContext) -> Iterator[LedgerEntry]:
         )
 
 
+def tank_investments(context: AnalysisContext) -> Iterator[LedgerEntry]:
+    """Yield the `cost` of each change's tank. One that is larger than the last must have it."""
+    variant = context.variant
+    for index, change in enumerate(variant.changes):
+        tank = change.storage
+        if not tank or change.investment is not None:
+            continue
+        if tank.cost is None and tank.volume.value > volume_before_change(variant, index):
+            is_scenario = index == len(variant.changes) - 1 and variant.name != BASE
+            keys = ("scenarios", variant.name) if is_scenario else ("changes", index)
+            raise InputError(
+                "the tank's 'cost' is missing. Give it, or an 'investment' for the change.",
+                place_in_file(variant.plant, *keys, STORAGE),
+            )
+        yield from investment_entries(
+            context,
+            SYSTEM,
+            STORAGE,
+            draw_price(context, STORAGE, tank.cost),
+            change=index,
+            service_life=tank.service_life,
+        )
+
+
 def _share_kept(variant: PlantVariant, change: int, bought: Sequence[str]) -> float:
     """Return the share of the assets that a change bought which no later one replaces."""
     if not bought:
@@ -126,6 +153,8 @@ def late_purchase_caution(variant: PlantVariant) -> str:
         added, replaced = variant.assets_of_change(len(variant.changes) - 1)
         names = dict.fromkeys(plant.assets[asset] for asset in (*added, *replaced))
         lacking = [name for name in names if not plant.components[name].service_life]
+        if change.storage and change.storage.cost and not change.storage.service_life:
+            lacking.append("the tank")
     return no_service_life_caution(lacking)
 
 

@@ -15,7 +15,7 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.summaries import credible_columns
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.economics.entries import LedgerEntry, evenly_spread_entry, ledger_entry
-from bayes_wtp.economics.investments import asset_investments, change_investments
+from bayes_wtp.economics.investments import asset_investments, change_investments, tank_investments
 from bayes_wtp.economics.prices import (
     PriceDraws,
     component_prices,
@@ -26,9 +26,10 @@ from bayes_wtp.economics.prices import (
 )
 from bayes_wtp.economics.quantities import component_event_counts, discounted_quantities
 from bayes_wtp.processes.asset_process import INSPECTION, REPAIR, REPLACEMENT
-from bayes_wtp.spec.economics import DOWNTIME, PURCHASE, annuity_factor
+from bayes_wtp.spec.economics import DOWNTIME, HOURS_DOWN, PURCHASE, annuity_factor
 from bayes_wtp.spec.topology import SYSTEM
 from bayes_wtp.system.context import AnalysisContext
+from bayes_wtp.system.evaluation.delivery import yearly_loss
 
 ALL_BEARERS = "all"
 
@@ -65,6 +66,11 @@ class Ledger:
     def payments(self) -> list[LedgerEntry]:
         """The entries without the residual values, which no one receives within the horizon."""
         return [entry for entry in self.entries if not entry.is_residual_value]
+
+    @property
+    def spending(self) -> list[LedgerEntry]:
+        """The payments without the prices of the plant's downtime and of the water short."""
+        return [entry for entry in self.payments if not entry.is_lost_service]
 
     def cash_flow(
         self,
@@ -132,14 +138,17 @@ def ledger_of(context: AnalysisContext, data: xr.Dataset) -> Ledger:
         entries += asset_investments(context, name, prices)
         entries += _operating_costs(context, name, prices, data)
 
-    hours_down = data["hours_down"].to_numpy()[-1]
-    hourly_price = draw_price(context, DOWNTIME, plant.economics.downtime)
-    entries.append(evenly_spread_entry(context, SYSTEM, DOWNTIME, hourly_price, hours_down))
+    prices_of_loss = {DOWNTIME: plant.economics.downtime, **plant.economics.prices_of_supply}
+    for item, stated in prices_of_loss.items():
+        lost = yearly_loss(data, HOURS_DOWN if item == DOWNTIME else item)
+        price = draw_price(context, item, stated)
+        entries.append(evenly_spread_entry(context, SYSTEM, item, price, lost))
     entries += change_investments(context)
+    entries += tank_investments(context)
 
     priced = [entry for entry in entries if entry.price]
     has_uncertain_price = any(np.ptp(amount) for entry in priced for amount in entry.price.values())
-    return Ledger(context, priced, context.draws if has_uncertain_price else len(hours_down))
+    return Ledger(context, priced, context.draws if has_uncertain_price else data.sizes["draw"])
 
 
 def _operating_costs(

@@ -97,9 +97,9 @@ def require_all_prices(plant: Plant, name: str) -> None:
 
 
 def has_costs(plant: Plant) -> bool:
-    """Say whether the plant has a price of downtime, or any component has costs."""
+    """Say whether the plant has a price of lost service, or any component has costs."""
     has_component_costs = any(component.costs for component in plant.components.values())
-    return has_component_costs or bool(plant.economics.downtime)
+    return has_component_costs or plant.economics.prices_lost_service
 
 
 def missing_cost_warnings(plant: Plant) -> list[str]:

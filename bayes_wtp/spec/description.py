@@ -20,7 +20,7 @@ from bayes_wtp._core.units import YEAR, Duration
 from bayes_wtp._core.validation import AsWritten, KeyPath, Name, Spec, SpecError, as_list, read_by
 from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.components import AnyComponent
-from bayes_wtp.spec.economics import Economics
+from bayes_wtp.spec.economics import HOURS_DOWN, HOURS_SHORT, Economics
 from bayes_wtp.spec.groups import CommonCause, Group
 from bayes_wtp.spec.record_sources import Experts
 from bayes_wtp.spec.risk_matrix import RiskMatrix
@@ -92,6 +92,15 @@ class PlantDescription(Spec):
 
     _origin: PlantOrigin = PrivateAttr(default_factory=PlantOrigin)
     _written: AsWritten = PrivateAttr(default_factory=AsWritten)
+
+    @property
+    def measure_of_loss(self) -> str:
+        """What its choices are judged by, beside money: the hours down, or the water short."""
+        if self.target and self.target.is_on_supply:
+            return self.target.measure
+        is_downtime_wanted = self.target or self.economics.downtime or not self.storage
+        unpriced = HOURS_DOWN if is_downtime_wanted else HOURS_SHORT
+        return next(iter(self.economics.prices_of_supply), unpriced)
 
     @property
     def assets(self) -> dict[str, str]:

@@ -19,6 +19,7 @@ DOWNTIME = "downtime"
 PURCHASE = "purchase"
 OTHER_COSTS = (RUNNING, DOWNTIME, PURCHASE)
 """What a component costs apart from its events."""
+HOURS_DOWN = "hours_down"
 HOURS_SHORT = "hours_short"
 VOLUME_SHORT = "volume_short"
 CUSTOMER_MINUTES = "customer_minutes"
@@ -27,6 +28,7 @@ SUPPLY_MEASURES = (HOURS_SHORT, VOLUME_SHORT, CUSTOMER_MINUTES)
 
 DAMAGE = "damage"
 INVESTMENT = "investment"
+STORAGE = "storage"
 RESIDUAL_VALUE = "residual_value"
 UTILITY = "utility"
 """Who bears a cost that is not split."""
@@ -137,7 +139,7 @@ class Economics(Spec):
     compounding: Literal["yearly", "continuous"] = "yearly"
     over: Literal["for_ever", "horizon"] = "for_ever"
     budget: Positive | None = None
-    """For a year, without the price of downtime."""
+    """For a year, without the prices of downtime and of the water short."""
     escalation: _Escalation = None
     """By item, the rate a year at which its price rises."""
 
@@ -153,6 +155,11 @@ class Economics(Spec):
         """Those that are stated, by measure."""
         prices = {measure: getattr(self, measure) for measure in SUPPLY_MEASURES}
         return {measure: price for measure, price in prices.items() if price}
+
+    @property
+    def prices_lost_service(self) -> bool:
+        """Whether the plant's downtime has a price, or the water short."""
+        return bool(self.downtime or self.prices_of_supply)
 
     @property
     def continuous_discount_rate(self) -> float:

@@ -72,3 +72,8 @@ class Scenario(ChangeableSpec):
                 "service_life",
             )
         return self
+
+    @property
+    def has_a_price(self) -> bool:
+        """Whether it states one for itself, or for its tank."""
+        return bool(self.investment or (self.storage and self.storage.cost))

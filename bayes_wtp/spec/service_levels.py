@@ -12,7 +12,7 @@ from pydantic import Field, PlainSerializer, model_validator
 from bayes_wtp._core.errors import suggest
 from bayes_wtp._core.units import HOURS_A_DAY, HOURS_A_YEAR, read_duration
 from bayes_wtp._core.validation import Positive, Probability, Spec, SpecError, read_by, read_number
-from bayes_wtp.spec.economics import SUPPLY_MEASURES, VOLUME_SHORT
+from bayes_wtp.spec.economics import HOURS_DOWN, SUPPLY_MEASURES, VOLUME_SHORT
 
 CUBIC_METRES_AN_HOUR = {
     "m3/h": 1.0,
@@ -131,7 +131,7 @@ class Target(Spec):
     @property
     def measure(self) -> str:
         """`hours_down`, or a measure of supply."""
-        return next((key for key in SUPPLY_MEASURES if getattr(self, key)), "hours_down")
+        return next((key for key in SUPPLY_MEASURES if getattr(self, key)), HOURS_DOWN)
 
     @property
     def is_on_supply(self) -> bool:
@@ -152,9 +152,15 @@ class Target(Spec):
     @property
     def unit(self) -> str:
         """Its measure in words, to follow a number."""
-        if self.volume_short:
-            return "m3 short" if self.volume_short.has_unit else "of volume short"
-        return self.measure.replace("_", " ") if self.is_on_supply else "hours"
+        has_unit = bool(self.volume_short and self.volume_short.has_unit)
+        return unit_of_loss(self.measure, has_unit=has_unit) if self.is_on_supply else "hours"
+
+
+def unit_of_loss(measure: str, *, has_unit: bool) -> str:
+    """Return the words that follow a number of hours down, or of some measure of supply."""
+    if measure == VOLUME_SHORT:
+        return "m3 short" if has_unit else "units of volume short"
+    return measure.replace("_", " ")
 
 
 def read_target(raw: object) -> Target:

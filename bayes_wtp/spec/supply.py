@@ -142,6 +142,12 @@ class Tank(Spec):
     cost: Price = None
     service_life: Duration | None = None
 
+    @model_validator(mode="after")
+    def _check_service_life_has_a_cost(self) -> Self:
+        if self.service_life and self.cost is None:
+            raise SpecError("a residual value needs the tank's 'cost'. Add that.", "service_life")
+        return self
+
 
 class Storage(Spec):
     """A tank, which falls by the plant's shortfall and refills from its spare capacity."""

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
@@ -223,6 +223,9 @@ class AnalysisContext:
     def for_variant(self, variant: PlantVariant) -> AnalysisContext:
         """Return the context of a scenario or a plan, which keeps the fit and its draws."""
         return replace(self, variant=variant)
+
+    def with_options(self, **changes: Any) -> AnalysisContext:
+        return replace(self, options=replace(self.options, **changes))
 
     def coarsened(
         self,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,9 +14,14 @@ from bayes_wtp._core.errors import InputError, warn_of_result
 from bayes_wtp._core.parallel import DaskScheduler
 from bayes_wtp._core.progress import progress_display
 from bayes_wtp._core.summaries import credible_columns
-from bayes_wtp._core.units import YEAR
+from bayes_wtp._core.units import HOURS_A_DAY, YEAR
 from bayes_wtp.analyses.command import Command, CommandOutput
-from bayes_wtp.analyses.comparison.measures import difference, downtime_measures, money_measures
+from bayes_wtp.analyses.comparison.measures import (
+    difference,
+    downtime_measures,
+    money_measures,
+    supply_measures,
+)
 from bayes_wtp.analyses.comparison.result import Comparison, comparison_page, scenarios_in_brief
 from bayes_wtp.economics.investments import early_replacement_caution, late_purchase_caution
 from bayes_wtp.economics.ledger import Ledger, ledger_of
@@ -25,13 +29,14 @@ from bayes_wtp.economics.prices import has_costs, missing_cost_warnings
 from bayes_wtp.inference.posterior.posterior import Posterior
 from bayes_wtp.spec.changes.variants import variants_of
 from bayes_wtp.spec.description import place_in_file
+from bayes_wtp.spec.economics import HOURS_DOWN
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.scenarios import BASE
 from bayes_wtp.structure.absent_assets import can_be_deferred, check_structure
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.evaluation.variant_forecasts import VariantForecast, forecast_variants
 from bayes_wtp.system.options import Options
-from bayes_wtp.system.tables import downtime_table, events_table, with_dates
+from bayes_wtp.system.tables import downtime_table, events_table, supply_table, with_dates
 
 _TIMING_DRAWS = 100
 _TIMING_TOLERANCE = 0.02
@@ -107,7 +112,7 @@ def _run_comparison(context: AnalysisContext) -> Comparison:
 
     summary, downtime, events, differences, timing = {}, {}, {}, {}, {}
     for name, forecast in forecasts.items():
-        measures = list(downtime_measures(forecast, base))
+        measures = [*downtime_measures(forecast, base), *supply_measures(forecast, base)]
         if ledgers:
             measures += money_measures(ledgers[name], ledgers[BASE])
         summary[name] = pd.concat(
@@ -124,6 +129,11 @@ def _run_comparison(context: AnalysisContext) -> Comparison:
             timing[name] = _timing(base, forecast)
 
     cash_flows = {name: _cash_flow(ledger) for name, ledger in ledgers.items()}
+    supply = {
+        name: _supply(forecast)
+        for name, forecast in forecasts.items()
+        if forecast.context.plant.demand
+    }
     costs = {name: ledger.table() for name, ledger in ledgers.items()}
     doubts = dict.fromkeys(doubt for forecast in forecasts.values() for doubt in forecast.doubts)
     return Comparison(
@@ -134,6 +144,7 @@ def _run_comparison(context: AnalysisContext) -> Comparison:
         cash_flow=_by_scenario(cash_flows),
         costs=_by_scenario(costs),
         timing=_by_scenario(timing),
+        supply=_by_scenario(supply),
         doubts=[*context.posterior.doubts, *doubts],
         cautions=_cautions(context, forecasts, timed=timing),
         _context=context,
@@ -155,7 +166,7 @@ def _cautions(
             if name in timed:
                 biases.append(late_purchase_caution(scenario.variant))
             cautions += [f"In '{name}', {bias}" for bias in biases if bias]
-    elif any(plant.changes[-1].investment or has_costs(plant) for plant in scenarios):
+    elif any(plant.changes[-1].has_a_price or has_costs(plant) for plant in scenarios):
         cautions.append("Money is left out, since the plant as it is has no costs. Add them.")
     return cautions
 
@@ -184,6 +195,14 @@ def _yearly_table(
     return with_dates(table, context.start_date)
 
 
+def _supply(forecast: VariantForecast) -> pd.DataFrame:
+    context = forecast.context
+    hours_in_year = np.diff(context.grid.year_edges) * HOURS_A_DAY
+    return supply_table(
+        forecast.data, hours_in_year, context.options.probability, context.start_date
+    )
+
+
 def _cash_flow(ledger: Ledger) -> pd.DataFrame:
     return pd.concat(
         _yearly_table(ledger.context, ledger.cash_flow(bearer=bearer), bearer=bearer)
@@ -194,11 +213,14 @@ def _cash_flow(ledger: Ledger) -> pd.DataFrame:
 def _timing(base: VariantForecast, scenario: VariantForecast) -> pd.DataFrame:
     """Return a scenario's net present value, if it is carried out at the start of each year."""
     variant = scenario.context.variant
-    hours_saved = (base.hours_down - scenario.hours_down).sum(axis=1)
-    context = base.context.stratified_by(hours_saved, _TIMING_DRAWS, tolerance=_TIMING_TOLERANCE)
+    is_supply_priced = bool(variant.plant.economics.prices_of_supply)
+    measure = variant.plant.measure_of_loss if is_supply_priced else HOURS_DOWN
+    saved = base.in_average_year(measure) - scenario.in_average_year(measure)
+    context = base.context.stratified_by(saved, _TIMING_DRAWS, tolerance=_TIMING_TOLERANCE)
     # What is gained is a share of today's downtime, so none that is far less need be resolved.
-    options = replace(context.options, downtime_floor=float(base.hours_down.sum(axis=1).mean()))
-    context = replace(context, options=options)
+    context = context.with_options(
+        downtime_floor=float(base.hours_down.sum(axis=1).mean()), follows_storage=is_supply_priced
+    )
     days = context.grid.year_edges[:-1]
     days = days[:: math.ceil(len(days) / _MAX_TIMING_YEARS)]
     deferred = []
@@ -223,6 +245,7 @@ def _run_command(context: AnalysisContext) -> CommandOutput:
         files={
             "summary.csv": result.summary,
             "downtime.csv": result.downtime,
+            "supply.csv": result.supply,
             "events.csv": result.events,
             "differences.csv": result.differences,
             "cash_flow.csv": result.cash_flow,

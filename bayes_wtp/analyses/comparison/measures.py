@@ -22,6 +22,7 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.economics.ledger import ALL_BEARERS, Ledger
 from bayes_wtp.spec.description import last_whole_year
+from bayes_wtp.spec.economics import HOURS_DOWN, SUPPLY_MEASURES
 from bayes_wtp.system.evaluation.variant_forecasts import VariantForecast
 
 
@@ -41,19 +42,35 @@ def difference(minuend: FloatArray, subtrahend: FloatArray) -> FloatArray:
 def downtime_measures(scenario: VariantForecast, base: VariantForecast) -> Iterator[Measure]:
     plant = scenario.context.plant
     last_year = last_whole_year(plant) - 1
-    in_average_year = scenario.hours_down.sum(axis=1) * YEAR / plant.horizon
+    in_average_year = scenario.in_average_year(HOURS_DOWN)
     in_last_year = scenario.hours_down[:, last_year]
     if scenario is base:
         yield Measure("hours_down", in_average_year)
         yield Measure("hours_down_last_year", in_last_year)
     else:
-        saved = difference(base.hours_down.sum(axis=1) * YEAR / plant.horizon, in_average_year)
+        saved = difference(base.in_average_year(HOURS_DOWN), in_average_year)
         saved_in_last_year = difference(base.hours_down[:, last_year], in_last_year)
         yield Measure("hours_down", in_average_year, gain=saved)
         yield Measure("hours_down_last_year", in_last_year, gain=saved_in_last_year)
         yield Measure("hours_saved", saved, gain=saved)
     if plant.target:
         yield Measure("target_met", np.mean(scenario.target_ratio <= 1, keepdims=True))
+
+
+def supply_measures(scenario: VariantForecast, base: VariantForecast) -> Iterator[Measure]:
+    """Yield what customers lack in an average year, after storage, and what is saved of it."""
+    for measure in SUPPLY_MEASURES:
+        if measure not in scenario.data:
+            continue
+        loss = scenario.as_reported(measure)
+        if scenario is base or measure not in base.data:
+            yield Measure(measure, loss)
+            continue
+        saved = difference(base.in_average_year(measure), scenario.in_average_year(measure))
+        is_unseen_in_both = np.isnan(loss).all() and np.isnan(base.as_reported(measure)).all()
+        gain = None if is_unseen_in_both else saved
+        yield Measure(measure, loss, gain=gain)
+        yield Measure(f"{measure}_saved", loss if gain is None else saved, gain=gain)
 
 
 def money_measures(scenario: Ledger, base: Ledger) -> Iterator[Measure]:

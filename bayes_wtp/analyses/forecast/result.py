@@ -27,9 +27,10 @@ from bayes_wtp.engines.time_grid import steps_up_to
 from bayes_wtp.presentation.html import footnote, html_table, interval_cells
 from bayes_wtp.presentation.notebook import MAX_ROWS, NotebookDisplay, rows_left_out, with_warnings
 from bayes_wtp.presentation.words import format_level, format_number
+from bayes_wtp.spec.economics import HOURS_DOWN
 from bayes_wtp.spec.service_levels import read_target
 from bayes_wtp.spec.topology import SYSTEM
-from bayes_wtp.system.evaluation.delivery import HOURS_DOWN, yearly_loss
+from bayes_wtp.system.evaluation.delivery import yearly_loss
 from bayes_wtp.system.tables import (
     curve_table,
     downtime_table,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import cast
@@ -40,11 +41,11 @@ from bayes_wtp.economics.prices import draw_price, missing_cost_warnings, requir
 from bayes_wtp.inference.posterior.posterior import Posterior
 from bayes_wtp.spec.changes.variants import PlantVariant
 from bayes_wtp.spec.description import place_in_file
-from bayes_wtp.spec.economics import DOWNTIME, PURCHASE
+from bayes_wtp.spec.economics import DOWNTIME, HOURS_DOWN, PURCHASE
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.structure.absent_assets import check_structure
 from bayes_wtp.system.context import AnalysisContext
-from bayes_wtp.system.evaluation.variant_forecasts import VariantForecast, forecast_variants
+from bayes_wtp.system.evaluation.variant_forecasts import forecast_variants
 from bayes_wtp.system.evaluation.weighted_birnbaum import weighted_birnbaum_importance
 from bayes_wtp.system.options import Options
 
@@ -123,7 +124,8 @@ def check_costs(plant: Plant) -> None:
     variant = PlantVariant.of(plant)
     check_structure(variant)
     components = variant.plant.components
-    if not any(component.costs for component in components.values()):
+    has_tanks_to_choose = variant.plant.storage and variant.plant.storage.choices
+    if not (has_tanks_to_choose or any(component.costs for component in components.values())):
         repairable = [
             name for name, component in components.items() if component.asset_process().stages
         ]
@@ -137,10 +139,12 @@ def check_costs(plant: Plant) -> None:
 
 def optimise_with(context: AnalysisContext) -> Decisions:
     """Do the work of `optimise`: rank each component's policies, and then search the plans."""
-    precise = _with_tolerance_on_totals(context)
+    follows_storage = context.plant.measure_of_loss != HOURS_DOWN
+    precise = _with_tolerance_on_totals(context.with_options(follows_storage=follows_storage))
     (todays_forecast,) = forecast_variants([precise])
-    rankings = _rank_policies_by_component(precise, todays_forecast)
-    search, tried_all_plans = _search_plans(precise, rankings, EvaluatedPlan.of(todays_forecast))
+    today = EvaluatedPlan.of(todays_forecast)
+    rankings = _rank_policies_by_component(precise, today)
+    search, tried_all_plans = _search_plans(precise, rankings, today)
 
     best = search.plans[search.best]
     chosen = search.space.options_in(search.best)
@@ -195,7 +199,7 @@ def _stacked(tables: Sequence[pd.DataFrame], columns: list[str]) -> pd.DataFrame
 
 
 def _rank_policies_by_component(
-    context: AnalysisContext, today: VariantForecast
+    context: AnalysisContext, today: EvaluatedPlan
 ) -> dict[str, PolicyRanking]:
     names = _components_with_policies(context.plant)
     with (
@@ -209,7 +213,7 @@ def _rank_policies_by_component(
 
 
 def _representative_assets(
-    context: AnalysisContext, names: list[str], today: VariantForecast
+    context: AnalysisContext, names: list[str], today: EvaluatedPlan
 ) -> Iterator[RepresentativeAsset]:
     plant = context.plant
     plant_hours = _plant_hours_per_hour_down(context, names)
@@ -220,20 +224,36 @@ def _representative_assets(
         if is_slow and not context.options.draws and context.draws > _SLOW_POLICY_DRAWS:
             evenly_spaced = np.arange(_SLOW_POLICY_DRAWS) * context.draws // _SLOW_POLICY_DRAWS
             asset_context = replace(context, kept_draws=evenly_spaced)
-        price = sum(draw_price(asset_context, DOWNTIME, plant.economics.downtime).values())
+        stated = draw_price(asset_context, DOWNTIME, plant.economics.downtime)
+        price = sum(stated.values()) + _cost_of_supply_per_hour_down(today)
         asset = RepresentativeAsset.of(
             asset_context, name, plant_downtime_price=price * plant_hours[name]
         )
         refuse_heavy_tails(asset)
         if asset_context is context and not asset.left_out:
-            asset.remember_forecast({}, today)
+            asset.remember_forecast({}, today.forecast)
         yield asset
+
+
+def _cost_of_supply_per_hour_down(today: EvaluatedPlan) -> float:
+    """Return what the water short costs on average, at today's prices, for an hour of downtime.
+
+    A tank covers short outages and not long ones. This mean only guides the policies: a plan's
+    own forecast follows the tank.
+    """
+    costs = (
+        (entry.quantity.sum(axis=1) * amount[: today.ledger.draws]).mean()
+        for entry in today.ledger.entries
+        if entry.is_lost_service and entry.item != DOWNTIME
+        for amount in entry.price.values()
+    )
+    return float(sum(costs) / (today.forecast.hours_down.sum(axis=1).mean() or math.inf))
 
 
 def _plant_hours_per_hour_down(context: AnalysisContext, names: list[str]) -> Mapping[str, Floats]:
     """Return, by component, the plant's downtime that one more hour of an asset's causes."""
     plant = context.plant
-    if not (plant.economics.downtime and len(plant.assets) > 1 and names):
+    if not (plant.economics.prices_lost_service and len(plant.assets) > 1 and names):
         return dict.fromkeys(names, 1.0)
     without_groups = replace(context.variant, plant=plant.model_copy(update={"groups": {}}))
     rough = context.for_variant(without_groups).coarsened(_ROUGH_DRAWS, tolerance=_ROUGH_TOLERANCE)
@@ -245,8 +265,9 @@ def _search_plans(
 ) -> tuple[PlanSearch, bool]:
     """Rank plans on a few stratified draws, and confirm the best. Say if all plans were tried."""
     plant = context.plant
-    options = replace(context.options, downtime_floor=_negligible_downtime(today))
-    precise = replace(context, options=options, progress=False)
+    precise = replace(
+        context.with_options(downtime_floor=_negligible_downtime(today)), progress=False
+    )
     stratifier = _stratifying_result(today)
     has_constraints = bool(plant.target or plant.economics.budget or today.failure_limits)
 
@@ -266,24 +287,23 @@ def _search_plans(
 
 
 def _stratifying_result(today: EvaluatedPlan) -> FloatArray:
-    """Return what a few draws should span: the downtime and, unless a target is set, the cost."""
-    hours_down = today.hours_down
-    if today.plant.target and np.ptp(hours_down):
-        return hours_down
+    """Return what a few draws should span: the loss and, unless a target is set, the cost."""
+    if today.plant.target and np.ptp(today.loss):
+        return today.loss
     cost_at_mean_prices: Floats = 0.0
     for entry in today.ledger.entries:
         mean_price = sum(entry.price.values(), np.zeros(1)).mean()
         cost_at_mean_prices = cost_at_mean_prices + entry.quantity.sum(axis=1) * mean_price
-    relative_downtime: FloatArray = hours_down / (np.mean(hours_down) or 1.0)
-    return relative_downtime + cost_at_mean_prices / (np.mean(cost_at_mean_prices) or 1.0)
+    relative_loss: FloatArray = today.loss / (np.mean(today.loss) or 1.0)
+    return relative_loss + cost_at_mean_prices / (np.mean(cost_at_mean_prices) or 1.0)
 
 
 def _negligible_downtime(today: EvaluatedPlan) -> float:
     """Return a downtime so small that a plan with less need not have its own to the tolerance."""
     plant = today.plant
-    todays_hours = today.hours_down.mean()
+    todays_hours = today.forecast.in_average_year(HOURS_DOWN).mean()
     yearly_hours: list[FloatScalar] = [
-        plant.target.hours_a_year if plant.target else todays_hours,
+        _hours_allowed(today) if plant.target else todays_hours,
         todays_hours / 10 if plant.economics.budget else todays_hours,
     ]
     ledger = today.ledger
@@ -295,9 +315,18 @@ def _negligible_downtime(today: EvaluatedPlan) -> float:
     return cast(float, min(yearly_hours) * plant.horizon / YEAR)
 
 
+def _hours_allowed(today: EvaluatedPlan) -> FloatScalar:
+    """Return the downtime of a year that the target allows, if the loss goes with the downtime."""
+    target = today.plant.target
+    assert target
+    if not target.is_on_supply:
+        return target.hours_a_year
+    todays_hours: FloatScalar = today.forecast.in_average_year(HOURS_DOWN).mean()
+    return todays_hours * target.allowed_a_year / max(today.loss.mean(), target.allowed_a_year)
+
+
 def _run_command(context: AnalysisContext) -> CommandOutput:
-    options = replace(context.options, default_draws=defaults.OPTIMISE_DRAWS)
-    decisions = optimise_with(replace(context, options=options))
+    decisions = optimise_with(context.with_options(default_draws=defaults.OPTIMISE_DRAWS))
     return CommandOutput(
         lines=[*policy_headlines(decisions.policies), plan_headline(decisions)],
         files={

@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.analyses.optimisation.plans.evaluation import AS_TODAY
+from bayes_wtp.analyses.supply.words import loss_title
 from bayes_wtp.presentation.plots import (
     ACCENT,
     COLOURS,
@@ -21,6 +22,8 @@ from bayes_wtp.presentation.plots import (
     styled_axes,
 )
 from bayes_wtp.presentation.words import spaced
+from bayes_wtp.spec.economics import HOURS_DOWN
+from bayes_wtp.spec.plant import Plant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,12 +77,16 @@ def _mark_optima(ax: Axes, optima: pd.DataFrame) -> None:
         )
 
 
-def plot_plans(
-    plans: pd.DataFrame, *, budget: float | None, currency: str, ax: Axes | None
-) -> Axes:
-    """Plot what each plan spends against the downtime that it leaves, with the Pareto front."""
-    ax = styled_axes(ax, "Cost against downtime")
-    front = plans[plans["on_frontier"]].sort_values("hours_down")
+def plot_plans(plans: pd.DataFrame, plant: Plant, ax: Axes | None) -> Axes:
+    """Plot what each plan spends against the loss that it leaves, with the Pareto front."""
+    measure = plant.measure_of_loss
+    budget, currency = plant.economics.budget, plant.economics.currency
+    ax = styled_axes(
+        ax, "Cost against downtime" if measure == HOURS_DOWN else "Cost against supply"
+    )
+    # What is too rare to measure is drawn at zero.
+    plans = plans.assign(loss=plans[measure].fillna(0))
+    front = plans[plans["on_frontier"]].sort_values("loss")
     infeasible = plans[~plans["feasible"]]
     today = plans[plans["plan"] == AS_TODAY]
     best = plans[plans["best"]]
@@ -87,8 +94,8 @@ def plot_plans(
     ax.plot(*_points(plans), "o", color=WASH, ms=4, label="a plan")
     ax.hlines(
         front["spending_per_year"],
-        front["hours_down_lower"],
-        front["hours_down_upper"],
+        front[f"{measure}_lower"],
+        front[f"{measure}_upper"],
         INK,
         lw=0.6,
     )
@@ -100,9 +107,9 @@ def plot_plans(
     if budget:
         ax.axhline(budget, color=_GREY, linestyle="--", linewidth=1, label="budget")
 
-    if plans["hours_down"].max() > 20 * plans["hours_down"].min() > 0:
+    if plans["loss"].max() > 20 * plans["loss"].min() > 0:
         ax.set_xscale("log")
-    ax.set_xlabel("Expected hours down in an average year")
+    ax.set_xlabel(f"Expected {loss_title(measure, plant).lower()} in an average year")
     ax.set_ylabel(f"Spending a year, {currency}" if currency else "Spending a year")
     ax.xaxis.set_major_formatter("{x:,.10g}")
     ax.yaxis.set_major_formatter("{x:,.10g}")
@@ -111,4 +118,4 @@ def plot_plans(
 
 
 def _points(plans: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
-    return plans["hours_down"].to_numpy(), plans["spending_per_year"].to_numpy()
+    return plans["loss"].to_numpy(), plans["spending_per_year"].to_numpy()

@@ -21,6 +21,7 @@ from bayes_wtp.analyses.optimisation.plots import plot_cost_curves, plot_plans
 from bayes_wtp.analyses.optimisation.policies.candidates import TODAY
 from bayes_wtp.analyses.optimisation.policy_ranking import LEFT_OUT_NOTE
 from bayes_wtp.analyses.page import report_page
+from bayes_wtp.analyses.supply.words import loss_cells, loss_in_words, loss_title
 from bayes_wtp.presentation.figures import plot_images
 from bayes_wtp.presentation.html import (
     Cell,
@@ -37,10 +38,10 @@ from bayes_wtp.presentation.notebook import NotebookDisplay, with_warnings
 from bayes_wtp.presentation.words import (
     format_availability,
     format_money,
-    format_number,
     format_probability,
     spaced,
 )
+from bayes_wtp.spec.economics import HOURS_DOWN
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.system.context import AnalysisContext
 
@@ -50,7 +51,6 @@ if TYPE_CHECKING:
 _MAX_PLANS_SHOWN = 10
 _MAX_COST_CURVES = 12
 _COST_COLUMNS = ("cost_per_year", "lower", "upper")
-_DOWNTIME_COLUMNS = ("hours_down", "hours_down_lower", "hours_down_upper")
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,9 +70,10 @@ class Decisions(NotebookDisplay):
         By ``component``, ``policy`` and ``interval_days``, the cost a year with its credible
         interval.
     plans : pandas.DataFrame
-        The combinations of policies and added assets that were tried over the horizon, the
+        The combinations of policies and purchases that were tried over the horizon, the
         ``best`` first. If none is ``feasible`` under the target and budget, that is the nearest.
-        A ``close_call`` has too few draws to tell whether it meets the target.
+        A ``close_call`` has too few draws to tell whether it meets the target. If plans are judged
+        by a measure of supply, that has three columns beside those of ``hours_down``.
     interventions : pandas.DataFrame
         By ``year``, the best plan's planned work, with its expected ``number`` and ``cost``.
     spares : pandas.DataFrame
@@ -112,9 +113,7 @@ class Decisions(NotebookDisplay):
         """
         economics = self._context.plant.economics
         if component is None:
-            return plot_plans(
-                self.plans, budget=economics.budget, currency=economics.currency, ax=ax
-            )
+            return plot_plans(self.plans, self._context.plant, ax)
         with_curves = list(self.cost_curves["component"].unique())
         if component not in with_curves:
             raise InputError(
@@ -161,18 +160,17 @@ def decisions_page(decisions: Decisions) -> str:
 def plan_headline(decisions: Decisions) -> str:
     """Say which plan is chosen."""
     best = decisions.plans.iloc[0]
-    horizon = duration_in_words(decisions._context.plant.horizon)
+    plant = decisions._context.plant
+    horizon, measure = duration_in_words(plant.horizon), plant.measure_of_loss
     sentence = (
         f"The {'best' if best['feasible'] else 'nearest'} plan over {horizon} is: {best['plan']}. "
         f"It costs {format_money(best['cost_per_year'])} a year, "
-        f"with {format_number(best['hours_down'], 2)} hours down"
+        f"with {loss_in_words(best[measure], measure, plant)}"
     )
     if best["plan"] != AS_TODAY:
         today = decisions.plans.set_index("plan").loc[AS_TODAY]
-        sentence += (
-            f", against {format_money(today['cost_per_year'])} "
-            f"and {format_number(today['hours_down'], 2)} hours as today"
-        )
+        todays_loss = loss_in_words(today[measure], measure, plant).removesuffix(" down")
+        sentence += f", against {format_money(today['cost_per_year'])} and {todays_loss} as today"
     return f"{sentence}."
 
 
@@ -281,7 +279,7 @@ def _plans_section(decisions: Decisions) -> Section:
             " In a close call, the draws are too few to tell whether the plan meets the target."
         )
     pieces = [
-        _plans_table(shown),
+        _plans_table(shown, decisions._context.plant),
         footnote(explanation),
         plot_images({"Cost against downtime": decisions.plot}),
     ]
@@ -298,7 +296,7 @@ def _plans_section(decisions: Decisions) -> Section:
     return Section("The plan for the plant", pieces)
 
 
-def _plans_table(plans: pd.DataFrame) -> Markup:
+def _plans_table(plans: pd.DataFrame, plant: Plant) -> Markup:
     names = []
     for plan in plans.to_dict("records"):
         name = _difference_from_best(plan["plan"], plans["plan"].iloc[0])
@@ -309,12 +307,18 @@ def _plans_table(plans: pd.DataFrame) -> Markup:
         cell._replace(below="a close call") if is_close_call else cell
         for cell, is_close_call in zip(probabilities, plans["close_call"], strict=True)
     ]
+    losses = {
+        f"{loss_title(measure, plant)} a year": loss_cells(
+            plans, columns=(measure, f"{measure}_lower", f"{measure}_upper")
+        )
+        for measure in (HOURS_DOWN, plant.measure_of_loss)
+    }
     return html_table(
         {
             "Plan": names,
             "Cost a year": interval_cells(plans, format_money, columns=_COST_COLUMNS),
             "Of that, spending": number_cells(plans["spending_per_year"], format_money),
-            "Hours down a year": interval_cells(plans, format_number, columns=_DOWNTIME_COLUMNS),
+            **losses,
             "Target met in every year": target_met,
         }
     )

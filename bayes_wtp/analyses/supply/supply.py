@@ -10,32 +10,29 @@ from markupsafe import Markup
 from bayes_wtp.analyses.base import Analysis, Contribution, ForecastRun
 from bayes_wtp.analyses.page import some_years_by_measure
 from bayes_wtp.analyses.supply.simulated_year import simulated_year_pieces
-from bayes_wtp.analyses.supply.words import demand_in_words, storage_in_words
-from bayes_wtp.presentation.html import Cell, Section, footnote, html_table, interval_cells
+from bayes_wtp.analyses.supply.words import (
+    demand_in_words,
+    loss_cells,
+    loss_title,
+    storage_in_words,
+)
+from bayes_wtp.presentation.html import Section, footnote, html_table
 from bayes_wtp.presentation.words import format_availability, format_rare_probability
-from bayes_wtp.spec.economics import CUSTOMER_MINUTES, HOURS_SHORT, VOLUME_SHORT
+from bayes_wtp.spec.economics import HOURS_SHORT, SUPPLY_MEASURES
 from bayes_wtp.system.supply.storage import RUNS_DRY
-
-_UNSEEN = Cell("too rare to measure")
 
 
 def _table_pieces(run: ForecastRun, table: pd.DataFrame) -> Iterator[Markup]:
     rows = some_years_by_measure(run.plant, table)
-    volume_unit = ", m3" if run.plant.demand.has_unit else ""
     columns = {
-        "Demand met": interval_cells(rows["demand_met"], lambda met: format_availability(1 - met)),
-        "Hours short": interval_cells(rows[HOURS_SHORT]),
-        f"Volume short{volume_unit}": interval_cells(rows[VOLUME_SHORT]),
+        "Demand met": loss_cells(rows["demand_met"], lambda met: format_availability(1 - met))
     }
-    if CUSTOMER_MINUTES in rows:
-        columns["Customer minutes lost"] = interval_cells(rows[CUSTOMER_MINUTES])
+    for measure in SUPPLY_MEASURES:
+        if measure in rows:
+            columns[loss_title(measure, run.plant)] = loss_cells(rows[measure])
     if RUNS_DRY in rows:
-        columns["Tank runs dry"] = interval_cells(rows[RUNS_DRY], format_rare_probability)
-    filled = {
-        title: [cell if cell.text else _UNSEEN for cell in cells]
-        for title, cells in columns.items()
-    }
-    yield html_table({"Year": rows[HOURS_SHORT]["year"], **filled})
+        columns["Tank runs dry"] = loss_cells(rows[RUNS_DRY], format_rare_probability)
+    yield html_table({"Year": rows[HOURS_SHORT]["year"], **columns})
     yield footnote(f"{demand_in_words(run.plant)} {storage_in_words(run.context.variant)}".strip())
 
 

@@ -16,6 +16,7 @@ from bayes_wtp.spec.economics import (
     OTHER_COSTS,
     RESIDUAL_VALUE,
     RUNNING,
+    STORAGE,
     running_item,
 )
 
@@ -27,6 +28,7 @@ _ITEMS_OF_ANY_PLANT = (
     INSPECTION,
     DAMAGE,
     INVESTMENT,
+    STORAGE,
 )
 
 

@@ -11,13 +11,11 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.parallel import worker_pool
 from bayes_wtp._core.progress import progress_display
 from bayes_wtp._core.units import HOURS_A_DAY
-from bayes_wtp.spec.economics import CUSTOMER_MINUTES, VOLUME_SHORT
+from bayes_wtp.spec.economics import CUSTOMER_MINUTES, HOURS_DOWN, VOLUME_SHORT
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.supply.demand import has_tank
 from bayes_wtp.system.supply.service import ServiceSimulator
 from bayes_wtp.system.supply.storage import histories_needed, simulate_storage
-
-HOURS_DOWN = "hours_down"
 
 
 def after_storage(

@@ -53,6 +53,15 @@ class VariantForecast:
         """The plant's hours down, by draw and year."""
         return self.data["hours_down"].to_numpy()[-1]
 
+    def in_average_year(self, measure: str) -> FloatArray:
+        """Return the hours down or a measure of supply, by draw."""
+        return yearly_loss(self.data, measure).sum(axis=1) * YEAR / self.context.plant.horizon
+
+    def as_reported(self, measure: str) -> FloatArray:
+        """Return the same, but NaN in place of a zero that only says that none was seen."""
+        is_unseen = bool(self.data[measure].isnull().all())
+        return self.in_average_year(measure) * (np.nan if is_unseen else 1)
+
     @property
     def target_ratio(self) -> FloatArray:
         """By draw, the target's measure in the worst year, as a multiple of what is allowed."""

@@ -69,20 +69,28 @@ class DemandCurve:
 
 def tank_volumes(variant: PlantVariant) -> dict[float, float]:
     """Return the volume from each day on which it changes, the first of which is day 0."""
-    if not variant.plant.demand:
-        return {0.0: 0.0}
-    stated = variant.stated_plant
-    volumes = {0.0: stated.storage.volume.value if stated.storage else 0.0}
-    if stated.reservoir:
-        # The tank stays as it is when a change alters the demand.
-        first = variant
-        while first.previous and first.previous.plant.demand:
-            first = first.previous
-        volumes[0.0] = stated.reservoir * HOURS_A_DAY * demand_levels(first.plant).mean
+    volumes = {0.0: volume_before_change(variant, 0)}
     for change in sorted(variant.changes, key=lambda change: change.after):
         if change.storage:
             volumes[change.after] = change.storage.volume.value
     return volumes
+
+
+def volume_before_change(variant: PlantVariant, change: int) -> float:
+    """Return the volume that the plant file, and its changes before some one, have stated."""
+    for earlier in reversed(variant.changes[:change]):
+        if earlier.storage:
+            return float(earlier.storage.volume.value)
+    stated = variant.stated_plant
+    if stated.storage:
+        return float(stated.storage.volume.value)
+    if not (stated.reservoir and variant.plant.demand):
+        return 0.0
+    # The tank stays as it is when a change alters the demand.
+    first = variant
+    while first.previous and first.previous.plant.demand:
+        first = first.previous
+    return stated.reservoir * HOURS_A_DAY * demand_levels(first.plant).mean
 
 
 def has_tank(variant: PlantVariant) -> bool:

@@ -32,7 +32,7 @@ MEASURES = (HOURS_SHORT, VOLUME_SHORT, CUSTOMER_MINUTES, RUNS_DRY, HAS_RUN_DRY)
 # Work is counted in outages. All three budgets are for the default tolerance.
 _PILOT_WORK = 5e5
 _USUAL_WORK = 2e7
-_MOST_WORK = 2e8
+MOST_WORK = 2e8
 _WORK_OF_A_BATCH = 2e5
 _VALUES_OF_A_BATCH = 2e5
 _PILOT_BATCHES = 16
@@ -77,7 +77,7 @@ def histories_needed(simulator: ServiceSimulator, pool: WorkerPool) -> int:
     wanted = max(
         min(for_tolerance, effort * _USUAL_WORK / work), min(for_rare, effort * _HISTORIES_FOR_RARE)
     )
-    return math.ceil(max(min(wanted, effort * _MOST_WORK / work), size * _PILOT_BATCHES))
+    return math.ceil(max(min(wanted, effort * MOST_WORK / work), size * _PILOT_BATCHES))
 
 
 def simulate_storage(

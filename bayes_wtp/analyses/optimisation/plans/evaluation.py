@@ -14,10 +14,9 @@ from bayes_wtp._core.errors import InputError
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.economics.ledger import Ledger, ledger_of
 from bayes_wtp.spec.description import place_in_file
-from bayes_wtp.spec.economics import DOWNTIME
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.scenarios import BASE
-from bayes_wtp.spec.topology import SYSTEM, assets_of
+from bayes_wtp.spec.topology import assets_of
 from bayes_wtp.system.evaluation.variant_forecasts import VariantForecast
 
 AS_TODAY = "as today"
@@ -39,7 +38,7 @@ class PlanRank(NamedTuple):
 
     violation: float
     objective: float
-    """With only a budget, the downtime; otherwise the cost."""
+    """With only a budget, the loss; otherwise the cost."""
     spending: float
 
 
@@ -58,11 +57,11 @@ class EvaluatedPlan:
     cost: FloatArray
     """By draw, the equivalent annual cost."""
     spending: FloatScalar
-    """The mean of that, without the price of the plant's downtime and the residual values."""
-    hours_down: FloatArray
-    """By draw, the plant's in an average year."""
+    """The mean of that, without the prices of lost service and the residual values."""
+    loss: FloatArray
+    """By draw, the plant's `measure_of_loss` in an average year."""
     target_ratio: FloatArray
-    """By draw, the hours down in the worst year as a multiple of the target."""
+    """By draw, the target's measure in the worst year, as a multiple of what is allowed."""
     failure_limits: dict[str, FailureLimit]
     """By component, for those that have one."""
 
@@ -70,18 +69,13 @@ class EvaluatedPlan:
     def of(cls, forecast: VariantForecast) -> EvaluatedPlan:
         context = forecast.context
         ledger = ledger_of(context, forecast.data)
-        spent = [
-            entry
-            for entry in ledger.payments
-            if (entry.component, entry.item) != (SYSTEM, DOWNTIME)
-        ]
         return cls(
             words=AS_TODAY if context.variant.name == BASE else context.variant.name,
             forecast=forecast,
             ledger=ledger,
             cost=ledger.present_value() / ledger.annuity_factor,
-            spending=(ledger.present_value(spent) / ledger.annuity_factor).mean(),
-            hours_down=forecast.hours_down.sum(axis=1) * YEAR / context.plant.horizon,
+            spending=(ledger.present_value(ledger.spending) / ledger.annuity_factor).mean(),
+            loss=forecast.in_average_year(context.plant.measure_of_loss),
             target_ratio=forecast.target_ratio,
             failure_limits=_failure_limits(forecast),
         )
@@ -92,9 +86,9 @@ class EvaluatedPlan:
 
     def corrected_by(self, *, rough: EvaluatedPlan, precise: EvaluatedPlan) -> EvaluatedPlan:
         """Take out the error that the same few draws make in another plan: a ratio estimator."""
-        hours_down = self.hours_down
-        if self._minimises_downtime:
-            hours_down = hours_down * _ratio_of_means(precise.hours_down, rough.hours_down)
+        loss = self.loss
+        if self._minimises_loss:
+            loss = loss * _ratio_of_means(precise.loss, rough.loss)
         target_ratio = self.target_ratio
         quantile = precise.target_ratio_quantile
         if quantile > 1 + NEAR_A_LIMIT and not precise.is_close_call(ERRORS_TO_CONFIRM):
@@ -103,7 +97,7 @@ class EvaluatedPlan:
             self,
             cost=self.cost * _ratio_of_means(precise.cost, rough.cost),
             spending=self.spending * _ratio_of_means(precise.spending, rough.spending),
-            hours_down=hours_down,
+            loss=loss,
             target_ratio=target_ratio,
         )
 
@@ -155,12 +149,12 @@ class EvaluatedPlan:
     # Against other plans
 
     @property
-    def _minimises_downtime(self) -> bool:
+    def _minimises_loss(self) -> bool:
         return bool(self.plant.economics.budget and not self.plant.target)
 
     @cached_property
     def rank(self) -> PlanRank:
-        objective = self.hours_down if self._minimises_downtime else self.cost
+        objective = self.loss if self._minimises_loss else self.cost
         if not np.isfinite(objective.mean() + self.spending):
             raise InputError(
                 "some draws have such extreme parameters that no plan can be costed. Narrow the "

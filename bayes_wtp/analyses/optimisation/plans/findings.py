@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from bayes_wtp._core.summaries import credible_summary
 from bayes_wtp.analyses.optimisation.plans.evaluation import ERRORS_TO_WARN, EvaluatedPlan
 from bayes_wtp.analyses.optimisation.plans.search import PlanSearch
+from bayes_wtp.spec.economics import HOURS_DOWN
 
 
 def plans_table(search: PlanSearch) -> pd.DataFrame:
@@ -18,7 +20,7 @@ def plans_table(search: PlanSearch) -> pd.DataFrame:
     for combination in search.ranked():
         plan = search.plans[combination]
         cost, cost_lower, _, cost_upper = credible_summary(plan.cost, probability)
-        hours, hours_lower, _, hours_upper = credible_summary(plan.hours_down, probability)
+
         rows.append(
             {
                 "plan": plan.words,
@@ -26,9 +28,7 @@ def plans_table(search: PlanSearch) -> pd.DataFrame:
                 "lower": cost_lower,
                 "upper": cost_upper,
                 "spending_per_year": plan.spending,
-                "hours_down": hours,
-                "hours_down_lower": hours_lower,
-                "hours_down_upper": hours_upper,
+                **_loss_columns(plan, probability),
                 "target_met": plan.probability_of_target,
                 "close_call": plan.is_close_call(ERRORS_TO_WARN),
                 "feasible": plan.is_feasible,
@@ -37,6 +37,19 @@ def plans_table(search: PlanSearch) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows)
+
+
+def _loss_columns(plan: EvaluatedPlan, probability: float) -> dict[str, float]:
+    """Return the hours down and, if the plans are judged by it, the water short."""
+    judged_by = plan.plant.measure_of_loss
+    columns: dict[str, float] = {}
+    for measure in (HOURS_DOWN, judged_by):
+        draws = plan.forecast.as_reported(measure)
+        if measure == judged_by and not np.isnan(draws).any():
+            draws = plan.loss
+        mean, lower, _, upper = credible_summary(draws, probability)
+        columns |= {measure: mean, f"{measure}_lower": lower, f"{measure}_upper": upper}
+    return columns
 
 
 def cautions_on_the_choice(search: PlanSearch) -> list[str]:

@@ -63,18 +63,18 @@ class PlanSearch:
         return sorted(self.plans, key=lambda combination: self.plans[combination].rank)
 
     def pareto_front(self) -> list[Combination]:
-        """Return the plans that no other beats in both spending and downtime, cheapest first."""
+        """Return the plans that no other beats in both spending and loss, cheapest first."""
         points = {
-            combination: (plan.spending, plan.hours_down.mean())
+            combination: (plan.spending, plan.loss.mean())
             for combination, plan in self.plans.items()
         }
         front = []
-        least_downtime: FloatScalar = math.inf
+        least_loss: FloatScalar = math.inf
         for combination in sorted(points, key=lambda combination: points[combination]):
-            _, downtime = points[combination]
-            if downtime < least_downtime * (1 - 1e-9):
+            _, loss = points[combination]
+            if loss < least_loss * (1 - 1e-9):
                 front.append(combination)
-                least_downtime = downtime
+                least_loss = loss
         return front
 
     def run(self, max_exhaustive: int = _MAX_EXHAUSTIVE) -> bool:
@@ -267,7 +267,8 @@ class PlanSearch:
         """Return the plans that the error of the rough forecasts may have put behind the best."""
         best, *others = self.ranked()
         best_rank = self.plans[best].rank
-        is_simulated = self.plans[best].forecast.data["hours_down_mc_error"].any()
+        data = self.plans[best].forecast.data
+        is_simulated = data["hours_down_mc_error"].any() or "storage_histories" in data.attrs
         relative_error = self.context.options.tolerance / 2 if is_simulated else 0.0
         bound = best_rank.violation, best_rank.objective * (1 + relative_error)
 

@@ -17,12 +17,14 @@ from bayes_wtp.analyses.optimisation.policies.asset import KeyChanges
 from bayes_wtp.analyses.optimisation.policies.base import Proposal
 from bayes_wtp.analyses.optimisation.policies.candidates import TODAY
 from bayes_wtp.analyses.optimisation.policy_ranking import PolicyRanking
+from bayes_wtp.analyses.supply.words import volume_in_words
 from bayes_wtp.economics.investments import no_service_life_caution
 from bayes_wtp.economics.prices import require_price
 from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT
 from bayes_wtp.spec.changes.variants import PlantVariant
-from bayes_wtp.spec.economics import PURCHASE
+from bayes_wtp.spec.economics import HOURS_DOWN, PURCHASE, SUPPLY_MEASURES
 from bayes_wtp.spec.scenarios import Scenario
+from bayes_wtp.spec.supply import Tank
 from bayes_wtp.structure.absent_assets import can_be_deferred, series_sets
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.population import Population
@@ -46,7 +48,7 @@ class Combination(NamedTuple):
     options: tuple[int, ...]
     """For each component with policies, the index of its option."""
     purchases: tuple[int, ...]
-    """For each component that may grow, the number of assets added."""
+    """For each component that may grow, the number of assets added. Last, the tank's number."""
     purchase_time: int
     """An index into the days on which they may be added."""
 
@@ -86,11 +88,26 @@ class PlanSpace:
             for name, component in plant.components.items()
             if component.choices.add
         }
+        self._tanks = self._possible_tanks()
         self._purchase_days = self._possible_purchase_days()
         lifeless = [name for name in self._most_added if not plant.components[name].service_life]
+        if any(tank and not tank.service_life for tank in self._tanks):
+            lifeless.append("a tank")
         if lifeless:
             self.cautions.append(f"In the plans, {no_service_life_caution(lifeless)}")
-        self.today = Combination((0,) * len(self.options), (0,) * len(self._most_added), 0)
+        self.today = Combination((0,) * len(self.options), (0,) * len(self._purchase_ranges()), 0)
+
+    def _possible_tanks(self) -> list[Tank | None]:
+        """The first is today's."""
+        plant = self._context.plant
+        choices = plant.storage.choices if plant.storage else ()
+        if choices and plant.measure_of_loss == HOURS_DOWN:
+            self.cautions.append(
+                "The tanks are left out of the plans, since none changes the plant's downtime. Put "
+                f"the target or a price on one of: {', '.join(SUPPLY_MEASURES)}."
+            )
+            return [None]
+        return [None, *choices]
 
     def _possible_purchase_days(self) -> FloatArray:
         year_starts: FloatArray = self._context.grid.year_edges[:-1]
@@ -157,9 +174,12 @@ class PlanSpace:
         """Return the plant with the one change that a combination makes."""
         options = self.options_in(combination)
         changed = {name: option for name, option in options.items() if option.changes}
-        numbers = zip(self._most_added, combination.purchases, strict=True)
-        added = {name: number for name, number in numbers if number}
-        if not changed and not added:
+        *numbers, tank_number = combination.purchases
+        added = {
+            name: count for name, count in zip(self._most_added, numbers, strict=True) if count
+        }
+        tank = self._tanks[tank_number]
+        if not (changed or added or tank):
             return self._context.variant
 
         years = round(self._purchase_days[combination.purchase_time] / YEAR)
@@ -170,6 +190,10 @@ class PlanSpace:
             keys["components"] = {name: option.changes for name, option in changed.items()}
         if added:
             keys["add"] = added
+        if tank:
+            keys["storage"] = tank
+            volume = volume_in_words(tank.volume.value, self._context.plant)
+            items.append(f"storage of {volume} in year {years + 1}")
         if years:
             keys["after"] = f"{years} years"
         return self._changed(" + ".join(items), keys)
@@ -211,9 +235,8 @@ class PlanSpace:
         return [range(len(options)) for options in self.options.values()]
 
     def _purchase_ranges(self) -> list[range]:
-        return [
-            range(most + 1 if self.allows_purchases else 1) for most in self._most_added.values()
-        ]
+        choices = [*(most + 1 for most in self._most_added.values()), len(self._tanks)]
+        return [range(number if self.allows_purchases else 1) for number in choices]
 
 
 def _joint_proposals(
@@ -224,7 +247,7 @@ def _joint_proposals(
     proposals = [
         {name: proposal} for name, ranking in rankings.items() for proposal in ranking.proposals
     ]
-    if plant.economics.downtime or plant.economics.budget or plant.target:
+    if plant.economics.prices_lost_service or plant.economics.budget or plant.target:
         for assets in series_sets(plant):
             proposals += shared_stop_proposals(context, rankings, assets)
     if plant.target:

@@ -24,7 +24,7 @@ _FEWEST_LISTED = 0.005
 def interventions_table(plan: EvaluatedPlan, *, block_replaced: Collection[str]) -> pd.DataFrame:
     """Return each year's planned work. The overhauls of the `block_replaced` are replacements."""
     rows = []
-    for entry in plan.ledger.payments:
+    for entry in plan.ledger.spending:
         if entry.item == DOWNTIME or is_running_cost(entry.item):
             continue
         is_block_replacement = entry.item == OVERHAUL and entry.component in block_replaced

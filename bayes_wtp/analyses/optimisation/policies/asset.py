@@ -189,7 +189,9 @@ class RepresentativeAsset:
             plant.target or plant.economics.budget or self.component.choices.most_failures_a_year
         )
         # Beside other assets, planned work can cost the plant less downtime than failures do.
-        may_be_covered = plant.economics.downtime and len(plant.assets) > 1
+        may_be_covered = plant.economics.prices_of_supply or (
+            plant.economics.downtime and len(plant.assets) > 1
+        )
         # A policy is costed from new, so it does not see what an asset wastes that is worn today.
         may_be_wasteful = self.is_worn and self.component.priced_states
         return bool(has_constraint or self.left_out or may_be_covered or may_be_wasteful)
