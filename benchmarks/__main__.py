@@ -5,7 +5,17 @@ import warnings
 from importlib import import_module
 
 warnings.simplefilter("ignore")
-ALL = ("peer", "fitting", "scaling", "reading", "structures", "coupled", "decisions", "field_logs")
+ALL = (
+    "peer",
+    "fitting",
+    "scaling",
+    "reading",
+    "structures",
+    "coupled",
+    "decisions",
+    "supply",
+    "field_logs",
+)
 for name in sys.argv[1:] or ALL:
     print(f"\n== {name}", flush=True)
     import_module(f"benchmarks.{name}").main()

@@ -35,6 +35,9 @@ def show(file: Path, *, as_json: bool) -> None:
         _show_component(name, component)
     for name, assets in inventory["groups"].items():
         print(f"\nGroup {name}, simulated as a whole: {comma_list(assets)}")
+    if inventory["supply"]:
+        print()
+        _print_wrapped(inventory["supply"])
     if inventory["scenarios"]:
         print(f"\nScenarios: {'; '.join(inventory['scenarios'])}")
     components = inventory["components"].values()

@@ -22,7 +22,7 @@ _DECIMALS = 7
 """Of a day, to which pieces must agree to lie alike."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cells:
     """Cells in the order of the mesh. Without stops, they are its intervals."""
 

@@ -134,7 +134,7 @@ class AnalysisContext:
         """The number of draws in use, of whatever is uncertain."""
         return self.all_draws if self.kept_draws is None else len(self.kept_draws)
 
-    @property
+    @cached_property
     def all_draws(self) -> int:
         """The number of draws that the posterior is thinned to, of which `kept_draws` are some."""
         if self.options.draws:

@@ -243,14 +243,14 @@ class PlantSimulator:
         pools_only_failures = data.pooling in ({}, {"failures": "partial"})
         if is_minimal_repair and has_rate_factors and pools_only_failures:
             return cohort.component, replace(cohort.initial_state, age=0.0)
-        return cohort.key
+        return cohort.key_apart_from_stops
 
     def _join(self, cohort_of_asset: Mapping[str, Cohort]) -> JointlySimulatedAssets:
         cohorts = list(cohort_of_asset.values())
         first = cohorts[0]
         scale_factors: FloatArray = np.ones((first.process.draws, len(cohorts)))
         age_offsets: FloatArray = np.zeros(len(cohorts))
-        if any(cohort is not first for cohort in cohorts):
+        if first.process.clock and any(cohort is not first for cohort in cohorts):
             scales = np.column_stack(
                 [cohort.process.failure_processes[0].scale for cohort in cohorts]
             )

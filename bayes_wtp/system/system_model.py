@@ -36,7 +36,7 @@ from bayes_wtp.system.sources.cohorts import Cohort, cohorts_of
 from bayes_wtp.system.sources.curve_source import CurveSource
 from bayes_wtp.system.sources.group_source import GroupSource, group_source_of
 from bayes_wtp.system.supply.demand import DemandCurve
-from bayes_wtp.system.supply.shortfall import LoadDurationCurves, expected_shortfall
+from bayes_wtp.system.supply.shortfall import expected_shortfall, load_duration_curves
 
 
 class AssetRow(NamedTuple):
@@ -150,23 +150,48 @@ class SystemModel:
         by_root = self.root_unavailability(values, draws)
         by_block = dict(zip(self.blocks, by_root, strict=False))
         shortfall: Sequence[FloatArray] = []
-        if self.demand:
-            loads = LoadDurationCurves.of(self.demand, cells)
-            growth = self.demand.growth_factors[draws]
-            first_root = len(self.blocks)
-            for block, levels in self.flow_levels.items():
-                end = first_root + len(levels) - 1
-                below_level = by_root[first_root:end, :, len(days) :]
-                in_cells = expected_shortfall(levels, below_level, growth, loads)
-                on_days = cells.interval_means(in_cells, days)
-                is_short, *shortfall = np.concatenate([on_days, in_cells], axis=-1)
-                if not self.demand.is_constant:
-                    by_block[block] = is_short
-                first_root = end
+        for block, in_cells in self._shortfalls(by_root[..., len(days) :], draws, cells):
+            is_short, *shortfall = in_cells
+            if self._demand_varies:
+                by_block[block] = np.hstack([cells.interval_means(is_short, days), is_short])
         yield from by_block.values()
-        yield from shortfall
+        # Only their sums over the years are wanted.
+        yield from (np.pad(curve, [(0, 0), (len(days), 0)]) for curve in shortfall)
 
-    def only_planned(self, values: FloatArray) -> FloatArray:
+    def planned_curves(
+        self, values: FloatArray, draws: IntArray, cells: Cells
+    ) -> Iterator[FloatArray]:
+        """Yield the unavailability of each of `curve_names` by planned work alone, in the cells."""
+        planned = self._only_planned(values)
+        for counts in self.asset_counts.values():
+            yield _mean_over_assets(planned, counts, cells.begins)
+        by_root = self.root_unavailability(planned, draws)
+        by_block = dict(zip(self.blocks, by_root, strict=False))
+        if self._demand_varies:
+            for block, (is_short, *_) in self._shortfalls(by_root, draws, cells, of_outages=True):
+                by_block[block] = is_short
+        yield from by_block.values()
+
+    @property
+    def _demand_varies(self) -> bool:
+        return bool(self.demand and not self.demand.is_constant)
+
+    def _shortfalls(
+        self, by_root: FloatArray, draws: IntArray, cells: Cells, *, of_outages: bool = False
+    ) -> Iterator[tuple[str, FloatArray]]:
+        """Yield each block that is held against the demand, with its `expected_shortfall`."""
+        if not self.demand:
+            return
+        loads = load_duration_curves(self.demand, cells)
+        growth = self.demand.growth_factors[draws]
+        first_root = len(self.blocks)
+        for block, levels in self.flow_levels.items():
+            end = first_root + len(levels) - 1
+            below_level = by_root[first_root:end]
+            yield block, expected_shortfall(levels, below_level, growth, loads, of_outages)
+            first_root = end
+
+    def _only_planned(self, values: FloatArray) -> FloatArray:
         """Return the rows as they are if only planned work takes an asset down."""
         planned = np.zeros(values.shape)
         for row, failure_row in self.failure_rows.items():

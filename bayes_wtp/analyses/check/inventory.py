@@ -12,6 +12,7 @@ from bayes_wtp._core.moments import format_day
 from bayes_wtp._core.units import HOURS_A_DAY, duration_in_words
 from bayes_wtp.analyses.check.prior_words import has_stated_prior, prior_in_words
 from bayes_wtp.analyses.check.what_was_read import table_as_read
+from bayes_wtp.analyses.supply.words import demand_in_words, storage_in_words
 from bayes_wtp.distributions import ParametricDistribution
 from bayes_wtp.distributions.parts import ConstantAvailability, Part
 from bayes_wtp.distributions.priors.prior import Prior
@@ -71,9 +72,17 @@ def inventory(plant: Plant, component_data: Mapping[str, ComponentData]) -> dict
         "groups": {
             name: assets_in(in_service, group.of) for name, group in in_service.groups.items()
         },
+        "supply": _supply_in_words(plant),
         "scenarios": list(plant.scenarios),
         "experts": shared.expert_weights.to_dict("index"),
     }
+
+
+def _supply_in_words(plant: Plant) -> str:
+    if not plant.demand or lacks_system(plant):
+        return ""
+    variant = PlantVariant.of(plant)
+    return f"{demand_in_words(variant.plant)} {storage_in_words(variant)}".strip()
 
 
 def _component(

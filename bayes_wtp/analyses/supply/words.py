@@ -49,7 +49,7 @@ def storage_in_words(variant: PlantVariant) -> str:
         if volume:
             size += f" ({duration_in_words(volume / mean_demand / HOURS_A_DAY)} of the mean demand)"
         sizes.append(f"{size} after {duration_in_words(day)}" if day else size)
-    return f"These figures are after a tank of {', and '.join(sizes)}."
+    return f"The tank holds {', and '.join(sizes)}."
 
 
 def volume_in_words(volume: float, plant: Plant) -> str:

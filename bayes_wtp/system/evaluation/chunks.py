@@ -14,7 +14,6 @@ from bayes_wtp._core.units import HOURS_A_DAY, round_mantissa
 from bayes_wtp.engines.cells import Cells
 from bayes_wtp.engines.mesh import build_mesh
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.spec.topology import SYSTEM
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.curve_source import (
     CurveSource,
@@ -317,13 +316,9 @@ class Chunk:
         if not model.splits_downtime:
             return np.zeros((0, len(self.draws), self._year_count))
         in_cells = curves.values[..., len(self.days) :]
-        planned = replace(curves, values=model.only_planned(in_cells), days=np.empty(0))
-        hours = self.combine(model, planned).hours_down
-        if model.demand and model.flow_levels[SYSTEM][-1] < model.demand.highest * (1 - 1e-7):
-            # A demand above all the capacity is no result of planned work.
-            all_up = replace(planned, values=np.zeros(planned.values.shape))
-            hours = np.maximum(hours - self.combine(model, all_up).hours_down, 0)
-        return hours[: len(model.curve_names)]
+        planned = model.planned_curves(in_cells, self.draws, curves.cells)
+        without_days = replace(curves, days=np.empty(0))
+        return np.stack([without_days.hours_by_year(curve) for curve in planned])
 
     def _draws_that_fit(self, cells: int) -> float:
         """Return how many draws fit in a chunk's memory, on a mesh of so many cells."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -127,6 +127,16 @@ class Cohort(CurveSource):
             for process, begins, ends in self.spans()
             for task in process.stops
         ]
+
+    @property
+    def key_apart_from_stops(self) -> Hashable:
+        """Return what it shares with cohorts that differ only in the turns of their stops."""
+        process = self.process
+        if process.is_swayed_by_stops or process.renewals or process.inspections:
+            return self.key
+        key = cast(_CohortKey, self.key)
+        state = replace(self.initial_state, first_due=(), first_due_unchanged=())
+        return key._replace(curve=key.curve._replace(initial_state=state))
 
     def events_per_history(self, horizon: float) -> float:
         return max(

@@ -15,7 +15,7 @@ from bayes_wtp.spec.supply import GROWTH
 from bayes_wtp.system.context import AnalysisContext
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DemandCurve:
     """A step function of time, times a factor for each draw and year.
 

@@ -14,6 +14,7 @@ Source: IEEE Reliability Test System (1979).
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,13 +40,14 @@ class LoadDurationCurves(NamedTuple):
     year: IntArray
     """By cell."""
 
-    @classmethod
-    def of(cls, demand: DemandCurve, cells: Cells) -> LoadDurationCurves:
-        edges = np.union1d(demand.edges, cells.piece_edges)
-        cell = cells.cell_of_piece[np.searchsorted(cells.piece_edges, edges[:-1], "right") - 1]
-        flows = demand.flows[demand.step_at(edges[:-1])]
-        first, flows, sums = _sorted_by_cell(cell, flows, np.diff(edges) / cells.widths[cell])
-        return cls(first, flows, sums, demand.year[demand.step_at(cells.begins)])
+
+@lru_cache(maxsize=2)
+def load_duration_curves(demand: DemandCurve, cells: Cells) -> LoadDurationCurves:
+    edges = np.union1d(demand.edges, cells.piece_edges)
+    cell = cells.cell_of_piece[np.searchsorted(cells.piece_edges, edges[:-1], "right") - 1]
+    flows = demand.flows[demand.step_at(edges[:-1])]
+    first, flows, sums = _sorted_by_cell(cell, flows, np.diff(edges) / cells.widths[cell])
+    return LoadDurationCurves(first, flows, sums, demand.year[demand.step_at(cells.begins)])
 
 
 @compiled(nogil=True)
@@ -78,17 +80,23 @@ def _sorted_by_cell(
 
 @compiled(nogil=True, error_model="numpy")
 def expected_shortfall(
-    levels: FloatArray, below_level: FloatArray, growth: FloatArray, loads: LoadDurationCurves
+    levels: FloatArray,
+    below_level: FloatArray,
+    growth: FloatArray,
+    loads: LoadDurationCurves,
+    of_outages: bool,
 ) -> FloatArray:
     """Return the three measures, each by draw and cell.
 
     The `levels` rise from zero. `below_level` is the probability of less than each after the
-    first, by level, draw and cell. `growth` goes by draw and year.
+    first, by level, draw and cell. `growth` goes by draw and year. With `of_outages`, the first
+    measure leaves out the time in which even the highest level is short.
     """
     draws, cell_count = len(growth), len(loads.year)
     measures = np.zeros((3, draws, cell_count))
-    for draw in range(draws):
-        for cell in range(cell_count):
+    # Cell by cell, a load duration curve stays in the cache.
+    for cell in range(cell_count):
+        for draw in range(draws):
             factor = growth[draw, loads.year[cell]]
             position, end = loads.first[cell], loads.first[cell + 1]
             below = 0.0
@@ -105,6 +113,8 @@ def expected_shortfall(
                 time = loads.from_here_up[position, 0]
                 volume, inverse = loads.from_here_up[position, 1], loads.from_here_up[position, 2]
                 measures[0, draw, cell] += probability * time
+                if of_outages and level == len(levels) - 1:
+                    measures[0, draw, cell] = max(measures[0, draw, cell] - time, 0.0)
                 measures[1, draw, cell] += probability * factor * (volume - capacity * time)
                 measures[2, draw, cell] += probability * (time - capacity * inverse)
     return measures
