@@ -25,7 +25,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import bayes_wtp as bw
-from bayes_wtp.spec.components.periodic_work import Overhaul
+from bayes_wtp.spec.components.maintenance import Overhaul
 from bayes_wtp.system.sources.cohorts import Cohort
 
 

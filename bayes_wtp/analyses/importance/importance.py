@@ -5,17 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
 from bayes_wtp._core import defaults
+from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.summaries import credible_columns
 from bayes_wtp._core.units import HOURS_A_DAY, YEAR
 from bayes_wtp.analyses.base import Analysis, Contribution, ForecastRun
 from bayes_wtp.analyses.forecast.result import Forecast
 from bayes_wtp.analyses.importance.measures import (
+    BandQuestions,
     conditional_hours_down,
     measure_table,
 )
@@ -42,6 +45,7 @@ from bayes_wtp.structure.importance_functions import ImportanceFunctions, import
 from bayes_wtp.structure.structure_function import StructureFunction
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.options import Options
+from bayes_wtp.system.supply.bands import DemandBand, demand_bands
 from bayes_wtp.system.tables import with_dates
 
 _DEFAULT_DRAWS = 400
@@ -53,6 +57,7 @@ _TOLERANCE = 0.02
 _MAX_SETS_LISTED = 100
 _MAX_SETS_SHOWN = 8
 _MAX_ITEMS_SHOWN = 12
+_NO_MEMBERS = "(a demand above all the capacity)"
 
 
 @dataclass(frozen=True)
@@ -68,11 +73,13 @@ class Importance(NotebookDisplay):
         item has the highest criticality of its kind.
     cut_sets : pandas.DataFrame
         The 100 likeliest minimal cut sets: ``members``, ``order``, and the credible interval of the
-        hours in an average year for which all of them are down.
+        hours in an average year for which all of them are down. Under a demand that varies, the
+        hours are those in which they are a minimal cut set.
     path_sets : pandas.DataFrame
         The 100 smallest minimal path sets: ``members`` and ``order``.
     counts : dict
-        The number of all ``cut_sets`` and of all ``path_sets``.
+        The number of all ``cut_sets`` and of all ``path_sets``. These, the path sets and the fault
+        tree are for the first year's peak demand.
     open_psa : str or None
         The plant as an Open-PSA fault tree, with the mean unavailabilities of the last year. A
         plant with groups has none, since a fault tree takes its events as independent.
@@ -127,30 +134,45 @@ def importance(
 
 
 def _run_importance(context: AnalysisContext, draws: int | None) -> Importance:
-    structure = StructureFunction(context.plant)
-    with within_node_limit(structure.place(SYSTEM)):
-        return _importance_of(context, structure, draws)
+    bands = demand_bands(context)
+    at_peak = StructureFunction(context.plant) if bands[0].demand else bands[0].structure
+    with within_node_limit(at_peak.place(SYSTEM)):
+        return _importance_of(context, bands, at_peak, draws)
 
 
 def _importance_of(
-    context: AnalysisContext, structure: StructureFunction, draws: int | None
+    context: AnalysisContext,
+    bands: Sequence[DemandBand],
+    structure: StructureFunction,
+    draws: int | None,
 ) -> Importance:
+    """`structure` is that at the first year's peak, of which the sets are counted."""
     plant, probability = context.plant, context.options.probability
-    functions = importance_functions_of(structure)
+    functions_by_band = [importance_functions_of(band.structure) for band in bands]
     builder = structure.bdd_builder
-    cut_sets = MinimalSets(builder, structure.meets_demand(SYSTEM), paths=False)
     path_sets = MinimalSets(builder, structure.meets_demand(SYSTEM), paths=True)
-    likeliest = _likeliest_cut_sets(context, structure, cut_sets)
+    likeliest = _likeliest_cut_sets(context, bands)
+
     if not draws:
-        nodes = sum(root.node_count() for root in functions.roots) / 2 + 10 * len(functions.items)
+        nodes = sum(
+            sum(root.node_count() for root in functions.roots) / 2 + 10 * len(functions.items)
+            for functions in functions_by_band
+        )
         draws = int(np.clip(_MAX_DRAWS_TIMES_NODES / nodes, _MIN_DRAWS, _DEFAULT_DRAWS))
     coarse = context.coarsened(draws, tolerance=_TOLERANCE)
-    hours_down = conditional_hours_down(coarse, structure, functions, likeliest)
+    questions = list(map(BandQuestions, bands, functions_by_band, likeliest))
+    hours_down = conditional_hours_down(coarse, questions)
 
     hours_in_year = np.diff(context.grid.year_edges) * HOURS_A_DAY
-    measures = measure_table(functions, hours_down, hours_in_year, probability)
-    in_average_year = hours_down.cut_sets.sum(axis=-1).T * YEAR / plant.horizon
-    cut_set_table = _set_table(likeliest).assign(**credible_columns(in_average_year, probability))
+    measures = measure_table(functions_by_band[0], hours_down, hours_in_year, probability)
+    in_average_year: dict[tuple[str, ...], FloatArray] = {}
+    for members, hours in zip(chain(*likeliest), hours_down.cut_sets.sum(axis=-1), strict=True):
+        in_average_year[members] = in_average_year.get(members, 0) + hours * YEAR / plant.horizon
+    by_draw = np.reshape(list(in_average_year.values()), (-1, len(hours_down.plant))).T
+    cut_set_table = _set_table(list(in_average_year)).assign(
+        **credible_columns(by_draw, probability)
+    )
+
     open_psa = None
     if not plant.groups:
         year = last_whole_year(plant)
@@ -163,30 +185,35 @@ def _importance_of(
         measures=with_dates(measures, context.start_date),
         cut_sets=cut_set_table.sort_values(
             "mean", ascending=False, kind="stable", ignore_index=True
-        ),
+        ).head(_MAX_SETS_LISTED),
         path_sets=_set_table(path_sets.lightest(_MAX_SETS_LISTED)),
-        counts={"cut_sets": cut_sets.count, "path_sets": path_sets.count},
+        counts={"cut_sets": _cut_sets_of(structure).count, "path_sets": path_sets.count},
         open_psa=open_psa,
     )
 
 
+def _cut_sets_of(structure: StructureFunction) -> MinimalSets:
+    return MinimalSets(structure.bdd_builder, structure.meets_demand(SYSTEM), paths=False)
+
+
 def _likeliest_cut_sets(
-    context: AnalysisContext, structure: StructureFunction, cut_sets: MinimalSets
-) -> list[tuple[str, ...]]:
-    """Choose cut sets by the product of their members' mean unavailabilities in a pilot run."""
+    context: AnalysisContext, bands: Sequence[DemandBand]
+) -> list[list[tuple[str, ...]]]:
+    """Choose each band's by the product of their members' mean unavailabilities in a pilot run."""
     pilot = context.coarsened(_PILOT_DRAWS, tolerance=10 * _TOLERANCE)
-    hours_down = conditional_hours_down(pilot, structure, ImportanceFunctions([], [], 0, {}), [])
+    only_variables = BandQuestions(bands[0], ImportanceFunctions([], [], 0, {}), [])
+    hours_down = conditional_hours_down(pilot, [only_variables])
     hours_in_all = context.plant.horizon * HOURS_A_DAY
     unavailability = hours_down.variables.sum(axis=-1).mean(axis=1) / hours_in_all
     weights = -np.log(np.maximum(unavailability, 1e-30))
-    weight_of = dict(zip(structure.bdd_builder.names, weights, strict=True))
-    return cut_sets.lightest(_MAX_SETS_LISTED, weight_of)
+    weight_of = dict(zip(bands[0].structure.bdd_builder.names, weights, strict=True))
+    return [_cut_sets_of(band.structure).lightest(_MAX_SETS_LISTED, weight_of) for band in bands]
 
 
 def _set_table(sets: Sequence[tuple[str, ...]]) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            "members": [" + ".join(members) for members in sets],
+            "members": [" + ".join(members) or _NO_MEMBERS for members in sets],
             "order": [len(members) for members in sets],
         }
     )

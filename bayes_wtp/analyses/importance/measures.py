@@ -8,7 +8,7 @@ With Q the plant's unavailability, and Q1 and Q0 the same with an item always do
     risk achievement worth  Q1 / Q
     risk reduction worth    Q / Q0
 
-Each unavailability is the mean over a year, for one draw.
+Each unavailability is the mean over a year, for one draw, and over the bands of a varying demand.
 
 Source: SCRAM, "Probability Analysis", section "Importance Analysis".
 """
@@ -27,10 +27,10 @@ import pandas as pd
 from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp._core.summaries import credible_columns
 from bayes_wtp.structure.importance_functions import ImportanceFunctions
-from bayes_wtp.structure.structure_function import StructureFunction
 from bayes_wtp.system.context import AnalysisContext
-from bayes_wtp.system.evaluation.chunks import Chunk, SourceCurves
-from bayes_wtp.system.evaluation.probing import probe_system
+from bayes_wtp.system.evaluation.chunks import SourceCurves
+from bayes_wtp.system.evaluation.probing import Probe, probe_system
+from bayes_wtp.system.supply.bands import DemandBand
 from bayes_wtp.system.system_model import SystemModel
 
 _ROOT_VALUES_AT_ONCE = 1e7
@@ -48,37 +48,50 @@ class HoursDown(NamedTuple):
     variables: FloatArray
 
 
-def conditional_hours_down(
-    context: AnalysisContext,
-    structure: StructureFunction,
-    functions: ImportanceFunctions,
-    cut_sets: Sequence[tuple[str, ...]],
-) -> HoursDown:
-    builder = structure.bdd_builder
+class BandQuestions(NamedTuple):
+    """What is asked of the structure in one band of the demand."""
+
+    band: DemandBand
+    functions: ImportanceFunctions
+    cut_sets: Sequence[tuple[str, ...]]
+
+
+def conditional_hours_down(context: AnalysisContext, by_band: Sequence[BandQuestions]) -> HoursDown:
+    """Return the sums over the bands. The cut sets are those of one band after another."""
+    answers = probe_system(context, [_probe(questions) for questions in by_band])
+    of_bands = []
+    for by_part in answers:
+        batches = [batch for part_batches in by_part for batch in part_batches]
+        joined = (np.concatenate(arrays, axis=-2) for arrays in zip(*batches, strict=True))
+        of_bands.append(HoursDown(*joined))
+    *to_add, cut_sets, variables = zip(*of_bands, strict=True)
+    plant, if_up, if_down, through = (np.sum(arrays, axis=0) for arrays in to_add)
+    return HoursDown(plant, if_up, if_down, through, np.concatenate(cut_sets), variables[0])
+
+
+def _probe(questions: BandQuestions) -> Probe[list[HoursDown]]:
+    band, functions, cut_sets = questions
+    builder = band.structure.bdd_builder
     any_member_up = [
-        structure.with_exclusive_states(
+        band.structure.with_exclusive_states(
             builder.at_least(1, [builder.variables[name] for name in members]), members
         )
         for members in cut_sets
     ]
-    roots = [*functions.roots, *any_member_up]
-    by_chunk = probe_system(context, partial(_hours_down_in_chunk, functions), structure, roots)
-    batches = [batch for chunk_batches in by_chunk for batch in chunk_batches]
-    return HoursDown(*(np.concatenate(arrays, axis=-2) for arrays in zip(*batches, strict=True)))
+    question = partial(_hours_down_in_batches, functions)
+    return Probe(band, question, [*functions.roots, *any_member_up])
 
 
-def _hours_down_in_chunk(
-    functions: ImportanceFunctions, model: SystemModel, whole: Chunk
+def _hours_down_in_batches(
+    functions: ImportanceFunctions, model: SystemModel, curves: SourceCurves, draws: IntArray
 ) -> list[HoursDown]:
-    """Evaluate a chunk of draws, in batches that are small enough to hold every root."""
-    batches = []
-    for chunk, curves, _ in whole.solve_in_parts():
-        size = max(int(_ROOT_VALUES_AT_ONCE / len(model.diagram.roots) / len(curves.times)), 1)
-        for first in range(0, len(chunk.draws), size):
-            batch = slice(first, first + size)
-            batch_curves = replace(curves, values=curves.values[:, batch])
-            batches.append(_hours_down_in_batch(functions, model, batch_curves, chunk.draws[batch]))
-    return batches
+    """Evaluate some draws, in batches that are small enough to hold every root."""
+    size = max(int(_ROOT_VALUES_AT_ONCE / len(model.diagram.roots) / len(curves.times)), 1)
+    batches = (slice(first, first + size) for first in range(0, len(draws), size))
+    return [
+        _hours_down_in_batch(functions, model, curves.take(batch), draws[batch])
+        for batch in batches
+    ]
 
 
 def _hours_down_in_batch(
@@ -113,7 +126,10 @@ def _hours_down_in_batch(
         [curves.hours_by_year(root) for root in cut_set_roots], (-1, *plant.shape)
     )
     rows, row_of_variable = model.variable_rows(curves.values, draws)
-    variables = curves.hours_by_year(rows)[row_of_variable[: len(model.diagram.variables)]]
+    # The bands' shares leave out any time with no demand, so the variables are not weighted.
+    variables = replace(curves, share_counted=None).hours_by_year(rows)[
+        row_of_variable[: len(model.diagram.variables)]
+    ]
     return HoursDown(plant, if_item_up, if_item_down, through_item, cut_sets, variables)
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from markupsafe import Markup
+from scipy import ndimage
 
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.units import HOURS_A_DAY, YEAR
@@ -72,7 +73,11 @@ def simulate_year(context: AnalysisContext) -> SimulatedYear:
     capacity = followed.capacity[timeline.pattern[first:end]]
     capacity = np.where(np.isinf(capacity), 1.5 * demand.max(), capacity)
     level = np.r_[followed.level, followed.level[-1]][first : end + 1] * HOURS_A_DAY
-    hardship = -level[:-1] if with_tank and np.ptp(level) else demand - capacity
+    is_dry = level[1:] <= 0
+    short = np.maximum(demand - capacity, 0) * np.diff(edges) * is_dry
+    short_by_day = np.bincount(edges[:-1].astype(int), short)
+    within_days = ndimage.convolve1d(short_by_day, [1, 2, 3, 4, 3, 2, 1], mode="constant")
+    hardest_day = within_days.argmax() if short.any() else edges[level.argmin()]
     return SimulatedYear(
         year=year + 1,
         years_simulated=measures[..., 0].size,
@@ -81,7 +86,7 @@ def simulate_year(context: AnalysisContext) -> SimulatedYear:
         capacity=capacity,
         demand=demand,
         level=level if with_tank else None,
-        hardest_day=float(edges[hardship.argmax()]),
+        hardest_day=float(hardest_day),
         has_unit=context.plant.demand.has_unit,
     )
 

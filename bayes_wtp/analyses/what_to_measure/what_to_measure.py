@@ -28,6 +28,7 @@ from bayes_wtp.spec.description import last_whole_year
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.cohorts import cohorts_of
+from bayes_wtp.system.supply.demand import growth_rates
 
 _MIN_DRAWS = 200
 _MAX_DRAWS_REWEIGHTED = 4000
@@ -160,6 +161,9 @@ def _parameter_draws(context: AnalysisContext) -> dict[tuple[str, str], dict[str
         if isinstance(cause.beta, Prior):
             beta = context.draw_stated(name, cause.beta, FRACTION)
             by_part[name, "common_cause"] = {"beta": beta}
+    demand = context.plant.demand
+    if demand and isinstance(demand.growth, Prior):
+        by_part["demand", "growth"] = {"rate": growth_rates(context)}
     return by_part
 
 

@@ -49,6 +49,13 @@ class SourceCurves:
     cells: Cells
     year_starts: IntArray
     """The first cell of each year."""
+    share_counted: FloatArray | None = None
+    """By draw and cell, the share of the time that `hours_by_year` counts. By default, all."""
+
+    def take(self, draws: slice) -> SourceCurves:
+        """Keep the curves of some draws."""
+        share = None if self.share_counted is None else self.share_counted[draws]
+        return replace(self, values=self.values[:, draws], share_counted=share)
 
     @property
     def times(self) -> FloatArray:
@@ -58,6 +65,8 @@ class SourceCurves:
     def hours_by_year(self, curve: FloatArray) -> FloatArray:
         """Integrate an unavailability, whose last axis is the times, to hours down by year."""
         hours_by_cell = curve[..., len(self.days) :] * (self.cells.widths * HOURS_A_DAY)
+        if self.share_counted is not None:
+            hours_by_cell = hours_by_cell * self.share_counted
         return np.add.reduceat(hours_by_cell, self.year_starts, axis=-1)
 
     def on_days(self, curve: FloatArray) -> FloatArray:

@@ -4,36 +4,60 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
+from bayes_wtp._core.arrays import IntArray
 from bayes_wtp._core.parallel import worker_pool
 from bayes_wtp.structure.bdd.builder import Bdd
-from bayes_wtp.structure.structure_function import StructureFunction
 from bayes_wtp.system.context import AnalysisContext
-from bayes_wtp.system.evaluation.chunks import Chunk
+from bayes_wtp.system.evaluation.chunks import Chunk, SourceCurves
 from bayes_wtp.system.evaluation.monte_carlo_error import size_and_presolve
+from bayes_wtp.system.supply.bands import DemandBand
 from bayes_wtp.system.system_model import SystemBuilder, SystemModel
 
 Answer = TypeVar("Answer")
 
 
-def probe_system(
-    context: AnalysisContext,
-    question: Callable[[SystemModel, Chunk], Answer],
-    structure: StructureFunction | None = None,
-    extra_roots: Sequence[Bdd] = (),
-) -> list[Answer]:
-    """Return the answer for each chunk of draws, which `question` must solve itself.
+class Probe(NamedTuple, Generic[Answer]):
+    """A question for one band of the demand. It gets a model, some draws' curves, and the draws."""
 
-    The roots of the model are the system, and then the `extra_roots` of `structure`.
+    band: DemandBand
+    question: Callable[[SystemModel, SourceCurves, IntArray], Answer]
+    extra_roots: Sequence[Bdd] = ()
+    """Of the band's structure. The model's roots are the system, and then these."""
+
+
+def probe_system(context: AnalysisContext, probes: Sequence[Probe[Answer]]) -> list[list[Answer]]:
+    """Return the answers by probe, and by part of the draws.
+
+    The curves that a question gets count only the hours in which the demand is in its band.
     """
     builder = SystemBuilder()
-    model = builder.build(context, structure=structure, extra_roots=extra_roots)
-    all_draws = Chunk.of(context, builder, [model], daily=False)
+    models = [
+        builder.build(context, structure=probe.band.structure, extra_roots=probe.extra_roots)
+        for probe in probes
+    ]
+    demand = probes[0].band.demand
+    if demand and demand.is_uncertain:
+        models = [replace(model, varies=True) for model in models]
+
+    def ask(whole: Chunk) -> list[list[Answer]]:
+        by_part = []
+        for chunk, curves, _ in whole.solve_in_parts():
+            answers = []
+            for probe, model in zip(probes, models, strict=True):
+                share = probe.band.share_of_time(chunk.draws, curves.cells)
+                answers.append(
+                    probe.question(model, replace(curves, share_counted=share), chunk.draws)
+                )
+            by_part.append(answers)
+        return by_part
+
+    all_draws = Chunk.of(context, builder, models, daily=False)
     with worker_pool(context.workers) as pool:
         all_draws, _ = size_and_presolve(all_draws, context.options, pool)
         # The engines are fastest on many draws at once, so the chunks are sized without the
-        # model's roots, of which they would not hold so many.
+        # models' roots, of which they would not hold so many.
         chunks = replace(all_draws, models=()).split(smaller_by=4)
-        return list(pool.map(partial(question, model), chunks))
+        by_part = [answers for of_chunk in pool.map(ask, chunks) for answers in of_chunk]
+    return [list(of_probe) for of_probe in zip(*by_part, strict=True)]

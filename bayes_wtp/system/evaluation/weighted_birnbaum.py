@@ -7,10 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from bayes_wtp._core.arrays import FloatArray
+from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp.system.context import AnalysisContext
-from bayes_wtp.system.evaluation.chunks import Chunk
-from bayes_wtp.system.evaluation.probing import probe_system
+from bayes_wtp.system.evaluation.chunks import SourceCurves
+from bayes_wtp.system.evaluation.probing import Probe, probe_system
+from bayes_wtp.system.supply.bands import demand_bands
 from bayes_wtp.system.system_model import SystemModel
 
 _RELATIVE_STEP = 1e-4
@@ -33,28 +34,30 @@ def weighted_birnbaum_importance(
 
     Source: dist.structure, `birnbaum_importance`. The weighting is our own.
     """
-    by_chunk = probe_system(context, partial(_extra_hours, components))
-    plant_hours, asset_hours = sum(by_chunk, np.zeros((2, 1)))
+    question = partial(_extra_hours, components)
+    answers = probe_system(context, [Probe(band, question) for band in demand_bands(context)])
+    plant_hours, asset_hours = np.sum(answers, axis=(0, 1))
     importances = np.maximum(plant_hours, 0) / np.maximum(asset_hours, 1e-300)
     return dict(zip(components, importances, strict=True))
 
 
-def _extra_hours(components: Sequence[str], model: SystemModel, chunk: Chunk) -> FloatArray:
+def _extra_hours(
+    components: Sequence[str], model: SystemModel, curves: SourceCurves, draws: IntArray
+) -> FloatArray:
     """Stack the plant's and the assets' further hours down, as each component fails more."""
     plant_hours = np.zeros(len(components))
     asset_hours = np.zeros(len(components))
-    for part, curves, _ in chunk.solve_in_parts():
-        (before,) = model.root_unavailability(curves.values, part.draws)
-        for index, component in enumerate(components):
-            values = curves.values.copy()
-            for (row, _begins), count in model.asset_counts[component].items():
-                # An asset that is more likely down than up is out for planned work.
-                unplanned = values[row] * (values[row] < 0.5)
-                increase = _RELATIVE_STEP * (unplanned + _UNAVAILABILITY_FLOOR)
-                values[row] += increase
-                if row in model.failure_rows:
-                    values[model.failure_rows[row]] += increase
-                asset_hours[index] += count * curves.hours_by_year(increase).sum()
-            (after,) = model.root_unavailability(values, part.draws)
-            plant_hours[index] += curves.hours_by_year(after - before).sum()
+    (before,) = model.root_unavailability(curves.values, draws)
+    for index, component in enumerate(components):
+        values = curves.values.copy()
+        for (row, _begins), count in model.asset_counts[component].items():
+            # An asset that is more likely down than up is out for planned work.
+            unplanned = values[row] * (values[row] < 0.5)
+            increase = _RELATIVE_STEP * (unplanned + _UNAVAILABILITY_FLOOR)
+            values[row] += increase
+            if row in model.failure_rows:
+                values[model.failure_rows[row]] += increase
+            asset_hours[index] += count * curves.hours_by_year(increase).sum()
+        (after,) = model.root_unavailability(values, draws)
+        plant_hours[index] += curves.hours_by_year(after - before).sum()
     return np.stack([plant_hours, asset_hours])

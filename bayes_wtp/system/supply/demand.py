@@ -46,8 +46,7 @@ class DemandCurve:
             changes = begins[1:][np.diff(by_hour) != 0]
             edges = np.union1d(year_edges, changes[changes < plant.horizon])
             flows = by_hour[np.searchsorted(begins[1:], edges[:-1], "right")]
-        growth = context.draw_stated("demand.growth", demand.growth if demand else 0.0, GROWTH)
-        factors = (1 + growth[:, None]) ** np.arange(len(year_edges) - 1)
+        factors = (1 + growth_rates(context)[:, None]) ** np.arange(len(year_edges) - 1)
         return cls(edges, flows, np.searchsorted(year_edges, edges[:-1], "right") - 1, factors)
 
     @property
@@ -65,6 +64,12 @@ class DemandCurve:
 
     def step_at(self, days: FloatArray) -> IntArray:
         return np.searchsorted(self.edges[1:-1], days, "right")
+
+
+def growth_rates(context: AnalysisContext) -> FloatArray:
+    """Return the demand's yearly growth, by draw."""
+    demand = context.plant.demand
+    return context.draw_stated("demand.growth", demand.growth if demand else 0.0, GROWTH)
 
 
 def tank_volumes(variant: PlantVariant) -> dict[float, float]:
