@@ -35,6 +35,8 @@ def show(file: Path, *, as_json: bool) -> None:
         _show_component(name, component)
     for name, assets in inventory["groups"].items():
         print(f"\nGroup {name}, simulated as a whole: {comma_list(assets)}")
+    for sentence in inventory["failed_starts"]:
+        _print_wrapped(sentence)
     if inventory["scenarios"]:
         print(f"\nScenarios: {'; '.join(inventory['scenarios'])}")
     components = inventory["components"].values()

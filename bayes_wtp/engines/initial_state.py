@@ -18,7 +18,7 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.distributions.parts import OutcomeProbabilities
 from bayes_wtp.distributions.residual_life import ElapsedTime, residual_life
 from bayes_wtp.engines.state_filter import filter_current_state
-from bayes_wtp.inference.likelihoods import failure_process, imperfect_repair
+from bayes_wtp.inference.likelihoods import failure_process, imperfect_repair, task_effects
 from bayes_wtp.processes.asset_process import (
     AddedPart,
     AssetProcess,
@@ -59,11 +59,13 @@ def from_initial_state(
         return process
     past = _with_first_due(past or process, start.first_due_unchanged)
     process = _with_first_due(process, start.first_due)
-    has_history = start.lead_time or len(start.past_intervals) > 1
+    has_history = start.lead_time or len(start.past_intervals) > 1 or start.past_effects
     # A calendar that goes back through the lead time would have inspections before a late first.
     inspections = process.inspections
     is_inspected_late = start.lead_time and inspections and inspections.first >= inspections.every
-    if is_inspected_late or (has_history and not _has_same_rules(process, past)):
+    # Only simulation knows of a virtual age, and without the tasks it might not be chosen.
+    has_lost_tasks = start.past_effects and not process.partial_renewals
+    if is_inspected_late or has_lost_tasks or (has_history and not _has_same_rules(process, past)):
         return with_simulated_past(process, _started(past, past, start), start.elapsed)
     return _started(process, past, start)
 
@@ -137,7 +139,9 @@ def _has_same_rules(new: AssetProcess, old: AssetProcess) -> bool:
 
 def _started(process: AssetProcess, past: AssetProcess, start: InitialState) -> AssetProcess:
     process = replace(process, age=start.age, lead_time=start.lead_time)
-    if len(start.past_intervals) > 1:
+    if start.past_effects:
+        process = replace(process, age_reduction=_age_reduction_by_tasks(past, start))
+    elif len(start.past_intervals) > 1:
         process = replace(process, age_reduction=_age_reduction(past, start))
     elapsed = ElapsedTime.known(np.full(process.draws, start.elapsed))
     if start.state and past.is_repair(start.state):
@@ -279,6 +283,17 @@ def _with_continuation(
         return process, index
     extended = replace(process, parts=parts, stages=(*process.stages, continuation))
     return extended, len(process.stages)
+
+
+def _age_reduction_by_tasks(process: AssetProcess, start: InitialState) -> ElapsedTime:
+    """Return what the tasks on record, and any repairs between them, have taken off the age."""
+    parts, ages = map(np.array, zip(*start.past_effects, strict=True))
+    history = task_effects.ReductionHistory.of(ages, parts, np.arange(len(ages)) == 0)
+    efficiencies = {
+        part: process.parts[part].parameters["efficiency"][:, None] for part in history.acts
+    }
+    virtual_age = task_effects.virtual_age(maths, efficiencies, history)
+    return ElapsedTime.known(ages[-1] - virtual_age[:, -1])
 
 
 def _age_reduction(process: AssetProcess, start: InitialState) -> ElapsedTime:

@@ -5,8 +5,8 @@ The priors of different parts are independent and the likelihood factorises, so 
     p(parameters | records) = product over submodels s of p(parameters_s | records_s).
 
 A submodel is usually one part of one component. The condition states that inspections tie together
-are one submodel, and so is a failure process with its repair effect. Without pooling, each asset
-has its own.
+are one submodel, and so is a failure process with the effects of its repairs and of its tasks on
+record. Without pooling, each asset has its own.
 """
 
 from __future__ import annotations
@@ -36,6 +36,7 @@ from bayes_wtp.inference.submodels.observed import (
     ObservedDurations,
     ObservedIntervals,
     ObservedSojourns,
+    PartialCoverage,
 )
 from bayes_wtp.inference.submodels.opinion_pool import OpinionPool
 from bayes_wtp.inference.submodels.overdispersion import dispersion_within_quarters
@@ -44,6 +45,7 @@ from bayes_wtp.inference.submodels.parameters import (
     SPREAD,
     Parameter,
     effect_name,
+    efficiency_key,
     variable_name,
 )
 from bayes_wtp.inference.submodels.part_models import (
@@ -56,13 +58,14 @@ from bayes_wtp.inference.submodels.part_models import (
 )
 from bayes_wtp.inference.submodels.submodel import Submodel
 from bayes_wtp.processes import calendar_terms
-from bayes_wtp.processes.asset_process import REPAIR_EFFECT, AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess
 from bayes_wtp.processes.failure_process import LEVEL, REVERTS_IN, SHOCKS, FailureProcess
 from bayes_wtp.processes.imperfect_repair import reduces_intensity
 from bayes_wtp.records import ComponentData, Observations
 from bayes_wtp.records.condition.inspections import wearing_states
 from bayes_wtp.records.logs.failure_log import IntervalsAtRisk
 from bayes_wtp.records.logs.time_at_risk import MonthlySegments
+from bayes_wtp.records.sufficiency import effects_fitted_with_failures
 from bayes_wtp.spec.components import Component
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import assets_of
@@ -122,17 +125,19 @@ class _SubmodelBuilder:
         inspected = wearing_states(self.process) if self.data.sojourns else []
         fitted_together = [inspected] + [[key] for key in parametric if key not in inspected]
         for keys in fitted_together:
-            if any(parts[key].uncertain or self._has_uncertain_repair_effect(key) for key in keys):
+            if any(parts[key].uncertain or self._has_uncertain_effect(key) for key in keys):
                 yield from self._submodels_of_distributions(keys)
         for key, part in parts.items():
-            is_fitted_with_process = key == REPAIR_EFFECT and self.process.repair_effect
-            if part.uncertain and key not in parametric and not is_fitted_with_process:
+            if part.uncertain and key not in parametric and key not in self._effects:
                 yield Submodel((self._model_of_other_part(key),), self.name, (key,))
 
-    def _has_uncertain_repair_effect(self, key: str) -> bool:
-        if not self.process.repair_effect or self.process.is_repair(key):
-            return False
-        return bool(self.process.parts[REPAIR_EFFECT].uncertain)
+    @property
+    def _effects(self) -> list[str]:
+        return effects_fitted_with_failures(self.process, self.data)
+
+    def _has_uncertain_effect(self, key: str) -> bool:
+        is_uncertain = any(self.process.parts[effect].uncertain for effect in self._effects)
+        return is_uncertain and not self.process.is_repair(key)
 
     def _submodels_of_distributions(self, keys: Sequence[str]) -> Iterator[Submodel]:
         """Yield one submodel for all assets or, without pooling, one for each."""
@@ -185,7 +190,7 @@ class _SubmodelBuilder:
             family=type(distribution),
             days_per_unit=distribution.days_per_unit,
         )
-        if isinstance(distribution, FailureProcess):
+        if isinstance(distribution, FailureProcess) and self.data.test_coverage is None:
             model = self._with_failure_log(model, key)
         else:
             model = self._with_sojourns(self._with_durations(model, key), key)
@@ -203,13 +208,18 @@ class _SubmodelBuilder:
         intervals = self.data.intervals
         if not intervals:
             return replace(model, repair_model=repair_model)
-        if self.asset is not None:
-            is_of_asset = intervals.asset == self.asset
-            intervals = IntervalsAtRisk(*(column[is_of_asset] for column in intervals))
         mode_index = [mode.holding_times[0] for mode in self.process.modes].index(key)
-        observed = ObservedIntervals.of(
-            intervals, mode_index, model.days_per_unit, imperfect=bool(repair_model)
-        )
+        if reductions := self.data.age_reductions:
+            if self.asset is not None:
+                reductions = reductions.where(reductions.asset == self.asset)
+            observed = ObservedIntervals.between_tasks(reductions, mode_index, model.days_per_unit)
+        else:
+            if self.asset is not None:
+                is_of_asset = intervals.asset == self.asset
+                intervals = IntervalsAtRisk(*(column[is_of_asset] for column in intervals))
+            observed = ObservedIntervals.of(
+                intervals, mode_index, model.days_per_unit, imperfect=bool(repair_model)
+            )
         return replace(model, intervals=observed, repair_model=repair_model)
 
     def _with_durations(self, model: DistributionModel, key: str) -> DistributionModel:
@@ -233,6 +243,10 @@ class _SubmodelBuilder:
         durations = ObservedDurations.of(
             observations, model.days_per_unit, by_dates=key in self.data.repairs_by_dates
         )
+        share = self.data.test_coverage
+        if share is not None and share < 1 and not self.process.is_repair(key):
+            coverage = PartialCoverage(share, is_sound_at_entry=bool(self.process.clock))
+            durations = replace(durations, coverage=coverage)
         return replace(model, durations=durations)
 
     def _with_sojourns(self, model: DistributionModel, key: str) -> DistributionModel:
@@ -250,7 +264,7 @@ class _SubmodelBuilder:
         return replace(model, sojourns=observed)
 
     def _with_parameters(self, model: DistributionModel, key: str) -> DistributionModel:
-        """Add the distribution's parameters, scale first, and any spread and repair efficiency."""
+        """Add the distribution's parameters, scale first, and any spread and efficiencies."""
         distribution = model.part
         domains = distribution.domains()
         domains = {distribution.scale_key: domains[distribution.scale_key], **domains}
@@ -273,14 +287,14 @@ class _SubmodelBuilder:
                 parameters[threshold_key] = replace(parameters[threshold_key], ceiling=shortest)
         if self.data.pooling.get(key) == "partial":
             parameters[SPREAD] = self._parameter(key, SPREAD, self.component.spread, NOT_NEGATIVE)
-        if model.repair_model:
-            effect = self.process.parts[REPAIR_EFFECT]
+        for part in self._effects if isinstance(distribution, FailureProcess) else ():
+            effect = self.process.parts[part]
             stated = effect.prior(EFFICIENCY) if effect.uncertain else effect.parameters[EFFICIENCY]
-            parameters[EFFICIENCY] = self._parameter(REPAIR_EFFECT, EFFICIENCY, stated, FRACTION)
+            parameters[efficiency_key(part)] = self._parameter(part, EFFICIENCY, stated, FRACTION)
         return replace(model, parameters=parameters)
 
     def _needs_rate_model(self, failures: FailureProcess) -> bool:
-        if not self.with_terms:
+        if not self.with_terms or self.data.age_reductions or self.data.test_coverage:
             return False
         if failures.terms or failures.is_model_averaged:
             return True

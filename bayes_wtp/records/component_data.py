@@ -12,6 +12,7 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.records.condition.condition_histories import AssetInspections
 from bayes_wtp.records.condition.sojourns import Sojourns
 from bayes_wtp.records.frames import asset_index, column_values
+from bayes_wtp.records.logs.age_reductions import AgeReductions
 from bayes_wtp.records.logs.failure_log import FailureLog, IntervalsAtRisk
 from bayes_wtp.records.logs.windows import ObservationWindows
 from bayes_wtp.records.meters import Meters
@@ -19,7 +20,14 @@ from bayes_wtp.records.observations import Observations
 from bayes_wtp.spec.record_sources import REGISTER
 from bayes_wtp.tables.table import RecordTable
 
-_MOMENT_COLUMNS = ("failed_at", "restored_at", "ended_at", "inspected_at", "overhauled_at")
+_MOMENT_COLUMNS = (
+    "failed_at",
+    "restored_at",
+    "ended_at",
+    "inspected_at",
+    "overhauled_at",
+    "tested_at",
+)
 
 
 class StateEntry(NamedTuple):
@@ -56,6 +64,8 @@ class InitialState:
     """The same without the plant's changes. Inspections in the lead time count back from these."""
     nominal_age: float = field(default=0.0, compare=False)
     """An age that has no bearing on its failures. Only a group's life limit looks at it."""
+    past_effects: tuple[tuple[str, float], ...] = ()
+    """If tasks have reduced its `age`: each part that acted since it was new, with the age then."""
 
     @property
     def is_new(self) -> bool:
@@ -85,6 +95,10 @@ class ComponentData:
     log: FailureLog | None = None
     intervals: IntervalsAtRisk | None = None
     """Those of the failure log, with ages on the component's clock."""
+    test_coverage: float | None = None
+    """If set, the log holds the days on which tests found failures, and they find this share."""
+    age_reductions: AgeReductions | None = None
+    """The intervals again, if tasks with a partial effect are on record."""
     panel_data: dict[int, AssetInspections] = field(default_factory=dict)
     """The inspections, by the index of the asset."""
     sojourns: Sojourns | None = None
@@ -117,6 +131,11 @@ class ComponentData:
     def records(self) -> dict[str, RecordTable]:
         """The tables that say what happened: all but the register."""
         return {kind: table for kind, table in self.tables.items() if kind != REGISTER}
+
+    @property
+    def timed_log(self) -> FailureLog | None:
+        """The log, if it says when the failures came, and not only when they were found."""
+        return self.log if self.test_coverage is None else None
 
     @property
     def has_covariates_or_exposure(self) -> bool:

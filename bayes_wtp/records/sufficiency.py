@@ -9,6 +9,7 @@ from bayes_wtp.distributions import Distribution, ParametricDistribution
 from bayes_wtp.distributions.parts import Part
 from bayes_wtp.processes.asset_process import REPAIR_EFFECT, AssetProcess
 from bayes_wtp.processes.imperfect_repair import BROWN_PROSCHAN
+from bayes_wtp.processes.task_effect import TaskEffect
 from bayes_wtp.records.component_data import ComponentData
 from bayes_wtp.records.condition.inspections import wearing_states
 from bayes_wtp.records.expert_weights import expert_panel
@@ -36,6 +37,13 @@ def all_observations(process: AssetProcess, data: ComponentData, part: str) -> O
     return observations
 
 
+def effects_fitted_with_failures(process: AssetProcess, data: ComponentData) -> list[str]:
+    """Return the parts that share a failure process's likelihood: effects of repairs and tasks."""
+    of_repairs = [REPAIR_EFFECT] if process.repair_effect else []
+    of_tasks = data.age_reductions.effects if data.age_reductions else []
+    return list(dict.fromkeys(of_repairs + of_tasks))
+
+
 def check_parts_and_set_pooling(plant: Plant, name: str, data: ComponentData) -> None:
     """Refuse a part that nothing informs, and settle how far the assets share each of the rest."""
     component = plant.components[name]
@@ -55,7 +63,7 @@ def check_parts_and_set_pooling(plant: Plant, name: str, data: ComponentData) ->
         if is_time_up and not is_fitted and not data.sojourns:
             check_effects_are_stated(component, part_name, place)
         if not part.uncertain:
-            if len(observations):
+            if len(observations) and not _serves_a_fitted_effect(process, data, part_name):
                 data.notes.append(f"'{part_name}' is fixed, so its records are not used.")
             continue
         _check_can_be_fitted(process, data, part_name, observations, place)
@@ -85,6 +93,11 @@ def check_parts_and_set_pooling(plant: Plant, name: str, data: ComponentData) ->
         _check_states_fit_together(plant, name, process, data)
 
 
+def _serves_a_fitted_effect(process: AssetProcess, data: ComponentData, part: str) -> bool:
+    effects = data.age_reductions.effects if data.age_reductions else []
+    return not process.is_repair(part) and any(process.parts[key].uncertain for key in effects)
+
+
 def check_effects_are_stated(component: Component, part: str, place: Place) -> None:
     """Refuse a time up in numbers beside a covariate whose effect is left to a fit."""
     for covariate, effect in component.covariate_priors.items():
@@ -99,6 +112,13 @@ def check_effects_are_stated(component: Component, part: str, place: Place) -> N
 
 def check_is_stated(part: Part, part_name: str, place: Place) -> None:
     """Refuse a part with no records that leaves a parameter to them."""
+    if part.unstated and isinstance(part, TaskEffect):
+        raise InputError(
+            "nothing informs this effect. Give it a number or a prior, or list the task's past "
+            "turns under 'overhauls', with its name as their 'kind', beside a log of 'failures' "
+            "that goes on after them.",
+            place,
+        )
     if part.unstated:
         raise InputError(
             f"nothing says what '{part.unstated[0]}' is: it has no value, no prior and no records. "

@@ -83,6 +83,7 @@ def forecast_page(run: ForecastRun, analyses: AnalysisResults) -> str:
         headlines=headlines(context.variant, forecast),
         sections=_sections(run, analyses),
         experts=as_read["experts"],
+        failed_starts=as_read["failed_starts"],
         inventory={
             name: component
             for name, component in as_read["components"].items()

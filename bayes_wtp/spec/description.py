@@ -44,8 +44,14 @@ class PlantOrigin:
 
     def place(self, *keys: str | int) -> Place:
         """Locate the value that some keys lead to, or the nearest that is written."""
-        longest_first = (keys[:end] for end in range(len(keys), -1, -1))
-        line = next((self.lines[prefix] for prefix in longest_first if prefix in self.lines), None)
+        written: KeyPath = ()
+        for key in keys:
+            if (*written, key) in self.lines:
+                written = (*written, key)
+            elif key != 0:
+                # A single entry may stand for a list, and then has no index.
+                break
+        line = self.lines.get(written)
         names = [key for key in (*self.within, *keys) if isinstance(key, str)]
         return Place(self.file, line, ".".join(names))
 

@@ -18,6 +18,7 @@ from bayes_wtp._core.validation import (
     read_by,
 )
 from bayes_wtp.distributions import StatedDistribution
+from bayes_wtp.distributions.priors.demands import ProbabilityOnDemand
 from bayes_wtp.distributions.priors.domains import UncertainFraction
 
 InspectionAction = Literal["replace", "perfect_repair", "minimal_repair"]
@@ -56,7 +57,7 @@ class Standby(GroupSubset):
     duty: Annotated[int, Field(ge=1)] = 1
     ageing: UncertainFraction = 0.0
     """How fast one that waits ages, against one that runs: 0 is cold standby."""
-    fails_to_start: UncertainFraction = 0.0
+    fails_to_start: ProbabilityOnDemand = 0.0
 
     @model_validator(mode="before")
     @classmethod

@@ -143,6 +143,7 @@ class Records(Spec):
     inspections: AnyTableSource | None = None
     repairs: AnyTableSource | None = None
     overhauls: AnyTableSource | None = None
+    tests: AnyTableSource | None = None
 
     # A plant file names the register under `assets`, which then holds the names in it.
     _register: AssetRegister | None = PrivateAttr(None)
@@ -176,6 +177,15 @@ class Records(Spec):
                 "that the log covers, as observed: {from: 2005-01-01, to: 2025-01-01}.",
                 "failures",
             )
+        if self.tests and self.failures:
+            message = "'failures' is given too. List every failure here, as a test that was failed."
+            raise SpecError(message, "tests")
+        if self.tests and not self.observed:
+            raise SpecError(
+                "'observed' is missing. Say when the assets were new and which period the tests "
+                "cover, as observed: {installed: 1998-01-01, from: 2005-01-01, to: 2025-01-01}.",
+                "tests",
+            )
         observed = self.observed
         if (
             isinstance(observed, ObservationWindow)
@@ -183,7 +193,7 @@ class Records(Spec):
             and not self.failures
         ):
             raise SpecError("only a log of failures has such a window. Give dates.", "observed")
-        if self.overhauls and not self.failures:
+        if self.overhauls and not (self.failures or self.tests):
             raise SpecError("overhauls are read beside a log of failures. Add it.", "overhauls")
         return self
 

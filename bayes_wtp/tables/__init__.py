@@ -2,7 +2,7 @@
 
 formats, encodings, delimited, framed, markup, workbooks    a file to cells of text
 headers, rows, filters                                      which cells are records
-amounts, moments, dates, zones, flags, names                cells to values
+amounts, moments, dates, zones, flags, verdicts, names      cells to values
 profiles                                                    what an unread column holds
 vocabulary                                                  words in many languages
 """

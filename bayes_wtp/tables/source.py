@@ -107,7 +107,7 @@ Filter = Annotated[tuple[str, ...] | Condition, read_by(_read_filter, str | list
 
 
 class Codes(Spec):
-    """What the values in a column of `failed`, `censored` or `state` stand for."""
+    """What the values in a column of `failed`, `censored`, `state` or `result` stand for."""
 
     failed: Texts = ()
     censored: Texts = ()
@@ -115,12 +115,15 @@ class Codes(Spec):
     """In a state log, the states that end an outage. By default, all but the failed ones do."""
     ignored: Texts = ()
     """In a state log, the states that neither begin an outage nor end one."""
+    passed: Texts = ()
+    """In a table of tests, the results that found no failure."""
 
     @model_validator(mode="after")
     def _check_have_one_meaning(self) -> Self:
-        if not self.failed and not self.censored:
+        if not (self.failed or self.censored or self.passed):
             raise SpecError("'failed' is missing. List the values that mark a failure.")
-        others = {code.casefold() for code in (*self.censored, *self.restored, *self.ignored)}
+        other_codes = (*self.censored, *self.restored, *self.ignored, *self.passed)
+        others = {code.casefold() for code in other_codes}
         for code in self.failed:
             if code.casefold() in others:
                 raise SpecError(f"'{code}' has two meanings. Keep one.", "failed")

@@ -98,6 +98,22 @@ NO_WORDS = frozenset(
     ]
 )
 
+# These two are applied, and so must match the whole of a `spaced` cell.
+_GOOD = (
+    r"pass|passed|ok|okay|good|sat|satisfactory|success|successful|acceptable|accepted|working"
+    r"|bestanden|in ordnung|i ?o|gut|goed|goedgekeurd|geslaagd|in orde|akkoord|conforme?|reussi"
+    r"|bon|apto|aprobado|aprovado|superato|godkand|godkendt|godkjent"
+)
+PASSED_TEST = re.compile(
+    rf"(test )?(p|{_GOOD}|no (fault|failure|defect)s?( found)?|nff|geen storing|ohne befund)"
+)
+FAILED_TEST = re.compile(
+    rf"(test )?((not|nicht|niet|non|no|nao|ikke|ej) ({_GOOD})|f|fail|failed|failure|fault|faulty"
+    r"|nok|n ?i ?o|ko|unsat|unsatisfactory|unsuccessful|unacceptable|defect|defective|defekt|broken"
+    r"|durchgefallen|ausgefallen|afgekeurd|gefaald|fout|storing|echec|echoue|defaillant|fallo"
+    r"|fallido|fallito|guasto|reprovado|underkand)"
+)
+
 # Each is searched for in `spaced` text. They raise a question, or order the proposals of `init`.
 FAILURE = re.compile(
     r"fail|fault|\bevents?\b|\bdead|\bdeath|\bdied|broke|break|defe[ck]t|\btrip|\bdown\b|malf"

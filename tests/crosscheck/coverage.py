@@ -13,6 +13,7 @@ IRRELEVANT = {
         "TableSource.*",
         "AssetRegister.*",
         "Codes.*",
+        "DemandCounts.*",
         "Condition.*",
         "ObservationWindow.*",
         "PumpEfficiency.*",

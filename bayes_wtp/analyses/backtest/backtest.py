@@ -112,12 +112,14 @@ def _trials(
     plant: Plant, cuts: StatedCut | Sequence[StatedCut] | None, period: str | dt.timedelta
 ) -> tuple[list[Trial], list[str]]:
     """Return a trial for each failure log and cut, and what cannot be tried."""
-    logs = {name: data.log for name, data in read_records(plant).items() if data.log}
+    component_data = read_records(plant)
+    logs = {name: log for name, data in component_data.items() if (log := data.timed_log)}
+    hidden = [name for name, data in component_data.items() if data.test_coverage]
+    cautions = list(_not_tested(plant, list(logs), hidden))
     if not logs:
         message = "a backtest needs a log of 'failures' with its dates, and no component has one."
-        raise InputError(message, place_in_file(plant, "components"))
+        raise InputError(cautions[0] if hidden else message, place_in_file(plant, "components"))
     trials = []
-    cautions = list(_not_tested(plant, list(logs)))
     for name, log in logs.items():
         days_in_log = float(np.nanmax(log.windows.end) - np.nanmin(log.windows.start))
         length = period_in_days(period, days_in_log)
@@ -158,9 +160,15 @@ def _default_cut(log: FailureLog, period_length: float) -> dt.datetime | float:
     return date.to_pydatetime()
 
 
-def _not_tested(plant: Plant, with_logs: list[str]) -> Iterator[str]:
+def _not_tested(plant: Plant, with_logs: list[str], hidden: list[str]) -> Iterator[str]:
+    if hidden:
+        yield (
+            f"The failures of {comma_list(hidden)} are hidden, so no record says in which period "
+            "each came or how long it lasted, and a backtest cannot score them."
+        )
     kinds_of = {name: component.records.kinds for name, component in plant.components.items()}
-    if others := [name for name, kinds in kinds_of.items() if kinds and name not in with_logs]:
+    logged = {*with_logs, *hidden}
+    if others := [name for name, kinds in kinds_of.items() if kinds and name not in logged]:
         yield f"Only a log of failures can be cut, so these are not tested: {comma_list(others)}."
     for name in with_logs:
         if undated := [kind for kind in ("lifetimes", "repairs") if kind in kinds_of[name]]:

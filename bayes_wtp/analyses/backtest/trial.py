@@ -28,6 +28,7 @@ from bayes_wtp.records.logs.failure_log import FailureLog
 from bayes_wtp.spec.changes.variants import PlantVariant
 from bayes_wtp.spec.components import RepairableComponent
 from bayes_wtp.spec.components.failure_modes import CompetingRisksComponent
+from bayes_wtp.spec.components.maintenance import FITTED
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.options import Options
@@ -106,6 +107,13 @@ class Trial:
                 f"{span}, so no whole period of {duration_in_words(self.period_length)} follows "
                 f"{self.label}. Choose an earlier cut, or a shorter period."
             )
+        done = self.log.stops.kind[self.log.stops.began_at < self.cut]
+        for task in self.plant.components[self.name].tasks.values():
+            if task.effect == FITTED and task.name not in done:
+                return (
+                    f"No '{task.name}' of {self.name} is on record before {self.label}, so nothing "
+                    "informs its effect. Choose a later cut, or give the effect a prior."
+                )
         return None
 
     def left_out(self) -> Iterator[str]:
@@ -147,6 +155,19 @@ class Trial:
         keys["records"] = component.records.model_copy(update={"lifetimes": None, "repairs": None})
         if isinstance(component, RepairableComponent) and component.overhaul:
             keys["overhaul"] = component.overhaul.model_copy(update={"first": None})
+        if isinstance(component, RepairableComponent):
+            # A task on a date lies ahead of today, and so of all that is scored.
+            after_the_log = 2 * float(self.edges_after[-1] - self.cut)
+            keys["maintenance"] = tuple(
+                task.model_copy(
+                    update={
+                        "first": None,
+                        "waits_for": (),
+                        "date": None if task.every else after_the_log,
+                    }
+                )
+                for task in component.maintenance
+            )
         if not self._has_downtimes_before_cut:
             keys["repair"] = Fixed(time_unit="days", value=0)
             if isinstance(component, CompetingRisksComponent) and component.modes:

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bayes_wtp._core.errors import warn_of_result
+from bayes_wtp._core.errors import comma_list, warn_of_result
 from bayes_wtp._core.moments import format_day
 from bayes_wtp._core.units import HOURS_A_DAY, duration_in_words
 from bayes_wtp.analyses.check.prior_words import has_stated_prior, prior_in_words
 from bayes_wtp.analyses.check.what_was_read import table_as_read
 from bayes_wtp.distributions import ParametricDistribution
 from bayes_wtp.distributions.parts import ConstantAvailability, Part
+from bayes_wtp.distributions.priors.demands import BinomialPosterior
 from bayes_wtp.distributions.priors.prior import Prior
 from bayes_wtp.inference.classical.plant_analysis import classical_analysis
 from bayes_wtp.processes.asset_process import AssetProcess
@@ -39,7 +40,8 @@ def check(plant: Plant) -> dict[str, Any]:
     dict
         What ``bayes-wtp check --json`` prints: under ``components``, what was read, how each
         asset starts, trend tests, maximum likelihood, candidate distributions and advice; under
-        ``experts``, their weights. Estimates are in each distribution's ``time_unit``.
+        ``experts``, their weights; under ``failed_starts``, what counts of demands say. Estimates
+        are in each distribution's ``time_unit``.
 
     Raises
     ------
@@ -71,9 +73,19 @@ def inventory(plant: Plant, component_data: Mapping[str, ComponentData]) -> dict
         "groups": {
             name: assets_in(in_service, group.of) for name, group in in_service.groups.items()
         },
+        "failed_starts": list(_failed_starts(plant)),
         "scenarios": list(plant.scenarios),
         "experts": shared.expert_weights.to_dict("index"),
     }
+
+
+def _failed_starts(plant: Plant) -> Iterator[str]:
+    """Yield what each count of demands says of a standby's probability of failing to start."""
+    for name, group in plant.groups.items():
+        for standby in group.standby:
+            if isinstance(standby.fails_to_start, BinomialPosterior):
+                assets = comma_list(standby.of or group.of)
+                yield f"Starts of {assets} in {name}: {standby.fails_to_start}."
 
 
 def _component(
@@ -178,7 +190,8 @@ def _initial_state_in_words(start: InitialState) -> Iterator[str]:
     elif start.elapsed:
         yield f"{duration_in_words(start.elapsed)} since it was new"
     if start.age:
-        yield f"aged {duration_in_words(start.age)}"
+        less = " less what its tasks took off" if start.past_effects else ""
+        yield f"aged {duration_in_words(start.age)}{less}"
     if start.lead_time:
         yield f"not watched for the last {duration_in_words(start.lead_time)}"
     for work, due in start.first_due:

@@ -82,7 +82,8 @@ def plots_by_part(
     process = component.asset_process()
     # The plots of a fit take the assets as alike, and the hazard as a function of the age alone.
     assets_differ = (data.covariates and not data.sojourns) or data.exposure is not None
-    is_plain = not (process.repair_effect or assets_differ or component.calendar_process)
+    are_ages_unknown = process.repair_effect or data.age_reductions or data.test_coverage
+    is_plain = not (are_ages_unknown or assets_differ or component.calendar_process)
     by_part = {}
     for part, distribution in process.parts.items():
         if not (isinstance(distribution, ParametricDistribution) and distribution.uncertain):

@@ -62,9 +62,12 @@ def simulate_records(
     is_poisson_process = bool(process.clock) and not process.is_repair(name)
     if is_poisson_process and (process.repair_effect or process.modulation):
         return None
+    if process.is_swayed_by_stops and not process.is_repair(name):
+        # Its further records would be neither exact, nor at ages that are known.
+        return None
     data = context.data_of(cohorts[0].component)
     age = process.age
-    if data.intervals and not (process.renewals or process.partial_renewals):
+    if data.intervals and not process.renewals:
         age = max(age, float(data.intervals.exit_age.max()))
     # Assets with parameters of their own take turns. Otherwise the first stands for them all.
     distinct = cohorts if name in data.pooling else cohorts[:1]

@@ -184,7 +184,7 @@ NotNegativeParameter = Annotated[ParameterValue, NOT_NEGATIVE, read_by(NOT_NEGAT
 FractionParameter = Annotated[ParameterValue, FRACTION, read_by(FRACTION.read, _Written)]
 
 
-def _read_uncertain_fraction(raw: object) -> float | Prior:
+def read_uncertain_fraction(raw: object) -> float | Prior:
     fraction = FRACTION.read(read_fraction(raw) if isinstance(raw, str) else raw)
     if fraction is None:
         raise SpecError("this is empty. Give a number from 0 to 1, or a percentage.")
@@ -192,6 +192,6 @@ def _read_uncertain_fraction(raw: object) -> float | Prior:
 
 
 UncertainFraction = Annotated[
-    ParameterValue, read_by(_read_uncertain_fraction, float | str | AnyPrior | Between)
+    ParameterValue, read_by(read_uncertain_fraction, float | str | AnyPrior | Between)
 ]
 """A fraction that no records inform: a number, a percentage or a prior."""

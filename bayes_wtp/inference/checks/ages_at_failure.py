@@ -58,10 +58,11 @@ _ROWS_PER_CHUNK = 500
 def durations_by_age(
     draws: ComponentDraws, part: str, clustering: Clustering
 ) -> FailuresByAge | None:
-    """Return None if too many durations are widely interval-censored, or repairs change the age."""
-    if draws.asset_process.repair_effect:
+    """Return None if too many durations are widely interval-censored, or the ages are not known."""
+    data = draws.data
+    if draws.asset_process.repair_effect or data.age_reductions or data.test_coverage:
         return None
-    durations = draws.data.observations[part]
+    durations = data.observations[part]
     has_ended = np.isfinite(durations.upper)
     is_wide = has_ended & (durations.upper > _WIDE_INTERVAL_RATIO * durations.lower)
     if durations.count @ is_wide > _MAX_SHARE_IN_WIDE_INTERVALS * durations.event_count:

@@ -31,15 +31,22 @@ from bayes_wtp.inference.checks.failure_counts import (
 )
 from bayes_wtp.inference.checks.stated_dependence import StatedDependence
 from bayes_wtp.inference.component_draws import ComponentDraws
-from bayes_wtp.inference.likelihoods import failure_process, failure_rate, imperfect_repair
+from bayes_wtp.inference.likelihoods import (
+    failure_process,
+    failure_rate,
+    imperfect_repair,
+    task_effects,
+)
 from bayes_wtp.inference.partition import rate_model_of
 from bayes_wtp.inference.submodels.parameters import EFFICIENCY, SHOCK_SCORES
+from bayes_wtp.inference.submodels.reduction_history import ReductionHistory
 from bayes_wtp.inference.submodels.repair_history import RepairHistory
 from bayes_wtp.processes import calendar_terms
 from bayes_wtp.processes.asset_process import REPAIR_EFFECT
 from bayes_wtp.processes.failure_process import SHOCKS
 from bayes_wtp.processes.imperfect_repair import BROWN_PROSCHAN, reduces_intensity
 from bayes_wtp.records.logs.time_at_risk import MonthlySegments
+from bayes_wtp.records.sufficiency import effects_fitted_with_failures
 from bayes_wtp.spec.plant import Plant
 
 _MAX_EXPECTED_IN_SEGMENT = 1e9
@@ -122,17 +129,17 @@ def sum_in_bins(by_month: FloatArray, months: int) -> FloatArray:
 
 def _fitted_segments(draws: ComponentDraws) -> MonthlySegments | None:
     """Return the log's time at risk by month, if the fit has learnt anything from it."""
-    log = draws.data.log
+    log = draws.data.timed_log
     intervals = draws.data.intervals
     process = draws.asset_process
     if not (log and intervals and all(hazard.is_random for hazard in process.hazards)):
         return None
     informed_parts: list[Part] = list(process.hazards)
-    if process.repair_effect:
-        informed_parts.append(process.parts[REPAIR_EFFECT])
+    effects = effects_fitted_with_failures(process, draws.data)
+    informed_parts.extend(process.parts[effect] for effect in effects)
     if not any(part.uncertain for part in informed_parts):
         return None
-    return MonthlySegments.of(log, intervals, merged=not process.repair_effect)
+    return MonthlySegments.of(log, intervals, merged=not effects)
 
 
 class _CalendarFactors(NamedTuple):
@@ -166,7 +173,11 @@ def _expected_failures(
     exit_age = segments.exit_age[rows]
     at_entry: Floats
     at_exit: Floats
-    if draws.asset_process.repair_effect:
+    if draws.data.age_reductions:
+        at_entry, at_exit = _hazards_between_tasks(
+            draws, asset, segments.interval[rows], entry_age, exit_age
+        )
+    elif draws.asset_process.repair_effect:
         at_entry, at_exit = _hazards_since_repair(
             draws, asset, segments.interval[rows], entry_age, exit_age
         )
@@ -179,6 +190,49 @@ def _expected_failures(
         at_exit = sum(mode.cumulative_hazard(exit_age) for mode in modes)
     with np.errstate(invalid="ignore"):
         return np.maximum(at_exit - at_entry, 0)
+
+
+def _hazards_between_tasks(
+    draws: ComponentDraws,
+    asset: int,
+    interval_of_segment: IntArray,
+    entry_age: FloatArray,
+    exit_age: FloatArray,
+) -> list[FloatArray]:
+    """Return the cumulative hazard at each segment's entry and exit, where tasks reduce the age.
+
+    It counts over all of the asset's time at risk.
+    """
+    reductions, intervals = draws.data.age_reductions, draws.data.intervals
+    assert reductions and intervals
+    rows = reductions.where(reductions.asset == asset)
+    history = ReductionHistory.of(rows.age, rows.effect, rows.starts_as_new)
+    efficiencies = {
+        part: draws.part(part, asset).parameters[EFFICIENCY][:, None] for part in history.acts
+    }
+    virtual_age = task_effects.virtual_age(maths, efficiencies, history)
+    modes = [
+        draws.distribution(mode.holding_times[0], asset).take((..., None))
+        for mode in draws.asset_process.modes
+    ]
+
+    def hazard_within(row: IntArray, time: FloatArray) -> FloatArray:
+        age = virtual_age[..., row]
+        by_mode = [
+            mode.cumulative_hazard(age + time) - mode.cumulative_hazard(age) for mode in modes
+        ]
+        return np.sum(by_mode, axis=0)
+
+    of_rows = hazard_within(np.arange(len(rows.age)), rows.time_up)
+    hazard_before = np.cumsum(of_rows, axis=-1) - of_rows
+    time_before = np.cumsum(rows.time_up) - rows.time_up
+    interval_began = time_before[np.searchsorted(rows.interval, interval_of_segment)]
+    hazards: list[FloatArray] = []
+    for age in (entry_age, exit_age):
+        time = interval_began + np.maximum(age - intervals.entry_age[interval_of_segment], 0)
+        row = np.searchsorted(time_before, time, "right") - 1
+        hazards.append(hazard_before[:, row] + hazard_within(row, time - time_before[row]))
+    return hazards
 
 
 def _hazards_since_repair(

@@ -131,7 +131,9 @@ def _on_failures(
             "condition at inspections instead, and use the smp model."
         )
     elif process.clock:
-        if "laplace" in tests:
+        if data.age_reductions:
+            yield "Tasks took off some of the age, which hides ageing from the trend tests."
+        elif "laplace" in tests:
             yield _on_trend(process, data, tests, _estimated_shape(process, parts))
     elif _is_significant(tests.get("laplace")):
         yield "The log shows a trend, so repairs may not make this asset new. Try the nhpp model."

@@ -25,7 +25,12 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.distributions import ParametricDistribution
 from bayes_wtp.distributions.families.weibull import Weibull
 from bayes_wtp.inference.classical import array_maths
-from bayes_wtp.inference.likelihoods import durations, failure_process, imperfect_repair
+from bayes_wtp.inference.likelihoods import (
+    durations,
+    failure_process,
+    imperfect_repair,
+    task_effects,
+)
 from bayes_wtp.inference.submodels.observed import ObservedDurations
 from bayes_wtp.inference.submodels.parameters import EFFICIENCY, Parameter
 from bayes_wtp.inference.submodels.part_models import DistributionModel
@@ -78,7 +83,8 @@ def estimate_distribution(model: DistributionModel, observations: Observations) 
         for name, interval in zip(free, intervals, strict=True)
     }
     is_truncated = observations.left_truncated_at.any()
-    if isinstance(distribution, Weibull) and len(free) == 2 and not is_truncated:
+    is_plain = not (is_truncated or (model.durations and model.durations.coverage))
+    if isinstance(distribution, Weibull) and len(free) == 2 and is_plain:
         _add_bias_corrections(estimates["shape"], observations)
     # Engineers name the shape first.
     return dict(sorted(estimates.items(), key=lambda item: item[0] != "shape"))
@@ -88,8 +94,11 @@ def estimate_by_calendar_age(model: DistributionModel, ages: Observations) -> Es
     """Estimate a process as textbooks do: by calendar age, with no time down or repair effect."""
     if not model.part.uncertain:
         return {}
-    parameters = dict(model.parameters)
-    parameters.pop(EFFICIENCY, None)
+    parameters = {
+        key: parameter
+        for key, parameter in model.parameters.items()
+        if parameter.labels["parameter"] != EFFICIENCY
+    }
     observed = ObservedDurations.of(ages, model.days_per_unit)
     textbook_model = replace(model, parameters=parameters, durations=observed, intervals=None)
     return estimate_distribution(textbook_model, ages)
@@ -187,6 +196,16 @@ def _log_likelihood(model: DistributionModel, values: Mapping[str, FloatArray]) 
             observed.incomplete,
             observed.day,
         )
+        if observed.coverage:
+            by_row = durations.under_partial_coverage(
+                array_maths,
+                model.family,
+                values,
+                by_row,
+                entry=observed.entry,
+                is_found=np.isfinite(observed.upper),
+                coverage=observed.coverage,
+            )
         return float(observed.count @ by_row)
     intervals = model.intervals
     assert intervals
@@ -199,9 +218,8 @@ def _log_likelihood(model: DistributionModel, values: Mapping[str, FloatArray]) 
         )
     else:
         failed = intervals.time < intervals.lower
-        by_row = failure_process.log_likelihood(
-            maths, shape, scale, intervals.age, intervals.time, failed
-        )
+        age = task_effects.ages_at_entry(maths, values, intervals)
+        by_row = failure_process.log_likelihood(maths, shape, scale, age, intervals.time, failed)
     return float(by_row.sum())
 
 

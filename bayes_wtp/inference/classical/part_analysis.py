@@ -14,6 +14,8 @@ from bayes_wtp.inference.classical.maximum_likelihood import (
     estimate_distribution,
     estimate_markov_states,
 )
+from bayes_wtp.inference.submodels.parameters import EFFICIENCY
+from bayes_wtp.inference.submodels.part_models import DistributionModel
 from bayes_wtp.inference.submodels.submodel import Submodel
 from bayes_wtp.processes.asset_process import AssetProcess
 from bayes_wtp.records import ComponentData, Observations
@@ -49,13 +51,33 @@ def analyse_parts(
         part = PartAnalysis(maximum_likelihood=estimate_distribution(model, observations))
         if markov_estimates:
             part["if_exponential"] = markov_estimates[index]
-        if data.log and key == "failures":
-            part["by_calendar_age"] = estimate_by_calendar_age(model, _calendar_ages(data.log))
-        # Under imperfect repair, the times between failures are not independent durations.
-        durations = Observations.empty() if model.repair_model else data.observations[key]
+        if data.timed_log and key == "failures":
+            part["by_calendar_age"] = estimate_by_calendar_age(
+                model, _calendar_ages(data.timed_log)
+            )
+        # The comparison knows neither of virtual ages nor of failures that tests miss.
+        is_plain = process.is_repair(key) or not (
+            model.repair_model or data.age_reductions or data.test_coverage not in (None, 1)
+        )
+        durations = data.observations[key] if is_plain else Observations.empty()
         part["comparison"] = compare_by_loo(model.part, durations, repair=process.is_repair(key))
         parts[key] = part
+        parts |= _split_off_task_effects(part, model)
     return parts
+
+
+def _split_off_task_effects(
+    part: PartAnalysis, model: DistributionModel
+) -> dict[str, PartAnalysis]:
+    """Move the estimate of each task's efficiency from a failure process to the task's own part."""
+    estimates = part["maximum_likelihood"]
+    of_tasks = {}
+    for key, parameter in model.parameters.items():
+        if key in estimates and key != EFFICIENCY and parameter.labels["parameter"] == EFFICIENCY:
+            of_tasks[parameter.labels["part"]] = PartAnalysis(
+                maximum_likelihood={EFFICIENCY: estimates.pop(key)}, comparison=[]
+            )
+    return of_tasks
 
 
 def _calendar_ages(log: FailureLog) -> Observations:

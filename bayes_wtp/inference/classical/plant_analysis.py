@@ -30,7 +30,8 @@ def classical_analysis(
 
 def _analyse_component(plant: Plant, name: str, data: ComponentData) -> ComponentAnalysis:
     process = plant.components[name].asset_process()
-    tests = trend_tests(data.log, assets_of(plant, name)) if data.log else TrendTests()
+    log = data.timed_log
+    tests = trend_tests(log, assets_of(plant, name)) if log else TrendTests()
     fully_pooled = replace(data, pooling={}, covariates={}, exposure=None)
     parts: dict[str, PartAnalysis] = {}
     for submodel in submodels_of(plant, {name: fully_pooled}, with_terms=False):

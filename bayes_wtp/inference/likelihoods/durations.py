@@ -12,7 +12,7 @@ from scipy import special
 from bayes_wtp._core.arrays import ArrayNamespace, Tensor
 from bayes_wtp._core.maths import log1mexp, logsumexp
 from bayes_wtp.distributions.base import ParametricDistribution
-from bayes_wtp.inference.submodels.observed import CensoringAndTruncation
+from bayes_wtp.inference.submodels.observed import CensoringAndTruncation, PartialCoverage
 
 # Gauss-Legendre nodes in the cube root, since a short repair crosses only a midnight that is near.
 _NODES, _WEIGHTS = special.roots_sh_legendre(16)
@@ -88,6 +88,40 @@ def log_likelihood(
     if incomplete.left_truncated:
         total = total - xp.on_rows(entry > 0, terms.left_truncation, log_parameters, entry)
     return total
+
+
+def under_partial_coverage(
+    xp: ArrayNamespace,
+    family: type[ParametricDistribution],
+    parameters: Mapping[str, Tensor],
+    log_likelihoods: Tensor,
+    *,
+    entry: Tensor,
+    is_found: Tensor,
+    coverage: PartialCoverage,
+) -> Tensor:
+    """Correct the `log_likelihoods` of lives between tests that find only the share c of failures.
+
+    This is a mixture cure model. A failure that escapes the tests lasts, and the asset then passes
+    them all. With L the likelihood under full coverage, a record has the likelihood
+
+        found by a test   q L
+        not found         1 - q + q L
+
+    For an asset that is sound at its entry, q = c. If only nothing had been found until then,
+
+        q = c S(entry) / (1 - c + c S(entry)).
+
+    Source: our own.
+    """
+    log_found, log_missed = xp.log(coverage.share), xp.log1p(-coverage.share)
+    if not coverage.is_sound_at_entry:
+        terms = _LogLikelihoodTerms(xp, family)
+        log_parameters = terms.log_parameters(parameters)
+        log_found = log_found + xp.on_rows(entry > 0, terms.left_truncation, log_parameters, entry)
+    if_findable = log_found + log_likelihoods
+    joint = xp.where(is_found, if_findable, xp.logaddexp(log_missed, if_findable))
+    return joint - xp.logaddexp(log_missed, log_found)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayes_wtp.inference.likelihoods.task_effects import ages_at_entry
 from bayes_wtp.inference.models.durations import observe_durations
 from bayes_wtp.inference.models.failure_process import observe_failures
 from bayes_wtp.inference.models.failure_rate import observe_counts
@@ -16,6 +17,7 @@ from bayes_wtp.inference.models.priors.elicited import ElicitedPriorBuilder
 from bayes_wtp.inference.models.priors.parametric import add_prior
 from bayes_wtp.inference.models.repair_outcomes import add_repair_outcomes
 from bayes_wtp.inference.models.service_history import add_service_history
+from bayes_wtp.inference.models.tensors import tensor_maths
 from bayes_wtp.inference.models.variables import Variables, as_float64
 from bayes_wtp.inference.submodels.observed import ObservedData
 from bayes_wtp.inference.submodels.parameters import EFFICIENCY
@@ -73,7 +75,8 @@ def _observe_times(
     if model.durations:
         by_record = parameters | {scale_key: scale_of(model.durations)}
         observe_durations(model.name, model.family, by_record, model.durations)
-    if model.intervals and model.repair_model:
+    if model.intervals and model.intervals.history:
+        assert model.repair_model
         observe_imperfect_repair(
             model.name,
             model.repair_model,
@@ -87,7 +90,7 @@ def _observe_times(
             model.name,
             shape,
             scale_of(model.intervals),
-            model.intervals.age,
+            ages_at_entry(tensor_maths, parameters, model.intervals),
             model.intervals,
             class_name=model.family.__name__,
         )

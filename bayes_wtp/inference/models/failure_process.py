@@ -6,7 +6,8 @@ Data: the times up T[i], each from the age a[i] on record, and each exact or rig
     likelihood   P(T[i] > t) = exp(H(a[i]) - H(a[i] + t)),   H(age) = (age / scale)^shape
 
 A constant rate has a shape of 1. Under partial pooling, covariates or exposure, `hierarchy` gives
-each asset its own scale.
+each asset its own scale. Where tasks have reduced the age, a[i] is the virtual age of
+`likelihoods.task_effects`, and each task's efficiency has its stated prior, or a uniform one.
 
 Source: van de Loo and Smit (2018), appendix 3.1.
 """

@@ -20,8 +20,10 @@ from bayes_wtp.distributions.parts import Part
 from bayes_wtp.inference.posterior.stored import StoredPosterior, stored_fingerprints
 from bayes_wtp.processes.asset_process import REPAIR_EFFECT, AssetProcess
 from bayes_wtp.processes.failure_process import FailureProcess
+from bayes_wtp.processes.task_effect import TaskEffect
 from bayes_wtp.records import ComponentData
 from bayes_wtp.records.condition.inspections import wearing_states
+from bayes_wtp.records.sufficiency import effects_fitted_with_failures
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import assets_of
 
@@ -46,16 +48,25 @@ def _fingerprint(
     stated: list[object] = [is_repair, data.outcome_counts.get(key)]
     records: list[AnyArray] = list(data.observations[key].columns())
     fitted_together = [key]
+    is_logged = not (is_repair or _is_effect_off_record(process, data, key))
 
     if data.sojourns and key in wearing_states(process):
         fitted_together = wearing_states(process)
         stated.append(component.model_dump(mode="json", include={"covariates"}))
         records.extend(data.sojourns)
         records.extend(data.covariates.values())
-    elif process.repair_effect and not is_repair:
+    elif data.age_reductions and is_logged:
+        hazard = key if isinstance(process.parts[key], FailureProcess) else process.states[0]
+        fitted_together = [hazard, *effects_fitted_with_failures(process, data)]
+        rows = data.age_reductions
+        stated.append(rows.effect.tolist())
+        records = [*data.observations[hazard].columns(), *rows._replace(effect=np.empty(0))]
+    elif process.repair_effect and is_logged:
         fitted_together = [process.modes[0].holding_times[0], REPAIR_EFFECT]
         records = list(data.intervals or ())
 
+    if not is_repair and data.test_coverage:
+        stated.append({"coverage": data.test_coverage})
     if not is_repair and data.exposure is not None:
         stated.append("exposure")
         records.append(data.exposure)
@@ -77,6 +88,12 @@ def _fingerprint(
     for array in records:
         digest.update(np.asarray(array, "<f8").tobytes())
     return digest.hexdigest()
+
+
+def _is_effect_off_record(process: AssetProcess, data: ComponentData, key: str) -> bool:
+    """Say whether a part is the effect of a task that no record has, and so only a prior."""
+    is_of_task = isinstance(process.parts[key], TaskEffect)
+    return is_of_task and key not in effects_fitted_with_failures(process, data)
 
 
 def _follows_the_calendar(part: Part) -> bool:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_wtp._core.arrays import AnyArray, FloatArray, IntArray
+from bayes_wtp.inference.submodels.reduction_history import ReductionHistory
 from bayes_wtp.inference.submodels.repair_history import RepairHistory
 from bayes_wtp.records import Observations
 from bayes_wtp.records.condition.sojourns import Sojourns
+from bayes_wtp.records.logs.age_reductions import AgeReductions
 from bayes_wtp.records.logs.failure_log import IntervalsAtRisk
 from bayes_wtp.records.logs.time_at_risk import MonthlySegments
 
@@ -56,6 +58,15 @@ class CensoringAndTruncation:
 
 
 @dataclass(frozen=True, eq=False)
+class PartialCoverage:
+    """Of tests that find only a share of the failures."""
+
+    share: float
+    is_sound_at_entry: bool
+    """Whether an asset is known to work at its left truncation, as it is after a minimal repair."""
+
+
+@dataclass(frozen=True, eq=False)
 class ObservedDurations(ObservedData):
     """Lifetimes, times in a state or repair times."""
 
@@ -66,6 +77,8 @@ class ObservedDurations(ObservedData):
     incomplete: CensoringAndTruncation
     day: FloatArray
     """The length of a day where the duration is a difference between two dates, and else zero."""
+    coverage: PartialCoverage | None = None
+    """If set, a right-censored duration may have ended without being seen to."""
 
     @classmethod
     def of(
@@ -93,14 +106,14 @@ class ObservedDurations(ObservedData):
         if self.count.sum() > MAX_SINGLE_RECORDS:
             return self
         rows = np.repeat(np.arange(len(self.count)), self.count.astype(int))
-        return ObservedDurations(
+        return replace(
+            self,
             time=self.time[rows],
             lower=self.lower[rows],
             upper=self.upper[rows],
             asset=self.asset[rows],
             entry=self.entry[rows],
             count=np.ones(len(rows)),
-            incomplete=self.incomplete,
             day=self.day[rows],
         )
 
@@ -140,7 +153,11 @@ class ObservedIntervals(ObservedData):
     age: FloatArray
     """At the start of the interval."""
     history: RepairHistory | None
-    """None under minimal repair."""
+    """None under minimal repair, and where there are `reductions`."""
+    reductions: ReductionHistory | None = None
+    """If tasks have reduced the age. Each of them then ends an interval, and begins another."""
+    reduction_before: IntArray | None = None
+    """The moment among those at which each interval begins."""
 
     @classmethod
     def of(
@@ -174,6 +191,28 @@ class ObservedIntervals(ObservedData):
             asset=intervals.asset[is_informative],
             age=age,
             history=history,
+        )
+
+    @classmethod
+    def between_tasks(
+        cls, rows: AgeReductions, mode: int, days_per_unit: float
+    ) -> ObservedIntervals | None:
+        """Return the same for a log with tasks that reduce the age."""
+        intervals = IntervalsAtRisk(
+            rows.asset, rows.age, rows.age + rows.time_up, rows.mode, rows.starts_as_new
+        )
+        # Up to the next task, and no further, a replicate would have the same virtual age.
+        is_task_next = np.r_[False, np.diff(rows.interval) == 0]
+        cut_at_tasks = intervals._replace(starts_as_new=rows.starts_as_new | is_task_next)
+        observed = cls.of(cut_at_tasks, mode, days_per_unit, imperfect=False)
+        if not (observed and rows.effects):
+            return observed
+        return replace(
+            observed,
+            reductions=ReductionHistory.of(
+                rows.age / days_per_unit, rows.effect, rows.starts_as_new
+            ),
+            reduction_before=np.flatnonzero((rows.mode == mode) | (intervals.exit_age > rows.age)),
         )
 
 

@@ -11,6 +11,7 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.distributions.priors.domains import Domain
 from bayes_wtp.distributions.priors.prior import Prior
 from bayes_wtp.inference.submodels.templates import BOOKKEEPING
+from bayes_wtp.processes.asset_process import REPAIR_EFFECT
 
 # The keys of the parameters that a model adds to those of its distribution.
 SPREAD = "spread"
@@ -29,6 +30,11 @@ Draws: TypeAlias = dict[str, FloatArray]
 def variable_name(*pieces: str) -> str:
     """Join names with dots, escaping what netCDF or the dots would trip over."""
     return ".".join(quote(piece, safe=" ").replace(".", "%2E") for piece in pieces)
+
+
+def efficiency_key(part: str) -> str:
+    """Return the key, within a failure process's model, of a repair's or a task's efficiency."""
+    return EFFICIENCY if part == REPAIR_EFFECT else f"{EFFICIENCY}[{part}]"
 
 
 def effect_name(covariate: str) -> str:

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from bayes_wtp._core.errors import InputError, Place, comma_list, suggest, warn
 from bayes_wtp._core.moments import day_number, format_day
-from bayes_wtp.processes.asset_process import OVERHAUL
+from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT, TEST
 from bayes_wtp.records.component_data import ComponentData, InitialState
 from bayes_wtp.records.condition.condition_histories import InspectionRow
 from bayes_wtp.records.initial.from_condition import ConditionRecords
@@ -22,7 +22,8 @@ from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import assets_of
 
 TimesSinceWork = Mapping[str, float]
-"""The days since an asset last had `overhauls` (any task that renews) and `inspections`."""
+"""The days since an asset last had `overhauls` (any task that renews), `inspections`, and each
+lesser task on record."""
 
 
 class StatedStart(NamedTuple):
@@ -143,6 +144,7 @@ class InitialStateResolver:
         """Return the time since each kind of periodic work, as far as is known."""
         if asset in self._started_from_records:
             return {
+                **self._recorded_times_since_stops(asset),
                 "overhauls": self._recorded_time_since_overhaul(asset),
                 "inspections": self._recorded_time_since_inspection(asset),
             }
@@ -161,7 +163,8 @@ class InitialStateResolver:
         first_due: list[list[tuple[str, float]]] = [[] for _ in states]
         renewals = [task.name for task in self.process.renewals]
         for work, schedule in self.component.schedules.items():
-            # A lesser task counts from the start, whatever the asset's age.
+            # A lesser task counts from its last turn on record, or else from the start, whatever
+            # the asset's age.
             counted_from = "overhauls" if work in renewals else work
             since = [times.get(counted_from, 0.0) for times in times_since]
             due_times = schedule.first_due_times(since, self._stated_first(work, schedule.first))
@@ -296,12 +299,25 @@ class InitialStateResolver:
         times += [row.time for row in rows if not self.process.is_repair(row.name)]
         return self.data.start_time_of(asset) - max(times) if rows and times else 0.0
 
+    def _recorded_times_since_stops(self, asset: int) -> dict[str, float]:
+        """Return the time since each lesser task on record.
+
+        Tests count from the start, since an asset that works then is as if it had just passed one.
+        """
+        if not self.data.log:
+            return {}
+        stops = self.data.log.stops
+        stops = stops.where(stops.asset == asset)
+        now = self.data.start_time_of(asset)
+        tasks = set(stops.kind.tolist()) - ({TEST} if self.process.tests else set())
+        return {task: now - float(stops.began_at[stops.kind == task].max()) for task in tasks}
+
     def _recorded_time_since_overhaul(self, asset: int) -> float:
         """Return the time since the installation, or the last overhaul in any kind of record."""
         times = self._installation_and_inspected_overhauls(asset)
         if self.data.log:
             planned = self.data.log.planned_outages
-            times.extend(planned.began_at[(planned.asset == asset) & planned.is_overhaul])
+            times.extend(planned.began_at[(planned.asset == asset) & (planned.kind != REPLACEMENT)])
         spells = self._condition_records.spells.get(asset) if self.process.has_cycle else None
         if spells is not None:
             overhauls = spells[spells["state"] == OVERHAUL]

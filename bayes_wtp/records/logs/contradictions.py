@@ -29,7 +29,8 @@ def warn_of_contradictions(table: RecordTable, source: TableSource, *, are_readi
 def note_ends_before_starts(table: RecordTable, source: TableSource) -> None:
     frame = table.frame
     time_to_restore = column_values(frame, "restored_at") - column_values(frame, "failed_at")
-    message = "'restored_at' is before 'failed_at'. Correct one of them."
+    start = table.specs["restored_at"].start if "restored_at" in table.specs else "failed_at"
+    message = f"'restored_at' is before '{start}'. Correct one of them."
     may_be_clock_change = (time_to_restore > -_CLOCK_CHANGE) & (
         table.dated and not source.time_zone
     )

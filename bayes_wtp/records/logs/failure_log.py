@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
+from bayes_wtp._core.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from bayes_wtp._core.errors import Place, warn
 from bayes_wtp._core.units import duration_in_words
 from bayes_wtp.processes.asset_process import Clock
@@ -67,17 +67,21 @@ class IntervalEnds(NamedTuple):
 
 
 class PlannedOutages(NamedTuple):
-    """The overhauls and preventive replacements on record. Each makes its asset new."""
+    """Planned work on record."""
 
     asset: IntArray
     began_at: FloatArray
     downtime: FloatArray
     """NaN where it was not recorded."""
-    is_overhaul: BoolArray
+    kind: AnyArray
+    """The name of its task, or `REPLACEMENT`."""
 
     @classmethod
     def empty(cls) -> PlannedOutages:
-        return cls(np.empty(0, int), np.empty(0), np.empty(0), np.empty(0, bool))
+        return cls(np.empty(0, int), np.empty(0), np.empty(0), np.empty(0, str))
+
+    def where(self, keep: BoolArray) -> PlannedOutages:
+        return self._make(column[keep] for column in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +99,9 @@ class FailureLog:
     merged_rows: int = 0
     """The number of rows that were merged into an outage which they overlap."""
     planned_outages: PlannedOutages = field(default_factory=PlannedOutages.empty)
+    """The overhauls and preventive replacements. Each makes its asset new."""
+    stops: PlannedOutages = field(default_factory=PlannedOutages.empty)
+    """The lesser tasks, through which an asset stays at risk."""
 
     @property
     def is_last(self) -> BoolArray:

@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
+from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp._core.errors import Place, warn
 from bayes_wtp._core.units import HOURS_A_DAY, duration_in_words
-from bayes_wtp.processes.asset_process import OVERHAUL
 from bayes_wtp.records.frames import asset_index, column_values
-from bayes_wtp.records.logs.failure_log import FailureLog, PlannedOutages, round_to_milliseconds
+from bayes_wtp.records.logs.failure_log import FailureLog, round_to_milliseconds
 from bayes_wtp.records.logs.windows import ObservationWindows
 from bayes_wtp.tables.source import TableSource
 from bayes_wtp.tables.table import RecordTable
@@ -37,26 +36,30 @@ def after_earlier_outages(
 
 
 def within_windows(
-    table: RecordTable, source: TableSource, windows: ObservationWindows, assets: tuple[str, ...]
+    table: RecordTable,
+    source: TableSource,
+    windows: ObservationWindows,
+    assets: tuple[str, ...],
+    *,
+    column: str = "failed_at",
+    event: str = "failure",
 ) -> RecordTable:
-    """Note the failures outside their asset's window as faults, or leave them out on request."""
+    """Note the events outside their asset's window as faults, or leave them out on request."""
     if table.dated != windows.dated:
         in_table, in_windows = ("dates", "numbers") if table.dated else ("numbers", "dates")
         remedy = "" if table.dated else " If they are Excel's dates, add dates: excel."
         table.refuse_whole(
-            f"the failures are {in_table}, but 'observed' is in {in_windows}. "
+            f"the {event}s are {in_table}, but 'observed' is in {in_windows}. "
             f"Use one kind for both.{remedy}"
         )
     asset = asset_index(table.frame, assets)
-    failed_at = column_values(table.frame, "failed_at")
+    moment = column_values(table.frame, column)
     if source.time_zone:
         # Just after midnight in summer time is still the day before in winter time.
-        hours_early = (windows.start[asset] - failed_at) * HOURS_A_DAY
-        failed_at = np.where(
-            (hours_early > 0) & (hours_early <= 1), windows.start[asset], failed_at
-        )
-        table = replace(table, frame=table.frame.assign(failed_at=failed_at))
-    is_outside = ~windows.contain(asset, failed_at)
+        hours_early = (windows.start[asset] - moment) * HOURS_A_DAY
+        moment = np.where((hours_early > 0) & (hours_early <= 1), windows.start[asset], moment)
+        table = replace(table, frame=table.frame.assign(**{column: moment}))
+    is_outside = ~windows.contain(asset, moment)
     if source.outside == "leave_out":
         return table.without(is_outside, "outside the window")
     remedy = "or add outside: leave_out."
@@ -73,7 +76,7 @@ def within_windows(
         until = windows.format_moment(end) if np.isfinite(end) else "the last failure"
         table.note_fault(
             is_outside,
-            f"the failure at {windows.format_moment(failed_at[row])} is outside the observation "
+            f"the {event} at {windows.format_moment(moment[row])} is outside the observation "
             f"window, {windows.format_moment(start)} to {until}. Correct it, widen 'observed', "
             + remedy,
         )
@@ -87,11 +90,11 @@ def read_failure_log(
     mode: IntArray,
     *,
     merge_overlaps: bool,
-    failed_later: IntArray,
+    seen_later: IntArray,
 ) -> FailureLog:
     """Put a table of failures in order, each with its `mode`.
 
-    `failed_later` are the assets with a failure after their window, and so with no open repair.
+    `seen_later` are the assets that were back in service by the end, and so have no open repair.
     """
     table.faults.raise_if_any()
     frame = table.frame
@@ -111,40 +114,10 @@ def read_failure_log(
         mode=mode[order],
     )
     if "restored_at" in frame:
-        log = _censor_open_repairs(log, frame.index[order], table.source, failed_later)
+        log = _censor_open_repairs(log, frame.index[order], table.source, seen_later)
     if merge_overlaps and len(order):
         log = _merge_overlaps(log)
     return log
-
-
-def with_planned_outages(
-    log: FailureLog, table: RecordTable, assets: tuple[str, ...], planned_work: tuple[str, ...]
-) -> FailureLog:
-    """Add a table of overhauls. One before the log begins still makes its asset new."""
-    frame = table.frame
-    windows = log.windows
-    asset = asset_index(frame, assets)
-    began_at = column_values(frame, "overhauled_at")
-    table.refuse(
-        overhauls_outside(table, windows, assets) | (table.dated != windows.dated),
-        "the overhaul is not between 'installed' and 'to'. Correct it, widen 'observed', or "
-        "add outside: leave_out.",
-    )
-    downtime = np.fmax(column_values(frame, "downtime"), column_values(frame, "duration"))
-    if len(planned_work) > 1:
-        is_overhaul = (frame["kind"] == OVERHAUL).to_numpy(bool)
-    else:
-        only_work = planned_work[0] if planned_work else OVERHAUL
-        is_overhaul = np.full(len(frame), only_work == OVERHAUL)
-    return replace(log, planned_outages=PlannedOutages(asset, began_at, downtime, is_overhaul))
-
-
-def overhauls_outside(
-    table: RecordTable, windows: ObservationWindows, assets: tuple[str, ...]
-) -> BoolArray:
-    asset = asset_index(table.frame, assets)
-    began_at = column_values(table.frame, "overhauled_at")
-    return ~((began_at >= windows.installed[asset]) & (began_at <= windows.end[asset]))
 
 
 def _closed_windows(
@@ -157,10 +130,10 @@ def _closed_windows(
 
 
 def _censor_open_repairs(
-    log: FailureLog, lines: pd.Index, source: str, failed_later: IntArray
+    log: FailureLog, lines: pd.Index, source: str, seen_later: IntArray
 ) -> FailureLog:
     """Take an asset's last repair, if it has no end, as right-censored by the end of the log."""
-    still_open = log.is_last & np.isnan(log.downtime) & ~np.isin(log.asset, failed_later)
+    still_open = log.is_last & np.isnan(log.downtime) & ~np.isin(log.asset, seen_later)
     if not still_open.any():
         return log
     time_so_far = log.windows.end[log.asset] - log.failed_at

@@ -50,8 +50,8 @@ class ComponentRecords:
         self.data = ComponentData(observations, expert_weights)
 
     @property
-    def planned_work(self) -> tuple[str, ...]:
-        """The events of the outages that follow no failure, such as an overhaul."""
+    def renewing_work(self) -> tuple[str, ...]:
+        """The events of the planned outages that make an asset new, such as an overhaul."""
         outages = self.process.outages
         return tuple(outage.events[0] for outage in outages if FAILURE not in outage.events)
 

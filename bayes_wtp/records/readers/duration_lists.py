@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_wtp._core.arrays import BoolArray
-from bayes_wtp._core.errors import InputError, Place
+from bayes_wtp._core.errors import InputError, Place, warn
 from bayes_wtp.distributions.parts import OutcomeProbabilities
 from bayes_wtp.processes.asset_process import FAILURE
 from bayes_wtp.records.frames import asset_index, column_values
@@ -86,6 +86,19 @@ def add_lifetimes(records: ComponentRecords, table: RecordTable, source: TableSo
         )
     table = records.data.tables["lifetimes"] = with_lives_from_dates(records, table, source)
     is_censored = column_values(table.frame, "censored", default=0.0) > 0
+    if records.process.tests and "at_most" not in table.frame and not is_censored.all():
+        warn(
+            "its failures are hidden, and yet these lives are taken to end at the very failure. If "
+            "they end at the test that found it, give that age as 'at_most', and the age at the "
+            "last pass as 'duration'.",
+            records.place("lifetimes"),
+        )
+    if records.process.test_coverage not in (None, 1) and is_censored.any():
+        warn(
+            "a life that had not ended is taken as sound, though with a coverage below 100% a pass "
+            "does not show that. If only tests say so, list those under 'tests' in place of this.",
+            records.place("lifetimes"),
+        )
     mode = records.mode_index(table, is_required=~is_censored)
     for index, part in enumerate(records.mode_names):
         _add_durations(records, part, table, source, is_of_other_mode=mode != index)

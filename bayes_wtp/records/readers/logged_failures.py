@@ -1,48 +1,47 @@
-"""A log of `failures`, with the windows in which it was `observed`, and its `overhauls`."""
+"""A log of `failures`, with the windows in which it was `observed`."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 
+from bayes_wtp._core.arrays import IntArray
 from bayes_wtp._core.errors import Place, warn
-from bayes_wtp.processes.asset_process import OVERHAUL
 from bayes_wtp.records.frames import asset_index
 from bayes_wtp.records.logs.contradictions import note_ends_before_starts
 from bayes_wtp.records.logs.failure_log import FailureLog, IntervalsAtRisk
 from bayes_wtp.records.logs.from_tables import (
     after_earlier_outages,
-    overhauls_outside,
     read_failure_log,
-    with_planned_outages,
     within_windows,
 )
 from bayes_wtp.records.logs.silent_end import warn_of_silent_end
 from bayes_wtp.records.logs.state_changes import STATE
 from bayes_wtp.records.observations import Observations
 from bayes_wtp.records.readers.component_records import ComponentRecords, TableLayout
+from bayes_wtp.records.readers.planned_work import add_age_reductions, with_planned_work
 from bayes_wtp.records.readers.register import retirement_dates
 from bayes_wtp.records.rounding import allow_for_rounding
 from bayes_wtp.tables.columns import SIGNAL, ColumnSpec
 from bayes_wtp.tables.source import TableSource
 from bayes_wtp.tables.table import RecordTable
 
-_DOWNTIME_COLUMN = ColumnSpec("downtime", "duration", required=False, allow_blanks=True)
+
+def repair_columns(*, start: str) -> list[ColumnSpec]:
+    """Return the two columns that can say how long a repair took from the moment `start`."""
+    return [
+        ColumnSpec("downtime", "duration", required=False, allow_blanks=True),
+        ColumnSpec(
+            "restored_at", "moment", required=False, allow_blanks=True, is_end=True, start=start
+        ),
+    ]
 
 
 def failures_layout(records: ComponentRecords) -> TableLayout:
     columns = [
         records.asset_column(),
         ColumnSpec("failed_at", "moment"),
-        _DOWNTIME_COLUMN,
-        ColumnSpec(
-            "restored_at",
-            "moment",
-            required=False,
-            allow_blanks=True,
-            is_end=True,
-            start="failed_at",
-        ),
+        *repair_columns(start="failed_at"),
         ColumnSpec("count", "number", required=False, found_by_name="never"),
         ColumnSpec(SIGNAL, "text", required=False, allow_blanks=True, found_by_name="never"),
         ColumnSpec(STATE, "text", required=False, allow_blanks=True, found_by_name="never"),
@@ -67,21 +66,24 @@ def windows_layout(records: ComponentRecords) -> TableLayout:
     return TableLayout(columns, settings=("since", "until"))
 
 
-def overhauls_layout(records: ComponentRecords) -> TableLayout:
-    """Return the layout of a list of overhauls, or of whatever planned work there is."""
-    columns = [
-        records.asset_column(),
-        ColumnSpec("overhauled_at", "moment"),
-        _DOWNTIME_COLUMN,
-        ColumnSpec("duration", "duration", required=False, allow_blanks=True),
-    ]
-    if len(records.planned_work) > 1:
-        columns.append(ColumnSpec("kind", "name", known=records.planned_work))
-    return TableLayout(columns, settings=("outside",))
-
-
 def add_failures(records: ComponentRecords, table: RecordTable, source: TableSource) -> None:
     """Add the log and its intervals at risk, and the times to failure and to repair in it."""
+    data = records.data
+    log = log_within_windows(records, table, source)
+    table = data.tables["failures"]
+    data.windows = log.windows
+    data.log = log
+    data.intervals = log.intervals_at_risk(records.process.clock, Place(table.source))
+    _add_times_to_failure(records, data.intervals)
+    add_age_reductions(records)
+    add_repairs_in_log(records, log, table, source)
+    warn_of_silent_end(log, records.place("observed"))
+
+
+def log_within_windows(
+    records: ComponentRecords, table: RecordTable, source: TableSource
+) -> FailureLog:
+    """Keep the table of `failures` to the windows, and return it as a log."""
     data = records.data
     assert data.windows
     if source.outside == "leave_out":
@@ -89,49 +91,40 @@ def add_failures(records: ComponentRecords, table: RecordTable, source: TableSou
     asset = asset_index(table.frame, records.assets)
     failed_later = asset[table.frame["failed_at"].to_numpy() >= data.windows.end[asset] + 1]
     table = data.tables["failures"] = within_windows(table, source, data.windows, records.assets)
+    return log_of(records, table, source, seen_later=failed_later)
+
+
+def log_of(
+    records: ComponentRecords, table: RecordTable, source: TableSource, *, seen_later: IntArray
+) -> FailureLog:
+    """Return failures within the windows as a log, with the planned work on record."""
+    windows = records.data.windows
+    assert windows
     note_ends_before_starts(table, source)
     if table.dated:
         retired = retirement_dates(records)[asset_index(table.frame, records.assets)]
-        is_late = np.isinf(data.windows.end).any() & (table.frame["failed_at"] >= retired + 1)
+        is_late = np.isinf(windows.end).any() & (table.frame["failed_at"] >= retired + 1)
         table.note_fault(is_late, "this asset was retired by then. Correct one of the dates.")
     log = read_failure_log(
         table,
-        data.windows,
+        windows,
         records.assets,
         records.mode_index(table, is_required=True),
         merge_overlaps=source.overlaps == "merge",
-        failed_later=failed_later,
+        seen_later=seen_later,
     )
     if records.cutoff:
         log = records.cutoff.censor_repairs(log)
-    if overhauls := data.tables.get("overhauls"):
-        if records.component.records.tables["overhauls"].outside == "leave_out":
-            is_outside = overhauls_outside(overhauls, log.windows, records.assets)
-            overhauls = data.tables["overhauls"] = overhauls.without(
-                is_outside, "outside the window"
-            )
-        log = with_planned_outages(log, overhauls, records.assets, records.planned_work)
-        _add_planned_durations(records, log)
-    elif records.planned_work:
-        data.notes.append("No overhauls are on record, so the fit takes it that there were none.")
-    data.windows = log.windows
-    data.log = log
-    data.intervals = log.intervals_at_risk(records.process.clock, Place(table.source))
-    _add_times_to_failure(records, data.intervals)
+    return with_planned_work(records, log)
+
+
+def add_repairs_in_log(
+    records: ComponentRecords, log: FailureLog, table: RecordTable, source: TableSource
+) -> None:
+    """Add the repair times, and remark on those that are doubtful or came before the log."""
     _add_repair_times(records, log, table, source)
     _remark_on_downtimes(records, log, table, source)
     _warn_of_unknown_past(records, log)
-    warn_of_silent_end(log, records.place("observed"))
-
-
-def _add_planned_durations(records: ComponentRecords, log: FailureLog) -> None:
-    planned = log.planned_outages
-    for work in set(records.planned_work) & set(records.process.parts):
-        is_of_work = planned.is_overhaul if work == OVERHAUL else ~planned.is_overhaul
-        is_timed = is_of_work & (planned.downtime > 0)
-        downtime = planned.downtime[is_timed]
-        exact = Observations.of(downtime, downtime, asset=planned.asset[is_timed])
-        records.add_observations(work, exact)
 
 
 def _add_times_to_failure(records: ComponentRecords, intervals: IntervalsAtRisk) -> None:

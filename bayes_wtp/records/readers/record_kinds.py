@@ -12,6 +12,8 @@ from bayes_wtp.records.readers import (
     log_layouts,
     logged_failures,
     panel_data,
+    planned_work,
+    proof_tests,
     register,
 )
 from bayes_wtp.records.readers.component_records import ComponentRecords, TableLayout
@@ -53,10 +55,15 @@ class RecordReader(NamedTuple):
 
 READERS = {
     "failures": RecordReader(
-        logged_failures.failures_layout, logged_failures.add_failures, log_layouts.one_row_a_failure
+        logged_failures.failures_layout,
+        proof_tests.add_failures_or_findings,
+        log_layouts.one_row_a_failure,
+    ),
+    "tests": RecordReader(
+        proof_tests.tests_layout, proof_tests.add_tests, proof_tests.with_verdicts
     ),
     "observed": RecordReader(logged_failures.windows_layout),
-    "overhauls": RecordReader(logged_failures.overhauls_layout),
+    "overhauls": RecordReader(planned_work.overhauls_layout),
     "spells": RecordReader(duration_lists.spells_layout, duration_lists.add_spells, _with_outcomes),
     "lifetimes": RecordReader(
         duration_lists.lifetimes_layout, duration_lists.add_lifetimes, _with_outcomes
@@ -97,6 +104,8 @@ def _read_table(records: ComponentRecords, kind: str, *, expect_dates: bool) -> 
             raise InputError(
                 f"'{setting}' has no meaning for {kind}. Remove it.", records.place(kind)
             )
+    if source.codes and source.codes.passed and kind != "tests":
+        raise InputError("only tests have codes for 'passed'. Remove them.", records.place(kind))
     if kind == stated.register_kind:
         layout = layout._replace(columns=[*layout.columns, *covariate_columns(records.component)])
     table = records.read(kind, source, layout, expect_dates=expect_dates)
@@ -113,7 +122,8 @@ def interpret_tables(records: ComponentRecords, latest_date: float) -> None:
     data.windows = windows_in_calendar_time(records, observation_windows(records, latest_date))
     if records.cutoff:
         data.windows = records.cutoff.windows
-    if stated.observed and not stated.failures and "failures" in component.record_kinds:
+    has_a_log = stated.failures or stated.tests
+    if stated.observed and not has_a_log and "failures" in component.record_kinds:
         raise InputError(
             "'failures' is missing. Name the log, or write failures: none if nothing failed.",
             records.place("observed"),

@@ -48,7 +48,13 @@ class MinimalRepair(CompetingRisksComponent):
     repair_effect: RepairEffect | None = None
 
     uptime_key: ClassVar[str] = "failures"
-    record_kinds: ClassVar[tuple[str, ...]] = ("failures", "observed", "repairs", "overhauls")
+    record_kinds: ClassVar[tuple[str, ...]] = (
+        "failures",
+        "tests",
+        "observed",
+        "repairs",
+        "overhauls",
+    )
     suited_policies: ClassVar[tuple[PolicyName, ...]] = (
         *RepairableComponent.suited_policies,
         "failure_rate_limit",

@@ -56,6 +56,7 @@ class Renewal(CompetingRisksComponent):
     record_kinds: ClassVar[tuple[str, ...]] = (
         "lifetimes",
         "failures",
+        "tests",
         "observed",
         "repairs",
         "overhauls",
