@@ -258,7 +258,7 @@ def test_recorded_overhauls_set_the_start_and_the_next_turn():
     start = start_of(
         spells(("overhaul", 60, "2003-03-02"), ("good", 300, "2009-11-17")) | {"overhaul": plan}
     )
-    assert start.first_due == (("overhauls", pytest.approx(8 * YEAR - 2557)),)
+    assert start.first_due == (("overhaul", pytest.approx(8 * YEAR - 2557)),)
 
 
 @pytest.mark.parametrize("kind", ["spells", "inspections"])
