@@ -132,11 +132,11 @@ def test_a_weibull_life_against_a_grid(coverage):
     def nothing_found(age):
         return 1 - coverage + coverage * survival(age)
 
-    likelihood = nothing_found(1200) / nothing_found(300)
+    likelihood = nothing_found(1200)
     for found in (600, 700, 300):
         likelihood = likelihood * (survival(found - EVERY) - survival(found))
     with np.errstate(divide="ignore", invalid="ignore"):
-        log_weights = LOG_PRIOR + np.log(likelihood)
+        log_weights = LOG_PRIOR + np.log(likelihood / nothing_found(300))
     assert_posterior(posterior, "unit.life.shape", SHAPES, log_weights)
     assert_posterior(posterior, "unit.life.scale", SCALES, log_weights)
 

@@ -78,7 +78,7 @@ class AgeReductions(NamedTuple):
 
     def where(self, keep: ArrayIndex) -> AgeReductions:
         """Return the rows of whole histories."""
-        return self._make(column[keep] for column in self)
+        return AgeReductions._make(column[keep] for column in self)
 
     @property
     def effects(self) -> list[str]:

@@ -81,7 +81,7 @@ class PlannedOutages(NamedTuple):
         return cls(np.empty(0, int), np.empty(0), np.empty(0), np.empty(0, str))
 
     def where(self, keep: BoolArray) -> PlannedOutages:
-        return self._make(column[keep] for column in self)
+        return PlannedOutages._make(column[keep] for column in self)
 
 
 @dataclass(frozen=True, eq=False)
