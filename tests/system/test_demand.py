@@ -3,7 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.money import wearing_pump
 from helpers.plants import YEAR, constant, exponential, hours, outside, run, single
+from helpers.supply import supply
+from scipy import stats
 
 import bayes_wtp as bw
 
@@ -23,10 +26,6 @@ IEEE_UNITS = [
 PAIR = {"model": "average", "availability": 0.9, "count": 2, "capacity": 100, "repair_time": "1 d"}
 # The chances that none, one and both of the pair are up.
 STATES = np.array([0.01, 0.18, 0.81])
-
-
-def supply(result, measure, column="mean"):
-    return result.supply().query("measure == @measure")[column].to_numpy()
 
 
 def short_by_hour(demands):
@@ -143,3 +142,47 @@ def test_a_file_that_cannot_be_used_is_refused(tmp_path, text, message):
     (tmp_path / "demand.csv").write_text(text)
     with pytest.raises(bw.InputError, match=f"(?s){message}"):
         run(single(PAIR, demand={"profile": str(tmp_path / "demand.csv")}))
+
+
+@pytest.mark.parametrize("peak", [150, 210])
+def test_importance_and_cut_sets_follow_the_demand(peak):
+    # One of the pair is enough for 18 hours of the day. A peak of 210 is more than both carry.
+    demand = {"flow": 1, "profile": [50] * 18 + [peak] * 6}
+    result = bw.importance(single(PAIR, "10 days", demand=demand), progress=False)
+    at_peak, if_up_at_peak = (0.19, 0.1) if peak == 150 else (1, 1)
+    down = 0.75 * 0.01 + 0.25 * at_peak
+    if_up, if_down = 0.25 * if_up_at_peak, 0.75 * 0.1 + 0.25
+    measures = result.measures.query("item == 'unit_1'").set_index("measure")["mean"]
+    assert measures["birnbaum"] == pytest.approx(if_down - if_up)
+    assert measures["criticality"] == pytest.approx(1 - if_up / down)
+    share_of_time = result.cut_sets.set_index("members")["mean"] / HOURS
+    assert share_of_time["unit_1 + unit_2"] == pytest.approx(0.75 * 0.01)
+    assert share_of_time.iloc[0] == pytest.approx(0.25 * if_up_at_peak)
+
+
+def test_bands_of_demand_stand_for_many_flows():
+    small = PAIR | {"count": 30, "capacity": 10}
+    profile = np.linspace(100, 270, 24)
+    plant = single(small, "10 days", demand={"flow": 1, "profile": list(profile)})
+    measures = bw.importance(plant, progress=False).measures
+    needed = np.ceil(profile / 10 - 1e-9)
+    birnbaum = stats.binom.pmf(needed - 1, 29, 0.9).mean()
+    found = measures.query("item == 'unit_1' and measure == 'birnbaum'")["mean"].item()
+    # A band's mean demand is up to half of a band from each of its own.
+    assert found == pytest.approx(birnbaum, rel=0.3)
+
+
+def test_a_derated_asset_without_a_capacity_carries_its_share_of_the_peak():
+    keys = {"demand": {"flow": 100, "profile": [0.5] * 12 + [1] * 12, "growth": "10%"}}
+    screen = wearing_pump(derated={"worn": "60%"})
+    plant = bw.Plant(
+        horizon="2 years",
+        components={"screen": screen, "pump": PAIR | {"availability": 1}},
+        system={"series": ["screen", {"parallel": ["pump"]}]},
+        **keys,
+    )
+    result = run(plant)
+    worn = bw.reliability(plant, progress=False).states.query("state == 'worn' and day < 366")
+    hours_worn = np.trapezoid(worn["mean"], worn["day"]) * 24
+    down = hours(result, "screen")[0]
+    assert supply(result, "volume_short")[0] == pytest.approx(75 * down + 20 * hours_worn, rel=0.01)
