@@ -91,7 +91,7 @@ class StructureFunction:
         mean, peak = demand_levels(plant) if plant.demand else (0.0, 0.0)
         self.demand = rounded_flow(ceiling or peak) if plant.demand else 0.0
         self._exact_up_to = rounded_flow(exact_up_to or peak)
-        self._peak = peak
+
         self.shock_variables = self._find_shock_variables()
         self.worse_states = self._find_worse_states()
         self.build_order = list(graphlib.TopologicalSorter(self.dependencies).static_order())
@@ -316,7 +316,7 @@ class StructureFunction:
         limits = [self._algebra.two_state(self.up[asset], full_flow)]
         for state, fraction in component.derated_states.items():
             not_in_state = self.variable_up[derated_variable(asset, state)]
-            derated_flow = (capacity.value if capacity else self._peak) * fraction
+            derated_flow = full_flow * fraction
             limits.append(self._algebra.two_state(not_in_state, full_flow, otherwise=derated_flow))
         return self._algebra.in_series(limits)
 

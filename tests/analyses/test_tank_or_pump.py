@@ -7,6 +7,7 @@ from helpers.plants import YEAR, single
 from helpers.supply import share_of_time_dry, source
 
 import bayes_wtp as bw
+from bayes_wtp.spec.plant_file.yaml_writer import plant_to_yaml
 
 HOURS = YEAR * 24
 TOLERANCE = 0.04
@@ -113,7 +114,7 @@ def test_a_plan_with_a_tank_is_a_plant_file(tmp_path):
     plant = station(None, TANKS[:1], economics={"hours_short": 1000})
     found = bw.optimise(plant, tolerance=0.1, progress=False)
     found.report(tmp_path / "report.html")
-    found.plan.save(tmp_path / "plan.yaml")
+    (tmp_path / "plan.yaml").write_text(plant_to_yaml(found.plan, tmp_path), "utf-8")
     costs = costs_of(bw.load(tmp_path / "plan.yaml"))
     assert costs["total"] == pytest.approx(80_000 + 4000 * hours_short(24_000), rel=0.05)
     assert found.interventions[["action", "cost"]].values.tolist() == [["storage", 80_000]]

@@ -1,4 +1,4 @@
-"""A contradictory or impossible entry on supply, tasks or hidden failures is refused by its line."""
+"""An impossible entry on supply, tasks or hidden failures is refused with its line."""
 
 import pytest
 
@@ -42,7 +42,7 @@ MISTAKES = [
     ("economics: {volume_short: 3}\n", "about the water delivered"),
     ("scenarios: {tank: {storage: {volume: 5 m3}}}\n", "needs flows"),
     (task("every: 1 year, date: 2 years"), "either 'every'"),
-    (task("every: 30 minutes"), "(longer|shorter)"),
+    (task("every: 30 minutes"), "lasts until the next"),
     (task("every: 1 year, effect: 130%"), "0 to 1|between"),
     (task("every: 1 year, effect: better"), "no effect"),
     (task("every: 1 year, season: {from: May, to: Juno}"), "no month"),
@@ -57,7 +57,7 @@ MISTAKES = [
     ),
     ("    hidden: {tested_every: 1 month, coverage: 0}\n", "coverage"),
     ("    hidden: {tested_every: 1 month, coverage: 120%}\n", "coverage"),
-    ("    hidden: {tested_every: 1 hour, duration: 2 hours}\n", "(longer|shorter)"),
+    ("    hidden: {tested_every: 1 hour, duration: 2 hours}\n", "lasts until the next"),
     ("    hidden: {duration: 2 hours}\n", "tested_every"),
 ]
 

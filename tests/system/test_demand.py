@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.money import wearing_pump
 from helpers.plants import YEAR, constant, exponential, hours, outside, run, single
 from helpers.supply import supply
 from scipy import stats
@@ -170,19 +169,3 @@ def test_bands_of_demand_stand_for_many_flows():
     found = measures.query("item == 'unit_1' and measure == 'birnbaum'")["mean"].item()
     # A band's mean demand is up to half of a band from each of its own.
     assert found == pytest.approx(birnbaum, rel=0.3)
-
-
-def test_a_derated_asset_without_a_capacity_carries_its_share_of_the_peak():
-    keys = {"demand": {"flow": 100, "profile": [0.5] * 12 + [1] * 12, "growth": "10%"}}
-    screen = wearing_pump(derated={"worn": "60%"})
-    plant = bw.Plant(
-        horizon="2 years",
-        components={"screen": screen, "pump": PAIR | {"availability": 1}},
-        system={"series": ["screen", {"parallel": ["pump"]}]},
-        **keys,
-    )
-    result = run(plant)
-    worn = bw.reliability(plant, progress=False).states.query("state == 'worn' and day < 366")
-    hours_worn = np.trapezoid(worn["mean"], worn["day"]) * 24
-    down = hours(result, "screen")[0]
-    assert supply(result, "volume_short")[0] == pytest.approx(75 * down + 20 * hours_worn, rel=0.01)

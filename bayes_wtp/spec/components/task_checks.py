@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from bayes_wtp._core.errors import suggest
+from bayes_wtp._core.units import DAYS_IN
 from bayes_wtp._core.validation import KeyPath, SpecError
+from bayes_wtp.distributions.families.fixed import Fixed
 from bayes_wtp.processes.asset_process import (
     GROUP_EVENTS,
+    OVERHAUL,
     REPAIR,
     REPLACEMENT,
     AssetProcess,
@@ -30,6 +33,9 @@ def check_tasks(
         seen[task.name] = keys
         if isinstance(task.duration, str):
             _check_shared_duration(task.duration, keys, process)
+        # An overhaul is held to this by a forecast, so that a file with such a one still fits.
+        if keys[0] != OVERHAUL:
+            _check_ends_before_the_next(task, keys)
         if task.effect_part:
             _check_can_be_renewed_in_part(keys, process)
     if is_hidden:
@@ -51,6 +57,15 @@ def _check_name(
         )
     if task.name in _RESERVED_NAMES:
         raise SpecError(f"'{task.name}' has another meaning. Rename the task.", *keys, "name")
+
+
+def _check_ends_before_the_next(task: PlannedTask, keys: KeyPath) -> None:
+    duration = task.duration
+    is_a_number = isinstance(duration, Fixed) and isinstance(duration.value, float)
+    if is_a_number and task.every and duration.value * DAYS_IN[duration.time_unit] >= task.every:
+        raise SpecError(
+            f"each {task.name} lasts until the next is due. Check the units of both.", *keys
+        )
 
 
 def _check_shared_duration(name: str, keys: KeyPath, process: AssetProcess) -> None:
