@@ -26,7 +26,8 @@ from bayes_wtp._core.units import HOURS_A_DAY, YEAR
 from bayes_wtp.analyses.base import Analysis, Contribution, ForecastRun
 from bayes_wtp.analyses.forecast.forecast import context_of
 from bayes_wtp.analyses.forecast.result import Forecast, yearly_data
-from bayes_wtp.economics.prices import PriceDraws, component_prices, times_paid
+from bayes_wtp.analyses.hidden_downtime import hidden_downtime_costs
+from bayes_wtp.economics.prices import component_prices, times_paid
 from bayes_wtp.economics.quantities import component_event_counts, corrective_event_counts
 from bayes_wtp.inference.posterior.posterior import Posterior
 from bayes_wtp.presentation.html import (
@@ -103,23 +104,26 @@ def fmea(plant: Plant, posterior: Posterior, result: Forecast) -> pd.DataFrame:
 def fmea_table(context: AnalysisContext, yearly: xr.Dataset) -> pd.DataFrame:
     """Do the work of `fmea`, given a plant's yearly results."""
     rows = []
-    for name in context.plant.components:
+    downtime_costs = hidden_downtime_costs(context, yearly)
+    for name, component in context.plant.components.items():
         prices = component_prices(context, name)
-        rows += [_row(context, name, mode, prices) for mode in _modes(context, name, yearly)]
+        for mode in _modes(context, name, yearly):
+            costs = [
+                times * amount.mean()
+                for item, times in times_paid(component, mode.events_per_failure).items()
+                for amount in prices.get(item, {}).values()
+            ]
+            if name in downtime_costs:
+                costs.append(downtime_costs[name])
+            rows.append(_row(context, name, mode, float(sum(costs)) if costs else None))
     table = pd.DataFrame(rows, columns=_COLUMNS)
     return table.sort_values(["score", "mean"], ascending=False, ignore_index=True)
 
 
 def _row(
-    context: AnalysisContext, name: str, mode: _ForecastMode, prices: Mapping[str, PriceDraws]
+    context: AnalysisContext, name: str, mode: _ForecastMode, cost_of_one: float | None
 ) -> dict[str, object]:
     component, matrix = context.plant.components[name], context.plant.risk_matrix
-    costs = [
-        times * amount.mean()
-        for item, times in times_paid(component, mode.events_per_failure).items()
-        for amount in prices.get(item, {}).values()
-    ]
-    cost_of_one = float(sum(costs)) if costs else None
     consequence = component.consequence_of(mode.name)
     severities = matrix.severity_classes(consequence or Consequence(), cost_of_one)
     worst_severity = max(severities.values())

@@ -3,6 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bayes_wtp.analyses.optimisation.policies.stated_duration import (
+    predictive_stand_in,
+    within_draw_stand_in,
+)
 from helpers.plants import (
     around,
     exponential,
@@ -18,10 +22,6 @@ from helpers.plants import (
 from scipy import integrate
 
 import bayes_wtp as bw
-from bayes_wtp.analyses.optimisation.policies.stated_duration import (
-    predictive_stand_in,
-    within_draw_stand_in,
-)
 from bayes_wtp.distributions.families.mixture import MixtureWithDelays
 
 COSTS = {"failure": 20_000, "overhaul": 200, "downtime": 2}

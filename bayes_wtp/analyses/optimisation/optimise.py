@@ -24,6 +24,7 @@ from bayes_wtp.analyses.optimisation.plans.space import PlanSpace
 from bayes_wtp.analyses.optimisation.plans.workload import interventions_table, spares_table
 from bayes_wtp.analyses.optimisation.policies.asset import RepresentativeAsset
 from bayes_wtp.analyses.optimisation.policies.heavy_tails import refuse_heavy_tails
+from bayes_wtp.analyses.optimisation.policies.kept_tasks import has_steady_tasks
 from bayes_wtp.analyses.optimisation.policy_ranking import (
     COST_CURVE_COLUMNS,
     POLICY_COLUMNS,
@@ -163,7 +164,6 @@ def optimise_with(context: AnalysisContext) -> Decisions:
         doubts=[*context.posterior.doubts, *best.forecast.doubts],
         cautions=[
             *cautions_on_the_choice(search),
-            *(option.caution for option in chosen.values() if option.caution),
             *context.posterior.cautions,
             *dict.fromkeys(cautions_on_the_plant),
         ],
@@ -215,7 +215,8 @@ def _representative_assets(
     plant_hours = _plant_hours_per_hour_down(context, names)
     for name in names:
         process = plant.components[name].asset_process()
-        is_slow = plant.economics.over == "horizon" or process.has_cycle or process.repair_effect
+        is_forecast = plant.economics.over == "horizon" or not has_steady_tasks(context, name)
+        is_slow = is_forecast or process.has_cycle or process.repair_effect
         asset_context = context
         if is_slow and not context.options.draws and context.draws > _SLOW_POLICY_DRAWS:
             evenly_spaced = np.arange(_SLOW_POLICY_DRAWS) * context.draws // _SLOW_POLICY_DRAWS

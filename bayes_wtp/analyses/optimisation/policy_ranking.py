@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from bayes_wtp._core.summaries import SUMMARY_COLUMNS, credible_columns
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.analyses.optimisation.policies.asset import RepresentativeAsset
 from bayes_wtp.analyses.optimisation.policies.base import MIN_GAIN, CostingPeriod, Proposal
-from bayes_wtp.analyses.optimisation.policies.candidates import AnyPolicy, policies_for
+from bayes_wtp.analyses.optimisation.policies.candidates import TODAY, AnyPolicy, policies_for
 from bayes_wtp.analyses.optimisation.policies.periodic import FailureRateLimit
 from bayes_wtp.analyses.optimisation.policies.run_to_failure import RunToFailure
 from bayes_wtp.processes.asset_process import FAILURE
@@ -54,23 +54,30 @@ class PolicyRanking:
     table: pd.DataFrame
     cost_curves: list[pd.DataFrame]
     proposals: list[Proposal]
+    left_out: Mapping[str, str]
+    """By policy, what the figures of that one alone leave out, if anything."""
 
     def table_given_plan(self, planned_policy: str) -> pd.DataFrame:
         """Return the table. If it leaves something out, its best is the best plan's policy."""
         table = self.table
         limit = self.asset.component.choices.most_failures_a_year or np.inf
+        left_out = dict(self.left_out)
         if self.asset.left_out:
-            left_out = self.asset.left_out
+            left_out = dict.fromkeys(table["policy"], self.asset.left_out)
         elif table["failures_a_year"][table["best"]].item() > limit:
-            left_out = "the limit on failures"
-        else:
+            left_out = dict.fromkeys(table["policy"], "the limit on failures")
+        notes = [
+            f"{LEFT_OUT_NOTE} {left_out[policy]}, so go by the plan. {note}".strip()
+            if policy in left_out
+            else note
+            for policy, note in zip(table["policy"], table["note"], strict=True)
+        ]
+        table = table.assign(note=notes)
+        # A policy that no plan can have does not put the choice in doubt.
+        contenders = {TODAY, *(proposal.policy for proposal in self.proposals)}
+        if contenders.isdisjoint(left_out):
             return table
-        notes = f"{LEFT_OUT_NOTE} {left_out}, so go by the plan. " + table["note"]
-        return table.assign(
-            best=table["policy"] == planned_policy,
-            note=notes.str.strip(),
-            value_of_information=np.nan,
-        )
+        return table.assign(best=table["policy"] == planned_policy, value_of_information=np.nan)
 
 
 class _OptimisedPolicy:
@@ -164,11 +171,13 @@ def rank_policies(asset: RepresentativeAsset) -> PolicyRanking:
         policies[best], policies, list(is_eligible), table["over"][best]
     )
     curves = (policy.cost_curve() for policy in policies)
+    left_out = {entry.policy.name: entry.policy.left_out(asset) for entry in policies}
     return PolicyRanking(
         asset=asset,
         table=table,
         cost_curves=[curve for curve in curves if curve is not None],
         proposals=[proposal for policy in policies for proposal in policy.optimum.proposals],
+        left_out={name: words for name, words in left_out.items() if words},
     )
 
 

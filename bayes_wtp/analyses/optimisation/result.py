@@ -185,7 +185,7 @@ def policy_headlines(policies: pd.DataFrame) -> list[str]:
 def _best_policy_in_words(policies: pd.DataFrame) -> str:
     """Describe the best of one component's policies, of which today's is the first."""
     best = policies[policies["best"]].iloc[0]
-    if best["note"].startswith(LEFT_OUT_NOTE):
+    if best["note"].startswith(LEFT_OUT_NOTE) or not best["setting"]:
         return "as the plan has it."
     cost = format_money(best["cost_per_year"])
     if best["policy"] == TODAY:

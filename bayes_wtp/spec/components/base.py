@@ -190,11 +190,6 @@ class Component(PublicSpec, ChangeableSpec):
         """The one failure process, if it has terms that follow the calendar."""
         return None
 
-    @property
-    def stated_planned_work(self) -> list[str]:
-        """Those of `planned_work_keys` that have a value."""
-        return [key for key in self.planned_work_keys if getattr(self, key)]
-
     def asset_names(self, name: str) -> tuple[str, ...]:
         """Return the names of the assets, given that of the component."""
         if isinstance(self.assets, AssetRegister):

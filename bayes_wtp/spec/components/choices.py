@@ -20,6 +20,7 @@ PolicyName = Literal[
     "failure_count",
     "repair_cycle",
     "condition_based",
+    "proof_test",
 ]
 
 

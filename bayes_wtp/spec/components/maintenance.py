@@ -10,7 +10,7 @@ from pydantic import Field, SerializeAsAny, model_validator
 
 from bayes_wtp._core.errors import suggest
 from bayes_wtp._core.moments import Moment
-from bayes_wtp._core.units import YEAR, Duration, duration_in_words
+from bayes_wtp._core.units import YEAR, Duration, duration_in_words, read_duration
 from bayes_wtp._core.validation import (
     Fraction,
     Name,
@@ -37,6 +37,7 @@ from bayes_wtp.spec.economics import Price
 NO_EFFECT = "none"
 AS_GOOD_AS_NEW = "as_good_as_new"
 FITTED = "fitted"
+NEVER = "never"
 _MONTHS = [name.lower() for name in calendar.month_name[1:]]
 _NO_TIME = Fixed(time_unit="days", value=0)
 
@@ -49,6 +50,16 @@ def _read_task_duration(raw: object) -> object:
 
 TaskDuration = Annotated[SerializeAsAny[Any], read_by(_read_task_duration, Distributions | str)]
 """A distribution, or the name of a repair whose distribution and parameters the task shares."""
+
+
+def _read_interval(raw: object) -> float:
+    return math.inf if str(raw).strip().lower() == NEVER else read_duration(raw)
+
+
+_Interval = Annotated[
+    float, Field(allow_inf_nan=True), read_by(_read_interval, Duration | Literal["never"])
+]
+"""An overhaul that is `never` done is there only for a `replacement` to share its duration."""
 
 
 def _read_effect(raw: object) -> object:
@@ -95,7 +106,7 @@ class PlannedTask(Spec):
     """Planned work, done `every` so often or once on a `date`."""
 
     name: Name
-    every: Duration | None = None
+    every: _Interval | None = None
     first: Moment | None = None
     stagger: bool = True
     date: Annotated[Any, one_or_by_name(Moment)] = None
@@ -133,6 +144,10 @@ class PlannedTask(Spec):
     def renews(self) -> bool:
         """Whether it leaves an asset as good as new."""
         return self.name == OVERHAUL if self.effect is None else self.effect == AS_GOOD_AS_NEW
+
+    @property
+    def is_ever_done(self) -> bool:
+        return self.every != math.inf
 
     @property
     def effect_part(self) -> str | None:
@@ -187,6 +202,7 @@ PlannedTasks = Annotated[
 class Overhaul(PeriodicWork):
     """The short form of a periodic task that leaves an asset as good as new."""
 
+    every: _Interval
     duration: TaskDuration
     stagger: bool = True
 

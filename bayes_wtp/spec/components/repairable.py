@@ -54,6 +54,7 @@ class RepairableComponent(Component):
         "run_to_failure",
         "periodic_overhaul",
         "block_replacement",
+        "proof_test",
     )
     planned_work_keys: ClassVar[tuple[str, ...]] = ("overhaul",)
 
@@ -64,10 +65,10 @@ class RepairableComponent(Component):
     def asset_process(self) -> AssetProcess:
         process = self.process_without_tasks()
         tasks = self.tasks.values()
-        if not tasks:
+        if not self.stated_tasks:
             return process
         parts = dict(process.parts)
-        for task in tasks:
+        for task in self.stated_tasks.values():
             parts |= task.parts
         has_several_assets = (self.count or 1) > 1 or len(self.listed_assets) > 1
         return replace(
@@ -84,6 +85,11 @@ class RepairableComponent(Component):
 
     @property
     def tasks(self) -> dict[KeyPath, PlannedTask]:
+        return {keys: task for keys, task in self.stated_tasks.items() if task.is_ever_done}
+
+    @property
+    def stated_tasks(self) -> dict[KeyPath, PlannedTask]:
+        """The `tasks`, and one that is never done."""
         tasks: dict[KeyPath, PlannedTask] = {}
         if self.overhaul:
             tasks[OVERHAUL,] = self.overhaul.as_task()
@@ -93,6 +99,15 @@ class RepairableComponent(Component):
             tasks["hidden",] = self.hidden.as_task()
         return tasks
 
+    @property
+    def overhaul_task(self) -> PlannedTask | None:
+        """The task that is called overhaul, in whichever form it is written."""
+        return next((task for task in self.stated_tasks.values() if task.name == OVERHAUL), None)
+
+    def lends_to_a_task(self, part: str) -> bool:
+        """Say whether a task takes its duration from a part."""
+        return any(task.duration == part for task in self.tasks.values())
+
     def without_ties(self) -> Self:
         component = super().without_ties()
         if not any(task.waits_for for task in self.maintenance):
@@ -101,8 +116,8 @@ class RepairableComponent(Component):
         return component.model_copy(update={"maintenance": tasks})
 
     def check_planned_work(self) -> None:
-        check_tasks(self.tasks, self.process_without_tasks(), is_hidden=bool(self.hidden))
-        for keys, task in self.tasks.items():
+        check_tasks(self.stated_tasks, self.process_without_tasks(), is_hidden=bool(self.hidden))
+        for keys, task in self.stated_tasks.items():
             if task.cost is None:
                 continue
             if self.costs.get(task.name, task.cost) is not task.cost:
@@ -119,7 +134,7 @@ class RepairableComponent(Component):
         return self.running
 
     def keys_of_part(self, part: str) -> KeyPath:
-        for keys, task in self.tasks.items():
+        for keys, task in self.stated_tasks.items():
             if part in task.parts:
                 return *keys, "effect" if part == task.effect_part else "duration"
         return (part,)

@@ -259,7 +259,7 @@ class SemiMarkov(RepairableComponent):
                 other_meaning = "a state" if name in self.states else "an event"
                 message = f"'{name}' also names {other_meaning}. Rename the repair."
                 raise SpecError(message, "repairs", name)
-            if name not in used:
+            if name not in used and not self.lends_to_a_task(name):
                 message = f"the cycle never uses '{name}'. Add it to the cycle, or remove it."
                 raise SpecError(message, "repairs", name)
 

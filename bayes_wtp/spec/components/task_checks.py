@@ -28,6 +28,8 @@ def check_tasks(
     for keys, task in tasks.items():
         _check_name(task, keys, process, seen)
         seen[task.name] = keys
+        if not task.is_ever_done and all(outage.repair != task.name for outage in process.outages):
+            raise SpecError("give an interval, or remove the task.", *keys, "every")
         if isinstance(task.duration, str):
             _check_shared_duration(task.duration, keys, process)
         if task.effect_part:
@@ -54,7 +56,9 @@ def _check_name(
 
 
 def _check_shared_duration(name: str, keys: KeyPath, process: AssetProcess) -> None:
-    repairs = list(dict.fromkeys(outage.repair for outage in process.outages))
+    transitions = [transition for stage in process.stages for transition in stage.transitions]
+    times_up = {part for transition in transitions for part in transition.holding_times}
+    repairs = [part for part in process.durations if part not in times_up]
     if name not in repairs:
         message = f"'{name}' is neither a duration such as '8 hours' nor the name of a repair."
         raise SpecError(f"{message} {suggest(name, repairs)}", *keys, "duration")

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray
+from bayes_wtp.analyses.optimisation.plans.levers import Lever
 from bayes_wtp.analyses.optimisation.policies.asset import RepresentativeAsset
 from bayes_wtp.analyses.optimisation.policies.base import Proposal
 
@@ -30,10 +31,11 @@ class IntervalLadder:
         self, proposals: JointProposal, assets: Mapping[str, RepresentativeAsset], horizon: float
     ) -> None:
         self.proposals = proposals
-        self.options: dict[float, dict[str, int]] = {}
-        """By each rung that is in use, the index of each component's option."""
-        self.lead_asset = assets[next(iter(proposals))]
+        self.options: dict[float, dict[Lever, int]] = {}
+        """By each rung that is in use, the index of each lever's option."""
+        self.lead_lever = Lever.of(*next(iter(proposals.items())))
         """That of the first component."""
+        self.lead_asset = assets[self.lead_lever.component]
 
         self._shortest = max(
             horizon / _MAX_JOBS_IN_HORIZON,
@@ -42,6 +44,9 @@ class IntervalLadder:
         # Beyond this no work falls due. A worn asset's one job at once needs a rung beyond it.
         reach = horizon * RUNG_RATIO if self.lead_asset.is_worn else horizon
         self._longest = reach + max(assets[name].ages[-1] for name in proposals)
+        if self.lead_lever.sets_tests:
+            # Tests count from the start, whatever an asset's age.
+            self._longest = horizon
         proposed = min(proposal.interval for proposal in proposals.values())
         self._start = np.clip(proposed, self._shortest * RUNG_RATIO, self._longest / RUNG_RATIO)
 

@@ -223,8 +223,8 @@ class PlanSearch:
 
     def _breakpoints_near(self, ladder: IntervalLadder, rung: float) -> list[float]:
         """Return the nearest rungs that move one more job just beyond the horizon."""
-        asset = ladder.lead_asset
-        option = self.space.options[asset.name][ladder.options[rung][asset.name]]
+        asset, lever = ladder.lead_asset, ladder.lead_lever
+        option = self.space.options[lever][ladder.options[rung][lever]]
         if option.changes.get("replace_at"):
             # Replacements by age have no dates.
             return []

@@ -10,12 +10,15 @@ from typing import NamedTuple
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.errors import InputError
 from bayes_wtp._core.units import YEAR
-from bayes_wtp.analyses.optimisation.plans.evaluation import AS_TODAY
 from bayes_wtp.analyses.optimisation.plans.ladders import IntervalLadder, JointProposal
+from bayes_wtp.analyses.optimisation.plans.levers import (
+    Lever,
+    MaintenanceOption,
+    by_component,
+    todays_options,
+)
 from bayes_wtp.analyses.optimisation.plans.shared_stops import shared_stop_proposals
-from bayes_wtp.analyses.optimisation.policies.asset import KeyChanges
 from bayes_wtp.analyses.optimisation.policies.base import Proposal
-from bayes_wtp.analyses.optimisation.policies.candidates import TODAY
 from bayes_wtp.analyses.optimisation.policy_ranking import PolicyRanking
 from bayes_wtp.economics.investments import no_service_life_caution
 from bayes_wtp.economics.prices import require_price
@@ -31,20 +34,11 @@ _FIRST_RUNGS = (0, -2, 2)
 _MAX_PURCHASE_YEARS = 10
 
 
-class MaintenanceOption(NamedTuple):
-    """What a plan can do with one component: a policy at one setting."""
-
-    policy: str
-    words: str
-    changes: KeyChanges
-    caution: str = ""
-
-
 class Combination(NamedTuple):
     """The choices that make up a plan. Today's has zeros throughout."""
 
     options: tuple[int, ...]
-    """For each component with policies, the index of its option."""
+    """For each lever, the index of its option."""
     purchases: tuple[int, ...]
     """For each component that may grow, the number of assets added."""
     purchase_time: int
@@ -67,7 +61,7 @@ class PlanSpace:
         plant = context.plant
         self.cautions: list[str] = []
         """On the options that the plant cannot take, and on purchases with no residual value."""
-        self.options = {name: [MaintenanceOption(TODAY, AS_TODAY, {})] for name in rankings}
+        self.options = todays_options(rankings)
 
         assets = {name: ranking.asset for name, ranking in rankings.items()}
         ladders = [
@@ -111,13 +105,13 @@ class PlanSpace:
             index = self._add_option(name, proposal, days)
             if index is None:
                 return False
-            indices[name] = index
+            indices[Lever.of(name, proposal)] = index
         ladder.options[rung] = indices
         return True
 
     def _add_option(self, name: str, proposal: Proposal, days: float) -> int | None:
         """Return the option's index, or None if the plant cannot take it."""
-        words, changes, caution = proposal.stated_at(days)
+        words, changes = proposal.stated_at(days)
         escalation_rate = self._context.plant.economics.escalation_rate
         # Only a block replacement changes a price: it is stated as an overhaul.
         if "costs" in changes and escalation_rate(REPLACEMENT) != escalation_rate(OVERHAUL):
@@ -132,25 +126,26 @@ class PlanSpace:
         except InputError as error:
             self.cautions.append(f"'{words}' for {name} is left out. {error}")
             return None
-        if ", first" not in words and 0 in Population(context, name).first_overhauls():
+        may_be_overdue = ", first" not in words and not proposal.sets_tests
+        if may_be_overdue and 0 in Population(context, name).first_overhauls():
             words += ", first at once"
-        options = self.options[name]
+        options = self.options[Lever.of(name, proposal)]
         for index, option in enumerate(options):
             if option.words == words:
                 return index
-        options.append(MaintenanceOption(proposal.policy, words, changes, caution))
+        options.append(MaintenanceOption(proposal.policy, words, changes))
         return len(options) - 1
 
     # What a combination stands for
 
     def options_in(self, combination: Combination) -> dict[str, MaintenanceOption]:
         indices = zip(self.options, combination.options, strict=True)
-        return {name: self.options[name][index] for name, index in indices}
+        return by_component({lever: self.options[lever][index] for lever, index in indices})
 
-    def with_options(self, combination: Combination, indices: Mapping[str, int]) -> Combination:
-        """Give some components other options."""
+    def with_options(self, combination: Combination, indices: Mapping[Lever, int]) -> Combination:
+        """Give some levers other options."""
         before = zip(self.options, combination.options, strict=True)
-        options = tuple(indices.get(name, index) for name, index in before)
+        options = tuple(indices.get(lever, index) for lever, index in before)
         return combination._replace(options=options)
 
     def variant_of(self, combination: Combination) -> PlantVariant:

@@ -11,9 +11,9 @@ from bayes_wtp.analyses.optimisation.policies.renewal_reward import (
     EventRates,
     age_replacement_rates,
 )
-from bayes_wtp.analyses.optimisation.policies.stated_duration import stated_duration
-from bayes_wtp.processes.asset_process import REPAIR, REPLACEMENT
-from bayes_wtp.spec.components.renewal import Renewal
+from bayes_wtp.analyses.optimisation.policies.restating import overhaul_changes
+from bayes_wtp.processes.asset_process import OVERHAUL, REPAIR, REPLACEMENT
+from bayes_wtp.spec.components.maintenance import NEVER
 
 
 class AgeReplacement(IntervalPolicy):
@@ -36,29 +36,30 @@ class AgeReplacement(IntervalPolicy):
     def long_run_rates(
         self, asset: RepresentativeAsset, intervals: FloatArray, discount_rate: float
     ) -> EventRates:
-        return age_replacement_rates(
+        rates = age_replacement_rates(
             asset.corrective_process,
             intervals,
             event=REPLACEMENT,
             duration=asset.duration(REPLACEMENT),
             discount_rate=discount_rate,
         )
+        return asset.with_stops(rates, discount_rate)
 
     def words(self, setting: float) -> str:
         return f"{REPLACEMENT} at an age of {duration_in_words(setting)}"
 
     def stated(self, asset: RepresentativeAsset, days: float) -> StatedPolicy:
-        component = asset.component
-        assert isinstance(component, Renewal)
         changes = asset.without_planned_work() | {"replace_at": f"{days:.12g} days"}
-        # Today's duration of a replacement stays. Without one, it takes as long as a repair.
-        changes.pop(REPLACEMENT, None)
-        lasts_a_repair = asset.known_duration(REPLACEMENT) is asset.parts.get(REPAIR)
-        caution = ""
-        if not (component.replacement or (lasts_a_repair and component.repair)):
-            horizon = asset.context.plant.horizon
-            changes[REPLACEMENT], caution = stated_duration(asset, self.event, cut_short_at=horizon)
-        return StatedPolicy(self.words(days), changes, caution)
+        duration = asset.stated_duration(REPLACEMENT)
+        if duration == REPLACEMENT:
+            changes.pop(REPLACEMENT, None)
+        elif duration != REPAIR:
+            # Without this key, it takes as long as a repair.
+            changes[REPLACEMENT] = duration
+        if duration == OVERHAUL:
+            # The overhauls end, but their duration stays, with all that the records say of it.
+            changes |= overhaul_changes(asset.component, {"every": NEVER})
+        return StatedPolicy(self.words(days), changes)
 
 
 class AgeReplacementForAvailability(AgeReplacement):

@@ -5,22 +5,34 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, Floats
 from bayes_wtp._core.units import HOURS_A_DAY, HOURS_A_YEAR, YEAR
 from bayes_wtp.analyses.optimisation.policies.escalation import PolicyDiscounting, levelising_factor
+from bayes_wtp.analyses.optimisation.policies.kept_tasks import has_steady_tasks, with_stops
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import EventRates, mean_rates_until
+from bayes_wtp.analyses.optimisation.policies.restating import (
+    KeyChanges,
+    without_planned_work,
+    without_waiting,
+)
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.distributions.families.fixed import zero_duration
 from bayes_wtp.distributions.parts import Part
 from bayes_wtp.economics.prices import component_prices, times_paid
 from bayes_wtp.economics.quantities import discounted_quantities
 from bayes_wtp.engines import accrual, life_measures
+from bayes_wtp.engines.exact import hidden_failures
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import OVERHAUL, REPAIR, REPLACEMENT, AssetProcess
+from bayes_wtp.processes.asset_process import (
+    OVERHAUL,
+    REPAIR,
+    REPLACEMENT,
+    AssetProcess,
+    OutageCause,
+)
 from bayes_wtp.processes.failure_process import FailureProcess
 from bayes_wtp.spec.components.repairable import RepairableComponent
 from bayes_wtp.spec.economics import DOWNTIME, RUNNING
@@ -30,9 +42,6 @@ from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.evaluation.variant_forecasts import VariantForecast, forecast_variants
 from bayes_wtp.system.sources.cohorts import Cohort, cohorts_of
 from bayes_wtp.system.sources.state_occupancy import long_run_state_shares
-
-KeyChanges = dict[str, Any]
-"""Changes to a component's keys, as a plant file states them. None removes a key."""
 
 _DURATION_STREAM = "\3planned"
 """Seeds the draws of `choices.duration`. No repair under `choices` can have this name."""
@@ -56,6 +65,8 @@ class RepresentativeAsset:
     """The distinct ages of the assets at the start, in rising order."""
     is_worn: bool
     """Whether an asset starts in a condition that its age does not tell."""
+    has_steady_tasks: bool
+    """Whether its tasks let a policy be costed in the long run."""
     run_to_failure_cache: dict[float, EventRates] = field(default_factory=dict, init=False)
     """The long-run rates without planned work, by discount rate."""
     _horizon_cache: dict[tuple[str, float], EventRates] = field(default_factory=dict, init=False)
@@ -98,6 +109,7 @@ class RepresentativeAsset:
             discounting=PolicyDiscounting.of(context.plant, prices),
             ages=np.unique([max(start.age, start.elapsed, start.lead_time) for start in starts]),
             is_worn=any(map(_starts_worn, cohorts)),
+            has_steady_tasks=has_steady_tasks(context, name),
         )
         return asset if asset._has_varying_parts else asset._with_part_draws(slice(1))
 
@@ -163,6 +175,8 @@ class RepresentativeAsset:
     @property
     def is_costed_over_horizon(self) -> bool:
         """The policies for condition states are costed for ever, and so must be their rivals."""
+        if not self.has_steady_tasks:
+            return True
         economics = self.context.plant.economics
         return economics.over == "horizon" and not self.component.has_repair_cycle
 
@@ -192,7 +206,11 @@ class RepresentativeAsset:
         may_be_covered = plant.economics.downtime and len(plant.assets) > 1
         # A policy is costed from new, so it does not see what an asset wastes that is worn today.
         may_be_wasteful = self.is_worn and self.component.priced_states
-        return bool(has_constraint or self.left_out or may_be_covered or may_be_wasteful)
+        # The policies for condition states see only the tasks that are steady.
+        may_be_misjudged = self.left_out or (
+            self.component.has_repair_cycle and not self.has_steady_tasks
+        )
+        return bool(has_constraint or may_be_misjudged or may_be_covered or may_be_wasteful)
 
     def breakpoints(self, *, jobs_below: int) -> FloatArray:
         """Return the intervals that put one more job beyond the horizon, where the cost drops."""
@@ -202,19 +220,34 @@ class RepresentativeAsset:
     # How it fails and is renewed
 
     def without_planned_work(self) -> KeyChanges:
-        """Return the changes that remove today's planned work."""
-        return dict.fromkeys(self.component.stated_planned_work)
+        """Return the changes that remove today's planned work, but for its other tasks."""
+        return without_planned_work(self.component)
 
     def process_keeping(self, planned_work: Sequence[str]) -> AssetProcess:
-        """Return the process of a new asset that has only some of today's planned work."""
+        """Return the process of a new asset that has no tasks, and only some of today's work."""
         removed = [key for key in self.component.planned_work_keys if key not in planned_work]
-        process = self.component.model_copy(update=dict.fromkeys(removed)).asset_process()
-        return replace(process, parts={key: self.parts[key] for key in process.parts})
+        process = self.component.model_copy(update=dict.fromkeys(removed)).process_without_tasks()
+        names = [*process.parts, *(outage.repair for outage in process.outages)]
+        return replace(process, parts={key: self.parts[key] for key in names})
 
     @cached_property
     def corrective_process(self) -> AssetProcess:
-        """The process of a new asset that gets corrective maintenance only."""
+        """The process of a new asset that has no planned work, and whose failures all show."""
         return self.process_keeping([])
+
+    @cached_property
+    def todays_process(self) -> AssetProcess:
+        """The process of a new asset as the plant file states it."""
+        process = self.component.asset_process()
+        return replace(process, parts={key: self.parts[key] for key in process.parts})
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether its costs have a Monte Carlo error, even without planned work."""
+        process = self.todays_process
+        if process.tests and not hidden_failures.is_solvable(process):
+            return True
+        return bool(process.repair_effect or process.partial_renewals)
 
     @property
     def is_renewal_process(self) -> bool:
@@ -241,28 +274,49 @@ class RepresentativeAsset:
     def distribution(self, name: str) -> Distribution:
         return AssetProcess(self.parts).distribution(name)
 
+    def duration_part(self, event: str) -> str | None:
+        """Return the part that says how long some planned work takes, unless `choices` does."""
+        process = self.todays_process
+        part_of_work = {
+            outage.events[0]: outage.repair
+            for outage in process.outages_and_stops
+            if outage.cause in (OutageCause.SCHEDULE, OutageCause.STOP)
+        }
+        candidates = [event]
+        if not self.choices_duration:
+            candidates += [OVERHAUL, REPLACEMENT]
+            # A minimal repair says nothing of how long a renewal takes.
+            if not process.clock:
+                repairs = [o.repair for o in process.outages if o.cause is not OutageCause.SCHEDULE]
+                repairs.sort(key=lambda key: -self.distribution(key).mean().mean())
+                candidates += [REPAIR, *repairs]
+        parts = (part_of_work.get(name, name) for name in candidates)
+        return next((part for part in parts if part in self.parts), None)
+
     def known_duration(self, event: str) -> Distribution | None:
-        """Return how long an overhaul or a replacement takes, or None if nothing says."""
-        if event in self.parts:
-            return self.distribution(event)
-        # Today's replacement takes as long as a repair unless it has a duration of its own.
-        if event == REPLACEMENT and self.component.replacement_age and REPAIR in self.parts:
-            return self.distribution(REPAIR)
-        if self.choices_duration:
-            return self.choices_duration
-        stand_ins = [OVERHAUL, REPLACEMENT]
-        # A minimal repair says nothing of how long a renewal takes.
-        if not self.corrective_process.clock:
-            repairs = filter(self.component.asset_process().is_repair, self.parts)
-            longest_first = sorted(repairs, key=lambda key: -self.distribution(key).mean().mean())
-            stand_ins += [REPAIR, *longest_first]
-        return next((self.distribution(key) for key in stand_ins if key in self.parts), None)
+        """Return how long some planned work takes, or None if nothing says."""
+        part = self.duration_part(event)
+        return self.distribution(part) if part else self.choices_duration
 
     def duration(self, event: str) -> Distribution:
-        """Return how long an overhaul or a replacement takes: no time, if nothing says."""
+        """Return how long some planned work takes: no time, if nothing says."""
         return self.known_duration(event) or zero_duration(self.draws)
 
+    def stated_duration(self, event: str) -> object:
+        """Return `duration` as a plan states it. A part goes by name, and so keeps its draws."""
+        part = self.duration_part(event)
+        if part in self.todays_process.parts:
+            return part
+        choices = dict(self.component.as_written().get("choices", {}))
+        if part:
+            return dict(choices["repairs"][part])["duration"]
+        return choices.get("duration") or "0 days"
+
     # Rates and costs
+
+    def with_stops(self, rates: EventRates, discount_rate: float) -> EventRates:
+        """Add the tasks that every policy keeps to some long-run rates."""
+        return with_stops(rates, self.todays_process, discount_rate)
 
     def annual_cost(self, rates: EventRates) -> FloatArray:
         """Return the cost a year, by draw and setting."""
@@ -281,7 +335,8 @@ class RepresentativeAsset:
         if key not in self._horizon_cache:
             variant = self.context.variant.component_alone(self.name)
             if changes:
-                variant = variant.with_change(self.name, Scenario(components={self.name: changes}))
+                change = Scenario(components={self.name: without_waiting(changes)})
+                variant = variant.with_change(self.name, change)
             (forecast,) = forecast_variants([self.context.for_variant(variant)])
             self.remember_forecast(changes, forecast)
         return self._horizon_cache[key]

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from typing import ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 from bayes_wtp._core.arrays import FloatArray
-from bayes_wtp.analyses.optimisation.policies.asset import KeyChanges, RepresentativeAsset
+from bayes_wtp.analyses.optimisation.policies.asset import RepresentativeAsset
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import EventRates
+from bayes_wtp.analyses.optimisation.policies.restating import KeyChanges
 
 ROUGH_DRAWS = 48
 """A search first finds its way on so many draws."""
@@ -35,8 +36,6 @@ class StatedPolicy(NamedTuple):
 
     words: str
     changes: KeyChanges
-    caution: str = ""
-    """What to warn of, if the best plan has this setting."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,8 @@ class Proposal:
     shortest_interval: float = 0.0
     age: float | None = None
     """For periodic work, the age from which it falls due. Infinite if it is due at once."""
+    sets_tests: bool = False
+    """Whether it changes only the tests, so that a plan can have it beside another."""
 
     @property
     def is_periodic(self) -> bool:
@@ -58,7 +59,7 @@ class Proposal:
 
     def fixed_at(self, days: float) -> Proposal:
         """Return the proposal of just one interval."""
-        return Proposal(self.policy, lambda _: self.stated_at(days))
+        return Proposal(self.policy, lambda _: self.stated_at(days), sets_tests=self.sets_tests)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +92,14 @@ class Policy(ABC, Generic[SettingT]):
 
     def costing_period(self, asset: RepresentativeAsset) -> CostingPeriod:
         return "for_ever"
+
+    def left_out(self, asset: RepresentativeAsset) -> str:
+        """In words, what its figures leave out and those of the asset's other policies do not."""
+        if asset.has_steady_tasks or self.costing_period(asset) == "horizon":
+            return ""
+        if asset.component.hidden:
+            return "the time for which its failures stay hidden"
+        return "when its tasks fall, and what they do to its age"
 
     def proposals_without_interval(self, stated: StatedPolicy) -> list[Proposal]:
         """Return the one proposal of a setting, or none if it changes nothing."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_wtp._core.errors import InputError, comma_list
+from bayes_wtp._core.units import duration_in_words
 from bayes_wtp.analyses.optimisation.policies import condition_based
 from bayes_wtp.analyses.optimisation.policies.age_replacement import (
     AgeReplacement,
@@ -22,13 +23,14 @@ from bayes_wtp.analyses.optimisation.policies.periodic import (
     FailureRateLimit,
     PeriodicOverhaul,
 )
+from bayes_wtp.analyses.optimisation.policies.proof_test import ProofTest
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import EventRates, periodic_rates
 from bayes_wtp.analyses.optimisation.policies.run_to_failure import (
     RUN_TO_FAILURE_WORDS,
     RunToFailure,
 )
 from bayes_wtp.economics.prices import require_price
-from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT
+from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT, Task
 from bayes_wtp.spec.description import place_in_file
 
 TODAY = "today"
@@ -43,50 +45,65 @@ class TodaysPolicy(Policy[None]):
     name = TODAY
 
     def costing_period(self, asset: RepresentativeAsset) -> CostingPeriod:
-        if asset.component.stated_planned_work and not asset.is_costed_over_horizon:
+        if asset.without_planned_work() and not asset.is_costed_over_horizon:
             return "for_ever"
         return RunToFailure().costing_period(asset)
 
     def optimum(self, asset: RepresentativeAsset) -> Optimum[None]:
         component = asset.component
         intervals: dict[str, float] = {}
-        if overhaul := component.overhaul:
-            intervals[PeriodicOverhaul().words(overhaul.every)] = overhaul.every
+        if overhaul := _todays_overhaul(asset):
+            intervals |= _interval_by_words(overhaul)
         if age := component.replacement_age:
             intervals[AgeReplacement().words(age)] = age
         if component.has_repair_cycle:
             setting = condition_based.todays_setting(asset)
             words = condition_based.setting_in_words(asset, setting)
             intervals[words] = setting.interval if setting.interval < math.inf else math.nan
+        if tests := asset.todays_process.tests:
+            intervals |= _interval_by_words(tests)
+        other_tasks = [task for task in asset.todays_process.tasks if task not in (overhaul, tests)]
+        of_other_tasks = [words for task in other_tasks for words in _interval_by_words(task)]
         return Optimum(
             setting=None,
             interval=next(iter(intervals.values()), math.nan),
             rates_at=lambda _, discount_rate: self._rates(asset, discount_rate),
-            words="; ".join(intervals) or RUN_TO_FAILURE_WORDS,
+            words="; ".join([*(intervals or [RUN_TO_FAILURE_WORDS]), *of_other_tasks]),
         )
 
     def _rates(self, asset: RepresentativeAsset, discount_rate: float) -> EventRates:
         component = asset.component
-        if not component.stated_planned_work:
+        if not asset.without_planned_work():
             return RunToFailure().rates(asset, discount_rate)
         if asset.is_costed_over_horizon:
             return asset.rates_over_horizon({}, discount_rate)
-        if overhaul := component.overhaul:
+        if overhaul := _todays_overhaul(asset):
             other_work = [key for key in component.planned_work_keys if key != OVERHAUL]
-            return periodic_rates(
+            rates = periodic_rates(
                 asset.process_keeping(other_work),
                 np.array([overhaul.every]),
                 event=OVERHAUL,
-                duration=asset.distribution(OVERHAUL),
+                duration=asset.duration(OVERHAUL),
                 context=asset.context,
                 priced_states=component.priced_states,
                 discount_rate=discount_rate,
             )
+            return asset.with_stops(rates, discount_rate)
         if asset.is_renewal_process:
             ages = np.array([component.replacement_age])
             return AgeReplacement().long_run_rates(asset, ages, discount_rate)
         setting = condition_based.todays_setting(asset)
         return condition_based.rates_under(asset, setting, discount_rate)
+
+
+def _todays_overhaul(asset: RepresentativeAsset) -> Task | None:
+    return next((task for task in asset.todays_process.tasks if task.name == OVERHAUL), None)
+
+
+def _interval_by_words(task: Task) -> dict[str, float]:
+    if task.every == math.inf:
+        return {f"{task.name} on its date": math.nan}
+    return {f"{task.name} every {duration_in_words(task.every)}": task.every}
 
 
 def policies_for(asset: RepresentativeAsset) -> list[AnyPolicy]:
@@ -114,11 +131,13 @@ def _applicable_policies(asset: RepresentativeAsset) -> Iterator[AnyPolicy]:
     process = asset.corrective_process
     yield PeriodicOverhaul()
     yield BlockReplacement()
-    if asset.is_renewal_process:
+    if component.hidden:
+        yield ProofTest()
+    if asset.is_renewal_process and not component.hidden:
         yield AgeReplacement()
         if asset.repairs_take_time:
             yield AgeReplacementForAvailability()
-    if process.is_ageing and not process.repair_effect:
+    if process.is_ageing and not (process.repair_effect or _tasks_bear_on_failures(asset)):
         prices_only_replacement = REPLACEMENT in component.costs and OVERHAUL not in component.costs
         event = REPLACEMENT if prices_only_replacement else OVERHAUL
         if limit := component.choices.most_failures_a_year:
@@ -130,8 +149,14 @@ def _applicable_policies(asset: RepresentativeAsset) -> Iterator[AnyPolicy]:
         decision_process = condition_based.decision_process(asset)
         if len(decision_process.cycle) > 1:
             yield condition_based.RepairCycle()
-        if decision_process.rules():
+        if decision_process.rules() and not component.hidden:
             yield condition_based.ConditionBased()
+
+
+def _tasks_bear_on_failures(asset: RepresentativeAsset) -> bool:
+    """Say whether a task other than the overhaul finds failures, or takes off age."""
+    process = asset.todays_process
+    return process.is_swayed_by_stops or any(task.name != OVERHAUL for task in process.renewals)
 
 
 def _asked_for(
@@ -154,7 +179,7 @@ def _asked_for(
 
 def _require_a_renewal_price(asset: RepresentativeAsset) -> None:
     """Refuse an asset that may wear out, if no way to renew it has a price."""
-    if asset.is_in_group:
+    if asset.is_in_group or _tasks_bear_on_failures(asset):
         return
     process = asset.corrective_process
     if process.is_ageing:

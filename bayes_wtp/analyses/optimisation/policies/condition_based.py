@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.units import duration_in_words
-from bayes_wtp.analyses.optimisation.policies.asset import KeyChanges, RepresentativeAsset
+from bayes_wtp.analyses.optimisation.policies.asset import RepresentativeAsset
 from bayes_wtp.analyses.optimisation.policies.base import (
     MIN_GAIN,
     MIN_SIMULATED_GAIN,
@@ -26,6 +26,7 @@ from bayes_wtp.analyses.optimisation.policies.base import (
 )
 from bayes_wtp.analyses.optimisation.policies.line_search import LineSearch, Regularity
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import EventRates
+from bayes_wtp.analyses.optimisation.policies.restating import KeyChanges
 from bayes_wtp.analyses.optimisation.policies.semi_markov_decisions import (
     DecisionProcess,
     DecisionRule,
@@ -175,7 +176,8 @@ def rates_under(
 ) -> EventRates:
     intervals = np.array([setting.interval or np.inf])
     kernel = decision_process(asset).kernel(intervals, discount_rate)
-    return kernel.rates(kernel.rewards_until_failure(setting.rule), setting.first_repair_times)
+    rates = kernel.rates(kernel.rewards_until_failure(setting.rule), setting.first_repair_times)
+    return asset.with_stops(rates, discount_rate)
 
 
 def setting_in_words(asset: RepresentativeAsset, setting: ConditionSetting) -> str:
@@ -212,7 +214,8 @@ def _costs(
     for rule in rules:
         rewards = kernel.rewards_until_failure(rule)
         for times in times_to_try:
-            costs[ConditionSetting(rule, times)] = asset.annual_cost(kernel.rates(rewards, times))
+            rates = asset.with_stops(kernel.rates(rewards, times), asset.discount_rate)
+            costs[ConditionSetting(rule, times)] = asset.annual_cost(rates)
     return costs
 
 

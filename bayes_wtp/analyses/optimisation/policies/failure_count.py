@@ -38,13 +38,14 @@ class FailureCount(OneSettingPolicy):
     def rates_on_grid(
         self, asset: RepresentativeAsset, settings: FloatArray, discount_rate: float
     ) -> EventRates:
-        return failure_count_rates(
+        rates = failure_count_rates(
             asset.corrective_process,
             settings,
             event=self.event,
             duration=asset.duration(self.event),
             discount_rate=discount_rate,
         )
+        return asset.with_stops(rates, discount_rate)
 
     def words(self, setting: float) -> str:
         return f"{self.event} at failure {setting:.0f}"

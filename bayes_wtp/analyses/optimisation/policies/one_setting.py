@@ -31,7 +31,6 @@ from bayes_wtp.analyses.optimisation.policies.line_search import (
 )
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import EventRates
 from bayes_wtp.analyses.optimisation.policies.run_to_failure import RunToFailure
-from bayes_wtp.processes.asset_process import OVERHAUL
 from bayes_wtp.spec.description import LONGEST_HORIZON
 
 
@@ -89,7 +88,7 @@ class OneSettingPolicy(Policy[float]):
             to_beat = grid_scores[-1]
             if RunToFailure().costing_period(asset) == self.costing_period(asset):
                 to_beat = min(to_beat, self._scores(asset, rates_at(math.inf, search_rate))[0])
-            min_gain = MIN_SIMULATED_GAIN if asset.corrective_process.repair_effect else MIN_GAIN
+            min_gain = MIN_SIMULATED_GAIN if asset.is_simulated else MIN_GAIN
             pays = self._scores(asset, rates_at(best, search_rate))[0] < to_beat * (1 - min_gain)
             if not pays:
                 best = math.inf
@@ -162,7 +161,7 @@ class IntervalPolicy(OneSettingPolicy):
     ) -> EventRates:
         if self.costing_period(asset) == "for_ever":
             return self.long_run_rates(asset, settings, discount_rate)
-        forecasts = [self._rates_over_horizon(asset, days, discount_rate) for days in settings]
+        forecasts = [self.rates_over_horizon(asset, days, discount_rate) for days in settings]
         return EventRates.side_by_side(forecasts)
 
     def line_search(self, asset: RepresentativeAsset) -> LineSearch:
@@ -194,18 +193,10 @@ class IntervalPolicy(OneSettingPolicy):
         )
         return search.centred_on(guess)
 
-    def _rates_over_horizon(
+    def rates_over_horizon(
         self, asset: RepresentativeAsset, days: float, discount_rate: float
     ) -> EventRates:
-        changes = self.stated(asset, days).changes
-        if schedule := changes.get(OVERHAUL):
-            schedule["stagger"] = False
-        rates = asset.rates_over_horizon(changes, discount_rate)
-        # A block replacement is stated as an overhaul, and gets its own name back here.
-        events = dict(rates.events)
-        if OVERHAUL in events:
-            events[self.event] = events.pop(OVERHAUL) + events.get(self.event, 0.0)
-        return replace(rates, events=events)
+        return asset.rates_over_horizon(self.stated(asset, days).changes, discount_rate)
 
     def _shortest_interval(self, asset: RepresentativeAsset) -> float:
         return 2 * float(np.median(asset.duration(self.event).mean()))
@@ -230,7 +221,9 @@ def _long_run_search(asset: RepresentativeAsset) -> LineSearch:
 
 
 def _may_wear_out(asset: RepresentativeAsset) -> bool:
-    """Say whether its hazard can depend on its age or its condition."""
+    """Say whether its hazard can depend on its age or its condition, or a failure can hide."""
+    if asset.component.hidden:
+        return True
     process = asset.corrective_process
     return process.has_cycle or any(
         life.shape_key or not life.is_random for life in process.hazards

@@ -10,11 +10,11 @@ import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.units import YEAR, duration_in_words
-from bayes_wtp.analyses.optimisation.policies.asset import KeyChanges, RepresentativeAsset
+from bayes_wtp.analyses.optimisation.policies.asset import RepresentativeAsset
 from bayes_wtp.analyses.optimisation.policies.base import Optimum, Proposal, StatedPolicy
 from bayes_wtp.analyses.optimisation.policies.one_setting import IntervalPolicy
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import EventRates, periodic_rates
-from bayes_wtp.analyses.optimisation.policies.stated_duration import stated_duration
+from bayes_wtp.analyses.optimisation.policies.restating import KeyChanges, overhaul_changes
 from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT
 from bayes_wtp.spec.description import LONGEST_HORIZON
 from bayes_wtp.spec.merging import price_by_bearer
@@ -27,7 +27,7 @@ class PeriodicRenewal(IntervalPolicy):
     def long_run_rates(
         self, asset: RepresentativeAsset, intervals: FloatArray, discount_rate: float
     ) -> EventRates:
-        return periodic_rates(
+        rates = periodic_rates(
             asset.corrective_process,
             intervals,
             event=self.event,
@@ -36,6 +36,25 @@ class PeriodicRenewal(IntervalPolicy):
             priced_states=asset.component.priced_states,
             discount_rate=discount_rate,
         )
+        return asset.with_stops(rates, discount_rate)
+
+    def rates_over_horizon(
+        self, asset: RepresentativeAsset, days: float, discount_rate: float
+    ) -> EventRates:
+        changes = self.stated(asset, days, joint=True).changes
+        rates = asset.rates_over_horizon(changes, discount_rate)
+        # A block replacement is stated as an overhaul, and gets its own name back here.
+        events = dict(rates.events)
+        if OVERHAUL in events:
+            events[self.event] = events.pop(OVERHAUL) + events.get(self.event, 0.0)
+        return replace(rates, events=events)
+
+    def optimum(self, asset: RepresentativeAsset) -> Optimum[float]:
+        optimum = super().optimum(asset)
+        days = _kept_to_season(asset, optimum.setting)
+        if days == optimum.setting:
+            return optimum
+        return replace(optimum, setting=days, interval=days, words=self.words(days))
 
     def words(self, setting: float) -> str:
         return f"{self.event} every {duration_in_words(setting)}"
@@ -49,6 +68,8 @@ class PeriodicRenewal(IntervalPolicy):
         joint: bool = False,
     ) -> StatedPolicy:
         """`first` is the day of the first job. Under `joint`, the assets all stop together."""
+        component = asset.component
+        days = _kept_to_season(asset, days)
         words = self.words(days)
         if joint:
             words += ", not staggered"
@@ -56,21 +77,23 @@ class PeriodicRenewal(IntervalPolicy):
             words += f", first in {duration_in_words(first)}" if first else ", first at once"
 
         schedule: KeyChanges = {"every": f"{days:.12g} days"}
-        if asset.component.overhaul or joint or first is not None:
+        if component.overhaul_task or joint or first is not None:
             schedule["first"] = None if first is None else f"{first:.12g} days"
             schedule["stagger"] = not joint
-        caution = ""
-        if asset.duration(self.event) is not asset.parts.get(OVERHAUL):
-            schedule["duration"], caution = stated_duration(
-                asset, self.event, cut_short_at=days, joint=joint
-            )
-        changes = asset.without_planned_work() | {OVERHAUL: schedule}
+        changes = asset.without_planned_work()
+        duration = asset.stated_duration(self.event)
+        if duration != OVERHAUL:
+            schedule["duration"] = duration
+        if duration == REPLACEMENT:
+            changes.pop(REPLACEMENT, None)
         if self.event != OVERHAUL:
             # The plant file has one kind of periodic renewal, so a replacement goes by that name.
-            price = price_by_bearer(asset.component.as_written()["costs"][self.event])
-            without_old_bearers = dict.fromkeys(asset.component.costs.get(OVERHAUL, ()))
+            price = price_by_bearer(component.as_written()["costs"][self.event])
+            without_old_bearers = dict.fromkeys(component.costs.get(OVERHAUL, ()))
             changes["costs"] = {OVERHAUL: without_old_bearers | price}
-        return StatedPolicy(words, changes, caution)
+            if component.overhaul_task and component.overhaul_task.cost:
+                schedule["cost"] = None
+        return StatedPolicy(words, changes | overhaul_changes(component, schedule))
 
     def proposal(self, asset: RepresentativeAsset, best: float) -> Proposal:
         return replace(super().proposal(asset, best), age=asset.ages[-1])
@@ -142,7 +165,7 @@ class FailureRateLimit(PeriodicRenewal):
         self.failures_a_year = failures_a_year
 
     def optimum(self, asset: RepresentativeAsset) -> Optimum[float]:
-        age = self._age_at_limit(asset)
+        age = _kept_to_season(asset, self._age_at_limit(asset))
         optimum = Optimum(
             setting=age, interval=age or math.nan, rates_at=partial(self.rates, asset)
         )
@@ -171,3 +194,11 @@ class FailureRateLimit(PeriodicRenewal):
             right=math.inf,
         )
         return float(np.exp(log_age))
+
+
+def _kept_to_season(asset: RepresentativeAsset, days: float) -> float:
+    """Lengthen to a year an interval at which the overhaul might never fall in its season."""
+    overhaul = asset.component.overhaul_task
+    if overhaul and overhaul.season and overhaul.season.length < days < YEAR:
+        return YEAR
+    return days

@@ -24,10 +24,19 @@ from bayes_wtp._core.arrays import FloatArray, Floats
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.engines.accrual import accrual_by_cell
+from bayes_wtp.engines.curve import limited_mean
+from bayes_wtp.engines.exact.hidden_failures import mean_cycle
 from bayes_wtp.engines.exact.lattice import competing_hazards
 from bayes_wtp.engines.initial_state import beginning_with_outage
 from bayes_wtp.engines.planned_work import discounted_planned_work
-from bayes_wtp.processes.asset_process import FAILURE, OVERHAUL, AssetProcess, Outage, OutageCause
+from bayes_wtp.processes.asset_process import (
+    FAILURE,
+    OVERHAUL,
+    TEST,
+    AssetProcess,
+    Outage,
+    OutageCause,
+)
 from bayes_wtp.spec.economics import annuity_factor
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.state_occupancy import days_in_states
@@ -38,6 +47,8 @@ _PROBABILITIES: FloatArray = special.ndtr(_NORMAL_SCORES)
 _WEIGHTS: FloatArray = _HERMITE_WEIGHTS / _HERMITE_WEIGHTS.sum()
 _SHARE_OF_MEAN_MISSED = 1e-3
 """If that quadrature misses more of a mean than this, the tail is too heavy for it."""
+_MOST_TESTS_IN_A_REPAIR = 16
+"""Later ones are taken to fall at random in it."""
 
 EventCount = tuple[Sequence[str], FloatArray]
 """The events that happen together, and how often they do."""
@@ -244,6 +255,54 @@ def age_replacement_rates(
     counts.append(((event,), renewals))
     total_downtime = downtime + renewals * discounted_mean(duration, discount_rate)
     return EventRates.per_cycle(counts, total_downtime, integral(widths) + total_downtime)
+
+
+def proof_test_rates(
+    process: AssetProcess, intervals: FloatArray, *, duration: Distribution
+) -> EventRates:
+    """Test for a hidden failure at the interval T. Nothing is discounted.
+
+    A cycle runs from one test that finds a failure to the next. With L its mean length, it has
+
+        failures    1
+        tests       L / T
+        time down   L - E[X] + E[D] L / T - E[D^2] / (2 T) - E[time in both a test and the repair]
+
+    X is the life, and D the duration of a test, which is at most T. The last two terms take out
+    the time in tests for which the asset is down anyway. In the first of them, a failure is as
+    likely during a test as at any other time.
+
+    Source: Tijms, theorem 2.2.1. The terms for a test's duration are our own.
+    """
+    (life,), (mode,) = process.hazards, process.modes
+    repair = process.distribution(mode.outage.repair)
+    by_interval = []
+    for interval in intervals:
+        cycle = mean_cycle(life, repair, interval)
+        downtime = cycle - life.mean()
+        if duration.mean().any():
+            limit = np.array([interval])
+            mean_square = duration.partial_moment(limit, 2) + limit**2 * duration.survival(limit)
+            in_tests = (limited_mean(duration, limit) * cycle - mean_square / 2) / interval
+            downtime = downtime + in_tests - _time_tested_in_repair(repair, duration, interval)
+        counts = [(mode.outage.events, np.ones((1, 1))), ((TEST,), cycle[:, None] / interval)]
+        by_interval.append(EventRates.per_cycle(counts, downtime[:, None], cycle[:, None]))
+    return EventRates.side_by_side(by_interval)
+
+
+def _time_tested_in_repair(
+    repair: Distribution, duration: Distribution, interval: float
+) -> FloatArray:
+    """Return the mean time in tests of a repair that begins with one, by draw."""
+    lengths = np.minimum(duration.take((..., None)).quantile(_PROBABILITIES), interval)
+    by_draw = repair.take((..., None))
+    tests = int(min(repair.quantile(0.9999).max() / interval + 1, _MOST_TESTS_IN_A_REPAIR))
+    beyond = repair.mean() - limited_mean(repair, np.array([tests * interval]))
+    overlap: FloatArray = beyond * (lengths @ _WEIGHTS) / interval
+    for day in interval * np.arange(tests):
+        within = limited_mean(by_draw, day + lengths) - limited_mean(by_draw, np.array([day]))
+        overlap = overlap + within @ _WEIGHTS
+    return overlap
 
 
 def failure_count_rates(

@@ -1,4 +1,4 @@
-"""The policy of no planned work."""
+"""The policy of no overhauls, replacements or inspections."""
 
 from __future__ import annotations
 
@@ -14,9 +14,10 @@ from bayes_wtp.analyses.optimisation.policies.base import (
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import (
     EventRates,
     age_replacement_rates,
+    proof_test_rates,
 )
 from bayes_wtp.engines import life_measures
-from bayes_wtp.processes.asset_process import REPLACEMENT
+from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT, TEST
 
 RUN_TO_FAILURE_WORDS = "run to failure"
 
@@ -43,7 +44,10 @@ class RunToFailure(Policy[None]):
     name = "run_to_failure"
 
     def optimum(self, asset: RepresentativeAsset) -> Optimum[None]:
-        stated = StatedPolicy(RUN_TO_FAILURE_WORDS, asset.without_planned_work())
+        words = RUN_TO_FAILURE_WORDS
+        if any(task.name != OVERHAUL for task in asset.todays_process.tasks):
+            words += ", with its other tasks as today"
+        stated = StatedPolicy(words, asset.without_planned_work())
         return Optimum(
             setting=None,
             rates_at=lambda _, discount_rate: self.rates(asset, discount_rate),
@@ -60,11 +64,17 @@ class RunToFailure(Policy[None]):
             return asset.rates_over_horizon(asset.without_planned_work(), discount_rate)
         cache = asset.run_to_failure_cache
         if discount_rate not in cache:
-            if asset.is_renewal_process:
-                cache[discount_rate] = _renewal_rates(asset, discount_rate)
-            else:
-                cache[discount_rate] = asset.steady_state_rates(discount_rate)
+            cache[discount_rate] = _long_run_rates(asset, discount_rate)
         return cache[discount_rate]
+
+
+def _long_run_rates(asset: RepresentativeAsset, discount_rate: float) -> EventRates:
+    if hidden := asset.component.hidden:
+        intervals = np.array([hidden.tested_every])
+        return proof_test_rates(asset.corrective_process, intervals, duration=asset.duration(TEST))
+    if asset.is_renewal_process:
+        return asset.with_stops(_renewal_rates(asset, discount_rate), discount_rate)
+    return asset.with_stops(asset.steady_state_rates(discount_rate), discount_rate)
 
 
 def _renewal_rates(asset: RepresentativeAsset, discount_rate: float) -> EventRates:
