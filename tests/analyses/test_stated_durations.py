@@ -1,172 +1,142 @@
-"""New planned work that borrows its duration from a repair with uncertain parameters."""
+"""New planned work that borrows its duration keeps that duration's uncertainty, draw by draw."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from bayes_wtp.analyses.optimisation.policies.stated_duration import (
-    predictive_stand_in,
-    within_draw_stand_in,
-)
-from helpers.plants import (
-    around,
-    exponential,
-    fixed,
-    hours,
-    law,
-    lognormal,
-    renewal,
-    run,
-    single,
-    weibull,
-)
-from scipy import integrate
+from helpers.money import wearing_pump
+from helpers.plans import draws_in_use, from_its_file, optimise
+from helpers.plants import around, fit, fixed, law, renewal, run, single, weibull
 
 import bayes_wtp as bw
-from bayes_wtp.distributions.families.mixture import MixtureWithDelays
 
-COSTS = {"failure": 20_000, "overhaul": 200, "downtime": 2}
-CAUTION = "leaves out the uncertainty"
-
-
-def pair(repair, **more):
-    return renewal(weibull(4, 300), repair, count=2, costs=COSTS, **more)
+DRAWS = 8
+UNCERTAIN = fixed(around(3, 0.4))
+LIFE = weibull(4, 300)
+WASH = {"name": "wash", "every": "101 days", "duration": "1 hour", "cost": 1}
 
 
-def optimise(component, **plant_keys):
-    return bw.optimise(single(component, "2 years", **plant_keys), draws=40, progress=False)
+def planned(component, policy, tmp_path):
+    """Return the fit, and the best plan as it is read from its file."""
+    plant = single(component | {"choices": {"policies": policy}}, "2 years")
+    posterior = fit(plant)
+    decisions = optimise(plant, posterior, draws=DRAWS)
+    assert not decisions.cautions
+    return posterior, from_its_file(decisions.plan, tmp_path)
 
 
-def overhaul_in(plan):
+def keys_in(plan):
     (change,) = plan.changes
-    return change.components["unit"]["overhaul"]
+    return change.components["unit"]
 
 
-def limited_moments(survival, limit):
-    mean, _ = integrate.quad(survival, 0, limit, limit=200)
-    mean_square, _ = integrate.quad(lambda time: 2 * time * survival(time), 0, limit, limit=200)
-    return mean, mean_square
+def assert_lasts_as(part, plan, posterior):
+    """In each draw, the planned hours are the number of jobs times that draw of the part."""
+    data = run(plan, posterior, draws=DRAWS, step="1 year")._data
+    hours = data["planned_hours"].sel(block="unit").sum("year").to_numpy()
+    is_job = data["event"].isin(["overhaul", "replacement"]).to_numpy()
+    assert is_job.sum() == 1
+    jobs = data["events"].to_numpy()[is_job].sum(axis=(0, 2))
+    days = draws_in_use(posterior, f"unit.{part}.value", DRAWS)
+    assert np.ptp(days) > days.mean() / 2
+    # The horizon cuts short a job that begins in its last days.
+    np.testing.assert_allclose(hours / jobs / 24, days, rtol=0.03)
 
 
-@pytest.mark.parametrize(
-    "repair", [lognormal(1, around(1.5, 1e-4)), exponential(around(5, 1e-4))], ids=str
-)
-def test_staggered_overhauls_of_random_length_overlap(repair):
-    decisions = optimise(pair(repair))
-    overhaul = overhaul_in(decisions.plan) | {"duration": repair}
-    true = run(single(pair(repair, overhaul=overhaul), "2 years"), draws=20)
-    assert hours(run(decisions.plan, draws=20)) == pytest.approx(hours(true), rel=0.01)
-    assert not decisions.cautions
+def test_an_overhaul_takes_as_long_as_the_repair(tmp_path):
+    unit = renewal(LIFE, UNCERTAIN, costs={"failure": 20_000, "overhaul": 2000})
+    posterior, plan = planned(unit, "periodic_overhaul", tmp_path)
+    assert keys_in(plan)["overhaul"]["duration"] == "repair"
+    assert_lasts_as("repair", plan, posterior)
 
 
-def test_the_uncertainty_that_is_left_out_is_named_with_a_remedy_that_works():
-    repair = lognormal(1, around(1, 0.2))
-    with pytest.warns(bw.InputWarning, match=CAUTION):
-        optimise(pair(repair))
-    decisions = optimise(pair(repair, choices={"duration": repair}))
-    assert not decisions.cautions
-    assert overhaul_in(decisions.plan)["duration"] == repair
+def test_a_replacement_takes_as_long_as_the_longest_repair(tmp_path):
+    modes = {
+        "wear": {"life": LIFE, "repair": UNCERTAIN},
+        "leak": {"life": weibull(1, 900), "repair": "1 hour"},
+    }
+    unit = {"model": "renewal", "modes": modes, "costs": {"failure": 20_000, "replacement": 2000}}
+    posterior, plan = planned(unit, "age_replacement", tmp_path)
+    assert keys_in(plan)["replacement"] == "wear repair"
+    assert_lasts_as("wear repair", plan, posterior)
 
 
-def test_a_fixed_duration_of_uncertain_length_is_not_taken_for_its_mean():
-    with pytest.warns(bw.InputWarning, match=CAUTION):
-        plan = optimise(pair(fixed(around(10, 0.7)))).plan
-    assert overhaul_in(plan)["duration"]["distribution"] == "weibull"
+def test_an_overhaul_keeps_the_duration_of_the_replacement_that_it_ends(tmp_path):
+    costs = {"failure": 20_000, "overhaul": 2000, "replacement": 9000}
+    unit = renewal(LIFE, "1 day", replace_at="400 days", replacement=UNCERTAIN, costs=costs)
+    posterior, plan = planned(unit, "periodic_overhaul", tmp_path)
+    assert keys_in(plan)["replace_at"] is None
+    assert_lasts_as("replacement", plan, posterior)
 
 
-def test_assets_that_stop_together_share_the_uncertain_length_of_the_stop():
-    repair = fixed({"prior": "uniform", "lower": 1, "upper": 5})
-    row = renewal(weibull(4, 600), repair, count=4, costs={"failure": 20_000, "overhaul": 500})
-    with pytest.warns(bw.InputWarning, match=CAUTION):
-        plan = optimise(row, system={"series": ["unit"]}, economics={"downtime": 100}).plan
-    overhaul = overhaul_in(plan)
-    assert overhaul["stagger"] is False
-    # In each draw the four jobs end together, so the stop takes the prior's mean. The tolerance is
-    # three standard errors of 40 draws.
-    assert overhaul["duration"].endswith(" days")
-    days = float(overhaul["duration"].removesuffix(" days"))
-    assert days == pytest.approx(3, abs=3 * 4 / np.sqrt(12 * 40))
+@pytest.mark.parametrize("form", ["overhaul", "maintenance"])
+def test_a_replacement_keeps_the_duration_of_the_overhaul_that_it_ends(form, tmp_path):
+    overhaul = {"every": "400 days", "duration": UNCERTAIN}
+    written = overhaul if form == "overhaul" else [{"name": "overhaul", **overhaul}]
+    costs = {"failure": 20_000, "overhaul": 9000, "replacement": 2000}
+    unit = renewal(LIFE, "1 day", costs=costs, **{form: written})
+    posterior, plan = planned(unit, "age_replacement", tmp_path)
+    assert_lasts_as("overhaul", plan, posterior)
 
 
-def test_assets_with_repairs_of_their_own_keep_their_differences_in_a_joint_stop():
-    medians = np.repeat([1, 2, 4, 8], 20)
+def test_assets_with_repairs_of_their_own_keep_them(tmp_path):
+    noise = np.random.default_rng(1).lognormal(0, 0.1, 40)
     repairs = pd.DataFrame(
         {
-            "asset": np.repeat(["unit_1", "unit_2", "unit_3", "unit_4"], 20),
-            "duration_days": medians * np.random.default_rng(1).lognormal(0, 0.2, 80),
+            "asset": np.repeat(["unit_1", "unit_2"], 20),
+            "duration_days": np.repeat([1, 8], 20) * noise,
         }
     )
-    row = renewal(
-        weibull(4, 600),
-        law("lognormal", sigma=0.2),
-        count=4,
+    repairs.to_csv(tmp_path / "repairs.csv", index=False)
+    unit = renewal(
+        LIFE,
+        law("lognormal", sigma=0.1),
+        count=2,
         pooling={"repair": "none"},
-        records={"repairs": repairs},
-        costs={"failure": 20_000, "overhaul": 500},
+        records={"repairs": str(tmp_path / "repairs.csv")},
+        costs={"failure": 20_000, "overhaul": 2000},
     )
-    with pytest.warns(bw.InputWarning, match="difference between its assets"):
-        plan = optimise(row, system={"series": ["unit"]}, economics={"downtime": 100}).plan
-    # A lognormal's sigma from its coefficient of variation, which 80 records give to about 5%.
-    variation = repairs["duration_days"].std(ddof=0) / repairs["duration_days"].mean()
-    sigma = np.sqrt(np.log1p(variation**2))
-    assert overhaul_in(plan)["duration"]["sigma"] == pytest.approx(sigma, rel=0.15)
+    posterior, plan = planned(unit, "periodic_overhaul", tmp_path)
+    result = run(plan, posterior, draws=DRAWS)
+    hours = result.assets().set_index("asset").filter(like="hours").iloc[:, -1]
+    # Staggering gives one asset a job more than the other.
+    assert 5 < hours["unit_2"] / hours["unit_1"] < 12
 
 
-def test_a_single_asset_is_warned_of_too():
-    alone = renewal(weibull(4, 300), fixed(around(3, 0.4)), costs=COSTS)
-    with pytest.warns(bw.InputWarning, match="credible intervals are too narrow"):
-        optimise(alone)
+def test_an_overhaul_keeps_the_repair_of_the_inspections_that_it_ends(tmp_path):
+    unit = wearing_pump(
+        states={"good": weibull(4, 200), "worn": weibull(4, 100)},
+        repairs={"rebuild": "1 day", "refit": UNCERTAIN},
+        inspection={"every": "1 year", "act_from": "worn", "repair": "refit", "to": "good"},
+        costs={"failure": 20_000, "overhaul": 2000, "refit": 9000, "inspection": 9000},
+    )
+    posterior, plan = planned(unit, "periodic_overhaul", tmp_path)
+    assert keys_in(plan)["inspection"] is None
+    assert_lasts_as("refit", plan, posterior)
 
 
-def test_a_duration_from_a_model_average():
-    days = np.random.default_rng(1).lognormal(1, 0.8, 30)
-    component = pair(law("auto"), records={"repairs": pd.DataFrame({"duration_days": days})})
-    with pytest.warns(bw.InputWarning, match=CAUTION):
-        plan = optimise(component).plan
-    assert overhaul_in(plan)["duration"]["distribution"] in {"lognormal", "gamma", "weibull"}
-
-
-RNG = np.random.default_rng(1)
-VARYING = RNG.lognormal(0, 0.3, (2, 200))
-ONES = np.ones(200)
-DELAYED = {
-    "mu": VARYING[0],
-    "sigma": 0.7 * VARYING[1],
-    "resets": np.full(200, 0.3),
-    "reset_ratio": np.full(200, 0.02),
-    "reset_sigma": np.full(200, 0.8),
-    "delays": np.full(200, 0.1),
-    "delay_ratio": np.full(200, 0.1),
-    "delay_sigma": np.full(200, 0.8),
-}
+def test_a_task_keeps_the_duration_of_a_replacement_that_is_given_up(tmp_path):
+    unit = renewal(
+        weibull(1, 300),
+        "1 day",
+        replace_at="100 days",
+        replacement="2 days",
+        maintenance=WASH | {"duration": "replacement"},
+        costs={"failure": 100, "replacement": 9000},
+    )
+    _, plan = planned(unit, "run_to_failure", tmp_path)
+    assert keys_in(plan) == {"replace_at": None}
 
 
 @pytest.mark.parametrize(
-    ("family", "draws"),
+    ("keys", "message"),
     [
-        (bw.Exponential, {"scale": 5 * VARYING[0]}),
-        (bw.Weibull, {"scale": 5 * VARYING[0], "shape": VARYING[1]}),
-        (bw.LogLogistic, {"scale": 2 * VARYING[0], "shape": VARYING[1]}),
-        (bw.Herz, {"scale": 2 * VARYING[0] ** 3, "shape": 20 * ONES, "resistance": 3 * ONES}),
-        (MixtureWithDelays, DELAYED),
+        ({"replace_at": "1 year", "replacement": "repiar"}, "name of a repair.*'repair'"),
+        ({"replace_at": "1 year", "replacement": "overhaul"}, "none with a duration of its own"),
+        ({"overhaul": {"every": "never", "duration": "1 day"}}, "give an interval"),
+        ({"maintenance": WASH | {"every": "never"}}, "give an interval"),
+        ({"replacement": "1 day"}, "'replace_at' is missing"),
     ],
 )
-def test_the_stand_in_has_the_predictive_moments(family, draws):
-    duration = family(time_unit="days").with_values(draws)
-    stand_in = predictive_stand_in(duration, cut_short_at=90)
-    assert type(stand_in) is not MixtureWithDelays
-    expected = limited_moments(lambda time: duration.survival(time).mean(), 90)
-    found = limited_moments(lambda time: stand_in.survival(time).mean(), 90)
-    assert found == pytest.approx(expected, rel=1e-3)
-
-
-def test_the_longest_of_jobs_that_begin_together():
-    duration = bw.Lognormal(time_unit="days").with_values({"mu": VARYING[0], "sigma": 0.3 * ONES})
-    stand_in = within_draw_stand_in(duration, cut_short_at=300)
-
-    def longest_of_four(distribution):
-        def survival(time):
-            return np.mean(1 - (1 - distribution.survival(time)) ** 4)
-
-        return limited_moments(survival, 300)[0]
-
-    assert longest_of_four(stand_in) == pytest.approx(longest_of_four(duration), rel=1e-3)
+def test_a_duration_that_is_tied_to_nothing_or_serves_nothing_is_refused(keys, message):
+    with pytest.raises(bw.InputError, match=message):
+        single(renewal(LIFE, "1 day", **keys))

@@ -1,8 +1,11 @@
 """Small plants with costs, for the tests of plans."""
 
 import bayes_wtp as bw
+from bayes_wtp.inference.posterior.stored import thinning_indices
+from bayes_wtp.spec.plant_file.yaml_writer import plant_to_yaml
 from helpers.plants import (
     YEAR,
+    draws_of,
     exponential,
     fixed,
     power_law,
@@ -14,8 +17,20 @@ TWO_DAY_OVERHAUL = {"duration": fixed(2), "policies": "periodic_overhaul"}
 COSTS = {"failure": 900, "overhaul": 1500, "purchase": 9000}
 
 
-def optimise(plant, **options):
-    return bw.optimise(plant, progress=False, **options)
+def optimise(plant, posterior=None, **options):
+    return bw.optimise(plant, posterior, progress=False, **options)
+
+
+def draws_in_use(posterior, name, count):
+    """A parameter in the draws that an analysis takes, if it is given so many."""
+    return draws_of(posterior, name)[thinning_indices(posterior, count)]
+
+
+def from_its_file(plan, folder):
+    """Write a plan as `optimise` does, and read it again."""
+    path = folder / "plan.yaml"
+    path.write_text(plant_to_yaml(plan, folder))
+    return bw.load(path)
 
 
 def station(**keys):

@@ -40,9 +40,14 @@ from bayes_wtp.spec.scenarios import Scenario
 from bayes_wtp.spec.topology import assets_in, assets_of
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.evaluation.variant_forecasts import VariantForecast, forecast_variants
+from bayes_wtp.system.options import Options
 from bayes_wtp.system.sources.cohorts import Cohort, cohorts_of
 from bayes_wtp.system.sources.state_occupancy import long_run_state_shares
 
+_SEARCH_TOLERANCE = 0.03
+"""On each year of a simulated asset whose tasks are not steady."""
+_NEGLIGIBLE_DOWNTIME = 0.25
+"""As a share of today's. Less than this need not be known to the tolerance."""
 _DURATION_STREAM = "\3planned"
 """Seeds the draws of `choices.duration`. No repair under `choices` can have this name."""
 
@@ -337,9 +342,23 @@ class RepresentativeAsset:
             if changes:
                 change = Scenario(components={self.name: without_waiting(changes)})
                 variant = variant.with_change(self.name, change)
-            (forecast,) = forecast_variants([self.context.for_variant(variant)])
+            context = self.context.for_variant(variant)
+            if changes and not self.has_steady_tasks:
+                context = replace(context, options=self._options_for_a_search)
+            (forecast,) = forecast_variants([context])
             self.remember_forecast(changes, forecast)
         return self._horizon_cache[key]
+
+    @cached_property
+    def _options_for_a_search(self) -> Options:
+        """A search takes dozens of forecasts, and those with the least downtime cost the most."""
+        options, horizon = self.context.options, self.context.plant.horizon
+        todays_share = self.rates_over_horizon({}, 0.0).unavailability.mean()
+        return replace(
+            options,
+            tolerance=max(options.tolerance, _SEARCH_TOLERANCE),
+            downtime_floor=float(_NEGLIGIBLE_DOWNTIME * todays_share * horizon * HOURS_A_DAY),
+        )
 
     def remember_forecast(self, changes: KeyChanges, forecast: VariantForecast) -> None:
         """Keep the rates of a forecast for `rates_over_horizon`, discounted and not."""

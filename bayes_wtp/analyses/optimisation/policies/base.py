@@ -99,7 +99,7 @@ class Policy(ABC, Generic[SettingT]):
             return ""
         if asset.component.hidden:
             return "the time for which its failures stay hidden"
-        return "when its tasks fall, and what they do to its age"
+        return "some of what its tasks cost and do"
 
     def proposals_without_interval(self, stated: StatedPolicy) -> list[Proposal]:
         """Return the one proposal of a setting, or none if it changes nothing."""

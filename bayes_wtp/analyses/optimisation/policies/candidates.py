@@ -103,7 +103,8 @@ def _todays_overhaul(asset: RepresentativeAsset) -> Task | None:
 def _interval_by_words(task: Task) -> dict[str, float]:
     if task.every == math.inf:
         return {f"{task.name} on its date": math.nan}
-    return {f"{task.name} every {duration_in_words(task.every)}": task.every}
+    words = f"{task.name} every {duration_in_words(task.every)}"
+    return {f"{words}, in season" if task.season else words: task.every}
 
 
 def policies_for(asset: RepresentativeAsset) -> list[AnyPolicy]:

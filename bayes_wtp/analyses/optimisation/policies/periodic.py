@@ -51,10 +51,16 @@ class PeriodicRenewal(IntervalPolicy):
 
     def optimum(self, asset: RepresentativeAsset) -> Optimum[float]:
         optimum = super().optimum(asset)
-        days = _kept_to_season(asset, optimum.setting)
-        if days == optimum.setting:
+        if not optimum.words:
             return optimum
-        return replace(optimum, setting=days, interval=days, words=self.words(days))
+        days = _kept_to_season(asset, optimum.setting)
+        return replace(optimum, setting=days, interval=days, words=self._words_for(asset, days))
+
+    def _words_for(self, asset: RepresentativeAsset, days: float) -> str:
+        overhaul = asset.component.overhaul_task
+        return (
+            f"{self.words(days)}, in season" if overhaul and overhaul.season else self.words(days)
+        )
 
     def words(self, setting: float) -> str:
         return f"{self.event} every {duration_in_words(setting)}"
@@ -70,7 +76,7 @@ class PeriodicRenewal(IntervalPolicy):
         """`first` is the day of the first job. Under `joint`, the assets all stop together."""
         component = asset.component
         days = _kept_to_season(asset, days)
-        words = self.words(days)
+        words = self._words_for(asset, days)
         if joint:
             words += ", not staggered"
         if first is not None:
@@ -173,7 +179,7 @@ class FailureRateLimit(PeriodicRenewal):
             return replace(optimum, note="No interval keeps to the limit.")
         if age == math.inf:
             return replace(optimum, note="The limit is never reached.")
-        words = f"{self.words(age)}, at {self.failures_a_year:g} failures a year"
+        words = f"{self._words_for(asset, age)}, at {self.failures_a_year:g} failures a year"
         return replace(optimum, words=words, proposals=[self.proposal(asset, age)])
 
     def _age_at_limit(self, asset: RepresentativeAsset) -> float:

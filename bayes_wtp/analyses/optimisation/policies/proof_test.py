@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +15,7 @@ from bayes_wtp.analyses.optimisation.policies.base import Optimum, Proposal, Sta
 from bayes_wtp.analyses.optimisation.policies.line_search import LineSearch, Regularity
 from bayes_wtp.analyses.optimisation.policies.one_setting import IntervalPolicy
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import EventRates, proof_test_rates
-from bayes_wtp.processes.asset_process import TEST
+from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT, TEST
 from bayes_wtp.spec.components.maintenance import HiddenFailures
 from bayes_wtp.spec.economics import DOWNTIME
 from bayes_wtp.spec.topology import assets_of, is_redundant
@@ -82,7 +83,9 @@ class ProofTest(IntervalPolicy):
 
     def optimum(self, asset: RepresentativeAsset) -> Optimum[float]:
         if asset.prices[DOWNTIME].any():
-            return super().optimum(asset)
+            optimum = super().optimum(asset)
+            # No other policy stands for doing without tests.
+            return replace(optimum, words="no test") if optimum.setting == math.inf else optimum
         # Tests would only cost, and it is no finding that the cheapest is none.
         note = "Nothing weighs against fewer tests. Give 'downtime' a price, or set a 'target'."
         proposals = []
@@ -97,6 +100,8 @@ class ProofTest(IntervalPolicy):
         """Several assets are tested in turn or together, at today's interval too."""
         plant, today = asset.context.plant, _todays_tests(asset)
         has_several_assets = len(assets_of(plant, asset.name)) > 1
+        # A renewal ends a hidden failure too, so frequent ones can take the place of tests.
+        may_be_renewed = not {OVERHAUL, REPLACEMENT}.isdisjoint(asset.component.costs)
         proposals = []
         for stagger in [today.stagger, not today.stagger] if has_several_assets else [None]:
             proposal = Proposal(
@@ -109,9 +114,10 @@ class ProofTest(IntervalPolicy):
             proposals.append(proposal)
             if stagger not in (None, today.stagger):
                 proposals.append(proposal.fixed_at(today.tested_every))
-            if best >= plant.horizon and not stagger:
+            if (best >= plant.horizon or may_be_renewed) and not stagger:
                 # A ladder ends where no test falls within the horizon.
-                proposals.append(proposal.fixed_at(best if best < math.inf else plant.horizon))
+                beyond = best if plant.horizon < best < math.inf else plant.horizon
+                proposals.append(proposal.fixed_at(beyond))
         return proposals
 
     def line_search(self, asset: RepresentativeAsset) -> LineSearch:
