@@ -225,3 +225,12 @@ def test_importance_counts_the_time_that_a_failure_is_hidden():
     rows = table.query("kind == 'component' and item == 'unit' and measure == 'criticality'")
     down = 1 - 0.99 * (1 - mean_unavailability(YEAR / 3000))
     np.testing.assert_allclose(rows["mean"], 1 - 0.01 / down, rtol=1e-3)
+
+
+def test_an_asset_that_the_plan_adds_is_tested_in_turn():
+    costs = {"failure": 0, "purchase": 500}
+    keys = {"costs": costs, "choices": {"add": 1}, "service_life": "9 years", **yearly_tests()}
+    plant = single(constant(1000, "0 h", **keys), "1 year", economics={"downtime": 200})
+    (change,) = optimise(plant).plan.changes
+    assert change.add == {"unit": 1}
+    assert change.components["unit"]["hidden"]["stagger"]

@@ -99,7 +99,7 @@ class ProofTest(IntervalPolicy):
     def proposals(self, asset: RepresentativeAsset, best: float) -> list[Proposal]:
         """Several assets are tested in turn or together, at today's interval too."""
         plant, today = asset.context.plant, _todays_tests(asset)
-        has_several_assets = len(assets_of(plant, asset.name)) > 1
+        has_several_assets = len(assets_of(plant, asset.name)) + asset.component.choices.add > 1
         # A renewal ends a hidden failure too, so frequent ones can take the place of tests.
         may_be_renewed = not {OVERHAUL, REPLACEMENT}.isdisjoint(asset.component.costs)
         proposals = []
