@@ -34,6 +34,12 @@ components:
     start: new
     costs: {failure: 3000}
 
+  pipeline:    # from the wells
+    model: nhpp
+    failures: {process: constant, time_unit: years, scale: {between: [1.5, 6]}}
+    repair: {distribution: lognormal, time_unit: hours, mu: 2.2, sigma: 0.5}
+    costs: {failure: 12000}
+
   filter:
     model: nhpp
     count: 4
@@ -55,22 +61,22 @@ components:
     capacity: 580 m3/h
     failures: {process: constant, time_unit: years, scale: {between: [0.6, 1.6]}}
     repair: {distribution: lognormal, time_unit: days, mu: {between: [0.1, 0.7]}, sigma: 0.8}
-    costs: {failure: 6000, running: 4000, purchase: 280000}
-    service_life: 25 years
+    costs: {failure: 6000, running: 4000, purchase: 750000}    # with a larger building
+    service_life: 30 years
     choices: {add: 1}
 
 blocks:
   power: {parallel: [mains, generator]}
   filters: {parallel: [filter]}
   pumps: {parallel: [pump]}
-system: {series: [power, filters, pumps]}
+system: {series: [power, pipeline, filters, pumps]}
 
-target: {hours_short: 3}
+target: {hours_short: 10}
 economics:
   currency: EUR
   discount_rate: 3.5%
   escalation: 1%
-  customer_minutes: 0.08
+  customer_minutes: 0.03
 
 scenarios:
   a larger tank:

@@ -317,7 +317,7 @@ def _plans_table(plans: pd.DataFrame, plant: Plant) -> Markup:
         {
             "Plan": names,
             "Cost a year": interval_cells(plans, format_money, columns=_COST_COLUMNS),
-            "Of that, spending": number_cells(plans["spending_per_year"], format_money),
+            "Spending a year": number_cells(plans["spending_per_year"], format_money),
             **losses,
             "Target met in every year": target_met,
         }

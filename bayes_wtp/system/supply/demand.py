@@ -99,4 +99,4 @@ def volume_before_change(variant: PlantVariant, change: int) -> float:
 
 
 def has_tank(variant: PlantVariant) -> bool:
-    return any(tank_volumes(variant).values())
+    return bool(variant.plant.demand) and any(tank_volumes(variant).values())
