@@ -9,7 +9,7 @@ With p[k] the probability that the capacity is the level c[k], and d the demand,
 Within a cell p is constant, so each is averaged over the cell's load duration curve. Integrated
 over a year, the first two are the loss-of-load expectation and the expected energy not supplied.
 
-Source: IEEE Reliability Test System (1979).
+Source: gen_adequacy.
 """
 
 from __future__ import annotations
