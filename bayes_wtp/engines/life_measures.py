@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_wtp._core.arrays import BoolArray, FloatArray, Floats
+from bayes_wtp._core.units import YEAR
 from bayes_wtp.engines import outline
 from bayes_wtp.engines.curve import limited_mean
 from bayes_wtp.engines.exact import first_passage, hidden_failures
@@ -15,7 +17,7 @@ from bayes_wtp.engines.monte_carlo import simulated_life
 from bayes_wtp.engines.monte_carlo.simulation import Seeds, simulate_histories
 from bayes_wtp.engines.overhaul_windows import Engine
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import FAILURE, AssetProcess, Outage
+from bayes_wtp.processes.asset_process import FAILURE, AssetProcess, Outage, Task
 
 _EVENTS_A_DRAW = 40_000
 _EVENTS_OF_A_SINGLE_DRAW = 4_000_000
@@ -186,9 +188,8 @@ def measure_life(
         planned_rates = {outage: rates[outage] for outage in rates.keys() - failure_rates.keys()}
         failure_unavailability = unavailability - _unavailability(process, planned_rates)
     for task in process.stops:
-        rate = 1 / task.every if task.is_regular else len(task.times(grid.horizon)) / grid.horizon
-        duration = process.distribution(task.outage.repair)
-        share = rate * limited_mean(duration, np.array([min(task.every, grid.horizon)]))
+        is_long_run = not over_horizon and has_steady_state(process)
+        share = _share_stopped(process, task, math.inf if is_long_run else grid.horizon)
         unavailability = unavailability + (1 - unavailability) * np.minimum(share, 1)
     return LifeMeasures(
         survival=survival,
@@ -198,6 +199,23 @@ def measure_life(
         failure_frequency=sum(failure_rates.values(), np.zeros(process.draws)),
         failure_unavailability=failure_unavailability,
     )
+
+
+def _share_stopped(process: AssetProcess, task: Task, span: float) -> Floats:
+    """Return the share of a span, which may be infinite, that a task's stops take."""
+    duration = process.distribution(task.outage.repair)
+    if span < math.inf:
+        limits = np.minimum(span - task.times(span), task.every)
+        lengths, turns = np.unique(limits[limits > 0], return_counts=True)
+        days = (
+            count * limited_mean(duration, np.array([length]))
+            for length, count in zip(lengths, turns, strict=True)
+        )
+        return sum(days, np.zeros(1)) / span
+    if task.every == math.inf:
+        return 0.0
+    share_in_season = task.season.length / YEAR if task.season and task.every < YEAR else 1.0
+    return share_in_season * limited_mean(duration, np.array([task.every])) / task.every
 
 
 def state_probabilities(

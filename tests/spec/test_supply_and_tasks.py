@@ -44,6 +44,8 @@ MISTAKES = [
     (task("every: 1 year, date: 2 years"), "either 'every'"),
     (task("every: 30 minutes"), "lasts until the next"),
     (task("every: 1 year, effect: 130%"), "0 to 1|between"),
+    (task("every: 1 year").replace("wash", "Overhaul"), "would have no effect"),
+    (task("every: 1 year").replace("wash", "total"), "another meaning"),
     (task("every: 1 year, effect: better"), "no effect"),
     (task("every: 1 year, season: {from: May, to: Juno}"), "no month"),
     (task("every: 6 months, season: {from: May, to: June}"), "may never fall"),

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 from bayes_wtp._core.errors import InputError, Place, comma_list, suggest, warn
 from bayes_wtp._core.moments import day_number, format_day
+from bayes_wtp._core.units import duration_in_words
 from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT, TEST
 from bayes_wtp.records.component_data import ComponentData, InitialState
 from bayes_wtp.records.condition.condition_histories import InspectionRow
@@ -86,6 +87,8 @@ class InitialStateResolver:
         unresolved = [self.assets[asset] for asset, state in resolved.items() if not state]
         if past_matters and unresolved:
             self._report_unresolved(unresolved, are_all=len(unresolved) == len(assets))
+        for asset in assets:
+            self._warn_of_stops_under_way(asset)
         states = [state or InitialState() for state in resolved.values()]
         times_since = list(map(self.times_since_work, assets, states))
         return self.with_first_due(states, times_since)
@@ -144,7 +147,7 @@ class InitialStateResolver:
         """Return the time since each kind of periodic work, as far as is known."""
         if asset in self._started_from_records:
             return {
-                **self._recorded_times_since_stops(asset),
+                **self._recorded_times_since_tasks(asset),
                 "overhauls": self._recorded_time_since_overhaul(asset),
                 "inspections": self._recorded_time_since_inspection(asset),
             }
@@ -163,10 +166,12 @@ class InitialStateResolver:
         first_due: list[list[tuple[str, float]]] = [[] for _ in states]
         renewals = [task.name for task in self.process.renewals]
         for work, schedule in self.component.schedules.items():
-            # A lesser task counts from its last turn on record, or else from the start, whatever
-            # the asset's age.
-            counted_from = "overhauls" if work in renewals else work
-            since = [times.get(counted_from, 0.0) for times in times_since]
+            # A task counts from its last turn on record. Without one, it counts from the start,
+            # or from when the asset was new if it renews.
+            since = [
+                times.get(work, times["overhauls"] if work in renewals else 0.0)
+                for times in times_since
+            ]
             due_times = schedule.first_due_times(since, self._stated_first(work, schedule.first))
             counts_back = work == "inspections" and inspected_before and schedule.first is None
             for state, of_asset, due_time in zip(states, first_due, due_times, strict=True):
@@ -299,18 +304,34 @@ class InitialStateResolver:
         times += [row.time for row in rows if not self.process.is_repair(row.name)]
         return self.data.start_time_of(asset) - max(times) if rows and times else 0.0
 
-    def _recorded_times_since_stops(self, asset: int) -> dict[str, float]:
-        """Return the time since each lesser task on record.
+    def _recorded_times_since_tasks(self, asset: int) -> dict[str, float]:
+        """Return the time since each task on record.
 
         Tests count from the start, since an asset that works then is as if it had just passed one.
         """
         if not self.data.log:
             return {}
-        stops = self.data.log.stops
-        stops = stops.where(stops.asset == asset)
         now = self.data.start_time_of(asset)
-        tasks = set(stops.kind.tolist()) - ({TEST} if self.process.tests else set())
-        return {task: now - float(stops.began_at[stops.kind == task].max()) for task in tasks}
+        since = {}
+        for work in (self.data.log.planned_outages, self.data.log.stops):
+            own = work.where(work.asset == asset)
+            for task in set(own.kind.tolist()) - ({TEST} if self.process.tests else set()):
+                since[task] = now - float(own.began_at[own.kind == task].max())
+        return since
+
+    def _warn_of_stops_under_way(self, asset: int) -> None:
+        if not (self.data.log and asset in self._started_from_records):
+            return
+        stops = self.data.log.stops.where(self.data.log.stops.asset == asset)
+        days_left = stops.began_at + stops.downtime - self.data.start_time_of(asset)
+        for task, days in zip(stops.kind, days_left, strict=True):
+            if days > 0:
+                warn(
+                    f"{self.assets[asset]} is in its {task} at the start, and the last "
+                    f"{duration_in_words(days)} of that are left out. To count them, add a task "
+                    "with date: 0 days.",
+                    self._place("records", "overhauls"),
+                )
 
     def _recorded_time_since_overhaul(self, asset: int) -> float:
         """Return the time since the installation, or the last overhaul in any kind of record."""

@@ -142,8 +142,13 @@ class _CarryOver:
         after = self.changed.component.schedules.get(work)
         if not (self.keeps_model and before and after):
             return False
+        renewals_before, renewals_after = (
+            [task.name for task in version.process.renewals]
+            for version in (self.recorded, self.changed)
+        )
         return (
-            before.every == after.every
+            (work in renewals_before) == (work in renewals_after)
+            and before.every == after.every
             and before.first == after.first
             and before.stagger == after.stagger
         )

@@ -135,6 +135,12 @@ class PlannedTask(Spec):
                 "season. Lengthen the season, or make the task yearly.",
                 "season",
             )
+        if self.effect is None and self.name != OVERHAUL and OVERHAUL in self.name.lower():
+            raise SpecError(
+                f"'{self.name}' would have no effect. Write effect: as_good_as_new, a share such "
+                "as 30%, or none.",
+                "name",
+            )
         if self.name == OVERHAUL and not self.renews:
             message = "an overhaul leaves an asset as good as new. Give this task another name."
             raise SpecError(message, "effect")

@@ -18,9 +18,20 @@ from bayes_wtp.processes.asset_process import (
 )
 from bayes_wtp.processes.imperfect_repair import reduces_intensity
 from bayes_wtp.spec.components.maintenance import PlannedTask
-from bayes_wtp.spec.economics import OTHER_COSTS
+from bayes_wtp.spec.economics import DAMAGE, INVESTMENT, OTHER_COSTS, RESIDUAL_VALUE
 
-_RESERVED_NAMES = (REPAIR, REPLACEMENT, *GROUP_EVENTS, *OTHER_COSTS, "overhauls", "inspections")
+_RESERVED_NAMES = (
+    REPAIR,
+    REPLACEMENT,
+    *GROUP_EVENTS,
+    *OTHER_COSTS,
+    DAMAGE,
+    INVESTMENT,
+    RESIDUAL_VALUE,
+    "total",
+    "overhauls",
+    "inspections",
+)
 
 
 def check_tasks(
