@@ -12,7 +12,7 @@ import bayes_wtp as bw
 from crosscheck import relations
 from crosscheck.package import GAINS, PLAN_TOLERANCE, Figure, Run
 from crosscheck.reference.changes import ChangedPlant
-from crosscheck.reference.quantities import YEAR, Years, days, hours_allowed
+from crosscheck.reference.quantities import YEAR, Years, days, target_of
 from crosscheck.reference.simulation import LONG_OUTAGE, Estimate, simulate
 
 
@@ -114,7 +114,7 @@ def questions_for(plant):
 
 
 def needs_crude_monte_carlo(plant):
-    return any(key in json.dumps(plant) for key in ('"groups"', '"derated"'))
+    return any(f"'{key}'" in str(plant) for key in ("groups", "derated"))
 
 
 def run_of(plant, effort, seed):
@@ -207,11 +207,13 @@ def of_the_best_plan(plant, effort, seed):
 def limits_of(planned):
     """Yield the measures that a feasible plan holds down, each with its limit."""
     plant = ChangedPlant(planned).plant
+    measure, allowed = target_of(plant)
     if "budget" in plant["economics"]:
         yield ("summary", "spending"), plant["economics"]["budget"]
     for year, length in enumerate(Years(days(plant["horizon"])).lengths, 1):
-        if "target" in plant:
-            yield ("downtime", "system", year), hours_allowed(plant["target"]) * length / YEAR
+        if measure:
+            key = ("downtime", "system") if measure == "hours_down" else ("supply", measure)
+            yield (*key, year), allowed * length / YEAR
         for keys in plant["components"].values():
             if most_failures := keys.get("choices", {}).get("most_failures_a_year"):
                 yield from (
@@ -259,10 +261,16 @@ def with_mc_error(figures, run):
     """
     is_simulated = any(figure.mc_error for key, figure in figures.items() if key[0] == "downtime")
     tolerance = run.options["tolerance"] if is_simulated else 0.0
-    return {
-        key: figure._replace(mc_error=tolerance * max(figure.mean, 0.5))
-        if key[0] != "downtime"
-        else figure
+    stated = {
+        key: figure
         for key, figure in figures.items()
-        if key[0] in ("downtime", "events") or "total" in key
+        if key[0] in ("downtime", "supply") and not isinstance(figure.mc_error, str)
     }
+    if any(figure.mc_error for key, figure in stated.items() if key[0] == "supply"):
+        tolerance = run.options["tolerance"]
+    promised = {
+        key: figure._replace(mc_error=tolerance * max(figure.mean, 0.5))
+        for key, figure in figures.items()
+        if key[0] in ("events", "causes") or "total" in key or key[:2] == ("supply", "volume_short")
+    }
+    return promised | stated

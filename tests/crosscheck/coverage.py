@@ -30,6 +30,10 @@ IRRELEVANT = {
         "*.covariates",
         "*.exposure",
         "*.start=records",
+        "PlannedTask.effect=fitted",
+    ],
+    "A profile's table is read as any other, and a relation holds its values against the lists": [
+        "ProfileFile.*",
     ],
     "Classes of risk bear on no downtime, event or cost": [
         "Consequence.*",

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import yaml
 
 import bayes_wtp as bw
+from crosscheck.reference.quantities import SUPPLY_MEASURES
 
 QUIET = {"workers": 1, "progress": False}
 EXACT_ENGINE_ERROR = 0.001
@@ -73,6 +74,9 @@ class Run:
         result = bw.forecast(self.plant, self.posterior, step="1 year", **self.options)
         costs = bw.life_cycle_cost(self.plant, self.posterior, result) if self.is_costed else None
         figures = self.of_tables(result.downtime(), result.events(), costs)
+        figures |= self.figures(
+            "causes", result.downtime_by_cause(), ["cause", "block", "year"], "block"
+        )
         for row in result.assets().to_dict("records"):
             owner = row["component"]
             asset = f"{owner}_1" if row["asset"] == owner else row["asset"]
@@ -81,14 +85,21 @@ class Run:
                 if not math.isnan(row[measure]):
                     figures["assets", asset, measure] = self.figure(*summary, owner)
         if self.plant.demand:
-            figures |= self.figures("supply", result.supply(), ["measure", "year"], "system")
+            figures |= self.of_supply(result.supply())
         return figures
+
+    def of_supply(self, table):
+        """A blank stands for a year in which no history ran dry."""
+        is_blank_met = table["mean"].isna() & (table["measure"] == "demand_met")
+        table = table.fillna(0.0)
+        table.loc[is_blank_met, ["mean", "lower", "upper"]] = 1.0
+        return self.figures("supply", table, ["measure", "year"], "mc_error")
 
     def outages(self, histories):
         table = bw.outages(self.plant, self.posterior, histories=histories, seed=self.seed, **QUIET)
         return {
             ("outages", row.measure, row.year): Figure(row.mean, mc_error=row.mc_error)
-            for row in table.itertuples()
+            for row in table.fillna({"mean": 0.0, "mc_error": 0.0}).itertuples()
         }
 
     def compare(self):
@@ -103,7 +114,9 @@ class Run:
             figures = self.of_tables(downtime, events, costs)
             if cash_flow is not None:
                 figures |= self.figures("cash_flow", cash_flow, ["bearer", "year"], "system")
-            is_wanted = summary["measure"].isin(["hours_down", "equivalent_annual_cost", *GAINS])
+            is_wanted = summary["measure"].isin(
+                ["hours_down", "equivalent_annual_cost", *SUPPLY_MEASURES, *GAINS]
+            )
             summary = summary[is_wanted & summary["bearer"].isin(["", "all"])]
             figures |= self.figures("summary", summary, ["measure"], "system")
             for measure, key in GAINS.items():

@@ -8,9 +8,13 @@ import json
 import math
 import re
 
+import pandas as pd
+
 from crosscheck.reference.changes import BY_ASSET, ChangedPlant, spelt_out
-from crosscheck.reference.quantities import days, days_in, flow, is_prior, listed
-from crosscheck.strategy.components import has_terms
+from crosscheck.reference.demand import cycles_of, in_long_form, mean_demand
+from crosscheck.reference.quantities import days, days_in, flow, is_prior, listed, volume
+from crosscheck.reference.tasks import AS_GOOD_AS_NEW, tasks_of
+from crosscheck.strategy.tasks import has_terms
 from crosscheck.strategy.dependence import can_join_a_group, free_components
 
 TIME_KEYS = ("scale", "value", "resistance")
@@ -24,6 +28,7 @@ NEW_NAMES = {
     "leak": "wear",
     "patch": "weld",
     "minor": "small",
+    "flush": "wash",
 }
 
 
@@ -65,6 +70,8 @@ def in_other_units(plant):
                 return f"{days(value) * 1440!r} minutes"
             if re.fullmatch(r"[\d.e-]+ (m3/.|l/s|Ml/d|gpm|MGD)", value):
                 return f"{flow(value) / 3.6!r} l/s"
+            if re.fullmatch(r"[\d.e+-]+ (m3|Ml|gal|MG)", value):
+                return f"{volume(value) / 1000!r} Ml"
         return value
 
     return walked(plant, convert)
@@ -106,8 +113,11 @@ def split(plant):
             word in text for word in ('"prior"', '"between"', '"evidence"', '"overhaul": {')
         )
         ties = [[other["needs"], other.get("damage")] for other in whole["components"].values()]
+        ties += [other.get("maintenance") for other in whole["components"].values()]
+        is_staggered = keys.get("inspection", {}).get("stagger") or any(
+            task["stagger"] for task in tasks_of(keys).values()
+        )
         is_tied = f'"{name}"' in json.dumps(ties) or '"network"' in json.dumps(whole)
-        is_staggered = keys.get("inspection", {}).get("stagger")
         if len(assets) > 1 and not (shares_draws or is_tied or is_staggered or has_terms(keys)):
             return None if "changes" in plant else split_up(whole, name)
     return None
@@ -161,9 +171,13 @@ def with_a_change_of_nothing(plant):
         "cycle",
         "inspection",
         "overhaul",
+        "maintenance",
+        "hidden",
         "costs",
     )
     change = {key: whole[key] for key in ("groups", "common_causes", "demand") if key in whole}
+    if "storage" in whole and not any(delivery.tank for delivery in changed.deliveries):
+        change["storage"] = {"volume": whole["storage"]["volume"]}
     # To state a stretched distribution again would end its stretch, which is a change.
     stretched = {name for factors in changed.stretches for name in factors}
     change["components"] = {
@@ -184,7 +198,10 @@ def with_the_scenario_decided(plant):
 def with_the_scenario_in_the_file(plant):
     """A file has no words for deliveries and stretches, and would give the past its new keys."""
     changed = ChangedPlant(plant, *plant["scenarios"].values())
-    has_deliveries = any(delivery.added or delivery.replaced for delivery in changed.deliveries)
+    has_deliveries = any(
+        delivery.added or delivery.replaced or delivery.tank for delivery in changed.deliveries
+    )
+    resizes_the_tank = "reservoir" in plant and changed.plant.get("demand") != plant.get("demand")
     rewrites_the_past = any(
         keys != changed.past[name] and (keys["start"] or keys["model"] == "smp")
         for name, keys in changed.plant["components"].items()
@@ -194,7 +211,13 @@ def with_the_scenario_in_the_file(plant):
         keys["assets"] != changed.plant["components"].get(name, {}).get("assets")
         for name, keys in changed.past.items()
     )
-    if has_deliveries or any(changed.stretches) or rewrites_the_past or leaves_out:
+    if (
+        has_deliveries
+        or any(changed.stretches)
+        or rewrites_the_past
+        or leaves_out
+        or resizes_the_tank
+    ):
         return None
     return as_a_file(changed.plant)
 
@@ -244,6 +267,51 @@ def as_running_time(distribution):
     }
 
 
+def with_a_tank_of_no_volume(plant):
+    if "demand" not in plant or {"storage", "reservoir"} & set(plant):
+        return None
+    return plant | {"storage": {"volume": 0}}
+
+
+def with_the_reservoir_as_storage(plant):
+    if not {"demand", "reservoir"} <= set(plant):
+        return None
+    held = 24 * days(plant["reservoir"]) * mean_demand(plant)
+    has_unit = isinstance(in_long_form(plant["demand"])["flow"], str)
+    others = {key: value for key, value in plant.items() if key != "reservoir"}
+    return others | {"storage": {"volume": f"{held!r} m3" if has_unit else held}}
+
+
+def with_overhauls_as_tasks(plant):
+    """A change names an `overhaul` by that key, so plants with changes keep theirs."""
+    components = copy.deepcopy(plant["components"])
+    for keys in components.values():
+        if "overhaul" in keys and "changes" not in plant:
+            task = {"name": "overhaul", "effect": AS_GOOD_AS_NEW} | keys.pop("overhaul")
+            keys["maintenance"] = [task, *listed(keys.get("maintenance"))]
+    return plant | {"components": components} if components != plant["components"] else None
+
+
+def with_a_flat_profile(plant):
+    if "demand" not in plant or cycles_of(plant["demand"]):
+        return None
+    flat = {"hour": [2] * 24, "weekday": [0.25] * 7, "season": [2] * 12}
+    return plant | {"demand": in_long_form(plant["demand"]) | {"profile": flat}}
+
+
+def with_the_profile_as_a_table(plant):
+    """A table of a week has no season."""
+    cycles = cycles_of(plant.get("demand"))
+    if not cycles or "season" in cycles:
+        return None
+    week = [
+        of_the_day * of_the_hour
+        for of_the_day in cycles.get("weekday", [1] * 7)
+        for of_the_hour in cycles.get("hour", [1] * 24)
+    ]
+    return plant | {"demand": plant["demand"] | {"profile": pd.DataFrame({"factor": week})}}
+
+
 OF_A_PLANT = [
     renamed,
     reordered,
@@ -252,6 +320,13 @@ OF_A_PLANT = [
     in_a_group_with_no_coupling,
     with_a_change_of_nothing,
 ]
+SHORT_FORMS = [
+    with_a_tank_of_no_volume,
+    with_the_reservoir_as_storage,
+    with_overhauls_as_tasks,
+    with_a_flat_profile,
+    with_the_profile_as_a_table,
+]
 OF_A_SCENARIO = [with_the_scenario_in_the_file, with_the_scenario_decided]
 WITH_FURTHER_KEYS = [with_retired_assets, in_running_time]
 """These bring in keys that the strategy does not draw."""
@@ -259,5 +334,7 @@ WITH_FURTHER_KEYS = [with_retired_assets, in_running_time]
 
 def relations_for(plant):
     """Return those that apply."""
-    candidates = OF_A_SCENARIO if "scenarios" in plant else OF_A_PLANT + WITH_FURTHER_KEYS
+    candidates = (
+        OF_A_SCENARIO if "scenarios" in plant else OF_A_PLANT + WITH_FURTHER_KEYS + SHORT_FORMS
+    )
     return [relation for relation in candidates if relation(plant)]

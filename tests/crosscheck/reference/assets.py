@@ -32,6 +32,10 @@ class Asset:
         self.planned_days = set()
         self.is_present = False
         self.is_up = False
+        """In itself, whether or not a stop lies over it."""
+        self.is_stopped = False
+        self.is_unseen = False
+        self.can_be_found = False
         self.work = None
         self.pending_event = None
         self.age = 0.0
@@ -41,6 +45,19 @@ class Asset:
         self.level_since = 0.0
         self.after_failure = False
         self.make_new()
+
+    @property
+    def is_available(self):
+        return self.is_up and not self.is_stopped
+
+    @property
+    def is_seen_down(self):
+        return self.is_present and (self.is_stopped or not (self.is_up or self.is_unseen))
+
+    def set_stopped(self, is_stopped):
+        self.is_stopped = is_stopped
+        if is_stopped:
+            self.group.give_up_duty(self)
 
     def make_new(self):
         self.advance_age()
@@ -135,15 +152,26 @@ class Asset:
 
     def stop(self, work):
         """Go down for some work, which ends any that is under way."""
+        may_hide = self.rules.coverage is not None and self.group.hides_failure_of(self)
+        self.is_unseen = work.after_failure and may_hide
         self.group.release(self)
         self.go_down(work)
         self.history.count(self, work.events, planned=not work.after_failure)
         if work.renews:
             self.make_new()
+        if self.is_unseen:
+            self.can_be_found = self.rng.random() < self.rules.coverage
+        else:
+            self.group.take_on(self)
+
+    def reveal(self):
+        self.is_unseen = False
         self.group.take_on(self)
 
     def stop_as_planned(self, work):
-        self.planned_days.remove(self.agenda.now)
+        self.planned_days.discard(self.agenda.now)
+        if work.part == "delivery":
+            self.history.tasks[self.name].end_all()
         self.stop(work)
         self.note_surely_down(0.0)
         self.group.settle()
@@ -228,6 +256,13 @@ class NhppAsset(Asset):
         ]
         residual, distribution, repair = min(candidates, key=lambda candidate: candidate[0])
         return residual, lambda: self.may_fail(distribution, repair, terms)
+
+    def reduce_age(self, efficiency):
+        self.advance_age()
+        self.age *= 1 - efficiency
+        self.age_after_repair *= 1 - efficiency
+        if self.is_up:
+            self.schedule_next_event()
 
     def may_fail(self, distribution, repair, terms):
         self.advance_age()

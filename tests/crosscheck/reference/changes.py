@@ -4,8 +4,10 @@ import copy
 import re
 from typing import NamedTuple
 
+from crosscheck.reference.demand import in_long_form
 from crosscheck.reference.quantities import by_bearer, days, is_prior, listed
 from crosscheck.reference.structure import assets_in, expanded, members_key, names_in
+from crosscheck.reference.tasks import tasks_of
 
 BY_ASSET = ("age", "installed", "start", "capacity", "needs")
 KEYS_OF_MODEL = {
@@ -25,6 +27,7 @@ class Delivery(NamedTuple):
     duration: object
     investment: object
     service_life: str | None
+    tank: dict | None
 
 
 class ChangedPlant:
@@ -34,6 +37,7 @@ class ChangedPlant:
     """
 
     def __init__(self, written, *further_changes):
+        self.written = written
         self.plant = plant = copy.deepcopy(written)
         for key in ("blocks", "groups", "common_causes", "economics"):
             plant.setdefault(key, {})
@@ -60,7 +64,9 @@ class ChangedPlant:
         used_before = self.in_use()
         self.rewrite_blocks(lambda block: without_votes(block, plant))
         plant["blocks"] |= change.get("blocks", {})
-        plant |= {key: change[key] for key in ("system", "demand") if key in change}
+        plant["system"] = change.get("system", plant["system"])
+        if "demand" in change:
+            plant["demand"] = in_long_form(plant.get("demand", {})) | in_long_form(change["demand"])
         for name, count in change.get("add", {}).items():
             if len(components[name]["assets"]) == 1:
                 self.rewrite_blocks(lambda block, name=name: side_by_side(block, name))
@@ -89,7 +95,11 @@ class ChangedPlant:
         ]
         day, duration = days(change.get("after", "0 days")), change.get("duration", "0 days")
         investment, service_life = change.get("investment"), change.get("service_life")
-        self.deliveries.append(Delivery(day, added, replaced, duration, investment, service_life))
+        self.deliveries.append(
+            Delivery(
+                day, added, replaced, duration, investment, service_life, change.get("storage")
+            )
+        )
 
     def rewrite_blocks(self, rewrite):
         def rewrite_nested(block):
@@ -187,7 +197,10 @@ def changed_component(old, keys):
     misjudged = old.get("inspection", {}).get("misjudged")
     if misjudged and not isinstance(misjudged, dict):
         old["inspection"]["misjudged"] = dict.fromkeys(old["states"], misjudged)
-    return merged(old, {key: value for key, value in keys.items() if key not in BY_ASSET}) | entries
+    new = merged(old, {key: value for key, value in keys.items() if key not in BY_ASSET}) | entries
+    for abolished in set(tasks_of(old)) - {*tasks_of(new), "overhaul"}:
+        new.get("costs", {}).pop(abolished, None)
+    return new
 
 
 def with_a_new_scale(keys):
@@ -200,6 +213,9 @@ def with_a_new_scale(keys):
             distributions["overhaul"] = None
         elif "duration" in keys["overhaul"]:
             distributions["overhaul"] = keys["overhaul"]["duration"]
+    distributions |= {task["name"]: task["duration"] for task in listed(keys.get("maintenance"))}
+    if "hidden" in keys and "duration" in (keys["hidden"] or {"duration": None}):
+        distributions["test"] = (keys["hidden"] or {}).get("duration")
     for name, mode in (keys.get("modes") or {}).items():
         for key, distribution in mode.items():
             distributions[f"{name} repair" if key == "repair" else name] = distribution

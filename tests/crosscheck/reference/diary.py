@@ -1,10 +1,11 @@
-"""The days of overhauls and of each asset's own inspections, which no failure can move."""
+"""The days on which tasks fall due, and those of each asset's own inspections, which no failure can move."""
 
 import math
 from itertools import pairwise
 from typing import NamedTuple
 
 from crosscheck.reference.quantities import MOMENT, YEAR, day_of, days, is_date
+from crosscheck.reference.tasks import in_its_season, renews, tasks_of
 
 THREE_MONTHS = YEAR / 4
 
@@ -19,7 +20,11 @@ class InspectionWindow(NamedTuple):
 
 
 class Diary(NamedTuple):
-    overhauls: list
+    turns: dict
+    """The days of each task."""
+    inspection_lives: list
+    renewals: list
+    """The days of the tasks that make the asset new, and wait for nothing."""
     inspections: list
     past_inspections: list
     """Under the keys as they were. It is `inspections` itself if their calendar is the same."""
@@ -82,14 +87,16 @@ def turns_of_new(schedule, new, others, staggered):
     return turns
 
 
-def lives_of(changed, name, key, keys):
+def lives_of(changed, name, schedule, keys):
     """Return, by asset, the day on which each of its lives begins, with its first turn in it."""
-    schedule, plant = keys[key], changed.plant
-    staggered = schedule.get("stagger", key == "overhaul")
+    plant, staggered = changed.plant, schedule.get("stagger", False)
     at_start = changed.past.get(name, {}).get("assets", [])
-    ages = {asset: age_of(asset, keys, plant) for asset in at_start}
-    if key == "inspection":
+    if "act_from" in schedule:
         ages = {asset: in_overhaul_for(asset, keys) or 0.0 for asset in at_start}
+    elif renews(schedule):
+        ages = {asset: age_of(asset, keys, plant) for asset in at_start}
+    else:
+        ages = dict.fromkeys(at_start, 0.0)
     turns = first_turns(schedule, ages, staggered, plant) if ages else {}
     lives = {asset: [(0.0, turn)] for asset, turn in turns.items() if asset in keys["assets"]}
     for delivery in sorted(changed.deliveries, key=lambda delivery: delivery.day):
@@ -111,10 +118,21 @@ def lives_of(changed, name, key, keys):
     return lives
 
 
-def overhaul_days(schedule, lives, horizon):
-    every, due_days = days(schedule["every"]), []
+def turns_of(changed, name, task, asset):
+    """Return the days on which an asset's task falls due, as its season leaves them."""
+    plant = changed.plant
+    keys, horizon = plant["components"][name], days(plant["horizon"])
+    if "date" in task:
+        stated = task["date"].get(asset) if isinstance(task["date"], dict) else task["date"]
+        due_days = [day_of(stated, plant)] if stated else []
+        return [day for day in due_days if day >= changed.bought.get(asset, 0.0)]
+    every, due_days = days(task["every"]), []
+    lives = lives_of(changed, name, task, keys)[asset]
     for (_, turn), (ends, _) in pairwise([*lives, (horizon, None)]):
-        due_days += [turn + every * n for n in range(math.ceil((ends - MOMENT - turn) / every))]
+        for period in range(math.ceil((ends - MOMENT - turn) / every)):
+            day = in_its_season(turn + every * period, task, keys["assets"], plant)
+            if day is not None and day < ends - MOMENT:
+                due_days.append(day)
     return due_days
 
 
@@ -153,32 +171,33 @@ def diaries_of(changed):
     horizon = days(plant["horizon"])
     for name, keys in plant["components"].items():
         past = changed.past.get(name, {})
-        lives = {
-            key: lives_of(changed, name, key, keys)
-            for key in ("overhaul", "inspection")
-            if key in keys
-        }
+        tasks = tasks_of(keys)
         for asset in keys["assets"]:
-            overhauls = []
+            turns = {label: turns_of(changed, name, task, asset) for label, task in tasks.items()}
+            renewals = [
+                day
+                for label, task in tasks.items()
+                if renews(task) and "waits_for" not in task
+                for day in turns[label]
+            ]
+            lives = []
             inspections = []
             past_inspections = []
             age = age_of(asset, keys, plant) if asset in past.get("assets", ()) else 0.0
-            if "overhaul" in keys:
-                overhauls = overhaul_days(keys["overhaul"], lives["overhaul"][asset], horizon)
             if "inspection" in keys:
                 days_back = age if "inspection" in past and asset not in keys["start"] else 0.0
-                asset_lives = lives["inspection"][asset]
+                lives = lives_of(changed, name, keys["inspection"], keys)[asset]
                 inspections = inspection_windows(
-                    keys["inspection"], asset_lives, overhauls, horizon, days_back
+                    keys["inspection"], lives, renewals, horizon, days_back
                 )
             if calendar_of(past.get("inspection")) == calendar_of(keys.get("inspection")):
                 past_inspections = inspections
             elif age and "inspection" in past:
-                asset_lives = lives_of(changed, name, "inspection", past)[asset][:1]
+                asset_lives = lives_of(changed, name, past["inspection"], past)[asset][:1]
                 past_inspections = inspection_windows(
                     past["inspection"], asset_lives, [], horizon, age
                 )
-            diaries[asset] = Diary(overhauls, inspections, past_inspections)
+            diaries[asset] = Diary(turns, lives, renewals, inspections, past_inspections)
     return diaries
 
 

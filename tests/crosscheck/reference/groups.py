@@ -49,6 +49,13 @@ class Alone:
     def release(self, asset):
         """Take back the duty, the crew and the place in a queue that an asset may have."""
 
+    def give_up_duty(self, asset):
+        """Take back the duty alone."""
+
+    def hides_failure_of(self, asset):
+        """Say whether a `hidden` failure of an asset would go unseen now."""
+        return True
+
     def settle(self):
         """Fill vacant duties, and give each asset that is up its ageing rate."""
 
@@ -194,8 +201,14 @@ class Group(Alone):
             self.with_crew.append(asset)
             asset.begin_work(elapsed)
 
-    def release(self, asset):
+    def give_up_duty(self, asset):
         self.on_duty.discard(asset.name)
+
+    def hides_failure_of(self, asset):
+        return asset.name not in self.on_duty
+
+    def release(self, asset):
+        self.give_up_duty(asset)
         self.queue = [entry for entry in self.queue if entry[0] is not asset]
         if (store := self.store_of.get(asset.name)) and asset in store.queue:
             store.queue.remove(asset)
@@ -204,19 +217,31 @@ class Group(Alone):
             self.send_crew()
 
     def settle(self):
+        self.share_the_work()
+        task_lists = [self.history.tasks[name] for name in self.couplings.members]
+        while any(tasks.begin_one_that_waited() for tasks in task_lists):
+            self.share_the_work()
+
+    def call_to_duty(self, asset, standby):
+        if asset.is_unseen:
+            asset.reveal()
+        elif asset.is_up:
+            self.on_duty.add(asset.name)
+            if self.rng.random() < standby.fails_to_start:
+                asset.fail_by("failed_start")
+
+    def share_the_work(self):
         ageing_rates = {}
         for standby in self.couplings.standbys:
             for name in standby.members:
                 is_vacant = len(self.on_duty.intersection(standby.members)) < standby.duty
-                if is_vacant and self.assets[name].is_up and name not in self.on_duty:
-                    if self.rng.random() < standby.fails_to_start:
-                        self.assets[name].fail_by("failed_start")
-                    else:
-                        self.on_duty.add(name)
+                if is_vacant and not self.assets[name].is_stopped and name not in self.on_duty:
+                    self.call_to_duty(self.assets[name], standby)
                 ageing_rates[name] = 1.0 if name in self.on_duty else standby.ageing
         for members, exponent in self.couplings.loads:
             present = sum(self.assets[name].is_present for name in members)
-            up = [name for name in members if self.assets[name].is_up]
+            up = [name for name in members if self.assets[name].is_available]
+            ageing_rates |= dict.fromkeys(members, 1.0)
             ageing_rates |= {name: (present / len(up)) ** exponent for name in up}
         for name, ageing_rate in ageing_rates.items():
             if self.assets[name].is_up:
@@ -229,7 +254,7 @@ class Group(Alone):
             if asset.name in trigger.members and trigger.mode in events
         ]
         for name in (name for trigger in triggers for name in trigger.induces):
-            if self.assets[name].is_up:
+            if self.assets[name].is_available:
                 self.assets[name].fail_by("induced")
                 self.settle()
         if periods := [
@@ -253,7 +278,7 @@ class Group(Alone):
         duration = self.couplings.duration.draw_residual(0, self.rng)
         for name, treatment in self.couplings.treatments.items():
             is_due = self.periods_done // treatment.periods > before // treatment.periods
-            if is_due and self.assets[name].is_up:
+            if is_due and self.assets[name].is_available:
                 self.treat(self.assets[name], treatment.action, duration)
         self.settle()
 

@@ -3,13 +3,14 @@
 from collections import defaultdict
 
 from crosscheck.reference import past
-from crosscheck.reference.agenda import DELIVERY, INSPECTION, OVERHAUL, Agenda
+from crosscheck.reference.agenda import DELIVERY, INSPECTION, Agenda
 from crosscheck.reference.assets import MODELS
-from crosscheck.reference.diary import age_of, days_drawn
+from crosscheck.reference.diary import age_of, days_drawn, inspection_windows
 from crosscheck.reference.distributions import distribution_of
 from crosscheck.reference.groups import Alone, Couplings, Group
 from crosscheck.reference.quantities import MOMENT, YEAR
 from crosscheck.reference.rules import Rules, Work
+from crosscheck.reference.stops import TaskList
 from crosscheck.reference.structure import UP
 from crosscheck.reference.terms import terms_of
 
@@ -55,6 +56,7 @@ class History:
         self.agenda = Agenda(round(drawn.years.horizon, 7))
         self.assets = {}
         self.spells = []
+        self.inspections = defaultdict(list)
         self.surely_down = defaultdict(list)
         for terms in filter(None, self.terms.values()):
             terms.begin_history()
@@ -62,6 +64,7 @@ class History:
         group_of = {name: group for group in groups for name in group.couplings.members}
         for name, rules in drawn.rules.items():
             self.assets[name] = MODELS[rules.model](name, rules, self, group_of.get(name, Alone()))
+        self.tasks = {name: TaskList(asset) for name, asset in self.assets.items()}
         initial_states = {name: self.prepare(asset) for name, asset in self.assets.items()}
         for name in sorted(drawn.ages, key=lambda name: self.assets[name].place):
             self.assets[name].group.note_new(self.assets[name], drawn.ages[name])
@@ -77,22 +80,21 @@ class History:
             group.begin()
         self.agenda.run()
         for asset in self.assets.values():
+            self.tasks[asset.name].end_all()
             asset.set_level(UP)
 
     def prepare(self, asset):
         """Enter an asset's planned work in the agenda, and return how its past leaves it."""
         diary, rules = self.drawn.diaries[asset.name], asset.rules
-        for day in diary.overhauls:
-            asset.plan(day, OVERHAUL, rules.work["overhaul"])
+        for name, due_days in diary.turns.items():
+            self.tasks[asset.name].plan(rules.tasks[name], due_days)
         for day, name, distribution in self.drawn.replacements:
             if name == asset.name:
                 asset.plan(
                     day, DELIVERY, Work("delivery", distribution, ("delivered",), renews=True)
                 )
         inspection_days = days_drawn(diary.inspections, self.rng)
-        for day in inspection_days:
-            if day >= 0:
-                self.agenda.add(day, INSPECTION, asset.inspect, asset.place)
+        self.plan_inspections(asset, [day for day in inspection_days if day >= 0])
         past_rules = self.drawn.past_rules.get(asset.name)
         if past_rules is None or past_rules.model != rules.model:
             return past.InitialState()
@@ -105,12 +107,31 @@ class History:
             return past.lived_through(age, past_rules, inspection_days, self.rng)
         return past.InitialState()
 
+    def plan_inspections(self, asset, inspection_days):
+        for entry in self.inspections[asset.name]:
+            self.agenda.cancel(entry)
+        self.inspections[asset.name] = [
+            self.agenda.add(day, INSPECTION, asset.inspect, asset.place) for day in inspection_days
+        ]
+
+    def inspect_anew(self, asset):
+        """Count inspections from a renewal that begins now, on a day that no diary has."""
+        if schedule := asset.rules.keys.get("inspection"):
+            diary, now = self.drawn.diaries[asset.name], self.agenda.now
+            windows = inspection_windows(
+                schedule, diary.inspection_lives, [*diary.renewals, now], self.agenda.horizon, 0.0
+            )
+            self.plan_inspections(
+                asset, [day for day in days_drawn(windows, self.rng) if day > now]
+            )
+
     def count(self, asset, events, planned):
         year = self.drawn.years.holding(self.agenda.now)
         for event in events:
             self.tally.add(asset.name, event, year, planned)
-        if events == ("overhaul",):
-            self.tally.on_their_day[asset.name, "overhaul", self.agenda.now] += 1
+        task = asset.rules.tasks.get(events[0]) if events else None
+        if task and not task.waits_for:
+            self.tally.on_their_day[asset.name, task.work.part, self.agenda.now] += 1
 
     def count_time_in_state(self, asset, state, since):
         years = self.drawn.years

@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from crosscheck.reference.quantities import YEAR, by_bearer, days, listed, share
+from crosscheck.reference.quantities import SUPPLY_MEASURES, YEAR, by_bearer, days, listed, share
+from crosscheck.reference.tasks import prices_of
 
 PAID_FOR = {
     "inspection": ("inspection", "own inspection"),
@@ -64,10 +65,16 @@ class Ledger:
             price = self.price(plant["economics"]["downtime"], "system")
             for year in range(len(years.ends)):
                 self.pay("system", "downtime", price, tally.hours["system", year], year=year)
+        for measure in SUPPLY_MEASURES:
+            if measure in self.economics:
+                price = self.price(self.economics[measure], "system", measure)
+                for year in range(len(years.ends)):
+                    self.pay("system", measure, price, tally.supply[measure, year], year=year)
         for number, delivery in enumerate(changed.deliveries):
+            self.pay_for_tank(delivery, number)
             self.pay_for_delivery(delivery, number)
         for asset, name in changed.owner.items():
-            if costs := plant["components"][name].get("costs"):
+            if costs := prices_of(plant["components"][name]):
                 for item, stated in costs.items():
                     self.pay_for_item(asset, name, item, self.price(stated, name, item))
                 self.pay_for_item(asset, name, "damage", self.damage_by(name))
@@ -94,6 +101,13 @@ class Ledger:
                 Payment(
                     component, item, bearer, year, number, amount * price_index, discount_factor
                 )
+            )
+
+    def pay_for_tank(self, delivery, number):
+        if delivery.tank and "cost" in delivery.tank:
+            price = self.price(delivery.tank["cost"], "storage", number)
+            self.invest(
+                "system", "storage", price, delivery.day, delivery.tank.get("service_life"), 1
             )
 
     def pay_for_delivery(self, delivery, number):

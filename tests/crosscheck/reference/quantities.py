@@ -1,4 +1,4 @@
-"""Reads durations, dates, shares and flows."""
+"""Reads durations, dates, shares, flows, volumes and targets."""
 
 import datetime as dt
 import re
@@ -20,6 +20,8 @@ M3_AN_HOUR = {
     "gpm": 60 * GALLON,
     "MGD": 1e6 * GALLON / 24,
 }
+M3_IN = {"": 1.0, "m3": 1.0, "Ml": 1000.0, "gal": GALLON, "MG": 1e6 * GALLON}
+SUPPLY_MEASURES = ("hours_short", "volume_short", "customer_minutes")
 
 
 def amount_and_unit(text):
@@ -45,6 +47,11 @@ def flow(stated):
     return amount * M3_AN_HOUR[unit]
 
 
+def volume(stated):
+    amount, unit = amount_and_unit(stated)
+    return amount * M3_IN[unit]
+
+
 def is_date(stated):
     return bool(re.match(r"\d{4}-\d\d-\d\d", str(stated)))
 
@@ -56,6 +63,11 @@ def date(stated):
 def day_of(moment, plant):
     """Return a duration or a date as days from the plant's start."""
     return (date(moment) - date(plant["start"])).days if is_date(moment) else days(moment)
+
+
+def day_of_year(plant):
+    """Return the days from 1 January to the start."""
+    return date(plant["start"]).timetuple().tm_yday - 1 if "start" in plant else 0
 
 
 def listed(stated):
@@ -80,6 +92,15 @@ def hours_allowed(target):
     if "hours" in str(target):
         return amount_and_unit(target)[0]
     return (1 - share(target)) * YEAR * 24
+
+
+def target_of(plant):
+    """Return the target's measure, and how much of it a whole year may have."""
+    target = plant.get("target")
+    for measure in SUPPLY_MEASURES:
+        if isinstance(target, dict) and measure in target:
+            return measure, volume(target[measure])
+    return ("hours_down", hours_allowed(target)) if target else (None, None)
 
 
 class Years:

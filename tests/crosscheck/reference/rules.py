@@ -7,7 +7,8 @@ from scipy import special
 
 from crosscheck.reference.distributions import distribution_of
 from crosscheck.reference.priors import normal_score
-from crosscheck.reference.quantities import days, is_prior, share
+from crosscheck.reference.quantities import days, is_prior, listed, share
+from crosscheck.reference.tasks import renews, tasks_of
 
 
 class Work(NamedTuple):
@@ -23,6 +24,13 @@ class Work(NamedTuple):
     """The state of an `smp` asset afterwards, or states with their chances."""
 
 
+class Task(NamedTuple):
+    work: Work
+    efficiency: float
+    """The share of the virtual age that a stop takes off."""
+    waits_for: list
+
+
 class Rules:
     def __init__(self, component, keys, draw, like, stretches=()):
         """`like` is the asset whose parameters these are, where assets differ."""
@@ -34,11 +42,23 @@ class Rules:
         self.model = keys["model"]
         self.work = {}
         self.ages_while_down = keys.get("clock") == "calendar"
-        if "overhaul" in keys:
-            distribution = self.distribution("overhaul", keys["overhaul"]["duration"])
-            self.work["overhaul"] = Work("overhaul", distribution, ("overhaul",), renews=True)
         readers = {"smp": self.read_states, "average": self.read_average}
         readers.get(self.model, self.read_modes)()
+        self.tasks = {name: self.task(name, stated) for name, stated in tasks_of(keys).items()}
+        self.work |= {name: task.work for name, task in self.tasks.items()}
+        self.coverage = share(keys["hidden"].get("coverage", 1)) if "hidden" in keys else None
+
+    def task(self, name, stated):
+        duration, efficiency = stated["duration"], 0.0
+        if isinstance(duration, str) and duration in self.work:
+            distribution = self.work[duration].distribution
+        else:
+            distribution = self.distribution(name, duration)
+        if not (renews(stated) or stated["effect"] == "none"):
+            part = self.component, f"{name} effect"
+            efficiency = self.draw.number(stated["effect"], *part, domain="fraction")
+        work = Work(name, distribution, (name,), renews=renews(stated))
+        return Task(work, efficiency, listed(stated.get("waits_for")))
 
     def distribution(self, part, stated, is_repair=False):
         stretch = 1.0

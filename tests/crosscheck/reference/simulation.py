@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 from crosscheck.reference import causes as common
 from crosscheck.reference.changes import ChangedPlant
+from crosscheck.reference.demand import growth_of, mean_demand
 from crosscheck.reference.diary import diaries_of
 from crosscheck.reference.history import DrawnPlant, History
 from crosscheck.reference.ledger import Ledger, mean_discount_factor
 from crosscheck.reference.priors import Draw
-from crosscheck.reference.quantities import YEAR, Years, days, flow
-from crosscheck.reference.structure import DOWN
+from crosscheck.reference.quantities import SUPPLY_MEASURES, YEAR, Years, days
+from crosscheck.reference.structure import ABSENT, DOWN
+from crosscheck.reference.tank import after_storage, shortage, volumes_of
 from crosscheck.reference.timeline import Timeline
 
 BATCH = 8
@@ -23,6 +25,8 @@ BATCH = 8
 FEWEST_BATCHES = 40
 LONG_OUTAGE = 400.0
 """Hours: about the most that one rare event adds to a downtime."""
+STEPS_AN_EVENT = 8
+"""So many changes of the demand take as long to follow as one event."""
 COUNTED_AS = {
     "repair in round": "repair",
     "replacement in round": "replacement",
@@ -60,7 +64,8 @@ class Tally:
         self.hours = defaultdict(float)
         self.hours_of_assets = defaultdict(float)
         self.years_in_state = defaultdict(float)
-        self.volume_short = defaultdict(float)
+        self.planned_hours = defaultdict(float)
+        self.supply = defaultdict(float)
         self.actual = defaultdict(float)
 
     def add(self, asset, event, year, planned):
@@ -98,7 +103,15 @@ class Simulation:
         self.rng = rng
         self.years = Years(days(self.plant["horizon"]))
         self.diaries = diaries_of(changed)
-        self.timeline = Timeline(self.plant, self.years)
+        self.timeline = Timeline(self.plant, self.years, volumes_of(changed))
+        self.long_shortage = {}
+        """What one rare event adds to each measure of the supply."""
+        if "demand" in self.plant:
+            self.long_shortage = {
+                "hours_short": LONG_OUTAGE,
+                "volume_short": LONG_OUTAGE * mean_demand(self.plant),
+                "customer_minutes": LONG_OUTAGE * 60 * self.plant.get("connections", 0),
+            }
         self.events = 0
         self.event_sizes = defaultdict(float)
 
@@ -109,11 +122,15 @@ class Simulation:
         drawn = DrawnPlant(self.changed, self.diaries, self.years, draw)
         histories = [History(drawn, tally) for _ in range(BATCH)]
         self.events += sum(history.agenda.added + 20 for history in histories)
+        self.events += BATCH * len(self.timeline.shared_steps) // STEPS_AN_EVENT
+        self.timeline.growth = growth_of(self.plant, draw)
         self.follow(histories, common.causes_of(self.plant, draw), tally)
+        self.follow_planned_work(histories, tally)
         tally.take_means()
         ledger = Ledger(self.changed, self.years, draw, tally)
         for key, value, event_size in [
             *self.of_time(tally),
+            *self.of_supply(tally),
             *self.of_work(tally),
             *self.of_money(ledger),
         ]:
@@ -130,7 +147,7 @@ class Simulation:
             spells = common.as_in_the_curves(histories, causes, self.rng)
             joint = timeline.hours_in_states(map(timeline.pieces, spells))
             spells = (common.as_in_actual_years(history, causes, self.rng) for history in histories)
-            actual = map(timeline.pieces, spells)
+            actual = [list(timeline.pieces(actual_spells)) for actual_spells in spells]
         for state, year, hours in independent:
             for name in components:
                 tally.hours[name, year] += hours * state.shares_down[name]
@@ -139,10 +156,32 @@ class Simulation:
         for state, year, hours in joint:
             for name in [*self.plant["blocks"], "system"]:
                 tally.hours[name, year] += hours * state.shares_down[name]
-            tally.volume_short[year] += hours * state.shortfall
+            if state.shortfall and not timeline.volumes:
+                for measure, value in shortage(hours, state).items():
+                    self.add_supply(tally, measure, year, value)
         for pieces in actual:
-            for key, value in timeline.actual_years(pieces).items():
+            supply = after_storage(pieces, timeline) if timeline.volumes else {}
+            for (measure, year), value in supply.items():
+                self.add_supply(tally, measure, year, value)
+            for key, value in timeline.actual_years(pieces, supply).items():
                 tally.actual[key] += value
+
+    def add_supply(self, tally, measure, year, value):
+        customers = self.plant.get("connections", 0) if measure == "customer_minutes" else 1
+        tally.supply[measure, year] += value * customers
+
+    def follow_planned_work(self, histories, tally):
+        """Hours in which the plant is too small with every asset up are not planned ones."""
+        timeline = self.timeline
+        absences = [spell for spell in histories[0].spells if spell.level == ABSENT]
+        with_planned_work = (
+            [spell for spell in history.spells if spell.level <= DOWN and not spell.after_failure]
+            for history in histories
+        )
+        for all_spells, weight in ((with_planned_work, 1), ([absences], -BATCH)):
+            for state, year, hours in timeline.hours_in_states(map(timeline.pieces, all_spells)):
+                for name, share_down in state.shares_down.items():
+                    tally.planned_hours[name, year] += weight * hours * share_down
 
     def of_time(self, tally):
         """Yield the measures of downtime and events, as a key, a summand and an event size."""
@@ -150,6 +189,9 @@ class Simulation:
         for (block, year), hours in tally.hours.items():
             yield ("downtime", block, year + 1), hours, LONG_OUTAGE
             yield ("downtime", block, "all years"), hours, LONG_OUTAGE
+            planned = tally.planned_hours[block, year]
+            yield ("causes", "planned", block, year + 1), planned, LONG_OUTAGE
+            yield ("causes", "unplanned", block, year + 1), hours - planned, LONG_OUTAGE
             if block == "system":
                 yield ("summary", "hours_down"), hours * per_year, LONG_OUTAGE * per_year
         for (asset, _), hours in tally.hours_of_assets.items():
@@ -162,14 +204,22 @@ class Simulation:
                 yield ("failures", asset, year + 1), number, 1.0
         for (measure, year), value in tally.actual.items():
             yield ("outages", measure, year + 1), value, LONG_OUTAGE if "hours" in measure else 1.0
+
+    def of_supply(self, tally):
+        if "demand" not in self.plant:
+            return
+        sizes, per_year = self.long_shortage, YEAR / self.years.horizon
         for year, hours in enumerate(24 * length for length in self.years.lengths):
-            if "demand" in self.plant:
-                volume = tally.volume_short[year]
-                event_size = LONG_OUTAGE * flow(self.plant["demand"])
-                yield ("supply", "volume_short", year + 1), volume, event_size
-                yield ("supply", "shortfall", year + 1), volume / hours, event_size / hours
-                met = 1 - tally.hours["system", year] / hours
-                yield ("supply", "demand_met", year + 1), met, LONG_OUTAGE / hours
+            for measure in filter(sizes.get, SUPPLY_MEASURES):
+                value = tally.supply[measure, year]
+                yield ("supply", measure, year + 1), value, sizes[measure]
+                yield ("summary", measure), value * per_year, sizes[measure] * per_year
+            shortfall = tally.supply["volume_short", year] / hours
+            yield ("supply", "shortfall", year + 1), shortfall, sizes["volume_short"] / hours
+            met = 1 - tally.supply["hours_short", year] / hours
+            yield ("supply", "demand_met", year + 1), met, LONG_OUTAGE / hours
+            if self.timeline.volumes:
+                yield ("supply", "runs_dry", year + 1), tally.supply["runs_dry", year], 1.0
 
     def of_work(self, tally):
         """Yield the planned work of each year. An `investment` stands for all that it pays for."""
@@ -195,7 +245,9 @@ class Simulation:
         annuity_factor = mean_discount_factor(0, horizon, ledger.discount_rate) * horizon / YEAR
         for component, item, bearer, year, number, price, discount_factor in ledger.payments:
             paid = number * price
-            event_size = price * (LONG_OUTAGE if item == "downtime" else 1)
+            event_size = price * (
+                LONG_OUTAGE if item == "downtime" else self.long_shortage.get(item, 1)
+            )
             yield ("costs", component, item, bearer), paid * discount_factor, event_size
             for payer in (bearer, "all"):
                 yield ("costs", "system", "total", payer), paid * discount_factor, event_size
@@ -205,7 +257,8 @@ class Simulation:
                 paid * discount_factor / annuity_factor,
                 event_size / annuity_factor,
             )
-            if (component, item) != ("system", "downtime") and item != "residual_value":
+            is_a_loss = component == "system" and item in ("downtime", *SUPPLY_MEASURES)
+            if not is_a_loss and item != "residual_value":
                 yield (
                     ("summary", "spending"),
                     paid * discount_factor / annuity_factor,

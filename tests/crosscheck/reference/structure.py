@@ -1,5 +1,7 @@
 """Says, from the level of each asset, which blocks are down and how much water is missing."""
 
+import math
+from functools import cached_property
 from itertools import combinations
 
 from crosscheck.reference.quantities import flow, listed
@@ -42,6 +44,11 @@ def expanded(plant, members):
     return expanded_members
 
 
+def shortfall(carried, demand):
+    missing = demand - carried
+    return missing if missing > 1e-9 * demand else 0.0
+
+
 class Snapshot:
     """The plant while each asset is at a given level."""
 
@@ -50,27 +57,33 @@ class Snapshot:
         self.component = {
             asset: keys for keys in plant["components"].values() for asset in keys["assets"]
         }
-        self.demand = flow(plant["demand"]) if "demand" in plant else None
+        self.blocks = plant["blocks"] | {"system": plant["system"]}
 
-    def shares_down(self):
-        """Return how far each component, each block and the system is down."""
-        plant, shares = self.plant, {}
-        for name, keys in plant["components"].items():
+    @cached_property
+    def flows(self):
+        """What each block that all water passes can carry, if there is a demand."""
+        passed = self.passed_by_all_water(self.plant["system"]) if "demand" in self.plant else []
+        return {
+            name: self.carries(block)
+            for name, block in self.blocks.items()
+            if any(block is passed_block for passed_block in passed)
+        }
+
+    @cached_property
+    def shares_down_by_logic(self):
+        shares = {name: float(not self.is_up(block)) for name, block in self.blocks.items()}
+        for name, keys in self.plant["components"].items():
             present = [
                 self.levels[asset] for asset in keys["assets"] if self.levels[asset] != ABSENT
             ]
             shares[name] = present.count(DOWN) / max(len(present), 1)
-        passed = self.passed_by_all_water(plant["system"]) if self.demand else []
-        for name, block in [*plant["blocks"].items(), ("system", plant["system"])]:
-            is_short = (
-                any(block is passed_block for passed_block in passed) and self.shortfall(block) > 0
-            )
-            shares[name] = float(is_short or not self.is_up(block))
         return shares
 
-    def shortfall(self, block):
-        missing = self.demand - self.carries(block)
-        return missing if missing > 1e-9 * self.demand else 0.0
+    def shares_down(self, demand):
+        """Return how far each component, each block and the system is down."""
+        return self.shares_down_by_logic | {
+            name: float(shortfall(carried, demand) > 0) for name, carried in self.flows.items()
+        }
 
     def passed_by_all_water(self, block):
         block = self.plant["blocks"].get(block) if isinstance(block, str) else block
@@ -123,10 +136,14 @@ class Snapshot:
         if member in self.plant["blocks"]:
             return self.carries(self.plant["blocks"][member])
         return sum(
-            self.levels[asset] * flow(self.component[asset]["capacity"].get(asset, self.demand))
+            self.levels[asset] * self.capacity(asset)
             for asset in assets_in(self.plant, member)
             if self.is_of_use(asset)
         )
+
+    def capacity(self, asset):
+        stated = self.component[asset]["capacity"]
+        return flow(stated[asset]) if asset in stated else math.inf
 
     def maximum_flow(self, block):
         """The maximum flow is the capacity of the minimum cut."""

@@ -1,86 +1,110 @@
-"""Follows the structure through the spells of a history."""
+"""Follows the structure and the demand through the spells of a history."""
 
 from collections import defaultdict
 from typing import NamedTuple
 
-from crosscheck.reference.quantities import MOMENT, YEAR, days, hours_allowed
-from crosscheck.reference.structure import UP, Snapshot
+from crosscheck.reference.demand import demand_steps
+from crosscheck.reference.quantities import MOMENT, YEAR, days, target_of
+from crosscheck.reference.structure import UP, Snapshot, shortfall
 
 BASE = 64
-"""A state is a number whose digits count the spells under way, by asset and level."""
+"""The assets' levels are a number whose digits count the spells under way, by asset and level."""
 
 
 class State(NamedTuple):
     levels: dict
     shares_down: dict
+    flow: float
+    demand: float | None
     shortfall: float
 
 
 class Timeline:
-    def __init__(self, plant, years):
+    def __init__(self, plant, years, volumes):
         self.plant = plant
         self.years = years
+        self.volumes = volumes
+        self.growth = 0.0
+        """That of the present draw."""
         self.digits = {}
+        self.snapshots = {}
         self.states = {}
+        demands = demand_steps(plant, years.horizon) if "demand" in plant else []
+        self.shared_steps = [(round(day, 7), 0, None) for day in (*years.ends, *volumes)]
+        self.shared_steps += [(day, 0, demand) for day, demand in demands]
 
     def pieces(self, spells):
         """Yield the beginning, the end, the year and the state of each time without a change."""
-        steps = [(round(end, 7), 0) for end in self.years.ends]
+        steps = list(self.shared_steps)
         for begins, ends, asset, level, _ in spells:
             digit = self.digits.setdefault((asset, level), BASE ** len(self.digits))
-            steps += [(begins, digit), (ends, -digit)]
-        now, state = 0.0, 0
-        for day, step in sorted(steps):
+            steps += [(begins, digit, None), (ends, -digit, None)]
+        now, number, demand = 0.0, 0, None
+        for day, step, new_demand in sorted(steps, key=lambda step: step[0]):
             if day > now + MOMENT:
-                yield now, day, self.years.holding(now), state
+                year = self.years.holding(now)
+                yield now, day, year, (number, demand and demand * (1 + self.growth) ** year)
                 now = day
-            state += step
+            number += step
+            if new_demand is not None:
+                demand = new_demand
 
-    def state(self, number):
-        if number not in self.states:
+    def snapshot(self, number):
+        if number not in self.snapshots:
             levels = {
                 asset: UP for keys in self.plant["components"].values() for asset in keys["assets"]
             }
             for (asset, level), digit in self.digits.items():
                 if number // digit % BASE:
                     levels[asset] = min(levels[asset], level)
-            snapshot = Snapshot(self.plant, levels)
-            shortfall = snapshot.shortfall(self.plant["system"]) if snapshot.demand else 0.0
-            self.states[number] = State(levels, snapshot.shares_down(), shortfall)
-        return self.states[number]
+            self.snapshots[number] = Snapshot(self.plant, levels)
+        return self.snapshots[number]
+
+    def state(self, key):
+        if key not in self.states:
+            snapshot, demand = self.snapshot(key[0]), key[1]
+            flow = snapshot.flows.get("system", 0.0)
+            missing = shortfall(flow, demand or 0.0)
+            shares = snapshot.shares_down(demand)
+            self.states[key] = State(snapshot.levels, shares, flow, demand, missing)
+        return self.states[key]
 
     def hours_in_states(self, histories):
         """Return each state and year with its hours, given the pieces of some histories."""
         total_hours = defaultdict(float)
         for pieces in histories:
-            for begins, ends, year, number in pieces:
-                total_hours[number, year] += (ends - begins) * 24
-        return [(self.state(number), year, hours) for (number, year), hours in total_hours.items()]
+            for begins, ends, year, key in pieces:
+                total_hours[key, year] += (ends - begins) * 24
+        return [(self.state(key), year, hours) for (key, year), hours in total_hours.items()]
 
-    def actual_years(self, pieces):
-        """Return the measures of `outages.csv`, by name and year."""
+    def actual_years(self, pieces, supply):
+        """Return the measures of `outages.csv`, by name and year. `supply` is after any tank."""
         hours = defaultdict(float)
         outages = []
         previous_end = None
-        for begins, ends, year, number in pieces:
-            if self.state(number).shares_down["system"]:
+        for begins, ends, year, key in pieces:
+            if self.state(key).shares_down["system"]:
                 hours[year] += (ends - begins) * 24
                 if begins != previous_end:
                     outages.append([year, 0.0])
                 outages[-1][1] += (ends - begins) * 24
                 previous_end = ends
         measures, has_run_dry = {}, False
+        measure, allowed = target_of(self.plant)
         for year, length in enumerate(self.years.lengths):
             lengths = [lasted for begun_in, lasted in outages if begun_in == year]
             measures["hours_down", year] = hours[year]
             measures["outages", year] = len(lengths)
             measures["longest_outage_hours", year] = longest = max(lengths, default=0.0)
-            if "target" in self.plant:
-                allowed = hours_allowed(self.plant["target"]) * length / YEAR
-                measures["target_met", year] = hours[year] <= allowed
-            if "reservoir" in self.plant:
+            if measure == "hours_down":
+                measures["target_met", year] = hours[year] <= allowed * length / YEAR
+            if self.volumes:
+                runs_dry = ("runs_dry", year) in supply
+            elif "reservoir" in self.plant and "demand" not in self.plant:
                 runs_dry = longest / 24 > days(self.plant["reservoir"]) + MOMENT
-                has_run_dry |= runs_dry
-                measures["reservoir_runs_dry", year] = runs_dry
-                measures["reservoir_has_run_dry", year] = has_run_dry
+            else:
+                continue
+            has_run_dry |= runs_dry
+            measures["reservoir_runs_dry", year] = runs_dry
+            measures["reservoir_has_run_dry", year] = has_run_dry
         return measures

@@ -1,10 +1,10 @@
 """Draws how the assets combine, and what they carry."""
 
 from crosscheck.reference.changes import ChangedPlant
+from crosscheck.reference.demand import mean_demand
 from crosscheck.reference.structure import ABSENT, UP, Snapshot, names_in
+from crosscheck.strategy import supply
 from crosscheck.strategy.components import for_all_or_some
-
-DEMAND = 600
 
 
 def gate(dice, members, count):
@@ -99,7 +99,8 @@ def serves(plant, absent=()):
     assets = [asset for keys in plant["components"].values() for asset in keys["assets"]]
     levels = {asset: ABSENT if asset in absent else UP for asset in assets}
     snapshot = Snapshot(plant, levels)
-    return not snapshot.shares_down()["system"] and all(map(snapshot.is_up, plant["blocks"]))
+    demand = mean_demand(plant) if "demand" in plant else None
+    return not snapshot.shares_down(demand)["system"] and all(map(snapshot.is_up, plant["blocks"]))
 
 
 def all_names(plant):
@@ -110,14 +111,14 @@ def all_names(plant):
 
 def capacities(dice, plant):
     """Add a `demand`, and capacities with which it is met."""
-    plant["demand"] = dice.flow(DEMAND)
+    plant["demand"] = supply.demand(dice)
     whole = ChangedPlant(plant).plant
     named = all_names(whole)
     for name, keys in plant["components"].items():
         assets = whole["components"][name]["assets"]
         if any(named.count(asset) > 1 for asset in assets) or dice.chance(0.15):
             continue
-        for sizes in ([220, 340, 430], [340, 430, 650], [650, 800]):
+        for sizes in ([220, 340, 430], [340, 430, 650], [650, 800], [900, 1200]):
             flows = {asset: dice.flow(dice.pick(*sizes)) for asset in assets}
             keys["capacity"] = flows if len(assets) > 1 and dice.chance(0.5) else flows[assets[0]]
             if serves(ChangedPlant(plant).plant):

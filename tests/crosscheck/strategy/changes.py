@@ -6,9 +6,11 @@ Each function returns some keys of a change, or None if the plant gives no occas
 import json
 
 from crosscheck.reference.changes import ChangedPlant
+from crosscheck.reference.demand import in_long_form
 from crosscheck.reference.quantities import flow, listed
 from crosscheck.reference.structure import assets_in
-from crosscheck.strategy import blocks, components, dependence
+from crosscheck.reference.tasks import tasks_of
+from crosscheck.strategy import blocks, components, dependence, supply, tasks
 
 
 def change(dice, written):
@@ -16,6 +18,7 @@ def change(dice, written):
     before, combined = ChangedPlant(written), {}
     kinds = [adding, adding, replacing, replacing, stretching, stretching, leaving_out]
     kinds += [other_keys] * 5 + [new_component, regrouping, regrouping, other_cause, other_blocks]
+    kinds += [other_tasks] * 2 + [other_demand, other_tank] * 3
     kinds_left = dice.pick(1, 1, 2)
     for _ in range(20):
         keys = dice.pick(*kinds)(dice, ChangedPlant(written, combined).plant, before)
@@ -47,7 +50,8 @@ def go_together(first, second):
 def is_sound(written, keys):
     after = ChangedPlant(written, keys)
     late = [asset for asset, day in after.bought.items() if day]
-    return blocks.serves(after.plant) and blocks.serves(after.plant, absent=late)
+    serves = blocks.serves(after.plant) and blocks.serves(after.plant, absent=late)
+    return serves and tasks.are_allowed(after.plant)
 
 
 def when(dice, before):
@@ -90,6 +94,11 @@ def stretching(dice, plant, before):
     name, keys = dice.pick(*failing(plant).items())
     parts = [key for key in ("failures", "life", "overhaul", "replacement") if key in keys]
     parts += [*keys.get("states", ()), *keys.get("modes", ()), *components.repairs_of(keys)]
+    parts += [
+        task_name
+        for task_name, task in tasks_of(keys).items()
+        if task_name in tasks.NAMES and task["duration"] not in components.repairs_of(keys)
+    ]
     stretched = dice.some([*parts, "repairs", "repairs"], most=2)
     return {"stretch": {name: {part: dice.pick(0.6, 0.75, 1.5, 2) for part in stretched}}}
 
@@ -101,7 +110,7 @@ def leaving_out(dice, plant, before):
     members = system.get("series", system.get("or", []))
     names = [member for member in members if isinstance(member, str) and len(members) > 1]
     names += [keys["assets"][-1] for keys in all_keys if len(keys["assets"]) > 2]
-    ties = [[keys["needs"], keys.get("damage")] for keys in all_keys]
+    ties = [[keys["needs"], keys.get("damage"), keys.get("maintenance")] for keys in all_keys]
     ties += [plant["groups"], plant["common_causes"], before.deliveries]
     if names and "network" not in json.dumps([system, plant["blocks"]]):
         name = dice.pick(*names)
@@ -168,13 +177,48 @@ def of_modes(dice, name, keys, before):
     return options
 
 
+def other_tasks(dice, plant, before):
+    if not failing(plant):
+        return None
+    name, keys = dice.pick(*failing(plant).items())
+    options = [{"maintenance": tasks.maintenance(dice, keys, keys["assets"], plant)}]
+    if "hidden" in keys:
+        options += [{"hidden": None}, {"hidden": {"tested_every": dice.duration(30, 120)}}]
+    else:
+        options += [{"hidden": tasks.hidden(dice, plant)}]
+    if "maintenance" in keys:
+        options += [{"maintenance": None}]
+    new = dice.pick(*options)
+    if "costs" in keys and not ("hidden" in keys and "hidden" in new):
+        prices = dict(keys["costs"])
+        tasks.add_prices(dice, new | {"costs": prices})
+        if added := {item: prices[item] for item in prices if item not in keys["costs"]}:
+            new["costs"] = added
+    return {"components": {name: new}}
+
+
+def other_demand(dice, plant, before):
+    if "demand" not in plant:
+        return None
+    lower = dice.flow(round(flow(in_long_form(plant["demand"])["flow"]) * dice.pick(0.52, 0.7)))
+    keys = {"flow": lower, "profile": supply.profile(dice), "growth": supply.growth(dice)}
+    return {"demand": dice.pick(lower, {key: keys[key] for key in dice.some(keys)})}
+
+
+def other_tank(dice, plant, before):
+    if "demand" not in plant:
+        return None
+    tank = supply.priced_tank(dice) if plant["economics"] else supply.tank(dice)
+    return {"storage": tank} | when(dice, before)
+
+
 def new_component(dice, plant, before):
     """Put a new component beside the whole plant, or after it."""
     if "booster" in plant["components"] or "demand" in plant:
         return None
     keys = components.component(dice, "booster", {}, is_new=True)
     if "overhaul" in keys and "start" in plant:
-        keys["overhaul"] |= dice.maybe(0.5, first=components.on_day(plant, 360))
+        keys["overhaul"] |= dice.maybe(0.5, first=tasks.on_day(plant, 360))
     if any("costs" in component for component in plant["components"].values()):
         keys |= components.money(dice, keys)
     kind = dice.pick("parallel", "series")
@@ -202,7 +246,7 @@ def other_cause(dice, plant, before):
 
 def other_blocks(dice, plant, before):
     if any(component["capacity"] for component in plant["components"].values()):
-        return {"demand": dice.flow(round(flow(plant["demand"]) * dice.pick(0.52, 0.7)))}
+        return None
     for name, block in plant["blocks"].items():
         members = listed(next(iter(block.values())))
         if "of" not in block and all(assets_in(plant, [member]) for member in members):

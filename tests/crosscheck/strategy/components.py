@@ -1,8 +1,8 @@
 """Draws components."""
 
-import datetime as dt
-
-from crosscheck.reference.quantities import date, days, is_prior
+from crosscheck.reference.quantities import days, is_prior
+from crosscheck.strategy import tasks
+from crosscheck.strategy.tasks import has_terms, on_day, turns
 
 STATES = ["good", "worn", "bad"]
 
@@ -23,6 +23,10 @@ def component(dice, name, plant, *, model=None, is_new=False):
         keys["overhaul"] = overhaul(dice, plant)
     if "inspection" in keys:
         keys["inspection"] |= turns(dice, plant)
+    if dice.chance(0.3):
+        keys["maintenance"] = tasks.maintenance(dice, keys, assets, plant)
+    if tasks.can_be_hidden(keys) and dice.chance(0.2):
+        keys["hidden"] = tasks.hidden(dice, plant)
     if not is_new:
         keys |= beginning(dice, keys, assets, plant) | pooling(dice, keys)
     return keys
@@ -123,17 +127,6 @@ def average(dice):
 MODELS = {"nhpp": nhpp, "renewal": renewal, "smp": smp, "average": average}
 
 
-def on_day(plant, day):
-    return str(date(plant["start"]) + dt.timedelta(round(day)))
-
-
-def turns(dice, plant):
-    first = dice.duration(10, 300)
-    if "start" in plant and dice.chance(0.5):
-        first = on_day(plant, days(first))
-    return dice.maybe(0.25, first=first) | dice.maybe(0.35, stagger=dice.chance(0.5))
-
-
 def overhaul(dice, plant):
     every, duration = dice.duration(150, 500), dice.distribution(5, 20, fixed=0.6)
     return {"every": every, "duration": duration} | turns(dice, plant)
@@ -183,10 +176,6 @@ def condition(dice, keys):
     )
 
 
-def has_terms(keys):
-    return bool({"season", "shocks", "drift"} & set(keys.get("failures", ())))
-
-
 def pooling(dice, keys):
     """With no records, pooling says how far the assets share the draws of a prior."""
     part = next((key for key in ("failures", "life") if key in keys), STATES[0])
@@ -220,6 +209,7 @@ def money(dice, keys, *, is_in_a_group=False):
     prices = costs(dice, keys)
     if "states" in keys and not is_in_a_group and dice.chance(0.6):
         prices |= {f"running in {state}": dice.price(4000) for state in dice.some(keys["states"])}
+    tasks.add_prices(dice, keys | {"costs": prices})
     return {"costs": prices} | dice.maybe(0.5, service_life=dice.duration(200, 1500))
 
 

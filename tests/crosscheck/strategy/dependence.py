@@ -1,7 +1,7 @@
 """Draws groups and common causes, for a plant whose components list their assets."""
 
 from crosscheck.reference.structure import assets_in
-from crosscheck.strategy.components import has_terms
+from crosscheck.strategy.tasks import has_terms
 
 
 def free_components(plant, key):
@@ -57,8 +57,9 @@ def group(dice, plant):
         if key and size > 1:
             entry = standby(dice, size) if key == "standby" else load_sharing(dice)
             keys[key] = [*keys.get(key, []), subset | entry]
-    if whole_components and dice.chance(0.4):
-        keys["inspections"] = rounds(dice, dice.some(whole_components))
+    visible = [name for name in whole_components if "hidden" not in plant["components"][name]]
+    if visible and dice.chance(0.4):
+        keys["inspections"] = rounds(dice, dice.some(visible))
     if whole_components and dice.chance(0.6 if "inspections" in keys else 0.2):
         triggers = (trigger(dice, plant, name, keys) for name in dice.some(whole_components))
         if entries := [entry for entry in triggers if entry]:
