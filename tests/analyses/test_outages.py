@@ -124,6 +124,15 @@ def test_an_outage_over_new_year_is_one_outage():
     assert means["longest_outage_hours"] == pytest.approx([400 * 24, 0, 0])
 
 
+def test_an_outage_that_runs_into_a_year_of_too_much_demand_belongs_to_the_year_before():
+    """The second year is one outage of its own only if the unit is up as it begins."""
+    unit = alternating(exponential(30), exponential(10), capacity=100)
+    plant = single(unit, "2 years", demand={"flow": 90, "growth": 0.2})
+    second_year = bw.outages(plant, histories=4000).query("year == 2")
+    assert_mean(second_year, "outages", 0.75)
+    assert_mean(second_year, "longest_outage_hours", 0.75 * YEAR * 24)
+
+
 def test_an_assumed_length_of_outage_is_told():
     with pytest.warns(bw.InputWarning, match="unit is taken to last a day"):
         outages = bw.outages(single(average(0.01), "1 year"), histories=2000)

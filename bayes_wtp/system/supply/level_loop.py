@@ -61,7 +61,7 @@ class Baseline(NamedTuple):
     """By pattern."""
     level: FloatArray
     spell_began: FloatArray
-    """By slot, as it begins, as is the level."""
+    """By slot, as it begins, as is the level. One more is for the horizon."""
     measures: FloatArray
     """By year and measure."""
 
@@ -145,8 +145,14 @@ def _flow(
 
 @inlined
 def _end_spell(began: float, ended: float, measures: FloatArray, timeline: Timeline) -> None:
-    year = timeline.year[_index_of(timeline.period_edges, began + _NO_TIME, 0, len(timeline.year))]
+    year = _year_of(timeline, began)
     measures[year, LONGEST_SPELL] = max(measures[year, LONGEST_SPELL], ended - began)
+
+
+@inlined
+def _year_of(timeline: Timeline, time: float) -> int:
+    period = _index_of(timeline.period_edges, time + _NO_TIME, 0, len(timeline.year))
+    return int(timeline.year[period])
 
 
 @inlined
@@ -168,7 +174,7 @@ def follow_baseline(diagram: FlowDiagram, timeline: Timeline, growth: FloatArray
     capacity = np.array([_capacity(diagram, nothing_down, row) for row in timeline.is_down])
     slots = len(timeline.demand)
     baseline = Baseline(
-        capacity, np.empty(slots), np.empty(slots), np.zeros((len(growth), MEASURES))
+        capacity, np.empty(slots), np.empty(slots + 1), np.zeros((len(growth), MEASURES))
     )
     _fill_baseline(baseline, timeline, growth)
     return baseline
@@ -193,6 +199,7 @@ def _fill_baseline(baseline: Baseline, timeline: Timeline, growth: FloatArray) -
                 1.0,
                 timeline,
             )
+    baseline.spell_began[-1] = tank.spell_began
     if tank.spell_began != _NO_SPELL:
         _end_spell(tank.spell_began, timeline.edges[-1], baseline.measures, timeline)
 
@@ -323,7 +330,10 @@ def _follow_history(
             end = min(until, timeline.edges[slot + 1])
             pattern, demand = timeline.pattern[slot], timeline.demand[slot] * growth[year]
             capacity, as_usual = states.capacity[entry, pattern], baseline.capacity[pattern]
+            spell_began = tank.spell_began
             tank = _flow(tank, capacity, demand, volume, now, end, measures, year, 1.0, timeline)
+            if times_spells and spell_began != _NO_SPELL and tank.spell_began == _NO_SPELL:
+                _drop_swallowed_spells(timeline, baseline, spell_began, slot, measures)
             usual = _flow(usual, as_usual, demand, volume, now, end, measures, year, -1.0, timeline)
             now = end
             slot += now >= timeline.edges[slot + 1]
@@ -348,9 +358,30 @@ def _follow_history(
 
     if differs and tank.spell_began != _NO_SPELL:
         _end_spell(tank.spell_began, horizon, measures, timeline)
+        measures[_year_of(timeline, tank.spell_began) + 1 :, LONGEST_SPELL] = 0.0
     for index in range(open_count):
         states.outages_under_way[int(variable[under_way[index]])] = 0
     return steps
+
+
+@inlined
+def _drop_swallowed_spells(
+    timeline: Timeline, baseline: Baseline, began: float, slot: int, measures: FloatArray
+) -> None:
+    """Where a spell has run on into later years, take theirs only from after the slot of its end.
+
+    Until then each has the baseline's longest spell, which may have been part of this one.
+    """
+    first_year, year = _year_of(timeline, began), _year_of(timeline, timeline.edges[slot])
+    if year == first_year:
+        return
+    measures[first_year + 1 : year + 1, LONGEST_SPELL] = 0.0
+    for edge in range(slot + 1, len(timeline.edges)):
+        since = baseline.spell_began[edge]
+        if _year_of(timeline, timeline.edges[edge] if since == _NO_SPELL else since) > year:
+            break
+        if since != _NO_SPELL:
+            _end_spell(since, timeline.edges[edge], measures, timeline)
 
 
 @inlined
