@@ -83,8 +83,17 @@ class Cells:
         interval = np.searchsorted(self.mesh[1:-1], days + SAME_MOMENT)
         return integrals[..., interval] / np.diff(self.mesh)[interval]
 
-    def add_stops(self, values: FloatArray, all_stops: Sequence[Stops], days: FloatArray) -> None:
-        """Lay stops over an unavailability, in place. It goes by draw, and days and then cells."""
+    def add_stops(
+        self,
+        values: FloatArray,
+        all_stops: Sequence[Stops],
+        days: FloatArray,
+        after_failures: FloatArray | None = None,
+    ) -> None:
+        """Lay stops over an unavailability, in place. It goes by draw, and days and then cells.
+
+        A stop is planned downtime even if the asset has failed, so `after_failures` loses it.
+        """
         piece_widths = np.diff(self.piece_edges)[self.first_piece]
         for stops in all_stops:
             elapsed = stops.elapsed_at(np.r_[days, self.piece_edges[self.first_piece]])
@@ -96,6 +105,8 @@ class Cells:
             over_cells = stops.probability_over(spans[first].real, spans[first].imag)[:, which]
             probability = np.hstack([stops.probability_at(elapsed[on_days]), over_cells])
             values[:, within] += (1 - values[:, within]) * probability
+            if after_failures is not None:
+                after_failures[:, within] *= 1 - probability
 
 
 def _piece_edges(mesh: FloatArray, all_stops: Sequence[Stops]) -> FloatArray:

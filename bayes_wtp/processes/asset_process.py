@@ -178,7 +178,11 @@ class Task(Schedule):
 
 
 class Turns(NamedTuple):
-    """The turns of several tasks, in order of time and then of the tasks."""
+    """The turns of several tasks, in order of time.
+
+    At one moment, those that renew come first. Each of them ends the one before, so the rarest,
+    which is the larger job, is the last. The others keep the order of the tasks.
+    """
 
     days: FloatArray
     task: IntArray
@@ -189,7 +193,9 @@ class Turns(NamedTuple):
         by_task = [task.times(horizon) for task in tasks]
         days = np.concatenate([np.empty(0), *by_task])
         task = np.repeat(np.arange(len(tasks)), [len(turns) for turns in by_task]).astype(np.int64)
-        order = np.argsort(days.round(6), kind="stable")
+        is_stop = np.array([not work.renews for work in tasks], bool)
+        period = np.array([work.every if work.renews else 0.0 for work in tasks])
+        order = np.lexsort((period[task], is_stop[task], days.round(6)))
         return cls(np.maximum.accumulate(days[order]), task[order])
 
 

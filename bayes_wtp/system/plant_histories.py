@@ -14,6 +14,7 @@ import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, FloatScalar, IntArray
 from bayes_wtp.engines.dependent.group import DependentGroup
+from bayes_wtp.engines.dependent.loop.workspace import FLIP_DOWN, FLIP_FAILED
 from bayes_wtp.engines.monte_carlo import simulation
 from bayes_wtp.engines.monte_carlo.process_arrays import Fleet
 from bayes_wtp.engines.stops import Stops
@@ -216,7 +217,9 @@ class PlantSimulator:
             seeds = [(seed_from_name(name), *seed)]
             batches = in_one_draw.simulate(count_times, histories, seeds, one_by_one=one_by_one)
             for _draw, event_counts, log in batches:
-                history, time, asset, change, failure_change, _is_new_failure = log.T
+                # A stop that begins or ends while its asset is failed changes nothing here.
+                flips = log[log[:, [FLIP_DOWN, FLIP_FAILED]].any(axis=1)]
+                history, time, asset, change, failure_change, *_ = flips.T
                 variable = variables[asset.astype(int)]
                 state_changes = np.stack([history, time, variable, change, failure_change])
                 yield GroupHistories(group, event_counts, state_changes)

@@ -22,7 +22,7 @@ from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import SYSTEM, assets_in
 from bayes_wtp.structure.bdd.builder import Bdd, within_node_limit
 from bayes_wtp.structure.bdd.decision_diagram import DecisionDiagram, SharedShock
-from bayes_wtp.structure.bdd.subdiagrams import Subdiagram, collapse_subdiagrams
+from bayes_wtp.structure.bdd.subdiagrams import StateChanges, Subdiagram, collapse_subdiagrams
 from bayes_wtp.structure.structure_function import StructureFunction
 from bayes_wtp.system.common_causes import (
     BetaFactorCause,
@@ -49,6 +49,14 @@ class AssetRow(NamedTuple):
     row_in_source: int
     begins: float
     """The day from which the asset exists."""
+
+
+class Absence(NamedTuple):
+    """A time in which a row is 1 because assets are yet to be bought, though all others are up."""
+
+    row: int
+    begins: float
+    ends: float
 
 
 class SourcePosition(NamedTuple):
@@ -98,6 +106,7 @@ class SystemModel:
     asset_rows: Mapping[str, AssetRow]
     planned_passages: Mapping[int, int]
     """For the row of a group's passage, its row if only planned work took assets down."""
+    absences: Sequence[Absence]
     splits_downtime: bool
     """Whether the plant has planned work, and its share of the downtime is wanted."""
 
@@ -114,6 +123,15 @@ class SystemModel:
             for component, counts in self.asset_counts.items()
             if any(begins for _row, begins in counts)
         ]
+
+    @property
+    def may_be_too_small(self) -> bool:
+        """Whether the demand may exceed what the plant carries with every asset up."""
+        if not self.demand:
+            return False
+        return bool(self.absences) or self.flow_levels[SYSTEM][-1] < self.demand.highest * (
+            1 - 1e-7
+        )
 
     def variable_rows(self, values: FloatArray, draws: IntArray) -> tuple[FloatArray, IntArray]:
         """Return the rows with those of the common causes added, and the row of each variable."""
@@ -174,6 +192,13 @@ class SystemModel:
         for row, planned_row in self.planned_passages.items():
             planned[row] = values[planned_row]
         return planned
+
+    def only_absent(self, shape: tuple[int, ...], cells: Cells) -> FloatArray:
+        """Return the rows as they are if every asset is up from the day of its purchase."""
+        values = np.zeros(shape)
+        for row, begins, ends in self.absences:
+            values[row, :, (cells.begins >= begins) & (cells.begins < ends)] = 1
+        return values
 
     def _variable_curves(self, values: FloatArray, draws: IntArray) -> VariableCurves:
         curves = VariableCurves(values, self.row_of_variable, self.failure_rows)
@@ -276,6 +301,7 @@ class SystemBuilder:
             shocks=shocks,
             failure_rows=layout.failure_rows,
             planned_passages=layout.planned_passages,
+            absences=layout.absences,
             splits_downtime=context.options.splits_downtime and bool(layout.failure_rows),
             asset_rows={asset: layout.asset_rows[asset] for asset in plant.assets},
         )
@@ -319,6 +345,7 @@ class _RowLayout:
         self.source_counts = Counter[int]()
         self.failure_rows: dict[int, int] = {}
         self.planned_passages: dict[int, int] = {}
+        self.absences: list[Absence] = []
         self.asset_rows: dict[str, AssetRow] = {}
 
     def add_group(self, source: GroupSource, position: SourcePosition) -> None:
@@ -339,6 +366,20 @@ class _RowLayout:
         self.row_of_variable = np.r_[self.row_of_variable, passage_rows]
         if source.splits_downtime:
             self.planned_passages |= {row: row + len(passage_rows) for row in passage_rows.tolist()}
+        self._add_absences_in_group(source.subdiagram, first_passage_row)
+
+    def _add_absences_in_group(self, subdiagram: Subdiagram, first_passage_row: int) -> None:
+        """Note the passages that are taken until each of a group's assets has been bought."""
+        begins = np.array([self.asset_rows[asset].begins for asset in subdiagram.variables])
+        late = np.argsort(begins)[np.count_nonzero(begins == 0) :]
+        if not len(late):
+            return
+        times = np.r_[np.zeros(len(late)), begins[late]]
+        steps = np.repeat([1, -1], len(late))
+        changes = StateChanges(np.zeros(len(times), int), times, np.tile(late, 2), steps)
+        for step, passages in enumerate(subdiagram.passages_taken(changes)):
+            for passage in passages[passages >= 0]:
+                self.absences.append(Absence(first_passage_row + passage, *times[step : step + 2]))
 
     def add_independent_asset(
         self, asset: str, variables: Sequence[str], cohort: Cohort, position: SourcePosition
@@ -348,8 +389,10 @@ class _RowLayout:
         self.source_counts[position.source] += 1
         self.asset_counts[cohort.component][row, cohort.begins] += 1
         self.asset_rows[asset] = AssetRow(cohort.component, position.source, row, 0, cohort.begins)
-        if cohort.separates_failures:
-            self.failure_rows[row] = row + cohort.row_count - 1
+        if cohort.row_after_failures is not None:
+            self.failure_rows[row] = row + cohort.row_after_failures
+        if cohort.begins:
+            self.absences.append(Absence(row, 0.0, cohort.begins))
         for row_in_source, variable in enumerate(variables):
             self.row_of_variable[self.variable_index[variable]] = row + row_in_source
 

@@ -228,3 +228,52 @@ def test_a_tasks_cost_is_paid_on_its_day():
     posterior = fit(plant)
     costs = bw.life_cycle_cost(plant, posterior, run(plant, posterior)).set_index("item")["mean"]
     assert costs["paint"] == pytest.approx(100 * (1.1 ** (-400 / YEAR) + 1.1 ** (-800 / YEAR)))
+
+
+@pytest.mark.parametrize("more", [{}, IDLE_GROUP])
+def test_a_stop_is_planned_downtime_even_if_the_asset_has_failed(more):
+    unit = constant(20, exponential(20), maintenance=task("flush", "100 days", "5 days"))
+    result = run(single(unit, "1 year", **more), tolerance=0.05)
+    for block in ("unit", "system"):
+        assert by_cause(result, block)["planned"] == pytest.approx([3 * 5 * 24], rel=EXACT)
+
+
+@pytest.mark.parametrize("more", [{}, {"groups": {"all": {"of": "unit"}}}])
+def test_a_demand_beyond_the_assets_bought_so_far_is_unplanned(more):
+    plant = single(
+        NEVER_FAILS | {"count": 2, "capacity": 50},
+        "2 years",
+        demand={"flow": 90, "growth": 0.3},
+        changes={"add": {"unit": 1}, "after": "400 days"},
+        **more,
+    )
+    causes = by_cause(run(plant, tolerance=0.05))
+    assert causes["planned"] == pytest.approx([0, 0], abs=1e-3)
+    assert causes["unplanned"] == pytest.approx([0, (400 - YEAR) * 24], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("engine", "more"), [("exact", {}), ("simulate", {}), ("simulate", IDLE_GROUP)]
+)
+def test_of_two_renewals_on_one_day_both_count_and_the_rarer_lasts(engine, more):
+    unit = NEVER_FAILS | {
+        "overhaul": {"every": "200 days", "duration": "20 days"},
+        "maintenance": task("reline", "100 days", "1 day", effect="as_good_as_new"),
+    }
+    result = run(single(unit, "1 year", **more), engine=engine, tolerance=0.05)
+    assert hours(result) == pytest.approx([(1 + 20 + 1) * 24], rel=EXACT)
+    assert (events(result, "overhaul"), events(result, "reline")) == pytest.approx((1, 3))
+
+
+def test_a_stop_that_has_waited_ends_when_its_task_is_next_due():
+    """It waits from day 100 to 195, and its next turn waits from day 200 until the horizon."""
+    partner = [
+        {"name": "flush", "date": "95 days", "duration": "100 days"},
+        {"name": "tune", "date": "198 days", "duration": "100 days"},
+    ]
+    components = {
+        "unit": NEVER_FAILS | {"maintenance": task("wash", "100 d", "20 d", waits_for="partner")},
+        "partner": NEVER_FAILS | {"maintenance": partner},
+    }
+    plant = plants.side_by_side(components, "250 days", groups={"both": {"of": list(components)}})
+    assert hours(run(plant, tolerance=0.05), "unit") == pytest.approx([5 * 24], rel=EXACT)

@@ -270,8 +270,7 @@ class GroupPacker:
                 partner_end=partner_end,
                 efficiency=process.efficiency_of(task),
             )
-            if not task.waits_for:
-                turns["next_day"][own_turns[:-1]] = turns["day"][own_turns[1:]]
+            turns["next_day"][own_turns[:-1]] = turns["day"][own_turns[1:]]
         start = sum(map(len, self.turns))
         self.turns.append(turns)
         return start, start + len(turns)

@@ -14,7 +14,6 @@ from bayes_wtp._core.units import HOURS_A_DAY, round_mantissa
 from bayes_wtp.engines.cells import Cells
 from bayes_wtp.engines.mesh import build_mesh
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.spec.topology import SYSTEM
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.curve_source import (
     CurveSource,
@@ -203,7 +202,9 @@ class Chunk:
                 values[row] = curve[:, columns] if is_cut else curve
                 row += 1
             stops = self.sources[source].stops(self.grid.horizon)
-            cells.add_stops(values[first_row], stops, self.days)
+            failure_row = self.sources[source].row_after_failures
+            after_failures = None if failure_row is None else values[first_row + failure_row]
+            cells.add_stops(values[first_row], stops, self.days, after_failures)
             events.append(solution.events)
             failures.append(solution.failures)
             errors[source] = solution.discretisation_error
@@ -319,9 +320,9 @@ class Chunk:
         in_cells = curves.values[..., len(self.days) :]
         planned = replace(curves, values=model.only_planned(in_cells), days=np.empty(0))
         hours = self.combine(model, planned).hours_down
-        if model.demand and model.flow_levels[SYSTEM][-1] < model.demand.highest * (1 - 1e-7):
+        if model.may_be_too_small:
             # A demand above all the capacity is no result of planned work.
-            all_up = replace(planned, values=np.zeros(planned.values.shape))
+            all_up = replace(planned, values=model.only_absent(in_cells.shape, curves.cells))
             hours = np.maximum(hours - self.combine(model, all_up).hours_down, 0)
         return hours[: len(model.curve_names)]
 

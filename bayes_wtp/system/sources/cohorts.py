@@ -70,7 +70,8 @@ class Cohort(CurveSource):
 
     - the unavailability, to which its `stops` are still to be added;
     - the probability of each derated state, given that the asset is up and in no earlier one;
-    - with `separates_failures`, the unavailability after failures.
+    - with `separates_failures`, the unavailability after failures, from which its `stops` are
+      still to be taken out.
     """
 
     component: str
@@ -127,6 +128,10 @@ class Cohort(CurveSource):
             for process, begins, ends in self.spans()
             for task in process.stops
         ]
+
+    @property
+    def row_after_failures(self) -> int | None:
+        return self.row_count - 1 if self.separates_failures else None
 
     def events_per_history(self, horizon: float) -> float:
         return max(
@@ -197,9 +202,10 @@ class Cohort(CurveSource):
             return [solver.solve_exactly(process, grid)] * self._curve_count
         solve = self.engine(seeds)
         curves = [solve(process, grid)]
-        for task in process.stops:
+        # An engine sees no stop, nor a renewal that another ends in the moment that it begins.
+        for task in process.tasks if len(process.renewals) > 1 else process.stops:
             turns = np.searchsorted(task.times(grid.horizon), grid.count_times - SAME_MOMENT)
-            curves[0].add_counts({task.outage: np.tile(turns, (process.draws, 1)).astype(float)})
+            curves[0].outage_counts[task.outage] = np.tile(turns, (process.draws, 1)).astype(float)
         if self._simulates_states:
             curves += simulated_state_curves(
                 process, self.derated_states, grid, histories=self.histories, seeds=seeds

@@ -110,6 +110,11 @@ class CurveSource(ABC):
         """Return the stops that are still to be laid over its first curve."""
         return []
 
+    @property
+    def row_after_failures(self) -> int | None:
+        """The row, if it has one, of that part of its first curve which follows failures."""
+        return None
+
     def in_batches(self) -> list[Self]:
         """Split the histories of a source that does not vary, so that workers can share them."""
         return [self]

@@ -223,7 +223,8 @@ class GroupSource(CurveSource):
         batches = group.simulate(grid.count_times, self.histories, self.own_seeds(seeds))
         for draw, event_counts, log in batches:
             changes = StateChanges.of(log)
-            *_, failure_change, is_new_failure = log.T
+            # Only outside a stop does downtime count as following a failure.
+            *_, is_new_failure, failure_change = log.T
             rows = row_of_asset[changes.variable]
             events[:, draw] += event_counts
             is_counted = (is_new_failure > 0) & (changes.time < grid.horizon)

@@ -17,6 +17,7 @@ from bayes_wtp.engines.dependent.loop.workspace import (
     FLIP_HISTORY,
     FLIP_IS_FAILURE,
     FLIP_TIME,
+    FLIP_UNPLANNED,
     IN_REPAIR,
     QUEUED,
     STATE_TIMER,
@@ -115,7 +116,10 @@ def record_flip(work: Workspace, asset: int, down: int, failed: int, now: float)
     was_down = min(state.reasons_down, 1)
     state.reasons_down += down
     down = min(state.reasons_down, 1) - was_down
-    if not (down or failed):
+    state.has_failed += failed
+    unplanned = state.has_failed * (1 - state.is_stopped) - state.is_unplanned
+    state.is_unplanned += unplanned
+    if not (down or failed or unplanned):
         return
     time = min(now, work.horizon)
     row, last = counters.flips, counters.flips - 1
@@ -137,6 +141,7 @@ def record_flip(work: Workspace, asset: int, down: int, failed: int, now: float)
         flips[row, FLIP_DOWN] = down
         flips[row, FLIP_FAILED] = failed
         flips[row, FLIP_IS_FAILURE] = 0
+        flips[row, FLIP_UNPLANNED] = unplanned
         counters.flips += 1
 
 

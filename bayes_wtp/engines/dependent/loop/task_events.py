@@ -85,11 +85,20 @@ def resume_tasks(group: GroupArrays, work: Workspace) -> None:
             is_waiting = (state.waiting_tasks >> number) & 1
             if is_waiting and not _must_wait(group, work, asset, first_task + number):
                 state.waiting_tasks ^= 1 << number
-                state.stop_limit = np.inf
+                state.stop_limit = _next_due(group, work, asset, first_task + number)
                 push(work, RESUME_TASKS, 0, 0)
                 push(work, BEGIN_TASK, asset, first_task + number)
                 return
             number += 1
+
+
+@inlined
+def _next_due(group: GroupArrays, work: Workspace, asset: int, row: int) -> float:
+    state = work.states[asset]
+    for turn in range(state.turn, group.phases[state.phase].turn_end):
+        if group.turns[turn].task == row:
+            return float(group.turns[turn].day)
+    return np.inf
 
 
 @inlined

@@ -58,7 +58,9 @@ FLIP_FAILED = 4
 """The same for being down after a failure."""
 FLIP_IS_FAILURE = 5
 """1 if it counts as a failure."""
-FLIP_COLUMNS = 6
+FLIP_UNPLANNED = 6
+"""As `FLIP_FAILED`, but without the time in a stop, which is planned downtime all the same."""
+FLIP_COLUMNS = 7
 
 _ASSET_STATE = np.dtype(
     [
@@ -75,6 +77,8 @@ _ASSET_STATE = np.dtype(
         ("waiting_tasks", "i8"),  # A bit for each task of its phase.
         ("is_stopped", "i8"),
         ("reasons_down", "i8"),  # Its status, a stop, or both.
+        ("has_failed", "i8"),  # The sum of its flips in `FLIP_FAILED`.
+        ("is_unplanned", "i8"),  # The same for `FLIP_UNPLANNED`.
         ("is_covered", "i8"),  # Whether a test can reveal its hidden failure.
         ("stopped_until", "f8"),
         ("stop_limit", "f8"),  # The latest end of the task that is about to begin.
