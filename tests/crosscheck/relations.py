@@ -14,8 +14,8 @@ from crosscheck.reference.changes import BY_ASSET, ChangedPlant, spelt_out
 from crosscheck.reference.demand import cycles_of, in_long_form, mean_demand
 from crosscheck.reference.quantities import days, days_in, flow, is_prior, listed, volume
 from crosscheck.reference.tasks import AS_GOOD_AS_NEW, tasks_of
-from crosscheck.strategy.tasks import has_terms
 from crosscheck.strategy.dependence import can_join_a_group, free_components
+from crosscheck.strategy.tasks import has_terms
 
 TIME_KEYS = ("scale", "value", "resistance")
 NEW_NAMES = {

@@ -7,11 +7,17 @@ import pytest
 
 from crosscheck.comparison import judged, of_a_relation
 from crosscheck.reference.changes import ChangedPlant
-from crosscheck.relations import OF_A_PLANT, OF_A_SCENARIO, WITH_FURTHER_KEYS, relations_for
+from crosscheck.relations import (
+    OF_A_PLANT,
+    OF_A_SCENARIO,
+    SHORT_FORMS,
+    WITH_FURTHER_KEYS,
+    relations_for,
+)
 from crosscheck.strategy import sample
 
 SEED = 2
-RELATIONS = OF_A_PLANT + OF_A_SCENARIO + WITH_FURTHER_KEYS
+RELATIONS = OF_A_PLANT + OF_A_SCENARIO + WITH_FURTHER_KEYS + SHORT_FORMS
 PLANTS_PER_RELATION = 2
 PLANTS = [plant for plant in sample(400, SEED) if len(ChangedPlant(plant).owner) <= 3]
 

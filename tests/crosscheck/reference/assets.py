@@ -118,6 +118,8 @@ class Asset:
         """An overhaul or a replacement takes the place of what falls due with it."""
         self.agenda.cancel(self.pending_event)
         day = self.agenda.now + wait
+        if self.rules.tasks:
+            self.history.tasks[self.name].put_renewals_first(day)
         if not (self.planned_days and round(day, 7) in self.planned_days):
             self.pending_event = self.agenda.add(day, OWN_EVENT, action, self.place)
 

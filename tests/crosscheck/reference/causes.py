@@ -57,9 +57,18 @@ def marked_spells(history, causes, rng):
     return [spell for spell in failures if rng.random() < beta.get(spell.asset, 0)]
 
 
+def outside_stops(spells, history):
+    """A stop is planned work even if the asset has failed, and so has no common cause."""
+    return [
+        Spell(*span, *spell[2:])
+        for spell in spells
+        for span in overlap([spell[:2]], complement(history.stopped[spell.asset]))
+    ]
+
+
 def as_in_the_curves(histories, causes, rng):
     """Yield, for each history, spells with the right joint chances at every moment."""
-    marked = [marked_spells(history, causes, rng) for history in histories]
+    marked = [outside_stops(marked_spells(history, causes, rng), history) for history in histories]
     for first in range(len(histories)):
         order = [(first + step) % len(histories) for step in range(len(histories))]
         spells, unfilled = [], ALWAYS

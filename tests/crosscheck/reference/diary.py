@@ -1,4 +1,4 @@
-"""The days on which tasks fall due, and those of each asset's own inspections, which no failure can move."""
+"""The days of tasks and of each asset's own inspections, which no failure can move."""
 
 import math
 from itertools import pairwise

@@ -254,7 +254,7 @@ class Group(Alone):
             if asset.name in trigger.members and trigger.mode in events
         ]
         for name in (name for trigger in triggers for name in trigger.induces):
-            if self.assets[name].is_available:
+            if self.assets[name].is_up:
                 self.assets[name].fail_by("induced")
                 self.settle()
         if periods := [
@@ -278,7 +278,7 @@ class Group(Alone):
         duration = self.couplings.duration.draw_residual(0, self.rng)
         for name, treatment in self.couplings.treatments.items():
             is_due = self.periods_done // treatment.periods > before // treatment.periods
-            if is_due and self.assets[name].is_available:
+            if is_due and self.assets[name].is_up:
                 self.treat(self.assets[name], treatment.action, duration)
         self.settle()
 

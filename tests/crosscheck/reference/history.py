@@ -12,6 +12,7 @@ from crosscheck.reference.quantities import MOMENT, YEAR
 from crosscheck.reference.rules import Rules, Work
 from crosscheck.reference.stops import TaskList
 from crosscheck.reference.structure import UP
+from crosscheck.reference.tasks import in_order_of_turns, tasks_of
 from crosscheck.reference.terms import terms_of
 
 
@@ -56,6 +57,7 @@ class History:
         self.agenda = Agenda(round(drawn.years.horizon, 7))
         self.assets = {}
         self.spells = []
+        self.stopped = defaultdict(list)
         self.inspections = defaultdict(list)
         self.surely_down = defaultdict(list)
         for terms in filter(None, self.terms.values()):
@@ -86,8 +88,8 @@ class History:
     def prepare(self, asset):
         """Enter an asset's planned work in the agenda, and return how its past leaves it."""
         diary, rules = self.drawn.diaries[asset.name], asset.rules
-        for name, due_days in diary.turns.items():
-            self.tasks[asset.name].plan(rules.tasks[name], due_days)
+        for name in in_order_of_turns(tasks_of(rules.keys)):
+            self.tasks[asset.name].plan(rules.tasks[name], diary.turns[name])
         for day, name, distribution in self.drawn.replacements:
             if name == asset.name:
                 asset.plan(

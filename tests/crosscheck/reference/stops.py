@@ -11,6 +11,8 @@ class TaskList:
         self.agenda = asset.agenda
         self.history = asset.history
         self.waiting = []
+        self.renewals_due = {}
+        """By day, the entries in the agenda of the renewals that may have to wait."""
         self.stops = {}
         """By name, the beginning of each stop under way, and its end in the agenda."""
 
@@ -19,7 +21,18 @@ class TaskList:
             if task.work.renews and not task.waits_for:
                 self.asset.plan(day, OVERHAUL, task.work)
             else:
-                self.agenda.add(day, OVERHAUL, lambda: self.fall_due(task), self.asset.place)
+                entry = self.agenda.add(
+                    day, OVERHAUL, lambda: self.fall_due(task), self.asset.place
+                )
+                if entry and task.work.renews:
+                    self.renewals_due.setdefault(round(day, 7), []).append(entry)
+
+    def put_renewals_first(self, day):
+        """Unless it must wait, a renewal takes the place of the asset's own event on its day."""
+        for entry in self.renewals_due.pop(round(day, 7), ()):
+            if (action := entry[-1]) and day > self.agenda.now:
+                self.agenda.cancel(entry)
+                self.agenda.add(day, OWN_EVENT, action, self.asset.place)
 
     def fall_due(self, task):
         self.end_stop(task.work.part)
@@ -67,6 +80,7 @@ class TaskList:
         began, end = self.stops.pop(name)
         self.agenda.cancel(end)
         self.history.spells.append(Spell(began, now, asset.name, DOWN))
+        self.history.stopped[asset.name].append((began, now))
         asset.set_stopped(bool(self.stops))
         task = asset.rules.tasks[name]
         if not task.waits_for:

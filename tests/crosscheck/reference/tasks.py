@@ -1,6 +1,7 @@
 """A component's planned tasks in their long form, and the seasons that move their turns."""
 
 import calendar
+import math
 
 from crosscheck.reference.quantities import MOMENT, MONTH, YEAR, day_of_year, days, listed
 
@@ -20,6 +21,16 @@ def tasks_of(component):
 
 def renews(task):
     return task["effect"] == AS_GOOD_AS_NEW
+
+
+def in_order_of_turns(tasks):
+    """Name the tasks as they go at one moment: first those that renew, the rarest last."""
+
+    def period(name):
+        return days(tasks[name]["every"]) if "every" in tasks[name] else math.inf
+
+    renewals = sorted((name for name in tasks if renews(tasks[name])), key=period)
+    return [*renewals, *(name for name in tasks if name not in renewals)]
 
 
 def prices_of(component):
