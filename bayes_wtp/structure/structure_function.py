@@ -91,6 +91,7 @@ class StructureFunction:
         mean, peak = demand_levels(plant) if plant.demand else (0.0, 0.0)
         self.demand = rounded_flow(ceiling or peak) if plant.demand else 0.0
         self._exact_up_to = rounded_flow(exact_up_to or peak)
+
         self.shock_variables = self._find_shock_variables()
         self.worse_states = self._find_worse_states()
         self.build_order = list(graphlib.TopologicalSorter(self.dependencies).static_order())

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers.plants import YEAR, around, constant, exponential, fit, hours, run, single
+from helpers.supply import share_of_time_dry, source, supply
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,23 +16,6 @@ from bayes_wtp.system.supply.service import ServiceSimulator
 
 HOURS = YEAR * 24
 NEVER_FAILS = constant(1e12, "1 h")
-
-
-def source(capacity=1100, repair=10, **more):
-    return constant(500 / 24, exponential(repair, "hours"), capacity=capacity, **more)
-
-
-def supply(result, measure, column="mean"):
-    return result.supply().query("measure == @measure")[column].to_numpy()
-
-
-def share_of_time_dry(capacity, volume, repair=10.0, up=500.0, demand=1000.0):
-    """The two-state fluid queue, in the long run."""
-    filling, failing, mending = capacity - demand, 1 / up, 1 / repair
-    decay = mending / demand - failing / filling
-    load = failing * demand / (mending * filling)
-    beyond = np.exp(-decay * volume)
-    return failing / (failing + mending) * (1 - load) * beyond / (1 - load * beyond)
 
 
 @pytest.mark.parametrize(("capacity", "expected"), [(1100, 57.016), (1500, 52.810)])
@@ -142,3 +126,25 @@ def test_skipping_to_the_baseline_loses_nothing(simulator, outages):
     intervals = DownIntervals(zeros, variable, began, began + length, zeros, zeros)
     _, slot_by_slot = simulator.trace(intervals, 0)
     np.testing.assert_allclose(skipping, slot_by_slot.measures, atol=1e-5)
+
+
+def test_a_rare_outage_that_outlasts_a_reservoir_is_resolved_or_blank():
+    unit = constant(YEAR, exponential(2, "hours"))
+    rare = bw.outages(
+        single(unit, "2 years", reservoir=f"{2 * np.log(1000)} hours"), progress=False
+    )
+    dry = rare.query("measure == 'reservoir_runs_dry'")
+    assert (dry["mc_error"] < 0.11 * 1e-3).all()
+    assert (abs(dry["mean"] - 1e-3) < 4 * dry["mc_error"]).all()
+    never = bw.outages(single(unit, "2 years", reservoir="9 days"), histories=500, progress=False)
+    assert never.query("measure == 'reservoir_runs_dry'")["mean"].isna().all()
+
+
+def test_a_stored_forecast_keeps_what_the_tank_left_short(tmp_path):
+    keys = {"demand": 1000, "storage": {"volume": 12_000}, "connections": 20}
+    plant = single(source(overhaul={"every": "1 year", "duration": "1 day"}), "2 years", **keys)
+    result = run(plant, tolerance=0.1)
+    result.save(tmp_path / "forecast.nc")
+    stored = bw.Forecast.load(tmp_path / "forecast.nc")
+    assert stored.supply().equals(result.supply())
+    assert stored.downtime_by_cause().equals(result.downtime_by_cause())

@@ -49,6 +49,13 @@ class SourceCurves:
     cells: Cells
     year_starts: IntArray
     """The first cell of each year."""
+    share_counted: FloatArray | None = None
+    """By draw and cell, the share of the time that `hours_by_year` counts. By default, all."""
+
+    def take(self, draws: slice) -> SourceCurves:
+        """Keep the curves of some draws."""
+        share = None if self.share_counted is None else self.share_counted[draws]
+        return replace(self, values=self.values[:, draws], share_counted=share)
 
     @property
     def times(self) -> FloatArray:
@@ -58,6 +65,8 @@ class SourceCurves:
     def hours_by_year(self, curve: FloatArray) -> FloatArray:
         """Integrate an unavailability, whose last axis is the times, to hours down by year."""
         hours_by_cell = curve[..., len(self.days) :] * (self.cells.widths * HOURS_A_DAY)
+        if self.share_counted is not None:
+            hours_by_cell = hours_by_cell * self.share_counted
         return np.add.reduceat(hours_by_cell, self.year_starts, axis=-1)
 
     def on_days(self, curve: FloatArray) -> FloatArray:
@@ -318,13 +327,9 @@ class Chunk:
         if not model.splits_downtime:
             return np.zeros((0, len(self.draws), self._year_count))
         in_cells = curves.values[..., len(self.days) :]
-        planned = replace(curves, values=model.only_planned(in_cells), days=np.empty(0))
-        hours = self.combine(model, planned).hours_down
-        if model.may_be_too_small:
-            # A demand above all the capacity is no result of planned work.
-            all_up = replace(planned, values=model.only_absent(in_cells.shape, curves.cells))
-            hours = np.maximum(hours - self.combine(model, all_up).hours_down, 0)
-        return hours[: len(model.curve_names)]
+        planned = model.planned_curves(in_cells, self.draws, curves.cells)
+        without_days = replace(curves, days=np.empty(0))
+        return np.stack([without_days.hours_by_year(curve) for curve in planned])
 
     def _draws_that_fit(self, cells: int) -> float:
         """Return how many draws fit in a chunk's memory, on a mesh of so many cells."""

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from crosscheck.reference.quantities import MOMENT, YEAR, day_of, days, is_date
-from crosscheck.reference.tasks import in_its_season, renews, tasks_of
+from crosscheck.reference.tasks import NEVER, in_its_season, renews, tasks_of
 
 THREE_MONTHS = YEAR / 4
 
@@ -126,6 +126,8 @@ def turns_of(changed, name, task, asset):
         stated = task["date"].get(asset) if isinstance(task["date"], dict) else task["date"]
         due_days = [day_of(stated, plant)] if stated else []
         return [day for day in due_days if day >= changed.bought.get(asset, 0.0)]
+    if task["every"] == NEVER:
+        return []
     every, due_days = days(task["every"]), []
     lives = lives_of(changed, name, task, keys)[asset]
     for (_, turn), (ends, _) in pairwise([*lives, (horizon, None)]):

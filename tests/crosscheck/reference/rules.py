@@ -48,12 +48,20 @@ class Rules:
         self.work |= {name: task.work for name, task in self.tasks.items()}
         self.coverage = share(keys["hidden"].get("coverage", 1)) if "hidden" in keys else None
 
+    def duration_of(self, part, stated):
+        """Planned work has its own distribution, or names other work whose one it shares."""
+        if not (isinstance(stated, str) and stated[0].isalpha()):
+            return self.distribution(part, stated)
+        if stated in self.work:
+            return self.work[stated].distribution
+        others = {name: task["duration"] for name, task in tasks_of(self.keys).items()}
+        others |= {"replacement": self.keys.get("replacement")} | self.keys.get("repairs", {})
+        is_repair = stated in self.keys.get("repairs", ())
+        return self.distribution(stated, others.get(stated) or self.keys[stated], is_repair)
+
     def task(self, name, stated):
         duration, efficiency = stated["duration"], 0.0
-        if isinstance(duration, str) and duration in self.work:
-            distribution = self.work[duration].distribution
-        else:
-            distribution = self.distribution(name, duration)
+        distribution = self.duration_of(name, duration)
         if not (renews(stated) or stated["effect"] == "none"):
             part = self.component, f"{name} effect"
             efficiency = self.draw.number(stated["effect"], *part, domain="fraction")
@@ -98,8 +106,10 @@ class Rules:
             self.modes.append((self.distribution(name, mode[time_up]), repair))
         self.replace_at = days(keys["replace_at"]) if "replace_at" in keys else math.inf
         if "replace_at" in keys:
-            part = "replacement" if "replacement" in keys else "repair"
-            distribution = self.distribution(part, keys[part], is_repair=part == "repair")
+            if "replacement" in keys:
+                distribution = self.duration_of("replacement", keys["replacement"])
+            else:
+                distribution = self.distribution("repair", keys["repair"], is_repair=True)
             self.work["replacement"] = Work(
                 "replacement", distribution, ("replacement",), renews=True
             )

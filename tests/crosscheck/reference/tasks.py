@@ -6,6 +6,7 @@ import math
 from crosscheck.reference.quantities import MOMENT, MONTH, YEAR, day_of_year, days, listed
 
 AS_GOOD_AS_NEW = "as_good_as_new"
+NEVER = "never"
 
 
 def tasks_of(component):
@@ -27,7 +28,7 @@ def in_order_of_turns(tasks):
     """Name the tasks as they go at one moment: first those that renew, the rarest last."""
 
     def period(name):
-        return days(tasks[name]["every"]) if "every" in tasks[name] else math.inf
+        return math.inf if (every := tasks[name].get("every", NEVER)) == NEVER else days(every)
 
     renewals = sorted((name for name in tasks if renews(tasks[name])), key=period)
     return [*renewals, *(name for name in tasks if name not in renewals)]

@@ -224,6 +224,8 @@ def choices(dice, keys):
             policies += ["condition_based"] * 2
     elif "repair_effect" not in keys and keys.get("failures", {}).get("process") != "constant":
         policies += ["failure_rate_limit"]
+    if "hidden" in keys:
+        policies = ["periodic_overhaul", "block_replacement", "proof_test", "proof_test"]
     allowed = {
         "policies": ["run_to_failure", dice.pick(*policies)],
         "duration": dice.distribution(2, 8),
