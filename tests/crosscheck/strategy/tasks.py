@@ -36,7 +36,11 @@ def can_be_renewed_in_part(keys):
 
 
 def can_be_hidden(keys):
-    return not ({"inspection", "replace_at"} & set(keys) or has_terms(keys))
+    policies = keys.get("choices", {}).get("policies", ())
+    sees_failures = any(
+        policy.startswith(("age_", "condition_", "failure_")) for policy in policies
+    )
+    return not ({"inspection", "replace_at"} & set(keys) or sees_failures or has_terms(keys))
 
 
 def repairs_in_use(keys):
