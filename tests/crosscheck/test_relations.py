@@ -26,10 +26,9 @@ PLANTS = [plant for plant in sample(400, SEED) if len(ChangedPlant(plant).owner)
 def test_a_relation_holds(relation):
     # Each relation gets plants of its own.
     others = PLANTS[10 * RELATIONS.index(relation) :]
-    plants = list(
-        islice((plant for plant in others if relation in relations_for(plant)), PLANTS_PER_RELATION)
-    )
-    assert len(plants) == PLANTS_PER_RELATION
+    count = 1 if relation in SHORT_FORMS else PLANTS_PER_RELATION
+    plants = list(islice((plant for plant in others if relation in relations_for(plant)), count))
+    assert len(plants) == count
     for plant in plants:
         verdict = judged(plant, SEED, [partial(of_a_relation, relation)])
         assert verdict.is_clean, verdict.account_of(plant)

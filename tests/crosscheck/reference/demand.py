@@ -1,7 +1,9 @@
 """The demand from hour to hour, by the calendar."""
 
 import datetime as dt
+import json
 import math
+from functools import cache
 
 from crosscheck.reference.quantities import YEAR, date, flow
 
@@ -38,7 +40,12 @@ def demand_steps(plant, until):
 
 def mean_demand(plant):
     """Return the mean of the first year."""
-    steps = demand_steps(plant, YEAR)
+    return mean_of(json.dumps({key: plant[key] for key in ("demand", "start") if key in plant}, default=str))
+
+
+@cache
+def mean_of(keys_as_json):
+    steps = demand_steps(json.loads(keys_as_json), YEAR)
     ends = [*(day for day, _ in steps[1:]), YEAR]
     return sum((end - day) * value for (day, value), end in zip(steps, ends, strict=True)) / YEAR
 
