@@ -123,3 +123,22 @@ def test_a_plan_with_a_tank_is_a_plant_file(tmp_path):
 def test_tanks_that_nothing_could_pay_for_are_named():
     with pytest.warns(bw.InputWarning, match="The tanks are left out"):
         bw.optimise(station(None, TANKS, economics={"downtime": 1000}), progress=False)
+
+
+def test_a_policy_over_the_horizon_is_costed_apart_from_the_tank():
+    """At a constant rate, one failure in 100 days costs 1,000 each time."""
+    pump = {
+        "model": "nhpp",
+        "capacity": 100,
+        "failures": {"process": "constant", "time_unit": "days", "scale": 100},
+        "repair": "1 day",
+        "clock": "calendar",
+        "costs": {"failure": 1000, "overhaul": 500},
+        "choices": {"policies": ["run_to_failure"]},
+        "maintenance": {"name": "flush", "date": "100 days", "duration": "1 hour", "cost": 0},
+    }
+    plant = bw.Plant(
+        horizon="1 year", components={"pump": pump}, demand=80, storage={"volume": 500}
+    )
+    policies = bw.optimise(plant, tolerance=0.1, progress=False).policies
+    assert policies["cost_per_year"].to_numpy() == pytest.approx(1000 * 365.25 / 101, rel=0.01)

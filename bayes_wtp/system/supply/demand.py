@@ -74,6 +74,9 @@ def growth_rates(context: AnalysisContext) -> FloatArray:
 
 def tank_volumes(variant: PlantVariant) -> dict[float, float]:
     """Return the volume from each day on which it changes, the first of which is day 0."""
+    if not variant.plant.demand:
+        # A component that is forecast alone has left the plant's tank behind with its demand.
+        return {0.0: 0.0}
     volumes = {0.0: volume_before_change(variant, 0)}
     for change in sorted(variant.changes, key=lambda change: change.after):
         if change.storage:

@@ -40,7 +40,9 @@ def demand_steps(plant, until):
 
 def mean_demand(plant):
     """Return the mean of the first year."""
-    return mean_of(json.dumps({key: plant[key] for key in ("demand", "start") if key in plant}, default=str))
+    return mean_of(
+        json.dumps({key: plant[key] for key in ("demand", "start") if key in plant}, default=str)
+    )
 
 
 @cache

@@ -65,11 +65,6 @@ def day_of(moment, plant):
     return (date(moment) - date(plant["start"])).days if is_date(moment) else days(moment)
 
 
-def day_of_year(plant):
-    """Return the days from 1 January to the start."""
-    return date(plant["start"]).timetuple().tm_yday - 1 if "start" in plant else 0
-
-
 def listed(stated):
     """Return a key that takes one entry or a list as a list."""
     if stated is None:

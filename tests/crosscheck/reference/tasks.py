@@ -3,7 +3,7 @@
 import calendar
 import math
 
-from crosscheck.reference.quantities import MOMENT, MONTH, YEAR, day_of_year, days, listed
+from crosscheck.reference.quantities import MOMENT, MONTH, YEAR, date, days, listed
 
 AS_GOOD_AS_NEW = "as_good_as_new"
 NEVER = "never"
@@ -44,13 +44,17 @@ def month_number(month):
     return month if isinstance(month, int) else list(calendar.month_abbr).index(month[:3])
 
 
+def days_since_1970(plant):
+    return (date(plant.get("start", "1970-01-01")) - date("1970-01-01")).days
+
+
 def in_its_season(due, task, assets, plant):
     """Return the day of a turn that is due on a day, or None if it is left out."""
     if "season" not in task:
         return due
     first, last = (month_number(task["season"][key]) for key in ("from", "to"))
     length = MONTH * ((last - first) % 12 + 1)
-    since_close = (day_of_year(plant) + due - MONTH * last + MOMENT) % YEAR - MOMENT
+    since_close = (days_since_1970(plant) + due - MONTH * last + MOMENT) % YEAR - MOMENT
     until_opening = YEAR - length - since_close
     if days(task["every"]) < YEAR - MOMENT:
         return due if until_opening < MOMENT else None

@@ -2,7 +2,7 @@
 
 import math
 
-from crosscheck.reference.quantities import MONTH, YEAR, day_of_year, days
+from crosscheck.reference.quantities import MONTH, YEAR, date, days
 
 
 def lognormal_factor(variation, score):
@@ -15,7 +15,7 @@ class CalendarTerms:
     """The season and the drift belong to a draw, and the shocks to one history."""
 
     def __init__(self, process, plant, draw, component):
-        start = day_of_year(plant)
+        start = date(plant["start"]).timetuple().tm_yday - 1 if "start" in plant else 0
         self.offset = start
         self.rng = draw.rng
         months = range(int((start + days(plant["horizon"])) / MONTH) + 2)
