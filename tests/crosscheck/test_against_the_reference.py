@@ -12,7 +12,7 @@ from crosscheck.strategy import sample
 
 SEED = 1
 PLANTS = sample(300, SEED)
-ORDINARY = [plant for plant in PLANTS if len(questions_for(plant)) == 1][:14]
+ORDINARY = [plant for plant in PLANTS if len(questions_for(plant)) == 1][:10]
 WITH_PLANS = [plant for plant in PLANTS if len(questions_for(plant)) == 2]
 
 

@@ -233,6 +233,8 @@ class Simulation:
                 )
         for delivery in self.changed.deliveries:
             year = self.years.holding(delivery.day) + 1
+            if delivery.tank:
+                yield ("interventions", "system", "storage", year), 1.0, 1.0
             if delivery.investment is not None:
                 yield ("interventions", "system", "investment", year), 1.0, 1.0
                 continue
