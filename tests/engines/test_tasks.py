@@ -71,7 +71,8 @@ def test_filters_that_take_turns_to_backwash(duration):
     assert hours(result, "unit")[1] == pytest.approx(HOURS * (down + up * washing), rel=0.003)
     assert events(result, "backwash") == 1460
     assert by_cause(result)["planned"][1] < 1e-6
-    assert by_cause(result, "unit")["unplanned"][1] == pytest.approx(HOURS * down, rel=EXACT)
+    unplanned = HOURS * down * (1 - washing)
+    assert by_cause(result, "unit")["unplanned"][1] == pytest.approx(unplanned, rel=EXACT)
     # The curve has the average, though every week's point falls on the start of a backwash.
     # An interval of the mesh, of a week or more, may hold one turn more or less than its share.
     np.testing.assert_allclose(curve(result)[1][30:], expected, rtol=1 / 14)
