@@ -211,7 +211,9 @@ class Chunk:
                 values[row] = curve[:, columns] if is_cut else curve
                 row += 1
             stops = self.sources[source].stops(self.grid.horizon)
-            cells.add_stops(values[first_row], stops, self.days)
+            failure_row = self.sources[source].row_after_failures
+            after_failures = None if failure_row is None else values[first_row + failure_row]
+            cells.add_stops(values[first_row], stops, self.days, after_failures)
             events.append(solution.events)
             failures.append(solution.failures)
             errors[source] = solution.discretisation_error

@@ -7,7 +7,8 @@ from scipy import special
 
 from crosscheck.reference.distributions import distribution_of
 from crosscheck.reference.priors import normal_score
-from crosscheck.reference.quantities import days, is_prior, share
+from crosscheck.reference.quantities import days, is_prior, listed, share
+from crosscheck.reference.tasks import renews, tasks_of
 
 
 class Work(NamedTuple):
@@ -23,6 +24,13 @@ class Work(NamedTuple):
     """The state of an `smp` asset afterwards, or states with their chances."""
 
 
+class Task(NamedTuple):
+    work: Work
+    efficiency: float
+    """The share of the virtual age that a stop takes off."""
+    waits_for: list
+
+
 class Rules:
     def __init__(self, component, keys, draw, like, stretches=()):
         """`like` is the asset whose parameters these are, where assets differ."""
@@ -34,11 +42,31 @@ class Rules:
         self.model = keys["model"]
         self.work = {}
         self.ages_while_down = keys.get("clock") == "calendar"
-        if "overhaul" in keys:
-            distribution = self.distribution("overhaul", keys["overhaul"]["duration"])
-            self.work["overhaul"] = Work("overhaul", distribution, ("overhaul",), renews=True)
         readers = {"smp": self.read_states, "average": self.read_average}
         readers.get(self.model, self.read_modes)()
+        self.tasks = {name: self.task(name, stated) for name, stated in tasks_of(keys).items()}
+        self.work |= {name: task.work for name, task in self.tasks.items()}
+        self.coverage = share(keys["hidden"].get("coverage", 1)) if "hidden" in keys else None
+
+    def duration_of(self, part, stated):
+        """Planned work has its own distribution, or names other work whose one it shares."""
+        if not (isinstance(stated, str) and stated[0].isalpha()):
+            return self.distribution(part, stated)
+        if stated in self.work:
+            return self.work[stated].distribution
+        others = {name: task["duration"] for name, task in tasks_of(self.keys).items()}
+        others |= {"replacement": self.keys.get("replacement")} | self.keys.get("repairs", {})
+        is_repair = stated in self.keys.get("repairs", ())
+        return self.distribution(stated, others.get(stated) or self.keys[stated], is_repair)
+
+    def task(self, name, stated):
+        duration, efficiency = stated["duration"], 0.0
+        distribution = self.duration_of(name, duration)
+        if not (renews(stated) or stated["effect"] == "none"):
+            part = self.component, f"{name} effect"
+            efficiency = self.draw.number(stated["effect"], *part, domain="fraction")
+        work = Work(name, distribution, (name,), renews=renews(stated))
+        return Task(work, efficiency, listed(stated.get("waits_for")))
 
     def distribution(self, part, stated, is_repair=False):
         stretch = 1.0
@@ -78,8 +106,10 @@ class Rules:
             self.modes.append((self.distribution(name, mode[time_up]), repair))
         self.replace_at = days(keys["replace_at"]) if "replace_at" in keys else math.inf
         if "replace_at" in keys:
-            part = "replacement" if "replacement" in keys else "repair"
-            distribution = self.distribution(part, keys[part], is_repair=part == "repair")
+            if "replacement" in keys:
+                distribution = self.duration_of("replacement", keys["replacement"])
+            else:
+                distribution = self.distribution("repair", keys["repair"], is_repair=True)
             self.work["replacement"] = Work(
                 "replacement", distribution, ("replacement",), renews=True
             )
