@@ -17,7 +17,7 @@ from markupsafe import Markup
 
 from bayes_wtp._core import defaults
 from bayes_wtp._core.arrays import BoolArray, FloatArray
-from bayes_wtp._core.errors import check_range, comma_list, warn
+from bayes_wtp._core.errors import check_range, warn
 from bayes_wtp._core.parallel import worker_pool
 from bayes_wtp._core.summaries import credible_columns
 from bayes_wtp._core.units import HOURS_A_DAY, YEAR, duration_in_words
@@ -35,6 +35,7 @@ from bayes_wtp.presentation.html import (
 )
 from bayes_wtp.presentation.words import format_rare_probability
 from bayes_wtp.spec.plant import Plant
+from bayes_wtp.system.cautions import assumed_outage_lengths
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.options import Options
 from bayes_wtp.system.plant_histories import MAX_EVENTS_PER_BATCH
@@ -99,20 +100,9 @@ def outages(
         check_range("histories", histories, 100, 2_000_000)
     options = Options(seed=seed, probability=probability)
     context = AnalysisContext.of(plant, posterior, options, workers=workers, progress=progress)
-    if remark := _assumed_outage_lengths(context.plant):
+    if remark := assumed_outage_lengths(context.plant):
         warn(remark)
     return _outage_table(context, histories)
-
-
-def _assumed_outage_lengths(plant: Plant) -> str:
-    """Say where the length of an outage had to be assumed, if anywhere."""
-    names = [name for name, component in plant.components.items() if component.lacks_outage_length]
-    if not names:
-        return ""
-    return (
-        f"An outage of {comma_list(names)} is taken to last a day on average. Give it a "
-        "'repair_time' if it does not."
-    )
 
 
 def _outage_table(
@@ -221,7 +211,7 @@ def _section_pieces(plant: Plant, table: pd.DataFrame) -> list[Markup]:
     return [
         html_table(columns),
         footnote(note),
-        paragraph(_assumed_outage_lengths(plant), "caution"),
+        paragraph(assumed_outage_lengths(plant), "caution"),
     ]
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp._core.errors import InputError, Place, comma_list, warn
@@ -22,6 +23,8 @@ _HOURS_A_WEEK = 168
 _HOURS_OF_A_YEAR = range(364 * 24, 366 * 24 + 1, 24)
 _VALUE_HEADERS = ("flow", "demand", "load", "factor", "value")
 _TIME_HEADERS = ("time", "timestamp", "datetime", "date")
+_HOUR = r"^\s*(?P<hours>\d{1,4})(?:\.0+|:(?P<minutes>\d\d)(?::00)?)?\s*$"
+_UNEVEN = "this is not an hour after the row before. Give each hour in order."
 
 
 class DemandLevels(NamedTuple):
@@ -86,12 +89,27 @@ def _read_cycle(plant: PlantDescription, source: ProfileFile) -> FloatArray:
         source = source.model_copy(update={"columns": source.columns | {"flow": source.column}})
     value_headers = ("flow",) if "flow" in source.columns else _VALUE_HEADERS
     time_headers = ("time",) if "time" in source.columns else _TIME_HEADERS
-    columns = [
-        *(ColumnSpec(name, "number", required=False) for name in value_headers),
-        *(ColumnSpec(name, "moment", required=False) for name in time_headers),
-        ColumnSpec("hour", "number", required=False),
-    ]
-    table = read_table(source, columns, folder_of(plant), place, allow_ties=True, expect_dates=True)
+
+    def read(dates: str | None) -> RecordTable:
+        columns = [ColumnSpec(name, "number", required=False) for name in value_headers]
+        for name in ("hour", *time_headers):
+            kind: Literal["moment", "text"] = "moment" if name == dates else "text"
+            columns.append(ColumnSpec(name, kind, required=False, by_local_clock=True))
+        return read_table(
+            source, columns, folder_of(plant), place, allow_ties=True, expect_dates=True
+        )
+
+    # Only its cells tell whether a column called time holds dates, or times of day.
+    table = read(dates=None)
+    times = {
+        name: _hours_in(table.frame[name])
+        for name in ("hour", *time_headers)
+        if name in table.frame
+    }
+    dates = next((name for name, hours in times.items() if hours is None), None)
+    hours = next((hours for hours in times.values() if hours is not None), None)
+    if dates:
+        table = read(dates)
     found = [name for name in value_headers if name in table.frame]
     if len(found) != 1:
         raise InputError(
@@ -108,33 +126,43 @@ def _read_cycle(plant: PlantDescription, source: ProfileFile) -> FloatArray:
         )
     if not values.any():
         raise InputError("every demand is zero. Give some above it.", Place(table.source))
-    first_hour = _first_hour(table, [name for name in time_headers if name in table.frame])
-    if first_hour is None:
+    if dates:
+        return _placed_by_date(table, values, table.frame[dates], hours)
+    if hours is None:
         _warn_of_unread_columns(table, source, place)
         return values
-    return np.roll(values, _place_in_cycle(np.array([first_hour]), len(values))[0])
-
-
-def _first_hour(table: RecordTable, time_columns: list[str]) -> int | None:
-    """Return the hour of the first row, from 1970, if the rows are dated. Refuse uneven ones."""
-    frame = table.frame
-    is_dated = bool(time_columns and table.dated)
-    if is_dated:
-        hours = frame[time_columns[0]] * _HOURS_A_DAY
-        if "hour" in frame and not (frame[time_columns[0]] % 1).any():
-            hours = hours + frame["hour"] - frame["hour"].min()
-    elif "hour" in frame:
-        hours = frame["hour"]
-    else:
-        return None
     steps = hours.diff().fillna(1).round(3)
-    if is_dated:
-        # Clocks go forward and back once in a year.
-        is_uneven = ~steps.isin([0, 1, 2]) | ((steps != 1).cumsum() > 2) & (steps != 1)
-    else:
-        is_uneven = (steps != 1) & (steps != 1 - _HOURS_A_DAY)
-    table.refuse(is_uneven, "this is not an hour after the row before. Give each hour in order.")
-    return round(hours.iloc[0]) if is_dated else None
+    table.refuse((steps != 1) & (steps != 1 - _HOURS_A_DAY), _UNEVEN)
+    return np.roll(values, int(_hour_of_day(hours).iloc[0]))
+
+
+def _hours_in(cells: pd.Series) -> pd.Series | None:
+    """Return a column of hours or of times of day as hours, or None if it holds anything else."""
+    parts = cells.astype(str).str.extract(_HOUR).astype(float)
+    hours: pd.Series = parts["hours"] + parts["minutes"].fillna(0) / 60
+    return None if hours.isna().any() else hours
+
+
+def _hour_of_day(hours: pd.Series) -> pd.Series:
+    """Count from 0, even if the column counts from 1."""
+    return (hours - (1 <= hours.min() < 2)) % _HOURS_A_DAY
+
+
+def _placed_by_date(
+    table: RecordTable, values: FloatArray, days: pd.Series, hours_of_day: pd.Series | None
+) -> FloatArray:
+    """Give each hour of the cycle the value of its row. One that no row has keeps the last."""
+    hours = days * _HOURS_A_DAY
+    if hours_of_day is not None and not (days % 1).any():
+        hours = hours + _hour_of_day(hours_of_day)
+    steps = hours.diff().fillna(1).round(3)
+    # Clocks go forward and back once in a year.
+    is_clock_change = steps.isin([0, 2]) & ((steps != 1).cumsum() <= 2)
+    table.refuse((steps != 1) & ~is_clock_change, _UNEVEN)
+    cycle = np.full(len(values), np.nan)
+    # A time that was stored as a fraction of a day can lie just before its hour.
+    cycle[_place_in_cycle(np.floor(hours.to_numpy() + 1e-3).astype(int), len(values))] = values
+    return pd.Series(cycle).ffill().bfill().to_numpy()
 
 
 def _warn_of_unread_columns(table: RecordTable, source: ProfileFile, place: Place) -> None:

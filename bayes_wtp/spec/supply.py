@@ -10,6 +10,7 @@ from pydantic import Field, PlainSerializer, PrivateAttr, model_validator
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.units import Duration
 from bayes_wtp._core.validation import (
+    ChangeableSpec,
     Spec,
     SpecError,
     as_list,
@@ -134,7 +135,7 @@ AnyDemand = Annotated[
 """A `Demand`, or None where the key is left out."""
 
 
-class Tank(Spec):
+class Tank(ChangeableSpec):
     """Storage that a change brings, or that a plan may."""
 
     volume: AnyVolume

@@ -24,12 +24,25 @@ _MAX_DOWNTIME_RATIO = 3
 def cautions_on(plant: Plant, data: xr.Dataset) -> list[str]:
     """Return what a reader of a plant's yearly results should know."""
     hours_down = data["hours_down"].sum(["draw", "year"]).to_series()
-    return [
+    cautions = [
         *_blocks_never_seen_down(plant, hours_down),
         *duty_shortfall_warnings(plant),
         *_unresolved_shortage(data),
+        *([assumed_outage_lengths(plant)] if RUNS_DRY in data else []),
         *_dissimilar_cause_members(plant, hours_down),
     ]
+    return [caution for caution in cautions if caution]
+
+
+def assumed_outage_lengths(plant: Plant) -> str:
+    """Say where the length of an outage had to be assumed, if anywhere."""
+    names = [name for name, component in plant.components.items() if component.lacks_outage_length]
+    if not names:
+        return ""
+    return (
+        f"An outage of {comma_list(names)} is taken to last a day on average. Give it a "
+        "'repair_time' if it does not."
+    )
 
 
 def _blocks_never_seen_down(plant: Plant, hours_down: pd.Series) -> Iterator[str]:

@@ -37,6 +37,8 @@ class ColumnSpec:
     """Whether it may be open: a moment that is a placeholder, or a duration that is infinite."""
     start: str | None = None
     """The column of the moment that this one follows."""
+    by_local_clock: bool = False
+    """Whether a moment is wanted as the clocks show it, summer time included."""
     may_be_year: bool = False
     """Whether a year alone may stand for a date, and a placeholder for an unknown one."""
 

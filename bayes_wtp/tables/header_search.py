@@ -66,7 +66,7 @@ def find_header(
         if complete:
             break
     if not tried:
-        names = comma_list(column.name for column in columns if column.required)
+        names = comma_list(column.name for column in columns if column.required) or columns[0].name
         message = f"there is nothing in it. It needs a header with: {names}."
         raise InputError(message, Place(candidates[0].source))
     if not complete and wide_assets and not stated:

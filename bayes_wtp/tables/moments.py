@@ -89,7 +89,10 @@ class MomentReader:
         for spec in starts_first:
             column = parsed[spec.name]
             start = days.get(spec.start or "")
-            dates = self._on_one_clock(column, list(parsed.values()), start)
+            if spec.by_local_clock:
+                dates = self._on_local_clock(column)
+            else:
+                dates = self._on_one_clock(column, list(parsed.values()), start)
             if start is not None:
                 # An end that was never filled in is second 0 of Unix time.
                 is_unset = (column.local_seconds == 0) & (start > 0)
@@ -224,6 +227,18 @@ class MomentReader:
             offset=np.where(np.isnan(offset), dates.offset, offset),
             has_time=dates.has_time | (times.has_time & dates.is_date),
         )
+
+    def _on_local_clock(self, column: _Column) -> FloatArray:
+        """Return a column's dates in days: as written or, given a `time_zone`, as it shows them."""
+        time_zone = self.source.time_zone
+        if not time_zone:
+            if (column.offset[column.raw.is_used] == 0).all():
+                remedy = "If the clocks differ, name their zone, as in time_zone: Europe/Amsterdam."
+                column.raw.warn(column.is_date, f"is in UTC, and is taken as local time. {remedy}")
+            return column.local_seconds / SECONDS_A_DAY
+        utc = column.local_seconds - column.offset
+        local = np.where(np.isnan(utc), column.local_seconds, zones.local_seconds(utc, time_zone))
+        return local / SECONDS_A_DAY
 
     def _on_one_clock(
         self, column: _Column, all_columns: Sequence[_Column], start: FloatArray | None

@@ -56,6 +56,13 @@ def standard_offset(time_zone: str | None) -> float:
     return min(_abbreviations(time_zone).values()) if time_zone else 0.0
 
 
+def local_seconds(utc_seconds: FloatArray, time_zone: str) -> FloatArray:
+    """Return what the clocks of a zone show at some moments."""
+    utc = pd.to_datetime(utc_seconds, unit="s", utc=True)
+    local = utc.tz_convert(ZoneInfo(time_zone)).tz_localize(None)
+    return np.asarray((local - pd.Timestamp(0)).total_seconds(), float)
+
+
 def local_offsets(local_seconds: FloatArray, time_zone: str) -> tuple[FloatArray, FloatArray]:
     """Return the offsets of local times. The hour that comes twice in autumn has two."""
     whole_seconds = np.floor(np.nan_to_num(local_seconds))

@@ -142,3 +142,9 @@ def test_a_policy_over_the_horizon_is_costed_apart_from_the_tank():
     )
     policies = bw.optimise(plant, tolerance=0.1, progress=False).policies
     assert policies["cost_per_year"].to_numpy() == pytest.approx(1000 * 365.25 / 101, rel=0.01)
+
+
+def test_tanks_that_a_decided_one_rules_out_are_named():
+    plant = station(None, TANKS, changes={"storage": tank(13_000, 1)})
+    with pytest.warns(bw.InputWarning, match="a change has settled the tank"):
+        bw.optimise(plant, tolerance=0.3, progress=False)

@@ -41,6 +41,11 @@ MISTAKES = [
     (DEMAND + "target: {hours_short: 1, hours: 2}\n", "either"),
     ("economics: {volume_short: 3}\n", "about the water delivered"),
     ("scenarios: {tank: {storage: {volume: 5 m3}}}\n", "needs flows"),
+    (
+        DEMAND + "changes: {storage: {volume: 2 Ml}, after: 2 years}\n"
+        "scenarios: {now: {storage: {volume: 6 Ml}}}\n",
+        "brings its tank later",
+    ),
     (task("every: 1 year, date: 2 years"), "either 'every'"),
     (task("every: 30 minutes"), "lasts until the next"),
     (task("every: 1 year, effect: 130%"), "0 to 1|between"),

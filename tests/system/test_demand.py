@@ -8,6 +8,7 @@ from helpers.supply import supply
 from scipy import stats
 
 import bayes_wtp as bw
+from bayes_wtp.records.demand import hourly_demand
 
 HOURS = YEAR * 24
 # As count, capacity and availability.
@@ -169,3 +170,25 @@ def test_bands_of_demand_stand_for_many_flows():
     found = measures.query("item == 'unit_1' and measure == 'birnbaum'")["mean"].item()
     # A band's mean demand is up to half of a band from each of its own.
     assert found == pytest.approx(birnbaum, rel=0.3)
+
+
+CLOCK = pd.date_range("2022-07-01 06:00", periods=8760, freq="h", tz="Europe/London")
+
+
+@pytest.mark.parametrize(
+    ("rows", "times", "keys"),
+    [
+        (24, {"hour": CLOCK.hour}, {}),
+        (24, {"hour": CLOCK.hour + 1}, {}),
+        (24, {"time": CLOCK.strftime("%H:%M")}, {}),
+        (168, {"date": CLOCK.strftime("%Y-%m-%d"), "time": CLOCK.strftime("%H:%M")}, {}),
+        (168, {"time": CLOCK.strftime("%Y-%m-%dT%H:30:00+10:00")}, {}),
+        (168, {"time": CLOCK.tz_convert("UTC").astype(str)}, {"time_zone": "Europe/London"}),
+        (8760, {"time": CLOCK.strftime("%Y-%m-%d %H:%M")}, {}),
+    ],
+)
+def test_each_row_of_a_file_is_placed_by_the_local_clock(tmp_path, rows, times, keys):
+    pd.DataFrame({**times, "flow": CLOCK.hour}).head(rows).to_csv(tmp_path / "q.csv", index=False)
+    plant = single(PAIR, demand={"profile": {"file": str(tmp_path / "q.csv"), **keys}})
+    for day in (0, 200):
+        assert hourly_demand(plant, 24 * day + np.arange(24)).tolist() == list(range(24))

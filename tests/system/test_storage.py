@@ -148,3 +148,37 @@ def test_a_stored_forecast_keeps_what_the_tank_left_short(tmp_path):
     stored = bw.Forecast.load(tmp_path / "forecast.nc")
     assert stored.supply().equals(result.supply())
     assert stored.downtime_by_cause().equals(result.downtime_by_cause())
+
+
+def test_draws_that_outgrow_the_plant_leave_the_others_their_own_figures():
+    demand = {"flow": 1000, "growth": {"between": ["0%", "10%"]}}
+    plant = single(source(1300), "5 years", demand=demand, storage={"volume": 30_000})
+    result = run(plant, draws=300, step="1 year", tolerance=0.03)
+    assert supply(result, "hours_short", "upper")[-1] > 1000
+    for column in ("lower", "upper"):
+        first_year = supply(result, "hours_short", column)[0]
+        assert first_year == pytest.approx(HOURS * share_of_time_dry(1300, 30_000), rel=0.15)
+    at_the_median = HOURS * share_of_time_dry(1300, 30_000, demand=1000 * 1.05**3)
+    assert supply(result, "hours_short", "median")[3] == pytest.approx(at_the_median, rel=0.15)
+
+
+def test_the_years_after_a_tank_is_built_owe_nothing_to_those_before():
+    unit = source(2000, around(10, 0.1))
+    keys = {
+        "storage": {"volume": 5000},
+        "changes": {"storage": {"volume": 60_000}, "after": "2 years"},
+    }
+    plant = single(unit, "7 years", demand=1000, **keys)
+    posterior = fit(plant)
+    result = run(plant, posterior, draws=200, step="1 year", tolerance=0.03)
+    repairs = posterior.data["posterior"]["unit.repair.scale"].to_numpy().ravel()
+    expected = HOURS * share_of_time_dry(2000, 60_000, repairs).mean()
+    errors = supply(result, "hours_short", "mc_error")[3:]
+    assert (errors < 0.15 * expected).all()
+    assert (abs(supply(result, "hours_short")[3:] - expected) < 4 * errors).all()
+
+
+def test_an_assumed_length_of_outage_is_named_where_a_tank_depends_on_it():
+    unit = {"model": "average", "availability": 0.99, "capacity": 2000}
+    with pytest.warns(bw.InputWarning, match="taken to last a day"):
+        run(single(unit, "1 year", demand=1000, storage={"volume": 5000}), tolerance=0.2)

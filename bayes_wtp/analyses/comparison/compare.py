@@ -156,7 +156,7 @@ def _cautions(
 ) -> list[str]:
     cautions = list(context.posterior.cautions)
     for name, forecast in forecasts.items():
-        cautions += [f"In '{name}', {caution}" for caution in forecast.cautions]
+        cautions += [f"In '{name}', {_within_a_sentence(caution)}" for caution in forecast.cautions]
     scenarios = [forecast.context.plant for name, forecast in forecasts.items() if name != BASE]
     if has_costs(context.plant):
         cautions += missing_cost_warnings(context.plant)
@@ -169,6 +169,11 @@ def _cautions(
     elif any(plant.changes[-1].has_a_price or has_costs(plant) for plant in scenarios):
         cautions.append("Money is left out, since the plant as it is has no costs. Add them.")
     return cautions
+
+
+def _within_a_sentence(caution: str) -> str:
+    """Lower an opening article. Any other first word may be a name."""
+    return caution[0].lower() + caution[1:] if caution.startswith(("The ", "An ")) else caution
 
 
 def _by_scenario(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:

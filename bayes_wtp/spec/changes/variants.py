@@ -273,6 +273,11 @@ def _check_last_change(variant: PlantVariant) -> None:
     if change.storage and change.storage.cost is not None and change.investment is not None:
         message = "'investment' pays for all that the change brings. Keep one of the two."
         raise SpecError(message, "storage", "cost")
+    if change.storage and any(
+        earlier.storage and earlier.after > change.after for earlier in variant.changes
+    ):
+        message = "another change brings its tank later, and would take the place of this one."
+        raise SpecError(f"{message} Give this one an 'after' that is no sooner.", "storage")
     if change.duration and not change.replace:
         raise SpecError("this is the time that 'replace' takes. Add that.", "duration")
     for asset in variant.replaced_by:

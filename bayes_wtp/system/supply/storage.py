@@ -16,14 +16,15 @@ import numpy as np
 import xarray as xr
 
 from bayes_wtp._core import defaults
-from bayes_wtp._core.arrays import FloatArray
+from bayes_wtp._core.arrays import BoolArray, FloatArray
 from bayes_wtp._core.parallel import WorkerPool
 from bayes_wtp._core.units import HOURS_A_DAY
+from bayes_wtp.engines.curve import SAME_MOMENT
 from bayes_wtp.spec.economics import CUSTOMER_MINUTES, HOURS_SHORT, VOLUME_SHORT
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.supply import level_loop
 from bayes_wtp.system.supply.service import ServiceSimulator
-from bayes_wtp.system.supply.smoothing import smoothed
+from bayes_wtp.system.supply.smoothing import Predictors, smoothed
 
 RUNS_DRY = "runs_dry"
 HAS_RUN_DRY = "has_run_dry"
@@ -114,15 +115,14 @@ def simulate_storage(
         exposure = np.ones((1, 1))
     exposure = np.broadcast_to(exposure[:draws], (draws, years))
     parameters = _uncertain_parameters(simulator) if draws > 1 else np.empty((1, 0))
+    predictors = Predictors(exposure, simulator.demand.growth_factors[:draws], parameters)
     data = xr.Dataset(attrs={"storage_histories": max(histories, 2 * draws)})
     for index, measure in enumerate(MEASURES):
-        estimates: FloatArray
-        if measure == HAS_RUN_DRY:
-            estimates = means[..., index]
-            error = np.sqrt(variances[..., index].sum(axis=0)) / draws
-        else:
-            estimates, error = smoothed(
-                means[..., index], variances[..., index], exposure, parameters
+        estimates = means[..., index].copy()
+        error = np.sqrt(variances[..., index].sum(axis=0)) / draws
+        for period in _periods_between_changes(context) if measure != HAS_RUN_DRY else ():
+            estimates[:, period], error[period] = smoothed(
+                estimates[:, period], variances[:, period, index], predictors.in_years(period)
             )
         if measure == RUNS_DRY:
             estimates = np.minimum(estimates, 1)
@@ -130,6 +130,19 @@ def simulate_storage(
         data[measure] = ("draw", "year"), np.where(is_unseen, np.nan, estimates)
         data[f"{measure}_mc_error"] = "year", np.where(is_unseen, np.nan, error)
     return data
+
+
+def _periods_between_changes(context: AnalysisContext) -> list[BoolArray]:
+    """Return the sets of years in which the plant is the same. A change may have one to itself."""
+    changes = context.variant.changes
+    # A new tank has yet to fill, so its first year is unlike the later ones.
+    filling = [change.after + 1 for change in changes if change.storage and change.after]
+    days = np.sort([*(change.after for change in changes), *filling])
+    edges = context.grid.year_edges
+    made_before = np.searchsorted(days, edges[:-1] + SAME_MOMENT)
+    made_by_the_end = np.searchsorted(days, edges[1:] - SAME_MOMENT)
+    period = made_before + made_by_the_end
+    return [period == number for number in np.unique(period)]
 
 
 def _sums(simulator: ServiceSimulator, histories: int, batch: int) -> _Sums:
@@ -149,10 +162,9 @@ def _sums(simulator: ServiceSimulator, histories: int, batch: int) -> _Sums:
 
 
 def _uncertain_parameters(simulator: ServiceSimulator) -> FloatArray:
-    """Return, by draw, each parameter that varies."""
+    """Return, by draw, each parameter of the assets that varies."""
     context: AnalysisContext = simulator.context
-    columns = [simulator.demand.growth_factors[:, -1]]
-    columns += [cause.beta for cause in simulator.common_causes]
+    columns = [cause.beta for cause in simulator.common_causes]
     for by_name in context.parameter_draws_in_use().values():
         columns += by_name.values()
     varying = [column for column in columns if column.shape == (context.draws,) and np.ptp(column)]

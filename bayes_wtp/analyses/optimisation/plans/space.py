@@ -95,6 +95,12 @@ class PlanSpace:
         """The first is today's."""
         plant = self._context.plant
         choices = plant.storage.choices if plant.storage else ()
+        stated = self._context.variant.stated_plant.storage
+        if stated and stated.choices and not choices:
+            self.cautions.append(
+                "The tanks under 'choices' are left out of the plans, since a change has settled "
+                "the tank. Remove that change to choose among them."
+            )
         if choices and plant.measure_of_loss == HOURS_DOWN:
             self.cautions.append(
                 "The tanks are left out of the plans, since none changes the plant's downtime. Put "
