@@ -190,8 +190,10 @@ class Turns(NamedTuple):
 
     @classmethod
     def of(cls, tasks: Sequence[Task], horizon: float) -> Turns:
+        if not tasks:
+            return cls(np.empty(0), np.empty(0, np.int64))
         by_task = [task.times(horizon) for task in tasks]
-        days = np.concatenate([np.empty(0), *by_task])
+        days = np.concatenate(by_task)
         task = np.repeat(np.arange(len(tasks)), [len(turns) for turns in by_task]).astype(np.int64)
         is_stop = np.array([not work.renews for work in tasks], bool)
         period = np.array([work.every if work.renews else 0.0 for work in tasks])

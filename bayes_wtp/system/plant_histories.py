@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_wtp._core.arrays import FloatArray, FloatScalar, IntArray
+from bayes_wtp._core.arrays import BoolArray, FloatArray, FloatScalar, IntArray
 from bayes_wtp.engines.dependent.group import DependentGroup
 from bayes_wtp.engines.dependent.loop.workspace import FLIP_DOWN, FLIP_FAILED
 from bayes_wtp.engines.monte_carlo import simulation
+from bayes_wtp.engines.monte_carlo.histories import simulate_outages
 from bayes_wtp.engines.monte_carlo.process_arrays import Fleet
+from bayes_wtp.engines.outline import rough_outage_count
 from bayes_wtp.engines.stops import Stops
 from bayes_wtp.processes.asset_process import FAILURE
 from bayes_wtp.spec.description import place_in_file
@@ -24,7 +26,7 @@ from bayes_wtp.spec.topology import assets_in
 from bayes_wtp.structure.bdd.builder import TooLargeError
 from bayes_wtp.structure.structure_function import derated_variable
 from bayes_wtp.system.context import AnalysisContext, seed_from_name
-from bayes_wtp.system.sources.cohorts import Cohort, cohorts_of
+from bayes_wtp.system.sources.cohorts import Cohort, ProcessSpan, cohorts_of
 from bayes_wtp.system.sources.dependent_groups import dependent_group_of
 from bayes_wtp.system.sources.derated_states import is_sojourn_in
 
@@ -120,6 +122,29 @@ class GroupHistories(NamedTuple):
     """The rows are history, time, variable, the change in being down, and that after a failure."""
 
 
+class _Phase(NamedTuple):
+    """A span of a cohort, with what every batch of its histories needs."""
+
+    span: ProcessSpan
+    length: float
+    expected_outages: FloatArray
+    """By draw, in a history."""
+    counts_as_failure: BoolArray
+    follows_failure: BoolArray
+    """Both go by outage."""
+
+    @classmethod
+    def of(cls, span: ProcessSpan, horizon: float) -> _Phase:
+        length, outages = min(span.ends, horizon) - span.begins, span.process.outages
+        return cls(
+            span,
+            length,
+            rough_outage_count(span.process, length),
+            np.array([FAILURE in outage.events for outage in outages]),
+            np.array([outage.follows_failure for outage in outages]),
+        )
+
+
 @dataclass(frozen=True)
 class JointlySimulatedAssets:
     """Assets that are simulated in one call: a cohort, or several that differ in scale and age."""
@@ -133,6 +158,7 @@ class JointlySimulatedAssets:
     """By asset, the days by which it is older than the cohort."""
     events_per_history: FloatScalar
     """The work of one history of all the assets, in outages."""
+    phases: list[_Phase]
 
 
 class PlantSimulator:
@@ -267,6 +293,7 @@ class PlantSimulator:
             scale_factors=scale_factors,
             age_offsets=age_offsets,
             events_per_history=sum(events[cohort.key] for cohort in cohorts),
+            phases=[_Phase.of(span, self.horizon) for span in first.spans() if span.process.stages],
         )
 
     def _events_per_history(self, cohort: Cohort) -> FloatScalar:
@@ -332,24 +359,27 @@ class PlantSimulator:
         self, fleet: JointlySimulatedAssets, draw: int, histories: int, seed: BatchSeed
     ) -> Iterator[FloatArray]:
         """Yield the outages and derated sojourns that the Monte Carlo engine gives, by phase."""
-        cohort = fleet.cohort.take([draw])
-        # Seeded by the component, so that all its cohorts meet the same shocks.
-        shock_rng = np.random.default_rng([seed_from_name(cohort.component), *seed])
-        shock_seed = int(shock_rng.integers(2**62))
+        cohort = fleet.cohort
+        shock_seed = 0
+        if cohort.process.modulation:
+            # Seeded by the component, so that all its cohorts meet the same shocks.
+            shock_rng = np.random.default_rng([seed_from_name(cohort.component), *seed])
+            shock_seed = int(shock_rng.integers(2**62))
         differences = Fleet(fleet.scale_factors[draw], fleet.age_offsets, shock_seed)
         outage_variables = self.variable_indices(fleet.assets)
         state_variables = {
             state: self.variable_indices([derated_variable(asset, state) for asset in fleet.assets])
             for state in cohort.derated_states
         }
-        for phase, (process, begins, ends) in enumerate(cohort.spans()):
-            counts_as_failure = np.array([FAILURE in outage.events for outage in process.outages])
-            follows_failure = np.array([outage.follows_failure for outage in process.outages])
-            (batches,) = simulation.simulate_histories(
-                process,
-                min(ends, self.horizon) - begins,
+        for number, phase in enumerate(fleet.phases):
+            process, begins, ends = phase.span
+            (own_seed,) = cohort.own_seeds([(*seed, number) if number else seed])
+            batches = simulate_outages(
+                process.take(draw),
+                phase.length,
                 histories * len(fleet.assets),
-                cohort.own_seeds([(*seed, phase) if phase else seed]),
+                phase.expected_outages[draw],
+                simulation.random_numbers(process, own_seed),
                 spells=bool(cohort.derated_states),
                 fleet=differences,
             )
@@ -363,6 +393,7 @@ class PlantSimulator:
                     outage = np.maximum(batch.outage[is_selected], 0)
                     began, ended = batch.began[is_selected], batch.ended[is_selected]
                     times = np.clip([begins + began, begins + ended], begins, ends)
-                    is_failure = follows_failure[outage]
-                    is_counted = counts_as_failure[outage] & (began >= 0) & (begins + began < ends)
+                    is_failure = phase.follows_failure[outage]
+                    is_within = (began >= 0) & (begins + began < ends)
+                    is_counted = phase.counts_as_failure[outage] & is_within
                     yield np.stack([history, variables[asset], *times, is_failure, is_counted])

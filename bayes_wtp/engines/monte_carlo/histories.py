@@ -65,7 +65,7 @@ def simulate_outages(
     # A residual life is needed once in a history.
     recurs = np.array([not (is_residual(name) or until_failure) for name in parts])
     uses = histories * (min(expected_outages, most_outages) * recurs + 1)
-    pool_sizes = np.clip(uses / 2, _SMALLEST_POOL, _BATCH_SIZE).astype(int)
+    pool_sizes = (uses / 2).clip(_SMALLEST_POOL, _BATCH_SIZE).astype(int)
     ends = np.cumsum(pool_sizes)
     pools = DurationPools(np.empty(ends[-1]), cursors=ends.copy(), ends=ends)
     batch = _empty_batch(_BATCH_SIZE + len(parts))

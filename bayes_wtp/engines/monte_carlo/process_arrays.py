@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -188,7 +189,7 @@ def _reals(values: object) -> FloatArray:
 
 
 def _offsets(lengths: list[int]) -> IntArray:
-    return np.cumsum([0, *lengths], dtype=np.int64)
+    return _integers([0, *accumulate(lengths)])
 
 
 def _calendar_terms(modulation: Modulation | None, shock_seed: int) -> CalendarTerms:

@@ -56,7 +56,7 @@ def simulate_histories(
             horizon,
             histories,
             expected_outages[draw],
-            np.random.Generator(np.random.SFC64([*seed, process.first_stage])),
+            random_numbers(process, seed),
             spells=spells,
             until_failure=until_failure,
             most_outages=most_outages,
@@ -64,6 +64,10 @@ def simulate_histories(
         )
         for draw, seed in enumerate(seeds)
     ]
+
+
+def random_numbers(process: AssetProcess, seed: Sequence[int]) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64([*seed, process.first_stage]))
 
 
 def simulate_curve(process: AssetProcess, grid: TimeGrid, histories: int, seeds: Seeds) -> Curve:
