@@ -43,7 +43,8 @@ CALLS = {
 MEMBERS = {
     "Backtest": "periods summary verdicts doubts cautions plot",
     "Comparison": (
-        "summary downtime events differences cash_flow costs timing doubts cautions plot report"
+        "summary downtime events differences cash_flow costs timing doubts cautions plot report "
+        "supply"
     ),
     "Decisions": (
         "policies cost_curves plans interventions spares fmea doubts cautions plot report plan"
@@ -51,7 +52,7 @@ MEMBERS = {
     "Forecast": (
         "load save unavailability availability hours_down probability engines "
         "histories doubts cautions start curves downtime events target supply "
-        "plot assets"
+        "plot assets downtime_by_cause"
     ),
     "Importance": "measures cut_sets path_sets counts open_psa",
     "InputError": "",
@@ -60,7 +61,7 @@ MEMBERS = {
     "Plant": (
         "format name horizon components blocks system start experts target "
         "reservoir demand common_causes groups scenarios economics risk_matrix "
-        "assets changes"
+        "assets changes storage connections"
     ),
     "Posterior": (
         "data from_draws load save draws summary influence sensitivity cautions doubts checks "
