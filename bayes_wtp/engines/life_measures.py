@@ -11,18 +11,20 @@ import numpy as np
 from bayes_wtp._core.arrays import BoolArray, FloatArray, Floats
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.engines import outline
-from bayes_wtp.engines.curve import limited_mean
+from bayes_wtp.engines.cells import Cells
 from bayes_wtp.engines.exact import first_passage, hidden_failures
 from bayes_wtp.engines.monte_carlo import simulated_life
 from bayes_wtp.engines.monte_carlo.simulation import Seeds, simulate_histories
 from bayes_wtp.engines.overhaul_windows import Engine
+from bayes_wtp.engines.stops import Stops
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import FAILURE, AssetProcess, Outage, Task
+from bayes_wtp.processes.asset_process import FAILURE, AssetProcess, Outage
 
 _EVENTS_A_DRAW = 40_000
 _EVENTS_OF_A_SINGLE_DRAW = 4_000_000
 _FEWEST_HISTORIES = 100
 _MOST_HISTORIES = 1_000_000
+_TURNS_OF_A_LONG_RUN = 20_000
 _CELLS_OF_AN_AVERAGE = 64
 
 
@@ -187,10 +189,9 @@ def measure_life(
         # The time until a failure is found belongs to it too.
         planned_rates = {outage: rates[outage] for outage in rates.keys() - failure_rates.keys()}
         failure_unavailability = unavailability - _unavailability(process, planned_rates)
-    for task in process.stops:
-        is_long_run = not over_horizon and has_steady_state(process)
-        share = _share_stopped(process, task, math.inf if is_long_run else grid.horizon)
-        unavailability = unavailability + (1 - unavailability) * np.minimum(share, 1)
+    is_long_run = not over_horizon and has_steady_state(process)
+    stopped = _share_stopped(process, math.inf if is_long_run else grid.horizon)
+    unavailability = unavailability + (1 - unavailability) * stopped
     return LifeMeasures(
         survival=survival,
         states=by_state,
@@ -201,21 +202,22 @@ def measure_life(
     )
 
 
-def _share_stopped(process: AssetProcess, task: Task, span: float) -> Floats:
-    """Return the share of a span, which may be infinite, that a task's stops take."""
-    duration = process.distribution(task.outage.repair)
-    if span < math.inf:
-        limits = np.minimum(span - task.times(span), task.every)
-        lengths, turns = np.unique(limits[limits > 0], return_counts=True)
-        days = (
-            count * limited_mean(duration, np.array([length]))
-            for length, count in zip(lengths, turns, strict=True)
-        )
-        return sum(days, np.zeros(1)) / span
-    if task.every == math.inf:
+def _share_stopped(process: AssetProcess, horizon: float) -> Floats:
+    """Return the share of the time in any stop. Many periods stand for an infinite horizon."""
+    tasks = [task for task in process.stops if min(task.every, horizon) < math.inf]
+    if not tasks:
         return 0.0
-    share_in_season = task.season.length / YEAR if task.season and task.every < YEAR else 1.0
-    return share_in_season * limited_mean(duration, np.array([task.every])) / task.every
+    begins, ends = 0.0, horizon
+    if horizon == math.inf:
+        period = max(max(task.every, YEAR if task.season else 0) for task in tasks)
+        turns_a_period = sum(period / task.every for task in tasks)
+        begins = max(task.first for task in tasks)
+        ends = begins + period * int(np.clip(_TURNS_OF_A_LONG_RUN / turns_a_period, 1, 240))
+    all_stops = [Stops.of(task, process, 0.0, math.inf, ends) for task in tasks]
+    cells = Cells.of(np.unique([0.0, begins, ends]), all_stops)
+    stopped = np.zeros((process.draws, len(cells)))
+    cells.add_stops(stopped, all_stops, days=np.empty(0))
+    return stopped @ (cells.widths * (cells.begins >= begins)) / (ends - begins)
 
 
 def state_probabilities(

@@ -128,8 +128,9 @@ def _read_cycle(plant: PlantDescription, source: ProfileFile) -> FloatArray:
         raise InputError("every demand is zero. Give some above it.", Place(table.source))
     if dates:
         return _placed_by_date(table, values, table.frame[dates], hours)
-    if hours is None:
+    if hours is None or len(values) > _HOURS_A_DAY:
         _warn_of_unread_columns(table, source, place)
+    if hours is None:
         return values
     steps = hours.diff().fillna(1).round(3)
     table.refuse((steps != 1) & (steps != 1 - _HOURS_A_DAY), _UNEVEN)
@@ -151,7 +152,7 @@ def _hour_of_day(hours: pd.Series) -> pd.Series:
 def _placed_by_date(
     table: RecordTable, values: FloatArray, days: pd.Series, hours_of_day: pd.Series | None
 ) -> FloatArray:
-    """Give each hour of the cycle the value of its row. One that no row has keeps the last."""
+    """Give each hour of the cycle the value of its row. One with no row repeats the day before."""
     hours = days * _HOURS_A_DAY
     if hours_of_day is not None and not (days % 1).any():
         hours = hours + _hour_of_day(hours_of_day)
@@ -162,15 +163,16 @@ def _placed_by_date(
     cycle = np.full(len(values), np.nan)
     # A time that was stored as a fraction of a day can lie just before its hour.
     cycle[_place_in_cycle(np.floor(hours.to_numpy() + 1e-3).astype(int), len(values))] = values
-    return pd.Series(cycle).ffill().bfill().to_numpy()
+    by_day = pd.DataFrame(cycle.reshape(-1, _HOURS_A_DAY)).ffill().bfill()
+    return by_day.ffill(axis=1).bfill(axis=1).to_numpy().ravel()
 
 
 def _warn_of_unread_columns(table: RecordTable, source: ProfileFile, place: Place) -> None:
     unread = [column.header for column in table.unread if column.header not in source.ignore]
     if unread:
         warn(
-            f"the first row is taken as midnight on Monday 1 January, and {comma_list(unread)} is "
-            "not read. If that says when each row is, write columns: {time: HEADER}. Else list it "
-            "under 'ignore'.",
+            f"the first day is taken as Monday 1 January, and {comma_list(unread)} is not read. If "
+            "that holds each row's date or hour, write columns: {time: HEADER} or columns: "
+            "{hour: HEADER}. Else begin the file on that day, and list it under 'ignore'.",
             place,
         )

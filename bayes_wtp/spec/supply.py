@@ -23,7 +23,7 @@ from bayes_wtp.spec.economics import Price
 from bayes_wtp.spec.service_levels import AnyFlow, AnyVolume, read_flow
 from bayes_wtp.tables.source import TableSource
 
-GROWTH = Domain(-0.5, 0.5, closed=False, words="a yearly rate from -50% to 50%, such as 1.5%")
+GROWTH = Domain(-0.5, 0.5, closed=False, words="a yearly rate between -50% and 50%, such as 1.5%")
 
 _CYCLE_OF_LENGTH = {24: "hour", 7: "weekday", 12: "season"}
 _Factors = Annotated[tuple[Annotated[float, Field(ge=0)], ...], read_by(as_list, list[float])]

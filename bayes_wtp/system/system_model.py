@@ -174,17 +174,20 @@ class SystemModel:
         planned = self._only_planned(values)
         for counts in self.asset_counts.values():
             yield _mean_over_assets(planned, counts, cells.begins)
-        by_root = self.root_unavailability(planned, draws)
-        by_block = dict(zip(self.blocks, by_root, strict=False))
+        by_block = self._lost_by_outages(planned, draws, cells)
+        if self.absences:
+            # What the assets bought so far cannot do is no result of planned work.
+            all_up = self._lost_by_outages(self._only_absent(values.shape, cells), draws, cells)
+            by_block = np.maximum(by_block - all_up, 0)
+        yield from by_block
+
+    def _lost_by_outages(self, values: FloatArray, draws: IntArray, cells: Cells) -> FloatArray:
+        """Return each block's unavailability, without the time of a demand above all capacity."""
+        by_root = self.root_unavailability(values, draws)
         if self._demand_varies:
             for block, (is_short, *_) in self._shortfalls(by_root, draws, cells, of_outages=True):
-                by_block[block] = is_short
-        if self._demand_varies and self.absences:
-            # A demand beyond the assets bought so far is no result of planned work.
-            all_up = self.root_unavailability(self._only_absent(values.shape, cells), draws)
-            for block, (is_short, *_) in self._shortfalls(all_up, draws, cells, of_outages=True):
-                by_block[block] = np.maximum(by_block[block] - is_short, 0)
-        yield from by_block.values()
+                by_root[self.blocks.index(block)] = is_short
+        return by_root[: len(self.blocks)]
 
     @property
     def _demand_varies(self) -> bool:

@@ -64,3 +64,12 @@ def test_availability_counts_the_stops_of_the_horizon_or_of_the_long_run(unit, t
     result = bw.reliability(single(unit | {"maintenance": [task]}, "5 years"), progress=False)
     availability = result.measures.query("measure == 'availability'")["mean"].item()
     assert availability == pytest.approx(1 - days_a_year / YEAR, abs=1e-6)
+
+
+def test_stops_that_coincide_count_once_in_the_availability():
+    tasks = [
+        {"name": f"wash {days}", "every": f"{days} days", "duration": "1 day"} for days in (10, 20)
+    ]
+    result = bw.reliability(single(constant(100, "5 days", maintenance=tasks)), progress=False)
+    availability = result.measures.query("measure == 'availability'")["mean"].item()
+    assert availability == pytest.approx(100 / 105 * 0.9)

@@ -192,3 +192,20 @@ def test_each_row_of_a_file_is_placed_by_the_local_clock(tmp_path, rows, times, 
     plant = single(PAIR, demand={"profile": {"file": str(tmp_path / "q.csv"), **keys}})
     for day in (0, 200):
         assert hourly_demand(plant, 24 * day + np.arange(24)).tolist() == list(range(24))
+
+
+def test_a_column_that_may_hold_the_days_is_not_passed_over(tmp_path):
+    week = CLOCK[:168]
+    pd.DataFrame({"Datum": week.date, "hour": week.hour, "flow": 50}).to_csv(
+        tmp_path / "q.csv", index=False
+    )
+    with pytest.warns(bw.InputWarning, match="Datum is not read"):
+        run(single(PAIR, demand={"profile": str(tmp_path / "q.csv")}))
+
+
+def test_a_demand_beyond_the_assets_bought_so_far_is_not_planned():
+    changes = {"add": {"unit": 1}, "after": "1 year"}
+    unit = constant(500, "5 days", capacity=100, count=1)
+    by_cause = run(single(unit, "2 years", demand=150, changes=changes)).downtime_by_cause()
+    system = by_cause.query("block == 'system' and year == 1").set_index("cause")["mean"]
+    assert system[["planned", "unplanned"]].tolist() == pytest.approx([0, HOURS])

@@ -182,3 +182,14 @@ def test_an_assumed_length_of_outage_is_named_where_a_tank_depends_on_it():
     unit = {"model": "average", "availability": 0.99, "capacity": 2000}
     with pytest.warns(bw.InputWarning, match="taken to last a day"):
         run(single(unit, "1 year", demand=1000, storage={"volume": 5000}), tolerance=0.2)
+
+
+def test_frequent_stops_of_random_length_differ_in_every_history():
+    wash = {"name": "wash", "every": "1 week", "duration": exponential(2, "hours")}
+    unit = NEVER_FAILS | {"capacity": 200, "maintenance": [wash]}
+    result = run(single(unit, "3 years", demand=100, storage={"volume": 1000}), tolerance=0.02)
+    # Each wash outlasts the tank's 10 hours by this much, on average.
+    expected = 52 * 2 * np.exp(-10 / 2)
+    errors = supply(result, "hours_short", "mc_error")
+    assert (errors < 0.05 * expected).all()
+    assert (abs(supply(result, "hours_short") - expected) < 4 * errors).all()

@@ -191,5 +191,5 @@ def simulated_year_pieces(context: AnalysisContext) -> Iterator[Markup]:
     yield footnote(
         "Above, the whole year, with each day's lowest capacity and level and its highest demand. "
         "Below, its hardest days. Orange outages follow failures, and grey ones are planned. "
-        "Frequent stops, such as a backwash, show only in the capacity."
+        "Frequent stops of one length show only in the capacity."
     )

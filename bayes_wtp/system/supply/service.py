@@ -9,18 +9,15 @@ import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp.distributions.priors.domains import FRACTION
-from bayes_wtp.engines.mesh import FREQUENT
 from bayes_wtp.spec.topology import SYSTEM, assets_in
 from bayes_wtp.structure.bdd.builder import within_node_limit
 from bayes_wtp.structure.structure_function import StructureFunction
 from bayes_wtp.system.context import AnalysisContext
-from bayes_wtp.system.plant_histories import AssetStops, DownIntervals, PlantSimulator
+from bayes_wtp.system.plant_histories import DownIntervals, PlantSimulator
 from bayes_wtp.system.supply import level_loop
 from bayes_wtp.system.supply.demand import DemandCurve, tank_volumes
 from bayes_wtp.system.supply.timeline import Timeline
 
-_TIMELINES = 16
-"""Where frequent stops vary in length, the batches take turns among so many samples of them."""
 _STEPS_AN_OUTAGE = 10
 """Stepping through so many slots is as much work as simulating an outage."""
 
@@ -71,16 +68,12 @@ class ServiceSimulator:
             )
             self.common_causes.append(draws)
 
-        self._shared_stops: list[AssetStops] = []
-        self._own_stops: list[AssetStops] = []
-        for stops in self.assets.stops:
-            is_shared = stops.is_certain or stops.turns.task.every < FREQUENT
-            (self._shared_stops if is_shared else self._own_stops).append(stops)
-        is_certain = all(stops.is_certain for stops in self._shared_stops)
-        self._timelines = [
-            self._timeline(self._shared_outages(sample))
-            for sample in range(1 if is_certain else _TIMELINES)
-        ]
+        # What is the same in every history goes on the timeline, and is followed only once.
+        self._own_stops = [stops for stops in self.assets.stops if not stops.is_certain]
+        rng = np.random.default_rng(0)
+        certain = [stops.sample(0, 1, rng) for stops in self.assets.stops if stops.is_certain]
+        self._shared = DownIntervals.concatenate([np.stack(self.assets.absences(1)), *certain])
+        self._usual_timeline = self._timeline(self._shared)
 
     @property
     def varies(self) -> bool:
@@ -98,7 +91,7 @@ class ServiceSimulator:
         outages = self._outages(histories, batch)
         measures, steps = level_loop.follow_histories(
             self.diagram,
-            self._timelines[batch % len(self._timelines)],
+            self._usual_timeline,
             self.growth_factors(batch),
             (outages.history, outages.variable, outages.began, outages.ended),
             histories,
@@ -115,19 +108,14 @@ class ServiceSimulator:
 
     def trace(self, outages: DownIntervals, batch: int) -> tuple[Timeline, level_loop.Baseline]:
         """Follow one history of a batch slot by slot, by putting its outages on the timeline."""
-        shared = self._shared_outages(batch % len(self._timelines))
-        timeline = self._timeline(DownIntervals.concatenate([np.stack(shared), np.stack(outages)]))
+        timeline = self._timeline(
+            DownIntervals.concatenate([np.stack(self._shared), np.stack(outages)])
+        )
         growth = self.growth_factors(batch)
         return timeline, level_loop.follow_baseline(self.diagram, timeline, growth)
 
     def _timeline(self, shared: DownIntervals) -> Timeline:
         return Timeline.of(self.demand, self.volumes, shared, len(self.variables))
-
-    def _shared_outages(self, sample: int) -> DownIntervals:
-        rng = np.random.default_rng([self.context.options.seed, sample, 3])
-        draw = sample * self.context.draws // _TIMELINES
-        blocks = [stops.sample(draw, 1, rng) for stops in self._shared_stops]
-        return DownIntervals.concatenate([np.stack(self.assets.absences(1)), *blocks])
 
     def _outages(self, histories: int, batch: int) -> DownIntervals:
         context = self.context
