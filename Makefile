@@ -20,7 +20,7 @@ test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
 
 test-slow: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
+	$(BIN)/pytest -q -n 2 --dist loadfile -m slow $(TESTS)
 
 crosscheck: $(VENV)/.dev
 	PYTHONPATH=tests $(BIN)/python -m crosscheck $(SEED:%=--seed %) $(PLANTS:%=--plants %) $(FILES)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +18,7 @@ from bayes_wtp.engines.monte_carlo.simulation import Seeds, simulate_histories
 from bayes_wtp.engines.overhaul_windows import Engine
 from bayes_wtp.engines.stops import Stops
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import FAILURE, AssetProcess, Outage
+from bayes_wtp.processes.asset_process import FAILURE, AssetProcess, Outage, Task
 
 _EVENTS_A_DRAW = 40_000
 _EVENTS_OF_A_SINGLE_DRAW = 4_000_000
@@ -203,16 +203,41 @@ def measure_life(
 
 
 def _share_stopped(process: AssetProcess, horizon: float) -> Floats:
-    """Return the share of the time in any stop. Many periods stand for an infinite horizon."""
-    tasks = [task for task in process.stops if min(task.every, horizon) < math.inf]
-    if not tasks:
+    """Return the share that stops take of the time outside overhauls, up to any horizon."""
+    if not process.stops:
         return 0.0
-    begins, ends = 0.0, horizon
-    if horizon == math.inf:
-        period = max(max(task.every, YEAR if task.season else 0) for task in tasks)
-        turns_a_period = sum(period / task.every for task in tasks)
-        begins = max(task.first for task in tasks)
-        ends = begins + period * int(np.clip(_TURNS_OF_A_LONG_RUN / turns_a_period, 1, 240))
+    in_any, in_overhauls = (
+        _share_in_tasks(process, tasks, horizon) for tasks in (process.tasks, process.renewals)
+    )
+    return np.maximum(in_any - in_overhauls, 0) / np.maximum(1 - in_overhauls, 1e-12)
+
+
+def _share_in_tasks(process: AssetProcess, tasks: Sequence[Task], horizon: float) -> Floats:
+    """Return the share of the time in which any of some tasks is under way."""
+    if horizon < math.inf:
+        return _share_within(process, tasks, 0.0, horizon)
+    periodic = [task for task in tasks if task.every < math.inf]
+    if not periodic:
+        return 0.0
+    # One window cannot hold whole periods of all the tasks, so it gives only their overlap.
+    window = _long_window(periodic)
+    one_by_one = sum(_share_within(process, [task], *window) for task in periodic)
+    without_overlap = _share_within(process, periodic, *window) / np.maximum(one_by_one, 1e-300)
+    own_shares = (_share_within(process, [task], *_long_window([task])) for task in periodic)
+    return np.minimum(without_overlap * sum(own_shares), 1)
+
+
+def _long_window(tasks: Sequence[Task]) -> tuple[float, float]:
+    """Return the ends of many of the longest period, from when all the tasks have begun."""
+    period = max(max(task.every, YEAR if task.season else 0) for task in tasks)
+    turns_a_period = sum(period / task.every for task in tasks)
+    begins = max(task.first for task in tasks)
+    return begins, begins + period * int(np.clip(_TURNS_OF_A_LONG_RUN / turns_a_period, 1, 240))
+
+
+def _share_within(
+    process: AssetProcess, tasks: Sequence[Task], begins: float, ends: float
+) -> FloatArray:
     all_stops = [Stops.of(task, process, 0.0, math.inf, ends) for task in tasks]
     cells = Cells.of(np.unique([0.0, begins, ends]), all_stops)
     stopped = np.zeros((process.draws, len(cells)))

@@ -80,7 +80,8 @@ class Stops:
         duration = self.duration.take((slice(None), None))
         days_down = limited_mean(duration, elapsed + widths) - limited_mean(duration, elapsed)
         # The trace beyond the reach is counted within it.
-        longest = np.minimum(self.limits - self.starts, 100 * self.reach).max(initial=self.reach)
+        at_most = min(100 * self.reach, self.task.every)
+        longest = np.minimum(self.limits - self.starts, at_most).max(initial=self.reach)
         in_reach, in_all = limited_mean(duration, np.array([self.reach, longest])).T
         with_trace = np.divide(in_all, in_reach, out=np.ones(len(in_all)), where=in_reach > 0)
         return np.clip(days_down / widths * with_trace[:, None], 0, 1)

@@ -110,6 +110,12 @@ def _read_cycle(plant: PlantDescription, source: ProfileFile) -> FloatArray:
     hours = next((hours for hours in times.values() if hours is not None), None)
     if dates:
         table = read(dates)
+    elif len(times) > 1:
+        raise InputError(
+            "two columns hold counts or times of day, and neither a date. Give the days as dates, "
+            "or begin the file on Monday or 1 January and list their column under 'ignore'.",
+            Place(table.source),
+        )
     found = [name for name in value_headers if name in table.frame]
     if len(found) != 1:
         raise InputError(

@@ -80,7 +80,7 @@ def screen_hours(probability):
     return 0.24 * YEAR / (0.01 + stats.lognorm(0.5, scale=1000).ppf(1 - probability))
 
 
-@pytest.mark.filterwarnings("error::bayes_wtp.InputWarning")
+@pytest.mark.filterwarnings("error::bayes_wtp.InputWarning", "ignore:.*no 'service_life'")
 @pytest.mark.parametrize("probability", [0.87, 0.93])
 @pytest.mark.slow
 def test_a_close_call_is_judged_on_all_the_draws(probability):

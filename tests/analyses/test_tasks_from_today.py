@@ -1,8 +1,9 @@
 """When tasks fall due, after records or a change, and what share of the time they take."""
 
+import numpy as np
 import pandas as pd
 import pytest
-from helpers.plants import YEAR, constant, run, single
+from helpers.plants import YEAR, constant, exponential, hours, run, single
 
 import bayes_wtp as bw
 
@@ -73,3 +74,37 @@ def test_stops_that_coincide_count_once_in_the_availability():
     result = bw.reliability(single(constant(100, "5 days", maintenance=tasks)), progress=False)
     availability = result.measures.query("measure == 'availability'")["mean"].item()
     assert availability == pytest.approx(100 / 105 * 0.9)
+
+
+def wash(every, duration, name="wash"):
+    return {"name": name, "every": every, "duration": duration}
+
+
+def long_run_unavailability(**keys):
+    result = bw.reliability(single(constant(1e9, "1 h", **keys)), progress=False)
+    return 1 - result.measures.query("measure == 'availability'")["mean"].item()
+
+
+def test_a_stop_of_random_length_ends_when_it_is_next_due():
+    tasks = [wash("1 day", exponential(8, "hours"))]
+    share = -np.expm1(-3) / 3
+    assert long_run_unavailability(maintenance=tasks) == pytest.approx(share, rel=1e-6)
+    by_year = hours(run(single(constant(1e9, "1 h", maintenance=tasks), "4 years")))
+    assert by_year.sum() == pytest.approx(share * 24 * (4 * YEAR - 1), rel=1e-6)
+
+
+def test_rare_stops_keep_their_share_beside_a_frequent_one():
+    tasks = [
+        wash("2 hours", "1 minute"),
+        wash("3 years", "30 days", "a"),
+        wash("5 years", "1 day", "b"),
+    ]
+    share = 1 - (1 - 1 / 120) * (1 - 30 / 3 / YEAR - 1 / 5 / YEAR)
+    # Those two coincide once in 15 years, which is 0.5% of their time.
+    assert long_run_unavailability(maintenance=tasks) == pytest.approx(share, rel=0.007)
+
+
+def test_a_stop_within_an_overhaul_adds_nothing():
+    overhaul = {"every": "1 year", "duration": "10 days"}
+    share = long_run_unavailability(overhaul=overhaul, maintenance=[wash("1 year", "10 days")])
+    assert share == pytest.approx(10 / YEAR, rel=1e-4)

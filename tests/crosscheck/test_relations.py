@@ -23,6 +23,7 @@ PLANTS = [plant for plant in sample(400, SEED) if len(ChangedPlant(plant).owner)
 
 
 @pytest.mark.parametrize("relation", RELATIONS)
+@pytest.mark.slow
 def test_a_relation_holds(relation):
     # Each relation gets plants of its own.
     others = PLANTS[10 * RELATIONS.index(relation) :]

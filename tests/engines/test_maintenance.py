@@ -52,6 +52,7 @@ def test_appendix_2_3_1_long_run_availability():
     assert means["strategy2", "mtbf_hours"] == pytest.approx(61.71 * 7 * 24, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_appendix_2_3_2_random_inspection():
     result = run(bw.load(MODELS / "periodic-inspection.yaml"))
     assert result.engines == {"asset": "simulate"}

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import openpyxl
+import pytest
 from babel.dates import format_date
 from helpers.remedies import log_of
 from hypothesis import given, settings
@@ -195,6 +196,7 @@ def is_the_log(reading, log):
 
 @settings(max_examples=300)
 @given(st.integers(0, 2**32), st.booleans())
+@pytest.mark.slow
 def test_a_log_comes_back_or_a_message_does(tmp_path_factory, seed, complete):
     rng = random.Random(seed)
     log = known_log(rng)

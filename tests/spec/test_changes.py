@@ -100,6 +100,7 @@ def test_a_repair_that_nothing_calls_for_goes_with_its_price():
 
 
 @pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.slow
 def test_an_age_is_lived_under_the_old_laws(grouped):
     def generator(good, repair):
         rates = 1 / np.array([good, 100, repair])
@@ -391,6 +392,7 @@ def test_an_asset_that_is_down_for_an_inspection_misses_another():
     assert events(result, "inspection") == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_grouped_component_gets_a_policy_from_the_plants_forecast():
     costs, choices = {"failure": 900, "overhaul": 1500}, {"policies": "periodic_overhaul"}
     unit = power_law(3, 300, "1 day", count=2, costs=costs, choices=choices)

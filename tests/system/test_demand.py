@@ -134,6 +134,7 @@ def test_a_dated_file_keeps_its_place_in_the_week():
         ("flow\n" + "50\n" * 100, "100 rows. Give one for each hour"),
         ("flow\n" + "50\n" * 5 + "-1\n" + "50\n" * 18, "line 7.*below zero"),
         ("Q1,Q2\n" + "50,60\n" * 24, "no column 'flow'.*columns: {flow: "),
+        ("date,hour,flow\n" + "".join(f"3,{hour},50\n" for hour in range(24)), "neither a date"),
         ("flow,demand\n" + "50,60\n" * 24, "which column holds the demand"),
         ("hour,flow\n" + "".join(f"{2 * hour},50\n" for hour in range(24)), "not an hour after"),
     ],

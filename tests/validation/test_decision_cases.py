@@ -47,6 +47,7 @@ def test_new_inspections_do_not_reach_back_through_an_age():
     assert means["start inspecting", "net_present_value"] == near(-6734, 152, of=cost)
 
 
+@pytest.mark.slow
 def test_a_new_age_for_one_asset_leaves_the_others_theirs():
     means = summary("scenario_age")["mean"]
     assert means["new P1", "hours_down"] == near(140.1, 0.4)
@@ -69,6 +70,7 @@ def test_a_crew_for_a_lone_asset_saves_nothing():
     assert means["a crew of its own", "hours_saved"] == near(0, of=means["base", "hours_down"])
 
 
+@pytest.mark.slow
 def test_a_round_of_inspections_leaves_the_price_of_repairs_after_failures():
     means = summary("repair_price_in_group")["mean"]
     assert means["yearly round", "net_present_value"] == near(
@@ -82,6 +84,7 @@ def test_all_repairs_are_stretched_that_inspections_call_for_too():
     assert means["all repairs halved", "hours_down"] == means["each repair halved", "hours_down"]
 
 
+@pytest.mark.slow
 def test_the_search_widens_until_it_holds_the_target():
     decisions = optimise("inspection_target")
     best, worst_year = decisions.plans.iloc[0], hours(run(decisions.plan)).max()
