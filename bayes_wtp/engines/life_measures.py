@@ -12,13 +12,14 @@ from bayes_wtp._core.arrays import BoolArray, FloatArray, Floats
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.engines import outline
 from bayes_wtp.engines.cells import Cells
+from bayes_wtp.engines.curve import SAME_MOMENT
 from bayes_wtp.engines.exact import first_passage, hidden_failures
 from bayes_wtp.engines.monte_carlo import simulated_life
 from bayes_wtp.engines.monte_carlo.simulation import Seeds, simulate_histories
 from bayes_wtp.engines.overhaul_windows import Engine
 from bayes_wtp.engines.stops import Stops
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import FAILURE, AssetProcess, Outage, Task
+from bayes_wtp.processes.asset_process import FAILURE, AssetProcess, Outage, Task, Turns
 
 _EVENTS_A_DRAW = 40_000
 _EVENTS_OF_A_SINGLE_DRAW = 4_000_000
@@ -235,10 +236,22 @@ def _long_window(tasks: Sequence[Task]) -> tuple[float, float]:
     return begins, begins + period * int(np.clip(_TURNS_OF_A_LONG_RUN / turns_a_period, 1, 240))
 
 
+def _turns_as_stops(process: AssetProcess, task: Task, horizon: float) -> Stops:
+    """A task that renews is ended by the next that does, whichever task that is."""
+    stops = Stops.of(task, process, 0.0, math.inf, horizon)
+    if not task.renews:
+        return stops
+    turns = Turns.of(process.renewals, horizon)
+    next_days = np.append(turns.days[1:], math.inf)
+    is_own = turns.task == process.renewals.index(task)
+    lasts = is_own & (next_days > turns.days + SAME_MOMENT)
+    return replace(stops, starts=turns.days[lasts], limits=next_days[lasts])
+
+
 def _share_within(
     process: AssetProcess, tasks: Sequence[Task], begins: float, ends: float
 ) -> FloatArray:
-    all_stops = [Stops.of(task, process, 0.0, math.inf, ends) for task in tasks]
+    all_stops = [_turns_as_stops(process, task, ends) for task in tasks]
     cells = Cells.of(np.unique([0.0, begins, ends]), all_stops)
     stopped = np.zeros((process.draws, len(cells)))
     cells.add_stops(stopped, all_stops, days=np.empty(0))

@@ -42,7 +42,7 @@ class Stops:
         """Return the turns of a process that holds between two days."""
         starts = begins + task.times(min(ends, horizon) - begins)
         starts = starts[starts < ends - SAME_MOMENT]
-        limits = np.append(starts[1:], ends)[: len(starts)]
+        limits = np.minimum(np.append(starts[1:], ends)[: len(starts)], starts + task.every)
         return cls(starts, limits, process.distribution(task.outage.repair), task)
 
     @cached_property

@@ -108,3 +108,24 @@ def test_a_stop_within_an_overhaul_adds_nothing():
     overhaul = {"every": "1 year", "duration": "10 days"}
     share = long_run_unavailability(overhaul=overhaul, maintenance=[wash("1 year", "10 days")])
     assert share == pytest.approx(10 / YEAR, rel=1e-4)
+
+
+def test_a_stop_counts_where_another_renewal_has_cut_an_overhaul_short():
+    renews = {"effect": "as_good_as_new"}
+    tasks = [
+        wash("1 year", "40 days", "long") | renews | {"first": "100 days"},
+        wash("1 year", "2 days", "short") | renews | {"first": "105 days"},
+        wash("1 year", "20 days") | {"first": "110 days"},
+    ]
+    result = bw.reliability(
+        single(constant(100, "1 minute", maintenance=tasks), "4 years"), progress=False
+    )
+    availability = result.measures.query("measure == 'availability'")["mean"].item()
+    assert 1 - availability == pytest.approx((5 + 2 + 20) / YEAR, rel=2e-3)
+
+
+def test_the_last_stop_of_a_season_ends_when_it_is_next_due():
+    task = wash("10 days", exponential(10)) | {"season": {"from": 1, "to": 6}}
+    plant = single(constant(1e9, "1 h", maintenance=[task]), "1 year")
+    down = bw.outages(plant, histories=4000, progress=False).iloc[0]
+    assert down["mean"] == pytest.approx(18 * 240 * -np.expm1(-1), abs=4 * down["mc_error"])
