@@ -102,4 +102,4 @@ def volume_before_change(variant: PlantVariant, change: int) -> float:
 
 
 def has_tank(variant: PlantVariant) -> bool:
-    return bool(variant.plant.demand) and any(tank_volumes(variant).values())
+    return any(tank_volumes(variant).values())

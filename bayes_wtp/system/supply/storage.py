@@ -163,7 +163,7 @@ def _sums(simulator: ServiceSimulator, histories: int, batch: int) -> _Sums:
 
 def _uncertain_parameters(simulator: ServiceSimulator) -> FloatArray:
     """Return, by draw, each parameter of the assets that varies."""
-    context: AnalysisContext = simulator.context
+    context = simulator.context
     columns = [cause.beta for cause in simulator.common_causes]
     for by_name in context.parameter_draws_in_use().values():
         columns += by_name.values()
