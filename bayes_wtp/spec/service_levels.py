@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PlainSerializer, model_validator
 
@@ -31,15 +31,28 @@ _PER_YEAR = re.compile(r"\s*(a|per|/)\s*(year|yr|y)$")
 
 
 @dataclass(frozen=True)
-class Flow:
-    """A flow in m3/h or, if no unit was written, in one that all the plant's flows share."""
+class _Quantity:
+    """A number in `UNIT` or, if no unit was written, in one that the plant's numbers share."""
 
+    UNIT: ClassVar[str]
     value: float
     has_unit: bool
 
     def __str__(self) -> str:
         number = f"{self.value:,.10g}"
-        return f"{number} m3/h" if self.has_unit else number
+        return f"{number} {self.UNIT}" if self.has_unit else number
+
+
+class Flow(_Quantity):
+    """A flow of water."""
+
+    UNIT = "m3/h"
+
+
+class Volume(_Quantity):
+    """A volume of water. With no unit, it is in the plant's unit of flow times hours."""
+
+    UNIT = "m3"
 
 
 def read_flow(raw: object) -> Flow:
@@ -55,31 +68,15 @@ def read_flow(raw: object) -> Flow:
 
 
 def _read_flow_with_unit(raw: object) -> Flow:
-    match = _NUMBER_AND_UNIT.fullmatch(str(raw).strip().replace("³", "3"))
+    match = _match_number_and_unit(raw)
     if not match:
         raise SpecError(f"'{raw}' is not a flow. Write one such as '600 m3/h'.") from None
-    unit_sizes = {name.lower(): size for name, size in CUBIC_METRES_AN_HOUR.items()}
     unit = match["unit"].lower().replace("/hour", "/h").replace("/day", "/d")
-    if unit not in unit_sizes:
+    size = _size_of_unit(unit, CUBIC_METRES_AN_HOUR)
+    if size is None:
         hint = suggest(unit, CUBIC_METRES_AN_HOUR)
         raise SpecError(f"'{match['unit']}' is not a unit of flow. {hint}") from None
-    return Flow(read_number(match["number"]) * unit_sizes[unit], has_unit=True)
-
-
-AnyFlow = Annotated[Any, read_by(read_flow, float | str), PlainSerializer(str)]
-"""A `Flow`, or None where the key is left out."""
-
-
-@dataclass(frozen=True)
-class Volume:
-    """A volume in m3 or, if no unit was written, in the plant's unit of flow times hours."""
-
-    value: float
-    has_unit: bool
-
-    def __str__(self) -> str:
-        number = f"{self.value:,.10g}"
-        return f"{number} m3" if self.has_unit else number
+    return Flow(read_number(match["number"]) * size, has_unit=True)
 
 
 def read_volume(raw: object) -> Volume:
@@ -88,19 +85,33 @@ def read_volume(raw: object) -> Volume:
     try:
         volume = Volume(read_number(raw), has_unit=False)
     except SpecError:
-        match = _NUMBER_AND_UNIT.fullmatch(str(raw).strip().replace("³", "3"))
-        unit_sizes = {name.lower(): size for name, size in CUBIC_METRES.items()}
-        if not match or match["unit"].lower() not in unit_sizes:
-            raise SpecError(
-                f"'{raw}' is not a volume. Write one such as '5000 m3', with no commas, in "
-                f"{', '.join(CUBIC_METRES)}."
-            ) from None
-        size = unit_sizes[match["unit"].lower()]
-        volume = Volume(read_number(match["number"]) * size, has_unit=True)
+        volume = _read_volume_with_unit(raw)
     if volume.value < 0:
         raise SpecError(f"a volume cannot be below zero, as {raw} is.")
     return volume
 
+
+def _read_volume_with_unit(raw: object) -> Volume:
+    match = _match_number_and_unit(raw)
+    size = _size_of_unit(match["unit"], CUBIC_METRES) if match else None
+    if match is None or size is None:
+        raise SpecError(
+            f"'{raw}' is not a volume. Write one such as '5000 m3', with no commas, in "
+            f"{', '.join(CUBIC_METRES)}."
+        ) from None
+    return Volume(read_number(match["number"]) * size, has_unit=True)
+
+
+def _match_number_and_unit(raw: object) -> re.Match[str] | None:
+    return _NUMBER_AND_UNIT.fullmatch(str(raw).strip().replace("³", "3"))
+
+
+def _size_of_unit(unit: str, sizes: Mapping[str, float]) -> float | None:
+    return {name.lower(): size for name, size in sizes.items()}.get(unit.lower())
+
+
+AnyFlow = Annotated[Any, read_by(read_flow, float | str), PlainSerializer(str)]
+"""A `Flow`, or None where the key is left out."""
 
 AnyVolume = Annotated[Any, read_by(read_volume, float | str), PlainSerializer(str)]
 """A `Volume`, or None where the key is left out."""
