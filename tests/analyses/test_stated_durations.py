@@ -5,7 +5,19 @@ import pandas as pd
 import pytest
 from helpers.money import wearing_pump
 from helpers.plans import draws_in_use, from_its_file, optimise
-from helpers.plants import around, fit, fixed, law, renewal, run, single, weibull
+from helpers.plants import (
+    around,
+    exponential,
+    fit,
+    fixed,
+    hours,
+    law,
+    lognormal,
+    renewal,
+    run,
+    single,
+    weibull,
+)
 
 import bayes_wtp as bw
 
@@ -47,6 +59,16 @@ def test_an_overhaul_takes_as_long_as_the_repair(tmp_path):
     posterior, plan = planned(unit, "periodic_overhaul", tmp_path)
     assert keys_in(plan)["overhaul"]["duration"] == "repair"
     assert_lasts_as("repair", plan, posterior)
+
+
+@pytest.mark.parametrize("repair", [lognormal(1, 1.5), exponential(5)], ids=str)
+def test_staggered_overhauls_of_random_length_overlap(repair, tmp_path):
+    pair = renewal(LIFE, repair, count=2, costs={"failure": 20_000, "overhaul": 200, "downtime": 2})
+    _, plan = planned(pair, "periodic_overhaul", tmp_path)
+    overhaul = keys_in(plan)["overhaul"]
+    assert overhaul["duration"] == "repair"
+    written_out = single(pair | {"overhaul": overhaul | {"duration": repair}}, "2 years")
+    assert hours(run(plan)) == pytest.approx(hours(run(written_out)), rel=0.01)
 
 
 def test_a_replacement_takes_as_long_as_the_longest_repair(tmp_path):
