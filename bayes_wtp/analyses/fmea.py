@@ -109,7 +109,7 @@ def fmea_table(context: AnalysisContext, yearly: xr.Dataset) -> pd.DataFrame:
         prices = component_prices(context, name)
         for mode in _modes(context, name, yearly):
             costs = [
-                times * amount.mean()
+                times * float(amount.mean())
                 for item, times in times_paid(component, mode.events_per_failure).items()
                 for amount in prices.get(item, {}).values()
             ]

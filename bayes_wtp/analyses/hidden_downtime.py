@@ -54,7 +54,7 @@ def hidden_downtime_costs(context: AnalysisContext, yearly: xr.Dataset) -> dict[
     costs = {}
     for name in names:
         hours = float(unplanned.sel(block=name)) * len(assets_of(plant, name))
-        failures = component_event_counts(yearly, name)[FAILURE].sum(axis=1).mean()
+        failures = float(component_event_counts(yearly, name)[FAILURE].sum(axis=1).mean())
         own_price = _mean_price(component_prices(context, name).get(DOWNTIME, {}))
         if failures:
             costs[name] = (own_price + importance[name] * plant_price) * hours / failures

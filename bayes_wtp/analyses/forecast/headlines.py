@@ -139,7 +139,7 @@ def _supply_in_words(plant: Plant, forecast: Forecast) -> str:
     hours = yearly_loss(data, HOURS_SHORT).sum(axis=1) / max(plant.horizon / YEAR, 1)
     statement = _statement("", hours, YEAR, forecast.probability)
     within = f" ({statement.interval})" if statement.interval else ""
-    chance = format_rare_probability(yearly_loss(data, RUNS_DRY).mean())
+    chance = format_rare_probability(float(yearly_loss(data, RUNS_DRY).mean()))
     return (
         f"After the tank, customers are short of water for {statement.hours} hours in an average "
         f"year{within}. The chance that it runs dry in such a year is {chance}."

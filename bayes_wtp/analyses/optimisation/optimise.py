@@ -323,7 +323,8 @@ def _hours_allowed(today: EvaluatedPlan) -> FloatScalar:
     if not target.is_on_supply:
         return target.hours_a_year
     todays_hours: FloatScalar = today.forecast.in_average_year(HOURS_DOWN).mean()
-    return todays_hours * target.allowed_a_year / max(today.loss.mean(), target.allowed_a_year)
+    todays_loss = float(today.loss.mean())
+    return todays_hours * target.allowed_a_year / max(todays_loss, target.allowed_a_year)
 
 
 def _run_command(context: AnalysisContext) -> CommandOutput:

@@ -178,7 +178,7 @@ def _linear_spline(
     used = values[is_used]
     if not np.ptp(used):
         return []
-    standardised = (values - used.mean()) / max(used.std(), least_spread)
+    standardised = (values - used.mean()) / max(float(used.std()), least_spread)
     at_knots = np.unique(np.quantile(standardised[is_used], knots))
     return [standardised, *(np.maximum(standardised - knot, 0) for knot in at_knots)]
 

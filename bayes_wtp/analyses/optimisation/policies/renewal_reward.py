@@ -296,7 +296,8 @@ def _time_tested_in_repair(
     """Return the mean time in tests of a repair that begins with one, by draw."""
     lengths = np.minimum(duration.take((..., None)).quantile(_PROBABILITIES), interval)
     by_draw = repair.take((..., None))
-    tests = int(min(repair.quantile(0.9999).max() / interval + 1, _MOST_TESTS_IN_A_REPAIR))
+    longest_repair = float(repair.quantile(0.9999).max())
+    tests = int(min(longest_repair / interval + 1, _MOST_TESTS_IN_A_REPAIR))
     beyond = repair.mean() - limited_mean(repair, np.array([tests * interval]))
     overlap: FloatArray = beyond * (lengths @ _WEIGHTS) / interval
     for day in interval * np.arange(tests):
