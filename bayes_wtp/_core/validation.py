@@ -238,11 +238,6 @@ def read_by(reader: Callable[[Any], object], written: object) -> BeforeValidator
     return BeforeValidator(reader, json_schema_input_type=written)
 
 
-def one_or_more(item_type: Any) -> Any:
-    """Return the type of a list, for which a single entry may stand."""
-    return Annotated[tuple[item_type, ...], read_by(as_list, item_type | list[item_type])]
-
-
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Names = Annotated[tuple[Name, ...], read_by(as_list, str | list[str])]
 Positive = Annotated[float, Field(gt=0)]

@@ -117,10 +117,6 @@ class Distribution(Part, PublicSpec):
             parameters[key] = value + np.log(factor) if self.scale_is_log else value * factor
         return self.model_copy(update=parameters)
 
-    def in_named_family(self) -> Distribution:
-        """Return a point estimate as a distribution that a plant file can state by its numbers."""
-        return self
-
     def to_days(self, parameter: str) -> tuple[float, float]:
         """Return the shift and the factor that bring a parameter from `time_unit` to days."""
         days_per_unit = self.days_per_unit if parameter in self._keys_with_unit() else 1.0

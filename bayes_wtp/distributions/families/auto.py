@@ -18,7 +18,7 @@ from bayes_wtp._core.arrays import (
     TensorLike,
 )
 from bayes_wtp._core.validation import SpecError, explain_error
-from bayes_wtp.distributions.base import Distribution, ParametricDistribution
+from bayes_wtp.distributions.base import ParametricDistribution
 from bayes_wtp.distributions.elicitation.elicited_prior import ElicitedPrior
 from bayes_wtp.distributions.families.exponential import Exponential
 from bayes_wtp.distributions.families.gamma import Gamma
@@ -173,9 +173,6 @@ class AutoDistribution(ParametricDistribution):
     def point_estimate(self) -> Self:
         """Return the most probable candidate, with the median of each parameter."""
         return self.with_candidates([(self._most_probable().point_estimate(), np.ones(1))])
-
-    def in_named_family(self) -> Distribution:
-        return self._most_probable().in_named_family()
 
     def _most_probable(self) -> ParametricDistribution:
         probabilities = [np.mean(indicator) for _, indicator in self._drawn_candidates]

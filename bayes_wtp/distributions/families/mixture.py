@@ -207,26 +207,6 @@ class MixtureWithDelays(Mixture):
             MixtureComponent(repairs.log_weight + log_delays, -log_delay_ratio, log_delay_sigma),
         ]
 
-    def in_named_family(self) -> Mixture:
-        """Keep the delayed repairs, and merge the rest into a lognormal by their moments."""
-        *undelayed, (delayed_share, delayed) = self._weighted_lognormals()
-        share = 1 - delayed_share
-        mean, mean_square = (
-            sum(weight * part.partial_moment(np.inf, order) for weight, part in undelayed) / share
-            for order in (1, 2)
-        )
-        log_variance = np.log(mean_square / mean**2)
-        median = mean * np.exp(-log_variance / 2)
-        return Mixture(time_unit="days").with_values(
-            {
-                "mu": delayed.mu,
-                "sigma": delayed.sigma,
-                "resets": share,
-                "reset_ratio": np.minimum(median / np.exp(delayed.mu), _LARGEST_RATIO),
-                "reset_sigma": np.sqrt(log_variance),
-            }
-        )
-
     def __str__(self) -> str:
         return "delayed"
 
