@@ -40,16 +40,15 @@ def hidden_downtime_costs(context: AnalysisContext, yearly: xr.Dataset) -> dict[
         return {}
     rough = replace(context, progress=False).coarsened(_DRAWS, tolerance=_TOLERANCE)
     if "planned_hours" not in yearly:
-        splitting = replace(rough, options=replace(rough.options, splits_downtime=True))
-        (forecast,) = forecast_variants([splitting])
+        (forecast,) = forecast_variants([rough.with_options(splits_downtime=True)])
         yearly = forecast.data
     unplanned = (yearly["hours_down"] - yearly["planned_hours"]).sum("year").mean("draw")
 
     plant_price = _mean_price(draw_price(context, DOWNTIME, plant.economics.downtime))
     importance = dict.fromkeys(names, 1.0)
     if plant_price and len(plant.assets) > 1:
-        without_groups = replace(context.variant, plant=plant.model_copy(update={"groups": {}}))
-        importance = weighted_birnbaum_importance(rough.for_variant(without_groups), names)
+        without_groups = rough.for_variant(context.variant.without_groups())
+        importance = weighted_birnbaum_importance(without_groups, names)
 
     costs = {}
     for name in names:

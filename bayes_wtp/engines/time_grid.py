@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray
-from bayes_wtp._core.units import YEAR
+from bayes_wtp._core.units import HOURS_A_DAY, YEAR
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,11 @@ class TimeGrid:
     def year_edges(self) -> FloatArray:
         """The start of each year, and the horizon."""
         return steps_up_to(self.horizon, YEAR)
+
+    @property
+    def hours_in_year(self) -> FloatArray:
+        """By year. The last may be cut short by the horizon."""
+        return np.diff(self.year_edges) * HOURS_A_DAY
 
     @cached_property
     def count_times(self) -> FloatArray:

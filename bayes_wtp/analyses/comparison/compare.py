@@ -14,7 +14,7 @@ from bayes_wtp._core.errors import InputError, warn_of_result
 from bayes_wtp._core.parallel import DaskScheduler
 from bayes_wtp._core.progress import progress_display
 from bayes_wtp._core.summaries import credible_columns
-from bayes_wtp._core.units import HOURS_A_DAY, YEAR
+from bayes_wtp._core.units import YEAR
 from bayes_wtp.analyses.command import Command, CommandOutput
 from bayes_wtp.analyses.comparison.measures import (
     difference,
@@ -202,9 +202,9 @@ def _yearly_table(
 
 def _supply(forecast: VariantForecast) -> pd.DataFrame:
     context = forecast.context
-    hours_in_year = np.diff(context.grid.year_edges) * HOURS_A_DAY
+
     return supply_table(
-        forecast.data, hours_in_year, context.options.probability, context.start_date
+        forecast.data, context.grid.hours_in_year, context.options.probability, context.start_date
     )
 
 

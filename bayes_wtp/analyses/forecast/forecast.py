@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime as dt
 import json
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -130,7 +129,7 @@ def run_forecast(context: AnalysisContext) -> Forecast:
     """Do the work of `forecast`."""
     probability = context.options.probability
     builder = SystemBuilder()
-    model = builder.build(replace(context, options=replace(context.options, splits_downtime=True)))
+    model = builder.build(context.with_options(splits_downtime=True))
     whole = Chunk.of(context, builder, [model], daily=True)
     blocks = range(len(model.curve_names))
     curves = DiskArray(len(blocks), len(whole.draws), len(whole.days))

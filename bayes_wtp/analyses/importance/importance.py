@@ -163,7 +163,7 @@ def _importance_of(
     questions = list(map(BandQuestions, bands, functions_by_band, likeliest))
     hours_down = conditional_hours_down(coarse, questions)
 
-    hours_in_year = np.diff(context.grid.year_edges) * HOURS_A_DAY
+    hours_in_year = context.grid.hours_in_year
     measures = measure_table(functions_by_band[0], hours_down, hours_in_year, probability)
     in_average_year: dict[tuple[str, ...], FloatArray] = {}
     for members, hours in zip(chain(*likeliest), hours_down.cut_sets.sum(axis=-1), strict=True):

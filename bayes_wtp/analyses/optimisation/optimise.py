@@ -256,7 +256,7 @@ def _plant_hours_per_hour_down(context: AnalysisContext, names: list[str]) -> Ma
     plant = context.plant
     if not (plant.economics.prices_lost_service and len(plant.assets) > 1 and names):
         return dict.fromkeys(names, 1.0)
-    without_groups = replace(context.variant, plant=plant.model_copy(update={"groups": {}}))
+    without_groups = context.variant.without_groups()
     rough = context.for_variant(without_groups).coarsened(_ROUGH_DRAWS, tolerance=_ROUGH_TOLERANCE)
     return weighted_birnbaum_importance(rough, names)
 

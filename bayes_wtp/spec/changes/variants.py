@@ -117,6 +117,10 @@ class PlantVariant:
         variant.plant._origin = origin
         return variant
 
+    def without_groups(self) -> PlantVariant:
+        """Return the same plant, as if the assets of its groups were independent."""
+        return replace(self, plant=self.plant.model_copy(update={"groups": {}}))
+
     def component_alone(self, name: str) -> PlantVariant:
         """Return one component by itself, its assets in series."""
         component = self.plant.components[name].without_ties()

@@ -10,7 +10,6 @@ import xarray as xr
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.parallel import worker_pool
 from bayes_wtp._core.progress import progress_display
-from bayes_wtp._core.units import HOURS_A_DAY
 from bayes_wtp.spec.economics import CUSTOMER_MINUTES, HOURS_DOWN, VOLUME_SHORT
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.supply.demand import has_tank
@@ -62,8 +61,8 @@ def _merged(context: AnalysisContext, data: xr.Dataset, simulated: xr.Dataset) -
         shape = [data.sizes[dimension] for dimension in values.dims]
         merged = factor * np.broadcast_to(values.to_numpy(), shape)
         data[name] = values.dims, np.nan_to_num(merged) if is_never_short else merged
-    hours_in_year = np.diff(context.grid.year_edges) * HOURS_A_DAY
-    data["shortfall"] = data[VOLUME_SHORT] / hours_in_year
+
+    data["shortfall"] = data[VOLUME_SHORT] / context.grid.hours_in_year
     return data
 
 

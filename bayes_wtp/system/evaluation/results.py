@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from bayes_wtp._core.errors import comma_list
-from bayes_wtp._core.units import HOURS_A_DAY
 from bayes_wtp.spec.economics import CUSTOMER_MINUTES, HOURS_SHORT, VOLUME_SHORT
 from bayes_wtp.system.evaluation.chunks import Chunk, PlantResults
 from bayes_wtp.system.evaluation.monte_carlo_error import MonteCarloError
@@ -54,8 +53,8 @@ def yearly_dataset(
         )
     if model.demand:
         volume_short, share_short = results.hours_down[-2:]
-        hours_in_year = np.diff(all_draws.grid.year_edges) * HOURS_A_DAY
-        data["shortfall"] = ("draw", "year"), volume_short / hours_in_year
+
+        data["shortfall"] = ("draw", "year"), volume_short / all_draws.grid.hours_in_year
         data[VOLUME_SHORT] = ("draw", "year"), volume_short
         data[HOURS_SHORT] = ("draw", "year"), hours_down[-1]
         if connections:
