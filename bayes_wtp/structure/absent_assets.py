@@ -31,12 +31,11 @@ def check_structure(variant: PlantVariant) -> None:
 def can_be_deferred(variant: PlantVariant) -> bool:
     """Say whether all that the last change does could be done in any year."""
     added, replaced = variant.assets_of_change(len(variant.changes) - 1)
-    if not (added or replaced or variant.changes[-1].storage) or _has_effect_from_the_start(
-        variant.changes[-1]
-    ):
+    *earlier, last = variant.changes
+    if not (added or replaced or last.storage) or _has_effect_from_the_start(last):
         return False
     # The order of two changes to one asset, or to the tank, must not be upset.
-    if variant.changes[-1].storage and any(change.storage for change in variant.changes[:-1]):
+    if last.storage and any(change.storage for change in earlier):
         return False
     if any(asset in variant.added_by or len(variant.replaced_by[asset]) > 1 for asset in replaced):
         return False

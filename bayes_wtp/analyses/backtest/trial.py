@@ -153,9 +153,9 @@ class Trial:
             if not is_observed[asset] and day_number(date) <= self.cut
         }
         keys["records"] = component.records.model_copy(update={"lifetimes": None, "repairs": None})
-        if isinstance(component, RepairableComponent) and component.overhaul:
-            keys["overhaul"] = component.overhaul.model_copy(update={"first": None})
         if isinstance(component, RepairableComponent):
+            if component.overhaul:
+                keys["overhaul"] = component.overhaul.model_copy(update={"first": None})
             # A task on a date lies ahead of today, and so of all that is scored.
             after_the_log = 2 * float(self.edges_after[-1] - self.cut)
             keys["maintenance"] = tuple(
