@@ -39,7 +39,7 @@ from bayes_wtp.presentation.html import (
     number_cells,
 )
 from bayes_wtp.presentation.words import format_probability
-from bayes_wtp.processes.asset_process import FAILURE
+from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.spec.components.average import Average
 from bayes_wtp.spec.description import place_in_file
 from bayes_wtp.spec.plant import Plant

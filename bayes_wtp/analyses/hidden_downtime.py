@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayes_wtp.economics.prices import PriceDraws, component_prices, draw_price
 from bayes_wtp.economics.quantities import component_event_counts
-from bayes_wtp.processes.asset_process import FAILURE
+from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.spec.economics import DOWNTIME
 from bayes_wtp.spec.topology import assets_of
 from bayes_wtp.system.context import AnalysisContext

@@ -21,7 +21,7 @@ from bayes_wtp.engines.dependent.group import DependentGroup
 from bayes_wtp.inference.posterior.posterior import Posterior
 from bayes_wtp.presentation.html import Cell, Section, footnote, html_table
 from bayes_wtp.presentation.words import format_number, spaced
-from bayes_wtp.processes.asset_process import FAILURE, REPAIR, REPLACEMENT
+from bayes_wtp.processes.outages import FAILURE, REPAIR, REPLACEMENT
 from bayes_wtp.spec.description import place_in_file
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import assets_in

@@ -12,7 +12,7 @@ from bayes_wtp._core.units import YEAR
 from bayes_wtp.economics.entries import LedgerEntry, ledger_entry
 from bayes_wtp.economics.prices import PriceDraws, draw_price, require_price
 from bayes_wtp.economics.quantities import year_of_change
-from bayes_wtp.processes.asset_process import REPLACEMENT
+from bayes_wtp.processes.outages import REPLACEMENT
 from bayes_wtp.spec.changes.variants import PlantVariant
 from bayes_wtp.spec.description import place_in_file
 from bayes_wtp.spec.economics import INVESTMENT, PURCHASE, RESIDUAL_VALUE, STORAGE

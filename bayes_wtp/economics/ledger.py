@@ -25,7 +25,7 @@ from bayes_wtp.economics.prices import (
     times_paid,
 )
 from bayes_wtp.economics.quantities import component_event_counts, discounted_quantities
-from bayes_wtp.processes.asset_process import INSPECTION, REPAIR, REPLACEMENT
+from bayes_wtp.processes.outages import INSPECTION, REPAIR, REPLACEMENT
 from bayes_wtp.spec.economics import DOWNTIME, HOURS_DOWN, PURCHASE, annuity_factor
 from bayes_wtp.spec.topology import SYSTEM
 from bayes_wtp.system.context import AnalysisContext

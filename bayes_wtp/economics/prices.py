@@ -9,7 +9,7 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.errors import InputError, comma_list
 from bayes_wtp.distributions.priors.domains import FRACTION, NOT_NEGATIVE
 from bayes_wtp.distributions.priors.prior import Prior
-from bayes_wtp.processes.asset_process import FAILURE, INSPECTION, REPAIR
+from bayes_wtp.processes.outages import FAILURE, INSPECTION, REPAIR
 from bayes_wtp.spec.components import Component
 from bayes_wtp.spec.description import place_in_file
 from bayes_wtp.spec.economics import DAMAGE

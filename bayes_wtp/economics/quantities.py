@@ -16,7 +16,8 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.economics.state_years import years_in_priced_states
 from bayes_wtp.engines.planned_work import discounted_planned_work
-from bayes_wtp.processes.asset_process import FAILURE, INSPECTION, REPLACEMENT, AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import FAILURE, INSPECTION, REPLACEMENT
 from bayes_wtp.spec.economics import DOWNTIME, RUNNING, annuity_factor
 from bayes_wtp.spec.topology import assets_of
 from bayes_wtp.system.context import AnalysisContext

@@ -11,7 +11,8 @@ from bayes_wtp.engines.curve import Curve
 from bayes_wtp.engines.exact.solver import solve_exactly, suits_exact_engine
 from bayes_wtp.engines.monte_carlo.simulation import simulate_curve
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import AssetProcess, Outage
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import Outage
 
 _SIMULATED_EVENTS = 3e6
 _FEWEST_HISTORIES = 30

@@ -12,7 +12,8 @@ import numpy as np
 from bayes_wtp._core.arrays import FloatArray, Floats, IntArray
 from bayes_wtp._core.compilation import compiled
 from bayes_wtp.distributions import Distribution
-from bayes_wtp.processes.asset_process import AssetProcess, Outage
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import Outage
 
 # Moments this close, in days, are the same: an outage due on a day of the grid has begun by then.
 SAME_MOMENT = 1e-7

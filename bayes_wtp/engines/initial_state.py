@@ -22,12 +22,12 @@ from bayes_wtp.inference.likelihoods import failure_process, imperfect_repair, t
 from bayes_wtp.processes.asset_process import (
     AddedPart,
     AssetProcess,
-    Outage,
     PastProcess,
     Stage,
     Transition,
 )
 from bayes_wtp.processes.imperfect_repair import BROWN_PROSCHAN
+from bayes_wtp.processes.outages import Outage
 from bayes_wtp.records import InitialState
 
 _SHORTEST_LEAD_TIME = 1e-6

@@ -19,7 +19,9 @@ from bayes_wtp.engines.monte_carlo.simulation import Seeds, simulate_histories
 from bayes_wtp.engines.overhaul_windows import Engine
 from bayes_wtp.engines.stops import Stops
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import FAILURE, AssetProcess, Outage, Task, Turns
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import FAILURE, Outage
+from bayes_wtp.processes.schedules import Task, Turns
 
 _EVENTS_A_DRAW = 40_000
 _EVENTS_OF_A_SINGLE_DRAW = 4_000_000

@@ -15,7 +15,8 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.engines.curve import SAME_MOMENT, Curve
 from bayes_wtp.engines.initial_state import beginning_with_outage
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import AssetProcess, Turns
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.schedules import Turns
 
 Engine = Callable[[AssetProcess, TimeGrid], Curve]
 

@@ -7,7 +7,9 @@ import numpy as np
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.engines.curve import SAME_MOMENT
 from bayes_wtp.engines.overhaul_windows import split_at_overhauls
-from bayes_wtp.processes.asset_process import INSPECTION, AssetProcess, Turns
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import INSPECTION
+from bayes_wtp.processes.schedules import Turns
 from bayes_wtp.spec.economics import annuity_factor
 
 

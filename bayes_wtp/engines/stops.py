@@ -18,7 +18,8 @@ import numpy as np
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.engines.curve import SAME_MOMENT, limited_mean
-from bayes_wtp.processes.asset_process import AssetProcess, Task
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.schedules import Task
 
 _LEVEL_OF_THE_REACH = 0.999
 _LEVELS_WITHIN = np.array([0.1, 0.3, 0.5, 0.7, 0.9, 0.98])

@@ -15,79 +15,31 @@ is our own.
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from enum import Enum, auto
 from functools import cached_property
-from typing import Literal, NamedTuple, cast
+from typing import Literal, cast
 
 import numpy as np
 
-from bayes_wtp._core.arrays import ArrayIndex, FloatArray, Floats, IntArray
+from bayes_wtp._core.arrays import ArrayIndex, FloatArray, Floats
 from bayes_wtp.distributions.base import Distribution
 from bayes_wtp.distributions.parts import Part
 from bayes_wtp.distributions.residual_life import ElapsedTime
 from bayes_wtp.processes.calendar_terms import Modulation
 from bayes_wtp.processes.failure_process import FailureProcess
 from bayes_wtp.processes.imperfect_repair import REPAIR_MODELS
+from bayes_wtp.processes.outages import (
+    FAILURE,
+    REPAIR_EFFECT,
+    TEST,
+    Outage,
+)
 from bayes_wtp.processes.repair_effect import RepairEffect
-from bayes_wtp.processes.seasons import Season
+from bayes_wtp.processes.schedules import ScheduledInspections, Task
 from bayes_wtp.processes.task_effect import TaskEffect
 
 Clock = Literal["operating", "calendar"]
-
-# The names of events, and of the parts that go with them.
-FAILURE = "failure"
-REPAIR = "repair"
-REPAIR_EFFECT = "repair_effect"
-OVERHAUL = "overhaul"
-REPLACEMENT = "replacement"
-INSPECTION = "inspection"
-TEST = "test"
-INDUCED = "induced"
-FAILED_START = "failed_start"
-GROUP_EVENTS = (INSPECTION, INDUCED, FAILED_START)
-
-_ROUNDING = 1e-6
-"""In days."""
-
-
-class OutageCause(Enum):
-    """Why an asset is down. It settles the rules of the outage, in every engine."""
-
-    FAILURE = auto()
-    """The repair needs a crew, has the repair effect, and may have a common cause."""
-    FINDING = auto()
-    """An inspection has called for the repair, which needs a crew."""
-    SCHEDULE = auto()
-    """An overhaul or a replacement, which makes the asset new and needs no crew."""
-    STOP = auto()
-    """A lesser task. It needs no crew, and lies over the asset's process, which runs on."""
-
-
-@dataclass(frozen=True)
-class Outage:
-    """A time down."""
-
-    repair: str
-    """The part that gives its length."""
-    events: tuple[str, ...] = (FAILURE,)
-    """What its beginning counts as."""
-    cause: OutageCause = OutageCause.FAILURE
-
-    @property
-    def follows_failure(self) -> bool:
-        return self.cause is OutageCause.FAILURE
-
-    @property
-    def resets_clock(self) -> bool:
-        """Whether the clock goes back to zero as it begins. One under way has done so already."""
-        return self.cause is OutageCause.SCHEDULE and bool(self.events)
-
-    def under_way(self, repair: str) -> Outage:
-        """Return the rest of this outage, which began before the start and so is no event."""
-        return Outage(repair, events=(), cause=self.cause)
 
 
 @dataclass(frozen=True)
@@ -118,97 +70,6 @@ class Stage:
     @property
     def has_competing_risks(self) -> bool:
         return len(self.transitions) > 1 and self.transitions[0].chance is None
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """An outage that falls due by the calendar: on the day `first`, and `every` so many days."""
-
-    outage: Outage
-    every: float
-    first: float
-
-    def times(self, horizon: float) -> FloatArray:
-        """Return when it falls due, up to and at the horizon."""
-        if math.isinf(self.every) or math.isinf(self.first):
-            return np.array([self.first] if self.first <= horizon else [])
-        count = int(np.floor((horizon - self.first) / self.every + 1e-9)) + 1
-        return self.first + self.every * np.arange(max(count, 0))
-
-
-@dataclass(frozen=True)
-class Task(Schedule):
-    """Planned work: an overhaul, a proof test, or any other. `every` is infinite if it comes once.
-
-    One that renews the asset ends any other outage, and begins the process anew. Any other is a
-    stop: the asset is out of service, while it ages, fails and is repaired as it would have.
-    """
-
-    effect: str | None = None
-    """For a stop that takes off some of the age, the part that says how much."""
-    season: Season | None = None
-    waits_for: tuple[str, ...] = ()
-    """The components and assets that must be up first. Only a dependent group can tell."""
-    is_joint: bool = False
-    """Whether other assets of the component may begin it at the same moment."""
-
-    @property
-    def name(self) -> str:
-        return self.outage.events[0]
-
-    @property
-    def renews(self) -> bool:
-        return self.outage.cause is OutageCause.SCHEDULE
-
-    @property
-    def is_regular(self) -> bool:
-        """Whether its turns are evenly spaced for ever."""
-        return self.every < math.inf and not self.season
-
-    def times(self, horizon: float) -> FloatArray:
-        due = super().times(horizon)
-        if self.season:
-            due = self.season.kept_to(due, self.every)
-        return due[(due > -_ROUNDING) & (due <= horizon + _ROUNDING)]
-
-    def seen_from(self, day: float) -> Task:
-        """Return the same for an asset whose time counts from a later day."""
-        season = self.season and self.season._replace(opens=self.season.opens - day)
-        return replace(self, first=self.first - day, season=season)
-
-
-class Turns(NamedTuple):
-    """The turns of several tasks, in order of time.
-
-    At one moment, those that renew come first. Each of them ends the one before, so the rarest,
-    which is the larger job, is the last. The others keep the order of the tasks.
-    """
-
-    days: FloatArray
-    task: IntArray
-    """The index of each turn's task."""
-
-    @classmethod
-    def of(cls, tasks: Sequence[Task], horizon: float) -> Turns:
-        if not tasks:
-            return cls(np.empty(0), np.empty(0, np.int64))
-        by_task = [task.times(horizon) for task in tasks]
-        days = np.concatenate(by_task)
-        task = np.repeat(np.arange(len(tasks)), [len(turns) for turns in by_task]).astype(np.int64)
-        is_stop = np.array([not work.renews for work in tasks], bool)
-        period = np.array([work.every if work.renews else 0.0 for work in tasks])
-        order = np.lexsort((period[task], is_stop[task], days.round(6)))
-        return cls(np.maximum.accumulate(days[order]), task[order])
-
-
-@dataclass(frozen=True)
-class ScheduledInspections(Schedule):
-    """Inspections of an asset's condition, which lead to the outage only if they find cause."""
-
-    at_random: bool
-    """Whether they come as a Poisson process, with `every` as the mean interval."""
-    repair_probabilities: Mapping[str, float]
-    """By state, the probability that an inspection calls for the outage."""
 
 
 @dataclass(frozen=True)

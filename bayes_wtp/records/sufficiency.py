@@ -7,8 +7,9 @@ import numpy as np
 from bayes_wtp._core.errors import InputError, Place, comma_list, warn
 from bayes_wtp.distributions import Distribution, ParametricDistribution
 from bayes_wtp.distributions.parts import Part
-from bayes_wtp.processes.asset_process import REPAIR_EFFECT, AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess
 from bayes_wtp.processes.imperfect_repair import BROWN_PROSCHAN
+from bayes_wtp.processes.outages import REPAIR_EFFECT
 from bayes_wtp.processes.task_effect import TaskEffect
 from bayes_wtp.records.component_data import ComponentData
 from bayes_wtp.records.condition.inspections import wearing_states

@@ -20,7 +20,7 @@ from bayes_wtp.engines.monte_carlo.histories import simulate_outages
 from bayes_wtp.engines.monte_carlo.process_arrays import Fleet
 from bayes_wtp.engines.outline import rough_outage_count
 from bayes_wtp.engines.stops import Stops
-from bayes_wtp.processes.asset_process import FAILURE
+from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.spec.description import place_in_file
 from bayes_wtp.spec.topology import assets_in
 from bayes_wtp.structure.bdd.builder import TooLargeError

@@ -27,7 +27,7 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 import bayes_wtp as bw
-from bayes_wtp.processes.seasons import Season
+from bayes_wtp.processes.schedules import Season
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_wtp.TrustWarning")
 HOURS = YEAR * 24

@@ -17,7 +17,7 @@ from bayes_wtp.analyses.optimisation.policies.base import MIN_GAIN, CostingPerio
 from bayes_wtp.analyses.optimisation.policies.candidates import TODAY, AnyPolicy, policies_for
 from bayes_wtp.analyses.optimisation.policies.periodic import FailureRateLimit
 from bayes_wtp.analyses.optimisation.policies.run_to_failure import RunToFailure
-from bayes_wtp.processes.asset_process import FAILURE
+from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.spec.economics import annuity_factor
 
 LEFT_OUT_NOTE = "These figures leave out"

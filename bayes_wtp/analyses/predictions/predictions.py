@@ -32,7 +32,7 @@ from bayes_wtp.analyses.predictions.periods import (
 )
 from bayes_wtp.engines.mesh import FREQUENT
 from bayes_wtp.inference.posterior.posterior import Posterior
-from bayes_wtp.processes.asset_process import FAILURE
+from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.structure.structure_function import derated_variable
 from bayes_wtp.system.context import AnalysisContext

@@ -23,17 +23,8 @@ from bayes_wtp.distributions.families.weibull import Weibull
 from bayes_wtp.engines.dependent.group import DependentGroup
 from bayes_wtp.engines.dependent.members import AssetKind, KnockOnEffect
 from bayes_wtp.engines.dependent.renewal_equations import expected_renewals
-from bayes_wtp.processes.asset_process import (
-    FAILURE,
-    INDUCED,
-    INSPECTION,
-    REPAIR,
-    REPLACEMENT,
-    AssetProcess,
-    Outage,
-    Stage,
-    Transition,
-)
+from bayes_wtp.processes.asset_process import AssetProcess, Stage, Transition
+from bayes_wtp.processes.outages import FAILURE, INDUCED, INSPECTION, REPAIR, REPLACEMENT, Outage
 
 EventCounts = dict[tuple[str, str], float]
 """Expected numbers over the horizon, by component and event."""

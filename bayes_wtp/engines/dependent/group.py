@@ -22,7 +22,7 @@ from bayes_wtp.engines.dependent.members import AssetKind, AssetSet
 from bayes_wtp.engines.dependent.packing import GroupPacker
 from bayes_wtp.engines.monte_carlo.event_rules import HANDOVER_STATE
 from bayes_wtp.engines.monte_carlo.histories import simulate_past
-from bayes_wtp.processes.asset_process import (
+from bayes_wtp.processes.outages import (
     FAILED_START,
     FAILURE,
     INDUCED,

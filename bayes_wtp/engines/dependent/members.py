@@ -11,7 +11,8 @@ import numpy as np
 from bayes_wtp._core.arrays import ArrayIndex, Floats
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.engines.mesh import Phase
-from bayes_wtp.processes.asset_process import FAILURE, AssetProcess, Outage
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import FAILURE, Outage
 
 
 @dataclass(frozen=True)

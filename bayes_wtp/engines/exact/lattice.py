@@ -27,7 +27,8 @@ from bayes_wtp._core.arrays import FloatArray, Floats, FloatScalar, IntArray
 from bayes_wtp.distributions import Distribution, quadrature
 from bayes_wtp.distributions.power_law_hazard import PowerLawHazard
 from bayes_wtp.distributions.residual_life import ResidualLife
-from bayes_wtp.processes.asset_process import AssetProcess, Outage, Stage, Transition
+from bayes_wtp.processes.asset_process import AssetProcess, Stage, Transition
+from bayes_wtp.processes.outages import Outage
 
 Spectrum: TypeAlias = NDArray[np.inexact[Any]]
 """The transform of a measure on the nodes, by row and frequency."""

@@ -26,8 +26,9 @@ from bayes_wtp.engines.curve import SAME_MOMENT, Curve, limited_mean
 from bayes_wtp.engines.overhaul_windows import SHORTEST_WINDOW, ShiftedPiece, split_at_overhauls
 from bayes_wtp.engines.time_grid import TimeGrid
 from bayes_wtp.processes import calendar_terms
-from bayes_wtp.processes.asset_process import AssetProcess, Turns
+from bayes_wtp.processes.asset_process import AssetProcess
 from bayes_wtp.processes.calendar_terms import MONTH, QUARTER
+from bayes_wtp.processes.schedules import Turns
 
 _FEWEST_CELLS = 24
 _CELLS_A_MONTH_IF_UNALIGNED = 6

@@ -17,7 +17,8 @@ from bayes_wtp.engines.curve import Curve, InterpolatedPiece, counts_up_to
 from bayes_wtp.engines.exact.lattice import Lattice, OutageStarts
 from bayes_wtp.engines.outline import OutageClusters, shortest_repair
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import AssetProcess, Outage
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import Outage
 
 LatticeSolver = Callable[[Lattice], OutageStarts]
 

@@ -18,7 +18,8 @@ from bayes_wtp.engines.curve import SAME_MOMENT, Curve
 from bayes_wtp.engines.exact.lattice import Lattice, OutageStarts, probability_of_transition
 from bayes_wtp.engines.exact.refinement import plan_lattices, refine
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import AssetProcess, Outage
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import Outage
 
 _NEGLIGIBLE_PROBABILITY = 1e-9
 

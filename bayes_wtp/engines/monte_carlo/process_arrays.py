@@ -16,9 +16,11 @@ from bayes_wtp.engines.monte_carlo.event_rules import (
     CalendarTerms,
     selection_rule,
 )
-from bayes_wtp.processes.asset_process import FAILURE, AssetProcess, Turns
+from bayes_wtp.processes.asset_process import AssetProcess
 from bayes_wtp.processes.calendar_terms import Modulation, lognormal_sigma
 from bayes_wtp.processes.imperfect_repair import repair_model_code
+from bayes_wtp.processes.outages import FAILURE
+from bayes_wtp.processes.schedules import Turns
 
 
 class Fleet(NamedTuple):

@@ -11,7 +11,8 @@ from bayes_wtp.engines.initial_state import part_of
 from bayes_wtp.engines.monte_carlo.process_arrays import sampled_parts
 from bayes_wtp.engines.monte_carlo.simulation import Seeds, simulate_histories
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import FAILURE, AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import FAILURE
 
 _LONGEST_LIFE = 2000 * YEAR
 

@@ -42,9 +42,9 @@ from bayes_wtp.inference.submodels.parameters import EFFICIENCY, SHOCK_SCORES
 from bayes_wtp.inference.submodels.reduction_history import ReductionHistory
 from bayes_wtp.inference.submodels.repair_history import RepairHistory
 from bayes_wtp.processes import calendar_terms
-from bayes_wtp.processes.asset_process import REPAIR_EFFECT
 from bayes_wtp.processes.failure_process import SHOCKS
 from bayes_wtp.processes.imperfect_repair import BROWN_PROSCHAN, reduces_intensity
+from bayes_wtp.processes.outages import REPAIR_EFFECT
 from bayes_wtp.records.logs.time_at_risk import MonthlySegments
 from bayes_wtp.records.sufficiency import effects_fitted_with_failures
 from bayes_wtp.spec.plant import Plant

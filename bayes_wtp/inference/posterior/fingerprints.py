@@ -18,8 +18,9 @@ from bayes_wtp.distributions import Distribution, ParametricDistribution
 from bayes_wtp.distributions.families.registered import RegisteredDistribution
 from bayes_wtp.distributions.parts import Part
 from bayes_wtp.inference.posterior.stored import StoredPosterior, stored_fingerprints
-from bayes_wtp.processes.asset_process import REPAIR_EFFECT, AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess
 from bayes_wtp.processes.failure_process import FailureProcess
+from bayes_wtp.processes.outages import REPAIR_EFFECT
 from bayes_wtp.processes.task_effect import TaskEffect
 from bayes_wtp.records import ComponentData
 from bayes_wtp.records.condition.inspections import wearing_states

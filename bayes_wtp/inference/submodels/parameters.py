@@ -11,7 +11,7 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.distributions.priors.domains import Domain
 from bayes_wtp.distributions.priors.prior import Prior
 from bayes_wtp.inference.submodels.templates import BOOKKEEPING
-from bayes_wtp.processes.asset_process import REPAIR_EFFECT
+from bayes_wtp.processes.outages import REPAIR_EFFECT
 
 # The keys of the parameters that a model adds to those of its distribution.
 SPREAD = "spread"

@@ -11,7 +11,8 @@ import pandas as pd
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.errors import Place, comma_list, warn
 from bayes_wtp._core.units import DAYS_IN
-from bayes_wtp.processes.asset_process import FAILURE, AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.records.condition.condition_histories import (
     AssetInspections,
     ConditionHistory,

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_wtp.processes.asset_process import REPAIR_EFFECT, AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import REPAIR_EFFECT
 from bayes_wtp.records.component_data import ComponentData, InitialState
 from bayes_wtp.records.logs.failure_log import FailureLog
 

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 from bayes_wtp._core.errors import InputError, Place, comma_list, suggest, warn
 from bayes_wtp._core.moments import day_number, format_day
 from bayes_wtp._core.units import duration_in_words
-from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT, TEST
+from bayes_wtp.processes.outages import OVERHAUL, REPLACEMENT, TEST
 from bayes_wtp.records.component_data import ComponentData, InitialState
 from bayes_wtp.records.condition.condition_histories import InspectionRow
 from bayes_wtp.records.initial.from_condition import ConditionRecords

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_wtp._core.arrays import AnyArray, ArrayIndex, BoolArray, FloatArray, IntArray
-from bayes_wtp.processes.asset_process import REPAIR_EFFECT
+from bayes_wtp.processes.outages import REPAIR_EFFECT
 from bayes_wtp.records.logs.failure_log import FailureLog, IntervalsAtRisk, round_to_milliseconds
 from bayes_wtp.records.observations import Observations
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_wtp._core.arrays import BoolArray, IntArray
 from bayes_wtp._core.errors import Place
-from bayes_wtp.processes.asset_process import FAILURE
+from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.records.component_data import ComponentData
 from bayes_wtp.records.logs.cutoff import Cutoff
 from bayes_wtp.records.observations import Observations

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_wtp._core.arrays import BoolArray
 from bayes_wtp._core.errors import InputError, Place, warn
 from bayes_wtp.distributions.parts import OutcomeProbabilities
-from bayes_wtp.processes.asset_process import FAILURE
+from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.records.frames import asset_index, column_values
 from bayes_wtp.records.observations import Observations
 from bayes_wtp.records.readers.component_records import ComponentRecords, TableLayout

@@ -8,7 +8,8 @@ import numpy as np
 
 from bayes_wtp._core.arrays import AnyArray
 from bayes_wtp._core.errors import InputError, comma_list, warn
-from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT, AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import OVERHAUL, REPLACEMENT
 from bayes_wtp.records.frames import asset_index, column_values
 from bayes_wtp.records.logs.age_reductions import AgeReductions
 from bayes_wtp.records.logs.failure_log import FailureLog, PlannedOutages

@@ -9,8 +9,8 @@ from typing import TypeVar
 from bayes_wtp._core.errors import InputError, comma_list, suggest
 from bayes_wtp._core.validation import KeyPath, SpecError
 from bayes_wtp.distributions import Distribution
-from bayes_wtp.processes.asset_process import OutageCause
 from bayes_wtp.processes.failure_process import DRIFT
+from bayes_wtp.processes.outages import OutageCause
 from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.changes.applying import apply_change
 from bayes_wtp.spec.components import Component

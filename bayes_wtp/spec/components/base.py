@@ -26,14 +26,9 @@ from bayes_wtp._core.validation import (
 from bayes_wtp.distributions import AutoDistribution, ParametricDistribution
 from bayes_wtp.distributions.priors.domains import NotNegativeParameter, RealParameter
 from bayes_wtp.distributions.priors.prior import HalfNormalPrior
-from bayes_wtp.processes.asset_process import (
-    INSPECTION,
-    OVERHAUL,
-    REPAIR,
-    REPLACEMENT,
-    AssetProcess,
-)
+from bayes_wtp.processes.asset_process import AssetProcess
 from bayes_wtp.processes.failure_process import FailureProcess
+from bayes_wtp.processes.outages import INSPECTION, OVERHAUL, REPAIR, REPLACEMENT
 from bayes_wtp.spec.components.choices import Choices, PolicyName
 from bayes_wtp.spec.components.initial_conditions import AnyStart
 from bayes_wtp.spec.components.maintenance import PlannedTask

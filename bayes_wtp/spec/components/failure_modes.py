@@ -11,14 +11,8 @@ from pydantic import field_validator
 from bayes_wtp._core.validation import KeyPath, Spec, SpecError
 from bayes_wtp.distributions import AnyDistribution, Distribution
 from bayes_wtp.distributions.parts import Part
-from bayes_wtp.processes.asset_process import (
-    FAILURE,
-    GROUP_EVENTS,
-    REPAIR,
-    REPLACEMENT,
-    Outage,
-    Transition,
-)
+from bayes_wtp.processes.asset_process import Transition
+from bayes_wtp.processes.outages import FAILURE, GROUP_EVENTS, REPAIR, REPLACEMENT, Outage
 from bayes_wtp.spec.components.repairable import RepairableComponent
 from bayes_wtp.spec.economics import OTHER_COSTS
 from bayes_wtp.spec.risk_matrix import AnyConsequence, Consequence

@@ -27,9 +27,9 @@ from bayes_wtp.distributions.families.fixed import Fixed
 from bayes_wtp.distributions.parts import Part
 from bayes_wtp.distributions.priors.domains import FRACTION, Between
 from bayes_wtp.distributions.priors.prior import AnyPrior
-from bayes_wtp.processes.asset_process import OVERHAUL, TEST, Outage, OutageCause, Task
 from bayes_wtp.processes.calendar_terms import MONTH
-from bayes_wtp.processes.seasons import Season
+from bayes_wtp.processes.outages import OVERHAUL, TEST, Outage, OutageCause
+from bayes_wtp.processes.schedules import Season, Task
 from bayes_wtp.processes.task_effect import TaskEffect
 from bayes_wtp.spec.components.periodic_work import PeriodicWork
 from bayes_wtp.spec.economics import Price

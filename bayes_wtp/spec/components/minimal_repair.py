@@ -8,9 +8,10 @@ from pydantic import Field
 
 from bayes_wtp._core.validation import Name, SpecError
 from bayes_wtp.distributions.priors.domains import AT_LEAST_ONE
-from bayes_wtp.processes.asset_process import REPAIR_EFFECT, AssetProcess, Clock, Stage
+from bayes_wtp.processes.asset_process import AssetProcess, Clock, Stage
 from bayes_wtp.processes.failure_process import AnyFailureProcess, FailureProcess
 from bayes_wtp.processes.imperfect_repair import reduces_intensity
+from bayes_wtp.processes.outages import REPAIR_EFFECT
 from bayes_wtp.processes.repair_effect import RepairEffect
 from bayes_wtp.spec.components.choices import PolicyName
 from bayes_wtp.spec.components.failure_modes import CompetingRisksComponent, FailureMode

@@ -11,16 +11,8 @@ from bayes_wtp._core.units import Duration
 from bayes_wtp._core.validation import Name, SpecError
 from bayes_wtp.distributions import AnyDistribution, Distribution
 from bayes_wtp.distributions.families.fixed import Fixed
-from bayes_wtp.processes.asset_process import (
-    OVERHAUL,
-    REPAIR,
-    REPLACEMENT,
-    AssetProcess,
-    Outage,
-    OutageCause,
-    Stage,
-    Transition,
-)
+from bayes_wtp.processes.asset_process import AssetProcess, Stage, Transition
+from bayes_wtp.processes.outages import OVERHAUL, REPAIR, REPLACEMENT, Outage, OutageCause
 from bayes_wtp.spec.components.choices import PolicyName
 from bayes_wtp.spec.components.failure_modes import REPLACE_AT, CompetingRisksComponent, FailureMode
 from bayes_wtp.spec.components.maintenance import TaskDuration

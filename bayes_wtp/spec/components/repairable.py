@@ -13,7 +13,8 @@ from bayes_wtp._core.validation import KeyPath, Name, SpecError, as_list, read_b
 from bayes_wtp.distributions import AutoDistribution, Distribution, ParametricDistribution
 from bayes_wtp.distributions.power_law_hazard import PowerLawHazard
 from bayes_wtp.distributions.priors.domains import RealParameter
-from bayes_wtp.processes.asset_process import OVERHAUL, AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import OVERHAUL
 from bayes_wtp.spec.components.base import Component
 from bayes_wtp.spec.components.choices import PolicyName
 from bayes_wtp.spec.components.maintenance import (

@@ -21,16 +21,9 @@ from bayes_wtp._core.validation import (
 )
 from bayes_wtp.distributions import AnyDistribution
 from bayes_wtp.distributions.parts import OutcomeProbabilities, Part
-from bayes_wtp.processes.asset_process import (
-    FAILURE,
-    GROUP_EVENTS,
-    AssetProcess,
-    Outage,
-    OutageCause,
-    ScheduledInspections,
-    Stage,
-    Transition,
-)
+from bayes_wtp.processes.asset_process import AssetProcess, Stage, Transition
+from bayes_wtp.processes.outages import FAILURE, GROUP_EVENTS, Outage, OutageCause
+from bayes_wtp.processes.schedules import ScheduledInspections
 from bayes_wtp.spec.components.choices import PolicyName
 from bayes_wtp.spec.components.periodic_work import PeriodicWork
 from bayes_wtp.spec.components.pump_efficiency import PumpEfficiency

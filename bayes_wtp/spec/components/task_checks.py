@@ -8,15 +8,9 @@ from bayes_wtp._core.errors import suggest
 from bayes_wtp._core.units import DAYS_IN
 from bayes_wtp._core.validation import KeyPath, SpecError
 from bayes_wtp.distributions.families.fixed import Fixed
-from bayes_wtp.processes.asset_process import (
-    GROUP_EVENTS,
-    OVERHAUL,
-    REPAIR,
-    REPLACEMENT,
-    AssetProcess,
-    OutageCause,
-)
+from bayes_wtp.processes.asset_process import AssetProcess
 from bayes_wtp.processes.imperfect_repair import reduces_intensity
+from bayes_wtp.processes.outages import GROUP_EVENTS, OVERHAUL, REPAIR, REPLACEMENT, OutageCause
 from bayes_wtp.spec.components.maintenance import PlannedTask
 from bayes_wtp.spec.economics import DAMAGE, INVESTMENT, OTHER_COSTS, RESIDUAL_VALUE
 

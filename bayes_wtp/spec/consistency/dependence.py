@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from bayes_wtp._core.errors import comma_list
 from bayes_wtp._core.validation import KeyPath, SpecError
-from bayes_wtp.processes.asset_process import FAILURE
+from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.spec.components import Component
 from bayes_wtp.spec.consistency.names import require_known
 from bayes_wtp.spec.description import PlantDescription

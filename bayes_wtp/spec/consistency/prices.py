@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bayes_wtp._core.errors import suggest
 from bayes_wtp._core.validation import KeyPath, SpecError
-from bayes_wtp.processes.asset_process import FAILURE, INSPECTION, OVERHAUL, REPLACEMENT
+from bayes_wtp.processes.outages import FAILURE, INSPECTION, OVERHAUL, REPLACEMENT
 from bayes_wtp.spec.description import PlantDescription
 from bayes_wtp.spec.economics import (
     DAMAGE,

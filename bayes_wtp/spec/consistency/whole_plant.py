@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator
 from bayes_wtp._core.errors import InputError, comma_list, suggest
 from bayes_wtp._core.moments import day_number
 from bayes_wtp._core.validation import KeyPath, SpecError
-from bayes_wtp.processes.asset_process import FAILURE
+from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.spec.blocks import Block
 from bayes_wtp.spec.consistency.dependence import (
     check_dependence,

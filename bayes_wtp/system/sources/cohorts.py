@@ -21,7 +21,8 @@ from bayes_wtp.engines.outline import simulation_effort
 from bayes_wtp.engines.overhaul_windows import ShiftedPiece
 from bayes_wtp.engines.stops import Stops
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import FAILURE, AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.records import InitialState
 from bayes_wtp.spec.components import Component
 from bayes_wtp.spec.description import place_in_file

@@ -19,16 +19,9 @@ from bayes_wtp.engines.dependent.group import DependentGroup
 from bayes_wtp.engines.dependent.members import AssetKind
 from bayes_wtp.engines.mesh import Phase, build_mesh
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import (
-    OVERHAUL,
-    REPAIR,
-    AssetProcess,
-    Outage,
-    OutageCause,
-    Stage,
-    Task,
-    Transition,
-)
+from bayes_wtp.processes.asset_process import AssetProcess, Stage, Transition
+from bayes_wtp.processes.outages import OVERHAUL, REPAIR, Outage, OutageCause
+from bayes_wtp.processes.schedules import Task
 from bayes_wtp.spec.topology import assets_in
 from bayes_wtp.structure.bdd.subdiagrams import StateChanges, Subdiagram
 from bayes_wtp.system.context import AnalysisContext, seed_from_name

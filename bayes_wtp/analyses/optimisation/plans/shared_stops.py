@@ -17,7 +17,7 @@ from dataclasses import replace
 from bayes_wtp.analyses.optimisation.plans.ladders import JointProposal
 from bayes_wtp.analyses.optimisation.policies.base import Proposal, StatedPolicy
 from bayes_wtp.analyses.optimisation.policy_ranking import PolicyRanking
-from bayes_wtp.processes.asset_process import OVERHAUL
+from bayes_wtp.processes.outages import OVERHAUL
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.population import Population
 

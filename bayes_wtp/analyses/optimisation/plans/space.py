@@ -23,7 +23,7 @@ from bayes_wtp.analyses.optimisation.policy_ranking import PolicyRanking
 from bayes_wtp.analyses.supply.words import volume_in_words
 from bayes_wtp.economics.investments import no_service_life_caution
 from bayes_wtp.economics.prices import require_price
-from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT
+from bayes_wtp.processes.outages import OVERHAUL, REPLACEMENT
 from bayes_wtp.spec.changes.variants import PlantVariant
 from bayes_wtp.spec.economics import HOURS_DOWN, PURCHASE, SUPPLY_MEASURES
 from bayes_wtp.spec.scenarios import Scenario

@@ -13,7 +13,7 @@ from bayes_wtp.analyses.optimisation.plans.evaluation import EvaluatedPlan
 from bayes_wtp.economics.entries import LedgerEntry, evenly_spread_entry
 from bayes_wtp.economics.prices import times_paid
 from bayes_wtp.economics.quantities import component_event_counts, corrective_event_counts
-from bayes_wtp.processes.asset_process import FAILURE, OVERHAUL, REPLACEMENT
+from bayes_wtp.processes.outages import FAILURE, OVERHAUL, REPLACEMENT
 from bayes_wtp.spec.economics import DOWNTIME, is_running_cost
 from bayes_wtp.system.tables import with_dates
 

@@ -12,7 +12,7 @@ from bayes_wtp.analyses.optimisation.policies.renewal_reward import (
     age_replacement_rates,
 )
 from bayes_wtp.analyses.optimisation.policies.restating import overhaul_changes
-from bayes_wtp.processes.asset_process import OVERHAUL, REPAIR, REPLACEMENT
+from bayes_wtp.processes.outages import OVERHAUL, REPAIR, REPLACEMENT
 from bayes_wtp.spec.components.maintenance import NEVER
 
 

@@ -26,14 +26,9 @@ from bayes_wtp.economics.quantities import discounted_quantities
 from bayes_wtp.engines import accrual, life_measures
 from bayes_wtp.engines.exact import hidden_failures
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import (
-    OVERHAUL,
-    REPAIR,
-    REPLACEMENT,
-    AssetProcess,
-    OutageCause,
-)
+from bayes_wtp.processes.asset_process import AssetProcess
 from bayes_wtp.processes.failure_process import FailureProcess
+from bayes_wtp.processes.outages import OVERHAUL, REPAIR, REPLACEMENT, OutageCause
 from bayes_wtp.spec.components.repairable import RepairableComponent
 from bayes_wtp.spec.economics import DOWNTIME, RUNNING
 from bayes_wtp.spec.scenarios import Scenario

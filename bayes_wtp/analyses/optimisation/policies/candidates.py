@@ -30,7 +30,8 @@ from bayes_wtp.analyses.optimisation.policies.run_to_failure import (
     RunToFailure,
 )
 from bayes_wtp.economics.prices import require_price
-from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT, Task
+from bayes_wtp.processes.outages import OVERHAUL, REPLACEMENT
+from bayes_wtp.processes.schedules import Task
 from bayes_wtp.spec.description import place_in_file
 
 TODAY = "today"

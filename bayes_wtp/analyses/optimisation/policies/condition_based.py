@@ -32,7 +32,7 @@ from bayes_wtp.analyses.optimisation.policies.semi_markov_decisions import (
     DecisionRule,
     threshold_of,
 )
-from bayes_wtp.processes.asset_process import INSPECTION
+from bayes_wtp.processes.outages import INSPECTION
 from bayes_wtp.spec.components.semi_markov import SemiMarkov
 
 # How often the cycle's first repair may come in a row.

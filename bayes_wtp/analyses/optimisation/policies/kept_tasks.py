@@ -14,7 +14,9 @@ from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import EventRates
 from bayes_wtp.engines.curve import limited_mean
 from bayes_wtp.engines.exact import hidden_failures
-from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT, AssetProcess, Schedule
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import OVERHAUL, REPLACEMENT
+from bayes_wtp.processes.schedules import Schedule
 from bayes_wtp.spec.economics import annuity_factor
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.cohorts import cohorts_of

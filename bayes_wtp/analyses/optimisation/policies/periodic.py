@@ -15,7 +15,7 @@ from bayes_wtp.analyses.optimisation.policies.base import Optimum, Proposal, Sta
 from bayes_wtp.analyses.optimisation.policies.one_setting import IntervalPolicy
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import EventRates, periodic_rates
 from bayes_wtp.analyses.optimisation.policies.restating import KeyChanges, overhaul_changes
-from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT
+from bayes_wtp.processes.outages import OVERHAUL, REPLACEMENT
 from bayes_wtp.spec.description import LONGEST_HORIZON
 from bayes_wtp.spec.merging import price_by_bearer
 from bayes_wtp.spec.topology import assets_of

@@ -15,7 +15,7 @@ from bayes_wtp.analyses.optimisation.policies.base import Optimum, Proposal, Sta
 from bayes_wtp.analyses.optimisation.policies.line_search import LineSearch, Regularity
 from bayes_wtp.analyses.optimisation.policies.one_setting import IntervalPolicy
 from bayes_wtp.analyses.optimisation.policies.renewal_reward import EventRates, proof_test_rates
-from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT, TEST
+from bayes_wtp.processes.outages import OVERHAUL, REPLACEMENT, TEST
 from bayes_wtp.spec.components.maintenance import HiddenFailures
 from bayes_wtp.spec.economics import DOWNTIME
 from bayes_wtp.spec.topology import assets_of, is_redundant

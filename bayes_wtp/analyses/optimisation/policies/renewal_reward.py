@@ -29,14 +29,8 @@ from bayes_wtp.engines.exact.hidden_failures import mean_cycle
 from bayes_wtp.engines.exact.lattice import competing_hazards
 from bayes_wtp.engines.initial_state import beginning_with_outage
 from bayes_wtp.engines.planned_work import discounted_planned_work
-from bayes_wtp.processes.asset_process import (
-    FAILURE,
-    OVERHAUL,
-    TEST,
-    AssetProcess,
-    Outage,
-    OutageCause,
-)
+from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.outages import FAILURE, OVERHAUL, TEST, Outage, OutageCause
 from bayes_wtp.spec.economics import annuity_factor
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.state_occupancy import days_in_states

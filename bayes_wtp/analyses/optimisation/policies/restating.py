@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayes_wtp._core.validation import as_list
-from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT
+from bayes_wtp.processes.outages import OVERHAUL, REPLACEMENT
 from bayes_wtp.spec.components.repairable import RepairableComponent
 from bayes_wtp.spec.merging import merge_keys
 

@@ -17,7 +17,7 @@ from bayes_wtp.analyses.optimisation.policies.renewal_reward import (
     proof_test_rates,
 )
 from bayes_wtp.engines import life_measures
-from bayes_wtp.processes.asset_process import OVERHAUL, REPLACEMENT, TEST
+from bayes_wtp.processes.outages import OVERHAUL, REPLACEMENT, TEST
 
 RUN_TO_FAILURE_WORDS = "run to failure"
 

@@ -35,7 +35,8 @@ from bayes_wtp.analyses.optimisation.policies.renewal_reward import (
 )
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.distributions.families.fixed import zero_duration
-from bayes_wtp.processes.asset_process import FAILURE, INSPECTION, AssetProcess, Stage
+from bayes_wtp.processes.asset_process import AssetProcess, Stage
+from bayes_wtp.processes.outages import FAILURE, INSPECTION
 from bayes_wtp.spec.components.semi_markov import CycleEntry, InspectionSchedule, SemiMarkov
 from bayes_wtp.spec.economics import annuity_factor
 
