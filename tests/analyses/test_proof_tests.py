@@ -5,6 +5,7 @@ import pytest
 from helpers.money import policies_of
 from helpers.plans import draws_in_use, from_its_file, optimise
 from helpers.plants import (
+    HOURS,
     YEAR,
     around,
     constant,
@@ -21,7 +22,6 @@ from scipy import integrate, optimize, special
 
 import bayes_wtp as bw
 
-HOURS = 24 * YEAR
 TEST, HOUR_DOWN, FAILURE = 200, 5, 2000
 COSTS = {"failure": FAILURE, "downtime": HOUR_DOWN}
 

@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 from helpers.money import costs_of
-from helpers.plants import YEAR, single
+from helpers.plants import HOURS, single
 from helpers.supply import share_of_time_dry, source
 
 import bayes_wtp as bw
 from bayes_wtp.spec.plant_file.yaml_writer import plant_to_yaml
 
-HOURS = YEAR * 24
 TOLERANCE = 0.04
 """The simulation aims at a standard error of half of this in a year, so a quarter over four."""
 

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from helpers import plants
 from helpers.plants import (
+    HOURS,
+    IDLE_GROUP,
     YEAR,
     around,
     constant,
@@ -25,12 +27,10 @@ from scipy import integrate, linalg
 import bayes_wtp as bw
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_wtp.TrustWarning")
-HOURS = YEAR * 24
 TOLERANCE = 0.01
 EXACT, NOISE = 2e-3, 4 * TOLERANCE
 run = partial(plants.run, tolerance=TOLERANCE)
 LIFE = weibull(2.55, 6.89, "years")
-IDLE_GROUP = {"groups": {"alone": {"of": "unit"}}}
 
 
 def every(interval, **more):

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from helpers import plants
 from helpers.plants import (
+    HOURS,
+    IDLE_GROUP,
     YEAR,
     around,
     constant,
@@ -30,11 +32,9 @@ import bayes_wtp as bw
 from bayes_wtp.processes.schedules import Season
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_wtp.TrustWarning")
-HOURS = YEAR * 24
 TOLERANCE = 0.01
 EXACT, NOISE = 2e-3, 4 * TOLERANCE
 run = partial(plants.run, tolerance=TOLERANCE)
-IDLE_GROUP = {"groups": {"alone": {"of": "unit"}}}
 NEVER_FAILS = constant(1e12, "1 h")
 
 

@@ -17,6 +17,8 @@ ROOT = Path(__file__).parents[2]
 MODELS = ROOT / "models"
 DATA = ROOT / "tests" / "data"
 YEAR = 365.25
+HOURS = YEAR * 24
+IDLE_GROUP = {"groups": {"alone": {"of": "unit"}}}
 
 
 def law(distribution, unit="days", **parameters):

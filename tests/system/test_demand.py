@@ -3,14 +3,21 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.plants import YEAR, constant, exponential, hours, outside, run, single
+from helpers.plants import (
+    HOURS,
+    constant,
+    exponential,
+    hours,
+    outside,
+    run,
+    single,
+)
 from helpers.supply import supply
 from scipy import stats
 
 import bayes_wtp as bw
 from bayes_wtp.records.demand import hourly_demand
 
-HOURS = YEAR * 24
 # As count, capacity and availability.
 IEEE_UNITS = [
     (5, 12, 0.98),

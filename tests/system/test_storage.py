@@ -2,7 +2,17 @@
 
 import numpy as np
 import pytest
-from helpers.plants import YEAR, around, constant, exponential, fit, hours, run, single
+from helpers.plants import (
+    HOURS,
+    YEAR,
+    around,
+    constant,
+    exponential,
+    fit,
+    hours,
+    run,
+    single,
+)
 from helpers.supply import share_of_time_dry, source, supply
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,7 +24,6 @@ from bayes_wtp.system.plant_histories import DownIntervals
 from bayes_wtp.system.supply import level_loop
 from bayes_wtp.system.supply.service import ServiceSimulator
 
-HOURS = YEAR * 24
 NEVER_FAILS = constant(1e12, "1 h")
 
 
