@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
+from numba.core.registry import cpu_target
 
+from bayes_wtp._core.errors import warn
 from bayes_wtp.identity import CONTENT_HASH, PACKAGE, content_hash
 
 _Kernel = TypeVar("_Kernel", bound=Callable[..., object])
@@ -33,9 +35,14 @@ class _SourceCache(FunctionCache):
     _impl_class = _FilesNamedBySource
 
     def save_overload(self, signature: object, compilation: object) -> None:
+        from filelock import FileLock
+
         # A process that has outlived an edit may hold modules from before it and from after it.
         with suppress(OSError):
-            if content_hash(PACKAGE) == CONTENT_HASH:
+            if content_hash(PACKAGE) != CONTENT_HASH:
+                return
+            # Two processes that saved other signatures at once could take one name for both.
+            with FileLock(Path(self.cache_path, f"{_CACHE_PREFIX}lock")):
                 super().save_overload(signature, compilation)
                 self._remove_outdated()
 
@@ -45,14 +52,35 @@ class _SourceCache(FunctionCache):
                 file.unlink(missing_ok=True)
 
 
+class _NoCache(NullCache):
+    def save_overload(self, signature: object, compilation: object) -> None:
+        warn(
+            "there is no folder in which to keep compiled code, so each run compiles it again. "
+            "To save that time, set NUMBA_CACHE_DIR to a folder that you may write to."
+        )
+
+
+def _cache_for(function: Callable[..., object]) -> FunctionCache | NullCache:
+    try:
+        return _SourceCache(function)
+    except (RuntimeError, OSError):
+        # Numba can write neither beside the source nor in the user's home.
+        return _NoCache()
+
+
 def compiled(**numba_options: bool | str | set[str]) -> Callable[[_Kernel], _Kernel]:
     """Decorate a kernel as `numba.njit` does, with a cache that any edit of the package voids."""
 
     def decorate(function: _Kernel) -> _Kernel:
         dispatcher = numba.njit(**numba_options)(function)
         if not numba.config.DISABLE_JIT:
-            dispatcher._cache = _SourceCache(function)
+            dispatcher._cache = _cache_for(function)
         # The dispatcher is called just as the function is.
         return cast(_Kernel, dispatcher)
 
     return decorate
+
+
+def load_compiler() -> None:
+    """Do what Numba would otherwise do, for a third of a second, before it loads a first kernel."""
+    cpu_target.target_context.refresh()

@@ -1,16 +1,11 @@
-"""Reading users' files, and replacing result files all together or not at all."""
+"""Reading users' files, and creating one that must not exist yet."""
 
 from __future__ import annotations
 
 import codecs
 import os
 import re
-import shutil
-import signal
-import threading
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from bayes_wtp._core.errors import InputError, Place, suggest, warn
@@ -24,9 +19,6 @@ _BYTE_ORDER_MARKS = (
 )
 _MAX_SHARE_OF_NULS = 0.05
 _CONTROL_CHARACTER = re.compile("[\x01-\x08]")
-_UNFINISHED_FOLDER = ".bayes-wtp-unfinished"
-_FINISHED_FOLDER = ".bayes-wtp-finished"
-_LOCK_FILE = ".bayes-wtp-lock"
 
 
 def read_bytes(path: Path, max_bytes: int, named_at: Place | None = None) -> bytes:
@@ -42,7 +34,7 @@ def read_bytes(path: Path, max_bytes: int, named_at: Place | None = None) -> byt
             raise InputError(f"{path} is over the limit of {max_bytes / 1e6:,.0f} MB.", named_at)
         return path.read_bytes()
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {_reason(error)}.", named_at) from None
+        raise InputError(f"cannot read {path}: {reason_for(error)}.", named_at) from None
 
 
 def relative_path(file: Path, *, start: Path) -> str:
@@ -109,81 +101,12 @@ def create_file(path: Path, text: str) -> None:
             path.unlink()
             raise
     except OSError as error:
-        raise InputError(f"cannot write {path}: {_reason(error)}. Choose another name.") from None
-
-
-@contextmanager
-def replacing_files(folder: Path) -> Iterator[Path]:
-    """Yield an empty folder whose files move into `folder` once the block has ended well.
-
-    One rename marks the new files as complete. Should the process die while it moves them, the
-    next writer finishes the move.
-    """
-    from filelock import FileLock
-
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / _LOCK_FILE):
-            _move_finished(folder)
-            staging = folder / _UNFINISHED_FOLDER
-            shutil.rmtree(staging, ignore_errors=True)
-            staging.mkdir()
-            try:
-                yield staging
-                for file in staging.iterdir():
-                    _prepare_move(file, folder / file.name)
-                with _signals_deferred():
-                    staging.rename(folder / _FINISHED_FOLDER)
-                    _move_finished(folder)
-            finally:
-                shutil.rmtree(staging, ignore_errors=True)
-    except OSError as error:
         raise InputError(
-            f"cannot write {error.filename or folder}: {_reason(error)}. Close the file if it is "
-            "open, free some space, or choose another folder."
+            f"cannot write {path}: {reason_for(error)}. Choose another name."
         ) from None
 
 
-def _prepare_move(new: Path, old: Path) -> None:
-    """Flush the new file to disk, and check that the old one can be replaced."""
-    with new.open("rb+") as file:
-        os.fsync(file.fileno())
-    if old.exists():
-        # Find out now, with nothing moved yet, whether a spreadsheet holds the old file open.
-        old.open("rb+").close()
-
-
-def _move_finished(folder: Path) -> None:
-    finished = folder / _FINISHED_FOLDER
-    if finished.is_dir():
-        for file in finished.iterdir():
-            file.replace(folder / file.name)
-        finished.rmdir()
-
-
-@contextmanager
-def _signals_deferred() -> Iterator[None]:
-    """Hold Ctrl-C and a request to terminate until the block has ended."""
-    received: list[int] = []
-
-    def defer(signal_number: int, _frame: object) -> None:
-        received.append(signal_number)
-
-    previous_handlers = {}
-    # Only the main thread may set handlers.
-    if threading.current_thread() is threading.main_thread():
-        for signal_number in (signal.SIGINT, signal.SIGTERM):
-            previous_handlers[signal_number] = signal.signal(signal_number, defer)
-    try:
-        yield
-    finally:
-        for signal_number, handler in previous_handlers.items():
-            signal.signal(signal_number, handler)
-        if received:
-            signal.raise_signal(received[0])
-
-
-def _reason(error: Exception) -> str:
+def reason_for(error: Exception) -> str:
     if isinstance(error, OSError) and error.errno:
         return os.strerror(error.errno).lower()
     return str(error).lower()

@@ -1,34 +1,26 @@
-"""Where the work runs: on this machine's threads, or on a Dask cluster."""
+"""Where the work runs: on this machine's threads or processes, or on a Dask cluster."""
 
 from __future__ import annotations
 
 import gc
 import os
-import pickle
-import pkgutil
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from functools import cache, partial
+from typing import Any, TypeVar
 
-from bayes_wtp._core.errors import InputError, check_range, comma_list
-from bayes_wtp.identity import release, run_if_same
-
-if TYPE_CHECKING:
-    from distributed import Client
-
-DaskScheduler: TypeAlias = "str | Client"
-"""The address of a Dask scheduler, or a client that is connected to one."""
+from bayes_wtp._core import cluster, forks
+from bayes_wtp._core.cluster import DaskScheduler
+from bayes_wtp._core.errors import check_range
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
 _MAX_THREADS = 1024
-_SECONDS_TO_CONNECT = 10
-_SECONDS_TO_AWAIT_WORKER = 120
+_LARGEST_REUSED_BYTES = 32_000_000
 
 
 def thread_count(workers: int | None) -> int:
@@ -61,6 +53,8 @@ class WorkerPool:
     """Starts a job. A cluster's jobs take exactly one argument."""
     size: int
     """The number of jobs that keeps every worker busy."""
+    result_of: Callable[[Future[Any]], Any] = Future.result
+    """Waits for a job."""
 
     def map(self, job: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> Iterator[_Result]:
         """Yield results in order. Few are under way at once, so that memory stays bounded."""
@@ -68,9 +62,10 @@ class WorkerPool:
         for task in tasks:
             pending.append(self.submit(job, task))
             if len(pending) > self.size + 1:
-                yield pending.popleft().result()
+                yield self.result_of(pending.popleft())
+
         while pending:
-            yield pending.popleft().result()
+            yield self.result_of(pending.popleft())
 
 
 @contextmanager
@@ -78,13 +73,19 @@ def worker_pool(
     workers: int | None = None, scheduler: DaskScheduler | None = None
 ) -> Iterator[WorkerPool]:
     """Yield a thread pool or, given a scheduler's address or a client, its cluster."""
+    _reuse_freed_memory()
     if scheduler is not None:
-        with dask_client(scheduler) as client:
+        with cluster.dask_client(scheduler) as client:
             assert client is not None
-            with _same_release_required(client):
+            with cluster.losses_explained(client), cluster.same_release_required(client):
                 threads = sum(client.nthreads().values())
-                yield WorkerPool(partial(_submit_with_release_check, client), 2 * max(threads, 2))
+                yield WorkerPool(
+                    submit=partial(cluster.submit_with_release_check, client),
+                    size=2 * max(threads, 2),
+                    result_of=partial(cluster.result_of, client, has_had_workers=threads > 0),
+                )
         return
+
     threads = thread_count(workers)
     executor = ThreadPoolExecutor(threads)
     try:
@@ -93,101 +94,40 @@ def worker_pool(
         executor.shutdown(wait=False, cancel_futures=True)
 
 
-@dataclass(frozen=True)
-class _CallOnLoad:
-    """A call that `pickle.loads` makes.
+def parallel_map(
+    job: Callable[[_Task], _Result],
+    tasks: Iterable[_Task],
+    workers: int | None,
+    scheduler: DaskScheduler | None = None,
+) -> Iterator[_Result]:
+    """Yield results in order, from forked processes where those are allowed, or else from a pool.
 
-    Dask is thus handed only bytes and the standard library. A worker that cannot import the
-    function fails in the task, which is reported, and not while it reads the scheduler's message.
+    So a job must change nothing that is used later, and its result must pickle.
     """
-
-    function: Callable[..., object]
-    arguments: tuple[object, ...] = ()
-
-    def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
-        return self.function, self.arguments
-
-
-def _submit_with_release_check(
-    client: Client, job: Callable[[_Task], _Result], task: _Task
-) -> Future[_Result]:
-    """Submit a job that checks its worker first, since a worker may join at any time."""
-    import cloudpickle
-
-    call = _CallOnLoad(run_if_same, (release(), cloudpickle.dumps(partial(job, task))))
-    return client.submit(pickle.loads, pickle.dumps(call), pure=False)
-
-
-@contextmanager
-def _same_release_required(client: Client) -> Iterator[None]:
-    """Refuse workers of another release: at the start, and when one has turned a job down."""
-    _check_workers(client)
-    try:
-        yield
-    except ImportError as error:
-        if error.name not in ("bayes_wtp", run_if_same.__module__):
-            raise
-        _check_workers(client)
-        raise _release_error("a Dask worker that has since left had another release") from None
-
-
-def _check_workers(client: Client) -> None:
-    releases = client.run(pickle.loads, pickle.dumps(_CallOnLoad(release)), on_error="return")
-    # An OSError is a lost worker, whose jobs go to the others.
-    mismatched = sorted(
-        worker
-        for worker, answer in releases.items()
-        if answer != release() and not isinstance(answer, OSError)
-    )
-    if not mismatched:
+    if scheduler is None and forks.can_fork(thread_count(workers)):
+        yield from map_in_processes(job, tasks, workers)
         return
-    worker, *others = mismatched
-    worker_release = releases[worker]
-    if isinstance(worker_release, Exception):
-        worker_release = _release_without_hash(client, worker)
-    raise _release_error(f"the Dask worker at {worker} has {worker_release}", others) from None
+
+    with worker_pool(workers, scheduler) as pool:
+        yield from pool.map(job, tasks)
 
 
-def _release_without_hash(client: Client, worker: str) -> str:
-    """Describe what is installed on a worker that cannot run `release`."""
-    name = "bayes_wtp:__version__"
-    version = client.run(pkgutil.resolve_name, name, workers=[worker], on_error="return")[worker]
-    return f"bayes-wtp {version} (an older source)" if isinstance(version, str) else "no bayes-wtp"
+def map_in_processes(
+    job: Callable[[_Task], _Result], tasks: Iterable[_Task], workers: int | None
+) -> Iterator[_Result]:
+    """Do as `parallel_map`, for jobs that threads cannot share. Without forks they run in turn."""
+    _reuse_freed_memory()
+    processes = thread_count(workers)
+    if forks.can_fork(processes):
+        return forks.forked_map(job, list(tasks), processes)
+    return map(job, tasks)
 
 
-def _release_error(finding: str, other_workers: Sequence[str] = ()) -> InputError:
-    remedy = "Install the same there, and restart the worker."
-    if other_workers:
-        remedy += f" Do the same for {comma_list(other_workers)}."
-    return InputError(f"{finding}, but this run has {release()}. {remedy}")
+@cache
+def _reuse_freed_memory() -> None:
+    """Free one large block, after which glibc keeps smaller ones for reuse.
 
-
-@contextmanager
-def dask_client(scheduler: DaskScheduler | None) -> Iterator[Client | None]:
-    """Connect to an address. Anything else is passed through: a client, or None."""
-    if not isinstance(scheduler, str):
-        yield scheduler
-        return
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise InputError(
-            "a scheduler needs Dask. Install bayes-wtp with its [dask] extra."
-        ) from None
-    try:
-        if not scheduler.strip():
-            raise ValueError("no address")  # Dask would start a cluster of its own.
-        client = Client(scheduler, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError):
-        message = f"no Dask scheduler answers at '{scheduler}'. Start one, or leave the option out."
-        raise InputError(message) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_SECONDS_TO_AWAIT_WORKER)
-        except TimeoutError:
-            message = f"the scheduler has no workers. Start one with: dask worker {scheduler}"
-            raise InputError(message) from None
-        try:
-            yield client
-        except KilledWorker:
-            raise InputError("the cluster's workers keep dying. Give them more memory.") from None
+    It would otherwise hand each temporary array back to the system, which takes a quarter of the
+    exact engine's time. See M_MMAP_THRESHOLD in `man mallopt`.
+    """
+    bytes(_LARGEST_REUSED_BYTES)

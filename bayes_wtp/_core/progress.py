@@ -1,44 +1,95 @@
-"""Progress on standard error: a bar on a terminal, and one line anywhere else."""
+"""Progress and the time left, on standard error: a bar on a terminal, and lines anywhere else."""
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import TypeVar
 
 from rich import progress as bars
 from rich.console import Console
 
-ReportProgress = Callable[[int], None]
-"""Takes the amount of work done so far."""
+_Item = TypeVar("_Item")
+
+_SECONDS_BETWEEN_FRAMES = 0.2
+_SECONDS_TO_FIRST_LINE = 5.0
+_MOST_SECONDS_BETWEEN_LINES = 30.0
 
 _is_displaying = ContextVar("is_displaying", default=False)
 
+# A process must not be forked while a display holds the lock of standard error.
+_drawing = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_drawing.acquire, after_in_parent=_drawing.release, after_in_child=_drawing.release
+    )
+
+
+@dataclass
+class Progress:
+    """How far some work has come. A search, which cannot know its `total`, revises it."""
+
+    total: float | None
+    done: float = 0.0
+    _began: float = field(default_factory=time.monotonic)
+    _paced_from: float = field(default_factory=time.monotonic)
+    _last_advanced: float = 0.0
+
+    def begin(self, total: float) -> None:
+        """Say how much work there is, once the preparations for it are made."""
+        self.total, self._paced_from = total, time.monotonic()
+
+    def advance(self, amount: float = 1) -> None:
+        self.done += amount
+        self._last_advanced = time.monotonic()
+
+    def counting(self, items: Iterable[_Item]) -> Iterator[_Item]:
+        """Yield results, each of which is one unit of the work."""
+        for item in items:
+            self.advance()
+            yield item
+
+    def __str__(self) -> str:
+        """Say how long it has taken and, at the pace so far, how long it will."""
+        now = time.monotonic()
+        elapsed = _time_in_words(now - self._began)
+        if not (self.total and self.done):
+            return f"{elapsed} so far"
+
+        share = min(self.done / self.total, 1)
+        seconds_left = self._paced_from + (self._last_advanced - self._paced_from) / share - now
+        if seconds_left < 0:
+            return f"{share:.0%} in {elapsed}, and the rest is slower"
+        return f"{share:.0%} in {elapsed}, about {_time_in_words(seconds_left)} left"
+
+
+def _time_in_words(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
 
 @contextmanager
-def progress_display(
-    description: str, total: int | None, *, show: bool
-) -> Iterator[ReportProgress]:
+def progress_display(description: str, total: float | None, *, show: bool) -> Iterator[Progress]:
     """Show the progress of the block. A display within another is silent."""
+    progress = Progress(total)
     if not show or _is_displaying.get():
-        yield _ignore_progress
+        yield progress
         return
+
     token = _is_displaying.set(True)
+    display = _bar if _can_draw_bar() else _lines
     try:
-        if _can_draw_bar():
-            with _progress_bar(description, total) as report_progress:
-                yield report_progress
-        else:
-            print(f"{description} ...", file=sys.stderr, flush=True)
-            yield _ignore_progress
+        with display(description, progress):
+            yield progress
     finally:
         _is_displaying.reset(token)
-
-
-def _ignore_progress(_done: int) -> None:
-    pass
 
 
 def _can_draw_bar() -> bool:
@@ -48,13 +99,50 @@ def _can_draw_bar() -> bool:
 
 
 @contextmanager
-def _progress_bar(description: str, total: int | None) -> Iterator[ReportProgress]:
+def _bar(description: str, progress: Progress) -> Iterator[None]:
     columns = (
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
-        bars.TaskProgressColumn(),
-        bars.TimeElapsedColumn(),
+        bars.TextColumn("{task.fields[words]}"),
     )
-    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as display:
-        task = display.add_task(description, total=total)
-        yield lambda done: display.update(task, completed=done)
+    console = Console(stderr=True)
+    with bars.Progress(*columns, console=console, transient=True, auto_refresh=False) as display:
+        task = display.add_task(description, total=None, words="")
+
+        def draw() -> None:
+            total, done = progress.total, progress.done
+            display.update(task, total=total, completed=done, words=str(progress), refresh=True)
+
+        with _repeated(draw, _SECONDS_BETWEEN_FRAMES, _SECONDS_BETWEEN_FRAMES):
+            yield
+
+
+@contextmanager
+def _lines(description: str, progress: Progress) -> Iterator[None]:
+    def write() -> None:
+        print(f"{description}: {progress}", file=sys.stderr, flush=True)
+
+    print(f"{description} ...", file=sys.stderr, flush=True)
+    with _repeated(write, _SECONDS_TO_FIRST_LINE, _MOST_SECONDS_BETWEEN_LINES):
+        yield
+
+
+@contextmanager
+def _repeated(draw: Callable[[], None], first_pause: float, longest_pause: float) -> Iterator[None]:
+    """Draw again and again while the block runs, after pauses that grow up to a limit."""
+    has_ended = threading.Event()
+
+    def repeat() -> None:
+        pause = first_pause
+        while not has_ended.wait(pause):
+            with _drawing:
+                draw()
+            pause = min(1.25 * pause, longest_pause)
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        has_ended.set()
+        thread.join()

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, BinaryIO, Literal
+
+import numpy as np
 
 from bayes_wtp._core.errors import InputError, Place
 
 if TYPE_CHECKING:
+    import h5py
     import xarray as xr
 
 ResultType = Literal["posterior", "forecast"]
@@ -36,6 +39,21 @@ def open_stored(path: PathLike, result_type: ResultType) -> Iterator[xr.DataTree
     """Open a stored file. Whatever goes wrong while it is read means that it is damaged."""
     import xarray as xr
 
+    with (
+        checked_stream(path, result_type) as stream,
+        xr.open_datatree(stream, engine="h5netcdf", decode_timedelta=False) as tree,
+    ):
+        yield tree
+
+
+@contextmanager
+def checked_stream(path: PathLike, result_type: ResultType) -> Iterator[BinaryIO]:
+    """Do the same, but yield the file's bytes.
+
+    Given a path, xarray may serve an older file of that name which it still has open.
+    """
+    import h5py
+
     # An absolute path is never taken for an address on a network.
     file = Path(path).absolute()
     place = Place(str(path))
@@ -44,21 +62,12 @@ def open_stored(path: PathLike, result_type: ResultType) -> Iterator[xr.DataTree
             f"there is no such file. Name a {result_type}.nc that bayes-wtp wrote.", place
         )
     try:
-        _refuse_links(file, place)
-        # Given a path, xarray may serve an older file of that name which it still has open.
-        with (
-            file.open("rb") as stream,
-            xr.open_datatree(stream, engine="h5netcdf", decode_timedelta=False) as tree,
-        ):
-            if tree.attrs.get("bayes_wtp_file") != result_type:
-                raise InputError(f"this is not a {result_type} that bayes-wtp wrote.", place)
-            if int(tree.attrs["format_version"]) > _FORMAT_VERSIONS[result_type]:
-                raise InputError(
-                    f"it has format {tree.attrs['format_version']}, and this version of bayes-wtp "
-                    f"reads up to format {_FORMAT_VERSIONS[result_type]}. Upgrade bayes-wtp.",
-                    place,
-                )
-            yield tree
+        with file.open("rb") as stream:
+            with h5py.File(stream) as content:
+                _refuse_links(content, place)
+                _check_format(content.attrs, result_type, place)
+            stream.seek(0)
+            yield stream
     except (InputError, MemoryError):
         raise
     except Exception as error:
@@ -68,7 +77,21 @@ def open_stored(path: PathLike, result_type: ResultType) -> Iterator[xr.DataTree
         ) from error
 
 
-def _refuse_links(file: Path, place: Place) -> None:
+def _check_format(attributes: Mapping[str, Any], result_type: ResultType, place: Place) -> None:
+    stated_type = attributes.get("bayes_wtp_file")
+    if stated_type not in (result_type, result_type.encode()):
+        raise InputError(f"this is not a {result_type} that bayes-wtp wrote.", place)
+
+    version = int(np.ravel(attributes["format_version"])[0])
+    if version > _FORMAT_VERSIONS[result_type]:
+        raise InputError(
+            f"it has format {version}, and this version of bayes-wtp "
+            f"reads up to format {_FORMAT_VERSIONS[result_type]}. Upgrade bayes-wtp.",
+            place,
+        )
+
+
+def _refuse_links(content: h5py.File, place: Place) -> None:
     """Refuse a file that draws its content from other files, as HDF5 allows and ours never do."""
     import h5py
 
@@ -81,6 +104,5 @@ def _refuse_links(file: Path, place: Place) -> None:
             return True
         return None
 
-    with h5py.File(file) as content:
-        if content.visit_links(is_external):
-            raise InputError("it refers to other files, so bayes-wtp did not write it.", place)
+    if content.visit_links(is_external):
+        raise InputError("it refers to other files, so bayes-wtp did not write it.", place)

@@ -8,8 +8,8 @@ import pandas as pd
 from markupsafe import Markup
 
 from bayes_wtp.analyses.base import Analysis, Contribution, ForecastRun
-from bayes_wtp.presentation.html import html_table, interval_cells, subheading
-from bayes_wtp.presentation.words import spaced
+from bayes_wtp.presentation.html import folded, html_table, interval_cells
+from bayes_wtp.presentation.words import format_hours, format_number, spaced
 
 _MAX_ASSETS_SHOWN = 10
 
@@ -20,11 +20,10 @@ def _worst_assets(assets: pd.DataFrame) -> Iterator[Markup]:
         return
     rows = assets.head(_MAX_ASSETS_SHOWN)
     columns = {"Asset": rows["asset"], "Component": rows["component"]}
-    for measure in ("hours_down", "failures"):
+    for measure, write in (("hours_down", format_hours), ("failures", format_number)):
         interval = (measure, f"{measure}_lower", f"{measure}_upper")
-        columns[spaced(measure).capitalize()] = interval_cells(rows, columns=interval)
-    yield subheading("The assets that are down the most, over the horizon")
-    yield html_table(columns)
+        columns[spaced(measure).capitalize()] = interval_cells(rows, write, columns=interval)
+    yield folded("The assets that are down the most, over the horizon", [html_table(columns)])
 
 
 def _contribute(run: ForecastRun) -> Contribution:

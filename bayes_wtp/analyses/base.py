@@ -11,11 +11,13 @@ from dataclasses import dataclass, field
 import pandas as pd
 from markupsafe import Markup
 
+from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.analyses.forecast.result import Forecast
 from bayes_wtp.presentation.figures import Plot
 from bayes_wtp.presentation.html import Section
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.system.context import AnalysisContext
+from bayes_wtp.system.evaluation.source_curves import KeptCurves
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +28,10 @@ class ForecastRun:
     forecast: Forecast
     period: float
     """The length of a period of the predictions, in days."""
+    kept_curves: KeptCurves | None = None
+    """Those of some draws, if the forecast has just been made."""
     files: Mapping[str, pd.DataFrame | str | None] = field(default_factory=dict)
-    """Those of the analyses that have run so far."""
+    """Those of the analysis that this one `follows`."""
 
     @property
     def plant(self) -> Plant:
@@ -40,10 +44,18 @@ class ForecastRun:
 
 @dataclass(frozen=True, kw_only=True)
 class Contribution:
-    """What an analysis adds to the folder of results, and to the report."""
+    """What an analysis adds to the folder of results, and to the report. It must pickle."""
 
     files: Mapping[str, pd.DataFrame | str | None] = field(default_factory=dict)
     """By name, a table or a text."""
+    verdict: str = ""
+    """On the model. It stands on the first screen, as the `advice` does."""
+    advice: str = ""
+    removable_hours: Mapping[str, FloatArray] = field(default_factory=dict)
+    """By item and year, the plant's expected hours down that would go if the item never failed.
+
+    The system has them all.
+    """
     sections: Sequence[Section] = ()
     under_components: Sequence[Markup] = ()
     """Pieces for the end of the section on the components."""
@@ -59,3 +71,7 @@ class Analysis:
     """All that it may write, so that a file left from an earlier run can be pointed out."""
     run: Callable[[ForecastRun], Contribution | None]
     """Returns None if the plant gives no occasion for the analysis."""
+    is_slow: bool = False
+    """Slow ones begin first, so that the cores finish together."""
+    follows: Analysis | None = None
+    """One whose files it reads."""

@@ -12,6 +12,7 @@ from markupsafe import Markup
 
 from bayes_wtp._core.summaries import credible_columns
 from bayes_wtp.analyses.base import Analysis, Contribution, ForecastRun
+from bayes_wtp.analyses.predictions import predictions
 from bayes_wtp.analyses.predictions.periods import period_edges
 from bayes_wtp.inference.checks.compensator import Compensator, sum_in_bins
 from bayes_wtp.inference.checks.verdicts import FAILED, PASSED
@@ -20,6 +21,7 @@ from bayes_wtp.presentation.figures import plot_images
 from bayes_wtp.presentation.html import (
     Cell,
     Section,
+    folded,
     footnote,
     html_table,
     interval_cells,
@@ -34,7 +36,7 @@ from bayes_wtp.processes.calendar_terms import MONTH
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_PLOTS = 6
+_MAX_PLOTS = 3
 _MAX_CHECKS_SHOWN = 200
 _REPLICATES_PER_DRAW = 5
 _PAST_COLOUR = "#dde3e7"
@@ -49,21 +51,26 @@ def _contribute(run: ForecastRun) -> Contribution | None:
         *map(paragraph, posterior.findings),
         *_verdicts(checks),
         *_plots_of_logs(run, checks),
-        Markup("<details><summary>All checks</summary>{}</details>").format(_table(checks)),
+        folded("All checks", [_table(checks)]),
     ]
-    return Contribution(sections=[Section("Does the model fit its records?", pieces)])
+    section = Section("Does the model fit its records?", pieces)
+    return Contribution(verdict=_verdict(checks), sections=[section])
+
+
+def _verdict(checks: pd.DataFrame) -> str:
+    misfits = checks[checks["verdict"] != PASSED]
+    if misfits.empty:
+        return f"The fit passed all {counted(len(checks), 'check')} against its records."
+
+    failed = int((misfits["verdict"] == FAILED).sum())
+    minor = len(misfits) - failed
+    of_minor = f", and {minor} found a misfit that is too small to matter" if minor else ""
+    return f"Of {counted(len(checks), 'check')}, {failed or 'none'} failed{of_minor}."
 
 
 def _verdicts(checks: pd.DataFrame) -> Iterator[Markup]:
-    misfits = checks[checks["verdict"] != PASSED]
-    if misfits.empty:
-        yield paragraph(f"The fit passed all {counted(len(checks), 'check')} against its records.")
-    else:
-        failed = int((misfits["verdict"] == FAILED).sum())
-        minor = len(misfits) - failed
-        of_minor = f", and {minor} found a misfit that is too small to matter" if minor else ""
-        yield paragraph(f"Of {counted(len(checks), 'check')}, {failed or 'none'} failed{of_minor}.")
-        yield _table(misfits, with_causes=True)
+    yield paragraph(_verdict(checks))
+    yield _table(checks[checks["verdict"] != PASSED], with_causes=True)
     yield footnote(
         "Each check compares the records with records simulated from the fit. Passing shows that "
         "the model can give the past, not that the future will be like it. A backtest tries that."
@@ -136,10 +143,10 @@ def _plot_log(run: ForecastRun, name: str, compensator: Compensator, ax: Axes | 
 def _plot_predictions(
     ax: Axes, run: ForecastRun, name: str, *, end_of_log: float, dated: bool
 ) -> None:
-    predictions, start_date = run.files.get("predictions.csv"), run.context.start_date
-    if not isinstance(predictions, pd.DataFrame) or name not in run.plant.components:
+    table, start_date = run.files.get("predictions.csv"), run.context.start_date
+    if not isinstance(table, pd.DataFrame) or name not in run.plant.components:
         return
-    rows = predictions[(predictions["component"] == name) & (predictions["measure"] == "failures")]
+    rows = table[(table["component"] == name) & (table["measure"] == "failures")]
     begins = start_date if dated and start_date is not None else end_of_log
     edges = begins + period_edges(run.period, run.plant.horizon, start_date)
     label = f"{format_level(run.context.options.probability)} forecast"
@@ -153,4 +160,6 @@ def _plot_predictions(
         plot_predictive_interval(ax, years, rows[:whole_periods], label=label)
 
 
-ANALYSIS = Analysis(subject="The checks of the model", files=(), run=_contribute)
+ANALYSIS = Analysis(
+    subject="The checks of the model", files=(), run=_contribute, follows=predictions.ANALYSIS
+)

@@ -164,5 +164,8 @@ def _contribute(run: ForecastRun) -> Contribution | None:
 
 
 ANALYSIS = Analysis(
-    subject="The other methods for groups", files=("opportunities.csv",), run=_contribute
+    subject="The other methods for groups",
+    files=("opportunities.csv",),
+    run=_contribute,
+    is_slow=True,
 )

@@ -26,6 +26,7 @@ from bayes_wtp.analyses.forecast.result import yearly_data
 from bayes_wtp.analyses.page import some_years_by_measure
 from bayes_wtp.analyses.supply.words import loss_cells
 from bayes_wtp.inference.posterior.posterior import Posterior
+from bayes_wtp.inference.samplers.stratification import spanning_count
 from bayes_wtp.presentation.html import (
     Section,
     footnote,
@@ -33,7 +34,7 @@ from bayes_wtp.presentation.html import (
     interval_cells,
     paragraph,
 )
-from bayes_wtp.presentation.words import format_rare_probability
+from bayes_wtp.presentation.words import format_hours, format_rare_probability
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.system.cautions import assumed_outage_lengths
 from bayes_wtp.system.context import AnalysisContext
@@ -111,8 +112,12 @@ def _outage_table(
     """`stored` are a forecast's yearly results, which spare a second simulation of the tank."""
     plant = context.plant
     draws = min(_MAX_DRAWS, _MAX_DRAWS_TIMES_COMPONENTS // len(plant.components))
-    coarse = context.coarsened(max(draws, _MIN_BATCHES), engine="auto")
+    coarse = context.coarsened(spanning_count(max(draws, _MIN_BATCHES)), engine="auto")
     simulator = ServiceSimulator(coarse, with_tank=False)
+    if (affordable_draws := simulator.assets.affordable_draws) < coarse.draws:
+        simulator = ServiceSimulator(
+            coarse.coarsened(spanning_count(affordable_draws)), with_tank=False
+        )
     measures = _simulate(simulator, histories)
     hours_down = measures[..., level_loop.TIME_SHORT] * HOURS_A_DAY
     longest_hours = measures[..., level_loop.LONGEST_SPELL] * HOURS_A_DAY
@@ -175,7 +180,8 @@ def _simulate_tank(context: AnalysisContext, histories: int | None) -> xr.Datase
     draws = min(context.draws, histories // 2) if histories else context.draws
     simulator = ServiceSimulator(context.coarsened(draws, engine="auto"), with_tank=True)
     with worker_pool(context.workers) as pool:
-        return simulate_storage(simulator, histories or histories_needed(simulator, pool), pool)
+        histories = histories or histories_needed(simulator, pool)
+    return simulate_storage(simulator, histories)
 
 
 def _tank_tables(data: xr.Dataset) -> list[pd.DataFrame]:
@@ -196,9 +202,9 @@ def _section_pieces(plant: Plant, table: pd.DataFrame) -> list[Markup]:
     rows = some_years_by_measure(plant, table)
     columns = {
         "Year": rows["outages"]["year"],
-        "Hours down": interval_cells(rows["hours_down"]),
+        "Hours down": interval_cells(rows["hours_down"], format_hours),
         "Outages": interval_cells(rows["outages"]),
-        "Longest outage, hours": interval_cells(rows["longest_outage_hours"]),
+        "Longest outage, hours": interval_cells(rows["longest_outage_hours"], format_hours),
     }
     for measure, title in _TITLES_OF_PROBABILITIES.items():
         if measure in rows:
@@ -223,4 +229,6 @@ def _contribute(run: ForecastRun) -> Contribution | None:
     return Contribution(files={"outages.csv": table}, sections=[section])
 
 
-ANALYSIS = Analysis(subject="The outages of actual years", files=("outages.csv",), run=_contribute)
+ANALYSIS = Analysis(
+    subject="The outages of actual years", files=("outages.csv",), run=_contribute, is_slow=True
+)

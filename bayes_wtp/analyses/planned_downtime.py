@@ -7,7 +7,7 @@ from bayes_wtp.analyses.base import Analysis, Contribution, ForecastRun
 from bayes_wtp.analyses.forecast.result import yearly_data
 from bayes_wtp.presentation.html import Section, footnote, html_table, number_cells
 from bayes_wtp.presentation.notebook import MAX_ROWS
-from bayes_wtp.presentation.words import format_number
+from bayes_wtp.presentation.words import format_hours
 
 _FILE = "downtime_by_cause.csv"
 
@@ -24,14 +24,14 @@ def _contribute(run: ForecastRun) -> Contribution | None:
     shown = shown.head(MAX_ROWS)
     columns = {
         "Block": shown.index,
-        "Planned, hours a year": number_cells(shown["planned"], format_number),
-        "Unplanned, hours a year": number_cells(shown["unplanned"], format_number),
+        "Planned, hours a year": number_cells(shown["planned"], format_hours),
+        "Unplanned, hours a year": number_cells(shown["unplanned"], format_hours),
     }
     note = footnote(
         "Means over the horizon; a component's are for one asset. Downtime is unplanned if it "
         "takes a failure, even one during a partner's planned work."
     )
-    section = Section("Planned or unplanned?", [html_table(columns), note])
+    section = Section("Planned or unplanned?", [html_table(columns, folds=True), note])
     return Contribution(files={_FILE: table}, sections=[section])
 
 

@@ -12,8 +12,7 @@ from __future__ import annotations
 
 import datetime as dt
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -24,7 +23,7 @@ from markupsafe import Markup
 
 from bayes_wtp._core import defaults
 from bayes_wtp._core.arrays import FloatArray
-from bayes_wtp._core.errors import check_range
+from bayes_wtp._core.errors import check_range, comma_list
 from bayes_wtp._core.parallel import worker_pool
 from bayes_wtp._core.summaries import SUMMARY_COLUMNS, credible_columns, credible_summary
 from bayes_wtp._core.units import HOURS_A_DAY, YEAR
@@ -33,7 +32,7 @@ from bayes_wtp.engines import life_measures
 from bayes_wtp.engines.time_grid import TimeGrid
 from bayes_wtp.inference.posterior.posterior import Posterior
 from bayes_wtp.presentation.figures import Plot
-from bayes_wtp.presentation.html import html_table, interval_cells, subheading
+from bayes_wtp.presentation.html import footnote, html_table, interval_cells, subheading
 from bayes_wtp.presentation.notebook import NotebookDisplay
 from bayes_wtp.presentation.plots import plot_probabilities
 from bayes_wtp.presentation.words import format_number, spaced
@@ -42,6 +41,7 @@ from bayes_wtp.spec.topology import assets_in
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.options import Options
 from bayes_wtp.system.sources.cohorts import Cohort, cohorts_of
+from bayes_wtp.system.sources.fleet_means import mean_over_assets, unshared_cohorts
 from bayes_wtp.system.tables import with_dates
 
 _DEFAULT_DRAWS = 400
@@ -96,7 +96,8 @@ class Reliability(NotebookDisplay):
                 "MTTR, hours": interval_cells(rows["mttr_hours"]),
                 "Down, %": interval_cells(down, lambda share: format_number(100 * share)),
                 "Over": "the " + up["over"].map(spaced),
-            }
+            },
+            folds=True,
         )
 
 
@@ -141,7 +142,7 @@ def reliability(
         default_draws=_DEFAULT_DRAWS,
     )
     context = AnalysisContext.of(plant, posterior, options, workers=workers, progress=progress)
-    return _run_reliability(context, failures)
+    return _run_reliability(context, _cohorts_by_component(context), failures)
 
 
 class _ComponentTables(NamedTuple):
@@ -150,11 +151,13 @@ class _ComponentTables(NamedTuple):
     measures: list[pd.DataFrame]
 
 
-def _run_reliability(context: AnalysisContext, failures: int) -> Reliability:
+def _run_reliability(
+    context: AnalysisContext, by_component: Mapping[str, Sequence[Cohort]], failures: int
+) -> Reliability:
     tables_of = partial(_component_tables, context.grid, context.options, failures)
     survival, states, measures = [], [], []
     with worker_pool(context.workers) as pool:
-        for tables in pool.map(tables_of, _cohorts_by_component(context).values()):
+        for tables in pool.map(tables_of, by_component.values()):
             survival += tables.survival
             states += tables.states
             measures += tables.measures
@@ -191,15 +194,11 @@ def _component_tables(
     grid: TimeGrid, options: Options, failures: int, cohorts: Sequence[Cohort]
 ) -> _ComponentTables:
     """Return the tables of one component, given the cohort of each asset."""
-    mean: dict[str, FloatArray] = {}
     process = cohorts[0].process
     distinct = {cohort.key: cohort for cohort in cohorts}
     is_steady = all(life_measures.has_steady_state(cohort.process) for cohort in distinct.values())
-    asset_counts = Counter(cohort.key for cohort in cohorts)
-    for key, cohort in distinct.items():
-        measures = _life_measures(grid, options, failures, cohort, over_horizon=not is_steady)
-        for name, values in measures.items():
-            mean[name] = mean.get(name, 0.0) + values * asset_counts[key] / len(cohorts)
+    measure = partial(_life_measures, grid, options, failures, over_horizon=not is_steady)
+    mean = mean_over_assets(cohorts, measure, is_simulated=options.engine == "simulate")
 
     def table(draws: FloatArray, **labels: object) -> pd.DataFrame:
         summary = credible_summary(draws.reshape(len(draws), -1), options.probability)
@@ -279,14 +278,30 @@ def _component_plots(result: Reliability, start: dt.datetime | None, name: str) 
 
 def _contribute(run: ForecastRun) -> Contribution:
     context = run.context.coarsened(_DEFAULT_DRAWS, step=defaults.RELIABILITY_STEP)
-    result = _run_reliability(context, _DEFAULT_FAILURES)
+    by_component = _cohorts_by_component(context)
+    too_slow = [
+        name
+        for name, cohorts in by_component.items()
+        if unshared_cohorts(cohorts) > _MAX_HETEROGENEOUS_ASSETS
+    ]
+    affordable = {name: cohorts for name, cohorts in by_component.items() if name not in too_slow}
+    result = _run_reliability(context, affordable, _DEFAULT_FAILURES)
+
+    pieces = list(result._html_pieces())
+    if too_slow:
+        pieces.append(
+            footnote(
+                f"The reliability of {comma_list(too_slow)} is left out, since each asset would "
+                "have to be solved by itself. In Python, bayes_wtp.reliability gives it."
+            )
+        )
     return Contribution(
         files={
             "survival.csv": result.survival,
             "states.csv": result.states,
             "measures.csv": result.measures,
         },
-        under_components=list(result._html_pieces()),
+        under_components=pieces,
         component_plots=partial(_component_plots, result, run.forecast.start),
     )
 
@@ -295,4 +310,5 @@ ANALYSIS = Analysis(
     subject="The measures of reliability",
     files=("survival.csv", "states.csv", "measures.csv"),
     run=_contribute,
+    is_slow=True,
 )

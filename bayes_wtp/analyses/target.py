@@ -9,6 +9,9 @@ from bayes_wtp.presentation.figures import plot_images
 from bayes_wtp.presentation.html import Section, footnote
 from bayes_wtp.presentation.plots import plot_yearly_probabilities
 
+_RISK_WORTH_A_WORD = 0.1
+_ADVICE = "The target is at risk. Try remedies with compare, or let optimise look for a plan."
+
 
 def _contribute(run: ForecastRun) -> Contribution | None:
     if not run.plant.target:
@@ -29,8 +32,11 @@ def _contribute(run: ForecastRun) -> Contribution | None:
         plot_images({"The probability of meeting the target in each year": plot}),
         footnote("This is about what is expected of a year, and not about what it brings."),
     ]
+    is_at_risk = table["first_missed"].sum() > _RISK_WORTH_A_WORD
     return Contribution(
-        files={"target.csv": table}, sections=[Section("Will the target be met?", pieces)]
+        files={"target.csv": table},
+        advice=_ADVICE if is_at_risk else "",
+        sections=[Section("Will the target be met?", pieces)],
     )
 
 

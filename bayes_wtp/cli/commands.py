@@ -29,7 +29,7 @@ Seed = Annotated[
     Option(help="The same seed gives the same numbers.", show_default=str(defaults.SEED)),
 ]
 Probability = Annotated[float, Option(help="The probability of the equal-tailed band.")]
-Workers = Annotated[int | None, Option(help="Threads to use.", show_default="one a core")]
+Workers = Annotated[int | None, Option(help="Cores to use.", show_default="all")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler whose workers do the work.")
 ]
@@ -59,6 +59,9 @@ Step = Annotated[str, Option(help="The time between the points of a curve.")]
 Engine = Annotated[str, Option(metavar="auto|exact|simulate", help="How to compute.")]
 Tolerance = Annotated[float, Option(help="Simulation noise, relative to the mean.")]
 Period = Annotated[str, Option(help="The length of a period whose failures are predicted.")]
+Workbook = Annotated[
+    bool, Option("--workbook", help="Write the tables to results.xlsx as well, for Excel.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 
 
@@ -133,6 +136,7 @@ def fit(
     scheduler: Scheduler = None,
     sampler: Sampler = None,
     arviz_groups: ArvizGroups = None,
+    workbook: Workbook = False,
 ) -> None:
     """Fit the parameters to the records: posterior.nc, parameters.csv and checks.csv."""
     from bayes_wtp.cli.runs import Run
@@ -147,6 +151,7 @@ def fit(
         scheduler=scheduler,
         sampler=sampler,
         arviz_groups=arviz_groups,
+        workbook=workbook,
     )
     raise typer.Exit(run.fit())
 
@@ -166,6 +171,7 @@ def forecast(
     scheduler: Scheduler = None,
     sampler: Sampler = None,
     arviz_groups: ArvizGroups = None,
+    workbook: Workbook = False,
     period: Period = defaults.PERIOD,
 ) -> None:
     """Fit if need be, then forecast: report.html, the tables and forecast.nc."""
@@ -182,6 +188,7 @@ def forecast(
         scheduler=scheduler,
         sampler=sampler,
         arviz_groups=arviz_groups,
+        workbook=workbook,
         posterior_file=posterior,
     )
     command = forecast_command(period)
@@ -204,13 +211,22 @@ def backtest(
     seed: Seed = None,
     probability: Probability = defaults.PROBABILITY,
     workers: Workers = None,
+    workbook: Workbook = False,
 ) -> None:
     """Fit on the earlier records, and score the forecast against the later: backtest.csv."""
     from bayes_wtp.cli.backtesting import run
     from bayes_wtp.system.options import Options
 
     options = Options(seed=defaults.SEED if seed is None else seed, probability=probability)
-    status = run(plant, out=out, cuts=cut or [], period=period, options=options, workers=workers)
+    status = run(
+        plant,
+        out=out,
+        cuts=cut or [],
+        period=period,
+        options=options,
+        workers=workers,
+        workbook=workbook,
+    )
     raise typer.Exit(status)
 
 
@@ -229,6 +245,7 @@ def compare(
     scheduler: Scheduler = None,
     sampler: Sampler = None,
     arviz_groups: ArvizGroups = None,
+    workbook: Workbook = False,
 ) -> None:
     """Set the plant file's scenarios side by side, on one fit: report.html and the tables."""
     from bayes_wtp.analyses.comparison.compare import COMPARE
@@ -244,6 +261,7 @@ def compare(
         scheduler=scheduler,
         sampler=sampler,
         arviz_groups=arviz_groups,
+        workbook=workbook,
         posterior_file=posterior,
     )
     raise typer.Exit(run.analyse(COMPARE, step=step, engine=engine, tolerance=tolerance))
@@ -266,6 +284,7 @@ def optimise(
     scheduler: Scheduler = None,
     sampler: Sampler = None,
     arviz_groups: ArvizGroups = None,
+    workbook: Workbook = False,
 ) -> None:
     """Choose the maintenance that costs least: report.html, policies.csv and plans.csv."""
     from bayes_wtp.analyses.optimisation.optimise import OPTIMISE
@@ -281,6 +300,7 @@ def optimise(
         scheduler=scheduler,
         sampler=sampler,
         arviz_groups=arviz_groups,
+        workbook=workbook,
         posterior_file=posterior,
     )
     raise typer.Exit(run.analyse(OPTIMISE, step=step, engine=engine, tolerance=tolerance))

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from bayes_wtp._core.errors import InputError, comma_list, suggest
-from bayes_wtp._core.files import replacing_files
+from bayes_wtp._core.replacing import replacing_files
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries them inside the package; a checkout has them beside it.

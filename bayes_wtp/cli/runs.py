@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from bayes_wtp._core import defaults
+from bayes_wtp._core.cluster import dask_client
 from bayes_wtp._core.errors import InputError, Place, warn
-from bayes_wtp._core.parallel import dask_client, thread_count, worker_pool
+from bayes_wtp._core.parallel import thread_count, worker_pool
+from bayes_wtp._core.replacing import check_writable
 from bayes_wtp._core.summaries import check_probability
-from bayes_wtp.cli.output import check_folder, exit_status, write_files
+from bayes_wtp.cli.output import exit_status, write_files
 from bayes_wtp.inference.fitting import FitOptions, fit_components
 from bayes_wtp.inference.posterior.checking import with_checks
 from bayes_wtp.inference.posterior.fingerprints import check_posterior_matches, input_hash
@@ -26,6 +28,7 @@ from bayes_wtp.inference.posterior.stored import (
     stored_attribute,
     write_netcdf,
 )
+from bayes_wtp.inference.posterior.stored_fit import StoredFit
 from bayes_wtp.records import ComponentData, read_records
 from bayes_wtp.spec.changes.variants import PlantVariant
 from bayes_wtp.spec.consistency.whole_plant import require_system
@@ -50,7 +53,8 @@ class _Job:
 class _FittedJob(NamedTuple):
     job: _Job
     posterior: Posterior
-    is_new_fit: bool
+    stored: StoredFit | None
+    """What the posterior was read from, unless it is a new fit."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,14 +70,15 @@ class Run:
     scheduler: str | None
     sampler: str | None
     arviz_groups: bool | None
+    workbook: bool
     posterior_file: Path | None = None
 
     def fit(self) -> int:
         status = 0
         with self._fitted(self._jobs()) as (_, fitted_jobs):
-            for job, posterior, is_new_fit in fitted_jobs:
-                write_files(job.folder, self._files_of_fit(posterior))
-                if is_new_fit and (job.folder / "forecast.nc").exists():
+            for job, posterior, stored in fitted_jobs:
+                self._write(job, self._files_of_fit(posterior, stored))
+                if not stored and (job.folder / "forecast.nc").exists():
                     message = "the forecast here is from an earlier fit. Run forecast to renew it."
                     warn(message, Place(str(job.folder)))
                 print(f"{job.plant.name}: the parameters are in {job.folder / 'parameters.csv'}")
@@ -104,7 +109,7 @@ class Run:
             command.check(job.plant)
         status = 0
         with self._fitted(jobs) as (client, fitted_jobs):
-            for job, posterior, _ in fitted_jobs:
+            for job, posterior, stored in fitted_jobs:
                 context = AnalysisContext(
                     variant=PlantVariant.of(job.plant),
                     component_data=job.component_data,
@@ -115,7 +120,7 @@ class Run:
                     progress=True,
                 )
                 output = command.run(context)
-                write_files(job.folder, {**self._files_of_fit(posterior), **output.files})
+                self._write(job, {**self._files_of_fit(posterior, stored), **output.files})
                 report = f"Report: {job.folder / 'report.html'}"
                 print(job.plant.name, *posterior.findings, *output.lines, report, sep="\n  ")
                 status |= exit_status(cautions=output.cautions, doubts=output.doubts)
@@ -143,9 +148,11 @@ class Run:
             raise InputError("two plant files have the same name, and would share a folder.")
         if self.posterior_file and len(names) > 1:
             raise InputError("--posterior goes with one plant file. Run the plants one by one.")
-        check_folder(self.out)
+        folders = [self.out / file.stem for file in self.files] if len(names) > 1 else [self.out]
+        for folder in folders:
+            check_writable(folder)
+
         plants = [load(file) for file in self.files]
-        folders = [self.out / file.stem for file in self.files] if len(plants) > 1 else [self.out]
         return [
             _Job(plant, read_records(plant), folder)
             for plant, folder in zip(plants, folders, strict=True)
@@ -163,13 +170,15 @@ class Run:
         """Take the posterior that is given, or the one in the folder if it serves, or else fit."""
         plant, data = job.plant, job.component_data
         if self.posterior_file:
-            posterior = Posterior.load(self.posterior_file)
-            check_posterior_matches(posterior, plant, data, place=Place(str(self.posterior_file)))
-            return _FittedJob(job, with_checks(posterior, plant, data), is_new_fit=False)
-        earlier = _posterior_in(job.folder)
-        if earlier and self._can_reuse(earlier, job):
+            given = StoredFit.read(self.posterior_file)
+            check_posterior_matches(
+                given.posterior, plant, data, place=Place(str(self.posterior_file))
+            )
+            return _FittedJob(job, with_checks(given.posterior, plant, data), given)
+        earlier = _fit_in(job.folder)
+        if earlier and self._can_reuse(earlier.posterior, job):
             print(f"Using the fit in {job.folder}: its inputs are unchanged.", file=sys.stderr)
-            return _FittedJob(job, with_checks(earlier, plant, data), is_new_fit=False)
+            return _FittedJob(job, with_checks(earlier.posterior, plant, data), earlier)
         posterior = fit_components(
             plant,
             data,
@@ -177,9 +186,9 @@ class Run:
             workers=self.workers,
             scheduler=client,
             progress=True,
-            earlier=earlier,
+            earlier=earlier.posterior if earlier else None,
         )
-        return _FittedJob(job, posterior, is_new_fit=True)
+        return _FittedJob(job, posterior, stored=None)
 
     def _can_reuse(self, earlier: Posterior, job: _Job) -> bool:
         """Say whether an earlier fit has the same inputs, and meets each option that is given."""
@@ -195,21 +204,26 @@ class Run:
             and (earlier.draws >= (self.draws or 1) or earlier.draws == 1)
         )
 
-    def _files_of_fit(self, posterior: Posterior) -> dict[str, FileContent]:
+    def _write(self, job: _Job, files: Mapping[str, FileContent | None]) -> None:
+        write_files(job.folder, files, workbook=self.workbook, workers=self.workers)
+
+    def _files_of_fit(
+        self, posterior: Posterior, stored: StoredFit | None
+    ) -> dict[str, FileContent]:
         return {
-            "posterior.nc": partial(write_netcdf, posterior),
+            "posterior.nc": partial(stored.write if stored else write_netcdf, posterior),
             "parameters.csv": posterior.summary(self.probability),
             "influence.csv": posterior.influence(),
             "checks.csv": posterior.checks(),
         }
 
 
-def _posterior_in(folder: Path) -> Posterior | None:
+def _fit_in(folder: Path) -> StoredFit | None:
     file = folder / "posterior.nc"
     if not file.exists():
         return None
     try:
-        return Posterior.load(file)
+        return StoredFit.read(file)
     except InputError as error:
         raise InputError(f"{error} To fit afresh, remove it or choose another folder.") from None
 

@@ -80,8 +80,8 @@ class Curve:
 
     def on_days_and_cells(self, days: FloatArray, edges: FloatArray) -> FloatArray:
         """Return, by draw, the unavailability on each day and then its average over each cell."""
-        unavailability, downtime = self.evaluate(days, edges)
-        values = np.hstack([unavailability, downtime / np.diff(edges)])
+        values = np.hstack(self.evaluate(days, edges))
+        values[:, len(days) :] /= np.diff(edges)
         return np.clip(values, 0, 1, out=values)
 
 
@@ -144,11 +144,14 @@ class InterpolatedPiece:
     def add_to(
         self, unavailability: FloatArray, days: FloatArray, downtime: FloatArray, edges: FloatArray
     ) -> None:
-        stretches = self.draw, self.origin, self.span, self.used_from, self.nodes
+        starts = self.origin + self.used_from
+        first_day = np.searchsorted(days, starts + SAME_MOMENT)
+        first_cell = np.maximum(np.searchsorted(edges, starts) - 1, 0)
+        stretches = self.draw, self.origin, self.span, starts, self.nodes, first_day, first_cell
         _interpolate(*stretches, unavailability, days, downtime, edges)
 
 
-@numba.njit(inline="always", fastmath=True)
+@numba.njit(forceinline=True, fastmath=True, _nrt=False)
 def _cubic(nodes: FloatArray, position: float) -> float:
     """Interpolate through the four nodes around a position, by Newton's forward differences."""
     first = min(max(int(position) - 1, 0), len(nodes) - 4)
@@ -158,13 +161,15 @@ def _cubic(nodes: FloatArray, position: float) -> float:
     return y0 + x * (y1 - y0 + (x - 1) * ((y0 + y2) * 0.5 - y1 + (x - 2) * third_order))
 
 
-@compiled(nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy", _nrt=False)
 def _interpolate(
     draw: IntArray,
     origin: FloatArray,
     span: FloatArray,
-    used_from: FloatArray,
+    starts: FloatArray,
     nodes: FloatArray,
+    first_day: IntArray,
+    first_cell: IntArray,
     unavailability: FloatArray,
     days: FloatArray,
     downtime: FloatArray,
@@ -177,12 +182,12 @@ def _interpolate(
         row_origin = origin[row]
         row_draw = draw[row]
         nodes_a_day = (len(values) - 1) / span[row]
-        start, end = row_origin + used_from[row], row_origin + span[row]
-        day = np.searchsorted(days, start + SAME_MOMENT)
+        start, end = starts[row], row_origin + span[row]
+        day = first_day[row]
         while day < len(days) and days[day] < end + SAME_MOMENT:
             unavailability[row_draw, day] += _cubic(values, (days[day] - row_origin) * nodes_a_day)
             day += 1
-        cell = max(np.searchsorted(edges, start) - 1, 0)
+        cell = first_cell[row]
         while cell < len(edges) - 1 and edges[cell] < end:
             left = (max(edges[cell], start) - row_origin) * nodes_a_day
             length = (min(edges[cell + 1], end) - row_origin) * nodes_a_day - left
@@ -197,7 +202,6 @@ def _interpolate(
             cell += 1
 
 
-@compiled(nogil=True, error_model="numpy")
 def counts_up_to(
     masses: FloatArray,
     origin: FloatArray,
@@ -206,16 +210,29 @@ def counts_up_to(
     times: FloatArray,
 ) -> FloatArray:
     """Sum masses, by row, outage and node, over the part of each stretch before each time."""
-    counts = np.zeros((len(masses), masses.shape[1], len(times)))
-    cells = masses.shape[2] - 1
-    for row in range(len(masses)):
-        nodes_a_day = cells / span[row]
-        for outage in range(masses.shape[1]):
-            # Half of a node's mass lies before it.
-            cumulative = np.cumsum(masses[row, outage]) - masses[row, outage] / 2
-            unused = cumulative[round(used_from[row] * nodes_a_day)] if used_from[row] else 0.0
-            for index, time in enumerate(times):
-                if time - origin[row] > used_from[row]:
-                    position = min((time - origin[row]) * nodes_a_day, cells)
-                    counts[row, outage, index] = _cubic(cumulative, position) - unused
+    # Half of a node's mass lies before it.
+    cumulative = masses.cumsum(axis=-1) - masses / 2
+    counts = np.zeros((*masses.shape[:2], len(times)))
+    _fill_counts(counts, cumulative, origin, span, used_from, times)
     return counts
+
+
+@compiled(nogil=True, error_model="numpy", _nrt=False)
+def _fill_counts(
+    counts: FloatArray,
+    cumulative: FloatArray,
+    origin: FloatArray,
+    span: FloatArray,
+    used_from: FloatArray,
+    times: FloatArray,
+) -> None:
+    cells = cumulative.shape[2] - 1
+    for row in range(len(counts)):
+        nodes_a_day = cells / span[row]
+        for outage in range(counts.shape[1]):
+            by_node = cumulative[row, outage]
+            unused = by_node[int(used_from[row] * nodes_a_day + 0.5)] if used_from[row] else 0.0
+            for index in range(len(times)):
+                if times[index] - origin[row] > used_from[row]:
+                    position = min((times[index] - origin[row]) * nodes_a_day, cells)
+                    counts[row, outage, index] = _cubic(by_node, position) - unused

@@ -39,7 +39,7 @@ from bayes_wtp.inference.samplers.sample import (
     SubmodelSample,
 )
 from bayes_wtp.inference.submodels.parameters import Draws
-from bayes_wtp.inference.submodels.part_models import DistributionModel, OutcomeModel, RateModel
+from bayes_wtp.inference.submodels.part_models import OutcomeModel, RateModel
 from bayes_wtp.inference.submodels.submodel import Submodel
 from bayes_wtp.records import ComponentData, read_records
 from bayes_wtp.spec.description import place_of_part
@@ -177,7 +177,7 @@ def fit_components(
             new_samples = sample_all(pending, progress=progress)
         else:
             with worker_pool(scheduler=scheduler) as cluster:
-                new_samples = cluster.submit(sample_all, pending).result()
+                (new_samples,) = cluster.map(sample_all, [pending])
         for submodel, new_sample in zip(pending, new_samples, strict=True):
             reuse.remember(reuse_keys[submodel], new_sample)
             samples[submodel] = new_sample
@@ -219,9 +219,6 @@ def _draw_directly(submodel: Submodel, options: FitOptions) -> SubmodelSample | 
     model = submodel.parts[0]
     rng = options.generator(submodel)
     if not submodel.observed:
-        if isinstance(model, DistributionModel):
-            # A seed keeps its draws from one release to the next, and the first skipped these.
-            rng.random(options.count)
         draws = draw_prior(submodel, options.count, rng)
     elif isinstance(model, OutcomeModel) and options.sampler != NUTS:
         assert model.outcomes is not None
@@ -241,7 +238,7 @@ def _sample_in_turn(
 ) -> list[SubmodelSample]:
     """Sample some submodels. An error names the submodel, and its place in the plant file."""
     samples: list[SubmodelSample] = []
-    with progress_display("Sampling", len(submodels), show=progress) as show_done:
+    with progress_display("Sampling", len(submodels), show=progress) as display:
         for submodel, place in zip(submodels, places, strict=True):
             try:
                 samples.append(_sample(submodel, options, threads=threads))
@@ -254,7 +251,7 @@ def _sample_in_turn(
             except Exception as error:
                 error.add_note(f"This arose while fitting {submodel}.")
                 raise
-            show_done(len(samples))
+            display.advance()
     return samples
 
 

@@ -14,6 +14,10 @@ _BOX_HEIGHT = 26
 _LETTER_WIDTH = 7.4
 _MAX_LETTERS = 32
 _MAX_ROW_WIDTH = 1000
+_LEAST_SHARE_WRITTEN = 0.005
+_LEAST_SHARE_COLOURED = 0.001
+_COLOUR_OF_ALL = (242, 132, 62)
+_STRENGTH_OF_A_FRAME = 0.35
 _STYLE = """
 .diagram { font: 13px system-ui, Helvetica, Arial, sans-serif; background: #fff }
 .diagram path { fill: none; stroke: #55636e; stroke-width: 1.3 }
@@ -21,6 +25,7 @@ _STYLE = """
 .diagram .asset, .diagram .gate { fill: #fff; stroke: #14507a; stroke-width: 1.3 }
 .diagram .block { fill: #14507a; fill-opacity: .06; stroke: #bcd7ea }
 .diagram .title { font-size: 12px; font-weight: 600; fill: #14507a }
+.diagram .share { font-size: 12px; font-weight: 700; fill: #5c2200 }
 """
 _OR_OUTLINE = "M0,17 Q16,0 50,0 Q40,17 50,34 Q16,34 0,17Z"
 _AND_OUTLINE = "M17,0 H46 V34 H17 A17,17 0 0 1 17,0Z"
@@ -60,14 +65,32 @@ def to_svg(label: str, whole: Drawing, *, with_ends: bool = False) -> str:
     )
 
 
-def box(name: str, detail: str = "") -> Drawing:
+def box(name: str, detail: str = "", share: float = 0.0) -> Drawing:
+    """Draw an item. Its `share` of the downtime colours it, and stands beside its name."""
     text = name if len(name) <= _MAX_LETTERS else name[: _MAX_LETTERS - 1] + "…"
     if detail:
         text += f" · {detail}"
-    width = max(40, _LETTER_WIDTH * len(text) + 14)
-    svg = f'<rect class="asset" width="{width:g}" height="{_BOX_HEIGHT}" rx="4"/>'
-    svg += f'<text x="{width / 2:g}" y="17.5" text-anchor="middle">{escape(text)}</text>'
+    text_width = max(40, _LETTER_WIDTH * len(text) + 14)
+    label = _share_label(share)
+    width = text_width + _LETTER_WIDTH * len(label)
+    svg = f'<rect class="asset" width="{width:g}" height="{_BOX_HEIGHT}" rx="4"{_fill(share)}/>'
+    svg += f'<text x="{text_width / 2:g}" y="17.5" text-anchor="middle">{escape(text)}</text>'
+    if label:
+        svg += f'<text class="share" x="{width - 5:g}" y="17.5" text-anchor="end">{label}</text>'
     return Drawing(width, _BOX_HEIGHT, _BOX_HEIGHT / 2, _BOX_HEIGHT / 2, svg)
+
+
+def _share_label(share: float) -> str:
+    return f"{share:.0%}" if share >= _LEAST_SHARE_WRITTEN else ""
+
+
+def _fill(share: float, strength: float = 1.0) -> str:
+    """Go from white to orange with the root of the share, so that small shares show too."""
+    if share < _LEAST_SHARE_COLOURED:
+        return ""
+    depth = strength * min(share, 1) ** 0.5
+    colour = "".join(f"{round(255 - depth * (255 - full)):02x}" for full in _COLOUR_OF_ALL)
+    return f' style="fill: #{colour}; fill-opacity: 1"'
 
 
 def gate(votes: int, inputs: int) -> Drawing:
@@ -83,15 +106,19 @@ def gate(votes: int, inputs: int) -> Drawing:
     return Drawing(45, 34, 17, 17, svg)
 
 
-def framed(inner: Drawing, title: str) -> Drawing:
+def framed(inner: Drawing, title: str, share: float = 0.0) -> Drawing:
     """Put a frame around a drawing, if it has a title."""
     if not title:
         return inner
-    width = max(inner.width + 20, 7.1 * len(title) + 14)
+    label = _share_label(share)
+    width = max(inner.width + 20, 7.1 * len(title) + 14 + 9 * len(label))
     height = inner.height + 34
     left = (width - inner.width) / 2
     inlet, outlet = inner.inlet + 24, inner.outlet + 24
-    svg = f'<rect class="block" width="{width:g}" height="{height:g}" rx="6"/>'
+    fill = _fill(share, _STRENGTH_OF_A_FRAME)
+    svg = f'<rect class="block" width="{width:g}" height="{height:g}" rx="6"{fill}/>'
+    if label:
+        svg += f'<text class="share" x="{width - 7:g}" y="15" text-anchor="end">{label}</text>'
     svg += f'<text class="title" x="7" y="15">{escape(title)}</text>{inner.at(left, 24)}'
     svg += _line((0, inlet), (left, inlet)) + _line((width - left, outlet), (width, outlet))
     return Drawing(width, height, inlet, outlet, svg)

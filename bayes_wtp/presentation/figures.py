@@ -28,18 +28,29 @@ def plot_images(plots: Mapping[str, Plot]) -> Markup:
 def plot_to_svg(plot: Plot, width: float, height: float, **margins: float) -> str:
     """Draw a plot, sized in inches, as SVG. Stated margins save the time of finding them."""
     import matplotlib
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import TightLayoutEngine
 
     style = matplotlib.rc_context(
         {"svg.fonttype": "none", "svg.hashsalt": "report", "font.size": 10, "text.usetex": False}
     )
     # The browser sets the text, so a letter that Matplotlib's font lacks is no loss.
     with style, warnings.catch_warnings(action="ignore"):
-        figure = Figure((width, height), layout=None if margins else "constrained")
+        figure = Figure((width, height), dpi=72)
+        canvas = FigureCanvasSVG(figure)
         plot(ax=figure.subplots(gridspec_kw=margins))
+        if not margins:
+            # A figure that has a layout engine of its own is drawn twice.
+            TightLayoutEngine(pad=0.5).execute(figure)
         svg = io.StringIO()
-        figure.savefig(svg, format="svg", metadata={"Date": None})
+        canvas.print_svg(svg, metadata={"Date": None})
     return svg.getvalue()
+
+
+def load_matplotlib() -> None:
+    """Import it and load its fonts, which takes as long as several plots."""
+    plot_to_svg(lambda ax: ax.set_title("a", fontweight="bold"), *_HALF_WIDE_INCHES)
 
 
 def save_stacked_png(plots: Sequence[Plot], path: Path) -> None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import base64
 import math
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,8 +13,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from markupsafe import Markup
 
-from bayes_wtp._core.files import replacing_files
-from bayes_wtp.presentation.words import format_number, format_parameter
+from bayes_wtp._core.replacing import replacing_files
+from bayes_wtp.presentation.words import format_number, format_parameter, format_share
 
 if TYPE_CHECKING:
     import jinja2
@@ -23,6 +24,10 @@ if TYPE_CHECKING:
 
 TEMPLATES = Path(__file__).parent / "templates"
 
+MOST_UNFOLDED = 12
+SHOWN_IF_FOLDED = 8
+"""A list that is longer than the first number shows only the second."""
+
 NumberFormat = Callable[[float], str]
 
 
@@ -30,6 +35,11 @@ NumberFormat = Callable[[float], str]
 class Section:
     title: str
     pieces: list[Markup]
+
+    @property
+    def anchor(self) -> str:
+        """The name by which the contents link to it."""
+        return "-".join(re.findall(r"\w+", self.title.lower()))
 
 
 class Cell(NamedTuple):
@@ -73,8 +83,8 @@ def interval_cells(
     ]
 
 
-def html_table(columns: Mapping[str, Iterable[object]]) -> Markup:
-    """Return a table of the columns that hold anything."""
+def html_table(columns: Mapping[str, Iterable[object]], *, folds: bool = False) -> Markup:
+    """Return a table of the columns that hold anything. One that `folds` shows only its head."""
     filled = {}
     for title, entries in columns.items():
         cells = [
@@ -82,10 +92,22 @@ def html_table(columns: Mapping[str, Iterable[object]]) -> Markup:
         ]
         if any(cell.text for cell in cells):
             filled[title] = cells
+
+    def table_of(rows: Sequence[tuple[Cell, ...]]) -> Markup:
+        return render_template(TEMPLATES / "table.html", columns=filled, rows=rows)
+
     rows = list(zip(*filled.values(), strict=True))
-    if not rows:
-        return Markup()
-    return render_template(TEMPLATES / "table.html", columns=filled, rows=rows)
+    if folds and len(rows) > MOST_UNFOLDED:
+        head, rest = rows[:SHOWN_IF_FOLDED], rows[SHOWN_IF_FOLDED:]
+        return table_of(head) + folded(f"{len(rest):,} more", [table_of(rest)])
+    return table_of(rows) if rows else Markup()
+
+
+def folded(summary: str, pieces: Iterable[Markup]) -> Markup:
+    """Return pieces that open on a click, and in print."""
+    return Markup("<details><summary>{}</summary>{}</details>").format(
+        summary, Markup().join(pieces)
+    )
 
 
 def image(description: str, svg: str) -> Markup:
@@ -109,7 +131,11 @@ def _environment(folder: Path) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"figure": format_number, "precise": format_parameter}
+    environment.filters |= {
+        "figure": format_number,
+        "precise": format_parameter,
+        "percent": format_share,
+    }
     environment.tests["is_number"] = lambda stated: stated.lstrip("-")[:1].isdigit()
     return environment
 

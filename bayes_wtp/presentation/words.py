@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 
+UNDER_A_MINUTE = "under a minute"
+_MINUTE = 1 / 60
+
 
 def format_number(value: float, digits: int = 3) -> str:
     """Write a number to a few significant digits, with an exponent only if it is extreme."""
@@ -14,6 +17,17 @@ def format_number(value: float, digits: int = 3) -> str:
         return f"{value:.{digits - 1}e}"
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(rounded))))
     return f"{value:,.{decimals}f}"
+
+
+def format_hours(hours: float, digits: int = 3) -> str:
+    """Write a number of hours, for a column that names the unit."""
+    return UNDER_A_MINUTE if 0 < abs(hours) < _MINUTE else format_number(hours, digits)
+
+
+def hours_in_words(hours: float) -> str:
+    """Write a time for a sentence."""
+    text = format_hours(hours, digits=2)
+    return text if text == UNDER_A_MINUTE else f"{text} hours"
 
 
 def format_parameter(value: float) -> str:
@@ -34,6 +48,11 @@ def format_availability(unavailability: float) -> str:
 def format_percent(share: float) -> str:
     """Write a share to two significant digits."""
     return "<0.001%" if 0 < share < 1e-5 else f"{format_number(100 * share, digits=2)}%"
+
+
+def format_share(share: float) -> str:
+    """Write a share in whole percent, short of saying that it is all or nothing."""
+    return format_probability(share) if share < 1 - 1e-9 else "100%"
 
 
 def format_probability(probability: float) -> str:

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from functools import partial
 
+from bayes_wtp._core.compilation import load_compiler
+from bayes_wtp._core.forks import prepare_meanwhile
 from bayes_wtp.analyses.base import ForecastRun
 from bayes_wtp.analyses.catalogue import run_analyses
 from bayes_wtp.analyses.command import Command, CommandOutput
 from bayes_wtp.analyses.forecast.forecast import run_forecast
 from bayes_wtp.analyses.forecast.headlines import downtime_in_words, headlines
 from bayes_wtp.analyses.forecast.result import Forecast, write_netcdf
+from bayes_wtp.analyses.importance import importance
 from bayes_wtp.analyses.predictions.periods import period_in_days
+from bayes_wtp.presentation.figures import load_matplotlib
 from bayes_wtp.reporting.report import forecast_page
 from bayes_wtp.spec.changes.variants import PlantVariant
 from bayes_wtp.spec.plant import Plant
@@ -29,9 +33,11 @@ def _check(period: str, plant: Plant) -> None:
 
 
 def _run(period: str, context: AnalysisContext) -> CommandOutput:
-    forecast = run_forecast(context)
+    prepare_meanwhile(load_compiler)
+    prepare_meanwhile(load_matplotlib)
+    forecast, kept_curves = run_forecast(context, keeps=importance.DEFAULT_DRAWS)
     length = period_in_days(period, context.plant.horizon)
-    run = ForecastRun(context=context, forecast=forecast, period=length)
+    run = ForecastRun(context=context, forecast=forecast, period=length, kept_curves=kept_curves)
     analyses = run_analyses(run)
     return CommandOutput(
         lines=[

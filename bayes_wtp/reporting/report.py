@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+import pandas as pd
 from markupsafe import Markup
 
 from bayes_wtp._core import defaults
+from bayes_wtp._core.errors import comma_list
+from bayes_wtp._core.parallel import map_in_processes
+from bayes_wtp._core.progress import Progress, progress_display
 from bayes_wtp._core.storage import PathLike
 from bayes_wtp.analyses.base import Contribution, ForecastRun
 from bayes_wtp.analyses.catalogue import AnalysisResults, run_analyses
-from bayes_wtp.analyses.check import classical_words
+from bayes_wtp.analyses.check.classical_words import Json
 from bayes_wtp.analyses.check.inventory import inventory
-from bayes_wtp.analyses.distribution_plots.plot_law import PLOTTED_DRAWS, plots_by_part
 from bayes_wtp.analyses.forecast.forecast import context_of
 from bayes_wtp.analyses.forecast.headlines import downtime_in_words, headlines
-from bayes_wtp.analyses.forecast.result import Forecast
+from bayes_wtp.analyses.forecast.result import Forecast, yearly_data
 from bayes_wtp.analyses.forecast.sections import block_pieces, component_pieces, plant_pieces
+from bayes_wtp.analyses.forecast.shares import DowntimeShares
 from bayes_wtp.analyses.page import report_page
 from bayes_wtp.analyses.predictions.periods import period_in_days
 from bayes_wtp.inference.posterior.convergence import convergence_doubts
@@ -27,19 +33,17 @@ from bayes_wtp.inference.posterior.stored import (
     fitted_submodels,
     is_supplied,
     stored_attribute,
-    thinned_draws,
 )
 from bayes_wtp.inference.samplers.sample import GRID, IMPORTANCE, MAX_R_HAT, MIN_ESS
-from bayes_wtp.presentation.figures import Plot, plot_to_svg
-from bayes_wtp.presentation.html import Section, image, paragraph, save_html
+from bayes_wtp.presentation.html import Section, paragraph, render_template, save_html
+from bayes_wtp.presentation.words import format_share
+from bayes_wtp.reporting.components import component_details, component_plots
 from bayes_wtp.spec.description import last_whole_year
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import SYSTEM
 
-_TEMPLATE = Path(__file__).parent / "templates" / "report.html"
-_MAX_COMPONENTS_WITH_PLOTS = 6
-_MAX_PLOTS_OF_A_COMPONENT = 16
-_SMALL_PLOT_INCHES = (4.3, 2.7)
+_TEMPLATES = Path(__file__).parent / "templates"
+_LEAST_SHARE_TO_BEGIN_WITH = 0.005
 
 
 def report(plant: Plant, posterior: Posterior, result: Forecast, path: PathLike) -> None:
@@ -63,81 +67,132 @@ def report(plant: Plant, posterior: Posterior, result: Forecast, path: PathLike)
 def forecast_page(run: ForecastRun, analyses: AnalysisResults) -> str:
     """Return the report."""
     context, forecast, plant = run.context, run.forecast, run.plant
-    posterior = context.posterior
-    plots_of = _component_plots(run, analyses.contributions)
-    as_read = inventory(context.variant.stated_plant, context.component_data)
+    contributions = analyses.contributions
+    removable_hours = ChainMap(*(dict(each.removable_hours) for each in contributions))
+    shares = DowntimeShares.of(plant, forecast, removable_hours)
+    with progress_display("Drawing", None, show=context.progress) as progress:
+        as_read = inventory(context.variant.stated_plant, context.component_data, context.workers)
+        drawn = _draw(run, contributions, shares, progress)
+
     parameters = (
-        posterior.summary(forecast.probability)
-        .merge(posterior.influence(), how="left")
+        context.posterior.summary(forecast.probability)
+        .merge(context.posterior.influence(), how="left")
         .fillna({"decided_by": ""})
     )
-    by_part = parameters.groupby(["component", "part"])
+    ranked = [
+        name for name in shares.largest_first(plant.components) if name in as_read["components"]
+    ]
+    details = component_details(run, as_read, ranked, shares, parameters, drawn.plots_by_component)
     return report_page(
         context,
         "Availability",
         forecast,
-        template=_TEMPLATE,
+        template=_TEMPLATES / "report.html",
         start=as_read["start"],
         draws=forecast.hours_down.sizes["draw"],
         periods=downtime_in_words(plant, forecast),
         headlines=headlines(context.variant, forecast),
-        sections=_sections(run, analyses),
-        experts=as_read["experts"],
-        failed_starts=as_read["failed_starts"],
-        inventory={
-            name: component
-            for name, component in as_read["components"].items()
-            if name in plant.components
-        },
-        parameters=parameters,
-        rows_of={key: rows.to_dict("records") for key, rows in by_part},
-        classical=classical_words,
-        plots_of=plots_of,
-        fit=_fit_diagnostics(posterior),
-        errors=_relative_errors(plant, forecast),
+        verdict=_verdict(run, contributions),
+        advice=_advice(ranked, shares, as_read, contributions),
+        sections=[
+            *_sections(run, analyses, drawn),
+            Section("Each component", details),
+            Section("Health of the fit and the calculation", [_health(run, parameters)]),
+        ],
     )
 
 
-def _sections(run: ForecastRun, analyses: AnalysisResults) -> list[Section]:
+class _Drawn(NamedTuple):
+    """The pieces that the report makes itself, most of which hold plots."""
+
+    of_plant: list[Markup]
+    of_blocks: list[Markup]
+    of_components: list[Markup]
+    plots_by_component: dict[str, list[Markup]]
+
+
+def _draw(
+    run: ForecastRun,
+    contributions: Sequence[Contribution],
+    shares: DowntimeShares,
+    progress: Progress,
+) -> _Drawn:
     plant, forecast = run.plant, run.forecast
-    sections = [Section("The plant", list(plant_pieces(plant, forecast)))]
-    under_components = list(component_pieces(plant, forecast))
+    plots_of = component_plots(run, contributions, shares)
+    # Each is a generator, so the work is done where it is read.
+    undrawn = [
+        plant_pieces(plant, forecast, shares),
+        block_pieces(plant, forecast, shares) if plant.blocks else iter(()),
+        component_pieces(plant, forecast, shares),
+        *plots_of.values(),
+    ]
+    progress.begin(total=len(undrawn))
+    drawn = map_in_processes(list[Markup], undrawn, run.context.workers)
+    of_plant, of_blocks, of_components, *plots = progress.counting(drawn)
+    return _Drawn(of_plant, of_blocks, of_components, dict(zip(plots_of, plots, strict=True)))
+
+
+def _sections(run: ForecastRun, analyses: AnalysisResults, drawn: _Drawn) -> list[Section]:
+    sections = [Section("The plant", drawn.of_plant)]
+    under_components = list(drawn.of_components)
     for contribution in analyses.contributions:
         sections += contribution.sections
         under_components += contribution.under_components
+
     if analyses.refusals:
         remarks = [paragraph(refusal) for refusal in analyses.refusals]
         sections.append(Section("What could not be worked out", remarks))
-    if plant.blocks:
-        sections.append(Section("Blocks", list(block_pieces(plant, forecast))))
+    if run.plant.blocks:
+        sections.append(Section("Blocks", drawn.of_blocks))
     sections.append(Section("Components", under_components))
     return sections
 
 
-def _component_plots(
-    run: ForecastRun, contributions: Sequence[Contribution]
-) -> dict[str, list[Markup]]:
-    """Plots are slow to draw, so a large plant has them for the components that are down most."""
-    context = run.context
-    stated_plant = context.variant.stated_plant
-    names = [name for name in run.plant.components if name in stated_plant.components]
-    hours_down = run.forecast.downtime().groupby("block")["mean"].sum()[names]
-    draws = thinned_draws(context.posterior, PLOTTED_DRAWS)
-    images = {}
-    for name in hours_down.nlargest(_MAX_COMPONENTS_WITH_PLOTS).index:
-        plots: list[Plot] = []
-        for contribution in contributions:
-            if contribution.component_plots:
-                plots += contribution.component_plots(name)
-        for by_kind in plots_by_part(
-            stated_plant, name, context.component_data[name], draws
-        ).values():
-            plots += by_kind.values()
-        images[name] = [
-            image(f"A plot of {name}", plot_to_svg(plot, *_SMALL_PLOT_INCHES))
-            for plot in plots[:_MAX_PLOTS_OF_A_COMPONENT]
+def _verdict(run: ForecastRun, contributions: Sequence[Contribution]) -> list[str]:
+    """Say how far the model has been held against records."""
+    sentences = [contribution.verdict for contribution in contributions if contribution.verdict]
+    if not sentences:
+        return [
+            "No check against records was possible, so the answer is only as good as the values "
+            "and priors that were stated."
         ]
-    return images
+
+    checked = set(run.context.posterior.checks()["component"])
+    if unchecked := [name for name in run.plant.components if name not in checked]:
+        sentences.append(f"There was nothing to check for {comma_list(unchecked, limit=3)}.")
+    return sentences
+
+
+def _advice(
+    ranked: Sequence[str],
+    shares: DowntimeShares,
+    as_read: Json,
+    contributions: Sequence[Contribution],
+) -> list[str]:
+    """Say where to begin, what the analyses advise, and what the records of that component ask."""
+    advice = []
+    share = shares.over_horizon.get(ranked[0], 0.0) if ranked else 0.0
+    if len(ranked) > 1 and share >= _LEAST_SHARE_TO_BEGIN_WITH:
+        advice.append(
+            f"Begin with {ranked[0]}. Without its outages, {format_share(share)} of the downtime "
+            "over the horizon would go."
+        )
+    advice += [contribution.advice for contribution in contributions if contribution.advice]
+    if ranked and (on_model := as_read["components"][ranked[0]]["advice"]):
+        advice.append(f"On the model of {ranked[0]}: {on_model[0]}")
+    return advice
+
+
+def _health(run: ForecastRun, parameters: pd.DataFrame) -> Markup:
+    return render_template(
+        _TEMPLATES / "health.html",
+        plant=run.plant,
+        result=run.forecast,
+        draws=run.forecast.hours_down.sizes["draw"],
+        parameters=parameters,
+        fit=_fit_diagnostics(run.context.posterior),
+        errors=_relative_errors(run.plant, run.forecast),
+    )
 
 
 def _fit_diagnostics(posterior: Posterior) -> dict[str, object]:
@@ -158,10 +213,10 @@ def _fit_diagnostics(posterior: Posterior) -> dict[str, object]:
 def _relative_errors(plant: Plant, forecast: Forecast) -> dict[str, float]:
     """Return the standard errors of the plant's mean downtime in the last year, as shares of it."""
     year = last_whole_year(plant)
-    row = forecast.downtime().set_index(["block", "year"]).loc[SYSTEM, year]
     by_draw = forecast.hours_down.sel(block=SYSTEM, year=year).to_numpy()
+    mc_error = float(yearly_data(forecast)["hours_down_mc_error"].sel(block=SYSTEM, year=year))
     return {
         "year": year,
-        "of_histories": row["mc_error"] / row["mean"] if row["mean"] else 0,
+        "of_histories": mc_error / (by_draw.mean() or 1),
         "of_draws": by_draw.std() / (by_draw.mean() or 1) / len(by_draw) ** 0.5,
     }

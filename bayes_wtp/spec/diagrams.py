@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from markupsafe import Markup
@@ -30,31 +30,36 @@ _MAX_NAMES_OPENED = 80
 _MAX_DEPTH = 6
 _MAX_ASSETS_IN_A_NOTEBOOK = 200
 
+Shares = Mapping[str, float]
+"""By asset, component or block, its share of the plant's downtime."""
+_NO_SHARES: Shares = {}
+
 DrawMember = Callable[[str | Block], list[Drawing]]
 DrawBlock = Callable[[Block, str, DrawMember], Drawing]
 
 
-def block_diagram(plant: PlantDescription, top: str = SYSTEM) -> str:
+def block_diagram(plant: PlantDescription, top: str = SYSTEM, shares: Shares = _NO_SHARES) -> str:
     """Return the reliability block diagram of the system, or of another block, as SVG."""
 
     def draw_block(block: Block, name: str, draw_member: DrawMember) -> Drawing:
         title = "" if name == SYSTEM else name
+        share = shares.get(title, 0.0)
         if block.network:
             nodes = {
                 member: diagrams.in_parallel(draw_member(member))
                 for member in block.referenced_names()
             }
             network = diagrams.as_network(block.network, nodes, source=INLET, sink=OUTLET)
-            return diagrams.framed(network, title)
+            return diagrams.framed(network, title, share)
         members = _draw_members(block, draw_member)
         if block.in_series:
-            return diagrams.framed(diagrams.in_series(members), title)
+            return diagrams.framed(diagrams.in_series(members), title, share)
         if block.of:
             needed = f"at least {block.members_needed(len(expanded_members(plant, block)))} up"
             title = f"{title}: {needed}" if title else needed
-        return diagrams.framed(diagrams.in_parallel(members), title)
+        return diagrams.framed(diagrams.in_parallel(members), title, share)
 
-    return diagrams.to_svg("Block diagram", _draw(plant, draw_block, top), with_ends=True)
+    return diagrams.to_svg("Block diagram", _draw(plant, draw_block, top, shares), with_ends=True)
 
 
 def fault_tree_diagram(plant: PlantDescription) -> str:
@@ -69,7 +74,7 @@ def fault_tree_diagram(plant: PlantDescription) -> str:
         causes = diagrams.as_branches(_draw_members(block, draw_member))
         return diagrams.in_a_row([event, gate, causes] if name else [gate, causes])
 
-    return diagrams.to_svg("Fault tree", _draw(plant, draw_block, SYSTEM))
+    return diagrams.to_svg("Fault tree", _draw(plant, draw_block, SYSTEM, _NO_SHARES))
 
 
 def has_gates(plant: PlantDescription) -> bool:
@@ -108,7 +113,7 @@ def notebook_pieces(plant: PlantDescription) -> Iterator[Markup]:
     yield rows_left_out(len(plant.components), "components")
 
 
-def _draw(plant: PlantDescription, draw_block: DrawBlock, top: str) -> Drawing:
+def _draw(plant: PlantDescription, draw_block: DrawBlock, top: str, shares: Shares) -> Drawing:
     """Draw `top`, given how to draw one block. In a large plant, blocks are shown closed."""
     blocks = all_blocks(plant)
     component_of = plant.assets
@@ -123,17 +128,16 @@ def _draw(plant: PlantDescription, draw_block: DrawBlock, top: str) -> Drawing:
         if member in blocks and depth < max_depth:
             return [opened(blocks[member], member, depth + 1)]
         if member in blocks:
-            return [diagrams.box(member)]
+            return [diagrams.box(member, share=shares.get(member, 0.0))]
         assets = assets_of(plant, member) if member in plant.components else (member,)
         if len(assets) > _MAX_STACKED_ASSETS:
-            return [diagrams.box(f"{member} ({len(assets)} assets)")]
+            return [diagrams.box(f"{member} ({len(assets)} assets)", share=shares.get(member, 0.0))]
         return [draw_asset(asset) for asset in assets]
 
     def draw_asset(asset: str) -> Drawing:
         capacity = plant.components[component_of[asset]].value_for_asset("capacity", asset)
-        if not capacity:
-            return diagrams.box(asset)
-        return diagrams.box(asset, str(replace(capacity, value=float(f"{capacity.value:.4g}"))))
+        detail = str(replace(capacity, value=float(f"{capacity.value:.4g}"))) if capacity else ""
+        return diagrams.box(asset, detail, shares.get(asset, 0.0))
 
     return opened(blocks[top], top, 0)
 

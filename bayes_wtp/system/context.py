@@ -12,8 +12,8 @@ from typing import Any, overload
 import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
+from bayes_wtp._core.cluster import DaskScheduler
 from bayes_wtp._core.errors import InputError
-from bayes_wtp._core.parallel import DaskScheduler
 from bayes_wtp.distributions import Distribution
 from bayes_wtp.distributions.priors.domains import Domain
 from bayes_wtp.distributions.priors.prior import Prior

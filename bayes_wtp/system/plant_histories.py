@@ -6,6 +6,7 @@ path of every asset, under one posterior draw.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from bayes_wtp.engines.dependent.group import DependentGroup
 from bayes_wtp.engines.dependent.loop.workspace import FLIP_DOWN, FLIP_FAILED
 from bayes_wtp.engines.monte_carlo import simulation
 from bayes_wtp.engines.monte_carlo.histories import simulate_outages
-from bayes_wtp.engines.monte_carlo.process_arrays import Fleet
+from bayes_wtp.engines.monte_carlo.process_arrays import AssetDifferences
 from bayes_wtp.engines.outline import rough_outage_count
 from bayes_wtp.engines.stops import Stops
 from bayes_wtp.processes.outages import FAILURE
@@ -29,10 +30,13 @@ from bayes_wtp.system.context import AnalysisContext, seed_from_name
 from bayes_wtp.system.sources.cohorts import Cohort, ProcessSpan, cohorts_of
 from bayes_wtp.system.sources.dependent_groups import dependent_group_of
 from bayes_wtp.system.sources.derated_states import is_sojourn_in
+from bayes_wtp.system.sources.fleets import SMALLEST_FLEET
 
 DEFAULT_OUTAGE_DAYS = 1.0
 """The mean outage of a component that states only its average availability."""
 MAX_EVENTS_PER_BATCH = 1e6
+_MOST_CALLS = 20_000
+_FEWEST_DRAWS = 50
 
 BatchSeed = tuple[int, int]
 """The seed of the run, and the number of a batch of histories, which also picks its draw."""
@@ -190,9 +194,14 @@ class PlantSimulator:
         ]
         """They are no part of what `simulate_independent_assets` gives."""
 
+        distinct = {cohort.key: cohort.component for cohort in cohorts.values()}
+        cohort_counts = Counter(distinct.values())
         fleets: dict[Hashable, dict[str, Cohort]] = {}
         for asset, cohort in cohorts.items():
-            fleets.setdefault(self._fleet_key(cohort), {})[asset] = cohort
+            key = self._fleet_key(
+                cohort, is_one_of_many=cohort_counts[cohort.component] >= SMALLEST_FLEET
+            )
+            fleets.setdefault(key, {})[asset] = cohort
         self.independent_assets = [self._join(members) for members in fleets.values()]
 
         in_groups = sum(group.simulation_effort(self.horizon) for _, group, _ in self.groups)
@@ -201,6 +210,11 @@ class PlantSimulator:
         has_varying_group = any(group.draws > 1 for _, group, _ in self.groups)
         has_varying_cohort = any(fleet.cohort.varies for fleet in self.independent_assets)
         self.varies = has_varying_group or has_varying_cohort
+
+    @property
+    def affordable_draws(self) -> int:
+        """The most draws that take only seconds, since each takes a call for each set of assets."""
+        return max(_MOST_CALLS // max(len(self.independent_assets), 1), _FEWEST_DRAWS)
 
     def variable_indices(self, names: Sequence[str]) -> IntArray:
         return np.array([self.variable_index[name] for name in names])
@@ -254,11 +268,12 @@ class PlantSimulator:
         _run_seed, batch = seed
         return batch % self.context.draws
 
-    def _fleet_key(self, cohort: Cohort) -> Hashable:
+    def _fleet_key(self, cohort: Cohort, *, is_one_of_many: bool) -> Hashable:
         """Return what a cohort shares with those that can be simulated in one call with it.
 
         Cohorts of a component join if they are under minimal repair, and differ only in scale (by
-        frailty, exposure or covariates) and in age.
+        frailty, exposure or covariates) and in age. A few that differ in age alone keep their own
+        random numbers, which a variant that changes another then leaves as they are.
         """
         process = cohort.process
         data = self.context.data_of(cohort.component)
@@ -270,7 +285,7 @@ class PlantSimulator:
         is_minimal_repair = process.clock and len(process.modes) == 1 and not process.repair_effect
         has_rate_factors = process.modulation or data.covariates or data.exposure is not None
         pools_only_failures = data.pooling in ({}, {"failures": "partial"})
-        if is_minimal_repair and has_rate_factors and pools_only_failures:
+        if is_minimal_repair and (has_rate_factors or is_one_of_many) and pools_only_failures:
             return cohort.component, replace(cohort.initial_state, age=0.0)
         return cohort.key_apart_from_stops
 
@@ -365,7 +380,7 @@ class PlantSimulator:
             # Seeded by the component, so that all its cohorts meet the same shocks.
             shock_rng = np.random.default_rng([seed_from_name(cohort.component), *seed])
             shock_seed = int(shock_rng.integers(2**62))
-        differences = Fleet(fleet.scale_factors[draw], fleet.age_offsets, shock_seed)
+        differences = AssetDifferences(fleet.scale_factors[draw], fleet.age_offsets, shock_seed)
         outage_variables = self.variable_indices(fleet.assets)
         state_variables = {
             state: self.variable_indices([derated_variable(asset, state) for asset in fleet.assets])

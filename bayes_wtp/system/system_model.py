@@ -1,6 +1,6 @@
 """The system model: from the curves of assets to those of components, blocks and the plant.
 
-Each source (a cohort or a dependent group) gives some curves. The curves of all sources are the
+Each source (a cohort, a fleet or a group) gives some curves. The curves of all sources are the
 rows of one array, by row, draw and time. A `SystemModel` says which row each variable of a plant's
 decision diagram reads, so that several variants of a plant can read one array.
 """
@@ -8,8 +8,9 @@ decision diagram reads, so that several variants of a plant can read one array.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp.distributions.priors.domains import FRACTION
 from bayes_wtp.distributions.priors.prior import holds_prior
 from bayes_wtp.engines.cells import Cells
+from bayes_wtp.engines.time_grid import TimeGrid
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import SYSTEM, assets_in
 from bayes_wtp.structure.bdd.builder import Bdd, within_node_limit
@@ -34,6 +36,7 @@ from bayes_wtp.system.common_causes import (
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.cohorts import Cohort, cohorts_of
 from bayes_wtp.system.sources.curve_source import CurveSource
+from bayes_wtp.system.sources.fleets import Fleet, fleets_among
 from bayes_wtp.system.sources.group_source import GroupSource, group_source_of
 from bayes_wtp.system.supply.demand import DemandCurve
 from bayes_wtp.system.supply.shortfall import expected_shortfall, load_duration_curves
@@ -47,8 +50,18 @@ class AssetRow(NamedTuple):
     row: int
     """Among the rows of all sources."""
     row_in_source: int
+    """Among the source's `failures`."""
     begins: float
     """The day from which the asset exists."""
+
+
+class AssetRowArrays(NamedTuple):
+    """The same by asset, for work on thousands at once."""
+
+    source: IntArray
+    row: IntArray
+    row_in_source: IntArray
+    begins: FloatArray
 
 
 class Absence(NamedTuple):
@@ -88,8 +101,11 @@ class SystemModel:
     """The row of each of the diagram's variables. Common causes get theirs on evaluation."""
     asset_counts: Mapping[str, Mapping[tuple[int, float], int]]
     """By component, and then by row and the day from which they exist, the number of assets."""
-    source_counts: Mapping[int, int]
-    """By source, how many times its events count: once for a group, and per asset for a cohort."""
+    source_counts: Mapping[int, int | IntArray]
+    """By source, how many times its events count: once for a group, and per asset for a cohort.
+
+    A fleet has a number for each of its cohorts.
+    """
     common_causes: Sequence[BetaFactorCause]
     demand: DemandCurve | None
     flow_levels: Mapping[str, FloatArray]
@@ -115,7 +131,12 @@ class SystemModel:
         """The components, the blocks, and last the system."""
         return [*self.asset_counts, *self.blocks]
 
-    @property
+    @cached_property
+    def asset_row_arrays(self) -> AssetRowArrays:
+        _components, *columns = zip(*self.asset_rows.values(), strict=True)
+        return AssetRowArrays(*map(np.array, columns))
+
+    @cached_property
     def growing_components(self) -> list[str]:
         """The components with an asset that is bought after day 0."""
         return [
@@ -240,6 +261,13 @@ def _mean_over_assets(
         row, begins = next(iter(counts))
         if not begins:
             return values[row]
+    rows, days_added = np.transpose(list(counts))
+    if not days_added.any():
+        rows = rows.astype(int)
+        shares = np.bincount(rows - rows.min(), list(counts.values())) / sum(counts.values())
+        if shares.all():
+            return np.tensordot(shares, values[rows.min() : rows.max() + 1], axes=1)
+
     weights = [(row, count * (times >= begins)) for (row, begins), count in counts.items()]
     existing_assets = np.maximum(sum(weight for _, weight in weights), 1)
     return sum(values[row] * weight for row, weight in weights) / existing_assets
@@ -252,6 +280,8 @@ class SystemBuilder:
     sources: list[CurveSource] = field(default_factory=list)
     cohorts: dict[Hashable, Cohort] = field(default_factory=dict)
     """By key, every cohort so far, which later variants reuse."""
+    _fleet_of: dict[Hashable, Fleet] = field(default_factory=dict)
+    """By key of a cohort. A later variant keeps it, so that what it leaves alone stays the same."""
     _positions: dict[Hashable, SourcePosition] = field(default_factory=dict)
     _row_count: int = 0
 
@@ -293,10 +323,16 @@ class SystemBuilder:
             source = group_source_of(context, name, subdiagram, cohorts)
             layout.add_group(source, self.add_source(source))
         grouped_assets = {asset for subdiagram in subdiagrams for asset in subdiagram.variables}
-        for asset, cohort in cohorts.items():
-            if asset not in grouped_assets:
-                variables = structure.variables_of(asset)
-                layout.add_independent_asset(asset, variables, cohort, self.add_source(cohort))
+        independent = {
+            asset: cohort for asset, cohort in cohorts.items() if asset not in grouped_assets
+        }
+        self._form_fleets(independent.values(), context.grid)
+        for asset, cohort in independent.items():
+            fleet = self._fleet_of.get(cohort.key)
+            position = self.add_source(fleet or cohort)
+            layout.add_independent_asset(
+                asset, structure.variables_of(asset), cohort, position, fleet
+            )
 
         common_causes = [
             BetaFactorCause(
@@ -329,6 +365,15 @@ class SystemBuilder:
             splits_downtime=context.options.splits_downtime and bool(layout.failure_rows),
             asset_rows={asset: layout.asset_rows[asset] for asset in plant.assets},
         )
+
+    def _form_fleets(self, cohorts: Iterable[Cohort], grid: TimeGrid) -> None:
+        new = [
+            cohort
+            for cohort in cohorts
+            if cohort.key not in self._fleet_of and cohort.key not in self._positions
+        ]
+        for fleet in fleets_among(new, grid):
+            self._fleet_of |= dict.fromkeys(fleet.position_of, fleet)
 
 
 class _RootedDiagram(NamedTuple):
@@ -366,7 +411,7 @@ class _RowLayout:
         self.variable_index = {name: index for index, name in enumerate(diagram.variables)}
         self.row_of_variable: IntArray = np.zeros(len(self.variable_index), int)
         self.asset_counts = {name: Counter[tuple[int, float]]() for name in plant.components}
-        self.source_counts = Counter[int]()
+        self.source_counts: dict[int, int | IntArray] = {}
         self.failure_rows: dict[int, int] = {}
         self.planned_passages: dict[int, int] = {}
         self.absences: list[Absence] = []
@@ -406,13 +451,22 @@ class _RowLayout:
                 self.absences.append(Absence(first_passage_row + passage, *times[step : step + 2]))
 
     def add_independent_asset(
-        self, asset: str, variables: Sequence[str], cohort: Cohort, position: SourcePosition
+        self,
+        asset: str,
+        variables: Sequence[str],
+        cohort: Cohort,
+        position: SourcePosition,
+        fleet: Fleet | None,
     ) -> None:
         """Add an asset in no group. Its `variables` are itself and then its derated states."""
-        row = position.first_row
-        self.source_counts[position.source] += 1
+        source = position.source
+        in_fleet = fleet.position_of[cohort.key] if fleet else 0
+        one_more = (np.arange(len(fleet.weights)) == in_fleet).astype(int) if fleet else 1
+        self.source_counts[source] = self.source_counts.get(source, 0) + one_more
+
+        row = position.first_row + in_fleet * cohort.row_count
         self.asset_counts[cohort.component][row, cohort.begins] += 1
-        self.asset_rows[asset] = AssetRow(cohort.component, position.source, row, 0, cohort.begins)
+        self.asset_rows[asset] = AssetRow(cohort.component, source, row, in_fleet, cohort.begins)
         if cohort.row_after_failures is not None:
             self.failure_rows[row] = row + cohort.row_after_failures
         if cohort.begins:

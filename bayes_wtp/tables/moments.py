@@ -103,9 +103,11 @@ class MomentReader:
 
     def _allows_compact_dates(self, column: RawColumn) -> bool:
         """Say whether 20170501 is a date. Only a count of minutes or seconds grows that large."""
-        unit = header_unit(column.header) or self.source.time_unit
-        is_unix = self.source.dates == "unix"
-        return not is_unix and (self.expect_dates or unit not in ("minutes", "seconds"))
+        if self.source.dates == "unix":
+            return False
+        if self.expect_dates:
+            return True
+        return (header_unit(column.header) or self.source.time_unit) not in ("minutes", "seconds")
 
     def _parse(
         self,

@@ -9,7 +9,7 @@ import pytest
 from helpers.plants import DATA, run
 
 import bayes_wtp as bw
-from bayes_wtp._core.files import replacing_files
+from bayes_wtp._core.replacing import replacing_files
 
 NUMBERS = ["0", "-1", "1e999", "1e-300", "1e30", "nan", "inf"]
 YAML_VALUES = ["null", "true", "x", "[]", "{}", "[1, 2]", "{a: 1}"]

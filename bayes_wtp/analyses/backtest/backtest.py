@@ -84,8 +84,8 @@ def run_backtest(
     tables = []
     recorded = {}
     doubts = []
-    with progress_display("Backtesting", len(trials), show=progress) as show_done:
-        for done, trial in enumerate(trials, 1):
+    with progress_display("Backtesting", len(trials), show=progress) as display:
+        for trial in trials:
             context = trial.fit(options, workers=workers)
             for doubt in convergence_doubts(context.posterior):
                 doubts.append(f"Up to {trial.label}: {doubt}")
@@ -93,7 +93,7 @@ def run_backtest(
             for scored in trial.score(context):
                 tables.append(scored.periods)
                 recorded[trial.name, scored.measure, trial.label] = scored.recorded
-            show_done(done)
+            display.advance()
     periods = pd.concat(tables, ignore_index=True)
     summary = summarise(periods)
     by_measure = summary.groupby(["component", "measure"], sort=False)

@@ -56,9 +56,11 @@ def check(plant: Plant) -> dict[str, Any]:
     return inventory(plant, read_records(plant))
 
 
-def inventory(plant: Plant, component_data: Mapping[str, ComponentData]) -> dict[str, Any]:
+def inventory(
+    plant: Plant, component_data: Mapping[str, ComponentData], workers: int | None = None
+) -> dict[str, Any]:
     """Do the work of `check`, with records that have been read."""
-    classical = classical_analysis(plant, component_data)
+    classical = classical_analysis(plant, component_data, workers)
     # All components have the same start and the same experts.
     shared = next(iter(component_data.values()))
     in_service = plant_in_service(plant)

@@ -10,9 +10,8 @@ import pandas as pd
 
 from bayes_wtp._core import defaults
 from bayes_wtp._core.arrays import FloatArray
+from bayes_wtp._core.cluster import DaskScheduler
 from bayes_wtp._core.errors import InputError, warn_of_result
-from bayes_wtp._core.parallel import DaskScheduler
-from bayes_wtp._core.progress import progress_display
 from bayes_wtp._core.summaries import credible_columns
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.analyses.command import Command, CommandOutput
@@ -232,11 +231,10 @@ def _timing(base: VariantForecast, scenario: VariantForecast) -> pd.DataFrame:
     for day in days:
         change = variant.changes[-1].model_copy(update={"after": float(day)})
         deferred.append(context.for_variant(context.variant.with_change(variant.name, change)))
-    with progress_display(f"Timing '{variant.name}'", None, show=context.progress):
-        base_cost, *deferred_costs = (
-            ledger_of(forecast.context, forecast.data).present_value()
-            for forecast in forecast_variants([context, *deferred])
-        )
+    base_cost, *deferred_costs = (
+        ledger_of(forecast.context, forecast.data).present_value()
+        for forecast in forecast_variants([context, *deferred], f"Timing '{variant.name}'")
+    )
     gains = np.stack(np.broadcast_arrays(*(base_cost - cost for cost in deferred_costs)), axis=1)
     years = np.rint(days / YEAR).astype(int) + 1
     table = _table(gains, context.options.probability, gain=gains, year=years)

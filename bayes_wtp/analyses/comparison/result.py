@@ -32,7 +32,12 @@ from bayes_wtp.presentation.html import (
     save_html,
 )
 from bayes_wtp.presentation.notebook import NotebookDisplay, with_warnings
-from bayes_wtp.presentation.words import format_money, format_number, format_probability
+from bayes_wtp.presentation.words import (
+    format_hours,
+    format_money,
+    format_number,
+    format_probability,
+)
 from bayes_wtp.spec.description import last_whole_year
 from bayes_wtp.spec.economics import (
     DOWNTIME,
@@ -229,9 +234,13 @@ def _downtime_table(result: Comparison) -> Markup:
     return html_table(
         {
             "Scenario": hours_saved.index,
-            "Hours down, average year": interval_cells(_measure(result, "hours_down")),
-            f"Hours down, year {year}": interval_cells(_measure(result, "hours_down_last_year")),
-            "Hours saved, average year": interval_cells(hours_saved),
+            "Hours down, average year": interval_cells(
+                _measure(result, "hours_down"), format_hours
+            ),
+            f"Hours down, year {year}": interval_cells(
+                _measure(result, "hours_down_last_year"), format_hours
+            ),
+            "Hours saved, average year": interval_cells(hours_saved, format_hours),
             "Probability that it is better": number_cells(
                 hours_saved["probability_better"], format_probability
             ),

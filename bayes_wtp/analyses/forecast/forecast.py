@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 
 from bayes_wtp._core import defaults
-from bayes_wtp._core.disk_array import DiskArray
+from bayes_wtp._core.cluster import DaskScheduler
 from bayes_wtp._core.errors import InputError, warn_of_result
 from bayes_wtp._core.moments import format_day
-from bayes_wtp._core.parallel import DaskScheduler, worker_pool
+from bayes_wtp._core.parallel import worker_pool
 from bayes_wtp._core.progress import progress_display
 from bayes_wtp._core.storage import file_attributes
 from bayes_wtp._core.summaries import SUMMARY_COLUMNS, credible_summary
+from bayes_wtp.analyses.forecast.draws import run_all_draws
 from bayes_wtp.analyses.forecast.prior_sensitivity import prior_sensitivity_cautions
 from bayes_wtp.analyses.forecast.result import Forecast, seed_of, specification_of
 from bayes_wtp.inference.posterior.posterior import Posterior
@@ -28,11 +29,11 @@ from bayes_wtp.system.evaluation.chunks import (
     ASSET_MEASURES,
     Chunk,
     PlantResults,
-    concatenate_results,
 )
 from bayes_wtp.system.evaluation.delivery import after_storage
 from bayes_wtp.system.evaluation.monte_carlo_error import size_and_presolve
 from bayes_wtp.system.evaluation.results import numerical_doubts, yearly_dataset
+from bayes_wtp.system.evaluation.source_curves import KeptCurves
 from bayes_wtp.system.options import Options
 from bayes_wtp.system.system_model import SystemBuilder
 
@@ -106,7 +107,7 @@ def forecast(
     context = AnalysisContext.of(
         plant, posterior, options, workers=workers, scheduler=scheduler, progress=progress
     )
-    result = run_forecast(context)
+    result, _ = run_forecast(context)
     warn_of_result(result.cautions, result.doubts)
     return result
 
@@ -125,34 +126,23 @@ def context_of(plant: Plant, posterior: Posterior, result: Forecast) -> Analysis
     return context
 
 
-def run_forecast(context: AnalysisContext) -> Forecast:
-    """Do the work of `forecast`."""
+def run_forecast(context: AnalysisContext, *, keeps: int = 0) -> tuple[Forecast, KeptCurves]:
+    """Do the work of `forecast`. If there is room, the sources' curves of some draws are kept."""
     probability = context.options.probability
-    builder = SystemBuilder()
-    model = builder.build(context.with_options(splits_downtime=True))
-    whole = Chunk.of(context, builder, [model], daily=True)
-    blocks = range(len(model.curve_names))
-    curves = DiskArray(len(blocks), len(whole.draws), len(whole.days))
-    by_chunk = []
-    draws_done = 0
-    with (
-        worker_pool(context.workers, context.scheduler) as pool,
-        progress_display("Forecasting", len(whole.draws), show=context.progress) as show_done,
-    ):
-        whole, (monte_carlo_error,) = size_and_presolve(whole, context.options, pool)
-        for (chunk_results,) in pool.map(Chunk.run, whole.split()):
-            # The curves go to disk, so that memory does not follow the number of draws.
-            for block, values in enumerate(chunk_results.unavailability):
-                curves.write(block, draws_done, values)
-            by_chunk.append(chunk_results._replace(unavailability=np.empty((0, 0))))
-            draws_done += chunk_results.hours_down.shape[1]
-            show_done(draws_done)
-    with worker_pool(context.workers) as pool:
-        summaries = list(
-            pool.map(lambda block: credible_summary(curves.read(block), probability), blocks)
-        )
+    with progress_display("Forecasting", None, show=context.progress) as progress:
+        builder = SystemBuilder()
+        model = builder.build(context.with_options(splits_downtime=True))
+        whole = Chunk.of(context, builder, [model], daily=True)
+        with worker_pool(context.workers, context.scheduler) as pool:
+            whole, (monte_carlo_error,) = size_and_presolve(whole, context.options, pool)
 
-    results = concatenate_results(by_chunk)
+        results, curves, kept = run_all_draws(context, whole, progress, keeps=keeps)
+        with worker_pool(context.workers) as pool:
+            blocks = range(len(model.curve_names))
+            summaries = list(
+                pool.map(lambda block: credible_summary(curves.read(block), probability), blocks)
+            )
+
     connections = context.plant.connections
     data = yearly_dataset(whole, model, results, monte_carlo_error, connections=connections)
     (data,) = after_storage([context], [data])
@@ -162,7 +152,7 @@ def run_forecast(context: AnalysisContext) -> Forecast:
     data["asset_outlook"] = _asset_outlook(context.plant, results, probability)
     doubts = context.posterior.doubts + numerical_doubts(whole, results, monte_carlo_error)
     data.attrs |= _attributes(context, whole, cautions=_cautions(context, data), doubts=doubts)
-    return Forecast(data, curves)
+    return Forecast(data, curves), kept
 
 
 def _asset_outlook(plant: Plant, results: PlantResults, probability: float) -> xr.DataArray:

@@ -10,11 +10,13 @@ from bayes_wtp._core.summaries import credible_summary
 from bayes_wtp._core.units import HOURS_A_DAY, YEAR, duration_in_words
 from bayes_wtp.analyses.forecast.result import Forecast, yearly_data
 from bayes_wtp.presentation.words import (
+    UNDER_A_MINUTE,
     format_availability,
+    format_hours,
     format_level,
-    format_number,
     format_probability,
     format_rare_probability,
+    hours_in_words,
 )
 from bayes_wtp.spec.changes.variants import PlantVariant
 from bayes_wtp.spec.description import last_whole_year
@@ -36,7 +38,7 @@ class DowntimeInWords:
 
     def __str__(self) -> str:
         within = f" ({self.interval})" if self.interval else ""
-        return f"{self.when} the plant is expected to be down for {self.hours} hours{within}."
+        return f"{self.when} the plant is expected to be down for {self.hours}{within}."
 
 
 def downtime_in_words(plant: Plant, forecast: Forecast) -> list[DowntimeInWords]:
@@ -81,10 +83,13 @@ def _statement(when: str, draws: FloatArray, days: float, probability: float) ->
     mean, lower, _, upper = credible_summary(draws, probability)
     interval = ""
     if len(draws) > 1:
-        edges = f"{format_number(lower, digits=2)} to {format_number(upper, digits=2)}"
-        interval = f"{format_level(probability)} band {edges}"
+        edges = [format_hours(edge, digits=2) for edge in (lower, upper)]
+        if edges[1] != UNDER_A_MINUTE:
+            interval = f"{format_level(probability)} band {' to '.join(edges)}"
+            if UNDER_A_MINUTE in (edges[0], hours_in_words(mean)):
+                interval += " hours"
     availability = format_availability(mean / (days * HOURS_A_DAY))
-    return DowntimeInWords(when, format_number(mean, digits=2), interval, availability)
+    return DowntimeInWords(when, hours_in_words(mean), interval, availability)
 
 
 def _cause_in_year(variant: PlantVariant, forecast: Forecast, year: int) -> str:
@@ -105,10 +110,10 @@ def _cause_in_year(variant: PlantVariant, forecast: Forecast, year: int) -> str:
     worst = max(hours_of, key=lambda name: hours_of[name])
 
     if not system.in_series:
-        hours = format_number(hours_of[worst], digits=2)
+        hours = hours_in_words(hours_of[worst])
         asset_count = len(shares_of_year[worst])
         among = f" among its {asset_count} assets" if asset_count > 1 else ""
-        return f"the member that is down most is {worst}, for {hours} hours{among}"
+        return f"the member that is down most is {worst}, for {hours}{among}"
     # Blocks without a name have no curve of their own, and make up the rest.
     of_named = sum(hours_of.values())
     total = max(of_named, mean_hours[SYSTEM])
@@ -141,7 +146,7 @@ def _supply_in_words(plant: Plant, forecast: Forecast) -> str:
     within = f" ({statement.interval})" if statement.interval else ""
     chance = format_rare_probability(float(yearly_loss(data, RUNS_DRY).mean()))
     return (
-        f"After the tank, customers are short of water for {statement.hours} hours in an average "
+        f"After the tank, customers are short of water for {statement.hours} in an average "
         f"year{within}. The chance that it runs dry in such a year is {chance}."
     )
 

@@ -16,17 +16,18 @@ from markupsafe import Markup
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.disk_array import DiskArray
 from bayes_wtp._core.errors import InputError, suggest
-from bayes_wtp._core.files import replacing_files
 from bayes_wtp._core.moments import day_number
+from bayes_wtp._core.replacing import replacing_files
 from bayes_wtp._core.storage import PathLike, open_stored
 from bayes_wtp._core.summaries import credible_summary
 from bayes_wtp._core.units import HOURS_A_DAY, YEAR, duration_in_words
 from bayes_wtp._core.validation import SpecError
 from bayes_wtp.analyses.forecast.plots import plot_availability, plot_downtime
+from bayes_wtp.analyses.forecast.writing import CURVE_DIMENSIONS, write_forecast
 from bayes_wtp.engines.time_grid import steps_up_to
 from bayes_wtp.presentation.html import footnote, html_table, interval_cells
 from bayes_wtp.presentation.notebook import MAX_ROWS, NotebookDisplay, rows_left_out, with_warnings
-from bayes_wtp.presentation.words import format_level, format_number
+from bayes_wtp.presentation.words import format_hours, format_level
 from bayes_wtp.spec.economics import HOURS_DOWN
 from bayes_wtp.spec.service_levels import read_target
 from bayes_wtp.spec.topology import SYSTEM
@@ -41,8 +42,6 @@ from bayes_wtp.system.tables import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_CURVE_DIMENSIONS = ("block", "draw", "day")
 
 
 class Forecast(NotebookDisplay):
@@ -96,8 +95,8 @@ class Forecast(NotebookDisplay):
     @property
     def unavailability(self) -> xr.DataArray:
         """The unavailability, by ``block``, ``draw`` and ``day``, read from disk as it is used."""
-        coords = {name: self._data[name] for name in _CURVE_DIMENSIONS}
-        return xr.DataArray(self._curves.memory_map(), coords, _CURVE_DIMENSIONS, "unavailability")
+        coords = {name: self._data[name] for name in CURVE_DIMENSIONS}
+        return xr.DataArray(self._curves.memory_map(), coords, CURVE_DIMENSIONS, "unavailability")
 
     @property
     def availability(self) -> xr.DataArray:
@@ -331,7 +330,7 @@ class Forecast(NotebookDisplay):
         by_year = dict(iter(self.downtime().groupby("year")))
         system_first = {year: by_year[year].iloc[::-1].head(MAX_ROWS) for year in titles}
         columns = {
-            f"Hours down, {title}": interval_cells(system_first[year], _format_hours)
+            f"Hours down, {title}": interval_cells(system_first[year], format_hours)
             for year, title in titles.items()
         }
         yield html_table({"Block": system_first[1]["block"], **columns})
@@ -347,10 +346,6 @@ class Forecast(NotebookDisplay):
         return (
             f"<Forecast: {sizes['block']} blocks, {sizes['year']} years, {sizes['draw']:,} draws>"
         )
-
-
-def _format_hours(hours: float) -> str:
-    return "<0.001" if 0 < hours < 0.001 else format_number(hours)
 
 
 def yearly_data(result: Forecast) -> xr.Dataset:
@@ -369,20 +364,4 @@ def specification_of(result: Forecast) -> str:
 
 def write_netcdf(result: Forecast, path: Path) -> None:
     """Write the file, with no care for what is there."""
-    import h5netcdf
-
-    result._data.to_netcdf(path, engine="h5netcdf")
-    blocks, draws, days = result._curves.shape
-    with h5netcdf.File(path, "a") as file:
-        curves = file.create_variable(
-            "unavailability",
-            _CURVE_DIMENSIONS,
-            "f4",
-            chunks=(1, min(draws, 1 + 2**17 // days), days),
-            compression="gzip",
-            compression_opts=1,
-            shuffle=True,
-            fletcher32=True,
-        )
-        for block in range(blocks):
-            curves[block] = result._curves.read(block)
+    write_forecast(result._data, result._curves, path)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,8 +22,10 @@ from bayes_wtp.analyses.importance.measures import (
     BandQuestions,
     conditional_hours_down,
     measure_table,
+    removable_hours,
 )
 from bayes_wtp.inference.posterior.posterior import Posterior
+from bayes_wtp.inference.samplers.stratification import spanning_count
 from bayes_wtp.presentation.figures import plot_images
 from bayes_wtp.presentation.html import (
     Cell,
@@ -34,7 +37,13 @@ from bayes_wtp.presentation.html import (
 )
 from bayes_wtp.presentation.notebook import NotebookDisplay
 from bayes_wtp.presentation.plots import plot_yearly_probabilities
-from bayes_wtp.presentation.words import counted, format_percent, format_probability, spaced
+from bayes_wtp.presentation.words import (
+    counted,
+    format_hours,
+    format_percent,
+    format_probability,
+    spaced,
+)
 from bayes_wtp.spec.description import last_whole_year
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import SYSTEM
@@ -44,11 +53,12 @@ from bayes_wtp.structure.fault_trees.export import to_open_psa
 from bayes_wtp.structure.importance_functions import ImportanceFunctions, importance_functions_of
 from bayes_wtp.structure.structure_function import StructureFunction
 from bayes_wtp.system.context import AnalysisContext
+from bayes_wtp.system.evaluation.source_curves import KeptCurves
 from bayes_wtp.system.options import Options
 from bayes_wtp.system.supply.bands import DemandBand, demand_bands
 from bayes_wtp.system.tables import with_dates
 
-_DEFAULT_DRAWS = 400
+DEFAULT_DRAWS = 400
 _MIN_DRAWS = 40
 _MAX_DRAWS_TIMES_NODES = 2e6
 """A large structure has fewer draws."""
@@ -130,14 +140,21 @@ def importance(
     """
     options = Options(seed=seed, draws=draws, probability=probability, engine=engine)
     context = AnalysisContext.of(plant, posterior, options, workers=workers, progress=progress)
-    return _run_importance(context, draws)
+    return _run_importance(context, draws).importance
 
 
-def _run_importance(context: AnalysisContext, draws: int | None) -> Importance:
+class _Findings(NamedTuple):
+    importance: Importance
+    removable_hours: dict[str, FloatArray]
+
+
+def _run_importance(
+    context: AnalysisContext, draws: int | None, kept: KeptCurves | None = None
+) -> _Findings:
     bands = demand_bands(context)
     at_peak = StructureFunction(context.plant) if bands[0].demand else bands[0].structure
     with within_node_limit(at_peak.place(SYSTEM)):
-        return _importance_of(context, bands, at_peak, draws)
+        return _importance_of(context, bands, at_peak, draws, kept)
 
 
 def _importance_of(
@@ -145,23 +162,24 @@ def _importance_of(
     bands: Sequence[DemandBand],
     structure: StructureFunction,
     draws: int | None,
-) -> Importance:
+    kept: KeptCurves | None,
+) -> _Findings:
     """`structure` is that at the first year's peak, of which the sets are counted."""
     plant, probability = context.plant, context.options.probability
     functions_by_band = [importance_functions_of(band.structure) for band in bands]
     builder = structure.bdd_builder
     path_sets = MinimalSets(builder, structure.meets_demand(SYSTEM), paths=True)
-    likeliest = _likeliest_cut_sets(context, bands)
+    likeliest = _likeliest_cut_sets(context, bands, kept)
 
     if not draws:
         nodes = sum(
             sum(root.node_count() for root in functions.roots) / 2 + 10 * len(functions.items)
             for functions in functions_by_band
         )
-        draws = int(np.clip(_MAX_DRAWS_TIMES_NODES / nodes, _MIN_DRAWS, _DEFAULT_DRAWS))
+        draws = spanning_count(np.clip(_MAX_DRAWS_TIMES_NODES / nodes, _MIN_DRAWS, DEFAULT_DRAWS))
     coarse = context.coarsened(draws, tolerance=_TOLERANCE)
     questions = list(map(BandQuestions, bands, functions_by_band, likeliest))
-    hours_down = conditional_hours_down(coarse, questions)
+    hours_down = conditional_hours_down(coarse, questions, kept)
 
     hours_in_year = context.grid.hours_in_year
     measures = measure_table(functions_by_band[0], hours_down, hours_in_year, probability)
@@ -181,7 +199,7 @@ def _importance_of(
         open_psa = to_open_psa(
             structure, dict(zip(builder.names, unavailability, strict=True)), note
         )
-    return Importance(
+    result = Importance(
         measures=with_dates(measures, context.start_date),
         cut_sets=cut_set_table.sort_values(
             "mean", ascending=False, kind="stable", ignore_index=True
@@ -190,6 +208,7 @@ def _importance_of(
         counts={"cut_sets": _cut_sets_of(structure).count, "path_sets": path_sets.count},
         open_psa=open_psa,
     )
+    return _Findings(result, removable_hours(functions_by_band[0], hours_down))
 
 
 def _cut_sets_of(structure: StructureFunction) -> MinimalSets:
@@ -197,12 +216,12 @@ def _cut_sets_of(structure: StructureFunction) -> MinimalSets:
 
 
 def _likeliest_cut_sets(
-    context: AnalysisContext, bands: Sequence[DemandBand]
+    context: AnalysisContext, bands: Sequence[DemandBand], kept: KeptCurves | None
 ) -> list[list[tuple[str, ...]]]:
     """Choose each band's by the product of their members' mean unavailabilities in a pilot run."""
     pilot = context.coarsened(_PILOT_DRAWS, tolerance=10 * _TOLERANCE)
     only_variables = BandQuestions(bands[0], ImportanceFunctions([], [], 0, {}), [])
-    hours_down = conditional_hours_down(pilot, [only_variables])
+    hours_down = conditional_hours_down(pilot, [only_variables], kept)
     hours_in_all = context.plant.horizon * HOURS_A_DAY
     unavailability = hours_down.variables.sum(axis=-1).mean(axis=1) / hours_in_all
     weights = -np.log(np.maximum(unavailability, 1e-30))
@@ -272,7 +291,7 @@ def _cut_set_pieces(result: Importance) -> Iterator[Markup]:
     yield html_table(
         {
             "Likeliest minimal cut sets": likeliest["members"],
-            "Hours in an average year": interval_cells(likeliest),
+            "Hours in an average year": interval_cells(likeliest, format_hours),
         }
     )
     yield footnote(
@@ -284,7 +303,7 @@ def _cut_set_pieces(result: Importance) -> Iterator[Markup]:
 def _contribute(run: ForecastRun) -> Contribution | None:
     if not run.is_ever_down or len(run.plant.assets) < 2:
         return None
-    result = _run_importance(run.context, draws=None)
+    result, hours_by_item = _run_importance(run.context, draws=None, kept=run.kept_curves)
     pieces = [
         *_measure_pieces(result.measures),
         _criticality_plot(result.measures, run.forecast),
@@ -296,11 +315,16 @@ def _contribute(run: ForecastRun) -> Contribution | None:
         "path_sets.csv": result.path_sets,
         "fault_tree.xml": result.open_psa,
     }
-    return Contribution(files=files, sections=[Section("What causes the downtime?", pieces)])
+    return Contribution(
+        files=files,
+        removable_hours=hours_by_item,
+        sections=[Section("What causes the downtime?", pieces)],
+    )
 
 
 ANALYSIS = Analysis(
     subject="The causes of downtime",
     files=("importance.csv", "cut_sets.csv", "path_sets.csv", "fault_tree.xml"),
     run=_contribute,
+    is_slow=True,
 )

@@ -26,10 +26,11 @@ import pandas as pd
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp._core.summaries import credible_columns
+from bayes_wtp.spec.topology import SYSTEM
 from bayes_wtp.structure.importance_functions import ImportanceFunctions
 from bayes_wtp.system.context import AnalysisContext
-from bayes_wtp.system.evaluation.chunks import SourceCurves
 from bayes_wtp.system.evaluation.probing import Probe, probe_system
+from bayes_wtp.system.evaluation.source_curves import KeptCurves, SourceCurves
 from bayes_wtp.system.supply.bands import DemandBand
 from bayes_wtp.system.system_model import SystemModel
 
@@ -56,9 +57,11 @@ class BandQuestions(NamedTuple):
     cut_sets: Sequence[tuple[str, ...]]
 
 
-def conditional_hours_down(context: AnalysisContext, by_band: Sequence[BandQuestions]) -> HoursDown:
+def conditional_hours_down(
+    context: AnalysisContext, by_band: Sequence[BandQuestions], kept: KeptCurves | None
+) -> HoursDown:
     """Return the sums over the bands. The cut sets are those of one band after another."""
-    answers = probe_system(context, [_probe(questions) for questions in by_band])
+    answers = probe_system(context, [_probe(questions) for questions in by_band], kept)
     of_bands = []
     for by_part in answers:
         batches = [batch for part_batches in by_part for batch in part_batches]
@@ -131,6 +134,13 @@ def _hours_down_in_batch(
         row_of_variable[: len(model.diagram.variables)]
     ]
     return HoursDown(plant, if_item_up, if_item_down, through_item, cut_sets, variables)
+
+
+def removable_hours(functions: ImportanceFunctions, hours_down: HoursDown) -> dict[str, FloatArray]:
+    """Return, by item and year, the mean of Q - Q0 in hours. The system has that of Q."""
+    by_item = np.maximum(hours_down.plant - hours_down.if_item_up, 0).mean(axis=1)
+    names = (name for _, name in functions.items)
+    return {**dict(zip(names, by_item, strict=True)), SYSTEM: hours_down.plant.mean(axis=0)}
 
 
 def measure_table(

@@ -12,8 +12,9 @@ import pandas as pd
 
 from bayes_wtp._core import defaults
 from bayes_wtp._core.arrays import FloatArray, Floats, FloatScalar
+from bayes_wtp._core.cluster import DaskScheduler
 from bayes_wtp._core.errors import InputError, warn_of_result
-from bayes_wtp._core.parallel import DaskScheduler, worker_pool
+from bayes_wtp._core.parallel import thread_count, worker_pool
 from bayes_wtp._core.progress import progress_display
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.analyses.command import Command, CommandOutput
@@ -202,14 +203,12 @@ def _rank_policies_by_component(
     context: AnalysisContext, today: EvaluatedPlan
 ) -> dict[str, PolicyRanking]:
     names = _components_with_policies(context.plant)
-    with (
-        worker_pool(context.workers) as pool,
-        progress_display("Weighing policies", None, show=context.progress),
-    ):
-        workers_each = max(pool.size // max(len(names), 1), 1)
+    with progress_display("Weighing policies", len(names), show=context.progress) as progress:
+        workers_each = max(thread_count(context.workers) // max(len(names), 1), 1)
         shared = replace(context, workers=workers_each, progress=False)
-        rankings = pool.map(rank_policies, _representative_assets(shared, names, today))
-        return dict(zip(names, rankings, strict=True))
+        with worker_pool(context.workers) as pool:
+            rankings = pool.map(rank_policies, _representative_assets(shared, names, today))
+            return dict(zip(names, progress.counting(rankings), strict=True))
 
 
 def _representative_assets(

@@ -32,6 +32,7 @@ from bayes_wtp.analyses.predictions.periods import (
 )
 from bayes_wtp.engines.mesh import FREQUENT
 from bayes_wtp.inference.posterior.posterior import Posterior
+from bayes_wtp.inference.samplers.stratification import spanning_count
 from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.structure.structure_function import derated_variable
@@ -46,9 +47,9 @@ from bayes_wtp.system.plant_histories import (
 
 MEASURES = ("failures", "hours_down")
 
-_MAX_DRAWS = 1000
+_MAX_DRAWS = 2000
 _MIN_DRAWS = 40
-_MAX_DRAWS_TIMES_COMPONENTS = 3000
+_MAX_DRAWS_TIMES_COMPONENTS = 2000
 _MAX_HISTORIES = 20_000
 _MAX_HISTORIES_OF_GROUPS = 4000
 _ENOUGH_HISTORIES = 1000
@@ -121,7 +122,9 @@ def simulate_periods(
     count, and only the downtime that failures cause.
     """
     component_count = len(context.plant.components)
-    draws = int(np.clip(_MAX_DRAWS_TIMES_COMPONENTS / component_count, _MIN_DRAWS, _MAX_DRAWS))
+    draws = spanning_count(
+        np.clip(_MAX_DRAWS_TIMES_COMPONENTS / component_count, _MIN_DRAWS, _MAX_DRAWS)
+    )
     context = context.coarsened(draws, engine="auto")
     counter = _PeriodCounter(context, edges, watched)
     simulator = counter.simulator
@@ -133,8 +136,9 @@ def simulate_periods(
         _MAX_VALUES / component_count / len(edges),
     )
     histories = int(max(min(wanted, allowed), _MIN_DRAWS))
-    if simulator.varies and histories < context.draws:
-        context = context.coarsened(histories)
+    affordable_draws = min(histories, simulator.affordable_draws)
+    if simulator.varies and affordable_draws < context.draws:
+        context = context.coarsened(spanning_count(affordable_draws))
         counter = _PeriodCounter(context, edges, watched)
 
     # Each draw has the same number of batches.
@@ -254,4 +258,6 @@ def _contribute(run: ForecastRun) -> Contribution:
     return Contribution(files={"predictions.csv": _prediction_table(run.context, run.period)})
 
 
-ANALYSIS = Analysis(subject="The predictions", files=("predictions.csv",), run=_contribute)
+ANALYSIS = Analysis(
+    subject="The predictions", files=("predictions.csv",), run=_contribute, is_slow=True
+)

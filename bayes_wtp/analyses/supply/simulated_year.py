@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from markupsafe import Markup
-from scipy import ndimage
 
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.units import HOURS_A_DAY, YEAR
@@ -76,7 +75,7 @@ def simulate_year(context: AnalysisContext) -> SimulatedYear:
     is_dry = level[1:] <= 0
     short = np.maximum(demand - capacity, 0) * np.diff(edges) * is_dry
     short_by_day = np.bincount(edges[:-1].astype(int), short)
-    within_days = ndimage.convolve1d(short_by_day, [1, 2, 3, 4, 3, 2, 1], mode="constant")
+    within_days = np.convolve(short_by_day, [1, 2, 3, 4, 3, 2, 1])[3:-3]
     hardest_day = within_days.argmax() if short.any() else edges[level.argmin()]
     return SimulatedYear(
         year=year + 1,

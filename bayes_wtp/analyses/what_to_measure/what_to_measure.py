@@ -21,7 +21,14 @@ from bayes_wtp.analyses.what_to_measure.variance_shares import variance_shares
 from bayes_wtp.distributions.priors.domains import FRACTION
 from bayes_wtp.distributions.priors.prior import Prior
 from bayes_wtp.inference.posterior.posterior import Posterior
-from bayes_wtp.presentation.html import Section, footnote, html_table, interval_cells, number_cells
+from bayes_wtp.presentation.html import (
+    Cell,
+    Section,
+    footnote,
+    html_table,
+    interval_cells,
+    number_cells,
+)
 from bayes_wtp.presentation.notebook import NotebookDisplay
 from bayes_wtp.presentation.words import format_percent
 from bayes_wtp.spec.description import last_whole_year
@@ -178,17 +185,33 @@ def _largest_shares(variance: pd.DataFrame, year: int) -> Markup:
     return html_table({"Parameter": names, title: number_cells(rows["mean"], format_percent)})
 
 
-def _best_records(narrowing: pd.DataFrame) -> Markup:
+def _most_telling(narrowing: pd.DataFrame) -> dict[str, Cell]:
+    """Return the further records that narrow the interval most, each with how far."""
     # A few surprises that widen the band can outweigh, in the mean, records that mostly narrow it.
     rows = narrowing.nlargest(_MAX_ROWS_SHOWN, "median")
     rows = rows[rows["median"] >= _MIN_SHARE_SHOWN]
     cells = interval_cells(rows, "{:z.0%}".format, columns=("median", "lower", "upper"))
-    names, shares = [], []
+
+    share_of = {}
     for row, cell in zip(rows.itertuples(), cells, strict=True):
         which_part = "" if row.part in ("failures", "repair", "life") else f" ({row.part})"
-        names.append(f"{row.records} {row.kind} of {row.component}{which_part}")
-        shares.append(cell._replace(text=f"at least {cell.text}") if row.at_least else cell)
-    return html_table({"Further records": names, "The band narrows by": shares})
+        records = f"{row.records} {row.kind} of {row.component}{which_part}"
+        share_of[records] = cell._replace(text=f"at least {cell.text}") if row.at_least else cell
+    return share_of
+
+
+def _best_records(narrowing: pd.DataFrame) -> Markup:
+    share_of = _most_telling(narrowing)
+    return html_table({"Further records": share_of, "The band narrows by": share_of.values()})
+
+
+def _advice(learning: Learning) -> str:
+    for records, share in _most_telling(learning.narrowing).items():
+        return (
+            f"To be surer, record a further {records}. "
+            f"That would narrow the band of year {learning.year} by {share.text}."
+        )
+    return ""
 
 
 def _contribute(run: ForecastRun) -> Contribution | None:
@@ -197,6 +220,7 @@ def _contribute(run: ForecastRun) -> Contribution | None:
         return None
     return Contribution(
         files={"variance.csv": learning.variance, "narrowing.csv": learning.narrowing},
+        advice=_advice(learning),
         sections=[Section("What to measure next", list(learning._html_pieces()))],
     )
 

@@ -20,7 +20,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+from scipy import fft
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp._core.compilation import compiled
@@ -129,7 +129,8 @@ def _cdf(distribution: Distribution, times: FloatArray) -> FloatArray:
 
 def _convolve(first: FloatArray, second: FloatArray) -> FloatArray:
     """Convolve by draw, and keep as many nodes as the first has."""
-    convolved: FloatArray = signal.fftconvolve(first, second, axes=1)
+    length = fft.next_fast_len(first.shape[1] + second.shape[1] - 1, real=True)
+    convolved: FloatArray = fft.irfft(fft.rfft(first, length) * fft.rfft(second, length), length)
     return convolved[:, : first.shape[1]]
 
 

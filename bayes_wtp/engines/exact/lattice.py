@@ -27,6 +27,7 @@ from bayes_wtp._core.arrays import FloatArray, Floats, FloatScalar, IntArray
 from bayes_wtp.distributions import Distribution, quadrature
 from bayes_wtp.distributions.power_law_hazard import PowerLawHazard
 from bayes_wtp.distributions.residual_life import ResidualLife
+from bayes_wtp.engines.exact.weibull_moments import weibull_partial_moments
 from bayes_wtp.processes.asset_process import AssetProcess, Stage, Transition
 from bayes_wtp.processes.outages import Outage
 
@@ -71,8 +72,11 @@ class Lattice:
         self._times_up: dict[Hashable, Transform] = {}
 
     def transform(self, masses: FloatArray) -> Spectrum:
-        """Return the transform of masses at the nodes."""
-        return fft.rfft(masses * self.tilt, 2 * self.cells)
+        """Return the transform of masses at the first nodes."""
+        nodes = masses.shape[-1]
+        padded = np.zeros((*masses.shape[:-1], 2 * self.cells))
+        np.multiply(masses, self.tilt[:nodes], out=padded[..., :nodes])
+        return fft.rfft(padded, overwrite_x=True)
 
     def invert(self, transform: Transform) -> FloatArray:
         """Return the masses at the nodes that a transform stands for."""
@@ -83,10 +87,8 @@ class Lattice:
         product: Transform = 1.0
         for name in names:
             if name not in self._durations:
-                second_moment = self.process.distribution(name).partial_moment(self.spacing, 2)
-                times, (cdf, first_moment) = self._partial_moments(name, orders=2)
-                self._durations[name] = self._discretise(times, cdf, first_moment, second_moment)
-            product = product * self._durations[name]
+                self._durations[name] = self._transform_of(name)
+            product = convolved(product, self._durations[name])
         return product
 
     def first_failure(
@@ -116,15 +118,13 @@ class Lattice:
             else:
                 names = (name for name in transition.holding_times if name not in skip)
                 probability = probability_of_transition(process, stage, transition)
-                self._times_up[key] = self.duration(names) * probability
+                self._times_up[key] = convolved(self.duration(names), probability)
         return self._times_up[key]
 
     def survival(self, name: str) -> FloatArray:
         """Return the probability at each node that a duration, begun around node 0, goes on."""
-        times, (cdf, first_moment, second_moment) = self._partial_moments(name, orders=3)
-        # The survival function, integrated twice.
-        integral = times * (first_moment + 0.5 * times * (1 - cdf)) - 0.5 * second_moment
-        return self._node_masses(integral) / self.spacing
+        within_reach = self._survival_within_reach(name)
+        return np.pad(within_reach, [(0, 0), (0, self.cells + 1 - within_reach.shape[1])])
 
     def hazard_since_origin(self, hazard: PowerLawHazard, times: FloatArray) -> FloatArray:
         """Return the hazard that has built up, capped where an asset fails again at once."""
@@ -156,16 +156,31 @@ class Lattice:
 
         with S the survival function of the outage's duration, and M the expected number begun.
         """
-        total: Transform = 0.0
-        for repair in dict.fromkeys(outage.repair for outage in starts):
+        begun_by_repair: dict[str, Transform] = {}
+        for outage, start in starts.items():
             # One whose downtime does not count is multiplied by 0, which keeps the shape.
-            begun = sum(
-                start * self.process.counts_downtime_of(outage)
-                for outage, start in starts.items()
-                if outage.repair == repair
-            )
-            total = total + begun * self.transform(self.survival(repair))
+            counted = convolved(start, float(self.process.counts_downtime_of(outage)))
+            begun_by_repair[outage.repair] = added(begun_by_repair.get(outage.repair, 0.0), counted)
+
+        total: Transform = 0.0
+        for repair, begun in begun_by_repair.items():
+            total = added(total, begun * self.transform(self._survival_within_reach(repair)))
         return self.invert(total)
+
+    def _survival_within_reach(self, name: str) -> FloatArray:
+        times, (cdf, first_moment, second_moment) = self._partial_moments(name, orders=3)
+        # The survival function, integrated twice.
+        integral = times * (first_moment + 0.5 * times * (1 - cdf)) - 0.5 * second_moment
+        return self._node_masses(integral) / self.spacing
+
+    def _transform_of(self, name: str) -> Spectrum:
+        if self.process.is_repair(name):
+            times, (cdf, first_moment, at_nodes) = self._partial_moments(name, orders=3)
+            return self._discretise(times, cdf, first_moment, at_nodes[:, 1:2])
+
+        times, (cdf, first_moment) = self._partial_moments(name, orders=2)
+        second_moment = self.process.distribution(name).partial_moment(self.spacing, 2)
+        return self._discretise(times, cdf, first_moment, second_moment)
 
     def _discretise(
         self,
@@ -203,10 +218,8 @@ class Lattice:
                     self.span, return_index=True, return_inverse=True
                 )
                 distribution = distribution.take(distinct_rows)
-            for order in range(len(moments), orders):
-                moments.append(
-                    distribution.partial_moment(times[distinct_rows], order)[to_all_rows]
-                )
+            of_rows = _moments_at(distribution, times[distinct_rows], range(len(moments), orders))
+            moments += [moment[to_all_rows] for moment in of_rows]
         return times, moments[:orders]
 
     def _is_the_same_in_every_row(self, distribution: Distribution | ResidualLife) -> bool:
@@ -217,11 +230,31 @@ class Lattice:
 
     def _node_masses(self, second_integral: FloatArray) -> FloatArray:
         """Return the nodes' shares of a measure, given its second integral at the first nodes."""
-        masses = np.zeros((len(second_integral), self.cells + 1))
         slope = np.diff(second_integral) / self.spacing
-        masses[:, : slope.shape[1]] = slope
-        masses[:, 1 : slope.shape[1]] -= slope[:, :-1]
+        masses = slope.copy()
+        masses[:, 1:] -= slope[:, :-1]
         return masses
+
+
+def convolved(first: Transform, second: Transform) -> Transform:
+    """Return the product of two transforms, with no copy if one of them is 1."""
+    if isinstance(first, float) and first == 1:
+        return second
+    if isinstance(second, float) and second == 1:
+        return first
+    return first * second
+
+
+def added(total: Transform, term: Transform) -> Transform:
+    """Return the sum of two transforms, with no copy if the first is 0."""
+    return term if isinstance(total, float) and not total else total + term
+
+
+def _moments_at(distribution: Distribution, nodes: FloatArray, orders: range) -> list[FloatArray]:
+    if isinstance(distribution, PowerLawHazard):
+        moments = weibull_partial_moments(distribution, nodes[:, 1:2], nodes.shape[1], orders.stop)
+        return list(moments[orders.start :])
+    return [distribution.partial_moment(nodes, order) for order in orders]
 
 
 def _censoring_time(process: AssetProcess, risks: Sequence[Transition]) -> Floats:

@@ -19,7 +19,7 @@ from collections.abc import Callable, Sequence
 from itertools import islice
 
 from bayes_wtp.engines import outline
-from bayes_wtp.engines.exact.lattice import Lattice, OutageStarts, Transform
+from bayes_wtp.engines.exact.lattice import Lattice, OutageStarts, Transform, added, convolved
 from bayes_wtp.processes.asset_process import Stage, Transition
 
 
@@ -53,9 +53,9 @@ def convolve_stage(
     ends: Transform = 0.0
     for transition in transitions:
         outage = transition.outage
-        goes_down = begins * lattice.time_up(stage, transition, skip)
-        starts[outage] = starts.get(outage, 0.0) + goes_down
-        ends = ends + goes_down * lattice.duration([outage.repair])
+        goes_down = convolved(begins, lattice.time_up(stage, transition, skip))
+        starts[outage] = added(starts.get(outage, 0.0), goes_down)
+        ends = added(ends, goes_down * lattice.duration([outage.repair]))
     return ends
 
 
@@ -93,6 +93,6 @@ def _solve_along(
 
     renewals = delay / (1 - cycle)
     return {
-        outage: before_cycles.get(outage, 0.0) + renewals * within_cycle.get(outage, 0.0)
+        outage: added(before_cycles.get(outage, 0.0), renewals * within_cycle.get(outage, 0.0))
         for outage in before_cycles | within_cycle
     }

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.compilation import compiled
-from bayes_wtp.engines.exact.lattice import Lattice, OutageStarts, Spectrum
+from bayes_wtp.engines.exact.lattice import Lattice, OutageStarts
 from bayes_wtp.engines.outline import random_repairs
 
 # The work on both clocks goes as the square of the number of cells.
@@ -46,13 +46,19 @@ def solve_on_operating_clock(lattice: Lattice) -> OutageStarts:
         lattice.hazard_since_origin(hazard, around_nodes) for hazard in process.failure_processes
     ]
     one_cell = lattice.transform(np.eye(1, lattice.cells + 1, 1)[0])
-    failures = _integrate_over_ages(
+    failures_re, failures_im = np.zeros((2, *one_less_repair.shape))
+    _integrate_over_ages(
         np.diff(np.stack(cumulative, axis=1)),
         np.ascontiguousarray(one_less_repair.real),
         np.ascontiguousarray(one_less_repair.imag),
+        np.abs(one_less_repair).max(axis=(1, 2)),
         np.ascontiguousarray(one_cell.real),
         np.ascontiguousarray(one_cell.imag),
+        failures_re,
+        failures_im,
+        np.empty((6, len(one_cell))),
     )
+    failures = failures_re + 1j * failures_im
     delay = lattice.duration(random_repairs(process))
     return {outage: delay * failures[:, mode] for mode, outage in enumerate(outages)}
 
@@ -109,15 +115,19 @@ def _forward_substitution(
     return failures
 
 
-@compiled(nogil=True, fastmath=True, error_model="numpy")
+@compiled(nogil=True, fastmath=True, error_model="numpy", _nrt=False)
 def _integrate_over_ages(
     hazard: FloatArray,
     loss_re: FloatArray,
     loss_im: FloatArray,
+    largest_losses: FloatArray,
     cell_re: FloatArray,
     cell_im: FloatArray,
-) -> Spectrum:
-    """Return the transform of the failures, by row, mode and frequency k.
+    result_re: FloatArray,
+    result_im: FloatArray,
+    scratch: FloatArray,
+) -> None:
+    """Add up the transform of the failures, by row, mode and frequency k.
 
     `hazard` is that around each node, `loss` is 1 - G, and `cell` is the transform of one cell.
     At a node with total hazard H and mean loss c over the modes, x = H c and
@@ -129,21 +139,25 @@ def _integrate_over_ages(
     Real and imaginary parts are kept apart, so that the loops over k vectorise.
     """
     rows, modes, frequencies = loss_re.shape
-    result = np.empty(loss_re.shape, np.complex128)
-    average_re, average_im = np.empty(frequencies), np.empty(frequencies)
+    average_re, average_im = scratch[0], scratch[1]
+    reached_re, reached_im = scratch[2], scratch[3]
+    c_re, c_im = scratch[4], scratch[5]
     for row in range(rows):
-        failures_re, failures_im = np.zeros((modes, frequencies)), np.zeros((modes, frequencies))
-        reached_re, reached_im = np.ones(frequencies), np.zeros(frequencies)
-        c_re, c_im = loss_re[row, 0].copy(), loss_im[row, 0].copy()
+        failures_re, failures_im = result_re[row], result_im[row]
         first_mode_re, first_mode_im = failures_re[0], failures_im[0]
-        largest_loss = np.sqrt((loss_re[row] ** 2 + loss_im[row] ** 2).max())
+        largest_loss = largest_losses[row]
+        for k in range(frequencies):
+            reached_re[k], reached_im[k] = 1.0, 0.0
+            c_re[k], c_im[k] = loss_re[row, 0, k], loss_im[row, 0, k]
+
         for node in range(hazard.shape[2]):
             first_mode_hazard = hazard[row, 0, node]
             total_hazard = first_mode_hazard
             if modes > 1:
-                total_hazard = hazard[row, :, node].sum()
-                c_re[:] = 0.0
-                c_im[:] = 0.0
+                for mode in range(1, modes):
+                    total_hazard += hazard[row, mode, node]
+                for k in range(frequencies):
+                    c_re[k], c_im[k] = 0.0, 0.0
                 for mode in range(modes):
                     share = hazard[row, mode, node] / max(total_hazard, 1e-300)
                     for k in range(frequencies):
@@ -192,18 +206,14 @@ def _integrate_over_ages(
                 after_im = reached_im[k] - total_hazard * lost_im
                 reached_re[k] = after_re * cell_re[k] - after_im * cell_im[k]
                 reached_im[k] = after_re * cell_im[k] + after_im * cell_re[k]
-        for mode in range(modes):
-            for k in range(frequencies):
-                result[row, mode, k] = complex(failures_re[mode, k], failures_im[mode, k])
-    return result
 
 
-@numba.njit(inline="always")
+@numba.njit(forceinline=True, fastmath=True)
 def _multiply(a_re: float, a_im: float, b_re: float, b_im: float) -> tuple[float, float]:
     return a_re * b_re - a_im * b_im, a_re * b_im + a_im * b_re
 
 
-@numba.njit(inline="always")
+@numba.njit(forceinline=True, fastmath=True)
 def _average_by_series(x_re: float, x_im: float) -> tuple[float, float]:
     """Return (1 - exp(-x)) / x as 1 - x (1/2 - x (1/6 - x / 24)), for a small x."""
     inner_re, inner_im = 1 / 6 - x_re * (1 / 24), -x_im * (1 / 24)
@@ -212,7 +222,7 @@ def _average_by_series(x_re: float, x_im: float) -> tuple[float, float]:
     return 1 - x_re * outer_re + x_im * outer_im, -x_re * outer_im - x_im * outer_re
 
 
-@numba.njit(inline="always")
+@numba.njit(forceinline=True, fastmath=True)
 def _average_at_double(
     average_re: float, average_im: float, hazard: float, c_re: float, c_im: float
 ) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Chooses lattices, and refines them with Richardson extrapolation until the curve has converged.
+"""Chooses lattices, and refines them by Romberg's method until the curve has converged.
 
 One lattice covers the horizon, the next its first quarter, and so on down to the length of a
 repair; each is used for its last three quarters. Early times thus keep their relative precision.
@@ -31,6 +31,10 @@ _ZOOM = 4
 _TOLERANCE = 2e-4
 """The relative error aimed at, as a root mean square. A single point may have ten times this."""
 _SLACK_AT_A_POINT = 10
+_GAIN_OF_THE_FIRST_DOUBLING = 16
+_GAIN_OF_A_LATER_DOUBLING = 3
+"""The difference between two answers, over the error of the finer. The first doubling gains most,
+since its coarse answer has not been extrapolated."""
 _SLACK_WITH_JUMPS = 5
 _AVERAGES_WITH_JUMPS = 16
 _NODES_AT_ONCE = 40_000
@@ -113,28 +117,35 @@ def refine(
 
     No lattice follows a curve that `has_jumps` through them, so then only averages need agree.
     """
+    extrapolations = 1 if has_jumps else 2
+    if not extrapolate:
+        extrapolations = 0
+
     first_cells = np.minimum(plan.cells, most_cells // 2)
     error_left = np.where(plan.cells > most_cells, 1.0, 0.0)
-    waiting = np.arange(len(plan.draw))
+    # Lattices of like span go together, since a repair reaches over as many nodes in each.
+    waiting = np.argsort(-plan.span, kind="stable")
     while len(waiting):
         cells = int(first_cells[waiting].min())
         most_rows = max(1, 16 * _NODES_AT_ONCE // cells)
         rows = waiting[first_cells[waiting] == cells][:most_rows]
-        waiting = np.setdiff1d(waiting, rows)
-        coarse = _solve_rows(process, plan, rows, cells, solver, curve.count_times)
-        last_answer = coarse.unavailability
+        waiting = waiting[~np.isin(waiting, rows)]
+        coarse = [_solve_rows(process, plan, rows, cells, solver, curve.count_times)]
         while len(rows):
             cells *= 2
-            fine = _solve_rows(process, plan, rows, cells, solver, curve.count_times)
-            answer = _extrapolate(coarse, fine) if extrapolate else fine
-            error = _error_between(last_answer, answer.unavailability[:, ::2], has_jumps=has_jumps)
+            fine = [_solve_rows(process, plan, rows, cells, solver, curve.count_times)]
+            for column, of_coarse in enumerate(coarse[:extrapolations], start=1):
+                fine.append(_extrapolate(of_coarse, fine[-1], order=2 * column))
+
+            error = _estimated_error(coarse, fine[-1], has_jumps=has_jumps)
             is_done = (error <= tolerance) | (cells >= most_cells)
             has_failed = is_done & (error > tolerance)
             error_left[rows] = np.maximum(error_left[rows], np.where(has_failed, error, 0))
-            _add_rows(curve, plan, rows[is_done], answer.take(is_done))
+            _add_rows(curve, plan, rows[is_done], fine[-1].take(is_done))
+
             rows = rows[~is_done]
-            last_answer = answer.unavailability[~is_done]
-            coarse = fine.take(~is_done)
+            coarse = [solution.take(~is_done) for solution in fine]
+
     worst_by_draw = np.zeros(curve.draws)
     np.maximum.at(worst_by_draw, plan.draw, error_left)
     curve.discretisation_error = np.maximum(curve.discretisation_error, worst_by_draw)
@@ -173,29 +184,38 @@ def _add_rows(curve: Curve, plan: LatticePlan, rows: IntArray, solution: _Soluti
     curve.add_counts(dict(zip(solution.outages, by_draw.swapaxes(0, 1), strict=True)))
 
 
-def _extrapolate(coarse: _Solution, fine: _Solution) -> _Solution:
-    """Remove the error of second order in the spacing h, by Richardson extrapolation.
+def _extrapolate(coarse: _Solution, fine: _Solution, *, order: int) -> _Solution:
+    """Remove the error of order p in the spacing h, by Richardson extrapolation.
 
-        A = A(h / 2) + (A(h / 2) - A(h)) / 3
+        A = A(h / 2) + (A(h / 2) - A(h)) / (2^p - 1)
 
-    A node that only the fine lattice has takes the mean correction of its neighbours.
+    A node that only the fine lattice has takes its correction from the four around it.
 
     Source: Hermans, "Richardson Extrapolation: Higher order corrections".
     """
-    correction = (fine.unavailability[:, ::2] - coarse.unavailability) / 3
+    divisor = 2**order - 1
+    correction = (fine.unavailability[:, ::2] - coarse.unavailability) / divisor
+    between_nodes = (correction[:, 1:] + correction[:, :-1]) / 2
+    curvature = np.diff(correction, n=2)
+    between_nodes[:, 1:-1] -= (curvature[:, 1:] + curvature[:, :-1]) / 16
+    between_nodes[:, -1] -= curvature[:, -1] / 8
+
     unavailability = fine.unavailability.copy()
     unavailability[:, ::2] += correction
-    unavailability[:, 1::2] += (correction[:, 1:] + correction[:, :-1]) / 2
+    unavailability[:, 1::2] += between_nodes
     unavailability[:, 0] = 0
-    counts = fine.counts + (fine.counts - coarse.counts) / 3
+    counts = fine.counts + (fine.counts - coarse.counts) / divisor
     return _Solution(coarse.outages, unavailability, counts)
 
 
-def _error_between(old: FloatArray, new: FloatArray, *, has_jumps: bool) -> FloatArray:
-    """Return, by row, how far two answers differ, on the scale of the tolerance."""
+def _estimated_error(coarse: list[_Solution], fine: _Solution, *, has_jumps: bool) -> FloatArray:
+    """Return the finer answer's error by row, given the coarse one after each extrapolation."""
+    old, new = coarse[-1].unavailability, fine.unavailability[:, ::2]
     if has_jumps:
         return _relative_difference(_averages(old), _averages(new)) / _SLACK_WITH_JUMPS
-    return _relative_difference(old, new)
+
+    gain = _GAIN_OF_THE_FIRST_DOUBLING if len(coarse) == 1 else _GAIN_OF_A_LATER_DOUBLING
+    return _relative_difference(old, new) / gain
 
 
 def _averages(values: FloatArray) -> FloatArray:

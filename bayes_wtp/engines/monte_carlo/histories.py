@@ -22,7 +22,11 @@ from bayes_wtp.engines.monte_carlo.asset_loop import (
 )
 from bayes_wtp.engines.monte_carlo.event_rules import HANDOVER_STATE, NONE
 from bayes_wtp.engines.monte_carlo.handover import carry_over
-from bayes_wtp.engines.monte_carlo.process_arrays import Fleet, pack_process, sampled_parts
+from bayes_wtp.engines.monte_carlo.process_arrays import (
+    AssetDifferences,
+    pack_process,
+    sampled_parts,
+)
 from bayes_wtp.processes.asset_process import AssetProcess
 
 _BATCH_SIZE = 16_384
@@ -39,7 +43,7 @@ def simulate_outages(
     spells: bool = False,
     until_failure: bool = False,
     most_outages: float = np.inf,
-    fleet: Fleet | None = None,
+    fleet: AssetDifferences | None = None,
     final_states: AnyArray | None = None,
 ) -> Iterator[OutageBatch]:
     """Yield batches of the outages up to the horizon, for a process with plain numbers.
@@ -50,7 +54,7 @@ def simulate_outages(
     """
     if fleet is None:
         shock_seed = int(rng.integers(2**62)) if process.modulation else 0
-        fleet = Fleet(np.ones(1), np.zeros(1), shock_seed)
+        fleet = AssetDifferences(np.ones(1), np.zeros(1), shock_seed)
     arrays = pack_process(
         process,
         horizon,

@@ -23,7 +23,7 @@ from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.processes.schedules import Turns
 
 
-class Fleet(NamedTuple):
+class AssetDifferences(NamedTuple):
     """Assets that differ from a process only in scale and age. Each has as many histories."""
 
     scale_factors: FloatArray
@@ -107,7 +107,7 @@ def pack_process(
     process: AssetProcess,
     horizon: float,
     histories: int,
-    fleet: Fleet,
+    fleet: AssetDifferences,
     *,
     spells: bool,
     until_failure: bool,

@@ -18,7 +18,7 @@ from bayes_wtp.engines.monte_carlo.asset_loop import OutageBatch
 from bayes_wtp.engines.monte_carlo.conditional import conditional_estimator
 from bayes_wtp.engines.monte_carlo.crude import crude_estimate
 from bayes_wtp.engines.monte_carlo.histories import simulate_outages
-from bayes_wtp.engines.monte_carlo.process_arrays import Fleet
+from bayes_wtp.engines.monte_carlo.process_arrays import AssetDifferences
 from bayes_wtp.engines.overhaul_windows import solve_by_window
 from bayes_wtp.engines.time_grid import TimeGrid
 from bayes_wtp.processes.asset_process import AssetProcess
@@ -43,7 +43,7 @@ def simulate_histories(
     spells: bool = False,
     until_failure: bool = False,
     most_outages: float = np.inf,
-    fleet: Fleet | None = None,
+    fleet: AssetDifferences | None = None,
 ) -> list[Iterable[OutageBatch]]:
     """Return each draw's batches of outages. They depend on its seed alone, not on who runs them.
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse, special
 
 from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
 from bayes_wtp.inference.checks.failure_counts import Counts, bin_of
@@ -152,7 +152,7 @@ class Coincidences:
 
         chance_per_pair = self.same_day_load_factor / self._days_in_month
         expected_shared_days = (by_month[first] * by_month[second]) @ chance_per_pair
-        p_values = stats.poisson.sf(shared_days.data - 1, expected_shared_days)
+        p_values = special.pdtrc(shared_days.data - 1, expected_shared_days)
         pair_count = len(self.members) * (len(self.members) - 1) / 2
         is_linked = p_values < _FALSE_PAIR_RATE / pair_count
 

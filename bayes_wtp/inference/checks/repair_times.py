@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bayes_wtp._core.arrays import BoolArray, FloatArray
 from bayes_wtp._core.units import HOURS_A_DAY, duration_in_words
@@ -156,6 +156,9 @@ class RepairChecks:
         is_censored = np.isinf(repairs.upper)
         if not is_censored.any():
             return np.full((1, len(repairs)), np.inf)
+        # It is slow to import.
+        from scipy import stats
+
         # One that ended as others were censored could have been watched just as long as they.
         ended_at = np.where(self._is_by_dates, repairs.midpoint, repairs.lower)
         days = np.where(is_censored, repairs.lower, np.nextafter(ended_at, -1))
@@ -211,7 +214,8 @@ class RepairChecks:
         recorded = self._recorded_hours[:, is_positive] / HOURS_A_DAY
 
         def gap(days: FloatArray) -> FloatArray:
-            return 1 / stats.variation(np.log(days / longest_zero), axis=-1)
+            logs = np.log(days / longest_zero)
+            return logs.mean(axis=-1) / logs.std(axis=-1)
 
         return gap(recorded), gap(replicate)
 
@@ -292,7 +296,10 @@ def _two_class_likelihood_ratio(hours: FloatArray) -> FloatArray:
     The floors on the variances are our own.
     """
     count = hours.shape[-1]
-    scores = stats.zscore(_sorted_logs(hours), axis=-1)
+    logs = _sorted_logs(hours)
+    # Equal repairs have no scores.
+    deviation = np.where(np.ptp(logs, axis=-1) > 0, logs.std(axis=-1), np.nan)
+    scores = (logs - logs.mean(axis=-1, keepdims=True)) / deviation[..., None]
     brief_count = np.arange(1, count)
     other_count = count - brief_count
     # Over all repairs, the scores sum to zero and their squares to the count.

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypedDict
 
+from bayes_wtp._core.parallel import map_in_processes
 from bayes_wtp.inference.classical.advice import advise
 from bayes_wtp.inference.classical.part_analysis import PartAnalysis, analyse_parts
 from bayes_wtp.inference.classical.trend_tests import TrendTests, trend_tests
@@ -22,10 +23,13 @@ class ComponentAnalysis(TypedDict):
 
 
 def classical_analysis(
-    plant: Plant, component_data: Mapping[str, ComponentData]
+    plant: Plant, component_data: Mapping[str, ComponentData], workers: int | None = None
 ) -> dict[str, ComponentAnalysis]:
     """Return each component's tests, estimates and advice, with its assets taken as alike."""
-    return {name: _analyse_component(plant, name, data) for name, data in component_data.items()}
+    analyses = map_in_processes(
+        lambda item: _analyse_component(plant, *item), component_data.items(), workers
+    )
+    return dict(zip(component_data, analyses, strict=True))
 
 
 def _analyse_component(plant: Plant, name: str, data: ComponentData) -> ComponentAnalysis:

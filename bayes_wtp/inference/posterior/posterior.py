@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from bayes_wtp._core import defaults
 from bayes_wtp._core.errors import InputError, warn_of_result
-from bayes_wtp._core.files import replacing_files
+from bayes_wtp._core.replacing import replacing_files
 from bayes_wtp._core.storage import PathLike, open_stored
 from bayes_wtp._core.summaries import SUMMARY_COLUMNS, credible_summary
 from bayes_wtp.inference.checks.verdicts import CheckResult, describe_misfits

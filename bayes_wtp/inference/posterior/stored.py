@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
+from bayes_wtp._core.netcdf_writing import safe_file, write_group
 from bayes_wtp.inference.checks.verdicts import CheckResult
 from bayes_wtp.inference.component_draws import PartKey
 from bayes_wtp.inference.samplers.sample import NUTS
@@ -61,7 +62,13 @@ class ParameterLabels(NamedTuple):
 
 def write_netcdf(posterior: StoredPosterior, path: Path) -> None:
     """Write the file, with no care for what is there."""
-    posterior._tree.to_netcdf(path, engine="h5netcdf")
+    import h5netcdf
+
+    with safe_file(path) as file, h5netcdf.File(file, "w") as netcdf:
+        write_group(netcdf, posterior._tree.to_dataset())
+        for name in posterior._tree.children:
+            write_group(netcdf, stored_group(posterior, name), name)
+            file.raise_if_failed()
 
 
 def stored_group(posterior: StoredPosterior, name: str) -> xr.Dataset:

@@ -153,7 +153,7 @@ def _sample_importance(
 def _sample_grid(
     density: PosteriorDensity, count: int, rng: np.random.Generator
 ) -> _SampleWithEvidence | None:
-    """Return independent draws and the log marginal likelihood, if a grid can give them."""
+    """Return exact draws and the log marginal likelihood, if a grid can give them."""
     n_dimensions = len(density.free)
     if density.submodel.latent or n_dimensions > MAX_GRID_DIMENSIONS:
         return None

@@ -1,4 +1,4 @@
-"""A grid that holds all the mass of a density in a few dimensions, and independent draws from it.
+"""A grid that holds all the mass of a density in a few dimensions, and exact draws from it.
 
 A line is a row of nodes along one axis, at fixed coordinates on the axes before it. Each line has
 its own range, so that the grid follows a curved ridge.
@@ -16,6 +16,11 @@ import numpy as np
 from scipy import special
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
+from bayes_wtp.inference.samplers.stratification import (
+    evenly_spread,
+    stratified_order,
+    systematic_sample,
+)
 
 LogDensity: TypeAlias = Callable[[FloatArray], FloatArray]
 """From points, by point and coordinate, to the log of an unnormalised density at each."""
@@ -94,45 +99,52 @@ class AdaptiveGrid:
     def draw(
         self, log_density: LogDensity, count: int, rng: np.random.Generator
     ) -> tuple[FloatArray, float] | None:
-        """Return independent draws and the log of the density's integral, if the grid serves.
+        """Return stratified draws and the log of the density's integral, if the grid serves.
 
         This is empirical supremum rejection sampling. Proposals x come from an envelope g that in
         each cell is as high as the density f at the cell's highest corner:
 
-            accept x if u < f(x) / (c g(x)),   u ~ Uniform(0, 1)
+            accept x with the probability f(x) / (c g(x))
             integral of f = (integral of g) (mean of f(x) / g(x))
 
-        c is the largest f(x) / g(x) among all proposals so far, and at least 1. If too few are
-        accepted, the grid is too coarse, and the result is None.
+        c is at least the largest f(x) / g(x), and such that `count` are accepted. Both the cells
+        and the accepted proposals are chosen systematically, in the order of the grid, so that each
+        part of the density gets its due. If too few would be accepted, the grid is too coarse, and
+        the result is None.
 
-        Source: Caffo et al. (2002), summary. The envelope is our own.
+        Source: Caffo et al. (2002), summary. The envelope and the systematic choice are our own.
         """
         log_envelope = self._highest_corners()
         cell_probabilities = special.softmax(log_envelope).ravel()
+
+        flat_cells: IntArray = np.zeros(0, int)
         proposals: FloatArray = np.zeros((0, log_envelope.ndim))
         log_ratios: FloatArray = np.zeros(0)
-        log_uniforms: FloatArray = np.zeros(0)
-        accepted: IntArray = np.zeros(0, int)
+        acceptable = 0.0
         acceptance = _GUESSED_ACCEPTANCE
-        while len(accepted) < count:
-            if acceptance < _MIN_ACCEPTANCE:
+        while acceptable < count:
+            if not acceptance >= _MIN_ACCEPTANCE:
                 return None
-            n_needed = 1.1 * (count - len(accepted)) / acceptance
+
+            n_needed = max(1.1 * (count - acceptable) / acceptance, count / 2)
             n_new = math.ceil(n_needed / _PROPOSALS_MULTIPLE) * _PROPOSALS_MULTIPLE
-            flat_cells = rng.choice(len(cell_probabilities), n_new, p=cell_probabilities)
-            cells = np.unravel_index(flat_cells, log_envelope.shape)
-            within_cells = rng.random((n_new, len(cells)))
+            new_cells = systematic_sample(cell_probabilities, n_new, rng)
+            cells = np.unravel_index(new_cells, log_envelope.shape)
+            within_cells = evenly_spread(n_new, len(cells), rng)
             points, log_volume = self._points_at(np.transpose(cells) + within_cells)
             new_log_ratios = log_density(points) + log_volume - log_envelope[cells]
 
+            flat_cells = np.concatenate([flat_cells, new_cells])
             proposals = np.concatenate([proposals, points])
             log_ratios = np.concatenate([log_ratios, new_log_ratios])
-            log_uniforms = np.concatenate([log_uniforms, np.log(rng.random(n_new))])
-            log_bound = np.maximum(log_ratios.max(), 0)
-            accepted = np.flatnonzero(log_uniforms < log_ratios - log_bound)
-            acceptance = len(accepted) / len(proposals)
+            acceptable = float(np.exp(log_ratios - np.maximum(log_ratios.max(), 0)).sum())
+            acceptance = acceptable / len(proposals)
+
+        in_order = np.argsort(flat_cells, kind="stable")
+        accepted = in_order[systematic_sample(special.softmax(log_ratios[in_order]), count, rng)]
         log_mean_ratio = special.logsumexp(log_ratios) - math.log(len(proposals))
-        return proposals[accepted[:count]], float(special.logsumexp(log_envelope) + log_mean_ratio)
+        log_integral = float(special.logsumexp(log_envelope) + log_mean_ratio)
+        return proposals[accepted[stratified_order(count, rng)]], log_integral
 
     def _highest_corners(self) -> FloatArray:
         """Return, for each cell, the highest `log_mass` among its corners."""

@@ -14,8 +14,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import special
 
-from bayes_wtp._core.arrays import FloatArray, IntArray
+from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.inference.samplers.sample import ImpossibleRecords
+from bayes_wtp.inference.samplers.stratification import stratified_order, systematic_sample
 from bayes_wtp.inference.submodels.parameters import Draws
 
 Target: TypeAlias = Callable[[FloatArray], tuple[FloatArray, Draws]]
@@ -70,8 +71,8 @@ def importance_sample(
     `learn`. Batches from the last q follow, until the ESS reaches `count` or the points run out.
     Systematic resampling then gives `count` draws of equal weight.
 
-    These span the quantity that `stratify` gives, and so does every second one of them, which is
-    what a forecast takes. The mean of that quantity then hardly moves from seed to seed.
+    These span the quantity that `stratify` gives, and so do those that a forecast takes of them.
+    The mean of that quantity then hardly moves from seed to seed.
 
     Source: Cappé et al. (2008), as stated in pypmc, sections "Importance sampling" and "PMC".
     """
@@ -87,9 +88,8 @@ def importance_sample(
 
     with np.errstate(all="ignore"):
         order = np.argsort(stratify(draws)) if stratify else np.arange(len(log_weights))
-    chosen = _resample_systematically(log_weights, order, count, rng)
-    # Neighbours stay together in pairs, so that every second draw is a systematic sample too.
-    chosen = rng.permutation(chosen.reshape(-1, 2 if stratify else 1)).ravel()
+    chosen = order[systematic_sample(special.softmax(log_weights)[order], count, rng)]
+    chosen = chosen[stratified_order(count, rng)]
     ess_of_copies = count**2 / (np.bincount(chosen) ** 2).sum()
     return ImportanceSample(
         draws={name: values[chosen] for name, values in draws.items()},
@@ -108,15 +108,6 @@ def _ess(log_weights: FloatArray) -> float:
     if not len(log_weights):
         return 0.0
     return float(1 / (special.softmax(log_weights) ** 2).sum())
-
-
-def _resample_systematically(
-    log_weights: FloatArray, order: IntArray, count: int, rng: np.random.Generator
-) -> IntArray:
-    """Return the indices at evenly spaced positions in the weights, summed in some order."""
-    # The positions stop short of 1, which the sum of the weights may miss by rounding.
-    positions = (rng.random() + np.arange(count)) / count * (1 - 1e-9)
-    return order[np.searchsorted(special.softmax(log_weights)[order].cumsum(), positions)]
 
 
 def _adapt_proposal(

@@ -2,7 +2,7 @@
 
 A plant without records is thus fitted without loading PyMC. Each function mirrors the priors of a
 PyMC model in `models`. A stated prior with the CDF F is drawn by inverse transform sampling, as
-F^-1(u) with u ~ Uniform(0, 1).
+F^-1(u) with u ~ Uniform(0, 1), from a Latin hypercube.
 
 Source: van de Loo and Smit (2018), section 4.3.1.
 """
@@ -17,6 +17,7 @@ from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp.distributions.priors.prior import Prior
 from bayes_wtp.distributions.priors.spike_and_slab import SpikeAndSlab
 from bayes_wtp.inference.likelihoods import failure_rate
+from bayes_wtp.inference.samplers.stratification import stratified_choice, stratified_uniforms
 from bayes_wtp.inference.submodels.parameters import FRAILTY, SPREAD, Draws
 from bayes_wtp.inference.submodels.part_models import (
     AveragedModel,
@@ -64,7 +65,7 @@ def draw_indicators(
     part: AveragedModel, log_evidence: FloatArray, count: int, rng: np.random.Generator
 ) -> Draws:
     """Draw which candidate each draw follows, in proportion to its marginal likelihood."""
-    chosen = rng.choice(len(log_evidence), count, p=special.softmax(log_evidence))
+    chosen = stratified_choice(special.softmax(log_evidence), count, rng)
     return {
         indicator.name: (chosen == index).astype(float)
         for index, indicator in enumerate(part.indicators)
@@ -113,7 +114,9 @@ def _draw_stated_priors(
     for parameter in part.parameters.values():
         if isinstance(parameter.stated, Prior):
             domain = parameter.feasible_domain if feasible else parameter.domain
-            draws[parameter.name] = domain.quantile(parameter.stated, rng.random(count))
+            draws[parameter.name] = domain.quantile(
+                parameter.stated, stratified_uniforms(count, rng)
+            )
     return draws
 
 

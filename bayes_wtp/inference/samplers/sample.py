@@ -32,7 +32,7 @@ class SubmodelSample:
 
     draws: Draws
     method: str
-    """`DIRECT` and `GRID` give independent draws. `IMPORTANCE` and `NUTS` have diagnostics."""
+    """`DIRECT` and `GRID` give exact draws. `IMPORTANCE` and `NUTS` have diagnostics."""
     diagnostics: dict[str, tuple[float, float]] = field(default_factory=dict)
     """The R-hat and the effective sample size (ESS) of each parameter."""
     statistics: dict[str, AnyArray] = field(default_factory=dict)

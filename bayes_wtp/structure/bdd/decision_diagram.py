@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_wtp._core.arrays import FloatArray, IntArray
+from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
 from bayes_wtp.structure.bdd.builder import Bdd, BddBuilder
 from bayes_wtp.structure.bdd.terminals import DOWN, FIRST_INNER_NODE, UP
 
@@ -106,8 +108,73 @@ class DecisionDiagram:
         # Imported here, so that checking a plant needs no Numba.
         from bayes_wtp.structure.bdd.shannon_expansion import evaluate
 
-        node_curve = curve_of[self.node_variable]
-        return evaluate(curves, node_curve, self.if_up, self.if_down, self.roots, self._tile)
+        order, slot = self._schedule
+        slot_count = int(slot.max()) + 1
+        values = np.zeros((slot_count, _tile_for(slot_count)))
+        values[DOWN] = 1.0
+        result = np.empty((len(self.roots), curves.shape[1]))
+        steps = np.stack(
+            [
+                curve_of[self.node_variable[order]],
+                slot[order],
+                slot[self.if_up[order]],
+                slot[self.if_down[order]],
+            ],
+            axis=1,
+        )
+        evaluate(
+            np.ascontiguousarray(curves, float),
+            steps.astype(np.int64),
+            slot[self.roots],
+            values,
+            result,
+        )
+        return result
+
+    def interchangeable_neighbours(self) -> BoolArray:
+        """Say, for each variable but the last, whether no root changes if it swaps with the next.
+
+        That holds if, from each of its nodes, "up, then down" leads where "down, then up" does,
+        and no node of the next variable is reached in any other way.
+        """
+        variable = np.r_[-1, -1, self.node_variable[FIRST_INNER_NODE:]]
+        nodes = np.arange(FIRST_INNER_NODE, len(variable))
+        up, down = self.if_up[nodes], self.if_down[nodes]
+        up_is_next, down_is_next = (variable[child] == variable[nodes] + 1 for child in (up, down))
+        up_then_down = np.where(up_is_next, self.if_down[up], up)
+        down_then_up = np.where(down_is_next, self.if_up[down], down)
+
+        differs = np.zeros(len(self.variables), bool)
+        differs[variable[nodes[up_then_down != down_then_up]]] = True
+        reached_otherwise = variable[np.r_[self.roots, up[~up_is_next], down[~down_is_next]]]
+        differs[reached_otherwise[reached_otherwise > 0] - 1] = True
+        return ~differs[:-1]
+
+    @cached_property
+    def _schedule(self) -> tuple[IntArray, IntArray]:
+        """Return an order in which to evaluate the inner nodes, and where each node's value goes.
+
+        From the terminals up, a slot is used again once nothing more needs its value. Then k out
+        of n takes about 2 (n - k) slots and not k (n - k), and they stay in the cache.
+        """
+        if_up, if_down = self.if_up.tolist(), self.if_down.tolist()
+        height = [0] * len(if_up)
+        for node in range(FIRST_INNER_NODE, len(height)):
+            height[node] = 1 + max(height[if_up[node]], height[if_down[node]])
+        order = np.argsort(height, kind="stable")[FIRST_INNER_NODE:]
+
+        readers = np.r_[self.if_up, self.if_down, self.roots]
+        uses_left = np.bincount(readers, minlength=len(height)).tolist()
+        slot = list(range(len(height)))
+        unused = itertools.count(FIRST_INNER_NODE)
+        freed: list[int] = []
+        for node in order.tolist():
+            slot[node] = freed.pop() if freed else next(unused)
+            for branch in (if_up[node], if_down[node]):
+                uses_left[branch] -= 1
+                if not uses_left[branch]:
+                    freed.append(slot[branch])
+        return order, np.array(slot, np.int64)
 
     def unavailability_under_shocks(
         self,
@@ -144,7 +211,7 @@ class DecisionDiagram:
             node_ranges,
             values,
             weights,
-            self._tile,
+            _tile_for(len(self.node_variable)),
         )
 
     def _shocked_nodes(self, shocks: Sequence[SharedShock]) -> list[_ShockedNodes]:
@@ -157,7 +224,7 @@ class DecisionDiagram:
                 shocked.append(_ShockedNodes(nodes[0], nodes[-1] + 1, shock))
         return sorted(shocked, key=lambda nodes: (nodes.start, nodes.stop))
 
-    @property
-    def _tile(self) -> int:
-        """The number of cases that stay in the cache together."""
-        return int(np.clip(_VALUES_IN_CACHE // len(self.node_variable), _MIN_TILE, _MAX_TILE))
+
+def _tile_for(slots: int) -> int:
+    """Return the number of cases that stay in the cache together."""
+    return int(np.clip(_VALUES_IN_CACHE // slots, _MIN_TILE, _MAX_TILE))

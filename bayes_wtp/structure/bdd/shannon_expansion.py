@@ -20,32 +20,31 @@ from bayes_wtp.structure.bdd.terminals import DOWN, FIRST_INNER_NODE
 _FIXED_POINT_STEPS = 2
 
 
-@compiled(nogil=True, fastmath={"contract"})
+@compiled(nogil=True, fastmath={"contract"}, _nrt=False)
 def evaluate(
     curves: FloatArray,
-    node_curve: IntArray,
-    if_up: IntArray,
-    if_down: IntArray,
-    roots: IntArray,
-    tile: int,
-) -> FloatArray:
-    """Return the unavailability by root and case, from `curves` by curve and case."""
-    case_count = curves.shape[1]
-    node_count = len(node_curve)
-    result = np.empty((len(roots), case_count))
-    values = np.zeros((node_count, tile))
-    values[DOWN] = 1.0
+    steps: IntArray,
+    root_slots: IntArray,
+    values: FloatArray,
+    result: FloatArray,
+) -> None:
+    """Fill in the unavailability by root and case, from `curves` by curve and case.
+
+    `values` has a tile of cases in each slot. A step is a node's curve, and the slots of the node,
+    of `if_up` and of `if_down`.
+    """
+    case_count, tile = curves.shape[1], values.shape[1]
     for first in range(0, case_count, tile):
         size = min(tile, case_count - first)
-        for node in range(FIRST_INNER_NODE, node_count):
-            q = curves[node_curve[node], first : first + size]
-            _expand(values[node], q, values[if_down[node]], values[if_up[node]], size)
-        for root in range(len(roots)):
+        for step in range(len(steps)):
+            q = curves[steps[step, 0], first : first + size]
+            _expand(values[steps[step, 1]], q, values[steps[step, 3]], values[steps[step, 2]], size)
+
+        for root in range(len(root_slots)):
             target = result[root, first : first + size]
-            root_values = values[roots[root]]
+            root_values = values[root_slots[root]]
             for case in range(size):
                 target[case] = root_values[case]
-    return result
 
 
 @numba.njit(inline="always")

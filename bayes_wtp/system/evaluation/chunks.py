@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
-from bayes_wtp._core.units import HOURS_A_DAY, round_mantissa
 from bayes_wtp.engines.cells import Cells
 from bayes_wtp.engines.mesh import build_mesh
 from bayes_wtp.engines.time_grid import TimeGrid
 from bayes_wtp.system.context import AnalysisContext
+from bayes_wtp.system.evaluation.source_curves import SourceCurves
 from bayes_wtp.system.sources.curve_source import (
     CurveSource,
     DrawIndex,
@@ -26,58 +26,12 @@ from bayes_wtp.system.system_model import SystemBuilder, SystemModel
 ASSET_MEASURES = ("failures_first_year", "hours_down_first_year", "failures", "hours_down")
 
 _VALUES_PER_CHUNK = 4e7
-_MAX_DRAWS_PER_CHUNK = 128
+_VALUES_OF_A_FLEET = 3e6
+_MAX_DRAWS_PER_CHUNK = 125
 _TYPICAL_CELLS = 2000
 """The size of mesh that chunks are sized for, before their own mesh is known."""
-_MANTISSA_BITS = 16
-"""Five digits: well past any engine's error, and the stored curves shrink to a third."""
 _UNRESOLVED_ERROR = 1.0
 """The relative discretisation error of a source that no mesh resolves."""
-
-
-@dataclass(frozen=True)
-class SourceCurves:
-    """What all the sources give, on one mesh."""
-
-    values: FloatArray
-    """By row, draw and time. The times are first `days`, and then the `cells`."""
-    events: list[FloatArray]
-    """For each source, by event, draw and year."""
-    failures: list[FloatArray]
-    """For each source, as in its `SourceSolution`."""
-    days: FloatArray
-    cells: Cells
-    year_starts: IntArray
-    """The first cell of each year."""
-    share_counted: FloatArray | None = None
-    """By draw and cell, the share of the time that `hours_by_year` counts. By default, all."""
-
-    def take(self, draws: slice) -> SourceCurves:
-        """Keep the curves of some draws."""
-        share = None if self.share_counted is None else self.share_counted[draws]
-        return replace(self, values=self.values[:, draws], share_counted=share)
-
-    @property
-    def times(self) -> FloatArray:
-        """The days, and then the beginning of each cell."""
-        return np.r_[self.days, self.cells.begins]
-
-    def hours_by_year(self, curve: FloatArray) -> FloatArray:
-        """Integrate an unavailability, whose last axis is the times, to hours down by year."""
-        hours_by_cell = curve[..., len(self.days) :] * (self.cells.widths * HOURS_A_DAY)
-        if self.share_counted is not None:
-            hours_by_cell = hours_by_cell * self.share_counted
-        return np.add.reduceat(hours_by_cell, self.year_starts, axis=-1)
-
-    def on_days(self, curve: FloatArray) -> FloatArray:
-        """Return an unavailability on the days. Frequent stops are averaged, not hit or missed."""
-        if self.cells.has_frequent_stops:
-            return self.cells.interval_means(curve[..., len(self.days) :], self.days)
-        return curve[..., : len(self.days)]
-
-    def asset_hours_by_year(self, row: int, begins: float) -> FloatArray:
-        """Return an asset's hours down by draw and year. It is not down before it is bought."""
-        return self.hours_by_year(self.values[row] * (self.times >= begins))
 
 
 class SolvedChunk(NamedTuple):
@@ -88,9 +42,12 @@ class SolvedChunk(NamedTuple):
     discretisation_error: FloatArray
     """By source and draw."""
 
+    def results_of(self, model: SystemModel) -> PlantResults:
+        return self.chunk.plant_results(model, self.curves, self.discretisation_error)
+
 
 class BlockResults(NamedTuple):
-    """What a system model makes of the sources' curves, as in `PlantResults` but not rounded."""
+    """What a system model makes of the sources' curves, as in `PlantResults`."""
 
     unavailability: list[FloatArray]
     hours_down: FloatArray
@@ -195,8 +152,8 @@ class Chunk:
     def source_curves(
         self, solutions: Iterable[SourceSolution], cells: Cells
     ) -> tuple[SourceCurves, FloatArray]:
-        """Return the curves on one mesh, and the discretisation error by source and draw."""
-        row_count = sum(source.row_count for source in self.sources)
+        """Return the solved rows on one mesh, and the discretisation error by source and draw."""
+        row_count = sum(source.solved_row_count for source in self.sources)
         time_count = len(self.days) + len(cells)
         values = np.empty((row_count, len(self.draws), time_count))
         errors = np.zeros((len(self.sources), len(self.draws)))
@@ -220,6 +177,28 @@ class Chunk:
         year_starts = cells.first_from(self.grid.year_edges[:-1])
         return SourceCurves(values, events, failures, self.days, cells, year_starts), errors
 
+    def with_all_rows(self, solved: SourceCurves) -> SourceCurves:
+        """Return the curves with those that fleets interpolate."""
+        if not self._has_fleets:
+            return solved
+
+        values = np.empty(
+            (sum(source.row_count for source in self.sources), *solved.values.shape[1:])
+        )
+        row = solved_row = 0
+        for source in self.sources:
+            end, solved_end = row + source.row_count, solved_row + source.solved_row_count
+            source.fill_rows(values[row:end], solved.values[solved_row:solved_end])
+            row, solved_row = end, solved_end
+
+        def of_all(by_source: list[FloatArray]) -> list[FloatArray]:
+            pairs = zip(self.sources, by_source, strict=True)
+            return [source.counts_of_all(counts) for source, counts in pairs]
+
+        return replace(
+            solved, values=values, events=of_all(solved.events), failures=of_all(solved.failures)
+        )
+
     def solve_in_parts(self) -> Iterator[SolvedChunk]:
         """Solve the sources, halving the draws while their mesh is unresolved or too large."""
         cells, is_resolved = self.cells()
@@ -236,13 +215,22 @@ class Chunk:
                 _, is_resolved_alone = build_mesh(source.phases(), self.grid)
                 if not is_resolved_alone:
                     errors[index] = _UNRESOLVED_ERROR
-        yield SolvedChunk(self, curves, errors)
+        if not self._has_fleets:
+            yield SolvedChunk(self, curves, errors)
+            return
+
+        # The engines are quickest on many draws at once, and a fleet's rows take much room.
+        row_count = sum(source.row_count for source in self.sources)
+        size = max(int(_VALUES_OF_A_FLEET / row_count / len(curves.times)), 1)
+        for first in range(0, draw_count, size):
+            draws = slice(first, first + size)
+            part = replace(self, draws=self.draws[draws])
+            yield SolvedChunk(part, self.with_all_rows(curves.take(draws)), errors[:, draws])
 
     def run(self) -> list[PlantResults]:
         """Solve the sources, and return the results of each model."""
         by_part = [
-            [chunk._plant_results(model, curves, errors) for model in self.models]
-            for chunk, curves, errors in self.solve_in_parts()
+            [part.results_of(model) for model in self.models] for part in self.solve_in_parts()
         ]
         if len(by_part) == 1:
             return by_part[0]
@@ -258,20 +246,12 @@ class Chunk:
             events=self._event_counts(model, curves),
         )
 
-    @property
-    def _year_count(self) -> int:
-        return len(self.grid.count_times)
-
-    def _plant_results(
+    def plant_results(
         self, model: SystemModel, curves: SourceCurves, discretisation_error: FloatArray
     ) -> PlantResults:
         blocks = self.combine(model, curves)
-        rounded = [
-            round_mantissa(curve.astype(np.float32), _MANTISSA_BITS)
-            for curve in blocks.unavailability
-        ]
         return PlantResults(
-            unavailability=np.stack(rounded),
+            unavailability=np.array(blocks.unavailability, np.float32),
             hours_down=blocks.hours_down,
             events=blocks.events,
             discretisation_error=discretisation_error,
@@ -281,29 +261,37 @@ class Chunk:
             planned_hours=self._planned_hours(model, curves),
         )
 
+    @property
+    def _has_fleets(self) -> bool:
+        return any(source.solved_row_count < source.row_count for source in self.sources)
+
+    @property
+    def _year_count(self) -> int:
+        return len(self.grid.count_times)
+
     def _event_counts(self, model: SystemModel, curves: SourceCurves) -> FloatArray:
         row_of_event = {label: row for row, label in enumerate(self.event_labels(model))}
         events = np.zeros((len(row_of_event), len(self.draws), self._year_count), np.float32)
         for source, count in model.source_counts.items():
             rows = [row_of_event[label] for label in self.sources[source].events]
-            events[rows] += count * curves.events[source]
+            events[rows] += np.tensordot(count, curves.events[source], axes=np.ndim(count))
         return events
 
     def _asset_measures(self, model: SystemModel, curves: SourceCurves) -> FloatArray:
-        assets = list(model.asset_rows.values()) if self.daily else []
-        # The assets of a cohort have equal rows, whose hours are computed once.
-        hours_of = {
-            asset: curves.asset_hours_by_year(asset.row, asset.begins) for asset in set(assets)
-        }
-        measures = np.zeros((len(assets), len(self.draws), len(ASSET_MEASURES)), np.float32)
-        for index, asset in enumerate(assets):
-            hours = hours_of[asset]
-            # Adding zeros repeats the one draw of a source that does not vary.
-            failures = curves.failures[asset.source][asset.row_in_source] + 0 * hours
-            measures[index] = np.column_stack(
-                [failures[:, 0], hours[:, 0], failures.sum(axis=1), hours.sum(axis=1)]
-            )
-        return measures
+        if not self.daily:
+            return np.zeros((0, len(self.draws), len(ASSET_MEASURES)), np.float32)
+
+        rows = model.asset_row_arrays
+        hours = curves.hours_by_year(curves.values)[rows.row]
+        for index in np.flatnonzero(rows.begins):
+            hours[index] = curves.asset_hours_by_year(rows.row[index], rows.begins[index])
+        failures = np.empty(hours.shape)
+        for source in model.source_counts:
+            is_of_source = rows.source == source
+            failures[is_of_source] = curves.failures[source][rows.row_in_source[is_of_source]]
+
+        measures = failures[..., 0], hours[..., 0], failures.sum(axis=-1), hours.sum(axis=-1)
+        return np.stack(measures, axis=-1).astype(np.float32)
 
     def _asset_failures(self, model: SystemModel, curves: SourceCurves) -> FloatArray:
         assets = [] if self.daily else list(model.asset_rows.values())
@@ -326,15 +314,14 @@ class Chunk:
         """Return the hours for which planned work alone would take each block down."""
         if not model.splits_downtime:
             return np.zeros((0, len(self.draws), self._year_count))
-        in_cells = curves.values[..., len(self.days) :]
-        planned = model.planned_curves(in_cells, self.draws, curves.cells)
-        without_days = replace(curves, days=np.empty(0))
-        return np.stack([without_days.hours_by_year(curve) for curve in planned])
+        in_cells = curves.only_in_cells()
+        planned = model.planned_curves(in_cells.values, self.draws, curves.cells)
+        return np.stack([in_cells.hours_by_year(curve) for curve in planned])
 
     def _draws_that_fit(self, cells: int) -> float:
         """Return how many draws fit in a chunk's memory, on a mesh of so many cells."""
         roots = max((len(model.diagram.roots) for model in self.models), default=0)
-        rows = sum(source.row_count for source in self.sources) + roots
+        rows = sum(source.solved_row_count for source in self.sources) + roots
         return _VALUES_PER_CHUNK / (rows * (len(self.days) + cells))
 
 

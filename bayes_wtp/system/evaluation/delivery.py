@@ -34,18 +34,16 @@ def after_storage(
     if not simulators:
         return results
     first = contexts[0]
-    with (
-        worker_pool(first.workers) as pool,
-        progress_display("Following the tank", len(simulators), show=first.progress) as show_done,
-    ):
-        histories = histories or max(histories_needed(each, pool) for each in simulators.values())
-        for done, (index, simulator) in enumerate(simulators.items(), start=1):
+    with progress_display("Following the tank", len(simulators), show=first.progress) as progress:
+        if not histories:
+            with worker_pool(first.workers) as pool:
+                histories = max(histories_needed(each, pool) for each in simulators.values())
+        for index, simulator in simulators.items():
             exposure = results[index][VOLUME_SHORT].to_numpy()
             if simulator.varies and len(exposure) < simulator.context.draws:
                 exposure = exposure[:1]
-            simulated = simulate_storage(simulator, histories, pool, exposure)
+            simulated = simulate_storage(simulator, histories, exposure, progress)
             results[index] = _merged(contexts[index], results[index], simulated)
-            show_done(done)
     return results
 
 

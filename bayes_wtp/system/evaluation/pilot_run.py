@@ -24,7 +24,8 @@ import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp._core.parallel import WorkerPool
-from bayes_wtp.system.evaluation.chunks import Chunk, SourceCurves
+from bayes_wtp.system.evaluation.chunks import Chunk
+from bayes_wtp.system.evaluation.source_curves import SourceCurves
 from bayes_wtp.system.sources.curve_source import CurveSource, SourceSolution
 
 _TRIALS = 16
@@ -124,7 +125,7 @@ def _run_trial(source_class: SourceClass, task: tuple[int, Chunk]) -> _TrialSumm
     cells, _ = chunk.cells()
     repeated = replace(chunk, draws=chunk.draws.repeat(_REPEATS))
     curves, _ = repeated.source_curves(map(solve, chunk.sources), cells)
-    curves = _with_pooled_repeat(curves)
+    curves = _with_pooled_repeat(chunk.with_all_rows(curves))
     with_pooled = replace(chunk, draws=chunk.draws.repeat(_REPEATS + 1))
 
     unavailability = []
@@ -152,10 +153,10 @@ def _with_pooled_repeat(curves: SourceCurves) -> SourceCurves:
     """Append the mean of the repeats as one more."""
 
     def with_mean(by_repeat: FloatArray) -> FloatArray:
-        return np.concatenate([by_repeat, by_repeat.mean(axis=1, keepdims=True)], axis=1)
+        return np.concatenate([by_repeat, by_repeat.mean(axis=-2, keepdims=True)], axis=-2)
 
     # The events of a source that was solved once are broadcast to all repeats.
-    events = [with_mean(counts) if counts.shape[1] > 1 else counts for counts in curves.events]
+    events = [with_mean(counts) if counts.shape[-2] > 1 else counts for counts in curves.events]
     return replace(curves, values=with_mean(curves.values), events=events)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_wtp._core.arrays import FloatArray
-from bayes_wtp._core.parallel import WorkerPool, worker_pool
+from bayes_wtp._core.parallel import WorkerPool, parallel_map, worker_pool
 from bayes_wtp._core.progress import progress_display
 from bayes_wtp._core.units import YEAR
 from bayes_wtp.system.cautions import cautions_on
@@ -73,23 +73,25 @@ class VariantForecast:
         return worst_year / target.allowed_a_year
 
 
-def forecast_variants(contexts: Sequence[AnalysisContext]) -> list[VariantForecast]:
+def forecast_variants(
+    contexts: Sequence[AnalysisContext], description: str = "Comparing"
+) -> list[VariantForecast]:
     """Forecast each variant, with the options of the first. A shared source is solved once."""
     base = contexts[0]
     builder = SystemBuilder()
     models = [builder.build(context) for context in contexts]
     all_draws = Chunk.of(base, builder, models, daily=False)
+
     results_by_chunk = []
-    draws_done = 0
-    with (
-        worker_pool(base.workers, scheduler=base.scheduler) as pool,
-        progress_display("Comparing", len(all_draws.draws), show=base.progress) as show_progress,
-    ):
-        all_draws, errors = size_and_presolve(all_draws, base.options, pool)
-        for chunk_results in pool.map(Chunk.run, all_draws.split()):
-            results_by_chunk.append(chunk_results)
-            draws_done += chunk_results[0].hours_down.shape[1]
-            show_progress(draws_done)
+    with progress_display(description, len(all_draws.draws), show=base.progress) as progress:
+        with worker_pool(base.workers, base.scheduler) as pool:
+            all_draws, errors = size_and_presolve(all_draws, base.options, pool)
+        for results_of_models in parallel_map(
+            Chunk.run, all_draws.split(), base.workers, base.scheduler
+        ):
+            results_by_chunk.append(results_of_models)
+            progress.advance(results_of_models[0].hours_down.shape[1])
+
     forecasts = []
     for index, context in enumerate(contexts):
         results = concatenate_results([of_chunk[index] for of_chunk in results_by_chunk])

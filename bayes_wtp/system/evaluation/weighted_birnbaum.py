@@ -9,8 +9,8 @@ import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
 from bayes_wtp.system.context import AnalysisContext
-from bayes_wtp.system.evaluation.chunks import SourceCurves
 from bayes_wtp.system.evaluation.probing import Probe, probe_system
+from bayes_wtp.system.evaluation.source_curves import SourceCurves
 from bayes_wtp.system.supply.bands import demand_bands
 from bayes_wtp.system.system_model import SystemModel
 

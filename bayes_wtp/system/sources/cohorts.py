@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -22,6 +23,7 @@ from bayes_wtp.engines.overhaul_windows import ShiftedPiece
 from bayes_wtp.engines.stops import Stops
 from bayes_wtp.engines.time_grid import TimeGrid
 from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.calendar_terms import MONTH
 from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.records import InitialState
 from bayes_wtp.spec.components import Component
@@ -143,6 +145,27 @@ class Cohort(CurveSource):
         key = cast(_CohortKey, self.key)
         state = replace(self.initial_state, first_due=(), first_due_unchanged=())
         return key._replace(curve=key.curve._replace(initial_state=state))
+
+    @property
+    def family(self) -> Hashable:
+        """Return what it shares with the cohorts that differ from it only in `coordinates`."""
+        key = cast(_CohortKey, self.key)
+        if self.begins or self.later_phases or self.process.past or not self.process.stages:
+            return key
+
+        # Whether an asset is new decides its first stage.
+        state = self.initial_state
+        state = replace(state, age=float(state.age > 0), elapsed=float(state.elapsed > 0))
+        is_on_register = tuple(value is not None for value in key.curve.covariates_and_exposure)
+        curve = key.curve._replace(initial_state=state, covariates_and_exposure=is_on_register)
+        return key._replace(curve=curve)
+
+    @property
+    def coordinates(self) -> list[float]:
+        """Its age and the like, each on a scale on which the logarithm of a curve is smooth."""
+        times = self.initial_state.age, self.initial_state.elapsed
+        register = cast(_CohortKey, self.key).curve.covariates_and_exposure
+        return [*(math.log(MONTH + time) for time in times), *(value or 0.0 for value in register)]
 
     def events_per_history(self, horizon: float) -> float:
         return max(

@@ -46,15 +46,20 @@ class SourceSolution:
         def curves_on(days: FloatArray, edges: FloatArray) -> list[FloatArray]:
             return [curve[draws] for curve in self.curves_on(days, edges)]
 
-        errors = np.broadcast_to(self.discretisation_error, self.events.shape[1])
+        errors = np.broadcast_to(self.discretisation_error, self.events.shape[-2])
         return SourceSolution(
-            curves_on, self.events[:, draws], self.failures[:, draws], errors[draws]
+            curves_on, self.events[..., draws, :], self.failures[:, draws], errors[draws]
         )
+
+
+def of_draws(counts: FloatArray, draws: DrawIndex) -> FloatArray:
+    """Index counts whose last axes are the draw and the year. A single draw stands for all."""
+    return counts[..., draws, :] if counts.shape[-2] > 1 else counts
 
 
 @dataclass(frozen=True, kw_only=True)
 class CurveSource(ABC):
-    """A cohort or a dependent group. Each of its curves is a row for the system model."""
+    """A cohort, a fleet or a dependent group. Each of its curves is a row for the system model."""
 
     key: Hashable
     """Sources with one key give the same curves, so variants of a plant share them."""
@@ -114,6 +119,18 @@ class CurveSource(ABC):
     def row_after_failures(self) -> int | None:
         """The row, if it has one, of that part of its first curve which follows failures."""
         return None
+
+    @property
+    def solved_row_count(self) -> int:
+        """The number of curves in its solution, from which `fill_rows` makes all."""
+        return self.row_count
+
+    def fill_rows(self, rows: FloatArray, solved_rows: FloatArray) -> None:
+        rows[:] = solved_rows
+
+    def counts_of_all(self, solved_counts: FloatArray) -> FloatArray:
+        """Do the same for the events, or for the failures."""
+        return solved_counts
 
     def in_batches(self) -> list[Self]:
         """Split the histories of a source that does not vary, so that workers can share them."""

@@ -9,6 +9,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.errors import InputError
 from bayes_wtp._core.moments import day_number, format_day
 from bayes_wtp._core.validation import KeyPath
@@ -99,6 +102,7 @@ class CurveKey(NamedTuple):
     pooled_index: int | None
     """Its index on record, if each asset has parameters of its own."""
     covariates_and_exposure: tuple[float | None, ...]
+    """The latter as its logarithm."""
     begins: float
     replacements: tuple[_ReplacementKey, ...]
     task_days: tuple[float, ...]
@@ -206,7 +210,7 @@ class Population:
         register_columns = [
             column
             for version in (data, data_on_record)
-            for column in (*version.covariates.values(), version.exposure)
+            for column in (*version.covariates.values(), _logarithm(version.exposure))
             if column is not None
         ]
         has_own_parameters = data.pooling or self._component.pooling != "full"
@@ -394,3 +398,7 @@ class Population:
                         asset.initial_state, first_due=first_due, first_due_unchanged=first_due
                     )
                     assets[name] = replace(asset, initial_state=initial_state)
+
+
+def _logarithm(exposure: FloatArray | None) -> FloatArray | None:
+    return None if exposure is None else np.log(exposure)

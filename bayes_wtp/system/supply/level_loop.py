@@ -52,6 +52,8 @@ class FlowDiagram(NamedTuple):
     node_variable: IntArray
     if_up: IntArray
     if_down: IntArray
+    key_of_variable: IntArray
+    """Random bits, which interchangeable variables share. A state's key is their sum."""
 
 
 class Baseline(NamedTuple):
@@ -76,8 +78,7 @@ class _States(NamedTuple):
 
     outages_under_way: IntArray
     """By variable."""
-    key_of_variable: IntArray
-    """Random bits. A state's key is their sum over the outages under way."""
+
     keys: IntArray
     capacity: FloatArray
     """By entry and pattern."""
@@ -167,21 +168,27 @@ def _index_of(edges: FloatArray, time: float, first: int, end: int) -> int:
     return first
 
 
-@compiled(nogil=True, error_model="numpy")
 def follow_baseline(diagram: FlowDiagram, timeline: Timeline, growth: FloatArray) -> Baseline:
     """`growth` has the factor on the demand in each year."""
-    nothing_down = np.zeros(timeline.is_down.shape[1], np.int64)
-    capacity = np.array([_capacity(diagram, nothing_down, row) for row in timeline.is_down])
+    patterns, variables = timeline.is_down.shape
     slots = len(timeline.demand)
     baseline = Baseline(
-        capacity, np.empty(slots), np.empty(slots + 1), np.zeros((len(growth), MEASURES))
+        np.empty(patterns), np.empty(slots), np.empty(slots + 1), np.zeros((len(growth), MEASURES))
     )
-    _fill_baseline(baseline, timeline, growth)
+    _fill_baseline(baseline, diagram, timeline, growth, np.zeros(variables, np.int64))
     return baseline
 
 
 @compiled(nogil=True, error_model="numpy", _nrt=False)
-def _fill_baseline(baseline: Baseline, timeline: Timeline, growth: FloatArray) -> None:
+def _fill_baseline(
+    baseline: Baseline,
+    diagram: FlowDiagram,
+    timeline: Timeline,
+    growth: FloatArray,
+    nothing_down: IntArray,
+) -> None:
+    for pattern in range(len(baseline.capacity)):
+        baseline.capacity[pattern] = _capacity(diagram, nothing_down, timeline.is_down[pattern])
     tank = _Tank(timeline.volume[0], _NO_SPELL)
     for period in range(len(timeline.year)):
         year, volume = timeline.year[period], timeline.volume[period]
@@ -204,7 +211,6 @@ def _fill_baseline(baseline: Baseline, timeline: Timeline, growth: FloatArray) -
         _end_spell(tank.spell_began, timeline.edges[-1], baseline.measures, timeline)
 
 
-@compiled(nogil=True, error_model="numpy")
 def follow_histories(
     diagram: FlowDiagram,
     timeline: Timeline,
@@ -220,52 +226,59 @@ def follow_histories(
     """
     history, variable, began, ended = outages
     baseline = follow_baseline(diagram, timeline, growth)
-    size = timeline.is_down.shape[1]
     states = _States(
-        np.zeros(size, np.int64),
-        _random_bits(size),
+        np.zeros(timeline.is_down.shape[1], np.int64),
         np.full(_CACHED_STATES, -1, np.int64),
         np.empty((_CACHED_STATES, len(baseline.capacity))),
         np.empty(_CACHED_STATES),
         np.empty(_CACHED_STATES, np.bool_),
     )
+    in_order = _by_history_and_time(history, began)
+    first_row = np.r_[0, np.bincount(history.astype(np.int64), minlength=histories).cumsum()]
+    under_way = np.empty(np.diff(first_row).max(), np.int64)
 
-    first = np.zeros(histories + 1, np.int64)
-    for row in range(len(history)):
-        first[int(history[row]) + 1] += 1
-    first = np.cumsum(first)
-    by_history = np.empty(len(history), np.int64)
-    filled = first.copy()
-    for row in range(len(history)):
-        by_history[filled[int(history[row])]] = row
-        filled[int(history[row])] += 1
+    measures = np.tile(baseline.measures, (histories, 1, 1))
+    rows = in_order, under_way, variable, began, ended
+    steps = _follow_each(
+        diagram, timeline, growth, baseline, states, rows, first_row, measures, times_spells
+    )
+    return measures, steps
 
-    measures = np.empty((histories, len(growth), MEASURES))
-    under_way = np.empty(np.diff(first).max(), np.int64)
+
+def _by_history_and_time(history: FloatArray, began: FloatArray) -> IntArray:
+    """Return the order of the outages."""
+    # With this added, the histories follow each other in time.
+    offset = history * (1 + np.ptp(began)) if len(began) else 0.0
+    return np.argsort(began + offset)
+
+
+@compiled(nogil=True, error_model="numpy", _nrt=False)
+def _follow_each(
+    diagram: FlowDiagram,
+    timeline: Timeline,
+    growth: FloatArray,
+    baseline: Baseline,
+    states: _States,
+    outages: tuple[IntArray, IntArray, FloatArray, FloatArray, FloatArray],
+    first_row: IntArray,
+    measures: FloatArray,
+    times_spells: bool,
+) -> int:
+    in_order, under_way, variable, began, ended = outages
     steps = 0
-    for index in range(histories):
-        rows = by_history[first[index] : first[index + 1]]
-        measures[index] = baseline.measures
+    for history in range(len(measures)):
+        rows = in_order[first_row[history] : first_row[history + 1]]
         steps += _follow_history(
             diagram,
             timeline,
             growth,
             baseline,
             states,
-            (rows[np.argsort(began[rows], kind="mergesort")], under_way, variable, began, ended),
-            measures[index],
+            (rows, under_way, variable, began, ended),
+            measures[history],
             times_spells,
         )
-    return measures, steps
-
-
-@compiled(nogil=True)
-def _random_bits(size: int) -> IntArray:
-    """Return the same 48 bits each time, from SplitMix64."""
-    bits = np.arange(1, size + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return ((bits ^ (bits >> np.uint64(31))) >> np.uint64(16)).astype(np.int64)
+    return steps
 
 
 @inlined
@@ -286,7 +299,7 @@ def _look_up(
     return entry
 
 
-@compiled(nogil=True, error_model="numpy", _nrt=False)
+@inlined
 def _follow_history(
     diagram: FlowDiagram,
     timeline: Timeline,
@@ -353,12 +366,16 @@ def _follow_history(
             open_count += 1
         else:
             break
-        states.outages_under_way[int(variable[row])] += change
-        key += change * states.key_of_variable[int(variable[row])]
+        changed = int(variable[row])
+        was_down = states.outages_under_way[changed] > 0
+        states.outages_under_way[changed] += change
+        if was_down != (states.outages_under_way[changed] > 0):
+            key += change * diagram.key_of_variable[changed]
 
     if differs and tank.spell_began != _NO_SPELL:
         _end_spell(tank.spell_began, horizon, measures, timeline)
-        measures[_year_of(timeline, tank.spell_began) + 1 :, LONGEST_SPELL] = 0.0
+        for year in range(_year_of(timeline, tank.spell_began) + 1, len(measures)):
+            measures[year, LONGEST_SPELL] = 0.0
     for index in range(open_count):
         states.outages_under_way[int(variable[under_way[index]])] = 0
     return steps
@@ -375,7 +392,8 @@ def _drop_swallowed_spells(
     first_year, year = _year_of(timeline, began), _year_of(timeline, timeline.edges[slot])
     if year == first_year:
         return
-    measures[first_year + 1 : year + 1, LONGEST_SPELL] = 0.0
+    for later_year in range(first_year + 1, year + 1):
+        measures[later_year, LONGEST_SPELL] = 0.0
     for edge in range(slot + 1, len(timeline.edges)):
         since = baseline.spell_began[edge]
         if _year_of(timeline, timeline.edges[edge] if since == _NO_SPELL else since) > year:

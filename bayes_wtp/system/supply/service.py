@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_wtp._core.arrays import FloatArray, IntArray
+from bayes_wtp._core.arrays import BoolArray, FloatArray, IntArray
 from bayes_wtp.distributions.priors.domains import FRACTION
 from bayes_wtp.spec.topology import SYSTEM, assets_in
 from bayes_wtp.structure.bdd.builder import within_node_limit
@@ -53,7 +53,7 @@ class ServiceSimulator:
         ceiling = math.inf if with_tank else self.demand.highest
         structure = StructureFunction(plant, exact_up_to=self.demand.highest, ceiling=ceiling)
         self.variables = structure.bdd_builder.names
-        self.diagram = _flow_diagram(structure)
+
         variable_of = {name: variable for variable, name in enumerate(self.variables)}
         self.assets = PlantSimulator(context, variable_of)
 
@@ -74,6 +74,7 @@ class ServiceSimulator:
         certain = [stops.sample(0, 1, rng) for stops in self.assets.stops if stops.is_certain]
         self._shared = DownIntervals.concatenate([np.stack(self.assets.absences(1)), *certain])
         self._usual_timeline = self._timeline(self._shared)
+        self.diagram = _flow_diagram(structure, self._usual_timeline.is_down.sum(axis=0) > 0)
 
     @property
     def varies(self) -> bool:
@@ -142,14 +143,21 @@ class ServiceSimulator:
         return outages
 
 
-def _flow_diagram(structure: StructureFunction) -> level_loop.FlowDiagram:
+def _flow_diagram(
+    structure: StructureFunction, is_on_timeline: BoolArray
+) -> level_loop.FlowDiagram:
     with within_node_limit(structure.place(SYSTEM)):
         carries = structure.flow_levels(SYSTEM) if structure.demand else {1.0: structure.up[SYSTEM]}
     diagram = structure.diagram(list(carries.values()))
+    is_like_the_last = (
+        diagram.interchangeable_neighbours() & ~is_on_timeline[1:] & ~is_on_timeline[:-1]
+    )
+    kind = np.r_[0, np.cumsum(~is_like_the_last)]
     return level_loop.FlowDiagram(
         levels=np.array([0.0, *carries]),
         roots=diagram.roots.astype(np.int64),
         node_variable=diagram.node_variable,
         if_up=diagram.if_up,
         if_down=diagram.if_down,
+        key_of_variable=np.random.default_rng(0).integers(2**48, size=len(kind))[kind],
     )

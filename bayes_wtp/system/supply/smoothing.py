@@ -21,7 +21,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+import pandas as pd
+from scipy import special
 
 from bayes_wtp._core.arrays import BoolArray, FloatArray
 
@@ -152,7 +153,8 @@ def _features(
     levels += _linear_spline(np.log(predictors.growth_factors), is_used, knots, least_spread=0.01)
     trends = [time, time**2]
 
-    scores = special.ndtri((stats.rankdata(predictors.parameters, axis=0) - 0.5) / draws)
+    ranks = pd.DataFrame(predictors.parameters).rank().to_numpy()
+    scores = special.ndtri((ranks - 0.5) / draws)
     by_exposure = (np.exp(log_exposure) * is_used).sum(axis=1)
     by_draw = counts.sum(axis=1)
     residuals = by_draw - by_exposure * by_draw.sum() / by_exposure.sum()

@@ -17,7 +17,8 @@ import xarray as xr
 
 from bayes_wtp._core import defaults
 from bayes_wtp._core.arrays import BoolArray, FloatArray
-from bayes_wtp._core.parallel import WorkerPool
+from bayes_wtp._core.parallel import WorkerPool, parallel_map
+from bayes_wtp._core.progress import Progress
 from bayes_wtp._core.units import HOURS_A_DAY
 from bayes_wtp.engines.curve import SAME_MOMENT
 from bayes_wtp.spec.economics import CUSTOMER_MINUTES, HOURS_SHORT, VOLUME_SHORT
@@ -84,13 +85,13 @@ def histories_needed(simulator: ServiceSimulator, pool: WorkerPool) -> int:
 def simulate_storage(
     simulator: ServiceSimulator,
     histories: int,
-    pool: WorkerPool,
     exposure: FloatArray | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Return `MEASURES` by draw and year, with the Monte Carlo error of each year's mean.
 
     `exposure` is the volume short without the tank, by draw and year. Customer minutes are those
-    of one connection. If no history ran dry, every value is NaN.
+    of one connection. If no history ran dry, every value is NaN. `progress` advances by one in all.
     """
     context = simulator.context
     draws = context.draws if simulator.varies else 1
@@ -104,9 +105,14 @@ def simulate_storage(
     size = max(math.ceil(histories / draws / rounds), 2)
 
     values, squares = np.zeros((2, draws, years, len(MEASURES)))
-    for batch, sums in enumerate(pool.map(partial(_sums, simulator, size), range(draws * rounds))):
+    batches = range(draws * rounds)
+    for batch, sums in enumerate(
+        parallel_map(partial(_sums, simulator, size), batches, context.workers)
+    ):
         values[batch % draws] += sums.values
         squares[batch % draws] += sums.squares
+        if progress:
+            progress.advance(1 / len(batches))
     count = size * rounds
     means = values / count
     variances = np.maximum(squares / count - means**2, 0) / (count - 1)

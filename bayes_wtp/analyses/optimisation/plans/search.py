@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from itertools import islice, pairwise
 
 from bayes_wtp._core.arrays import FloatScalar
-from bayes_wtp._core.progress import progress_display
+from bayes_wtp._core.progress import Progress, progress_display
 from bayes_wtp.analyses.optimisation.plans.evaluation import (
     ERRORS_TO_CONFIRM,
     NEAR_A_LIMIT,
@@ -28,6 +28,7 @@ from bayes_wtp.system.evaluation.variant_forecasts import CachingForecaster, for
 _MAX_EXHAUSTIVE = 150
 """Up to so many plans are all tried."""
 _PLANS_FOR_THE_FRONT = 40
+_ROUNDS_EXPECTED = 4
 _MAX_CONFIRMED = 20
 _MAX_RUNNERS_UP = 2
 
@@ -54,6 +55,7 @@ class PlanSearch:
         self.plans: dict[Combination, EvaluatedPlan] = {}
         """The best estimate of each plan that was tried."""
         self._forecaster = CachingForecaster()
+        self._progress = Progress(total=None)
 
     @property
     def best(self) -> Combination:
@@ -79,7 +81,7 @@ class PlanSearch:
 
     def run(self, max_exhaustive: int = _MAX_EXHAUSTIVE) -> bool:
         """Search until no ladder is best at an end. Return whether all plans were tried."""
-        with progress_display("Planning", None, show=self.context.progress):
+        with progress_display("Planning", None, show=self.context.progress) as self._progress:
             self._evaluate([self.space.today])
             # Policies come first: a purchase that meets a target would hide a cheaper way to it.
             self._search_locally()
@@ -97,11 +99,21 @@ class PlanSearch:
         if untried:
             variants = map(self.space.variant_of, untried)
             contexts = [self.context.for_variant(variant) for variant in variants]
+            self._progress.total = max(self._plans_expected(), len(self.rough) + len(untried))
             forecasts = self._forecaster.forecast_variants(contexts)
+            self._progress.advance(len(untried))
             for combination, forecast in zip(untried, forecasts, strict=True):
                 self.rough[combination] = EvaluatedPlan.of(forecast)
             self._update_estimates()
         return [self.plans[combination] for combination in wanted]
+
+    def _plans_expected(self) -> int:
+        """Guess how many plans the search will try: all, or some rounds of neighbours."""
+        in_all = sum(1 for _ in islice(self.space.combinations(), _MAX_EXHAUSTIVE + 1))
+        if in_all <= _MAX_EXHAUSTIVE:
+            return in_all
+        neighbours = sum(1 for _ in self.space.neighbours(self.space.today))
+        return _ROUNDS_EXPECTED * neighbours + _PLANS_FOR_THE_FRONT
 
     def _untried(self, combinations: Iterable[Combination]) -> list[Combination]:
         distinct = dict.fromkeys(combination.canonical() for combination in combinations)
@@ -239,7 +251,7 @@ class PlanSearch:
         """Forecast the best plan and its close rivals again, with more draws and histories."""
         self.confirmed[self.space.today] = today
         forecasts_made = 0
-        with progress_display("Confirming", None, show=self.context.progress):
+        with progress_display("Confirming", None, show=self.context.progress) as progress:
             while True:
                 self._update_estimates()
                 self._descend()
@@ -247,10 +259,14 @@ class PlanSearch:
                 pending = [rival for rival in in_doubt if rival not in self.confirmed]
                 if not pending or (forecasts_made >= _MAX_CONFIRMED and pending[0] != self.best):
                     return
+                progress.total = forecasts_made + min(
+                    len(pending), max(_MAX_CONFIRMED - forecasts_made, 1)
+                )
                 variant = self.space.variant_of(pending[0])
                 (forecast,) = forecast_variants([precise.for_variant(variant)])
                 self.confirmed[pending[0]] = EvaluatedPlan.of(forecast)
                 forecasts_made += 1
+                progress.advance()
 
     def close_calls(self, standard_errors: float) -> list[Combination]:
         """Return the plans whose sampling error could change the choice, the best one first."""

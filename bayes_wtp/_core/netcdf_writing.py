@@ -1,0 +1,95 @@
+"""Writes netCDF files so that a full disk is an error like any other.
+
+HDF5 does not survive a write that fails: it raises while it closes the file, and may crash. So it
+never sees one.
+"""
+
+from __future__ import annotations
+
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+import numpy as np
+
+from bayes_wtp._core.arrays import FloatArray
+
+if TYPE_CHECKING:
+    import h5netcdf
+    import xarray as xr
+
+COMPRESSION = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+
+
+class SafeFile(io.RawIOBase):
+    """A file that goes on in memory once a write has failed, and raises that error when asked."""
+
+    def __init__(self, path: Path, mode: str) -> None:
+        self._path = path
+        self._file: BinaryIO = io.FileIO(path, mode)
+        self._error: OSError | None = None
+
+    def raise_if_failed(self) -> None:
+        if self._error:
+            raise OSError(self._error.errno, self._error.strerror, str(self._path))
+
+    def write(self, content: bytes | memoryview) -> int:  # type: ignore[override]
+        unwritten = memoryview(content).cast("B")
+        size = len(unwritten)
+        while unwritten:
+            try:
+                unwritten = unwritten[self._file.write(unwritten) :]
+            except OSError as error:
+                self._go_on_in_memory(error)
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return self._file.truncate(size)
+        except OSError as error:
+            self._go_on_in_memory(error)
+            return self._file.truncate(size)
+
+    def read(self, size: int | None = -1) -> bytes:
+        return self._file.read(-1 if size is None else size)
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        content = self.read(len(buffer))
+        buffer[: len(content)] = content
+        return len(content)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)
+
+    def close(self) -> None:
+        self._file.close()
+        super().close()
+
+    def _go_on_in_memory(self, error: OSError) -> None:
+        on_disk, self._error = self._file, error
+        self._file = io.BytesIO(self._path.read_bytes())
+        self._file.seek(on_disk.tell())
+        on_disk.close()
+
+
+@contextmanager
+def safe_file(path: Path, *, is_new: bool = True) -> Iterator[SafeFile]:
+    with SafeFile(path, "w+" if is_new else "r+") as file:
+        yield file
+    file.raise_if_failed()
+
+
+def write_group(file: h5netcdf.File, data: xr.Dataset, group: str | None = None) -> None:
+    """Write a dataset, as `to_netcdf` would."""
+    from xarray.backends import H5NetCDFStore
+
+    data.dump_to_store(H5NetCDFStore(file, group=group, mode="a"))
+
+
+def compressed_chunk(values: FloatArray) -> bytes:
+    """Return a chunk as HDF5 stores it under `COMPRESSION`. Unlike HDF5, threads can share this."""
+    bytes_by_place = values.view(np.uint8).reshape(-1, values.itemsize).T
+    return zlib.compress(np.ascontiguousarray(bytes_by_place).data, 1)

@@ -1,0 +1,96 @@
+"""Each item's share of the plant's downtime, which decides what a report shows first."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_wtp._core.arrays import FloatArray
+from bayes_wtp.analyses.forecast.result import Forecast
+from bayes_wtp.engines.time_grid import TimeGrid
+from bayes_wtp.spec.plant import Plant
+from bayes_wtp.spec.topology import SYSTEM, all_blocks, expanded_members
+
+_LEAST_SHARE_THAT_MATTERS = 0.01
+
+
+@dataclass(frozen=True)
+class DowntimeShares:
+    over_horizon: Mapping[str, float]
+    """By item, the share of the expected downtime that would go if the item never failed."""
+    in_worst_year: Mapping[str, float]
+    own_hours: Mapping[str, float]
+    """By component and block, over the horizon. A component's are for one asset."""
+
+    @classmethod
+    def of(
+        cls, plant: Plant, forecast: Forecast, removable_hours: Mapping[str, FloatArray]
+    ) -> DowntimeShares:
+        """Without `removable_hours`, only the members of a system in series have a share."""
+        hours_down = forecast.hours_down
+        own_hours = dict(
+            zip(
+                hours_down["block"].to_numpy().tolist(),
+                hours_down.to_numpy().mean(axis=1),
+                strict=True,
+            )
+        )
+        by_item = dict(removable_hours) or _hours_in_series(plant, own_hours)
+        of_plant = np.maximum(by_item.pop(SYSTEM), 1e-300)
+        return cls(
+            over_horizon={
+                name: min(hours.sum() / of_plant.sum(), 1) for name, hours in by_item.items()
+            },
+            in_worst_year={
+                name: float((hours / of_plant).max()) for name, hours in by_item.items()
+            },
+            own_hours={name: hours.sum() for name, hours in own_hours.items()},
+        )
+
+    def largest_first(self, names: Iterable[str]) -> list[str]:
+        """Sort components or blocks by their share, and then by their own downtime."""
+        return sorted(
+            names,
+            key=lambda name: (-round(self.over_horizon.get(name, 0.0), 6), -self.own_hours[name]),
+        )
+
+    def worth_a_plot(self, names: Iterable[str], most: int) -> list[str]:
+        """Return the few that make a difference in some year or, if none is known to, the first."""
+        ranked = self.largest_first(names)
+        that_matter = [
+            name
+            for name in ranked
+            if self.in_worst_year.get(name, 0.0) >= _LEAST_SHARE_THAT_MATTERS
+        ]
+        return (that_matter or ranked)[:most]
+
+
+def _hours_in_series(plant: Plant, own_hours: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
+    """Return the removable hours as far as they follow from each member's own.
+
+    Were a member with the availability a never down, the plant's would be A / a.
+    """
+    system, of_plant = all_blocks(plant)[SYSTEM], own_hours[SYSTEM]
+    by_item = {SYSTEM: of_plant}
+    if len(plant.components) == 1:
+        has_several_assets = len(plant.assets) > 1
+        return by_item | dict.fromkeys(plant.components if has_several_assets else (), of_plant)
+    if not system.in_series or plant.demand:
+        return by_item
+
+    component_of = plant.assets
+    asset_counts = Counter(component_of.values())
+    hours_in_year = TimeGrid(plant.horizon, plant.horizon).hours_in_year
+    for member in expanded_members(plant, system):
+        if not isinstance(member, str):
+            continue
+        item = component_of.get(member, member)
+        hours = own_hours[item]
+        removable = hours * (hours_in_year - of_plant) / np.maximum(hours_in_year - hours, 1e-9)
+        by_item[item] = by_item.get(item, 0.0) + removable
+        if asset_counts[item] == 1:
+            by_item[member] = removable
+    return by_item
