@@ -13,7 +13,6 @@ from typing import TypeVar, cast
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
-from numba.core.registry import cpu_target
 
 from bayes_wtp._core.errors import warn
 from bayes_wtp.identity import CONTENT_HASH, PACKAGE, content_hash
@@ -79,8 +78,3 @@ def compiled(**numba_options: bool | str | set[str]) -> Callable[[_Kernel], _Ker
         return cast(_Kernel, dispatcher)
 
     return decorate
-
-
-def load_compiler() -> None:
-    """Do what Numba would otherwise do, for a third of a second, before it loads a first kernel."""
-    cpu_target.target_context.refresh()

@@ -6,6 +6,7 @@ line allows it, and a notebook or a user's program never does.
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -41,7 +42,7 @@ def can_fork(processes: int) -> bool:
 
 
 def prepare_meanwhile(preparation: Callable[[], object]) -> None:
-    """Have this process do something during the next forks, so that later ones inherit it."""
+    """Have this process load something during the next forks, so that later ones inherit it."""
     if _is_allowed:
         _preparations.append(preparation)
 
@@ -50,10 +51,12 @@ def forked_map(
     job: Callable[[_Task], _Result], tasks: Sequence[_Task], processes: int
 ) -> Iterator[_Result]:
     """Yield results in order, each after its warnings. Neither job nor task need pickle."""
-    if len(tasks) < 2:
+    if len(tasks) < (1 if _preparations else 2):
         yield from map(job, tasks)
         return
 
+    # A collection in a fork would touch every object, and so copy all the memory.
+    gc.freeze()
     context = multiprocessing.get_context("fork")
     executor = ProcessPoolExecutor(min(processes, len(tasks)), context, _begin, (job, tasks))
     try:
@@ -75,6 +78,7 @@ def forked_map(
         raise
     finally:
         executor.shutdown(cancel_futures=True)
+        gc.unfreeze()
 
 
 def _begin(job: Callable[[Any], object], tasks: Sequence[object]) -> None:

@@ -7,13 +7,13 @@ never sees one.
 from __future__ import annotations
 
 import io
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
+from zlib_ng import zlib_ng
 
 from bayes_wtp._core.arrays import FloatArray
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 COMPRESSION = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+_LEVEL_OF_CHUNKS = 3
 
 
 class SafeFile(io.RawIOBase):
@@ -90,6 +91,6 @@ def write_group(file: h5netcdf.File, data: xr.Dataset, group: str | None = None)
 
 
 def compressed_chunk(values: FloatArray) -> bytes:
-    """Return a chunk as HDF5 stores it under `COMPRESSION`. Unlike HDF5, threads can share this."""
+    """Return a chunk that HDF5 reads under `COMPRESSION`, but smaller, sooner and on any thread."""
     bytes_by_place = values.view(np.uint8).reshape(-1, values.itemsize).T
-    return zlib.compress(np.ascontiguousarray(bytes_by_place).data, 1)
+    return zlib_ng.compress(bytes_by_place.tobytes(), _LEVEL_OF_CHUNKS)

@@ -123,6 +123,12 @@ def map_in_processes(
     return map(job, tasks)
 
 
+def threads_within_a_job(workers: int | None) -> int:
+    """Return the threads for each job of `map_in_processes`, of which about two are long ones."""
+    cores = thread_count(workers)
+    return max(cores // 2, 1) if forks.can_fork(cores) else cores
+
+
 @cache
 def _reuse_freed_memory() -> None:
     """Free one large block, after which glibc keeps smaller ones for reuse.

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from rich import progress as bars
 from rich.console import Console
@@ -21,14 +21,17 @@ _SECONDS_BETWEEN_FRAMES = 0.2
 _SECONDS_TO_FIRST_LINE = 5.0
 _MOST_SECONDS_BETWEEN_LINES = 30.0
 
-_is_displaying = ContextVar("is_displaying", default=False)
-
 # A process must not be forked while a display holds the lock of standard error.
 _drawing = threading.Lock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=_drawing.acquire, after_in_parent=_drawing.release, after_in_child=_drawing.release
     )
+
+
+class _Step(NamedTuple):
+    amount: float
+    done_after: float
 
 
 @dataclass
@@ -40,6 +43,8 @@ class Progress:
     _began: float = field(default_factory=time.monotonic)
     _paced_from: float = field(default_factory=time.monotonic)
     _last_advanced: float = 0.0
+    _step: _Step | None = None
+    _outer: Progress | None = None
 
     def begin(self, total: float) -> None:
         """Say how much work there is, once the preparations for it are made."""
@@ -48,6 +53,21 @@ class Progress:
     def advance(self, amount: float = 1) -> None:
         self.done += amount
         self._last_advanced = time.monotonic()
+        if self._outer and self.total:
+            self._outer.advance_within_step(amount / self.total)
+
+    @contextmanager
+    def step(self, amount: float = 1) -> Iterator[None]:
+        """Count the block as so much work. A display within it says how far that has come."""
+        done_after = self.done + amount
+        self._step = _Step(amount, done_after)
+        yield
+        self._step = None
+        self.advance(done_after - self.done)
+
+    def advance_within_step(self, share: float) -> None:
+        if self._step:
+            self.advance(min(share * self._step.amount, self._step.done_after - self.done))
 
     def counting(self, items: Iterable[_Item]) -> Iterator[_Item]:
         """Yield results, each of which is one unit of the work."""
@@ -69,6 +89,9 @@ class Progress:
         return f"{share:.0%} in {elapsed}, about {_time_in_words(seconds_left)} left"
 
 
+_displayed = ContextVar[Progress | None]("displayed", default=None)
+
+
 def _time_in_words(seconds: float) -> str:
     if seconds < 100:
         return f"{max(seconds, 1):.0f} s"
@@ -78,18 +101,19 @@ def _time_in_words(seconds: float) -> str:
 @contextmanager
 def progress_display(description: str, total: float | None, *, show: bool) -> Iterator[Progress]:
     """Show the progress of the block. A display within another is silent."""
-    progress = Progress(total)
-    if not show or _is_displaying.get():
+    outer = _displayed.get()
+    progress = Progress(total, _outer=outer)
+    if outer or not show:
         yield progress
         return
 
-    token = _is_displaying.set(True)
+    token = _displayed.set(progress)
     display = _bar if _can_draw_bar() else _lines
     try:
         with display(description, progress):
             yield progress
     finally:
-        _is_displaying.reset(token)
+        _displayed.reset(token)
 
 
 def _can_draw_bar() -> bool:

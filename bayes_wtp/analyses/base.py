@@ -31,7 +31,7 @@ class ForecastRun:
     kept_curves: KeptCurves | None = None
     """Those of some draws, if the forecast has just been made."""
     files: Mapping[str, pd.DataFrame | str | None] = field(default_factory=dict)
-    """Those of the analysis that this one `follows`."""
+    """Those of the analyses that have run so far."""
 
     @property
     def plant(self) -> Plant:
@@ -71,7 +71,7 @@ class Analysis:
     """All that it may write, so that a file left from an earlier run can be pointed out."""
     run: Callable[[ForecastRun], Contribution | None]
     """Returns None if the plant gives no occasion for the analysis."""
-    is_slow: bool = False
-    """Slow ones begin first, so that the cores finish together."""
-    follows: Analysis | None = None
-    """One whose files it reads."""
+    effort: int = 1
+    """Its usual time against the others', for the order of the work and for the time left."""
+    uses_all_cores: bool = False
+    """Those that do run first, one after another. The others then run side by side."""

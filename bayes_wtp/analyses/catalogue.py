@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import pandas as pd
 
 from bayes_wtp._core.errors import InputError
-from bayes_wtp._core.parallel import map_in_processes
+from bayes_wtp._core.parallel import map_in_processes, threads_within_a_job
 from bayes_wtp._core.progress import progress_display
 from bayes_wtp.analyses import (
     asset_outlooks,
@@ -46,8 +46,6 @@ ANALYSES = (
 """In the order of the report."""
 
 
-_WORK_OF_A_SLOW_ANALYSIS = 20
-
 _Outcome: TypeAlias = Contribution | InputError | None
 
 
@@ -61,17 +59,25 @@ class AnalysisResults(NamedTuple):
 
 def run_analyses(run: ForecastRun) -> AnalysisResults:
     """Run each analysis. One that refuses the plant leaves a remark, and costs no other."""
-    leaders = [analysis for analysis in ANALYSES if not analysis.follows]
-    leaders.sort(key=lambda analysis: not analysis.is_slow)
+    first = [analysis for analysis in ANALYSES if analysis.uses_all_cores]
+    rest = [analysis for analysis in ANALYSES if not analysis.uses_all_cores]
+    rest.sort(key=lambda analysis: -analysis.effort)
+
     outcomes: dict[str, _Outcome] = {}
-    work = sum(map(_usual_work, leaders))
-    with progress_display("Analysing", work, show=run.context.progress) as progress:
-        by_leader = map_in_processes(
-            partial(_run_with_followers, run), leaders, run.context.workers
-        )
-        for leader, by_subject in zip(leaders, by_leader, strict=True):
-            outcomes |= by_subject
-            progress.advance(_usual_work(leader))
+    effort = sum(analysis.effort for analysis in ANALYSES)
+    with progress_display("Analysing", effort, show=run.context.progress) as progress:
+        for analysis in first:
+            with progress.step(analysis.effort):
+                outcome = outcomes[analysis.subject] = _outcome_of(run, analysis)
+            if isinstance(outcome, Contribution):
+                run = replace(run, files={**run.files, **outcome.files})
+
+        workers = run.context.workers
+        run = replace(run, context=replace(run.context, workers=threads_within_a_job(workers)))
+        side_by_side = map_in_processes(partial(_outcome_of, run), rest, workers)
+        for analysis, outcome in zip(rest, side_by_side, strict=True):
+            outcomes[analysis.subject] = outcome
+            progress.advance(analysis.effort)
 
     results = AnalysisResults([], [], {})
     for analysis in ANALYSES:
@@ -85,19 +91,7 @@ def run_analyses(run: ForecastRun) -> AnalysisResults:
     return results
 
 
-def _usual_work(analysis: Analysis) -> int:
-    return _WORK_OF_A_SLOW_ANALYSIS if analysis.is_slow else 1
-
-
-def _run_with_followers(run: ForecastRun, leader: Analysis) -> dict[str, _Outcome]:
-    outcomes = {leader.subject: _outcome_of(leader, run)}
-    if isinstance(contribution := outcomes[leader.subject], Contribution):
-        run = replace(run, files=contribution.files)
-    followers = (analysis for analysis in ANALYSES if analysis.follows is leader)
-    return outcomes | {analysis.subject: _outcome_of(analysis, run) for analysis in followers}
-
-
-def _outcome_of(analysis: Analysis, run: ForecastRun) -> _Outcome:
+def _outcome_of(run: ForecastRun, analysis: Analysis) -> _Outcome:
     try:
         return analysis.run(run)
     except InputError as error:

@@ -31,3 +31,5 @@ class Command:
     check: Callable[[Plant], None]
     """Refuses, before the fit, a plant that `run` could not take."""
     run: Callable[[AnalysisContext], CommandOutput]
+    preparations: Sequence[Callable[[], object]] = ()
+    """Each loads something that `run` needs, and may be done during the fit."""

@@ -12,7 +12,6 @@ from markupsafe import Markup
 
 from bayes_wtp._core.summaries import credible_columns
 from bayes_wtp.analyses.base import Analysis, Contribution, ForecastRun
-from bayes_wtp.analyses.predictions import predictions
 from bayes_wtp.analyses.predictions.periods import period_edges
 from bayes_wtp.inference.checks.compensator import Compensator, sum_in_bins
 from bayes_wtp.inference.checks.verdicts import FAILED, PASSED
@@ -160,6 +159,4 @@ def _plot_predictions(
         plot_predictive_interval(ax, years, rows[:whole_periods], label=label)
 
 
-ANALYSIS = Analysis(
-    subject="The checks of the model", files=(), run=_contribute, follows=predictions.ANALYSIS
-)
+ANALYSIS = Analysis(subject="The checks of the model", files=(), run=_contribute, effort=3)

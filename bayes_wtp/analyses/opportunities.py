@@ -167,5 +167,6 @@ ANALYSIS = Analysis(
     subject="The other methods for groups",
     files=("opportunities.csv",),
     run=_contribute,
-    is_slow=True,
+    effort=2,
+    uses_all_cores=True,
 )

@@ -18,7 +18,8 @@ from markupsafe import Markup
 from bayes_wtp._core import defaults
 from bayes_wtp._core.arrays import BoolArray, FloatArray
 from bayes_wtp._core.errors import check_range, warn
-from bayes_wtp._core.parallel import worker_pool
+from bayes_wtp._core.parallel import parallel_map, worker_pool
+from bayes_wtp._core.progress import progress_display
 from bayes_wtp._core.summaries import credible_columns
 from bayes_wtp._core.units import HOURS_A_DAY, YEAR, duration_in_words
 from bayes_wtp.analyses.base import Analysis, Contribution, ForecastRun
@@ -39,7 +40,7 @@ from bayes_wtp.spec.plant import Plant
 from bayes_wtp.system.cautions import assumed_outage_lengths
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.options import Options
-from bayes_wtp.system.plant_histories import MAX_EVENTS_PER_BATCH
+from bayes_wtp.system.plant_histories import MAX_EVENTS_PER_BATCH, draws_for_histories
 from bayes_wtp.system.supply import level_loop
 from bayes_wtp.system.supply.demand import has_tank
 from bayes_wtp.system.supply.reservoir import outlasted_reservoir
@@ -52,8 +53,6 @@ from bayes_wtp.system.supply.storage import (
 )
 from bayes_wtp.system.tables import with_dates
 
-_MAX_DRAWS = 400
-_MAX_DRAWS_TIMES_COMPONENTS = 4000
 _MAX_HISTORIES = 40_000
 _MAX_EVENTS = 6e6
 _MAX_HISTORIES_TIMES_YEARS = 4e6
@@ -111,8 +110,7 @@ def _outage_table(
 ) -> pd.DataFrame:
     """`stored` are a forecast's yearly results, which spare a second simulation of the tank."""
     plant = context.plant
-    draws = min(_MAX_DRAWS, _MAX_DRAWS_TIMES_COMPONENTS // len(plant.components))
-    coarse = context.coarsened(spanning_count(max(draws, _MIN_BATCHES)), engine="auto")
+    coarse = context.coarsened(draws_for_histories(plant), engine="auto")
     simulator = ServiceSimulator(coarse, with_tank=False)
     if (affordable_draws := simulator.assets.affordable_draws) < coarse.draws:
         simulator = ServiceSimulator(
@@ -172,8 +170,9 @@ def _simulate(simulator: ServiceSimulator, histories: int | None) -> FloatArray:
     def simulate_batch(batch: int) -> FloatArray:
         return simulator.simulate(size, batch, times_spells=True).measures
 
-    with worker_pool(context.workers) as pool:
-        return np.stack(list(pool.map(simulate_batch, range(batches))))
+    with progress_display("Simulating", batches, show=context.progress) as progress:
+        by_batch = parallel_map(simulate_batch, range(batches), context.workers)
+        return np.stack(list(progress.counting(by_batch)))
 
 
 def _simulate_tank(context: AnalysisContext, histories: int | None) -> xr.Dataset:
@@ -230,5 +229,9 @@ def _contribute(run: ForecastRun) -> Contribution | None:
 
 
 ANALYSIS = Analysis(
-    subject="The outages of actual years", files=("outages.csv",), run=_contribute, is_slow=True
+    subject="The outages of actual years",
+    files=("outages.csv",),
+    run=_contribute,
+    effort=20,
+    uses_all_cores=True,
 )

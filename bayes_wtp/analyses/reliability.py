@@ -310,5 +310,5 @@ ANALYSIS = Analysis(
     subject="The measures of reliability",
     files=("survival.csv", "states.csv", "measures.csv"),
     run=_contribute,
-    is_slow=True,
+    effort=5,
 )

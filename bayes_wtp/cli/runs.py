@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from bayes_wtp._core import defaults
 from bayes_wtp._core.cluster import dask_client
 from bayes_wtp._core.errors import InputError, Place, warn
-from bayes_wtp._core.parallel import thread_count, worker_pool
+from bayes_wtp._core.forks import prepare_meanwhile
+from bayes_wtp._core.parallel import map_in_processes, thread_count, worker_pool
 from bayes_wtp._core.replacing import check_writable
 from bayes_wtp._core.summaries import check_probability
 from bayes_wtp.cli.output import exit_status, write_files
@@ -33,6 +34,7 @@ from bayes_wtp.records import ComponentData, read_records
 from bayes_wtp.spec.changes.variants import PlantVariant
 from bayes_wtp.spec.consistency.whole_plant import require_system
 from bayes_wtp.spec.plant import Plant, load
+from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.options import Options
 
 if TYPE_CHECKING:
@@ -91,8 +93,6 @@ class Run:
         return status
 
     def analyse(self, command: Command, *, step: str, engine: str, tolerance: float) -> int:
-        # A fit alone does not need the engines, which are slow to import.
-        from bayes_wtp.system.context import AnalysisContext
 
         options = Options(
             seed=self._seed,
@@ -107,6 +107,9 @@ class Run:
             require_system(job.plant)
             options.step_in_days(job.plant.horizon)
             command.check(job.plant)
+        for preparation in command.preparations:
+            prepare_meanwhile(preparation)
+
         status = 0
         with self._fitted(jobs) as (client, fitted_jobs):
             for job, posterior, stored in fitted_jobs:
@@ -164,7 +167,15 @@ class Run:
         threads = min(len(jobs), _MAX_FITS_AT_ONCE)
         with dask_client(self.scheduler) as client, worker_pool(threads) as pool:
             fit_job = partial(self._fit_job, client)
-            yield client, pool.map(fit_job, jobs) if client else map(fit_job, jobs)
+            if client:
+                yield client, pool.map(fit_job, jobs)
+            else:
+                yield client, (self._fit_apart(job) for job in jobs)
+
+    def _fit_apart(self, job: _Job) -> _FittedJob:
+        """Fit in another process, if this one has libraries to load meanwhile."""
+        (fit,) = map_in_processes(lambda job: self._fit_job(None, job)[1:], [job], self.workers)
+        return _FittedJob(job, *fit)
 
     def _fit_job(self, client: Client | None, job: _Job) -> _FittedJob:
         """Take the posterior that is given, or the one in the folder if it serves, or else fit."""

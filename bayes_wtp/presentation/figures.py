@@ -6,6 +6,7 @@ import io
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from markupsafe import Markup
 
@@ -14,6 +15,14 @@ from bayes_wtp.presentation.html import image
 Plot = Callable[..., object]
 """A function that draws on the axes that it gets as `ax`."""
 
+_STYLE: dict[Any, object] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "report",
+    "font.size": 10,
+    "text.usetex": False,
+    # Left to itself, Matplotlib lays out the axes once more to place the title.
+    "axes.titley": 1.0,
+}
 _WIDE_INCHES = (9.5, 3.3)
 _HALF_WIDE_INCHES = (5.4, 3.1)
 
@@ -32,9 +41,7 @@ def plot_to_svg(plot: Plot, width: float, height: float, **margins: float) -> st
     from matplotlib.figure import Figure
     from matplotlib.layout_engine import TightLayoutEngine
 
-    style = matplotlib.rc_context(
-        {"svg.fonttype": "none", "svg.hashsalt": "report", "font.size": 10, "text.usetex": False}
-    )
+    style = matplotlib.rc_context(_STYLE)
     # The browser sets the text, so a letter that Matplotlib's font lacks is no loss.
     with style, warnings.catch_warnings(action="ignore"):
         figure = Figure((width, height), dpi=72)

@@ -1,21 +1,13 @@
-"""What the `forecast` command checks, works out, writes and prints."""
+"""The `forecast` command. The engines and the plots are loaded only as the fit goes on."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
-from bayes_wtp._core.compilation import load_compiler
-from bayes_wtp._core.forks import prepare_meanwhile
-from bayes_wtp.analyses.base import ForecastRun
-from bayes_wtp.analyses.catalogue import run_analyses
 from bayes_wtp.analyses.command import Command, CommandOutput
-from bayes_wtp.analyses.forecast.forecast import run_forecast
-from bayes_wtp.analyses.forecast.headlines import downtime_in_words, headlines
-from bayes_wtp.analyses.forecast.result import Forecast, write_netcdf
-from bayes_wtp.analyses.importance import importance
 from bayes_wtp.analyses.predictions.periods import period_in_days
 from bayes_wtp.presentation.figures import load_matplotlib
-from bayes_wtp.reporting.report import forecast_page
 from bayes_wtp.spec.changes.variants import PlantVariant
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.structure.absent_assets import check_structure
@@ -24,7 +16,11 @@ from bayes_wtp.system.context import AnalysisContext
 
 def forecast_command(period: str) -> Command:
     """Return the command, with predictions for periods of some length."""
-    return Command(check=partial(_check, period), run=partial(_run, period))
+    return Command(
+        check=partial(_check, period),
+        run=lambda context: _load_analyses()(period, context),
+        preparations=(_load_analyses, _load_compiler, load_matplotlib),
+    )
 
 
 def _check(period: str, plant: Plant) -> None:
@@ -32,34 +28,14 @@ def _check(period: str, plant: Plant) -> None:
     check_structure(PlantVariant.of(plant))
 
 
-def _run(period: str, context: AnalysisContext) -> CommandOutput:
-    prepare_meanwhile(load_compiler)
-    prepare_meanwhile(load_matplotlib)
-    forecast, kept_curves = run_forecast(context, keeps=importance.DEFAULT_DRAWS)
-    length = period_in_days(period, context.plant.horizon)
-    run = ForecastRun(context=context, forecast=forecast, period=length, kept_curves=kept_curves)
-    analyses = run_analyses(run)
-    return CommandOutput(
-        lines=[
-            *map(str, downtime_in_words(context.plant, forecast)),
-            *headlines(context.variant, forecast),
-            f"Engine: {_engines_in_words(forecast)}.",
-        ],
-        files={
-            "availability.csv": forecast.curves(),
-            "downtime.csv": forecast.downtime(),
-            "events.csv": forecast.events(),
-            **analyses.files,
-            "forecast.nc": partial(write_netcdf, forecast),
-            "report.html": forecast_page(run, analyses),
-        },
-        doubts=forecast.doubts,
-        cautions=forecast.cautions,
-    )
+def _load_analyses() -> Callable[[str, AnalysisContext], CommandOutput]:
+    from bayes_wtp.reporting.forecast_results import run_command
+
+    return run_command
 
 
-def _engines_in_words(forecast: Forecast) -> str:
-    engines = set(forecast.engines.values())
-    if len(engines) == 1:
-        return engines.pop()
-    return ", ".join(f"{name} {engine}" for name, engine in forecast.engines.items())
+def _load_compiler() -> None:
+    """Do what Numba would otherwise do, for a third of a second, before it loads a first kernel."""
+    from numba.core.registry import cpu_target
+
+    cpu_target.target_context.refresh()

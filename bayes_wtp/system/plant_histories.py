@@ -21,8 +21,10 @@ from bayes_wtp.engines.monte_carlo.histories import simulate_outages
 from bayes_wtp.engines.monte_carlo.process_arrays import AssetDifferences
 from bayes_wtp.engines.outline import rough_outage_count
 from bayes_wtp.engines.stops import Stops
+from bayes_wtp.inference.samplers.stratification import spanning_count
 from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.spec.description import place_in_file
+from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import assets_in
 from bayes_wtp.structure.bdd.builder import TooLargeError
 from bayes_wtp.structure.structure_function import derated_variable
@@ -35,11 +37,25 @@ from bayes_wtp.system.sources.fleets import SMALLEST_FLEET
 DEFAULT_OUTAGE_DAYS = 1.0
 """The mean outage of a component that states only its average availability."""
 MAX_EVENTS_PER_BATCH = 1e6
+_FEW_COMPONENTS = 3
+_USUAL_CALLS = 4000
 _MOST_CALLS = 20_000
+_MOST_DRAWS = 400
 _FEWEST_DRAWS = 50
 
 BatchSeed = tuple[int, int]
 """The seed of the run, and the number of a batch of histories, which also picks its draw."""
+
+
+def draws_for_histories(plant: Plant) -> int:
+    """Return the number of posterior draws among which the histories of actual periods are shared.
+
+    Each takes a call for each component. The more components, the less any one's draw counts.
+    """
+    components = len(plant.components)
+    if components <= _FEW_COMPONENTS:
+        return _MOST_DRAWS
+    return spanning_count(np.clip(_USUAL_CALLS / components, _FEWEST_DRAWS, _MOST_DRAWS / 2))
 
 
 class DownIntervals(NamedTuple):
@@ -346,7 +362,7 @@ class PlantSimulator:
         if not frequency:
             return
         variables = self.variable_indices(fleet.assets)
-        cycles_per_pass = 1 + int(frequency * self.horizon / 2)
+        cycles_per_pass = 4 + int(frequency * self.horizon / 2)
         # A path is one history of one asset.
         paths: IntArray = np.arange(histories * len(fleet.assets))
         now: FloatArray = np.full(len(paths), fleet.cohort.begins)

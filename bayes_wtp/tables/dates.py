@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -93,15 +93,18 @@ class DateReadings:
         return reads_day_first & ~reads_month_first, reads_month_first & ~reads_day_first
 
 
-def read_dates(column: RawColumn, *, allow_compact: bool = True) -> DateReadings:
-    """Read a column's dates in both orders. `allow_compact` takes eight digits for a date."""
+def read_dates(
+    column: RawColumn, *, allows_compact: Callable[[RawColumn], bool] | None = None
+) -> DateReadings:
+    """Read a column's dates in both orders. `allows_compact` may deny that 8 digits are a date."""
     if iso_dates := _read_iso_dates(column):
         return iso_dates
     day_texts, times = split_off_times(column.cells.text)
     # A column may hold a million numbers, and none of them need be looked at.
     is_number = np.asarray(pc.match_substring_regex(day_texts, r"^-?\d*[.,]?\d*$"))
     is_compact = np.asarray(pc.match_substring_regex(day_texts, r"^\d{8}$"))
-    is_compact = is_compact & (allow_compact | times.has_time)
+    if is_compact.any() and allows_compact and not allows_compact(column):
+        is_compact = is_compact & times.has_time
     codes, texts = distinct_texts(pc.if_else(pa.array(is_number & ~is_compact), "", day_texts))
     table = np.array(_parse_days(texts), float).reshape(-1, len(_Day._fields))
     fields = dict(zip(_Day._fields, table[codes].T, strict=True))

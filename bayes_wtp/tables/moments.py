@@ -71,7 +71,7 @@ class MomentReader:
     ) -> Moments:
         """Read the columns, of which some have their times of day in another."""
         readings = {
-            spec: read_dates(column, allow_compact=self._allows_compact_dates(column))
+            spec: read_dates(column, allows_compact=self._allows_compact_dates)
             for spec, column in columns.items()
         }
         all_readings = list(readings.values())
@@ -103,11 +103,9 @@ class MomentReader:
 
     def _allows_compact_dates(self, column: RawColumn) -> bool:
         """Say whether 20170501 is a date. Only a count of minutes or seconds grows that large."""
-        if self.source.dates == "unix":
-            return False
-        if self.expect_dates:
-            return True
-        return (header_unit(column.header) or self.source.time_unit) not in ("minutes", "seconds")
+        unit = header_unit(column.header) or self.source.time_unit
+        is_unix = self.source.dates == "unix"
+        return not is_unix and (self.expect_dates or unit not in ("minutes", "seconds"))
 
     def _parse(
         self,

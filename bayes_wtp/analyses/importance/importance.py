@@ -326,5 +326,5 @@ ANALYSIS = Analysis(
     subject="The causes of downtime",
     files=("importance.csv", "cut_sets.csv", "path_sets.csv", "fault_tree.xml"),
     run=_contribute,
-    is_slow=True,
+    effort=6,
 )

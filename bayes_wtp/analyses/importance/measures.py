@@ -16,9 +16,10 @@ Source: SCRAM, "Probability Analysis", section "Importance Analysis".
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -102,24 +103,17 @@ def _hours_down_in_batch(
 ) -> HoursDown:
     system, *roots = model.root_unavailability(curves.values, draws)
     item_roots, cut_set_roots = roots[: len(functions.roots)], roots[len(functions.roots) :]
-    # Modules are in series and independent, so the logs of their availabilities add up.
-    log_availability = [np.log1p(-np.minimum(root, 1 - 1e-15)) for root in item_roots]
+    others = _OtherModules(item_roots[: functions.module_count])
 
-    def log_in_series(indices: Sequence[int]) -> FloatArray | int:
-        return sum(log_availability[index] for index in indices)
-
-    log_plant = log_in_series(range(functions.module_count))
     by_item = []
     for _, name in functions.items:
-        modules, if_up, if_down, through = zip(*functions.roots_by_item[name], strict=True)
-        has_other_modules = len(modules) < functions.module_count
-        log_others = np.minimum(log_plant - log_in_series(modules), 0) if has_other_modules else 0.0
-        logs = (
-            log_others + log_in_series(if_up),
-            log_others + log_in_series(if_down),
-            log_in_series(through),
+        modules, *indices = zip(*functions.roots_by_item[name], strict=True)
+        if_up, if_down, through = (
+            _in_series([item_roots[root] for root in roots]) for roots in indices
         )
-        by_item.append([curves.hours_by_year(-np.expm1(log)) for log in logs])
+        of_others = others.without(modules)
+        conditional = _in_series([of_others, if_up]), _in_series([of_others, if_down]), through
+        by_item.append([curves.hours_by_year(curve) for curve in conditional])
 
     plant = curves.hours_by_year(system)
     if_item_up, if_item_down, through_item = np.reshape(by_item, (-1, 3, *plant.shape)).swapaxes(
@@ -134,6 +128,37 @@ def _hours_down_in_batch(
         row_of_variable[: len(model.diagram.variables)]
     ]
     return HoursDown(plant, if_item_up, if_item_down, through_item, cut_sets, variables)
+
+
+def _in_series(unavailabilities: Sequence[FloatArray]) -> FloatArray:
+    """Return the unavailability of independent parts in series, with no digits lost."""
+    return reduce(lambda so_far, part: so_far + (1 - so_far) * part, unavailabilities)
+
+
+class _OtherModules:
+    """The unavailability of all the modules but some."""
+
+    def __init__(self, modules: Sequence[FloatArray]) -> None:
+        self._modules = modules
+        never_down: FloatArray = np.zeros(modules[0].shape if modules else ())
+
+        def accumulated(in_turn: Iterable[FloatArray]) -> list[FloatArray]:
+            return list(accumulate(in_turn, lambda *two: _in_series(two), initial=never_down))
+
+        self._before = accumulated(modules)
+        self._from = accumulated(reversed(modules))[::-1]
+        self._latest: dict[tuple[int, ...], FloatArray] = {}
+
+    def without(self, left_out: tuple[int, ...]) -> FloatArray:
+        if left_out not in self._latest:
+            first, last = min(left_out), max(left_out)
+            between = [
+                self._modules[index] for index in range(first, last) if index not in left_out
+            ]
+            self._latest = {
+                left_out: _in_series([self._before[first], *between, self._from[last + 1]])
+            }
+        return self._latest[left_out]
 
 
 def removable_hours(functions: ImportanceFunctions, hours_down: HoursDown) -> dict[str, FloatArray]:

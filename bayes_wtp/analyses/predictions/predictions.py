@@ -19,7 +19,8 @@ import pandas as pd
 from bayes_wtp._core import defaults
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp._core.errors import warn_of_result
-from bayes_wtp._core.parallel import worker_pool
+from bayes_wtp._core.parallel import parallel_map
+from bayes_wtp._core.progress import progress_display
 from bayes_wtp._core.summaries import credible_columns
 from bayes_wtp._core.units import HOURS_A_DAY
 from bayes_wtp.analyses.base import Analysis, Contribution, ForecastRun
@@ -43,13 +44,12 @@ from bayes_wtp.system.plant_histories import (
     BatchSeed,
     DownIntervals,
     PlantSimulator,
+    draws_for_histories,
 )
 
 MEASURES = ("failures", "hours_down")
 
-_MAX_DRAWS = 2000
-_MIN_DRAWS = 40
-_MAX_DRAWS_TIMES_COMPONENTS = 2000
+_MIN_HISTORIES = 50
 _MAX_HISTORIES = 20_000
 _MAX_HISTORIES_OF_GROUPS = 4000
 _ENOUGH_HISTORIES = 1000
@@ -122,10 +122,7 @@ def simulate_periods(
     count, and only the downtime that failures cause.
     """
     component_count = len(context.plant.components)
-    draws = spanning_count(
-        np.clip(_MAX_DRAWS_TIMES_COMPONENTS / component_count, _MIN_DRAWS, _MAX_DRAWS)
-    )
-    context = context.coarsened(draws, engine="auto")
+    context = context.coarsened(draws_for_histories(context.plant), engine="auto")
     counter = _PeriodCounter(context, edges, watched)
     simulator = counter.simulator
     events = simulator.events_per_history
@@ -135,7 +132,7 @@ def simulate_periods(
         _MAX_HISTORIES_OF_GROUPS if simulator.groups else _MAX_HISTORIES,
         _MAX_VALUES / component_count / len(edges),
     )
-    histories = int(max(min(wanted, allowed), _MIN_DRAWS))
+    histories = int(max(min(wanted, allowed), _MIN_HISTORIES))
     affordable_draws = min(histories, simulator.affordable_draws)
     if simulator.varies and affordable_draws < context.draws:
         context = context.coarsened(spanning_count(affordable_draws))
@@ -146,8 +143,9 @@ def simulate_periods(
     batches_for_memory = min(int(histories * events / MAX_EVENTS_PER_BATCH), histories)
     batches = draws * max(batches_for_memory // draws, 1)
     count_batch = partial(counter.count, math.ceil(histories / batches))
-    with worker_pool(context.workers) as pool:
-        return np.concatenate(list(pool.map(count_batch, range(batches))), axis=2)
+    with progress_display("Predicting", batches, show=context.progress) as progress:
+        by_batch = parallel_map(count_batch, range(batches), context.workers)
+        return np.concatenate(list(progress.counting(by_batch)), axis=2)
 
 
 class _PeriodCounter:
@@ -259,5 +257,9 @@ def _contribute(run: ForecastRun) -> Contribution:
 
 
 ANALYSIS = Analysis(
-    subject="The predictions", files=("predictions.csv",), run=_contribute, is_slow=True
+    subject="The predictions",
+    files=("predictions.csv",),
+    run=_contribute,
+    effort=15,
+    uses_all_cores=True,
 )

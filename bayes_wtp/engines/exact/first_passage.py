@@ -36,6 +36,7 @@ from bayes_wtp.processes.asset_process import AssetProcess, Stage
 _FEWEST_CELLS = 512
 _MOST_CELLS = 8192
 _QUADRATURE_NODES = 1000
+_MOST_TERMS_SUMMED = 10
 _LONG_TAIL = 1000
 """The ratio of the longest life to the median, beyond which the nodes are even in log time."""
 
@@ -86,7 +87,15 @@ def _failure_times(lattice: Lattice, failures: int) -> list[Transform]:
 
 
 def _hazard_of_nth_failure(hazard: quadrature.Hazard, number: int, time: FloatArray) -> FloatArray:
-    return -np.log(np.maximum(special.gammaincc(number, hazard(time)), 1e-300))
+    """Return -log Q(n, H). For a whole n, Q is exp(-H) times the first n terms of exp(H)."""
+    cumulative = hazard(time)
+    if number > _MOST_TERMS_SUMMED:
+        return -np.log(np.maximum(special.gammaincc(number, cumulative), 1e-300))
+
+    later_terms: Floats = 0.0
+    for power in range(number - 1, 0, -1):
+        later_terms = (1 + later_terms) * cumulative / power
+    return np.maximum(cumulative - np.log1p(later_terms), 0)
 
 
 def _state_probabilities(lattice: Lattice, states: tuple[str, ...]) -> FloatArray:

@@ -55,6 +55,9 @@ class LatticePlan:
     def used_from(self) -> FloatArray:
         return np.where(self.is_shortest, 0, self.span / _ZOOM)
 
+    def take(self, rows: BoolArray) -> LatticePlan:
+        return LatticePlan(*(column[rows] for column in vars(self).values()))
+
 
 class _Solution(NamedTuple):
     outages: list[Outage]

@@ -21,7 +21,7 @@ from bayes_wtp.engines.curve import ConstantPiece, Curve
 from bayes_wtp.engines.exact import hidden_failures, minimal_repair
 from bayes_wtp.engines.exact.markov_renewal import solve_markov_renewal, solve_off_the_timetable
 from bayes_wtp.engines.exact.modulated_intensity import solve_modulated
-from bayes_wtp.engines.exact.refinement import plan_lattices, refine
+from bayes_wtp.engines.exact.refinement import LatticePlan, plan_lattices, refine
 from bayes_wtp.engines.exact.timetable import solve_timetable
 from bayes_wtp.engines.overhaul_windows import solve_by_window
 from bayes_wtp.engines.time_grid import TimeGrid
@@ -30,6 +30,7 @@ from bayes_wtp.processes.asset_process import AssetProcess
 _MOST_DRIFTING_OUTAGES = 2000
 # The work on them goes as the square of their number in each draw.
 _MOST_DRIFTING_WORK = 4e6
+_NEGLIGIBLE_PROBABILITY = 1e-13
 
 
 def obstacle_to_exact(process: AssetProcess, grid: TimeGrid) -> str | None:
@@ -123,4 +124,26 @@ def _add_cycles(curve: Curve, process: AssetProcess, grid: TimeGrid) -> None:
     )
     widest_cell = grid.horizon / 1024 if has_threshold else np.inf
     plan = plan_lattices(process, grid, origin, clusters, widest_cell=widest_cell)
-    refine(curve, process, plan, solve_markov_renewal, has_jumps=has_threshold)
+    refine(
+        curve,
+        process,
+        _without_quiet_lattices(process, plan),
+        solve_markov_renewal,
+        has_jumps=has_threshold,
+    )
+
+
+def _without_quiet_lattices(process: AssetProcess, plan: LatticePlan) -> LatticePlan:
+    """Leave out the short lattices within which a first outage is below the rounding error.
+
+    Every holding time of a transition must end within the lattice for its outage to begin there.
+    """
+    by_row = process.take(plan.draw)
+    bound: FloatArray = np.zeros(len(plan.draw))
+    for transition in outline.first_uncertain_stage(process).transitions:
+        holding_times = [by_row.distribution(name) for name in transition.holding_times]
+        hazards = [time.cumulative_hazard(plan.span) for time in holding_times if time.is_random]
+        bound += np.prod(np.minimum(hazards, 1), axis=0)
+
+    is_longest = np.diff(plan.draw, prepend=-1) > 0
+    return plan.take(is_longest | ~(bound < _NEGLIGIBLE_PROBABILITY))
