@@ -89,7 +89,7 @@ MEMBERS = {
     "Weibull": "shape scale",
 }
 RUNS = "--out --seed --draws --probability --workers --scheduler"
-RUNS += " --sampler --arviz-groups"
+RUNS += " --sampler --arviz-groups --workbook"
 ANALYSES = f"{RUNS} --posterior --step --engine --tolerance"
 OPTIONS = {
     "init": "--out --yes",
@@ -97,7 +97,7 @@ OPTIONS = {
     "check": "--json",
     "fit": RUNS,
     "forecast": f"{ANALYSES} --period",
-    "backtest": "--out --cut --period --seed --probability --workers",
+    "backtest": "--out --cut --period --seed --probability --workers --workbook",
     "compare": ANALYSES,
     "optimise": ANALYSES,
     "tree": "--json --top --hours",

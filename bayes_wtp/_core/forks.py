@@ -36,6 +36,11 @@ def allow_forks() -> None:
     _is_allowed = sys.platform == "linux"
 
 
+def forbid_forks() -> None:
+    global _is_allowed
+    _is_allowed = False
+
+
 def can_fork(processes: int) -> bool:
     in_main_thread = threading.current_thread() is threading.main_thread()
     return _is_allowed and in_main_thread and processes > 1
@@ -83,7 +88,10 @@ def forked_map(
 
 def _begin(job: Callable[[Any], object], tasks: Sequence[object]) -> None:
     global _is_allowed, _job, _tasks
-    _is_allowed, _job, _tasks = False, job, tasks
+    _job, _tasks = job, tasks
+    # One that is alone has cores to spare.
+    _is_allowed = len(tasks) == 1
+    _preparations.clear()
     # Ctrl-C reaches all the processes, and is the first one's to answer.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.set_wakeup_fd(-1)

@@ -19,6 +19,7 @@ from bayes_wtp._core.arrays import FloatArray
 
 if TYPE_CHECKING:
     import h5netcdf
+    import h5py
     import xarray as xr
 
 COMPRESSION = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
@@ -88,6 +89,45 @@ def write_group(file: h5netcdf.File, data: xr.Dataset, group: str | None = None)
     from xarray.backends import H5NetCDFStore
 
     data.dump_to_store(H5NetCDFStore(file, group=group, mode="a"))
+
+
+def write_tree(file: SafeFile, tree: xr.DataTree) -> None:
+    """Write a tree with one level of groups.
+
+    For each variable, h5netcdf looks up all the dimensions again, which takes most of its time. So
+    h5py adds the variables that need no encoding, as netCDF-4 lays them out.
+    """
+    import h5netcdf
+    import h5py
+
+    groups = {name: child.to_dataset() for name, child in tree.children.items()}
+    plain = {name: data for name, data in groups.items() if _needs_no_encoding(data)}
+    with h5netcdf.File(file, "w") as netcdf:
+        write_group(netcdf, tree.to_dataset())
+        for name, data in groups.items():
+            write_group(netcdf, data.drop_vars(data.data_vars) if name in plain else data, name)
+    file.raise_if_failed()
+
+    with h5py.File(file, "r+") as content:
+        for name, data in plain.items():
+            for key in data.data_vars:
+                _add_variable(content[name], str(key), data.variables[key])
+                file.raise_if_failed()
+
+
+def _needs_no_encoding(data: xr.Dataset) -> bool:
+    """Say whether it has only real numbers, along dimensions that each have one coordinate."""
+    are_real = all(data.variables[key].dtype.kind == "f" for key in data.data_vars)
+    has_plain_names = not any("/" in str(key) for key in data.data_vars)
+    return are_real and has_plain_names and set(data.coords) == set(data.dims)
+
+
+def _add_variable(group: h5py.Group, name: str, variable: xr.Variable) -> None:
+    stored = group.create_dataset(name, data=variable.to_numpy(), track_order=True)
+    for key, value in variable.attrs.items():
+        stored.attrs[key] = value if isinstance(value, str) else np.atleast_1d(value)
+    for axis, dimension in enumerate(variable.dims):
+        stored.dims[axis].attach_scale(group[dimension])
 
 
 def compressed_chunk(values: FloatArray) -> bytes:

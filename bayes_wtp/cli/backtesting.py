@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+from bayes_wtp._core.forks import forbid_forks
 from bayes_wtp._core.parallel import thread_count
 from bayes_wtp._core.replacing import check_writable
 from bayes_wtp.analyses.backtest.backtest import run_backtest
@@ -27,6 +28,8 @@ def run(
 ) -> int:
     """Return the exit status. A forecast that did not hold is a finding, and no failure."""
     check_writable(out)
+    if thread_count(workers) == 1:
+        forbid_forks()
     plant = load(file)
     result = run_backtest(
         plant, cuts, period=period, options=options, workers=thread_count(workers), progress=True

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from bayes_wtp._core import defaults
 from bayes_wtp._core.cluster import dask_client
 from bayes_wtp._core.errors import InputError, Place, warn
-from bayes_wtp._core.forks import prepare_meanwhile
+from bayes_wtp._core.forks import forbid_forks, prepare_meanwhile
 from bayes_wtp._core.parallel import map_in_processes, thread_count, worker_pool
 from bayes_wtp._core.replacing import check_writable
 from bayes_wtp._core.summaries import check_probability
@@ -144,7 +144,8 @@ class Run:
     def _jobs(self) -> list[_Job]:
         """Check the options and read every file, so that a mistake in the last costs no time."""
         check_probability(self.probability)
-        thread_count(self.workers)
+        if thread_count(self.workers) == 1 or self.scheduler:
+            forbid_forks()
         self._fit_options()
         names = [file.stem.casefold() for file in self.files]
         if len(set(names)) < len(names):

@@ -156,12 +156,14 @@ def _cubic(nodes: FloatArray, position: float) -> float:
     """Interpolate through the four nodes around a position, by Newton's forward differences."""
     first = min(max(int(position) - 1, 0), len(nodes) - 4)
     x = position - first
-    y0, y1, y2, y3 = nodes[first], nodes[first + 1], nodes[first + 2], nodes[first + 3]
+    # With constant indices, Numba need not ask whether they count from the end.
+    around = nodes[first:]
+    y0, y1, y2, y3 = around[0], around[1], around[2], around[3]
     third_order = (y3 - y0 + 3 * (y1 - y2)) * (1 / 6)
     return y0 + x * (y1 - y0 + (x - 1) * ((y0 + y2) * 0.5 - y1 + (x - 2) * third_order))
 
 
-@compiled(nogil=True, error_model="numpy", _nrt=False)
+@compiled(nogil=True, fastmath={"contract", "arcp"}, error_model="numpy", _nrt=False)
 def _interpolate(
     draw: IntArray,
     origin: FloatArray,
@@ -183,9 +185,10 @@ def _interpolate(
         row_draw = draw[row]
         nodes_a_day = (len(values) - 1) / span[row]
         start, end = starts[row], row_origin + span[row]
+        on_days = unavailability[row_draw]
         day = first_day[row]
         while day < len(days) and days[day] < end + SAME_MOMENT:
-            unavailability[row_draw, day] += _cubic(values, (days[day] - row_origin) * nodes_a_day)
+            on_days[day] += _cubic(values, (days[day] - row_origin) * nodes_a_day)
             day += 1
         cell = first_cell[row]
         while cell < len(edges) - 1 and edges[cell] < end:

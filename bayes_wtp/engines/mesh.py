@@ -16,7 +16,7 @@ from bayes_wtp.distributions import Distribution
 from bayes_wtp.engines import outline
 from bayes_wtp.engines.overhaul_windows import split_at_overhauls
 from bayes_wtp.engines.time_grid import TimeGrid, steps_up_to
-from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess, Phase
 from bayes_wtp.processes.calendar_terms import MONTH
 
 FREQUENT = 28.0
@@ -36,13 +36,6 @@ _QUANTILE_LEVELS = np.r_[
 _CELLS_A_SPREAD = 3
 _LEAST_LOG_STEP = 0.01
 _MOST_OUTLYING_EDGES = 100
-
-
-class Phase(NamedTuple):
-    """A process that holds from a day of the forecast until the next phase begins."""
-
-    process: AssetProcess
-    begins: float = 0.0
 
 
 class _Detail(NamedTuple):

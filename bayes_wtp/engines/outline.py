@@ -24,6 +24,7 @@ _MOST_CLUSTERS = 50_000
 _MERGED_WIDTH = 0.7
 # Going through a year's months is as much work as so many outages.
 _EFFORT_OF_A_YEAR = 3
+_BRIEF_LIFE_HAZARD = 0.1
 
 
 def typical_duration(distribution: Distribution) -> FloatArray:
@@ -37,11 +38,21 @@ def fixed_time(process: AssetProcess, names: Sequence[str]) -> FloatArray:
     return sum((part.mean() for part in fixed), np.zeros(process.draws))
 
 
-def shortest_repair(process: AssetProcess) -> FloatArray:
-    """Return the median of the shortest repair that takes any time, at most a day."""
+def shortest_repair(process: AssetProcess, at_most: Floats = 1.0) -> FloatArray:
+    """Return the median of the shortest repair that takes any time, at most so many days."""
     repairs = [process.distribution(outage.repair) for outage in process.outages]
     medians = np.array([repair.quantile(0.5) for repair in repairs])
-    return np.clip(np.where(medians > 0, medians, 1.0).min(axis=0), 1e-6, 1.0)
+    return np.clip(np.where(medians > 0, medians, 1.0).min(axis=0), 1e-6, at_most)
+
+
+def has_early_failures(process: AssetProcess) -> BoolArray:
+    """Say, by draw, whether a hazard falls within the first days, or acts on so short a scale."""
+    is_early = np.zeros(process.draws, bool)
+    for life in process.hazards:
+        if life.is_random:
+            in_one_day, in_two = life.cumulative_hazard(1.0), life.cumulative_hazard(2.0)
+            is_early |= (in_two < 1.99 * in_one_day) | (in_two > _BRIEF_LIFE_HAZARD)
+    return is_early
 
 
 def stages_in_turn(process: AssetProcess) -> Iterator[Stage]:

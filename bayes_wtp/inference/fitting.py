@@ -187,6 +187,23 @@ def fit_components(
     return with_checks(posterior, plant, component_data)
 
 
+def provisional_posterior(
+    plant: Plant, component_data: Mapping[str, ComponentData]
+) -> tuple[Posterior, dict[str, set[str]]]:
+    """Return a posterior with no sampling, and by component the parts that are left unfitted."""
+    options = FitOptions()
+    samples = {}
+    unfitted: dict[str, set[str]] = {}
+    for submodel in submodels_of(plant, component_data):
+        sample = _draw_directly(submodel, options)
+        if sample is None:
+            unfitted.setdefault(submodel.component, set()).update(submodel.part_names)
+            draws = draw_prior(submodel, options.count, options.generator(submodel), feasible=True)
+            sample = SubmodelSample(draws, DIRECT, attempts=0)
+        samples[submodel] = sample
+    return _posterior_of(plant, component_data, samples, {}, options), unfitted
+
+
 def _posterior_of(
     plant: Plant,
     component_data: Mapping[str, ComponentData],

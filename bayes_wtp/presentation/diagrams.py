@@ -12,6 +12,7 @@ _GAP = 22
 _STACK_GAP = 8
 _BOX_HEIGHT = 26
 _LETTER_WIDTH = 7.4
+_SHARE_LETTER_WIDTH = 11
 _MAX_LETTERS = 32
 _MAX_ROW_WIDTH = 1000
 _LEAST_SHARE_WRITTEN = 0.005
@@ -72,7 +73,7 @@ def box(name: str, detail: str = "", share: float = 0.0) -> Drawing:
         text += f" · {detail}"
     text_width = max(40, _LETTER_WIDTH * len(text) + 14)
     label = _share_label(share)
-    width = text_width + _LETTER_WIDTH * len(label)
+    width = text_width + _SHARE_LETTER_WIDTH * len(label)
     svg = f'<rect class="asset" width="{width:g}" height="{_BOX_HEIGHT}" rx="4"{_fill(share)}/>'
     svg += f'<text x="{text_width / 2:g}" y="17.5" text-anchor="middle">{escape(text)}</text>'
     if label:
@@ -111,7 +112,7 @@ def framed(inner: Drawing, title: str, share: float = 0.0) -> Drawing:
     if not title:
         return inner
     label = _share_label(share)
-    width = max(inner.width + 20, 7.1 * len(title) + 14 + 9 * len(label))
+    width = max(inner.width + 20, 7.1 * len(title) + 14 + _SHARE_LETTER_WIDTH * len(label))
     height = inner.height + 34
     left = (width - inner.width) / 2
     inlet, outlet = inner.inlet + 24, inner.outlet + 24

@@ -18,7 +18,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -303,6 +303,13 @@ class AssetProcess:
             modulation=self.modulation.take(index) if self.modulation else None,
             past=self.past.take(index) if self.past else None,
         )
+
+
+class Phase(NamedTuple):
+    """A process that holds from a day of the forecast until the next phase begins."""
+
+    process: AssetProcess
+    begins: float = 0.0
 
 
 class AddedPart(str):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -96,7 +96,7 @@ def _misfits(run: ForecastRun) -> list[str]:
 
 def component_plots(
     run: ForecastRun, contributions: Sequence[Contribution], shares: DowntimeShares
-) -> dict[str, Iterator[Markup]]:
+) -> dict[str, list[Callable[[], list[Markup]]]]:
     """Return the plots, yet to be drawn, of the components that matter or do not fit."""
     stated_plant = run.context.variant.stated_plant
     names = [name for name in run.plant.components if name in stated_plant.components]
@@ -104,14 +104,15 @@ def component_plots(
         *shares.worth_a_plot(names, _MAX_COMPONENTS_WITH_PLOTS),
         *_misfits(run)[:_MAX_COMPONENTS_WITH_PLOTS],
     ]
-    return {name: _images_of(name, run, contributions) for name in plotted}
+    return {
+        name: [partial(_image, name, plot) for plot in _plots_of(name, run, contributions)]
+        for name in plotted
+    }
 
 
-def _images_of(
-    name: str, run: ForecastRun, contributions: Sequence[Contribution]
-) -> Iterator[Markup]:
+def _plots_of(name: str, run: ForecastRun, contributions: Sequence[Contribution]) -> list[Plot]:
     context = run.context
-    plots: list[Plot] = [partial(run.forecast.plot, name)] if len(run.plant.assets) > 1 else []
+    plots: list[Plot] = []
     for contribution in contributions:
         if contribution.component_plots:
             plots += contribution.component_plots(name)
@@ -121,6 +122,8 @@ def _images_of(
     for by_kind in by_part.values():
         # Weibull paper shows the same misfits.
         plots += [plot for kind, plot in by_kind.items() if kind != "time_on_test"]
+    return plots[:_MAX_PLOTS_OF_A_COMPONENT]
 
-    for plot in plots[:_MAX_PLOTS_OF_A_COMPONENT]:
-        yield image(f"A plot of {name}", plot_to_svg(plot, *_PLOT_INCHES))
+
+def _image(name: str, plot: Plot) -> list[Markup]:
+    return [image(f"A plot of {name}", plot_to_svg(plot, *_PLOT_INCHES))]

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
+import xarray as xr
+
 from bayes_wtp.analyses.command import Command, CommandOutput
 from bayes_wtp.analyses.predictions.periods import period_in_days
 from bayes_wtp.presentation.figures import load_matplotlib
@@ -19,7 +21,7 @@ def forecast_command(period: str) -> Command:
     return Command(
         check=partial(_check, period),
         run=lambda context: _load_analyses()(period, context),
-        preparations=(_load_analyses, _load_compiler, load_matplotlib),
+        preparations=(_load_analyses, _load_compiler, load_matplotlib, _load_xarray),
     )
 
 
@@ -39,3 +41,8 @@ def _load_compiler() -> None:
     from numba.core.registry import cpu_target
 
     cpu_target.target_context.refresh()
+
+
+def _load_xarray() -> None:
+    """Its first array has it look for Dask, and import that."""
+    xr.DataArray([0.0]).to_numpy()

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +28,7 @@ from bayes_wtp.analyses.forecast.sections import block_pieces, component_pieces,
 from bayes_wtp.analyses.forecast.shares import DowntimeShares
 from bayes_wtp.analyses.page import report_page
 from bayes_wtp.analyses.predictions.periods import period_in_days
+from bayes_wtp.inference.classical.advice import Remark
 from bayes_wtp.inference.posterior.convergence import convergence_doubts
 from bayes_wtp.inference.posterior.posterior import Posterior
 from bayes_wtp.inference.posterior.stored import (
@@ -119,17 +122,18 @@ def _draw(
 ) -> _Drawn:
     plant, forecast = run.plant, run.forecast
     plots_of = component_plots(run, contributions, shares)
-    # Each is a generator, so the work is done where it is read.
-    undrawn = [
-        plant_pieces(plant, forecast, shares),
-        block_pieces(plant, forecast, shares) if plant.blocks else iter(()),
-        component_pieces(plant, forecast, shares),
-        *plots_of.values(),
+    jobs: list[Callable[[], list[Markup]]] = [
+        lambda: list(plant_pieces(plant, forecast, shares)),
+        lambda: list(block_pieces(plant, forecast, shares)) if plant.blocks else [],
+        lambda: list(component_pieces(plant, forecast, shares)),
+        *chain.from_iterable(plots_of.values()),
     ]
-    progress.begin(total=len(undrawn))
-    drawn = map_in_processes(list[Markup], undrawn, run.context.workers)
-    of_plant, of_blocks, of_components, *plots = progress.counting(drawn)
-    return _Drawn(of_plant, of_blocks, of_components, dict(zip(plots_of, plots, strict=True)))
+    progress.begin(total=len(jobs))
+    drawn = progress.counting(map_in_processes(operator.call, jobs, run.context.workers))
+    of_plant, of_blocks, of_components, *small_plots = drawn
+    images = chain.from_iterable(small_plots)
+    by_component = {name: list(islice(images, len(plots))) for name, plots in plots_of.items()}
+    return _Drawn(of_plant, of_blocks, of_components, by_component)
 
 
 def _sections(run: ForecastRun, analyses: AnalysisResults, drawn: _Drawn) -> list[Section]:
@@ -178,8 +182,9 @@ def _advice(
             "over the horizon would go."
         )
     advice += [contribution.advice for contribution in contributions if contribution.advice]
-    if ranked and (on_model := as_read["components"][ranked[0]]["advice"]):
-        advice.append(f"On the model of {ranked[0]}: {on_model[0]}")
+    on_model = as_read["components"][ranked[0]]["advice"] if ranked else []
+    if to_do := [sentences for sentences in on_model if not isinstance(sentences, Remark)]:
+        advice.append(f"On the model of {ranked[0]}: {to_do[0]}")
     return advice
 
 

@@ -17,6 +17,7 @@ from bayes_wtp._core.arrays import BoolArray, FloatArray, FloatScalar, IntArray
 from bayes_wtp.engines.dependent.group import DependentGroup
 from bayes_wtp.engines.dependent.loop.workspace import FLIP_DOWN, FLIP_FAILED
 from bayes_wtp.engines.monte_carlo import simulation
+from bayes_wtp.engines.monte_carlo.asset_loop import OutageBatch
 from bayes_wtp.engines.monte_carlo.histories import simulate_outages
 from bayes_wtp.engines.monte_carlo.process_arrays import AssetDifferences
 from bayes_wtp.engines.outline import rough_outage_count
@@ -163,6 +164,22 @@ class _Phase(NamedTuple):
             np.array([FAILURE in outage.events for outage in outages]),
             np.array([outage.follows_failure for outage in outages]),
         )
+
+    def intervals(self, batch: OutageBatch, variables: IntArray, histories: int) -> FloatArray:
+        """Return a batch as the rows of `DownIntervals`, given the variable of each asset."""
+        _, begins, ends = self.span
+        intervals = np.empty((len(DownIntervals._fields), len(batch.began)))
+        history, variable, began, ended, is_failure, is_counted = intervals
+        asset = batch.history // histories
+        history[:] = batch.history - asset * histories
+        variable[:] = variables[asset]
+        np.clip(begins + batch.began, begins, ends, out=began)
+        np.clip(begins + batch.ended, begins, ends, out=ended)
+        # A sojourn has a negative code, and takes the flags of the first outage.
+        outage = np.maximum(batch.outage, 0)
+        is_failure[:] = self.follows_failure[outage]
+        is_counted[:] = self.counts_as_failure[outage] & (batch.began >= 0) & (began < ends)
+        return intervals
 
 
 @dataclass(frozen=True)
@@ -403,7 +420,7 @@ class PlantSimulator:
             for state in cohort.derated_states
         }
         for number, phase in enumerate(fleet.phases):
-            process, begins, ends = phase.span
+            process = phase.span.process
             (own_seed,) = cohort.own_seeds([(*seed, number) if number else seed])
             batches = simulate_outages(
                 process.take(draw),
@@ -415,16 +432,11 @@ class PlantSimulator:
                 fleet=differences,
             )
             for batch in batches:
-                selections = [(batch.outage >= 0, outage_variables)]
+                if not state_variables:
+                    yield phase.intervals(batch, outage_variables, histories)
+                    continue
+
+                yield phase.intervals(batch.where(batch.outage >= 0), outage_variables, histories)
                 for state, variables in state_variables.items():
-                    selections.append((is_sojourn_in(process, batch, state), variables))
-                for is_selected, variables in selections:
-                    asset, history = np.divmod(batch.history[is_selected], histories)
-                    # A sojourn has a negative code, and takes the flags of the first outage.
-                    outage = np.maximum(batch.outage[is_selected], 0)
-                    began, ended = batch.began[is_selected], batch.ended[is_selected]
-                    times = np.clip([begins + began, begins + ended], begins, ends)
-                    is_failure = phase.follows_failure[outage]
-                    is_within = (began >= 0) & (begins + began < ends)
-                    is_counted = phase.counts_as_failure[outage] & is_within
-                    yield np.stack([history, variables[asset], *times, is_failure, is_counted])
+                    sojourns = batch.where(is_sojourn_in(process, batch, state))
+                    yield phase.intervals(sojourns, variables, histories)

@@ -21,8 +21,8 @@ from bayes_wtp.distributions.priors.prior import holds_prior
 from bayes_wtp.engines.cells import Cells
 from bayes_wtp.engines.time_grid import TimeGrid
 from bayes_wtp.spec.plant import Plant
-from bayes_wtp.spec.topology import SYSTEM, assets_in
-from bayes_wtp.structure.bdd.builder import Bdd, within_node_limit
+from bayes_wtp.spec.topology import assets_in
+from bayes_wtp.structure.bdd.builder import Bdd
 from bayes_wtp.structure.bdd.decision_diagram import DecisionDiagram, SharedShock
 from bayes_wtp.structure.bdd.subdiagrams import StateChanges, Subdiagram, collapse_subdiagrams
 from bayes_wtp.structure.structure_function import StructureFunction
@@ -34,6 +34,7 @@ from bayes_wtp.system.common_causes import (
     split_common_causes,
 )
 from bayes_wtp.system.context import AnalysisContext
+from bayes_wtp.system.rooted_diagram import rooted_diagram, structure_under
 from bayes_wtp.system.sources.cohorts import Cohort, cohorts_of
 from bayes_wtp.system.sources.curve_source import CurveSource
 from bayes_wtp.system.sources.fleets import Fleet, fleets_among
@@ -307,13 +308,10 @@ class SystemBuilder:
         plant = context.plant
         demand = DemandCurve.of(context) if plant.demand and extra_roots is None else None
         if structure is None:
-            # This refuses a demand that the plant cannot carry.
-            structure = StructureFunction(plant)
-            if demand and not demand.is_constant:
-                highest = demand.highest
-                structure = StructureFunction(plant, ceiling=highest, exact_up_to=highest)
+            structure = structure_under(plant, demand)
+
         cohorts = cohorts_of(context, self.cohorts)
-        diagram, blocks, flow_levels = _decision_diagram(structure, extra_roots, demand)
+        diagram, blocks, flow_levels = rooted_diagram(structure, extra_roots, demand)
         layout = _RowLayout(plant, diagram)
 
         subdiagrams = [
@@ -374,34 +372,6 @@ class SystemBuilder:
         ]
         for fleet in fleets_among(new, grid):
             self._fleet_of |= dict.fromkeys(fleet.position_of, fleet)
-
-
-class _RootedDiagram(NamedTuple):
-    """A decision diagram with the meaning of its roots, as in `SystemModel`."""
-
-    diagram: DecisionDiagram
-    blocks: tuple[str, ...]
-    flow_levels: dict[str, FloatArray]
-
-
-def _decision_diagram(
-    structure: StructureFunction, extra_roots: Sequence[Bdd] | None, demand: DemandCurve | None
-) -> _RootedDiagram:
-    carrying = []
-    if demand:
-        carrying = [SYSTEM] if demand.is_constant else structure.carrying_blocks()
-    with within_node_limit(structure.place(SYSTEM)):
-        if extra_roots is None:
-            blocks = structure.block_functions()
-        else:
-            blocks = {SYSTEM: structure.meets_demand(SYSTEM)}
-        carries = {block: structure.flow_levels(block) for block in carrying}
-    flow_roots = [root for by_level in carries.values() for root in by_level.values()]
-    diagram = structure.diagram([*blocks.values(), *flow_roots, *(extra_roots or ())])
-    if structure.shock_variables:
-        diagram = diagram.sorted_by_level()
-    flow_levels = {block: np.array([0.0, *by_level]) for block, by_level in carries.items()}
-    return _RootedDiagram(diagram, tuple(blocks), flow_levels)
 
 
 class _RowLayout:

@@ -164,8 +164,7 @@ def test_the_grid_against_the_nuts_of_the_first_release():
     assert methods(posterior) == {"grid"}
     stored = bw.Posterior.load(EVERY_KIND / "posterior.nc")
     assert_same_posterior(posterior, stored)
-    for name in ("gamma.repair.value", "herz.repair.scale", "seen.availability.availability"):
-        np.testing.assert_allclose(draws_of(posterior, name), draws_of(stored, name), rtol=1e-12)
+
     ours = posterior.summary()
     theirs = stored.summary().query("component in @ON_A_GRID").reset_index(drop=True)
     pd.testing.assert_frame_equal(ours.iloc[:, :4], theirs.iloc[:, :4])

@@ -25,7 +25,8 @@ def test_the_report_opens_with_the_answer(page):
     opening = re.sub("<[^>]*>", "", text[text.index("<body>") : text.index("<h2>")])
     assert "In year 30 the plant is expected to be down for 44 hours" in opening
     assert "softening causes 99% of the downtime" in opening
-    assert all(link.startswith("data:") for link in re.findall('(?:src|href)="(.{5})', text))
+    links = re.findall('(?:src|href)="(.{4})', text)
+    assert all(link.startswith(("data", "#")) for link in links)
 
 
 def forecast_report(plant, path):

@@ -10,6 +10,7 @@ import numpy as np
 from bayes_wtp._core.errors import comma_list, warn_of_result
 from bayes_wtp._core.moments import format_day
 from bayes_wtp._core.units import HOURS_A_DAY, duration_in_words
+from bayes_wtp.analyses.check.dry_run import dry_run
 from bayes_wtp.analyses.check.prior_words import has_stated_prior, prior_in_words
 from bayes_wtp.analyses.check.what_was_read import table_as_read
 from bayes_wtp.analyses.supply.words import demand_in_words, storage_in_words
@@ -47,13 +48,17 @@ def check(plant: Plant) -> dict[str, Any]:
     Raises
     ------
     InputError
-        If a record cannot be used, or nothing informs a parameter.
+        If a record cannot be used, nothing informs a parameter, or a forecast would refuse the
+        plant for a reason that is known without a fit.
     """
     if not lacks_system(plant):
         for variant in variants_of(plant):
             check_structure(variant)
         warn_of_result(duty_shortfall_warnings(PlantVariant.of(plant).plant), [])
-    return inventory(plant, read_records(plant))
+    component_data = read_records(plant)
+    if not lacks_system(plant):
+        dry_run(plant, component_data)
+    return inventory(plant, component_data)
 
 
 def inventory(

@@ -20,7 +20,7 @@ from bayes_wtp.spec import diagrams
 from bayes_wtp.spec.description import last_whole_year
 from bayes_wtp.spec.plant import Plant
 
-_MAX_PLOTS_OF_BLOCKS = 4
+_MAX_PLOTS = 4
 _MAX_SUPPORTS_SHOWN = 12
 
 
@@ -57,16 +57,15 @@ def plant_pieces(plant: Plant, forecast: Forecast, shares: DowntimeShares) -> It
 
 def block_pieces(plant: Plant, forecast: Forecast, shares: DowntimeShares) -> Iterator[Markup]:
     yield _downtime_table(plant, forecast, "Block", shares.largest_first(plant.blocks))
-    plotted = shares.worth_a_plot(plant.blocks, _MAX_PLOTS_OF_BLOCKS)
-    yield plot_images({f"Availability of {name}": partial(forecast.plot, name) for name in plotted})
-    if len(plotted) < len(plant.blocks):
-        yield footnote("The plots show those that matter most. availability.csv has them all.")
+    yield from _plots(forecast, shares, list(plant.blocks))
 
 
 def component_pieces(plant: Plant, forecast: Forecast, shares: DowntimeShares) -> Iterator[Markup]:
     names = shares.largest_first(plant.components)
     yield footnote("Each figure is for one asset, on average.")
     yield _downtime_table(plant, forecast, "Component", names)
+    if len(plant.assets) > 1:
+        yield from _plots(forecast, shares, names)
 
     events = forecast.events()
     if not events.empty:
@@ -88,6 +87,13 @@ def _downtime_table(plant: Plant, forecast: Forecast, heading: str, names: list[
         rows = pd.DataFrame(credible_columns(draws, forecast.probability))
         columns[f"Hours down, year {year}"] = interval_cells(rows, format_hours)
     return html_table(columns, folds=True)
+
+
+def _plots(forecast: Forecast, shares: DowntimeShares, names: list[str]) -> Iterator[Markup]:
+    plotted = shares.worth_a_plot(names, _MAX_PLOTS)
+    yield plot_images({f"Availability of {name}": partial(forecast.plot, name) for name in plotted})
+    if len(plotted) < len(names):
+        yield footnote("The plots show those that matter most. availability.csv has them all.")
 
 
 def _across_the_page(svg: str) -> Markup:

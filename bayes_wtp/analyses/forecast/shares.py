@@ -14,7 +14,9 @@ from bayes_wtp.engines.time_grid import TimeGrid
 from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import SYSTEM, all_blocks, expanded_members
 
-_LEAST_SHARE_THAT_MATTERS = 0.01
+_LEAST_SHARE_OVER_HORIZON = 0.02
+_LEAST_SHARE_IN_A_YEAR = 0.25
+"""An item with less than both is not worth a plot."""
 
 
 @dataclass(frozen=True)
@@ -58,14 +60,17 @@ class DowntimeShares:
         )
 
     def worth_a_plot(self, names: Iterable[str], most: int) -> list[str]:
-        """Return the few that make a difference in some year or, if none is known to, the first."""
+        """Return the few that matter or, if none is known to, the first."""
         ranked = self.largest_first(names)
-        that_matter = [
-            name
-            for name in ranked
-            if self.in_worst_year.get(name, 0.0) >= _LEAST_SHARE_THAT_MATTERS
-        ]
+        that_matter = [name for name in ranked if self._matters(name)]
         return (that_matter or ranked)[:most]
+
+    def _matters(self, name: str) -> bool:
+        over_horizon, in_worst_year = (
+            self.over_horizon.get(name, 0),
+            self.in_worst_year.get(name, 0),
+        )
+        return over_horizon >= _LEAST_SHARE_OVER_HORIZON or in_worst_year >= _LEAST_SHARE_IN_A_YEAR
 
 
 def _hours_in_series(plant: Plant, own_hours: Mapping[str, FloatArray]) -> dict[str, FloatArray]:

@@ -10,8 +10,7 @@ import numpy as np
 
 from bayes_wtp._core.arrays import ArrayIndex, Floats
 from bayes_wtp.distributions import Distribution
-from bayes_wtp.engines.mesh import Phase
-from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess, Phase
 from bayes_wtp.processes.outages import FAILURE, Outage
 
 

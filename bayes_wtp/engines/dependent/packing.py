@@ -12,10 +12,9 @@ from bayes_wtp.engines.dependent.loop import group_arrays
 from bayes_wtp.engines.dependent.loop.inversion_tables import KNOTS, log_time_table
 from bayes_wtp.engines.dependent.members import AssetKind, AssetSet
 from bayes_wtp.engines.initial_state import part_of
-from bayes_wtp.engines.mesh import Phase
 from bayes_wtp.engines.monte_carlo.event_rules import COMPETING_HAZARDS, NONE, selection_rule
 from bayes_wtp.engines.monte_carlo.process_arrays import sampled_parts
-from bayes_wtp.processes.asset_process import AssetProcess, Stage
+from bayes_wtp.processes.asset_process import AssetProcess, Phase, Stage
 from bayes_wtp.processes.imperfect_repair import repair_model_code
 from bayes_wtp.processes.outages import FAILURE, Outage, OutageCause
 from bayes_wtp.processes.schedules import Turns

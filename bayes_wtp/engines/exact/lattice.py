@@ -16,7 +16,8 @@ Algorithm", for the transform.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -55,6 +56,7 @@ class Lattice:
         cells: int,
         origin: FloatArray | None = None,
     ) -> None:
+        self._all_draws = process
         self.process = process.take(draw[:, None])
         self.draw = draw
         self.span = span
@@ -87,7 +89,7 @@ class Lattice:
         product: Transform = 1.0
         for name in names:
             if name not in self._durations:
-                self._durations[name] = self._transform_of(name)
+                self._durations[name] = self._by_row(name, Lattice._transform_of)
             product = convolved(product, self._durations[name])
         return product
 
@@ -123,7 +125,7 @@ class Lattice:
 
     def survival(self, name: str) -> FloatArray:
         """Return the probability at each node that a duration, begun around node 0, goes on."""
-        within_reach = self._survival_within_reach(name)
+        within_reach = self._by_row(name, Lattice._survival_within_reach).real
         return np.pad(within_reach, [(0, 0), (0, self.cells + 1 - within_reach.shape[1])])
 
     def hazard_since_origin(self, hazard: PowerLawHazard, times: FloatArray) -> FloatArray:
@@ -164,7 +166,7 @@ class Lattice:
 
         total: Transform = 0.0
         for repair, begun in begun_by_repair.items():
-            total = added(total, begun * self.transform(self._survival_within_reach(repair)))
+            total = added(total, begun * self._by_row(repair, Lattice._transform_of_survival))
         return self.invert(total)
 
     def _survival_within_reach(self, name: str) -> FloatArray:
@@ -172,6 +174,9 @@ class Lattice:
         # The survival function, integrated twice.
         integral = times * (first_moment + 0.5 * times * (1 - cdf)) - 0.5 * second_moment
         return self._node_masses(integral) / self.spacing
+
+    def _transform_of_survival(self, name: str) -> Spectrum:
+        return self.transform(self._survival_within_reach(name))
 
     def _transform_of(self, name: str) -> Spectrum:
         if self.process.is_repair(name):
@@ -208,25 +213,32 @@ class Lattice:
         if name not in self._supports:
             self._supports[name] = self._nodes_up_to(distribution.quantile(1 - 1e-13))
             self._moments[name] = []
+
         times, moments = self._supports[name], self._moments[name]
         if len(moments) < orders:
-            distinct_rows: slice | IntArray = slice(None)
-            to_all_rows: slice | IntArray = slice(None)
-            if self._is_the_same_in_every_row(distribution):
-                # It is then computed once for each span.
-                _, distinct_rows, to_all_rows = np.unique(
-                    self.span, return_index=True, return_inverse=True
-                )
-                distribution = distribution.take(distinct_rows)
-            of_rows = _moments_at(distribution, times[distinct_rows], range(len(moments), orders))
-            moments += [moment[to_all_rows] for moment in of_rows]
+            moments += _moments_at(distribution, times, range(len(moments), orders))
         return times, moments[:orders]
 
-    def _is_the_same_in_every_row(self, distribution: Distribution | ResidualLife) -> bool:
+    def _by_row(self, name: str, compute: Callable[[Lattice, str], Spectrum]) -> Spectrum:
+        """Work something out of a duration: only once for each span, if all draws have the same."""
+        distribution = self.process.distribution(name)
         if isinstance(distribution, ResidualLife):
             # Its elapsed time can differ between draws where its parameters do not.
-            return bool((self.draw == self.draw[0]).all())
-        return all((values == values[0]).all() for values in distribution.parameters.values())
+            columns = [self.draw]
+        else:
+            columns = list(distribution.parameters.values())
+        if not all((values == values[0]).all() for values in columns):
+            return compute(self, name)
+
+        one_of_each_span, to_all_rows = self._one_of_each_span
+        return compute(one_of_each_span, name)[to_all_rows]
+
+    @cached_property
+    def _one_of_each_span(self) -> tuple[Lattice, IntArray]:
+        spans, first_rows, to_all_rows = np.unique(
+            self.span, return_index=True, return_inverse=True
+        )
+        return Lattice(self._all_draws, self.draw[first_rows], spans, self.cells), to_all_rows
 
     def _node_masses(self, second_integral: FloatArray) -> FloatArray:
         """Return the nodes' shares of a measure, given its second integral at the first nodes."""

@@ -15,7 +15,7 @@ import numpy as np
 from bayes_wtp._core.arrays import BoolArray, FloatArray, Floats, IntArray
 from bayes_wtp.engines.curve import Curve, InterpolatedPiece, counts_up_to
 from bayes_wtp.engines.exact.lattice import Lattice, OutageStarts
-from bayes_wtp.engines.outline import OutageClusters, shortest_repair
+from bayes_wtp.engines.outline import OutageClusters, has_early_failures, shortest_repair
 from bayes_wtp.engines.time_grid import TimeGrid
 from bayes_wtp.processes.asset_process import AssetProcess
 from bayes_wtp.processes.outages import Outage
@@ -83,7 +83,8 @@ def plan_lattices(
     No cell is longer than `widest_cell`, unless that takes thousands of them.
     """
     longest = (grid.horizon - origin)[:, None]
-    short_enough = np.minimum(6 * shortest_repair(process), 4 * grid.step)
+    finest_detail = shortest_repair(process, np.where(has_early_failures(process), 1.0, 2.0))
+    short_enough = np.minimum(6 * finest_detail, 4 * grid.step)
     levels = np.arange(_MOST_LEVELS)
     spans = longest / float(_ZOOM) ** levels
     is_needed = (levels == 0) | (_ZOOM * spans > short_enough[:, None])

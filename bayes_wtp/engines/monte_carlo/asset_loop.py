@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from bayes_wtp._core.arrays import AnyArray, FloatArray, IntArray
+from bayes_wtp._core.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from bayes_wtp._core.compilation import compiled
 from bayes_wtp.engines.curve import SAME_MOMENT
 from bayes_wtp.engines.monte_carlo.event_rules import (
@@ -79,6 +79,9 @@ class OutageBatch(NamedTuple):
     number: IntArray
     """How many outages the history has had before."""
     history: IntArray
+
+    def where(self, is_selected: BoolArray) -> OutageBatch:
+        return OutageBatch._make(column[is_selected] for column in self)
 
 
 class DurationPools(NamedTuple):

@@ -14,10 +14,10 @@ import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.engines.curve import SAME_MOMENT, Curve
-from bayes_wtp.engines.mesh import Phase, build_mesh
+from bayes_wtp.engines.mesh import build_mesh
 from bayes_wtp.engines.monte_carlo.asset_loop import OutageBatch
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess, Phase
 
 
 def crude_estimate(

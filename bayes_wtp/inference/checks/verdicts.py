@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, Floats, FloatScalar, IntArray
+from bayes_wtp._core.parallel import map_in_processes
 
 FALSE_ALARM_RATE = 0.01
 PASSED = "passed"
@@ -89,14 +90,15 @@ class CheckResult:
 def run_checks(checks: Sequence[PredictiveCheck], *, seed: int) -> list[CheckResult]:
     """Give each check its share of the false alarm rate, and run it."""
     count_by_name = Counter(check.name for check in checks)
-    results = []
-    for check in checks:
+
+    def run(check: PredictiveCheck) -> CheckResult:
         if check.false_alarm_rate:
             threshold = check.false_alarm_rate / count_by_name[check.name]
         else:
             threshold = FALSE_ALARM_RATE / len(checks)
-        results.append(_run_check(check, threshold, np.random.default_rng([seed, _CHECK_STREAM])))
-    return results
+        return _run_check(check, threshold, np.random.default_rng([seed, _CHECK_STREAM]))
+
+    return list(map_in_processes(run, checks, workers=None))
 
 
 def _run_check(check: PredictiveCheck, threshold: float, rng: np.random.Generator) -> CheckResult:

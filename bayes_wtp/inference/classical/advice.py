@@ -36,6 +36,10 @@ _MIN_WARNING_SHARE = 0.05
 """The time in the later states, over that in the first, which counts as a warning of failure."""
 
 
+class Remark(str):
+    """Advice that asks for no change."""
+
+
 def advise(
     process: AssetProcess,
     data: ComponentData,
@@ -86,7 +90,9 @@ def _on_distributions(process: AssetProcess, parts: Mapping[str, PartAnalysis]) 
 
 
 def _on_condition_states(process: AssetProcess, data: ComponentData) -> Iterator[str]:
-    yield "The smp model suits an asset whose condition can be seen, above all if it must not fail."
+    yield Remark(
+        "The smp model suits an asset whose condition can be seen, above all if it must not fail."
+    )
     by_state = {
         state: all_observations(process, data, state)
         for state in process.modes[0].holding_times
@@ -132,13 +138,15 @@ def _on_failures(
         )
     elif process.clock:
         if data.age_reductions:
-            yield "Tasks took off some of the age, which hides ageing from the trend tests."
+            yield Remark("Tasks took off some of the age, which hides ageing from the trend tests.")
         elif "laplace" in tests:
             yield _on_trend(process, data, tests, _estimated_shape(process, parts))
     elif _is_significant(tests.get("laplace")):
         yield "The log shows a trend, so repairs may not make this asset new. Try the nhpp model."
     else:
-        yield "There are enough failures. This model suits if each repair makes the asset new."
+        yield Remark(
+            "There are enough failures. This model suits if each repair makes the asset new."
+        )
 
 
 def _on_pooling(process: AssetProcess, data: ComponentData, tests: TrendTests) -> Iterator[str]:
@@ -184,11 +192,10 @@ def _on_trend(
         )
     if directions:
         more_or_less = "more" if directions.pop() > 0 else "less"
+        finding = f"Failures come {more_or_less} often with age {p_values}"
         if process.is_ageing:
-            conclusion = "nhpp with power_law suits"
-        else:
-            conclusion = "change the process to power_law"
-        return f"Failures come {more_or_less} often with age {p_values}, so {conclusion}."
+            return Remark(f"{finding}, so nhpp with power_law suits.")
+        return f"{finding}, so change the process to power_law."
     if shape and not shape["lower"] <= 1 <= shape["upper"]:
         more_or_less = "more" if shape["estimate"] > 1 else "less"
         return (
@@ -197,8 +204,10 @@ def _on_trend(
             "auto."
         )
     if process.is_ageing:
-        return f"The log shows no clear trend {p_values}. With power_law the band allows for one."
-    return f"The log shows no trend {p_values}, so nhpp with a constant rate suits."
+        return Remark(
+            f"The log shows no clear trend {p_values}. With power_law the band allows for one."
+        )
+    return Remark(f"The log shows no trend {p_values}, so nhpp with a constant rate suits.")
 
 
 def _failure_processes(process: AssetProcess) -> list[FailureProcess]:

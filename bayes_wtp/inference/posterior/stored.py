@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
-from bayes_wtp._core.netcdf_writing import safe_file, write_group
+from bayes_wtp._core.netcdf_writing import safe_file, write_tree
 from bayes_wtp.inference.checks.verdicts import CheckResult
 from bayes_wtp.inference.component_draws import PartKey
 from bayes_wtp.inference.samplers.sample import NUTS
@@ -62,13 +62,8 @@ class ParameterLabels(NamedTuple):
 
 def write_netcdf(posterior: StoredPosterior, path: Path) -> None:
     """Write the file, with no care for what is there."""
-    import h5netcdf
-
-    with safe_file(path) as file, h5netcdf.File(file, "w") as netcdf:
-        write_group(netcdf, posterior._tree.to_dataset())
-        for name in posterior._tree.children:
-            write_group(netcdf, stored_group(posterior, name), name)
-            file.raise_if_failed()
+    with safe_file(path) as file:
+        write_tree(file, posterior._tree)
 
 
 def stored_group(posterior: StoredPosterior, name: str) -> xr.Dataset:

@@ -16,13 +16,12 @@ from bayes_wtp.distributions.parts import ConstantAvailability
 from bayes_wtp.engines import life_measures
 from bayes_wtp.engines.curve import SAME_MOMENT, ConstantPiece, Curve
 from bayes_wtp.engines.exact import solver
-from bayes_wtp.engines.mesh import Phase
 from bayes_wtp.engines.monte_carlo import simulation
 from bayes_wtp.engines.outline import simulation_effort
 from bayes_wtp.engines.overhaul_windows import ShiftedPiece
 from bayes_wtp.engines.stops import Stops
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess, Phase
 from bayes_wtp.processes.calendar_terms import MONTH
 from bayes_wtp.processes.outages import FAILURE
 from bayes_wtp.records import InitialState

@@ -10,9 +10,9 @@ from typing import ClassVar, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, Floats, IntArray
-from bayes_wtp.engines.mesh import Phase
 from bayes_wtp.engines.stops import Stops
 from bayes_wtp.engines.time_grid import TimeGrid
+from bayes_wtp.processes.asset_process import Phase
 
 Seeds: TypeAlias = Sequence[Sequence[int]]
 """For each draw, the integers that seed its random generator."""

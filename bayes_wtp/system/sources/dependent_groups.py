@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_wtp._core.errors import InputError, Place
-from bayes_wtp.distributions import Distribution
 from bayes_wtp.distributions.priors.domains import FRACTION
 from bayes_wtp.distributions.priors.prior import holds_prior
 from bayes_wtp.engines.dependent.group import DependentGroup
@@ -21,7 +20,7 @@ from bayes_wtp.spec.plant import Plant
 from bayes_wtp.spec.topology import assets_in
 from bayes_wtp.system.context import AnalysisContext
 from bayes_wtp.system.sources.cohorts import Cohort
-from bayes_wtp.system.sources.plausibility import check_rounds
+from bayes_wtp.system.sources.plausibility import inspection_duration
 
 
 def dependent_group_of(
@@ -58,9 +57,7 @@ class _GroupBuilder:
             message = "the exact engine cannot take a group. Use engine auto."
             raise InputError(message, self._place())
         inspections = self._stated.inspections
-        if inspections:
-            horizon = self.context.plant.horizon
-            check_rounds(horizon, inspections.every, self._place("inspections", "every"))
+        duration_of_inspections = inspection_duration(self.context, self.name)
 
         assets_by_cohort: dict[Hashable, list[str]] = {}
         for asset in assets_in(self.context.plant, self._stated.of):
@@ -70,7 +67,7 @@ class _GroupBuilder:
             asset_sets=(*self._spare_stores(), *self._standby_sets(), *self._load_sharing_sets()),
             crews=self._stated.crews,
             inspection_interval=inspections.every if inspections else np.inf,
-            inspection_duration=self._inspection_duration(),
+            inspection_duration=duration_of_inspections,
             place=self._place(),
             common_causes=tuple(self._common_causes()),
         )
@@ -184,17 +181,6 @@ class _GroupBuilder:
             )
             for sharing in self._stated.load_sharing
         ]
-
-    def _inspection_duration(self) -> Distribution | None:
-        inspections = self._stated.inspections
-        if not (inspections and inspections.duration):
-            return None
-        label = f"{self.name}.duration"
-        duration = self.context.draw_stated_distribution(label, inspections.duration)
-        if np.median(duration.quantile(0.5)) >= inspections.every:
-            message = "an inspection lasts longer than the time between two. Check the units."
-            raise InputError(message, self._place("inspections", "duration"))
-        return duration
 
     def _common_causes(self) -> list[AssetSet]:
         causes = common_causes_among(self.context.plant, self.asset_index)

@@ -11,12 +11,12 @@ from bayes_wtp._core.arrays import BoolArray, FloatArray
 from bayes_wtp.engines import life_measures
 from bayes_wtp.engines.curve import SAME_MOMENT, Curve, InterpolatedPiece
 from bayes_wtp.engines.initial_state import part_of
-from bayes_wtp.engines.mesh import Phase, build_mesh
+from bayes_wtp.engines.mesh import build_mesh
 from bayes_wtp.engines.monte_carlo import simulation
 from bayes_wtp.engines.monte_carlo.asset_loop import OutageBatch
 from bayes_wtp.engines.monte_carlo.process_arrays import sampled_parts
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import AssetProcess
+from bayes_wtp.processes.asset_process import AssetProcess, Phase
 from bayes_wtp.system.sources.curve_source import Seeds
 
 _STEPS_PER_SPAN = 1024

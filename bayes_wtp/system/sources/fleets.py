@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray, IntArray
-from bayes_wtp.engines.mesh import Phase
 from bayes_wtp.engines.time_grid import TimeGrid, steps_up_to
+from bayes_wtp.processes.asset_process import Phase
 from bayes_wtp.processes.calendar_terms import MONTH
 from bayes_wtp.system.sources.cohorts import Cohort
 from bayes_wtp.system.sources.curve_source import (

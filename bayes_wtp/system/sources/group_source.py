@@ -17,9 +17,9 @@ from bayes_wtp.distributions import Distribution
 from bayes_wtp.distributions.families.fixed import Fixed
 from bayes_wtp.engines.dependent.group import DependentGroup
 from bayes_wtp.engines.dependent.members import AssetKind
-from bayes_wtp.engines.mesh import Phase, build_mesh
+from bayes_wtp.engines.mesh import build_mesh
 from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.processes.asset_process import AssetProcess, Stage, Transition
+from bayes_wtp.processes.asset_process import AssetProcess, Phase, Stage, Transition
 from bayes_wtp.processes.outages import OVERHAUL, REPAIR, Outage, OutageCause
 from bayes_wtp.processes.schedules import Task
 from bayes_wtp.spec.topology import assets_in

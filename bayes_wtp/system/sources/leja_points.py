@@ -9,7 +9,7 @@ also gives Newton's basis L, in which each further point adds one term:
 Since |L[j]| <= 1, c[j] is both the error at x[j] before its term is added, and the most that the
 term changes anywhere. The last few thus say whether there are enough.
 
-Source: Bos, De Marchi, Sommariva and Vianello (2010), for the points.
+Source: Townsend (2014), for the points.
 """
 
 from __future__ import annotations

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from functools import partial
+
 import numpy as np
 
 from bayes_wtp._core.arrays import FloatScalar
 from bayes_wtp._core.errors import InputError, Place, comma_list, warn
 from bayes_wtp._core.units import duration_in_words
+from bayes_wtp.distributions import Distribution
 from bayes_wtp.engines.outline import rough_failure_count, rough_outage_count
 from bayes_wtp.processes.asset_process import AssetProcess
 from bayes_wtp.processes.failure_process import AutoProcess
 from bayes_wtp.records import InitialState
 from bayes_wtp.spec.description import place_in_file, place_of_part
 from bayes_wtp.spec.plant import Plant
+from bayes_wtp.system.context import AnalysisContext
 
 MAX_OUTAGES = 1_000_000
 """Of one asset, within the horizon."""
@@ -43,7 +48,7 @@ def warn_if_overdue(
         )
 
 
-def check_rounds(
+def _check_rounds(
     horizon: float, interval: float, place: Place | None, *, most: int = MAX_ROUNDS
 ) -> None:
     """Refuse periodic work that is due too often."""
@@ -52,20 +57,48 @@ def check_rounds(
         raise InputError(message, place)
 
 
-def check_event_counts(plant: Plant, component: str, process: AssetProcess, horizon: float) -> None:
-    """Refuse a process with too many rounds or failures, or with overhauls that never end."""
+def inspection_duration(context: AnalysisContext, group: str) -> Distribution | None:
+    """Return the draws of a group's, or refuse inspections that are too many or never end."""
+    plant = context.plant
+    inspections = plant.groups[group].inspections
+    if not inspections:
+        return None
+
+    place = partial(place_in_file, plant, "groups", group, "inspections")
+    _check_rounds(plant.horizon, inspections.every, place("every"))
+    duration = context.draw_stated_distribution(f"{group}.duration", inspections.duration)
+    if duration and np.median(duration.quantile(0.5)) >= inspections.every:
+        message = "an inspection lasts longer than the time between two. Check the units."
+        raise InputError(message, place("duration"))
+    return duration
+
+
+def check_event_counts(
+    plant: Plant,
+    component: str,
+    process: AssetProcess,
+    horizon: float,
+    unfitted: Collection[str] = (),
+) -> None:
+    """Refuse a process with too many rounds or failures, or with overhauls that never end.
+
+    What depends on a part that is still `unfitted` is let through.
+    """
     if not process.stages:
         return
     if process.inspections:
         place = place_in_file(plant, "components", component, "inspection", "every")
-        check_rounds(horizon, process.inspections.every, place)
+        _check_rounds(horizon, process.inspections.every, place)
     for keys, task in zip(plant.components[component].tasks, process.tasks, strict=True):
         interval_key = "tested_every" if task is process.tests else "every"
         place = place_in_file(plant, "components", component, *keys, interval_key)
-        check_rounds(horizon, task.every, place, most=MAX_ROUNDS if task.renews else MAX_STOPS)
-        if np.median(process.distribution(task.outage.repair).quantile(0.5)) >= task.every:
+        _check_rounds(horizon, task.every, place, most=MAX_ROUNDS if task.renews else MAX_STOPS)
+        duration = process.distribution(task.outage.repair)
+        if task.outage.repair not in unfitted and np.median(duration.quantile(0.5)) >= task.every:
             message = f"each {task.name} lasts until the next is due. Check the units of both."
             raise InputError(message, place_in_file(plant, "components", component, *keys))
+    if set(unfitted) - {task.outage.repair for task in process.tasks}:
+        return
     share = _share_with_too_many_failures(process, horizon)
     if share:
         message = _too_many_failures_message(plant, component, process, share)

@@ -19,9 +19,8 @@ from bayes_wtp.distributions import Distribution
 from bayes_wtp.distributions.families.fixed import Fixed
 from bayes_wtp.distributions.priors.prior import holds_prior
 from bayes_wtp.engines.initial_state import beginning_with_outage, from_initial_state
-from bayes_wtp.engines.mesh import Phase
 from bayes_wtp.inference.component_draws import ComponentDraws
-from bayes_wtp.processes.asset_process import AddedPart, AssetProcess
+from bayes_wtp.processes.asset_process import AddedPart, AssetProcess, Phase
 from bayes_wtp.processes.calendar_terms import Modulation
 from bayes_wtp.processes.outages import OVERHAUL, REPLACEMENT, Outage, OutageCause
 from bayes_wtp.records import InitialState

@@ -299,7 +299,7 @@ def _look_up(
     return entry
 
 
-@inlined
+@compiled(nogil=True, error_model="numpy", _nrt=False)
 def _follow_history(
     diagram: FlowDiagram,
     timeline: Timeline,
