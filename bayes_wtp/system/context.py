@@ -25,6 +25,7 @@ from bayes_wtp.inference.posterior.checking import with_checks
 from bayes_wtp.inference.posterior.fingerprints import check_posterior_matches
 from bayes_wtp.inference.posterior.posterior import Posterior
 from bayes_wtp.inference.posterior.stored import thinned_draws
+from bayes_wtp.inference.samplers.stratification import spanning_count
 from bayes_wtp.records import ComponentData, read_records
 from bayes_wtp.records.loading import data_without_records, with_changed_covariates
 from bayes_wtp.spec.changes.variants import PlantVariant
@@ -34,8 +35,11 @@ from bayes_wtp.spec.topology import assets_in_service, assets_of
 from bayes_wtp.system.options import Options
 
 _MAX_FLEET_CURVES = 200_000
-"""Unless draws are asked for, the most that draws times heterogeneous assets may come to."""
+"""Unless draws are asked for, the most that draws times distinct curves may come to."""
+_INTERPOLATED_PER_SOLVED = 20
+"""So many curves of a fleet count as one that is solved."""
 _MIN_FLEET_DRAWS = 100
+_MANY_STARTS = 50
 _STRATIFIED_ERROR = 0.01
 """The relative standard error that `strata_needed` aims for."""
 
@@ -140,9 +144,12 @@ class AnalysisContext:
         if self.options.draws:
             return self.options.draws
         draws = self.options.default_draws
-        assets = sum(self.heterogeneous_assets.values())
-        if assets * draws > _MAX_FLEET_CURVES:
-            draws = min(draws, max(_MAX_FLEET_CURVES // assets, _MIN_FLEET_DRAWS))
+        work = sum(
+            count / (_INTERPOLATED_PER_SOLVED if self._can_share_work(name) else 1)
+            for name, count in self.distinct_curves.items()
+        )
+        if work * draws > _MAX_FLEET_CURVES:
+            draws = min(draws, spanning_count(max(_MAX_FLEET_CURVES / work, _MIN_FLEET_DRAWS)))
         # A posterior of one draw has nothing uncertain, but prices and beta factors may be.
         return min(draws, self.posterior.draws) if self.posterior.draws > 1 else draws
 
@@ -159,6 +166,21 @@ class AnalysisContext:
             if in_service and (has_exposure or has_covariates or has_frailty):
                 counts[name] = len(in_service)
         return counts
+
+    @cached_property
+    def distinct_curves(self) -> dict[str, int]:
+        """By component with many that differ, in these ways or in their start, how many do."""
+        by_start = {
+            name: len(set(data.initial_states)) for name, data in self.component_data.items()
+        }
+        many = {name: count for name, count in by_start.items() if count >= _MANY_STARTS}
+        return many | self.heterogeneous_assets
+
+    def _can_share_work(self, name: str) -> bool:
+        """Guess whether a component's curves can be interpolated, which only a pilot can tell."""
+        process = self.variant.stated_plant.components[name].asset_process()
+        is_solved_apart = process.tasks or process.inspections or process.repair_effect
+        return not (is_solved_apart or self.component_data[name].pooling)
 
     @cached_property
     def parameter_draws(self) -> DrawsByPart:

@@ -193,3 +193,51 @@ def test_a_copy_of_this_release_may_join(empty, tmp_path):
         assert list(cluster.map(lambda number: -number, [1, 2])) == [-1, -2]
         with pytest.raises(ImportError, match="absent"), worker_pool(scheduler=empty) as again:
             again.submit(import_module, "absent").result(timeout=60)
+
+
+def forecast_after(loss, client, monkeypatch):
+    """Forecast on a cluster, which suffers a loss when the first result has come."""
+    losses = [loss]
+
+    def lose_at_the_first_result(*arguments, write=DiskArray.write):
+        if losses:
+            losses.pop()()
+        write(*arguments)
+
+    monkeypatch.setattr(DiskArray, "write", lose_at_the_first_result)
+    run(PLANT, scheduler=client, draws=4000)
+
+
+@pytest.mark.slow
+def test_the_loss_of_the_last_worker_ends_the_run(empty, monkeypatch):
+    monkeypatch.setattr("bayes_wtp._core.cluster._SECONDS_TO_REPLACE_WORKER", 2)
+    with worker_in(PACKAGE.parent, empty):
+        (worker,) = empty.run(lambda: psutil.Process().pid).values()
+        with pytest.raises(InputError, match=r"has had no workers for 2 seconds\. Start one"):
+            forecast_after(psutil.Process(worker).kill, empty, monkeypatch)
+
+
+SCHEDULER = """
+import asyncio
+from distributed import Scheduler, Worker
+
+async def serve():
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    async with Scheduler(port=0, **local) as scheduler:
+        async with Worker(scheduler.address, nthreads=1, memory_limit=0, **local):
+            print(scheduler.address, flush=True)
+            await scheduler.finished()
+
+asyncio.run(serve())
+"""
+
+
+@pytest.mark.slow
+def test_the_loss_of_the_scheduler_ends_the_run(monkeypatch):
+    with subprocess.Popen([sys.executable, "-c", SCHEDULER], stdout=subprocess.PIPE) as server:
+        try:
+            address = server.stdout.readline().decode().strip()
+            with pytest.raises(InputError, match=r"scheduler no longer answers\. Start it again"):
+                forecast_after(server.kill, address, monkeypatch)
+        finally:
+            server.kill()

@@ -87,3 +87,15 @@ def test_the_hash_is_of_the_source_alone(tmp_path):
 def test_no_kernel_uses_numbas_own_cache():
     own_cache = re.compile(r"\bcache\s*=\s*True|enable_caching")
     assert not [file for file in PACKAGE.rglob("*.py") if own_cache.search(file.read_text("utf-8"))]
+
+
+def test_kernels_compile_where_nothing_can_be_written(tiny):
+    # A file in a folder's place stops even the administrator.
+    (tiny / "__pycache__").touch()
+    (home := tiny.parent / "home").touch()
+    script = "from bayes_wtp.kernel import downtime; print(downtime())"
+    inherited = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
+    variables = inherited | {"HOME": str(home), "XDG_CACHE_HOME": str(home)}
+    ran = python("-B", "-c", script, cwd=tiny.parent, env=variables)
+    assert ran.stdout.split() == ["3.85"]
+    assert "set NUMBA_CACHE_DIR" in ran.stderr

@@ -1,13 +1,16 @@
 """Stored files of every format open whole, and damaged or newer ones get a clear message."""
 
 import json
+import pickle
 import shutil
+import sys
 
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.plants import DATA, run
+import xarray as xr
+from helpers.plants import DATA, python, run
 
 import bayes_wtp as bw
 from bayes_wtp.inference.posterior.fingerprints import fingerprints_of, input_hash
@@ -73,3 +76,63 @@ def test_a_newer_damaged_or_foreign_file_is_explained(tmp_path, name):
     (other_file,) = set(KINDS) - {name}
     with pytest.raises(bw.InputError, match="this is not a"):
         load(SAMPLES[-1] / other_file)
+
+
+def test_a_forecast_pickles():
+    result = bw.Forecast.load(SAMPLES[-1] / "forecast.nc")
+    copy = pickle.loads(pickle.dumps(result))
+    xr.testing.assert_identical(copy.unavailability, result.unavailability)
+    pd.testing.assert_frame_equal(copy.downtime(), result.downtime())
+
+
+@pytest.mark.parametrize("sample", [*SAMPLES, DATA / "format-1" / "every-kind"])
+def test_xarray_reads_a_saved_posterior_as_it_was(sample, tmp_path):
+    bw.Posterior.load(sample / "posterior.nc").save(tmp_path / "posterior.nc")
+    with (
+        xr.open_datatree(sample / "posterior.nc", engine="h5netcdf") as before,
+        xr.open_datatree(tmp_path / "posterior.nc", engine="h5netcdf") as after,
+    ):
+        xr.testing.assert_identical(after, before)
+
+
+def test_a_damaged_curve_is_noticed(tmp_path):
+    file = tmp_path / "forecast.nc"
+    bw.Forecast.load(SAMPLES[-1] / "forecast.nc").save(file)
+    with h5py.File(file) as stored:
+        chunk = stored["unavailability"].id.get_chunk_info(0)
+    content = bytearray(file.read_bytes())
+    content[chunk.byte_offset + chunk.size // 2] ^= 1
+    file.write_bytes(content)
+    with pytest.raises(bw.InputError, match="damaged"):
+        bw.Forecast.load(file)
+
+
+FULL_DISK = """
+import resource, sys
+import bayes_wtp as bw
+
+sample, folder = sys.argv[1:]
+results = {"posterior.nc": bw.Posterior, "forecast.nc": bw.Forecast}
+results = {name: kind.load(f"{sample}/{name}") for name, kind in results.items()}
+for limit in (100, 2_000, 8_000, 20_000):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
+    for name, result in results.items():
+        try:
+            result.save(f"{folder}/{name}")
+        except bw.InputError as error:
+            print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of a file")
+def test_a_write_that_fails_is_one_message_and_costs_no_old_file(tmp_path):
+    for name in KINDS:
+        (tmp_path / name).write_text("old")
+    ran = python("-B", "-c", FULL_DISK, SAMPLES[-1], tmp_path)
+    assert (ran.returncode, ran.stderr) == (0, "")
+    assert ran.stdout.splitlines() == 4 * [
+        f"cannot write {tmp_path / name}: file too large. Free some space, or choose another "
+        "folder."
+        for name in KINDS
+    ]
+    assert [(tmp_path / name).read_text() for name in KINDS] == ["old", "old"]

@@ -19,9 +19,12 @@ from helpers.plants import (
     single,
     weibull,
 )
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import bayes_wtp as bw
+from bayes_wtp.engines.exact.weibull_moments import weibull_partial_moments
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_wtp.TrustWarning")
 EXACT = 2e-3
@@ -189,3 +192,13 @@ def test_auto_simulates_what_the_exact_engine_cannot_take():
     assert hours(result, "filter")[1:] == pytest.approx(24 * YEAR * 0.02 / 1.02, rel=0.05)
     with pytest.raises(bw.InputError, match="exact engine cannot take"):
         run(plant, engine="exact")
+
+
+@given(st.floats(0.1, 60), st.floats(1e-4, 30))
+def test_the_compiled_weibull_moments_against_the_incomplete_gamma_function(shape, spacing):
+    life = bw.Weibull(time_unit="days").with_values({"shape": np.array([[shape]]), "scale": 1.0})
+    moments = weibull_partial_moments(life, np.array([[spacing]]), nodes=200, orders=3)
+    times = spacing * np.arange(200)
+    for order in range(3):
+        expected = life.partial_moment(times, order)
+        np.testing.assert_allclose(moments[order], expected, rtol=1e-11, atol=1e-300)

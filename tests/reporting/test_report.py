@@ -88,3 +88,39 @@ def test_a_plot_stays_readable_at_six_nines():
     assert len(set(labels)) == len(labels) > 3
     assert "99.99990%" in labels
     assert ax.get_xlabel().startswith("Years")
+
+
+def test_the_first_screen_has_the_verdict_the_advice_and_contents_that_lead_somewhere(page):
+    text = page.read_text("utf-8")
+    opening = text[text.index("<body>") : text.index("<h2>")]
+    assert "No check against records was possible" in opening
+    assert "Begin with reactor" in opening
+    contents = re.findall('<a href="#([^"]+)">([^<]+)', opening[opening.index("<nav") :])
+    assert contents == re.findall('<section id="([^"]+)">.*?<h2>([^<]+)', text, re.DOTALL)
+    assert text.count('<details class="component">') == 5
+
+
+def test_tiny_hours_are_in_words(page):
+    text = page.read_text("utf-8")
+    components = text[text.index("<h2>Components") : text.index("<h3>Reliability")]
+    assert "under a minute" in components
+    assert not re.search(r"\de-\d", re.sub("<img[^>]*>", "", components))
+
+
+@pytest.mark.parametrize("count", [1, 250], ids=["by importance", "too large for importance"])
+def test_the_diagram_has_each_share_of_the_downtime(count, tmp_path):
+    def average(availability, **more):
+        return {"model": "average", "availability": availability, "repair_time": "9 days", **more}
+
+    plant = bw.Plant(
+        horizon="2 years",
+        components={"a": average(0.8), "b": average(0.95), "c": average(0.9999, count=count)},
+        blocks={"spare": {"parallel": ["c"]}},
+        system={"series": ["a", "b", "spare"]},
+    )
+    forecast_report(plant, tmp_path / "report.html")
+    text = (tmp_path / "report.html").read_text("utf-8")
+    assert ("The causes of downtime are left out" in text) == (count > 1)
+    # The plant is down for 24% of the time: without a for 5%, and without b for 20%.
+    shares = re.findall(r'>(\w+)</text><text class="share"[^>]*>(\d+)%', text)
+    assert shares == [("a", "79"), ("b", "17")]

@@ -8,9 +8,12 @@ import pytest
 from helpers.plants import YEAR, alternating, around, exponential, fit, hours, run
 from helpers.structures import HOURS, Enumeration, average, measures_of, plant_of, plants, sets_of
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 import bayes_wtp as bw
+from bayes_wtp.structure.bdd.builder import BddBuilder
+from bayes_wtp.structure.bdd.decision_diagram import DecisionDiagram
 from bayes_wtp.structure.structure_function import StructureFunction
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not (depend on|use)")
@@ -183,3 +186,31 @@ def test_the_probability_of_being_the_largest_cause():
     chance = stats.norm.cdf(np.log(1.3) / (0.3 * np.sqrt(2)))
     error = np.sqrt(chance * (1 - chance) / 400)
     assert measures["asset", "A", "largest_cause"] == pytest.approx(chance, abs=4 * error)
+
+
+@given(
+    st.lists(st.lists(st.integers(0, 4), min_size=1, unique=True), min_size=1, max_size=3),
+    st.data(),
+)
+def test_interchangeable_variables_against_the_truth_table(member_sets, data):
+    names = list("abcde")
+    builder = BddBuilder(names)
+    votes = [data.draw(st.integers(1, len(members))) for members in member_sets]
+    roots = [
+        builder.at_least(needed, [builder.variables[names[member]] for member in members])
+        for needed, members in zip(votes, member_sets, strict=True)
+    ]
+    diagram = DecisionDiagram.of(builder, roots)
+
+    is_up = np.indices((2,) * 5)
+    table = np.stack(
+        [
+            is_up[members].sum(axis=0) >= needed
+            for needed, members in zip(votes, member_sets, strict=True)
+        ],
+        axis=-1,
+    )
+    expected = [(table == table.swapaxes(index, index + 1)).all() for index in range(4)]
+    assert list(diagram.interchangeable_neighbours()) == expected
+    is_down = diagram.unavailability(1.0 - is_up.reshape(5, -1), np.arange(5))
+    np.testing.assert_array_equal(is_down, ~table.reshape(32, -1).T)

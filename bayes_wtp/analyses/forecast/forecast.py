@@ -206,7 +206,7 @@ def _cautions(context: AnalysisContext, data: xr.Dataset) -> list[str]:
     ]
     if not options.draws and context.draws < min(options.default_draws, posterior.draws):
         cautions.append(
-            f"{sum(context.heterogeneous_assets.values()):,} assets each have a curve of their "
+            f"{sum(context.distinct_curves.values()):,} assets each have a curve of their "
             f"own, so the forecast takes only {context.draws:,} draws. For steadier bands, ask for "
             "more."
         )
