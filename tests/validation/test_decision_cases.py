@@ -8,7 +8,8 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.plants import ROOT, fit, hours, run
+from helpers.plants import ROOT, YEAR, fit, hours, run
+from scipy import integrate, special
 
 import bayes_wtp as bw
 from bayes_wtp.analyses.forecast.result import yearly_data
@@ -54,13 +55,31 @@ def test_a_new_age_for_one_asset_leaves_the_others_theirs():
     assert means["new P1", "hours_down"] == means["new P1 in full", "hours_down"]
 
 
+def days_down(scale_years, mean_repair):
+    """Over 5 years, from the rate equation of a power law of shape 1.6 in the expected time up."""
+
+    def change(_day, state):
+        age, down, _ = state
+        intensity = 1.6 / (scale_years * YEAR) * (age / (scale_years * YEAR)) ** 0.6
+        return 1 - down, intensity * (1 - down) - down / mean_repair, down
+
+    return integrate.solve_ivp(change, (0, 5 * YEAR), [0, 0, 0], method="LSODA", rtol=1e-6).y[2, -1]
+
+
 def test_a_new_prior_shares_the_draws_of_a_fit_with_another_seed():
     table = summary("scenario_draws", fit(case("scenario_draws"), seed=1), draws=400)
     as_range, as_number = (
         table.loc[(scenario, "hours_saved"), ["mean", "lower", "upper"]].to_numpy(float)
         for scenario in ("as a range", "as a number")
     )
-    assert as_number == pytest.approx([45, 12, 106], abs=0.5)
+    # The saving falls as the scale rises, so it is taken at fixed scales that span the prior.
+    levels = np.r_[0.95, 0.05, (np.arange(400) + 0.5) / 400]
+    scales = 2 * np.exp(np.log(2) / special.ndtri(0.95) * special.ndtri(levels))
+    lower, upper, *by_stratum = (
+        24 * (days_down(scale, 10) - days_down(scale, 8)) / 5 for scale in scales
+    )
+    # Of 400 stratified draws, a limit is within one stratum, which is 2% of its value.
+    assert as_number == pytest.approx([np.mean(by_stratum), lower, upper], rel=0.02)
     # The range moves a saving of 2 days by 0.1 at most.
     assert as_range == pytest.approx(as_number, rel=0.05)
 
