@@ -6,6 +6,7 @@ from importlib import import_module
 
 warnings.simplefilter("ignore")
 ALL = (
+    "command",
     "peer",
     "fitting",
     "scaling",

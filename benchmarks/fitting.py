@@ -4,11 +4,10 @@ Each runs in its own process. Cold means with empty compiler caches.
 """
 
 import json
-import os
 import tempfile
 from pathlib import Path
 
-from benchmarks.measuring import MODELS, first_release, in_a_process, show
+from benchmarks.measuring import MODELS, caching_in, first_release, in_a_process, show
 from benchmarks.scaling import large_plant
 
 LOAD = "import bayes_wtp as bw; plant = bw.load({!r}); "
@@ -31,10 +30,6 @@ FORECAST = """from benchmarks.measuring import timed
 posterior = bw.fit(plant)
 print(timed(lambda: bw.forecast(plant, posterior, draws=1000, engine={!r}), 1)[0])
 """
-
-
-def caching_in(folder):
-    return os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={folder}", "NUMBA_CACHE_DIR": folder}
 
 
 def cold(*arguments):

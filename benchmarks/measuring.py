@@ -1,12 +1,13 @@
 """Clocks, and one way to print a ratio beside its target."""
 
 import io
+import os
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -18,7 +19,7 @@ FIRST_RELEASE = "0c939ec"
 @contextmanager
 def first_release():
     """Yield a folder in which Python imports the first release, taken from the git history."""
-    command = ["git", "archive", FIRST_RELEASE, "bayes_wtp"]
+    command = ["git", "archive", FIRST_RELEASE, "bayes_wtp", "models", "data"]
     archive = subprocess.run(command, cwd=MODELS.parent, capture_output=True, check=True).stdout
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -26,6 +27,11 @@ def first_release():
     ):
         files.extractall(folder, filter="data")
         yield folder
+
+
+def caching_in(folder):
+    """Return an environment in which the compilers keep their work in a folder."""
+    return os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={folder}", "NUMBA_CACHE_DIR": folder}
 
 
 def timed(job, repeats=3):
@@ -45,15 +51,24 @@ def in_a_process(*arguments, **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
     with psutil.Popen([sys.executable, *map(str, arguments)], **pipes) as process:
         while True:
-            peak = max(peak, process.memory_info().rss)
+            peak = max(peak, resident_bytes(process))
             try:
-                out, err = process.communicate(timeout=0.02)
+                out, err = process.communicate(timeout=0.1)
                 break
             except subprocess.TimeoutExpired:
                 pass
     if process.returncode:
         raise RuntimeError(err)
     return time.perf_counter() - start, peak / 1e9, out
+
+
+def resident_bytes(process):
+    """Add up a process and its children. Pages that they share count for each, so it errs high."""
+    total = 0
+    for member in (process, *process.children(recursive=True)):
+        with suppress(psutil.NoSuchProcess):
+            total += member.memory_info().rss
+    return total
 
 
 def show(what, detail, ratio, *, least=None, most=None):

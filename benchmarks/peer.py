@@ -1,12 +1,14 @@
 """Against RePyability, on the same models. Both are warmed up, and their answers compared."""
 
+from functools import partial
+
 import numpy as np
 import surpyval
 from repyability import PerfectReliability, RepairableRBD
 
 import bayes_wtp as bw
 from bayes_wtp.inference.posterior.stored import thinned_draws
-from benchmarks.measuring import show, timed
+from benchmarks.measuring import MODELS, show, timed
 
 HORIZON = 30 * 365.25
 
@@ -103,7 +105,7 @@ def credible_intervals(draws=2000, peer_draws=20):
             )
         detail = f"{1e3 * ours / draws:.2f} against {1e3 * theirs / peer_draws:.0f} ms a draw"
         what = "bands, one core" if workers else "bands, all cores"
-        show(what, detail, (theirs / peer_draws) / (ours / draws), least=100)
+        show(what, detail, (theirs / peer_draws) / (ours / draws), least=200)
     actual = result.unavailability.sel(block="system")[:3, 52:]
     expected = [1 - diagram(draw).point_availability(days)[52:] for draw in range(3)]
     print(f"  unavailability differs by at most {np.abs(actual / expected - 1).max():.2%}")
@@ -156,7 +158,18 @@ def histories(what, peer_histories, least, efficiency=None):
     print(f"  hours down: {down:.1f} against {24 * answer.system_downtime / peer_histories:.1f}")
 
 
+def draws_of_leiduin(draws=2000):
+    """Time the draws of a plant with semi-Markov assets, which the peer cannot model."""
+    plant = bw.load(MODELS / "leiduin.yaml")
+    posterior = bw.fit(plant)
+    for workers, cores in ((1, "one core"), (None, "all cores")):
+        job = partial(bw.forecast, plant, posterior, draws=draws, workers=workers, progress=False)
+        seconds, _ = timed(job)
+        print(f"Leiduin, {cores}: {1e3 * seconds / draws:.2f} ms a draw", flush=True)
+
+
 def main():
     credible_intervals()
+    draws_of_leiduin()
     histories("histories", 100_000, 3)
     histories("histories under Kijima II", 3000, 25, efficiency=0.6)
