@@ -90,7 +90,7 @@ def fleet(size, folder):
         "horizon": "30 years",
         "start": start,
         "components": {"pump": pump},
-        "system": {"at_least": size - 3, "of": ["pump"]},
+        "system": {"at_least": size * 99 // 100, "of": ["pump"]},
     }
     YAML(typ="safe").dump(plant, file := folder / f"fleet-{size}.yaml")
     return file

@@ -63,8 +63,8 @@ def forecast(
     seed : int
         The same seed gives the same numbers, however many workers there are.
     draws : int, optional
-        The number of posterior draws; 2,000 by default, and fewer for hundreds of assets that
-        differ in frailty or exposure.
+        The number of posterior draws; 2,000 by default, and fewer for a large fleet of assets that
+        each have a curve of their own.
     step : str or datetime.timedelta
         The time between the points of a curve. Yearly downtime does not depend on it.
     probability : float
