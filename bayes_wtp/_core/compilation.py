@@ -14,6 +14,7 @@ from typing import TypeVar, cast
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
 
+from bayes_wtp._core.cache_folders import stand_in_for_home
 from bayes_wtp._core.errors import warn
 from bayes_wtp.identity import CONTENT_HASH, PACKAGE, content_hash
 
@@ -36,6 +37,10 @@ class _SourceCache(FunctionCache):
     def save_overload(self, signature: object, compilation: object) -> None:
         from filelock import FileLock
 
+        temporary = stand_in_for_home()
+        if temporary and Path(self.cache_path).is_relative_to(temporary):
+            _warn_that_nothing_is_kept()
+
         # A process that has outlived an edit may hold modules from before it and from after it.
         with suppress(OSError):
             if content_hash(PACKAGE) != CONTENT_HASH:
@@ -53,10 +58,14 @@ class _SourceCache(FunctionCache):
 
 class _NoCache(NullCache):
     def save_overload(self, signature: object, compilation: object) -> None:
-        warn(
-            "there is no folder in which to keep compiled code, so each run compiles it again. "
-            "To save that time, set NUMBA_CACHE_DIR to a folder that you may write to."
-        )
+        _warn_that_nothing_is_kept()
+
+
+def _warn_that_nothing_is_kept() -> None:
+    warn(
+        "there is no folder in which to keep compiled code, so each run compiles it again. "
+        "To save that time, set NUMBA_CACHE_DIR to a folder that you may write to."
+    )
 
 
 def _cache_for(function: Callable[..., object]) -> FunctionCache | NullCache:

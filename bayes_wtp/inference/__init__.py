@@ -25,3 +25,8 @@ To follow one fit, take a Weibull lifetime with right-censored records:
 
 `bayes_wtp.pymc_model` returns the model of step 3 for a whole plant, to inspect or to change.
 """
+
+from bayes_wtp._core.cache_folders import stand_in_for_home
+
+# The libraries look for their folders as they are imported.
+stand_in_for_home()

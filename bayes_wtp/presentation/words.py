@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from decimal import Decimal
 
 UNDER_A_MINUTE = "under a minute"
 _MINUTE = 1 / 60
+_TOO_LONG_TO_READ = 10**12
 
 
 def format_number(value: float, digits: int = 3) -> str:
@@ -81,7 +83,9 @@ def format_money(amount: float) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    """Write a number with its noun."""
+    """Write a number with its noun. One of path sets can be too large even for a float."""
+    if number >= _TOO_LONG_TO_READ:
+        return f"about {Decimal(number):.1e} {noun}s"
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 

@@ -150,3 +150,18 @@ def test_ctrl_c_ends_the_command_and_its_processes(program, tmp_path):
     assert process.returncode == 130
     assert rest.endswith("Interrupted.\n") and "Traceback" not in rest
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_an_account_without_a_home_can_fit(tmp_path):
+    # A file in a folder's place stops even the administrator.
+    (home := tmp_path / "home").touch()
+    (temporary := tmp_path / "temporary").mkdir()
+    (tmp_path / "log.csv").write_text("failed_at_days,downtime_days\n300,1\n700,2\n")
+    caches = "PYTENSOR_FLAGS", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "MPLCONFIGDIR"
+    inherited = {name: value for name, value in os.environ.items() if name not in caches}
+    variables = inherited | {"HOME": str(home), "TMPDIR": str(temporary)}
+    arguments = "fit", plant_file(tmp_path, FITTED), "--out", tmp_path / "out"
+    ran = python("-m", "bayes_wtp", *arguments, env=variables)
+    assert ran.returncode == 0, ran.stderr
+    assert not list(temporary.iterdir())

@@ -32,8 +32,8 @@ def tiny(tmp_path):
     """A package with the real cache and one kernel, beside another library that uses Numba."""
     (package := tmp_path / "bayes_wtp").mkdir()
     (package / "_core").mkdir()
-    names = "__init__.py", "__init__.pyi", "_core/compilation.py", "_core/errors.py", "identity.py"
-    for name in names:
+    core = "_core/compilation.py", "_core/cache_folders.py", "_core/errors.py"
+    for name in ("__init__.py", "__init__.pyi", "identity.py", *core):
         shutil.copy(PACKAGE / name, package / name)
     (package / "callee.py").write_text(CALLEE.format(3.85))
     (package / "kernel.py").write_text(KERNEL)

@@ -272,7 +272,8 @@ def _plans_section(decisions: Decisions) -> Section:
         extent = "by a local search, which may miss a better one"
     explanation = (
         f"{len(plans):,} plans were tried, {extent}. Plans are counted over the horizon with "
-        "the whole structure, so they can differ from what is best for one asset for ever."
+        "the whole structure, so they can differ from what is best for one asset for ever. "
+        "The cost adds the price of downtime to the spending, and takes off any residual value."
     )
     if shown["close_call"].any():
         explanation += (
