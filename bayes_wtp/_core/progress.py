@@ -20,6 +20,9 @@ _Item = TypeVar("_Item")
 _SECONDS_BETWEEN_FRAMES = 0.2
 _SECONDS_TO_FIRST_LINE = 5.0
 _MOST_SECONDS_BETWEEN_LINES = 30.0
+_SHARE_THAT_SETS_A_PACE = 0.05
+_SECONDS_TO_COMPILE = 60.0
+"""In a first run, the first pieces of work wait for the compiler, and say little of the rest."""
 
 # A process must not be forked while a display holds the lock of standard error.
 _drawing = threading.Lock()
@@ -79,10 +82,11 @@ class Progress:
         """Say how long it has taken and, at the pace so far, how long it will."""
         now = time.monotonic()
         elapsed = _time_in_words(now - self._began)
-        if not (self.total and self.done):
+        share = min(self.done / self.total, 1) if self.total else 0
+        is_too_early = share < _SHARE_THAT_SETS_A_PACE and now - self._began < _SECONDS_TO_COMPILE
+        if not share or is_too_early:
             return f"{elapsed} so far"
 
-        share = min(self.done / self.total, 1)
         seconds_left = self._paced_from + (self._last_advanced - self._paced_from) / share - now
         if seconds_left < 0:
             return f"{share:.0%} in {elapsed}, and the rest is slower"

@@ -88,7 +88,8 @@ def choose_downtime(settings: Settings, kept: Export, *, has_times: bool) -> Non
         _settle_zeros(settings, kept.column(answer.value), has_ends=bool(likely_ends))
         if likely_ends and answer.comment:
             # With the end read too, the reader says where the two disagree.
-            _add_end(settings, Answer(likely_ends[0], "Proposed: to compare."))
+            comment = "Proposed: it only checks the downtime, and fills in where that is blank."
+            _add_end(settings, Answer(likely_ends[0], comment))
     if rest := [header for header in likely if header != answer.value and answer.value in likely]:
         settings.interview.guesses.append(f"{comma_list(rest)} is not added to the downtime.")
     for header in ends + downtimes:

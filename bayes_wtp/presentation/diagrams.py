@@ -12,7 +12,8 @@ _GAP = 22
 _STACK_GAP = 8
 _BOX_HEIGHT = 26
 _LETTER_WIDTH = 7.4
-_SHARE_LETTER_WIDTH = 11
+_SHARE_LETTER_WIDTH = 10
+_GAP_BEFORE_A_SHARE = 9
 _MAX_LETTERS = 32
 _MAX_ROW_WIDTH = 1000
 _LEAST_SHARE_WRITTEN = 0.005
@@ -73,7 +74,7 @@ def box(name: str, detail: str = "", share: float = 0.0) -> Drawing:
         text += f" · {detail}"
     text_width = max(40, _LETTER_WIDTH * len(text) + 14)
     label = _share_label(share)
-    width = text_width + _SHARE_LETTER_WIDTH * len(label)
+    width = text_width + _room_for(label)
     svg = f'<rect class="asset" width="{width:g}" height="{_BOX_HEIGHT}" rx="4"{_fill(share)}/>'
     svg += f'<text x="{text_width / 2:g}" y="17.5" text-anchor="middle">{escape(text)}</text>'
     if label:
@@ -83,6 +84,10 @@ def box(name: str, detail: str = "", share: float = 0.0) -> Drawing:
 
 def _share_label(share: float) -> str:
     return f"{share:.0%}" if share >= _LEAST_SHARE_WRITTEN else ""
+
+
+def _room_for(label: str) -> float:
+    return _GAP_BEFORE_A_SHARE + _SHARE_LETTER_WIDTH * len(label) if label else 0
 
 
 def _fill(share: float, strength: float = 1.0) -> str:
@@ -112,7 +117,7 @@ def framed(inner: Drawing, title: str, share: float = 0.0) -> Drawing:
     if not title:
         return inner
     label = _share_label(share)
-    width = max(inner.width + 20, 7.1 * len(title) + 14 + _SHARE_LETTER_WIDTH * len(label))
+    width = max(inner.width + 20, 7.1 * len(title) + 14 + _room_for(label))
     height = inner.height + 34
     left = (width - inner.width) / 2
     inlet, outlet = inner.inlet + 24, inner.outlet + 24

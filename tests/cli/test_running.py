@@ -106,7 +106,8 @@ def test_the_workbook_has_each_table_with_numbers_and_dates_as_such(cli, tmp_pat
 @pytest.mark.slow
 def test_processes_give_what_one_thread_does(tmp_path):
     file = pair_file(tmp_path)
-    for workers in (1, 3):
+    # The last run finds the fit of the one before.
+    for workers in (1, 3, 3):
         out = tmp_path / str(workers)
         ran = python("-m", "bayes_wtp", "forecast", file, "--out", out, "--workers", workers)
         assert ran.returncode == 0, ran.stderr

@@ -16,6 +16,13 @@ def clock(monkeypatch):
     return now
 
 
+def test_a_slow_start_does_not_set_the_pace(clock):
+    with progress_display("Working", 400, show=False) as shown:
+        clock.seconds += 19
+        shown.advance()
+        assert str(shown) == "19 s so far"
+
+
 def test_the_time_left_follows_the_pace_after_the_preparations(clock):
     with progress_display("Working", None, show=False) as shown:
         clock.seconds += 20
@@ -41,6 +48,7 @@ def test_a_display_within_a_step_moves_the_outer_one(capsys):
 
 def test_a_log_gets_lines_while_the_work_goes_on(capsys, monkeypatch):
     monkeypatch.setattr(progress, "_SECONDS_TO_FIRST_LINE", 0.01)
+    monkeypatch.setattr(progress, "_SECONDS_TO_COMPILE", 0)
     logged = ""
     with progress_display("Working", 1_000_000, show=True) as shown:
         time.sleep(0.001)

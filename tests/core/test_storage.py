@@ -14,6 +14,7 @@ from helpers.plants import DATA, python, run
 
 import bayes_wtp as bw
 from bayes_wtp.inference.posterior.fingerprints import fingerprints_of, input_hash
+from bayes_wtp.inference.posterior.stored_fit import StoredFit
 from bayes_wtp.records import read_records
 
 SAMPLES = sorted(DATA.glob("format-*"))
@@ -76,6 +77,12 @@ def test_a_newer_damaged_or_foreign_file_is_explained(tmp_path, name):
     (other_file,) = set(KINDS) - {name}
     with pytest.raises(bw.InputError, match="this is not a"):
         load(SAMPLES[-1] / other_file)
+
+
+def test_a_stored_fit_can_come_back_from_another_process():
+    stored = StoredFit.read(SAMPLES[-1] / "posterior.nc")
+    copy = pickle.loads(pickle.dumps(stored))
+    pd.testing.assert_frame_equal(copy.posterior.summary(), stored.posterior.summary())
 
 
 def test_a_forecast_pickles():

@@ -9,6 +9,8 @@ import pytest
 from helpers.plants import MODELS, constant, fit, fixed, run, single
 
 import bayes_wtp as bw
+from bayes_wtp.analyses.forecast.shares import DowntimeShares
+from bayes_wtp.presentation.words import counted
 
 
 @pytest.fixture(scope="module")
@@ -98,6 +100,19 @@ def test_the_first_screen_has_the_verdict_the_advice_and_contents_that_lead_some
     contents = re.findall('<a href="#([^"]+)">([^<]+)', opening[opening.index("<nav") :])
     assert contents == re.findall('<section id="([^"]+)">.*?<h2>([^<]+)', text, re.DOTALL)
     assert text.count('<details class="component">') == 5
+
+
+def test_outages_that_coincide_get_no_share_from_their_own_hours():
+    overhaul = {"every": "1 year", "duration": "5 days", "first": "0.5 years"}
+    unit = constant(365, "1 day", overhaul=overhaul)
+    plant = bw.Plant(
+        horizon="2 years", components={"a": unit, "b": unit}, system={"series": ["a", "b"]}
+    )
+    assert DowntimeShares.of(plant, run(plant), removable_hours={}).over_horizon == {}
+
+
+def test_a_vast_count_is_rounded():
+    assert counted(8 * 10**400, "path set") == "about 8.0e+400 path sets"
 
 
 def test_tiny_hours_are_in_words(page):

@@ -122,6 +122,42 @@ def test_sharp_lives_are_not_blurred(one_by_one):
     np.testing.assert_allclose(shared.hours_down, run(plant).hours_down, rtol=2e-3, atol=1e-9)
 
 
+def test_a_rare_mode_without_downtime_is_counted():
+    def mode(shape, scale, **more):
+        law = {"process": "power_law", "time_unit": "days", "shape": shape, "scale": scale}
+        return {"failures": law, **more}
+
+    modes = {"trip": mode(1, 40), "crack": mode(5, 16_000)}
+    result = run(fleet({"model": "nhpp", "modes": modes, "repair": fixed(0.001)}, "3 years"))
+    cracks = result.events().set_index("event")["mean"].filter(like="crack").item()
+    expected = (((AGES + 3 * YEAR) / 16_000) ** 5 - (AGES / 16_000) ** 5).sum()
+    assert not result.doubts
+    assert cracks == pytest.approx(expected, rel=1e-3)
+
+
+def test_replacements_that_take_no_time_are_counted():
+    life = weibull(1, 1e9)
+    result = run(
+        fleet(renewal(life, fixed(1), replace_at="12 years", replacement=fixed(0)), "1 year")
+    )
+    replacements = result.events().set_index("event")["mean"]["replacement"]
+    assert replacements == pytest.approx((AGES > 11 * YEAR).sum(), rel=1e-3)
+
+
+def test_the_survival_of_a_fleet_under_age_replacement():
+    scale, limit = 15 * YEAR, 20 * YEAR
+    unit = renewal(weibull(3, scale), fixed(1), replace_at="20 years", replacement=fixed(0.01))
+    ages = np.linspace(0.3, 25, 14) * YEAR
+    age_of = {name: f"{age} days" for name, age in zip(NAMES, ages, strict=False)}
+    plant = single(unit | {"assets": list(age_of), "age": age_of}, "5 years")
+    first = bw.reliability(plant, progress=False).survival.query("failure == 1")
+
+    days, left = first["day"].to_numpy()[:, None], np.maximum(limit - ages, 0)
+    cubes = (ages + np.minimum(days, left)) ** 3 - ages**3 + np.maximum(days - left, 0) ** 3
+    # With 10,000 histories or more of each asset, the mean has a standard error below 0.0014.
+    np.testing.assert_allclose(first["mean"], np.exp(-cubes / scale**3).mean(axis=1), atol=0.005)
+
+
 def test_a_scenario_for_one_asset_leaves_the_others_curves_alone(one_by_one):
     scenario = {"new": {"replace": ["P7"], "after": "5 years"}}
     plant = fleet(WEAR, scenarios=scenario)

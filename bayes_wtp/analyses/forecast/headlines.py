@@ -164,7 +164,7 @@ def _target_in_words(plant: Plant, forecast: Forecast) -> str:
     if missed_by.iloc[-1] >= 0.5:
         year = _year_in_words(forecast, (missed_by >= 0.5).idxmax())
         words += f" It is more likely than not missed by {year}."
-    return words
+    return f"{words} That is for what is expected of a year; an actual one can miss it by bad luck."
 
 
 def _year_in_words(forecast: Forecast, year: int) -> str:

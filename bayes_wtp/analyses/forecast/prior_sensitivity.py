@@ -48,6 +48,7 @@ def prior_sensitivity_cautions(
     return [
         f"The answer is sensitive to the prior on {parameter} of {component}, {part}: moving it by "
         f"one standard deviation changes the downtime in year {year} by a factor of "
-        f"{np.exp(shift):.2g}. Make sure of that prior, or gather records."
+        f"{np.exp(shift):.2g}. Make sure of that prior, or state one if it is the default, or "
+        "gather records."
         for shift, (component, part, parameter) in sorted(shifts, reverse=True)[:_MAX_PRIORS_NAMED]
     ]

@@ -31,7 +31,7 @@ class DowntimeShares:
     def of(
         cls, plant: Plant, forecast: Forecast, removable_hours: Mapping[str, FloatArray]
     ) -> DowntimeShares:
-        """Without `removable_hours`, only the members of a system in series have a share."""
+        """Without `removable_hours`, only independent members in series have a share."""
         hours_down = forecast.hours_down
         own_hours = dict(
             zip(
@@ -83,7 +83,7 @@ def _hours_in_series(plant: Plant, own_hours: Mapping[str, FloatArray]) -> dict[
     if len(plant.components) == 1:
         has_several_assets = len(plant.assets) > 1
         return by_item | dict.fromkeys(plant.components if has_several_assets else (), of_plant)
-    if not system.in_series or plant.demand:
+    if not system.in_series or plant.demand or not _are_down_independently(plant):
         return by_item
 
     component_of = plant.assets
@@ -99,3 +99,12 @@ def _hours_in_series(plant: Plant, own_hours: Mapping[str, FloatArray]) -> dict[
         if asset_counts[item] == 1:
             by_item[member] = removable
     return by_item
+
+
+def _are_down_independently(plant: Plant) -> bool:
+    """Work on a schedule, and what assets have in common, make their outages coincide."""
+    components = plant.components.values()
+    processes = [component.asset_process() for component in components]
+    has_schedule = plant.changes or any(each.tasks or each.inspections for each in processes)
+    has_calendar = any(component.calendar_process for component in components)
+    return not (has_schedule or has_calendar or plant.groups or plant.common_causes)

@@ -329,7 +329,11 @@ def _hours_allowed(today: EvaluatedPlan) -> FloatScalar:
 def _run_command(context: AnalysisContext) -> CommandOutput:
     decisions = optimise_with(context.with_options(default_draws=defaults.OPTIMISE_DRAWS))
     return CommandOutput(
-        lines=[*policy_headlines(decisions.policies), plan_headline(decisions)],
+        lines=[
+            plan_headline(decisions),
+            "For one asset by itself, which may be from new and far beyond the horizon:",
+            *(f"  {line}" for line in policy_headlines(decisions.policies)),
+        ],
         files={
             "policies.csv": decisions.policies,
             "cost_curves.csv": decisions.cost_curves,

@@ -70,11 +70,12 @@ class Learning(NotebookDisplay):
 
     def _html_pieces(self) -> Iterator[Markup]:
         yield _largest_shares(self.variance, self.year)
-        yield _best_records(self.narrowing)
-        yield footnote(
-            "How far a band narrows depends on what the records say, and this is the median. "
-            "Below zero, it widens."
-        )
+        if _most_telling(self.narrowing):
+            yield _best_records(self.narrowing)
+            yield footnote(
+                "How far a band narrows depends on what the records say, and this is the median. "
+                "Below zero, it widens."
+            )
 
 
 def what_to_measure(

@@ -169,9 +169,9 @@ def _on_trend(
     if any(
         failures.terms or failures.is_model_averaged for failures in _failure_processes(process)
     ):
-        return (
-            "The trend tests take failures as independent, and this process need not. See what the "
-            "fit finds, and try it with a backtest."
+        return Remark(
+            "This process allows for failures that come in clusters, which mislead the trend "
+            "tests. So the fit decides on ageing, and a backtest can try it."
         )
     dispersion = _quarterly_dispersion(data)
     if dispersion > _MAX_DISPERSION:

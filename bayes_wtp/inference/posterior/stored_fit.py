@@ -36,7 +36,10 @@ class StoredFit:
 
                 def read_group(name: str | None) -> xr.Dataset:
                     store = H5NetCDFStore(netcdf, group=name, mode="r")
-                    return xr.open_dataset(store, decode_timedelta=False).load()
+                    group = xr.open_dataset(store, decode_timedelta=False).load()
+                    # Its link to the open file would keep it from being pickled.
+                    group.set_close(None)
+                    return group
 
                 groups = {
                     name: read_group(name) if name in _GROUPS_READ else xr.Dataset()

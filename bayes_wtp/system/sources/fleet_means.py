@@ -1,7 +1,8 @@
 """The mean of some measures over a component's assets, from a few of those that differ in age.
 
 The mean of an interpolating polynomial is a quadrature on its nodes. Degrees are added until the
-last two no longer change it.
+last two no longer change it. Measures that are simulated are never interpolated: their noise would
+hide the kinks that fixed times put in them.
 """
 
 from __future__ import annotations
@@ -21,7 +22,6 @@ Measures = Mapping[str, FloatArray]
 """By name. One with a single axis is an amount by draw, and any other is probabilities."""
 
 _TOLERANCE = 3e-4
-_TOLERANCE_IF_SIMULATED = 1e-2
 """On the mean over the draws: relative for an amount, and absolute for a probability."""
 
 
@@ -46,17 +46,16 @@ def mean_over_assets(
         }
 
     def is_enough(trial: Interpolated) -> bool:
-        first = trial.cohorts[0]
-        is_exact = life_measures.is_exactly_solvable(first.process) and not is_simulated
         share = sum(asset_counts[cohort.key] for cohort in trial.cohorts) / len(cohorts)
         degree = int(trial.points.degrees[-1])
         latest = part_of_mean(trial, degree)
         change = max(_change(part_of_mean(trial, degree - back), latest, share) for back in (1, 2))
-        return change <= (_TOLERANCE if is_exact else _TOLERANCE_IF_SIMULATED)
+        return change <= _TOLERANCE
 
     mean: dict[str, FloatArray] = {}
     for family in families_of(cohorts):
-        for part in share_work(family, is_enough):
+        is_shared = _can_share(family) and not is_simulated
+        for part in share_work(family, is_enough) if is_shared else family:
             if isinstance(part, Interpolated):
                 terms = part_of_mean(part, int(part.points.degrees[-1]))
             else:
@@ -69,8 +68,13 @@ def mean_over_assets(
 
 
 def unshared_cohorts(cohorts: Sequence[Cohort]) -> int:
-    """Count the distinct cohorts that are too unlike the others to share any work."""
-    return sum(len(family) for family in families_of(cohorts) if len(family) < SMALLEST_FLEET)
+    """Count the distinct cohorts that can share no work with others."""
+    return sum(len(family) for family in families_of(cohorts) if not _can_share(family))
+
+
+def _can_share(family: Sequence[Cohort]) -> bool:
+    is_exact = all(life_measures.is_exactly_solvable(cohort.process) for cohort in family)
+    return is_exact and len(family) >= SMALLEST_FLEET
 
 
 def _weighted_sum(weights: FloatArray, at_nodes: Sequence[FloatArray]) -> FloatArray:

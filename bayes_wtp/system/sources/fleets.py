@@ -2,8 +2,8 @@
 
 A curve changes smoothly from one such cohort to the next. So only some are solved, and the
 logarithm of each other's curve is interpolated between theirs. A pilot on the most extreme draws
-finds how many that takes. Where no polynomial will do, the fleet is halved, and at last each cohort
-is solved by itself.
+finds how many that takes, for the curves and for the counts of each event. Where no polynomial will
+do, the fleet is halved, and at last each cohort is solved by itself.
 
 Source: our own, on `leja_points`.
 """
@@ -42,6 +42,8 @@ _TOLERANCE = 4e-4
 _SLACK_AT_A_POINT = 10
 _SHARE_OF_PEAK_HELD = 1e-3
 """As in the exact engine, the tolerance is relative to at least this share of a curve's peak."""
+_NEGLIGIBLE_PROBABILITY = 1e-14
+_NEGLIGIBLE_COUNT = 1e-6
 _FLOOR = 1e-7
 """As a share of the peak. It is added before the logarithm, to hide the engine's rounding."""
 _PILOT_DRAWS = 4
@@ -151,7 +153,7 @@ class Fleet(CurveSource):
         events = np.stack([solution.events for solution in solutions])
         failures = np.stack([solution.failures[0] for solution in solutions])
         # The pilot saw only some draws, so each draw's counts are held against the last terms too.
-        errors = [_interpolation_error(self.last_terms, events.sum(axis=1))]
+        errors = [_error_of_counts(self.last_terms, solutions)]
         errors += [np.broadcast_to(node.discretisation_error, len(errors[0])) for node in solutions]
         return SourceSolution(curves_on, events, failures, np.max(errors, axis=0))
 
@@ -185,13 +187,16 @@ def _pilot(family: Sequence[Cohort], grid: TimeGrid) -> Callable[[Interpolated],
     days = grid.days[: len(months)]
 
     @cache
-    def rows_of(key: Hashable) -> FloatArray:
+    def solved(key: Hashable) -> tuple[SourceSolution, FloatArray]:
         solution = by_key[key].take(draws).solve(grid, [(0,)] * len(draws))
-        return np.stack(solution.curves_on(days, months))
+        return solution, np.stack(solution.curves_on(days, months))
 
     def is_enough(trial: Interpolated) -> bool:
-        at_nodes = np.stack([rows_of(trial.cohorts[node].key) for node in trial.points.nodes])
-        return bool(_interpolation_error(last_terms(trial.points), at_nodes).max() <= _TOLERANCE)
+        at_nodes = (solved(trial.cohorts[node].key) for node in trial.points.nodes)
+        solutions, curves = zip(*at_nodes, strict=True)
+        to_terms = last_terms(trial.points)
+        of_curves = _interpolation_error(to_terms, np.stack(curves), _NEGLIGIBLE_PROBABILITY)
+        return bool(max(of_curves.max(), _error_of_counts(to_terms, solutions).max()) <= _TOLERANCE)
 
     return is_enough
 
@@ -212,10 +217,18 @@ def _logarithms(at_nodes: FloatArray) -> tuple[FloatArray, FloatArray]:
     return np.log(at_nodes + floor), floor
 
 
-def _interpolation_error(to_terms: FloatArray, at_nodes: FloatArray) -> FloatArray:
+def _error_of_counts(to_terms: FloatArray, at_nodes: Sequence[SourceSolution]) -> FloatArray:
+    """Return the worst by draw. An event that takes little time leaves no trace in the curves."""
+    counts = np.stack([np.concatenate([node.events, node.failures[:1]]) for node in at_nodes])
+    return _interpolation_error(to_terms, counts, _NEGLIGIBLE_COUNT).max(axis=0)
+
+
+def _interpolation_error(
+    to_terms: FloatArray, at_nodes: FloatArray, negligible: float
+) -> FloatArray:
     """Return the relative error of each curve. Its values go by node first, and by time last."""
     logs, _ = _logarithms(at_nodes)
-    held_from = np.maximum(_SHARE_OF_PEAK_HELD * at_nodes.max(axis=-1, keepdims=True), 1e-14)
+    held_from = np.maximum(_SHARE_OF_PEAK_HELD * at_nodes.max(axis=-1, keepdims=True), negligible)
     weight = np.minimum(at_nodes / held_from, 1).max(axis=0)
     errors = weight * np.abs(np.tensordot(to_terms, logs, axes=1)).max(axis=0)
     return np.maximum(np.sqrt((errors**2).mean(axis=-1)), errors.max(axis=-1) / _SLACK_AT_A_POINT)
