@@ -72,7 +72,7 @@ def forecast_page(run: ForecastRun, analyses: AnalysisResults) -> str:
     context, forecast, plant = run.context, run.forecast, run.plant
     contributions = analyses.contributions
     removable_hours = ChainMap(*(dict(each.removable_hours) for each in contributions))
-    shares = DowntimeShares.of(plant, forecast, removable_hours)
+    shares = DowntimeShares.of(forecast, removable_hours)
     with progress_display("Drawing", None, show=context.progress) as progress:
         as_read = inventory(context.variant.stated_plant, context.component_data, context.workers)
         drawn = _draw(run, contributions, shares, progress)

@@ -11,7 +11,7 @@ import pytest
 from helpers.plants import DATA, MODELS, ROOT, python
 
 from bayes_wtp.cli import runs
-from bayes_wtp.reporting import forecast_command
+from bayes_wtp.reporting import forecast_results
 
 PLANT = """\
 horizon: 3 years
@@ -145,7 +145,7 @@ def test_an_interrupted_or_failed_run_leaves_the_results_whole(
     cli("forecast", "stated.yaml", "--out", "out", "--draws", 20)
     (folder / "out" / "notes.txt").write_text("mine")
     before = content(folder / "out")
-    monkeypatch.setattr(forecast_command, "write_netcdf", fail)
+    monkeypatch.setattr(forecast_results, "write_netcdf", fail)
     assert cli("forecast", "stated.yaml", "--out", "out", "--seed", 5).status == status
     assert content(folder / "out") == before
 
@@ -156,8 +156,8 @@ def test_a_killed_run_leaves_the_results_whole(cli, folder):
     cli("forecast", "stated.yaml", "--out", "out", "--draws", 20)
     before = content(folder / "out")
     script = (
-        "import os, bayes_wtp.cli, bayes_wtp.analyses.forecast.result as r;"
-        "r.write_netcdf = lambda *_: os.kill(os.getpid(), 9); bayes_wtp.cli.main()"
+        "import os, bayes_wtp.cli, bayes_wtp.analyses.forecast.result as r; first = os.getpid();"
+        "r.write_netcdf = lambda *_: os.kill(first, 9); bayes_wtp.cli.main()"
     )
     killed = python("-c", script, "forecast", "stated.yaml", "--out", "out", "--draws", 30)
     assert killed.returncode == -signal.SIGKILL

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import openpyxl
@@ -138,7 +139,9 @@ def test_ctrl_c_ends_the_command_and_its_processes(program, tmp_path):
     work = "--engine", "simulate", "--tolerance", "0.0001"
     command = [sys.executable, *program, "forecast", file, "--out", tmp_path / "out", *work]
     options = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True}
-    with psutil.Popen(command, **options) as process:
+    # If the tests run in the background of a shell, the command would inherit its deafness.
+    as_at_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with psutil.Popen(command, preexec_fn=as_at_a_terminal, **options) as process:
         try:
             assert process.stderr.readline() == "Forecasting ...\n"
             time.sleep(3)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers.plants import DATA, python, run
+from helpers.plants import DATA, python, run, single
 
 import bayes_wtp as bw
 from bayes_wtp.inference.posterior.fingerprints import fingerprints_of, input_hash
@@ -143,3 +143,9 @@ def test_a_write_that_fails_is_one_message_and_costs_no_old_file(tmp_path):
         for name in KINDS
     ]
     assert [(tmp_path / name).read_text() for name in KINDS] == ["old", "old"]
+
+
+def test_a_small_availability_keeps_its_digits():
+    dead = {"model": "average", "availability": {"prior": "uniform", "lower": 1e-4, "upper": 3e-4}}
+    curves = run(single(dead, "1 year"), draws=100).curves()
+    assert curves["lower"].iloc[-1] == pytest.approx(1.1e-4, abs=2**-16)

@@ -9,7 +9,6 @@ import pytest
 from helpers.plants import MODELS, constant, fit, fixed, run, single
 
 import bayes_wtp as bw
-from bayes_wtp.analyses.forecast.shares import DowntimeShares
 from bayes_wtp.presentation.words import counted
 
 
@@ -102,15 +101,6 @@ def test_the_first_screen_has_the_verdict_the_advice_and_contents_that_lead_some
     assert text.count('<details class="component">') == 5
 
 
-def test_outages_that_coincide_get_no_share_from_their_own_hours():
-    overhaul = {"every": "1 year", "duration": "5 days", "first": "0.5 years"}
-    unit = constant(365, "1 day", overhaul=overhaul)
-    plant = bw.Plant(
-        horizon="2 years", components={"a": unit, "b": unit}, system={"series": ["a", "b"]}
-    )
-    assert DowntimeShares.of(plant, run(plant), removable_hours={}).over_horizon == {}
-
-
 def test_a_vast_count_is_rounded():
     assert counted(8 * 10**400, "path set") == "about 8.0e+400 path sets"
 
@@ -138,4 +128,4 @@ def test_the_diagram_has_each_share_of_the_downtime(count, tmp_path):
     assert ("The causes of downtime are left out" in text) == (count > 1)
     # The plant is down for 24% of the time: without a for 5%, and without b for 20%.
     shares = re.findall(r'>(\w+)</text><text class="share"[^>]*>(\d+)%', text)
-    assert shares == [("a", "79"), ("b", "17")]
+    assert shares == ([("a", "79"), ("b", "17")] if count == 1 else [])

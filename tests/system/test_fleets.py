@@ -122,6 +122,22 @@ def test_sharp_lives_are_not_blurred(one_by_one):
     np.testing.assert_allclose(shared.hours_down, run(plant).hours_down, rtol=2e-3, atol=1e-9)
 
 
+@pytest.mark.parametrize("pilot_draws", [1, 12], ids=["unseen by the pilot", "seen"])
+def test_draws_with_a_step_among_the_ages(pilot_draws, one_by_one, monkeypatch):
+    monkeypatch.setattr("bayes_wtp.system.sources.fleets._PILOT_DRAWS", pilot_draws)
+    life = {"distribution": "herz", "time_unit": "years", "shape": 20, "scale": 8}
+    ages = {name: f"{30 + 0.3 * number} years" for number, name in enumerate(NAMES[:20])}
+    unit = renewal(life | {"resistance": {"between": [10, 50]}}, lognormal(1, 0.5))
+    plant = single(unit | {"assets": list(ages), "age": ages}, "2 years")
+    posterior = fit(plant)
+    shared = run(plant, posterior, draws=40)
+    one_by_one()
+    alone = run(plant, posterior, draws=40)
+    assert not shared.doubts
+    np.testing.assert_allclose(shared.hours_down, alone.hours_down, rtol=2e-3, atol=1e-6)
+    pd.testing.assert_frame_equal(shared.events(), alone.events(), rtol=1e-3)
+
+
 def test_a_rare_mode_without_downtime_is_counted():
     def mode(shape, scale, **more):
         law = {"process": "power_law", "time_unit": "days", "shape": shape, "scale": scale}

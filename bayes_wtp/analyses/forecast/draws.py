@@ -18,7 +18,8 @@ from bayes_wtp.system.evaluation.source_curves import KeptCurves, KeptPart
 _BITS_OF_A_DRAW = 12
 """Of the mantissa: 0.005% as a root mean square, which is a quarter of the exact engine's error.
 The bits beyond do not compress, and would make `forecast.nc` half as large again."""
-_BITS_IF_CERTAIN = 16
+_FINE_BITS = 16
+"""For a curve that is certain, or so high that a small availability is what is left of it."""
 _SINGLE_PRECISION_BITS = 24
 _MOST_VALUES_KEPT = 2e7
 
@@ -79,11 +80,8 @@ def _stored(curves: DiskArray, first_draw: int, results: PlantResults) -> PlantR
     """Write the daily curves, and return the results without them."""
     for block, by_draw in enumerate(results.unavailability):
         is_certain = (by_draw[0] == by_draw[-1]).all()
-        curves.write(
-            block,
-            first_draw,
-            _rounded(by_draw, _BITS_IF_CERTAIN if is_certain else _BITS_OF_A_DRAW),
-        )
+        bits = _FINE_BITS if is_certain or by_draw.max() > 0.5 else _BITS_OF_A_DRAW
+        curves.write(block, first_draw, _rounded(by_draw, bits))
     return results._replace(unavailability=np.empty((0, 0)))
 
 

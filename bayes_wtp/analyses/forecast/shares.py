@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -10,9 +9,7 @@ import numpy as np
 
 from bayes_wtp._core.arrays import FloatArray
 from bayes_wtp.analyses.forecast.result import Forecast
-from bayes_wtp.engines.time_grid import TimeGrid
-from bayes_wtp.spec.plant import Plant
-from bayes_wtp.spec.topology import SYSTEM, all_blocks, expanded_members
+from bayes_wtp.spec.topology import SYSTEM
 
 _LEAST_SHARE_OVER_HORIZON = 0.02
 _LEAST_SHARE_IN_A_YEAR = 0.25
@@ -28,10 +25,8 @@ class DowntimeShares:
     """By component and block, over the horizon. A component's are for one asset."""
 
     @classmethod
-    def of(
-        cls, plant: Plant, forecast: Forecast, removable_hours: Mapping[str, FloatArray]
-    ) -> DowntimeShares:
-        """Without `removable_hours`, only independent members in series have a share."""
+    def of(cls, forecast: Forecast, removable_hours: Mapping[str, FloatArray]) -> DowntimeShares:
+        """Without `removable_hours` there are no shares. An item's own hours cannot tell them."""
         hours_down = forecast.hours_down
         own_hours = dict(
             zip(
@@ -40,8 +35,8 @@ class DowntimeShares:
                 strict=True,
             )
         )
-        by_item = dict(removable_hours) or _hours_in_series(plant, own_hours)
-        of_plant = np.maximum(by_item.pop(SYSTEM), 1e-300)
+        by_item = dict(removable_hours)
+        of_plant = np.maximum(by_item.pop(SYSTEM, own_hours[SYSTEM]), 1e-300)
         return cls(
             over_horizon={
                 name: min(hours.sum() / of_plant.sum(), 1) for name, hours in by_item.items()
@@ -71,40 +66,3 @@ class DowntimeShares:
             self.in_worst_year.get(name, 0),
         )
         return over_horizon >= _LEAST_SHARE_OVER_HORIZON or in_worst_year >= _LEAST_SHARE_IN_A_YEAR
-
-
-def _hours_in_series(plant: Plant, own_hours: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-    """Return the removable hours as far as they follow from each member's own.
-
-    Were a member with the availability a never down, the plant's would be A / a.
-    """
-    system, of_plant = all_blocks(plant)[SYSTEM], own_hours[SYSTEM]
-    by_item = {SYSTEM: of_plant}
-    if len(plant.components) == 1:
-        has_several_assets = len(plant.assets) > 1
-        return by_item | dict.fromkeys(plant.components if has_several_assets else (), of_plant)
-    if not system.in_series or plant.demand or not _are_down_independently(plant):
-        return by_item
-
-    component_of = plant.assets
-    asset_counts = Counter(component_of.values())
-    hours_in_year = TimeGrid(plant.horizon, plant.horizon).hours_in_year
-    for member in expanded_members(plant, system):
-        if not isinstance(member, str):
-            continue
-        item = component_of.get(member, member)
-        hours = own_hours[item]
-        removable = hours * (hours_in_year - of_plant) / np.maximum(hours_in_year - hours, 1e-9)
-        by_item[item] = by_item.get(item, 0.0) + removable
-        if asset_counts[item] == 1:
-            by_item[member] = removable
-    return by_item
-
-
-def _are_down_independently(plant: Plant) -> bool:
-    """Work on a schedule, and what assets have in common, make their outages coincide."""
-    components = plant.components.values()
-    processes = [component.asset_process() for component in components]
-    has_schedule = plant.changes or any(each.tasks or each.inspections for each in processes)
-    has_calendar = any(component.calendar_process for component in components)
-    return not (has_schedule or has_calendar or plant.groups or plant.common_causes)

@@ -21,6 +21,7 @@ from bayes_wtp.system.sources.curve_source import (
     EventLabel,
     SourceSolution,
 )
+from bayes_wtp.system.sources.fleets import Fleet
 from bayes_wtp.system.system_model import SystemBuilder, SystemModel
 
 ASSET_MEASURES = ("failures_first_year", "hours_down_first_year", "failures", "hours_down")
@@ -160,12 +161,10 @@ class Chunk:
         events = []
         failures = []
         row = 0
-        is_cut = len(cells) > len(cells.mesh) - 1
-        columns = np.r_[np.arange(len(self.days)), len(self.days) + cells.interval]
         for source, solution in enumerate(solutions):
             first_row = row
-            for curve in solution.curves_on(self.days, cells.mesh):
-                values[row] = curve[:, columns] if is_cut else curve
+            for curve in self._rows_of(solution, cells):
+                values[row] = curve
                 row += 1
             stops = self.sources[source].stops(self.grid.horizon)
             failure_row = self.sources[source].row_after_failures
@@ -176,6 +175,13 @@ class Chunk:
             errors[source] = solution.discretisation_error
         year_starts = cells.first_from(self.grid.year_edges[:-1])
         return SourceCurves(values, events, failures, self.days, cells, year_starts), errors
+
+    def _rows_of(self, solution: SourceSolution, cells: Cells) -> Iterator[FloatArray]:
+        """Yield its curves on the days and in the cells, which stops may have cut from the mesh."""
+        is_cut = len(cells) > len(cells.mesh) - 1
+        columns = np.r_[np.arange(len(self.days)), len(self.days) + cells.interval]
+        for curve in solution.curves_on(self.days, cells.mesh):
+            yield curve[:, columns] if is_cut else curve
 
     def with_all_rows(self, solved: SourceCurves) -> SourceCurves:
         """Return the curves with those that fleets interpolate."""
@@ -198,6 +204,26 @@ class Chunk:
         return replace(
             solved, values=values, events=of_all(solved.events), failures=of_all(solved.failures)
         )
+
+    def _interpolated_or_solved(self, solved: SourceCurves, first_draw: int) -> SourceCurves:
+        """Return all the rows of some draws. In a fleet's hard ones, each cohort is solved."""
+        curves = self.with_all_rows(solved)
+        first_rows = np.cumsum([0, *(source.row_count for source in self.sources)])
+        for index, fleet in enumerate(self.sources):
+            if not (isinstance(fleet, Fleet) and fleet.varies):
+                continue
+            hard = fleet.hard_draws(solved.events[index], solved.failures[index])
+            if not len(hard):
+                continue
+
+            row = first_rows[index]
+            for cohort, solution in enumerate(fleet.solve_each(self.grid, first_draw + hard)):
+                curves.events[index][cohort][:, hard] = solution.events
+                curves.failures[index][cohort, hard] = solution.failures[0]
+                for curve in self._rows_of(solution, solved.cells):
+                    curves.values[row, hard] = curve
+                    row += 1
+        return curves
 
     def solve_in_parts(self) -> Iterator[SolvedChunk]:
         """Solve the sources, halving the draws while their mesh is unresolved or too large."""
@@ -225,7 +251,8 @@ class Chunk:
         for first in range(0, draw_count, size):
             draws = slice(first, first + size)
             part = replace(self, draws=self.draws[draws])
-            yield SolvedChunk(part, self.with_all_rows(curves.take(draws)), errors[:, draws])
+            all_rows = self._interpolated_or_solved(curves.take(draws), first)
+            yield SolvedChunk(part, all_rows, errors[:, draws])
 
     def run(self) -> list[PlantResults]:
         """Solve the sources, and return the results of each model."""

@@ -3,7 +3,8 @@
 A curve changes smoothly from one such cohort to the next. So only some are solved, and the
 logarithm of each other's curve is interpolated between theirs. A pilot on the most extreme draws
 finds how many that takes, for the curves and for the counts of each event. Where no polynomial will
-do, the fleet is halved, and at last each cohort is solved by itself.
+do, the fleet is halved, and at last each cohort is solved by itself. So it is in any draw whose
+counts show that it is harder than those of the pilot.
 
 Source: our own, on `leja_points`.
 """
@@ -39,6 +40,8 @@ _DEGREES_COMPARED = 2
 """The terms of the last two degrees must be negligible, since one may be so by chance."""
 _TOLERANCE = 4e-4
 """On those terms, as a root mean square over time. A single point may have ten times this."""
+_TOLERANCE_OF_ANY_DRAW = 2e-3
+"""The error that the exact engine states. Beyond it, a draw is not interpolated."""
 _SLACK_AT_A_POINT = 10
 _SHARE_OF_PEAK_HELD = 1e-3
 """As in the exact engine, the tolerance is relative to at least this share of a curve's peak."""
@@ -46,7 +49,7 @@ _NEGLIGIBLE_PROBABILITY = 1e-14
 _NEGLIGIBLE_COUNT = 1e-6
 _FLOOR = 1e-7
 """As a share of the peak. It is added before the logarithm, to hide the engine's rounding."""
-_PILOT_DRAWS = 4
+_PILOT_DRAWS = 12
 """Besides the extreme ones."""
 _VALUES_IN_CACHE = 2**17
 
@@ -105,6 +108,10 @@ class Fleet(CurveSource):
     weights: FloatArray
     """By cohort and node."""
     last_terms: FloatArray
+    cohorts: Sequence[Cohort]
+    """They keep all their draws, since they are many and seldom solved."""
+    draws: IntArray
+    """Those of the cohorts that the nodes have."""
 
     @classmethod
     def of(cls, cohorts: Sequence[Cohort], points: LejaPoints) -> Fleet:
@@ -117,6 +124,8 @@ class Fleet(CurveSource):
             nodes=tuple(cohorts[node] for node in points.nodes),
             weights=points.weights,
             last_terms=last_terms(points),
+            cohorts=cohorts,
+            draws=np.arange(cohorts[0].process.draws),
         )
 
     @property
@@ -142,7 +151,8 @@ class Fleet(CurveSource):
         return 0.0
 
     def take(self, draws: DrawIndex) -> Fleet:
-        return replace(self, nodes=tuple(node.take(draws) for node in self.nodes))
+        nodes = tuple(node.take(draws) for node in self.nodes)
+        return replace(self, nodes=nodes, draws=self.draws[draws])
 
     def solve(self, grid: TimeGrid, seeds: Seeds) -> SourceSolution:
         solutions = [node.solve(grid, seeds) for node in self.nodes]
@@ -150,12 +160,19 @@ class Fleet(CurveSource):
         def curves_on(days: FloatArray, edges: FloatArray) -> list[FloatArray]:
             return [row for solution in solutions for row in solution.curves_on(days, edges)]
 
-        events = np.stack([solution.events for solution in solutions])
-        failures = np.stack([solution.failures[0] for solution in solutions])
-        # The pilot saw only some draws, so each draw's counts are held against the last terms too.
-        errors = [_error_of_counts(self.last_terms, solutions)]
-        errors += [np.broadcast_to(node.discretisation_error, len(errors[0])) for node in solutions]
+        events, failures = _stacked_counts(solutions)
+        errors = [np.broadcast_to(node.discretisation_error, len(self.draws)) for node in solutions]
         return SourceSolution(curves_on, events, failures, np.max(errors, axis=0))
+
+    def hard_draws(self, events: FloatArray, failures: FloatArray) -> IntArray:
+        """Return the draws that cannot be interpolated, given the counts of its solution."""
+        errors = _error_of_counts(self.last_terms, events, failures)
+        return np.flatnonzero(errors > _TOLERANCE_OF_ANY_DRAW)
+
+    def solve_each(self, grid: TimeGrid, draws: IntArray) -> Iterator[SourceSolution]:
+        """Solve every cohort by itself, in some of the draws."""
+        seeds = [(0,)] * len(draws)
+        return (cohort.take(self.draws[draws]).solve(grid, seeds) for cohort in self.cohorts)
 
     def fill_rows(self, rows: FloatArray, solved_rows: FloatArray) -> None:
         shape = -1, self.nodes[0].row_count, *rows.shape[1:]
@@ -196,7 +213,8 @@ def _pilot(family: Sequence[Cohort], grid: TimeGrid) -> Callable[[Interpolated],
         solutions, curves = zip(*at_nodes, strict=True)
         to_terms = last_terms(trial.points)
         of_curves = _interpolation_error(to_terms, np.stack(curves), _NEGLIGIBLE_PROBABILITY)
-        return bool(max(of_curves.max(), _error_of_counts(to_terms, solutions).max()) <= _TOLERANCE)
+        of_counts = _error_of_counts(to_terms, *_stacked_counts(solutions))
+        return bool(max(of_curves.max(), of_counts.max()) <= _TOLERANCE)
 
     return is_enough
 
@@ -217,9 +235,15 @@ def _logarithms(at_nodes: FloatArray) -> tuple[FloatArray, FloatArray]:
     return np.log(at_nodes + floor), floor
 
 
-def _error_of_counts(to_terms: FloatArray, at_nodes: Sequence[SourceSolution]) -> FloatArray:
+def _stacked_counts(at_nodes: Sequence[SourceSolution]) -> tuple[FloatArray, FloatArray]:
+    """Return the events and the failures, each by node first."""
+    events = np.stack([node.events for node in at_nodes])
+    return events, np.stack([node.failures[0] for node in at_nodes])
+
+
+def _error_of_counts(to_terms: FloatArray, events: FloatArray, failures: FloatArray) -> FloatArray:
     """Return the worst by draw. An event that takes little time leaves no trace in the curves."""
-    counts = np.stack([np.concatenate([node.events, node.failures[:1]]) for node in at_nodes])
+    counts = np.concatenate([events, failures[:, None]], axis=1)
     return _interpolation_error(to_terms, counts, _NEGLIGIBLE_COUNT).max(axis=0)
 
 
