@@ -10,6 +10,8 @@ from crosscheck.coverage import IRRELEVANT, is_irrelevant, keys_of, keys_used
 from crosscheck.relations import WITH_FURTHER_KEYS, relations_for
 from crosscheck.strategy import sample
 
+pytestmark = pytest.mark.slow
+
 SCHEMA = plant_schema()
 # The rarest keys, those of plans, are in 1.5 plants of 1,000. A sample of this size misses
 # one with a probability of about exp(-7.5), or 0.06%.

@@ -165,6 +165,8 @@ def test_a_fleet_with_exposure_has_its_draws_by_the_assets_in_service():
         names = [f"unit_{number + 1}" for number in range(count)]
         register = pd.DataFrame({"asset": names, "to_days": 100, "length": np.arange(count) + 1})
         records = {"failures": "none", "observed": register}
+        # With overhauls in turn, its assets share no work.
+        keys["overhaul"] = {"every": "1 year", "duration": "1 hour"}
         fleet = constant(90, "1 day", count=count, exposure="length", records=records, **keys)
         return AnalysisContext.of(single(fleet), None, Options()).all_draws
 

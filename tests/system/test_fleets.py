@@ -160,6 +160,7 @@ def test_replacements_that_take_no_time_are_counted():
     assert replacements == pytest.approx((AGES > 11 * YEAR).sum(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_survival_of_a_fleet_under_age_replacement():
     scale, limit = 15 * YEAR, 20 * YEAR
     unit = renewal(weibull(3, scale), fixed(1), replace_at="20 years", replacement=fixed(0.01))

@@ -51,6 +51,7 @@ def test_the_mid_size_model_with_default_options():
     assert 4 / np.sqrt(MID_SIZE.min() * result.histories["type1"]) < 0.01
 
 
+@pytest.mark.slow
 def test_the_compact_model_of_it_beats_its_exponential_rival():
     table = (
         bw.opportunities(MACHINE, tolerance=0.007)
