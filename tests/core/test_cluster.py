@@ -209,9 +209,10 @@ def forecast_after(loss, client, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_loss_of_the_last_worker_ends_the_run(empty, monkeypatch):
+def test_the_loss_of_the_last_worker_ends_the_run(empty, monkeypatch, tmp_path):
     monkeypatch.setattr("bayes_wtp._core.cluster._SECONDS_TO_REPLACE_WORKER", 2)
-    with worker_in(PACKAGE.parent, empty):
+    copy_package(tmp_path)
+    with worker_in(tmp_path, empty):
         (worker,) = empty.run(lambda: psutil.Process().pid).values()
         with pytest.raises(InputError, match=r"has had no workers for 2 seconds\. Start one"):
             forecast_after(psutil.Process(worker).kill, empty, monkeypatch)
@@ -233,8 +234,9 @@ asyncio.run(serve())
 
 
 @pytest.mark.slow
-def test_the_loss_of_the_scheduler_ends_the_run(monkeypatch):
-    with subprocess.Popen([sys.executable, "-c", SCHEDULER], stdout=subprocess.PIPE) as server:
+def test_the_loss_of_the_scheduler_ends_the_run(monkeypatch, tmp_path):
+    command = [sys.executable, "-c", SCHEDULER]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=tmp_path) as server:
         try:
             address = server.stdout.readline().decode().strip()
             with pytest.raises(InputError, match=r"scheduler no longer answers\. Start it again"):
