@@ -164,6 +164,10 @@ def test_the_grid_against_the_nuts_of_the_first_release():
     assert methods(posterior) == {"grid"}
     stored = bw.Posterior.load(EVERY_KIND / "posterior.nc")
     assert_same_posterior(posterior, stored)
+    # These come straight from their distributions: ours stratified, the stored ones independent.
+    for name in ("gamma.repair.value", "herz.repair.scale", "seen.availability.availability"):
+        samples = (np.ravel(draws_of(each, name)) for each in (posterior, stored))
+        assert stats.ks_2samp(*samples).pvalue > 0.001
 
     ours = posterior.summary()
     theirs = stored.summary().query("component in @ON_A_GRID").reset_index(drop=True)

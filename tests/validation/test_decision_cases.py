@@ -79,7 +79,9 @@ def test_a_new_prior_shares_the_draws_of_a_fit_with_another_seed():
         24 * (days_down(scale, 10) - days_down(scale, 8)) / 5 for scale in scales
     )
     # Of 400 stratified draws, a limit is within one stratum, which is 2% of its value.
-    assert as_number == pytest.approx([np.mean(by_stratum), lower, upper], rel=0.02)
+    expected = [np.mean(by_stratum), lower, upper]
+    assert as_number == pytest.approx(expected, rel=0.02)
+    assert as_number == pytest.approx(expected, abs=0.5)
     # The range moves a saving of 2 days by 0.1 at most.
     assert as_range == pytest.approx(as_number, rel=0.05)
 
